@@ -1,0 +1,13 @@
+"""The errors that a user can act on. The command line prints them without a traceback."""
+
+
+class IsepError(Exception):
+    """Something that isep cannot do, with the cause in its message."""
+
+
+class ConfigError(IsepError, ValueError):
+    """A config that cannot be read, or that asks for something invalid."""
+
+
+class SolverError(IsepError, ArithmeticError):
+    """An exact result that cannot be had to full accuracy. No approximation is returned in its place."""

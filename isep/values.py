@@ -1,0 +1,88 @@
+"""Numbers as people type them, normalised so that equal values have one form."""
+
+import math
+import numbers
+import re
+from fractions import Fraction
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator
+
+_DECIMAL = r"[+-]?(\d+(_\d+)*\.?(\d+(_\d+)*)?|\.\d+(_\d+)*)([eE][+-]?\d{1,3})?"
+_TYPED_NUMBER = re.compile(rf"({_DECIMAL})(\s*/\s*(?P<divisor>{_DECIMAL}))?", re.ASCII)
+_LARGEST = 10**300
+
+
+def exact(value: Any) -> Fraction:
+    """The number that `value` stands for: 0.3 is 3/10, and both "1/3" and 1 / 3 are a third."""
+    if isinstance(value, bool) or not isinstance(value, str | numbers.Real):
+        raise ValueError(f"must be a number, not {brief(value)}")
+    if isinstance(value, str):
+        number = _parse(value)
+    elif isinstance(value, numbers.Rational):
+        number = Fraction(int(value.numerator), int(value.denominator))
+    else:
+        number = _simplest(float(value))
+    if abs(number) > _LARGEST or 0 < abs(number) * _LARGEST < 1:
+        raise ValueError(f"must be 0 or between 1e-300 and 1e300 in size, not {brief(value)}")
+    return number
+
+
+def real(value: Any) -> float:
+    """A finite float, free of rounding dust: 0.1 + 0.2 gives 0.3."""
+    return float(_simplest(float(exact(value))))
+
+
+def whole(value: Any) -> int:
+    number = exact(value)
+    if number.denominator != 1:
+        raise ValueError(f"must be a whole number, not {brief(value)}")
+    return int(number)
+
+
+def whole_in(name: str, value: Any, low: int, high: int) -> int:
+    """Check the function argument `name`."""
+    try:
+        number = whole(value)
+    except ValueError as error:
+        raise ValueError(f"{name} {error}") from None
+    if not low <= number <= high:
+        raise ValueError(f"{name} must be between {low:,} and {high:,}, not {brief(value)}")
+    return number
+
+
+def brief(value: Any) -> str:
+    """A value as an error message quotes it."""
+    if value is None or (isinstance(value, str) and not value):
+        return "an empty value"
+    text = repr(value) if isinstance(value, str) and not _TYPED_NUMBER.fullmatch(value) else str(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def _parse(typed: str) -> Fraction:
+    text = typed.strip().replace("−", "-")
+    match = _TYPED_NUMBER.fullmatch(text) if len(text) <= 100 else None
+    if match is None:
+        comma = re.fullmatch(r"[+-]?[\d.]+(,\s*[\d.]+)+", text)
+        hint = " (write decimals with a point, thousands as 1_000, and lists in [ ])" if comma else ""
+        raise ValueError(f"must be a finite number, not {brief(typed)}{hint}")
+    divisor = Fraction(match["divisor"] or 1)
+    if divisor == 0:
+        raise ValueError(f"must be a finite number, not {brief(typed)}")
+    return Fraction(match[1]) / divisor
+
+
+def _simplest(value: float) -> Fraction:
+    if not math.isfinite(value):
+        raise ValueError(f"must be a finite number, not {value}")
+    if value.is_integer() and abs(value) < 2**53:
+        return Fraction(int(value))
+    short = f"{value:.12g}"
+    if abs(float(short) - value) <= 2 * math.ulp(value):
+        return Fraction(short)
+    ratio = Fraction(value).limit_denominator(10_000)
+    return ratio if float(ratio) == value else Fraction(repr(value))
+
+
+Real = Annotated[float, BeforeValidator(real)]
+Whole = Annotated[int, BeforeValidator(whole)]
