@@ -1,0 +1,53 @@
+"""Run rings for a stretch of model time, with whichever kernel the plan names."""
+
+import importlib
+import math
+import time
+
+import numpy as np
+
+from isep.kmc.plan import Plan
+from isep.kmc.rings import Rings
+from isep.model import Model
+from isep.numerics.series import Floats
+from isep.tally import Arrays, Paused
+
+_STEPS_BETWEEN_CLOCK_CHECKS = 5_000_000
+
+
+class Engine:
+    def __init__(self, model: Model, rates: Floats, plan: Plan) -> None:
+        self.cpu_seconds = 0.0
+        """The time spent in the kernel, without its compilation."""
+        self._kernel = None
+        if plan.kernel != "none":
+            self._kernel = importlib.import_module(f"isep.kmc.kernels.{plan.kernel}")
+            self._tables = self._kernel.prepare(model, rates)
+
+    def run(self, rings: Rings, last_window: int, span: float, deadline: float = math.inf) -> bool:
+        """Go on to `last_window` and return True, or pause soon after `deadline` on the monotonic clock."""
+        if self._kernel is None:
+            _stand_still(rings, last_window)
+            return True
+        self._kernel.advance(rings, self._tables, 0, span, 0)  # compiles, and does nothing
+        while True:
+            start = time.thread_time()
+            done = self._kernel.advance(rings, self._tables, last_window, span, _STEPS_BETWEEN_CLOCK_CHECKS)
+            self.cpu_seconds += time.thread_time() - start
+            if done or time.monotonic() > deadline:
+                return done
+
+    def pause(self, rings: Rings) -> Paused:
+        return Paused({**rings._asdict(), "cpu_seconds": np.array(self.cpu_seconds)})
+
+    def resume(self, state: Arrays) -> Rings:
+        self.cpu_seconds = float(state["cpu_seconds"])
+        return Rings(*(state[name].copy() for name in Rings._fields))
+
+
+def _stand_still(rings: Rings, last_window: int) -> None:
+    windows = last_window - rings.window[0]
+    bins = len(rings.histogram)
+    rings.histogram[:] += windows * np.bincount(np.minimum(rings.headways, bins).ravel() - 1, minlength=bins)
+    rings.largest[:] += windows * rings.headways.max(axis=1, initial=0)
+    rings.window[:] = last_window

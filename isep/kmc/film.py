@@ -1,0 +1,63 @@
+"""One run of a ring, frame by frame."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from isep.kmc.ensemble import Ensemble
+from isep.kmc.rings import offsets_of
+from isep.numerics.series import Floats, Ints
+from isep.tally import Arrays, Tally, single
+
+MAX_CELLS = 2 * 10**7
+
+
+@dataclass(frozen=True)
+class Film:
+    ensemble: Ensemble
+    frames: int
+
+    VERSION: ClassVar[int] = Ensemble.VERSION
+    group: ClassVar[int] = 1
+
+    def __post_init__(self) -> None:
+        if self.frames * self.ensemble.L > MAX_CELLS:
+            raise ValueError(
+                f"frames × L must be at most {MAX_CELLS:,}, not {self.frames * self.ensemble.L:,}"
+            )
+
+    @property
+    def identity(self) -> str:
+        return f"film {self.frames} {self.ensemble.identity}"
+
+    @property
+    def seconds(self) -> float:
+        return self.ensemble.seconds + 1e-4 * self.frames
+
+    @property
+    def times(self) -> Floats:
+        return self.ensemble.time * np.arange(self.frames + 1) / self.frames
+
+    def positions(self) -> Ints:
+        """(frame, particle), not wrapped around the ring. The first particle starts at site 0."""
+        ensemble = self.ensemble
+        position = np.zeros((self.frames + 1, ensemble.N), np.int64)
+        if ensemble.N == 0:
+            return position
+        engine, rings = ensemble.engine(), ensemble.new_rings(0, 1)
+        engine.run(rings, 1, ensemble.warmup)
+        rings.forget_observations()
+        position[0] = offsets_of(rings.headways[0])
+        for frame in range(1, self.frames + 1):
+            engine.run(rings, frame + 1, ensemble.time / self.frames)
+            position[frame] = rings.positions(position[0].sum(), ensemble.model.jump)[0]
+        return position
+
+    def occupation(self, position: Ints) -> np.ndarray:
+        sites = np.zeros((len(position), self.ensemble.L), np.int8)
+        np.put_along_axis(sites, position % self.ensemble.L, 1, axis=1)
+        return sites
+
+    def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally:
+        return single(occupation=self.occupation(self.positions()))

@@ -1,0 +1,208 @@
+"""Sixteen 32-bit numbers as one numba value, with the usual operators.
+
+All of it is portable LLVM vector code with IEEE rounding, so every CPU gives the same bits.
+Only `look_up` picks its instructions by CPU.
+"""
+
+import operator
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from isep.kmc.plan import LANES
+
+_I32 = ir.IntType(32)
+
+
+class Lanes(types.Type):
+    def __init__(self, dtype: types.Type) -> None:
+        self.dtype = dtype
+        super().__init__(name=f"Lanes({dtype})")
+
+
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        super().__init__(manager, lanes, ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), LANES))
+
+
+INTS, FLOATS, MASK = Lanes(types.int32), Lanes(types.float32), Lanes(types.boolean)
+
+
+def _shuffle(builder: ir.IRBuilder, first: ir.Value, second: ir.Value, lanes: Any) -> ir.Value:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_I32, len(lanes)), list(lanes)))
+
+
+def _spread(
+    context: Any, builder: ir.IRBuilder, value: ir.Value, given: types.Type, lanes: Lanes
+) -> ir.Value:
+    """Put a scalar in every lane."""
+    if isinstance(given, Lanes):
+        return value
+    empty = ir.Constant(context.get_value_type(lanes), ir.Undefined)
+    first = builder.insert_element(empty, context.cast(builder, value, given, lanes.dtype), _I32(0))
+    return _shuffle(builder, first, empty, [0] * LANES)
+
+
+def _define(function: Callable[..., Any], emit: Callable[..., ir.Value], result: Lanes | None = None) -> None:
+    """Give `function` a meaning for lanes on the left, and lanes or a scalar on the right."""
+
+    @type_callable(function)
+    def _type(_: Any) -> Callable[..., Any]:
+        return lambda a, b: (result or a) if isinstance(a, Lanes) else None
+
+    @lower_builtin(function, Lanes, Lanes)
+    @lower_builtin(function, Lanes, types.Number)
+    def _lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
+        return emit(
+            builder, args[0], _spread(context, builder, args[1], signature.args[1], signature.args[0])
+        )
+
+
+def _compare(symbol: str, builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
+    return builder.icmp_signed(symbol, a, b)
+
+
+def _pick(symbol: str, builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
+    return builder.select(builder.icmp_signed(symbol, a, b), a, b)
+
+
+def minimum(a: Any, b: Any) -> Any:
+    """The smaller integer in each lane."""
+
+
+def maximum(a: Any, b: Any) -> Any:
+    """The larger integer in each lane."""
+
+
+_define(operator.add, ir.IRBuilder.add)
+_define(operator.sub, ir.IRBuilder.sub)
+_define(operator.and_, ir.IRBuilder.and_)
+_define(operator.or_, ir.IRBuilder.or_)
+_define(operator.xor, ir.IRBuilder.xor)
+_define(operator.lshift, ir.IRBuilder.shl)
+_define(operator.rshift, ir.IRBuilder.lshr)  # shifts zeros in
+_define(operator.mul, ir.IRBuilder.fmul)  # floats only; all the others are for integers and masks
+_define(operator.lt, partial(_compare, "<"), MASK)
+_define(operator.gt, partial(_compare, ">"), MASK)
+_define(operator.ge, partial(_compare, ">="), MASK)
+_define(minimum, partial(_pick, "<"))
+_define(maximum, partial(_pick, ">"))
+
+
+@intrinsic
+def fill(_: Any, value: Any) -> Any:
+    """An integer in every lane."""
+    return INTS(value), lambda context, builder, _, args: _spread(context, builder, args[0], value, INTS)
+
+
+@intrinsic
+def where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
+    return chosen(mask, chosen, other), lambda _, builder, __, args: builder.select(*args)
+
+
+@intrinsic
+def any_lane(_: Any, mask: Any) -> Any:
+    def emit(_: Any, builder: ir.IRBuilder, __: Any, args: Any) -> ir.Value:
+        packed = builder.bitcast(args[0], ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", packed, packed.type(0))
+
+    return types.boolean(mask), emit
+
+
+def _conversion(instruction: Callable[..., ir.Value], result: Lanes) -> Any:
+    @intrinsic
+    def convert(_: Any, value: Any) -> Any:
+        def emit(context: Any, builder: ir.IRBuilder, _: Any, args: Any) -> ir.Value:
+            return instruction(builder, args[0], context.get_value_type(result))
+
+        return result(value), emit
+
+    return convert
+
+
+to_float = _conversion(ir.IRBuilder.sitofp, FLOATS)
+bits_as_float = _conversion(ir.IRBuilder.bitcast, FLOATS)
+float_as_bits = _conversion(ir.IRBuilder.bitcast, INTS)
+
+
+def _address(context: Any, builder: ir.IRBuilder, kind: Any, array: ir.Value, index: ir.Value) -> ir.Value:
+    return builder.gep(context.make_array(kind)(context, builder, array).data, [index])
+
+
+def _load(builder: ir.IRBuilder, address: ir.Value, width: int) -> ir.Value:
+    return builder.load(builder.bitcast(address, ir.VectorType(_I32, width).as_pointer()), align=4)
+
+
+@intrinsic
+def load(_: Any, array: Any, row: Any) -> Any:
+    """One row of an int32 array of shape (rows, LANES)."""
+
+    def emit(context: Any, builder: ir.IRBuilder, _: Any, args: Any) -> ir.Value:
+        start = builder.mul(args[1], args[1].type(LANES))
+        return _load(builder, _address(context, builder, array, args[0], start), LANES)
+
+    return INTS(array, types.intp), emit
+
+
+@intrinsic
+def store(_: Any, array: Any, row: Any, value: Any) -> Any:
+    def emit(context: Any, builder: ir.IRBuilder, _: Any, args: Any) -> None:
+        address = _address(context, builder, array, args[0], builder.mul(args[1], args[1].type(LANES)))
+        builder.store(args[2], builder.bitcast(address, args[2].type.as_pointer()), align=4)
+
+    return types.void(array, types.intp, INTS), emit
+
+
+@intrinsic(prefer_literal=True)
+def look_up(_: Any, table: Any, index: Any, size: Any) -> Any:
+    """table[index] in each lane. A constant `size` of 8 or 32 promises a table that fits in registers."""
+    if not isinstance(size, types.IntegerLiteral):
+        return None
+
+    def emit(context: Any, builder: ir.IRBuilder, _: Any, args: Any) -> ir.Value:
+        start = _address(context, builder, table, args[0], _I32(0))
+        features = context.codegen().magic_tuple()[2].split(",")
+        if size.literal_value and "+avx512f" in features:
+            return _permute_avx512(builder, start, args[1], size.literal_value)
+        if size.literal_value and "+avx2" in features:
+            return _permute_avx2(builder, start, args[1], size.literal_value)
+        result = ir.Constant(args[1].type, ir.Undefined)
+        for lane in map(_I32, range(LANES)):
+            entry = builder.load(builder.gep(start, [builder.extract_element(args[1], lane)]))
+            result = builder.insert_element(result, entry, lane)
+        return result
+
+    return INTS(table, index, size), emit
+
+
+def _call(builder: ir.IRBuilder, name: str, *args: ir.Value) -> ir.Value:
+    kind = ir.FunctionType(args[0].type, [arg.type for arg in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+
+
+def _permute_avx512(builder: ir.IRBuilder, table: ir.Value, index: ir.Value, size: int) -> ir.Value:
+    low = _load(builder, table, 16)
+    if size <= 16:
+        return _call(builder, "llvm.x86.avx512.permvar.si.512", low, index)
+    high = _load(builder, builder.gep(table, [_I32(16)]), 16)
+    return _call(builder, "llvm.x86.avx512.vpermi2var.d.512", low, index, high)
+
+
+def _permute_avx2(builder: ir.IRBuilder, table: ir.Value, index: ir.Value, size: int) -> ir.Value:
+    def permute(half: ir.Value) -> ir.Value:
+        result = _call(builder, "llvm.x86.avx2.permd", _load(builder, table, 8), half)
+        for start in range(8, size, 8):
+            part = _call(
+                builder, "llvm.x86.avx2.permd", _load(builder, builder.gep(table, [_I32(start)]), 8), half
+            )
+            result = builder.select(builder.icmp_signed(">", half, half.type([start - 1] * 8)), part, result)
+        return result
+
+    low, high = (permute(_shuffle(builder, index, index, range(start, start + 8))) for start in (0, 8))
+    return _shuffle(builder, low, high, range(LANES))

@@ -1,0 +1,60 @@
+"""The whole state of a few replicas: enough to pause them, and to go on elsewhere with the same result."""
+
+import hashlib
+from typing import NamedTuple, Self
+
+import numpy as np
+
+
+class Rings(NamedTuple):
+    headways: np.ndarray
+    """(replica, particle)."""
+    keys: np.ndarray
+    """(replica, 2): each replica's random key."""
+    window: np.ndarray
+    leg: np.ndarray
+    elapsed: np.ndarray
+    """The time since the window began."""
+    hops: np.ndarray
+    left_hops: np.ndarray
+    largest: np.ndarray
+    """The largest headway, summed over observations."""
+    histogram: np.ndarray
+    """Counts of g = 1, 2, … over all replicas and observations. The last one counts the rest."""
+
+    @classmethod
+    def new(cls, headways: list[np.ndarray], streams: list[np.random.Generator], max_headway: int) -> Self:
+        count = len(headways)
+        window, leg, hops, left_hops, largest = np.zeros((5, count), np.int64)
+        keys = np.array([stream.bit_generator.random_raw(2) for stream in streams])
+        histogram = np.zeros(max_headway + 1, np.int64)
+        g = np.array(headways, np.int32)
+        return cls(g, keys, window, leg, np.zeros(count), hops, left_hops, largest, histogram)
+
+    @property
+    def net_hops(self) -> np.ndarray:
+        return self.hops - 2 * self.left_hops
+
+    def forget_observations(self) -> None:
+        for tally in (self.hops, self.left_hops, self.largest, self.histogram):
+            tally[:] = 0
+
+    def positions(self, start_sum: np.ndarray, jump: int) -> np.ndarray:
+        """Each particle's site, not wrapped around the ring, given Σ x_i before the hops that were counted.
+
+        Every hop changes that sum by ±I, so the kernels need not track positions.
+        """
+        offsets = offsets_of(self.headways)
+        first = (start_sum + jump * self.net_hops - offsets.sum(axis=1)) // self.headways.shape[1]
+        return offsets + first[:, None]
+
+
+def offsets_of(headways: np.ndarray) -> np.ndarray:
+    """Each particle's distance from the first."""
+    return np.cumsum(headways, axis=-1, dtype=np.int64) - headways
+
+
+def stream(identity: str, replica: int) -> np.random.Generator:
+    """The random numbers of one replica of the point with this identity, which includes the seed."""
+    digest = hashlib.sha256(f"{identity}#{replica}".encode()).digest()
+    return np.random.Generator(np.random.PCG64(np.frombuffer(digest, "<u4")))

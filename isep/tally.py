@@ -1,0 +1,66 @@
+"""What a batch of replicas yields, in a form that joins the same way in any order of computation."""
+
+import math
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple, Protocol, cast
+
+import numpy as np
+
+Arrays = dict[str, np.ndarray]
+
+BATCH = 16
+
+
+class Tally(NamedTuple):
+    each: Arrays
+    """Arrays with one row for each replica."""
+    summed: Arrays
+    """Arrays that add up. Counts are integers, so their sum does not depend on the batches."""
+
+
+class Paused(NamedTuple):
+    """A batch that ran out of time. Given this state it goes on to the same result."""
+
+    state: Arrays
+
+
+class Point(Protocol):
+    """Anything that a sweep computes. A point without replicas has just replica 0."""
+
+    VERSION: ClassVar[int]
+    """Raised with any change that alters the numbers, so that saved work is never mixed with new work."""
+
+    @property
+    def identity(self) -> str:
+        """Every parameter that the result depends on, normalised."""
+
+    @property
+    def group(self) -> int:
+        """How many replicas run for the price of one."""
+
+    @property
+    def seconds(self) -> float:
+        """A rough CPU time for one replica."""
+
+    def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally | Paused:
+        """Run at most BATCH replicas, pausing if the monotonic clock passes `deadline`."""
+
+
+def join(tallies: Sequence[Tally]) -> Tally:
+    if len(tallies) == 1:
+        return tallies[0]
+    return Tally(
+        {name: np.concatenate([tally.each[name] for tally in tallies]) for name in tallies[0].each},
+        {name: np.sum([tally.summed[name] for tally in tallies], axis=0) for name in tallies[0].summed},
+    )
+
+
+def single(**values: object) -> Tally:
+    """The result of a computation that has no replicas."""
+    return Tally({}, {name: np.asarray(value) for name, value in values.items()})
+
+
+def compute_all(point: Point, replicas: int) -> Tally:
+    """Run a point's replicas here and now."""
+    ranges = [(first, min(BATCH, replicas - first)) for first in range(0, replicas, BATCH)]
+    return join([cast(Tally, point.compute(first, count, None, math.inf)) for first, count in ranges])
