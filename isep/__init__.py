@@ -1,0 +1,58 @@
+"""Sweeps of the I-SEP, the exclusion process with look-ahead of Lam, Ngo and Huynh (arXiv:2604.01796)."""
+
+from __future__ import annotations
+
+from importlib.metadata import version
+from os import PathLike
+from typing import TYPE_CHECKING
+
+from isep import canonical, generator, kmc, sector, theory, waves
+from isep.errors import ConfigError, IsepError, SolverError
+from isep.model import Model
+from isep.potentials import AntalSchutz, Contact, Free, Gaussian, LinearBarrier, Logarithmic, Rates, Table
+
+if TYPE_CHECKING:
+    import xarray as xr
+    from matplotlib.figure import Figure
+
+__version__ = version("isep")
+
+__all__ = [
+    "AntalSchutz",
+    "ConfigError",
+    "Contact",
+    "Free",
+    "Gaussian",
+    "IsepError",
+    "LinearBarrier",
+    "Logarithmic",
+    "Model",
+    "Rates",
+    "SolverError",
+    "Table",
+    "canonical",
+    "generator",
+    "kmc",
+    "open_results",
+    "plot_trajectory",
+    "sector",
+    "theory",
+    "waves",
+]
+
+
+# These two import on use, so that the physics loads without Zarr and matplotlib.
+
+
+def open_results(folder: str | PathLike[str] = "results") -> xr.DataTree:
+    """Every store in a results folder, as tree[study][store]."""
+    from isep.stores import open_tree
+
+    return open_tree(folder)
+
+
+def plot_trajectory(trajectory: xr.Dataset) -> Figure:
+    """The space-time diagram of a result of `kmc.trajectory`."""
+    from isep.figures.dynamics import single_space_time
+
+    return single_space_time(trajectory)
