@@ -22,6 +22,8 @@ class Paused(NamedTuple):
     """A batch that ran out of time. Given this state it goes on to the same result."""
 
     state: Arrays
+    progress: float
+    """The share of the batch that is done."""
 
 
 class Point(Protocol):

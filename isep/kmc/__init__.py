@@ -58,7 +58,7 @@ def trajectory(
     """One run, seen at time 0 and `frames` equal steps: `occupation` (t, site), `position` (t, particle)."""
     ensemble = Ensemble.checked(model, N, L, start, time, warmup, seed, 1, "rejection_free")
     film = Film(ensemble, whole_in("frames", frames, 1, 10**6))
-    position = film.positions()
+    position = tally.compute_all(film, 1).summed["position"]
     values = {"occupation": film.occupation(position), "position": position}
     coords = {"t": film.times, "site": np.arange(ensemble.L), "particle": np.arange(ensemble.N)}
     return variables.dataset(values, (), coords, attrs=_describe(ensemble))

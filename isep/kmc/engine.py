@@ -37,8 +37,10 @@ class Engine:
             if done or time.monotonic() > deadline:
                 return done
 
-    def pause(self, rings: Rings) -> Paused:
-        return Paused({**rings._asdict(), "cpu_seconds": np.array(self.cpu_seconds)})
+    def pause(self, rings: Rings, windows: int, **more: np.ndarray) -> Paused:
+        """`windows` is the length of the whole run."""
+        state = {**rings._asdict(), "cpu_seconds": np.array(self.cpu_seconds), **more}
+        return Paused(state, float(rings.window.mean() / windows))
 
     def resume(self, state: Arrays) -> Rings:
         self.cpu_seconds = float(state["cpu_seconds"])

@@ -9,7 +9,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from isep import canonical, sector, theory
+from isep import canonical, sector
 from isep.kmc import plan, starts
 from isep.kmc.engine import Engine
 from isep.kmc.rings import Rings, stream
@@ -105,10 +105,10 @@ class Ensemble:
         warm, observed = self.plan.windows(self.warmup), self.plan.windows(self.time)
         if rings.window.min() < warm:
             if not engine.run(rings, warm, self.warmup / warm, deadline):
-                return engine.pause(rings)
+                return engine.pause(rings, warm + observed)
             rings.forget_observations()
         if not engine.run(rings, warm + observed, self.time / observed, deadline):
-            return engine.pause(rings)
+            return engine.pause(rings, warm + observed)
 
         sectors = [sector.residue_counts(self.model, headways) for headways in rings.headways]
         each = {
@@ -138,12 +138,7 @@ _canonical_current = lru_cache(maxsize=256)(canonical.current)
 @lru_cache(maxsize=4096)
 def _rates_and_plan(model: Model, N: int, L: int, kernel: plan.KernelName) -> tuple[Floats, plan.Plan]:
     rates = model.rate_table(widest=L - N + 1)
-    return rates, plan.choose(model, rates, N, _activity(model, N / L), kernel)
-
-
-@lru_cache(maxsize=4096)
-def _activity(model: Model, density: float) -> float:
-    return math.exp(-model.jump * theory.chemical_potential(model, density))
+    return rates, plan.choose(model, rates, N, plan.activity(model, N / L), kernel)
 
 
 def _label(counts: tuple[int, ...]) -> int:

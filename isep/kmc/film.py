@@ -1,5 +1,6 @@
 """One run of a ring, frame by frame."""
 
+import time
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -8,7 +9,7 @@ import numpy as np
 from isep.kmc.ensemble import Ensemble
 from isep.kmc.rings import offsets_of
 from isep.numerics.series import Floats, Ints
-from isep.tally import Arrays, Tally, single
+from isep.tally import Arrays, Paused, Tally, single
 
 MAX_CELLS = 2 * 10**7
 
@@ -39,25 +40,27 @@ class Film:
     def times(self) -> Floats:
         return self.ensemble.time * np.arange(self.frames + 1) / self.frames
 
-    def positions(self) -> Ints:
-        """(frame, particle), not wrapped around the ring. The first particle starts at site 0."""
+    def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally | Paused:
+        """`position` is (frame, particle), not wrapped around the ring. The first particle starts at site 0."""
         ensemble = self.ensemble
-        position = np.zeros((self.frames + 1, ensemble.N), np.int64)
+        position = state["position"].copy() if state else np.zeros((self.frames + 1, ensemble.N), np.int64)
         if ensemble.N == 0:
-            return position
-        engine, rings = ensemble.engine(), ensemble.new_rings(0, 1)
-        engine.run(rings, 1, ensemble.warmup)
-        rings.forget_observations()
-        position[0] = offsets_of(rings.headways[0])
-        for frame in range(1, self.frames + 1):
-            engine.run(rings, frame + 1, ensemble.time / self.frames)
+            return single(position=position)
+        engine = ensemble.engine()
+        rings = engine.resume(state) if state else ensemble.new_rings(0, 1)
+        for frame in range(rings.window[0], self.frames + 1):
+            span = ensemble.time / self.frames if frame else ensemble.warmup
+            if not engine.run(rings, frame + 1, span, deadline):
+                return engine.pause(rings, self.frames + 1, position=position)
+            if frame == 0:
+                rings.forget_observations()
+                position[0] = offsets_of(rings.headways[0])
             position[frame] = rings.positions(position[0].sum(), ensemble.model.jump)[0]
-        return position
+            if frame < self.frames and time.monotonic() > deadline:
+                return engine.pause(rings, self.frames + 1, position=position)
+        return single(position=position)
 
     def occupation(self, position: Ints) -> np.ndarray:
         sites = np.zeros((len(position), self.ensemble.L), np.int8)
         np.put_along_axis(sites, position % self.ensemble.L, 1, axis=1)
         return sites
-
-    def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally:
-        return single(occupation=self.occupation(self.positions()))

@@ -2,8 +2,10 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal, get_args
 
+from isep import theory
 from isep.model import Model
 from isep.numerics.series import Floats
 
@@ -13,6 +15,7 @@ LANES = 16
 REGISTER_TABLE = 32
 TICKS_PER_WINDOW = 128  # the most that a 32-bit clock can hold
 
+_STEPS_PER_OCTAVE = 8
 _HOPS_PER_WINDOW = 32
 _FEWEST_WINDOWS = 4
 _MOST_WINDOWS = 10**13
@@ -42,6 +45,19 @@ class Plan:
         if count > _MOST_WINDOWS:
             raise ValueError(f"time must be at most {_MOST_WINDOWS * self.longest_window:.3g} at these rates")
         return max(math.ceil(count), fewest) if duration else 0
+
+
+def activity(model: Model, density: float) -> float:
+    """The mean of u, which is exp(−λI), roughly. Coarse steps keep a CPU's last digit out of the plan."""
+    if density in (0, 1):
+        return 1.0 - density
+    return _activity_at(model, round(_STEPS_PER_OCTAVE * math.log2(density / (1 - density))))
+
+
+@lru_cache(maxsize=16384)
+def _activity_at(model: Model, step: int) -> float:
+    tilt = theory.chemical_potential(model, 1 / (1 + 2 ** (-step / _STEPS_PER_OCTAVE)))
+    return 2 ** (round(-_STEPS_PER_OCTAVE * model.jump * tilt / math.log(2)) / _STEPS_PER_OCTAVE)
 
 
 def choose(model: Model, rates: Floats, N: int, activity: float, kernel: KernelName = "auto") -> Plan:

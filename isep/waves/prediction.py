@@ -22,12 +22,16 @@ class Profile(NamedTuple):
     """At the origin."""
 
 
-def check(model: Model, left: float, right: float) -> None:
-    """Refuse a case that the theory does not cover."""
+def check_model(model: Model) -> None:
+    """Refuse a model that the theory does not cover."""
     if model.drive == 0:
         raise ValueError("waves need a drive: with equal rates to the right and left a step only diffuses")
     if theory.critical_density(model) > 0:
         raise ValueError("waves need a potential that does not condense: a logarithmic one must have b ≤ 2")
+
+
+def check_step(model: Model, left: float, right: float) -> None:
+    check_model(model)
     for rho in (left, right):
         if rho > 0 and theory.chemical_potential(model, rho) < 1e-6:
             raise ValueError(

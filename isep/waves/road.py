@@ -49,12 +49,12 @@ class Road:
     VERSION: ClassVar[int] = Ensemble.VERSION
 
     def check(self) -> None:
-        prediction.check(self.model, self.left, self.right)
+        prediction.check_step(self.model, self.left, self.right)
         if self.left == self.right and self.left in (0, 1):
             raise ValueError("a step from 0 to 0 or from 1 to 1 has nothing that moves")
         if self.time <= 0 or self.bin * self.time < 1:
             raise ValueError(
-                f"bin × time, the sites in a bin, must be at least 1, not {self.bin * self.time:g}"
+                f"a bin needs a site: bin × time must be at least 1, not {self.bin * self.time:g}"
             )
         if 2 * self._half_bins > MAX_BINS:
             raise ValueError(
@@ -94,7 +94,7 @@ class Road:
         rings = engine.resume(state) if state else Rings.new(headways, streams, max_headway=1)
         windows = self._plan.windows(self.time)
         if not engine.run(rings, windows, self.time / windows, deadline):
-            return engine.pause(rings)
+            return engine.pause(rings, windows)
 
         end = rings.positions(start.sum(axis=1), self.model.jump)
         self._check_ends(end)
@@ -165,10 +165,10 @@ class Road:
 
     @cached_property
     def _plan(self) -> plan.Plan:
-        tilts = theory.chemical_potential(self.model, [self.left, self.right])
-        activity = np.exp(-self.model.jump * tilts) @ self._particles / sum(self._particles)
+        left, right = self._particles
+        hopping = left * plan.activity(self.model, self.left) + right * plan.activity(self.model, self.right)
         # Even a jam that is released moves, in its front.
-        return plan.choose(self.model, self._rates, sum(self._particles), max(float(activity), 0.05))
+        return plan.choose(self.model, self._rates, left + right, max(hopping / (left + right), 0.05))
 
     def _start(self, rng: np.random.Generator) -> Ints:
         left, right = (

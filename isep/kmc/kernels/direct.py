@@ -26,6 +26,8 @@ def prepare(model: Model, rates: Floats) -> Tables:
 def advance(rings: Rings, tables: Tables, last_window: int, span: float, budget: int) -> bool:
     for replica, headways in enumerate(rings.headways):
         for window in range(rings.window[replica], last_window):
+            if budget <= 0:
+                return False
             rng = np.random.default_rng([*rings.keys[replica].tolist(), window])
             hops, left_hops = _play(headways, tables, span, rng)
             rings.hops[replica] += hops
@@ -33,6 +35,7 @@ def advance(rings: Rings, tables: Tables, last_window: int, span: float, budget:
             np.add.at(rings.histogram, np.minimum(headways, len(rings.histogram)) - 1, 1)
             rings.largest[replica] += headways.max()
             rings.window[replica] += 1
+            budget -= (hops + 1) * len(headways)
     return True
 
 

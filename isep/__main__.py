@@ -1,0 +1,3 @@
+from isep.cli import main
+
+main()

@@ -1,0 +1,117 @@
+"""The `isep` command."""
+
+import argparse
+import os
+import shlex
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import isep
+from isep import bundle
+from isep.errors import IsepError
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    split = words.index("--") if "--" in words and words[0] == "run" else len(words)
+    options = _parser().parse_args(words[:split])
+    options.flags = words[split + 1 :]
+    try:
+        options.command(options)
+    except IsepError as error:
+        sys.exit(f"isep: {error}")
+    except OSError as error:
+        sys.exit(f"isep: {error.filename or 'error'}: {error.strerror or error}")
+    except KeyboardInterrupt:
+        sys.exit("isep: interrupted")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="isep", description="Sweeps of the exclusion process with look-ahead."
+    )
+    parser.add_argument("--version", action="version", version=isep.__version__)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    run = commands.add_parser(
+        "run", help="run the workflow", epilog="Flags after -- go to Snakemake, as in: isep run -- -n"
+    )
+    status = commands.add_parser("status", help="count the points that are done, missing and failed")
+    for each, command in ((run, _run), (status, _status)):
+        each.add_argument(
+            "config", metavar="CONFIG", nargs="?", type=Path, help="YAML or JSON (default: the paper)"
+        )
+        each.add_argument("--results", metavar="DIR", help="the results folder (default: results)")
+        each.set_defaults(command=command)
+    run.add_argument(
+        "--cores", metavar="N", type=_cores, default="all", help="cores to use on this machine (default: all)"
+    )
+
+    init = commands.add_parser("init", help="write a small config to start from")
+    init.add_argument("folder", metavar="DIR", nargs="?", type=Path, default=Path())
+    init.set_defaults(command=_init)
+
+    export = commands.add_parser("export", help="write a store as a CSV table or as NetCDF")
+    export.add_argument("store", metavar="STORE", type=Path)
+    export.add_argument("file", metavar="FILE", type=Path, help="ends in .csv or .nc")
+    export.add_argument(
+        "--along", metavar="DIM", help="tabulate the variables along this dimension, such as g"
+    )
+    export.set_defaults(command=_export)
+    return parser
+
+
+def _cores(text: str) -> str:
+    if text != "all" and not (text.isdecimal() and 1 <= int(text) <= 10_000):
+        raise argparse.ArgumentTypeError(f"must be all or a whole number from 1 to 10,000, not {text!r}")
+    return text
+
+
+def _run(options: argparse.Namespace) -> None:
+    from snakemake.cli import main as snakemake
+
+    from isep.workflow.run import CONFIG_VARIABLE, RESULTS_VARIABLE
+
+    # Through the environment, which leaves --config and --configfile to the user, and reaches remote jobs.
+    if options.config:
+        os.environ[CONFIG_VARIABLE] = str(options.config.absolute())
+    if options.results is not None:
+        os.environ[RESULTS_VARIABLE] = options.results
+    wants_detail = {"-n", "--dry-run", "--dryrun", "--verbose", "--executor"} & set(options.flags)
+    quiet = [] if wants_detail else ["--quiet", "rules", "progress", "host"]
+    # The default scheduler starts a solver for each decision.
+    fixed = ["--snakefile", str(bundle.SNAKEFILE), "--scheduler", "greedy", *quiet, "--cores", options.cores]
+    snakemake([*fixed, *options.flags])
+
+
+def _status(options: argparse.Namespace) -> None:
+    from isep import config
+    from isep.workflow import status
+    from isep.workflow.layout import Layout
+
+    overrides = {} if options.results is None else {"results": options.results}
+    print(status.describe(Layout(config.load([options.config] if options.config else [], overrides))))
+
+
+def _init(options: argparse.Namespace) -> None:
+    file = options.folder / "config.yaml"
+    if file.exists():
+        raise IsepError(f"{file} exists, and is left as it is")
+    options.folder.mkdir(parents=True, exist_ok=True)
+    file.write_bytes(bundle.STARTER_CONFIG.read_bytes())
+    print(
+        f"Wrote {file}. Edit it, then: isep run {shlex.quote(str(file))}\nMore examples are in {bundle.STARTER_CONFIG.parent}"
+    )
+
+
+def _export(options: argparse.Namespace) -> None:
+    from isep.export import export
+
+    left_out = export(options.store, options.file, options.along)
+    hint = (
+        f" Variables along {', '.join(left_out)} need --along, or NetCDF."
+        if left_out and not options.along
+        else ""
+    )
+    print(f"Wrote {options.file}.{hint}")

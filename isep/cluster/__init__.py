@@ -1,0 +1,1 @@
+"""Starting, reaching and stopping a Dask cluster."""

@@ -1,0 +1,97 @@
+"""The driver's end of the helper process that holds the cluster.
+
+The helper shuts the cluster down when its standard input closes. That happens however the driver ends,
+`kill -9` included. It has a session of its own, so a signal to the driver's process group misses it.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import json
+import os
+import sys
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from isep.config.cluster import Cluster
+from isep.errors import IsepError
+
+WORKER_ENVIRONMENT = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+}
+_SECONDS_TO_START, _SECONDS_TO_STOP = 300, 60
+
+
+class Helper:
+    def __init__(self, process: asyncio.subprocess.Process, log: Path) -> None:
+        self._process, self._log = process, log
+        self._news: dict[str, Any] = {}
+        self._notices: list[str] = []
+        self._listening = asyncio.create_task(self._listen())
+
+    @classmethod
+    @asynccontextmanager
+    async def start(cls, settings: Cluster, cores: int, log: Path) -> AsyncIterator[Helper]:
+        log.parent.mkdir(parents=True, exist_ok=True)
+        with log.open("ab") as stream:
+            process = await asyncio.create_subprocess_exec(
+                *(sys.executable, "-P", "-m", "isep.cluster.host"),
+                stdin=asyncio.subprocess.PIPE,
+                stdout=asyncio.subprocess.PIPE,
+                stderr=stream,
+                env=os.environ | WORKER_ENVIRONMENT,
+                start_new_session=True,
+            )
+        assert process.stdin
+        try:
+            request = {
+                "settings": settings.model_dump(mode="json"),
+                "cores": cores,
+                "owner": str(log.resolve()),
+            }
+            process.stdin.write(json.dumps(request).encode() + b"\n")
+            yield cls(process, log)
+        finally:
+            process.stdin.close()
+            with suppress(TimeoutError):
+                await asyncio.wait_for(process.wait(), _SECONDS_TO_STOP)
+
+    @property
+    def dashboard(self) -> str | None:
+        return self._news["dashboard"]
+
+    @property
+    def advice(self) -> str:
+        return self._news.get("advice", f"See {self._log}")
+
+    async def ready(self) -> tuple[str, dict[str, str]]:
+        """The scheduler's address, and the client's keys."""
+        for _ in range(50 * _SECONDS_TO_START):
+            self.check()
+            if "address" in self._news:
+                return self._news["address"], self._news["keys"]
+            await asyncio.sleep(0.02)
+        raise IsepError(f"the scheduler did not start within {_SECONDS_TO_START} s. See {self._log}")
+
+    def check(self) -> None:
+        if "error" in self._news:
+            raise IsepError(self._news["error"])
+        if self._listening.done():
+            raise IsepError(f"the cluster's process has ended. See {self._log}")
+
+    def take_notices(self) -> list[str]:
+        notices, self._notices = self._notices, []
+        return notices
+
+    async def _listen(self) -> None:
+        assert self._process.stdout
+        async for line in self._process.stdout:
+            with suppress(ValueError):  # a site's start-up code may print
+                self._news |= json.loads(line)
+            if "notice" in self._news:
+                self._notices.append(self._news.pop("notice"))

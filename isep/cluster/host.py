@@ -1,0 +1,129 @@
+"""The helper process: a scheduler, and the workers that belong to it. See `helper` for its other end."""
+
+import asyncio
+import json
+import multiprocessing.forkserver
+import os
+import shutil
+import signal
+import socket
+import sys
+import tempfile
+import threading
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from isep.config.cluster import Local, Queue, parse_cluster
+from isep.errors import IsepError
+
+LOOPBACK = "127.0.0.1"
+
+
+def main() -> None:
+    request = json.loads(sys.stdin.readline())
+    channel = os.fdopen(os.dup(1), "w", buffering=1)
+    os.dup2(2, 1)  # whatever else is printed goes to the log
+
+    def tell(**news: Any) -> None:
+        with suppress(OSError):
+            print(json.dumps(news), file=channel)
+
+    scratch = tempfile.tempdir = tempfile.mkdtemp(prefix="isep-")
+    try:
+        asyncio.new_event_loop().run_until_complete(_serve(request, tell))
+    except Exception as error:
+        traceback.print_exc()
+        tell(error=str(error) if isinstance(error, IsepError) else f"cannot start the cluster: {error}")
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+        # Local workers end with this process. Closing them in order would wait for their tasks.
+        os._exit(0)
+
+
+async def _serve(request: dict[str, Any], tell: Callable[..., None]) -> None:
+    settings = parse_cluster(request["settings"])
+    assert isinstance(settings, Local | Queue)
+    stop = _stop_event()
+    start_method = _start_fork_server() if isinstance(settings, Local) else "spawn"
+    import dask
+    from distributed import Nanny, Scheduler, Security
+
+    dask.config.set({"distributed.worker.multiprocessing-method": start_method})
+    # Also on loopback: other users of the machine can reach that, and a scheduler runs any code it is sent.
+    security = Security.temporary() if isinstance(settings, Local) or settings.tls else None
+    scheduler = await Scheduler(
+        **_listening_place(settings),
+        port=0,
+        protocol="tls" if security else "tcp",
+        security=security,
+        dashboard=settings.has_dashboard,
+        dashboard_address=settings.dashboard if settings.has_dashboard else f"{LOOPBACK}:0",
+    )
+    keys = ("tls_ca_file", "tls_client_cert", "tls_client_key") if security else ()
+    dashboard = f"http://{settings.dashboard.partition(':')[0]}:{scheduler.http_server.port}/status"
+    tell(
+        address=scheduler.address,
+        keys={name: getattr(security, name) for name in keys},
+        dashboard=dashboard if settings.has_dashboard else None,
+    )
+    if isinstance(settings, Queue):
+        from isep.cluster.queue import Supervisor
+
+        await Supervisor(settings, scheduler, security, request["owner"], tell).run(stop)
+        return
+    options = {"nthreads": 1, "memory_limit": 0, "host": LOOPBACK, "dashboard_address": f"{LOOPBACK}:0"}
+    nannies = [
+        Nanny(scheduler.address, security=security, **options)
+        for _ in range(settings.workers or request["cores"])
+    ]
+    starting = asyncio.gather(*(nanny.start() for nanny in nannies))
+    await stop.wait()
+    starting.cancel()
+    for pid in filter(None, (nanny.pid for nanny in nannies)):
+        with suppress(ProcessLookupError):
+            os.kill(pid, signal.SIGKILL)
+
+
+def _stop_event() -> asyncio.Event:
+    loop, stop = asyncio.get_running_loop(), asyncio.Event()
+
+    def await_end_of_input() -> None:
+        while os.read(0, 1024):
+            pass
+        loop.call_soon_threadsafe(stop.set)
+
+    threading.Thread(target=await_end_of_input, daemon=True).start()
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        loop.add_signal_handler(number, stop.set)
+    return stop
+
+
+def _start_fork_server() -> str:
+    """Import what workers need once, while the scheduler starts, instead of once in each of them."""
+    multiprocessing.set_forkserver_preload(
+        ["distributed", "isep.methods", "isep.sweep.task", "isep.kmc.kernels.lanes"]
+    )
+    try:
+        multiprocessing.forkserver.ensure_running()
+    except OSError:  # its socket's path has a limited length
+        return "spawn"
+    return "forkserver"
+
+
+def _listening_place(settings: Local | Queue) -> dict[str, str]:
+    """Always explicit: left to itself, Dask probes an outside address, and listens everywhere."""
+    if isinstance(settings, Local):
+        return {"host": LOOPBACK}
+    if settings.interface:
+        return {"interface": settings.interface}
+    name = settings.host or socket.gethostname()
+    try:
+        return {"host": socket.gethostbyname(name)}
+    except OSError as error:
+        raise IsepError(f"cannot find the address of {name} ({error}): set cluster.interface") from None
+
+
+if __name__ == "__main__":
+    main()

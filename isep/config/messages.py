@@ -1,0 +1,102 @@
+"""One sentence for whatever pydantic objects to: the key, what is allowed, and what was there."""
+
+import difflib
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+from isep.values import brief
+
+_WORDING = {
+    "greater_than": "must be greater than {gt:g}",
+    "greater_than_equal": "must be at least {ge:g}",
+    "less_than_equal": "must be at most {le:,}",
+    "bool_parsing": "must be true or false",
+    "bool_type": "must be true or false",
+    "string_type": "must be text",
+    "dict_type": "must hold keys and values",
+}
+
+
+class KeyedError(ValueError):
+    """A fault of the value under `path`, counted from the section that raises it."""
+
+    def __init__(self, path: tuple[object, ...], message: str) -> None:
+        super().__init__(f"{'.'.join(map(str, path))}: {message}" if path else message)
+        self.path, self.message = path, message
+
+
+class Section(BaseModel):
+    """A part of the config. It refuses unknown keys."""
+
+    model_config = ConfigDict(frozen=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_known_keys(cls, data: Any) -> Any:
+        check_keys(data, cls.model_fields)
+        return data
+
+
+def check_keys(data: Any, allowed: Collection[str]) -> None:
+    if not isinstance(data, Mapping):
+        raise ValueError(f"must hold keys and values ({', '.join(allowed)}), not {brief(data)}")
+    for key in data:
+        if key not in allowed:
+            raise KeyedError((key,), f"is an unknown key{_advice(str(key), allowed)}")
+
+
+def choice(value: Any, allowed: Collection[str]) -> str:
+    """One of the allowed words, in any letter case."""
+    word = str(value).strip().lower().replace("-", "_")
+    if word not in allowed:
+        raise ValueError(f"cannot be {brief(value)}{_advice(word, allowed)}")
+    return word
+
+
+def kind_of(data: Any, allowed: Collection[str], default: str | None = None) -> str:
+    """The `kind` that decides which other keys a section has."""
+    if not isinstance(data, Mapping):
+        raise ValueError(
+            f"must hold keys and values, as in {{kind: {next(iter(allowed))}}}, not {brief(data)}"
+        )
+    with under("kind"):
+        if "kind" not in data and default is None:
+            typos = difflib.get_close_matches("kind", [str(key).lower() for key in data])
+            advice = f" (did you mean it by {typos[0]!r}?)" if typos else ""
+            raise ValueError(f"is missing{advice}. Allowed: {', '.join(allowed)}")
+        return choice(data.get("kind", default), allowed)
+
+
+@contextmanager
+def under(*path: object) -> Iterator[None]:
+    """Lay any ValueError at the door of the key with this path."""
+    try:
+        yield
+    except ValueError as error:
+        fault = _keyed(error)
+        raise KeyedError((*path, *fault.path), fault.message) from None
+
+
+def _keyed(error: ValueError) -> KeyedError:
+    if not isinstance(error, ValidationError):
+        return error if isinstance(error, KeyedError) else KeyedError((), str(error))
+    first = error.errors()[0]
+    # Only keys are of use in a path, not positions in a list.
+    path, context = tuple(part for part in first["loc"] if isinstance(part, str)), first.get("ctx", {})
+    if first["type"] == "value_error":
+        cause = _keyed(context["error"])
+        return KeyedError((*path, *cause.path), cause.message)
+    if first["type"].startswith("missing"):
+        return KeyedError(path, "is missing")
+    wording = _WORDING[first["type"]].format(**context) if first["type"] in _WORDING else first["msg"]
+    return KeyedError(path, f"{wording}, not {brief(first['input'])}")
+
+
+def _advice(word: str, allowed: Collection[str]) -> str:
+    by_lower = {each.lower(): each for each in allowed}
+    close = difflib.get_close_matches(word.lower()[:60], by_lower, n=1)
+    guess = f"; did you mean {by_lower[close[0]]!r}?" if close else "."
+    return f"{guess} Allowed: {', '.join(allowed)}"

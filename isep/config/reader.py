@@ -1,0 +1,187 @@
+"""From a YAML or JSON file to dicts, lists and strings.
+
+Every scalar stays the text that was typed, so that `1e-3`, `no` and `01:00:00` mean what the schema says.
+"""
+
+import json
+import re
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from isep.errors import ConfigError
+from isep.values import brief
+
+MAX_BYTES = 2_000_000
+MAX_DEPTH = 20
+MAX_VALUES = 500_000
+
+NULLS = ("", "~", "null", "Null", "NULL")
+_TOO_DEEP = f"is nested too deeply: the limit is {MAX_DEPTH} levels"
+_TOO_MANY = f"holds too many values: the limit is {MAX_VALUES:,}, with aliases expanded"
+_COMMA_ADVICE = "Write decimals with a point and thousands as 1_000, or put a space after a list's comma"
+_LISTS_OF_WHOLE_NUMBERS = ("I", "L", "d", "g0")
+_UNDECODABLE = "\ufffd"
+
+
+def read(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise ConfigError(f"cannot be read: {error.strerror}") from None
+    if len(raw) > MAX_BYTES:
+        raise ConfigError(f"is too large: the limit is {MAX_BYTES:,} bytes")
+    # A legacy code page does no harm in a comment. Anywhere else `_check` refuses it.
+    text = raw.decode(json.detect_encoding(raw), errors="replace")
+    try:
+        data = json.loads(text, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_unique)
+    except RecursionError:
+        raise ConfigError(_TOO_DEEP) from None
+    except json.JSONDecodeError:
+        data = _read_yaml(text)
+    if not isinstance(data, dict):
+        raise ConfigError("must hold keys and values, at least `studies:`. `isep init` writes an example")
+    _check(data)
+    return data
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    mapping = {}
+    for key, value in pairs:
+        if key in mapping:
+            raise ConfigError(f"has the duplicate key {key!r}")
+        mapping[key] = value
+    return mapping
+
+
+def _check(data: Any) -> None:
+    """Aliases share their values, so this walk is the first to see the full size, and stops early."""
+    stack, seen = [(data, 0)], 0
+    while stack:
+        value, depth = stack.pop()
+        seen += 1
+        if depth > MAX_DEPTH or seen > MAX_VALUES:
+            raise ConfigError(_TOO_DEEP if depth > MAX_DEPTH else _TOO_MANY)
+        if isinstance(value, str) and _UNDECODABLE in value:
+            raise ConfigError(f"is in an unknown encoding at {brief(value)}: save it as UTF-8")
+        if isinstance(value, dict | list):
+            children = [*value, *value.values()] if isinstance(value, dict) else value
+            stack.extend((child, depth + 1) for child in children)
+
+
+def _read_yaml(text: str) -> Any:
+    events = yaml.parse(text, Loader=getattr(yaml, "CBaseLoader", yaml.BaseLoader))
+    try:
+        builder = _Builder(events)
+        documents = [
+            builder.value(next(events), ()) for e in events if isinstance(e, yaml.DocumentStartEvent)
+        ]
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark
+        line = "".join(text.splitlines()[mark.line : mark.line + 1]) if mark else ""
+        advice = ". Indent with spaces, not tabs" if "\t" in line else ""
+        raise ConfigError(f"{_line(mark)}: is not valid YAML or JSON: {error.problem}{advice}") from None
+    except yaml.YAMLError as error:
+        raise ConfigError(f"is not a YAML or JSON text: {str(error).splitlines()[0]}") from None
+    documents = [document for document in documents if document is not None]
+    if len(documents) > 1:
+        raise ConfigError("holds several YAML documents: remove the `---` between them")
+    return documents[0] if documents else None
+
+
+def _line(mark: Any) -> str:
+    return f"line {mark.line + 1}" if mark else "line unknown"
+
+
+class _Builder:
+    """Builds values from the parser's events. PyYAML's own loader lets a duplicate key win in silence."""
+
+    def __init__(self, events: Iterator[Any]) -> None:
+        self.events = events
+        self.anchors: dict[str, Any] = {}
+        self.merged = 0
+
+    def value(self, event: Any, path: tuple[str, ...]) -> Any:
+        if len(path) > MAX_DEPTH:
+            raise ConfigError(_TOO_DEEP)
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self.anchors:
+                raise ConfigError(
+                    f"{_line(event.start_mark)}: the alias *{event.anchor} has no anchor before it"
+                )
+            return self.anchors[event.anchor]
+        value: Any
+        if isinstance(event, yaml.ScalarEvent):
+            value = None if not event.style and event.value in NULLS else event.value
+        else:
+            value = self._list(path) if isinstance(event, yaml.SequenceStartEvent) else self._mapping(path)
+        if event.anchor:
+            self.anchors[event.anchor] = value
+        return value
+
+    def _children(self) -> Iterator[Any]:
+        while not isinstance(event := next(self.events), yaml.CollectionEndEvent):
+            yield event
+
+    def _list(self, path: tuple[str, ...]) -> list[Any]:
+        items = [(event, self.value(event, (*path, "[]"))) for event in self._children()]
+        neighbours = list(pairwise(event for event, _ in items))
+        tight = [pair for pair in neighbours if _split_number(*pair)]
+        spaced = any(second.start_mark.index > first.end_mark.index + 1 for first, second in neighbours)
+        ambiguous = spaced and not (path and path[-1] in _LISTS_OF_WHOLE_NUMBERS)
+        for first, second in tight:
+            if ambiguous or re.fullmatch(r"0\d+", second.value):
+                raise _comma_error(first, second, path)
+        return [value for _, value in items]
+
+    def _mapping(self, path: tuple[str, ...]) -> dict[str, Any]:
+        own: dict[str, Any] = {}
+        inherited: dict[str, Any] = {}
+        previous, previous_key = None, ""
+        for key_event in self._children():
+            place = f"{_line(key_event.start_mark)}: "
+            if not isinstance(key_event, yaml.ScalarEvent):
+                raise ConfigError(f"{place}a key must be plain text")
+            key, event = key_event.value, next(self.events)
+            value = self.value(event, (*path, key))
+            if value is None and _split_number(previous, key_event):
+                raise _comma_error(previous, key_event, (*path, previous_key))
+            if key in own:
+                raise ConfigError(f"{place}{'.'.join((*path, key))}: is a duplicate key")
+            if key == "<<":
+                inherited = self._merge(value, place) | inherited
+            else:
+                own[key] = value
+            previous, previous_key = event, key
+        return inherited | own
+
+    def _merge(self, sources: Any, place: str) -> dict[str, Any]:
+        merged: dict[str, Any] = {}
+        for source in reversed(sources if isinstance(sources, list) else [sources]):
+            if not isinstance(source, dict):
+                raise ConfigError(f"{place}`<<` needs keys and values to merge")
+            self.merged += len(source) + 1
+            if self.merged > MAX_VALUES:
+                raise ConfigError(_TOO_MANY)
+            merged.update(source)
+        return merged
+
+
+def _split_number(first: Any, second: Any) -> bool:
+    """Whether two scalars are the halves of something like 0,5."""
+    return (
+        all(isinstance(event, yaml.ScalarEvent) and not event.style for event in (first, second))
+        and second.start_mark.index == first.end_mark.index + 1
+        and bool(re.fullmatch(r"[+-]?\d+,\d+([eE][+-]?\d+)?", f"{first.value},{second.value}"))
+    )
+
+
+def _comma_error(first: Any, second: Any, path: tuple[str, ...]) -> ConfigError:
+    typed = f"{first.value},{second.value}"
+    return ConfigError(
+        f"{_line(first.start_mark)}: {'.'.join(path)}: {typed} looks like a decimal comma. {_COMMA_ADVICE}"
+    )

@@ -1,0 +1,1 @@
+"""Figures. They read stores, and compute no physics."""

@@ -1,0 +1,64 @@
+"""The fundamental diagram of a study."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from isep.figures import style
+from isep.figures.style import COLOURS, GREY
+
+
+def exact_and_mean_field(axes: Axes, model: xr.Dataset, colour: str, peaks: bool = False) -> None:
+    axes.plot(model.curve_rho, model.curve_current, color=colour, zorder=3)
+    axes.plot(model.curve_rho, model.curve_current_mean_field, "--", color=colour, linewidth=1)
+    if peaks:
+        axes.plot(model.peak_rho, model.peak_current, "o", color=colour, markersize=4, zorder=4)
+    axes.set(xlim=(0, 1), xlabel=style.DENSITY, ylabel=style.CURRENT)
+
+
+def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
+    theory, shown = stores["theory"], style.Selection()
+    jumps = shown.of(theory.I.values, 4, "jump lengths")
+    names = shown.of(theory.potential.values, len(COLOURS), "potentials")
+    figure, panels = style.panels(len(jumps), columns=3 if len(jumps) == 3 else 2)
+    for number, (axes, jump) in enumerate(zip(panels, jumps, strict=True)):
+        models = theory.sel(I=jump, potential=names)
+        for name, colour in zip(names, COLOURS, strict=False):
+            model = models.sel(potential=name)
+            exact_and_mean_field(axes, model, colour, peaks=True)
+            has_barrier = not np.array_equal(model.curve_current_sun_tan, model.curve_current_free)
+            axes.plot(
+                model.curve_rho,
+                model.curve_current_sun_tan,
+                ":",
+                color=colour if has_barrier else "black",
+                zorder=4,
+            )
+        axes.plot(theory.curve_rho, models.curve_current_lwr[0], "-.", color=GREY, linewidth=1)
+        _frame(axes, models)
+        style.title(axes, number, f"I = {jump}")
+    lines = [
+        ("exact", "black", "-"),
+        ("mean field", "black", "--"),
+        ("Sun–Tan", "black", ":"),
+        ("LWR", GREY, "-."),
+    ]
+    entries = [style.key(style.plain(name), colour) for name, colour in zip(names, COLOURS, strict=False)]
+    style.legend(
+        figure, entries + [style.key(label, colour, linestyle=line) for label, colour, line in lines]
+    )
+    return shown.note(figure)
+
+
+def _frame(axes: Axes, models: xr.Dataset) -> None:
+    """An approximation that is far too high leaves the panel, so that the exact curves stay readable."""
+    exact = float(abs(models.curve_current).max())
+    others = max(
+        float(abs(models[f"curve_current_{name}"]).max()) for name in ("mean_field", "sun_tan", "lwr")
+    )
+    top = 1.08 * max(exact, min(others, 2.2 * exact))
+    if top > 0:
+        axes.set_ylim((0, top) if models.attrs["right"] > models.attrs["left"] else (-top, 0))

@@ -1,0 +1,49 @@
+"""The law of the headway."""
+
+from collections.abc import Mapping
+
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from isep.figures import style
+from isep.figures.style import COLOURS, DOTS, RINGS
+
+_LONGEST, _RAREST = 24, 1e-4
+
+
+def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
+    theory, shown = stores["theory"], style.Selection()
+    models, densities = shown.models(theory, 4), shown.densities(theory, 4)
+    figure, panels = style.panels(len(models), columns=3 if len(models) == 3 else 2)
+    entries = [
+        style.key(f"ρ = {rho:.4g}", colour, linewidth=3)
+        for rho, colour in zip(densities, COLOURS, strict=False)
+    ]
+    entries.append(style.key("L → ∞", linewidth=1))
+    rings = []
+    for name, words, look in (
+        ("canonical", "exact", {"marker": "s", **RINGS}),
+        ("kmc", "KMC", {"marker": "o", **DOTS}),
+    ):
+        if name in stores:
+            ring = stores[name].isel(L=-1, start=0, missing_dims="ignore")
+            start = f", {ring.start.values}" if name == "kmc" else ""
+            entries.append(style.key(f"{words}, L = {int(ring.L):,}{start}", **look))
+            rings.append((ring, look))
+
+    for number, (axes, (model, heading)) in enumerate(zip(panels, models, strict=True)):
+        energy = theory.energy.sel(model)
+        wells = energy.g.values[(energy - energy.shift(g=model["I"], fill_value=0) > 0.1).values]
+        g = theory.g.values[: max(_LONGEST, int(1.5 * wells.max(initial=0)))]
+        for rho, colour in zip(densities, COLOURS, strict=False):
+            point = model | {"rho": rho, "g": g}
+            axes.plot(g, theory.headway_pmf.sel(point), color=colour, linewidth=1)
+            for ring, look in rings:
+                axes.errorbar(g, ring.headway_pmf.sel(point), color=colour, **look)
+        axes.set(ylim=(_RAREST, 1.5), xlim=(0, len(g) + 1), xlabel=style.HEADWAY, ylabel="probability")
+        axes.set_yscale("log")
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        style.title(axes, number, heading)
+    style.legend(figure, entries)
+    return shown.note(figure)

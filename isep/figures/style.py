@@ -1,0 +1,124 @@
+"""One look for all figures, and the choice of what to show of a big grid."""
+
+import math
+import textwrap
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import product
+from typing import Any, TypeVar
+
+import matplotlib as mpl
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+T = TypeVar("T")
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+GREY = "#808080"
+MARKERS = "os^Dv<"
+DENSITY, CURRENT, HEADWAY = r"density $\rho$", r"current $J$", r"headway $g$"
+DOTS: dict[str, Any] = {"linestyle": "none", "markersize": 3.5, "elinewidth": 0.8, "zorder": 3}
+RINGS: dict[str, Any] = {
+    "linestyle": "none",
+    "markersize": 6,
+    "markerfacecolor": "none",
+    "markeredgewidth": 0.9,
+}
+
+_SETTINGS: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.titlelocation": "left",
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "xtick.top": True,
+    "ytick.right": True,
+    "pdf.fonttype": 42,
+    "savefig.dpi": 200,
+    "text.usetex": False,
+}
+_DRAWING = threading.RLock()  # matplotlib is not thread-safe
+
+warnings.filterwarnings("ignore", r"Glyph \d+ .* missing from font")
+
+
+@contextmanager
+def styled() -> Iterator[None]:
+    with _DRAWING, mpl.rc_context(_SETTINGS):
+        yield
+
+
+def panels(count: int, columns: int = 2, height: float = 2.8) -> tuple[Figure, list[Axes]]:
+    columns = min(count, columns)
+    rows = math.ceil(count / columns)
+    figure = Figure(figsize=(width_for(columns), height * rows + 0.4), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+
+
+def width_for(columns: int) -> float:
+    return max(5.0, 7.2 if columns == 2 else 3.1 * columns)
+
+
+def plain(name: object) -> str:
+    """A user's name, safe from matplotlib's mathematics. It must not share a string with a formula."""
+    return textwrap.fill(str(name), 36).replace("$", r"\$")
+
+
+def title(axes: Axes, number: int, text: str = "") -> None:
+    axes.set_title(f"({chr(ord('a') + number)}) {text}")
+
+
+def key(label: str, colour: str = "black", **look: Any) -> tuple[Line2D, str]:
+    """An entry for `legend`."""
+    look.pop("elinewidth", None)
+    return Line2D([], [], color=colour, **look), label
+
+
+def legend(owner: Figure | Axes, entries: Sequence[tuple[Any, str]], **options: Any) -> None:
+    """A figure's legend goes above its panels, in as many columns as fit."""
+    if isinstance(owner, Figure):
+        longest = max(len(line) for _, label in entries for line in label.splitlines())
+        fitting = max(1, int(owner.get_figwidth() / (0.55 + 0.062 * longest)))
+        options = {
+            "loc": "outside upper center",
+            "ncols": math.ceil(len(entries) / math.ceil(len(entries) / fitting)),
+        }
+    owner.legend(*zip(*entries, strict=True), **options)
+
+
+class Selection:
+    """Picks evenly spread values of long axes, and says so under the figure."""
+
+    def __init__(self) -> None:
+        self._notes: dict[str, str] = {}
+
+    def of(self, values: Sequence[T] | np.ndarray, most: int, what: str) -> list[T]:
+        if len(values) > most:
+            self._notes[what] = f"{most} of {len(values):,} {what}"
+        places = np.linspace(0, len(values) - 1, min(most, len(values))) if most > 1 else [len(values) - 1]
+        return [values[round(k)] for k in places]
+
+    def models(self, data: xr.Dataset, most: int) -> list[tuple[dict[str, Any], str]]:
+        """Selectors of (potential, I), with their titles."""
+        pairs = self.of(list(product(data.potential.values, data.I.values)), most, "models")
+        return [({"potential": name, "I": jump}, f"{plain(name)}, I = {jump}") for name, jump in pairs]
+
+    def densities(self, data: xr.Dataset, most: int) -> list[float]:
+        """Without the empty and the full ring, if there are others."""
+        rho = data.rho.values
+        inner = rho[(rho > 0) & (rho < 1)]
+        return self.of(inner if inner.size else rho, most, "densities")
+
+    def note(self, figure: Figure) -> Figure:
+        if self._notes:
+            figure.supxlabel(f"Shown: {', '.join(self._notes.values())}.", fontsize=7, color=GREY)
+        return figure

@@ -1,0 +1,1 @@
+"""How the current of a finite ring approaches its limit, fitted to the stores."""

@@ -1,0 +1,121 @@
+"""Fit one series of deviations e(L) = J_L − J to c1/L + c2/L² + …, and judge whether the fit means anything."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from isep.numerics.series import Floats
+
+FEWEST_SIZES = 3
+
+_SIGNIFICANT = 3.0  # errors by which a deviation must differ from 0 to enter the exponent
+_CONSISTENT = 4.0  # errors by which a fit may miss what the asymptotic regime implies
+_EXPONENT_SLACK = 0.1
+_LEADING_SHARE = 0.75
+_SIZE_RATIO = 1.4  # sizes closer than this add more rounding noise than information
+_MOST_ORDERS = 5
+
+
+class Estimate(NamedTuple):
+    value: float = math.nan
+    error: float = math.nan
+
+
+class Fit(NamedTuple):
+    status: str
+    exponent: Estimate = Estimate()
+    c1: Estimate = Estimate()
+    offset: Estimate = Estimate()
+    """The extrapolated limit, less the closed form."""
+
+
+def fit_exact(L: Floats, deviation: Floats, noise: Floats, c1_theory: float) -> Fit:
+    """Richardson extrapolation from the largest sizes. An error is the last order's effect, plus rounding."""
+    for clearance in (1e6, 30.0):
+        clear = np.flatnonzero(np.abs(deviation) > clearance * noise)
+        if len(clear) >= FEWEST_SIZES:
+            break
+    else:
+        return Fit("below_noise")
+    chosen = clear[_spread_out(L[clear])]
+    L, deviation, noise = L[chosen], deviation[chosen], noise[chosen]
+
+    def extrapolate(columns: Floats, y: Floats, sigma: Floats) -> Estimate:
+        best, lower = _regress(columns, y, sigma)[0], _regress(columns[1:, :-1], y[1:], sigma[1:])[0]
+        return Estimate(best.value, abs(best.value - lower.value) + best.error)
+
+    last = slice(-FEWEST_SIZES, None)
+    exponent = extrapolate(
+        _power_law(L[last]), np.log(np.abs(deviation[last])), np.abs(noise / deviation)[last]
+    )
+    powers = _powers(L, len(L))
+    c1, offset = extrapolate(powers, L * deviation, L * noise), extrapolate(powers, deviation, noise)
+    settled = exponent.error < 2 * _EXPONENT_SLACK
+    return _judged(
+        Fit("ok", exponent, c1, offset), L[last], deviation[last], noise[last], c1_theory, 0.0, settled
+    )
+
+
+def fit_noisy(L: Floats, deviation: Floats, error: Floats, c1_theory: float) -> Fit:
+    """Least squares, weighted by the error bars. The term c2/L² is always fitted, as it would bias c1."""
+    c1, misfit = _regress(_powers(L, 2), L * deviation, L * error)
+    offset, _ = _regress(_powers(L, 3), deviation, error)
+    clear = np.abs(deviation) > _SIGNIFICANT * error
+    freedom = len(L) - 2
+    fits = misfit < freedom + _CONSISTENT * math.sqrt(2 * freedom) + 6
+    if clear.sum() < FEWEST_SIZES:
+        return Fit("below_noise", c1=c1, offset=offset) if fits else Fit("pre_asymptotic")
+    L, deviation, error = L[clear], deviation[clear], error[clear]
+    logs = (np.log(np.abs(deviation)), np.abs(error / deviation))
+    plain, bent = _regress(_power_law(L)[:, :2], *logs)[0], _regress(_power_law(L), *logs)[0]
+    exponent = Estimate(plain.value, math.hypot(plain.error, plain.value - bent.value))
+    return _judged(
+        Fit("ok", exponent, c1, offset), L, deviation, error, c1_theory, _CONSISTENT * plain.error, fits
+    )
+
+
+def _judged(
+    fit: Fit, L: Floats, deviation: Floats, error: Floats, c1_theory: float, slack: float, sound: bool
+) -> Fit:
+    """In the asymptotic regime one term leads: c1/L, or where that vanishes, c2/L².
+
+    The closed form of c1 only decides whether the regime is reached. It does not enter the estimates.
+    """
+    one_sign = abs(np.sign(deviation).sum()) == len(deviation)
+    exponent = fit.exponent if one_sign else Estimate()
+    leading, size = c1_theory / L[-1], abs(deviation[-1])
+    allowed = (1 - _LEADING_SHARE) * size + _CONSISTENT * error[-1]
+    regimes = {1: abs(deviation[-1] - leading) <= allowed, 2: abs(leading) <= allowed}
+    has_regime = any(
+        holds and abs(exponent.value - p) <= _EXPONENT_SLACK + slack for p, holds in regimes.items()
+    )
+    agrees = abs(fit.c1.value - c1_theory) <= _CONSISTENT * fit.c1.error
+    return fit if sound and has_regime and agrees else Fit("pre_asymptotic", exponent)
+
+
+def _regress(columns: Floats, y: Floats, sigma: Floats) -> tuple[Estimate, float]:
+    """The coefficient of the first column, and χ²."""
+    weighted = columns / sigma[:, None]
+    scale = np.linalg.norm(weighted, axis=0)
+    inverse = np.linalg.pinv(weighted / scale) / scale[:, None]
+    coefficients = inverse @ (y / sigma)
+    misfit = float((((columns @ coefficients - y) / sigma) ** 2).sum())
+    return Estimate(float(coefficients[0]), float(np.linalg.norm(inverse[0]))), misfit
+
+
+def _powers(L: Floats, count: int) -> Floats:
+    return (L[0] / L[:, None]) ** np.arange(count)
+
+
+def _power_law(L: Floats) -> Floats:
+    """log|e| = −p log L + a + b/L."""
+    return np.column_stack([-np.log(L / L[0]), _powers(L, 2)])
+
+
+def _spread_out(L: Floats) -> list[int]:
+    chosen = [len(L) - 1]
+    for k in reversed(range(len(L))):
+        if L[k] * _SIZE_RATIO <= L[chosen[0]] and len(chosen) < _MOST_ORDERS:
+            chosen.insert(0, k)
+    return chosen if len(chosen) >= FEWEST_SIZES else [0, len(L) // 2, len(L) - 1]

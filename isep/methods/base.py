@@ -1,0 +1,163 @@
+"""What all methods share: the grid, and the labelling of results."""
+
+from __future__ import annotations
+
+import json
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from itertools import product
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from isep import theory, variables
+from isep.config.potentials import as_config
+from isep.config.study import Study
+from isep.errors import ConfigError
+from isep.kmc.estimates import Goal
+from isep.model import Model, particle_count
+from isep.tally import Point, Tally
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Row = dict[str, Any]
+
+
+class Method(ABC):
+    """One method of one study. Its grid is (potential, I, *axes)."""
+
+    name: ClassVar[str]
+    """That of its section in the config, and of its store."""
+    shared_keys: ClassVar[tuple[str, ...]] = ("I", "rho", "rates", "potentials")
+    """The keys of the study that it depends on, besides its own section."""
+
+    def __init__(self, study_name: str, study: Study, seed: int) -> None:
+        self.study_name, self.study, self.seed = study_name, study, seed
+        self.section: Any = getattr(study, self.name, None)
+
+    def __str__(self) -> str:
+        return f"{self.study_name}/{self.name}"
+
+    @property
+    @abstractmethod
+    def axes(self) -> dict[str, Sequence[Any]]: ...
+
+    def coords(self) -> dict[str, Any]:
+        """Coordinates of the dimensions that are not in the grid."""
+        return {}
+
+    @cached_property
+    def config(self) -> dict[str, Any]:
+        """The resolved config, cut down to what decides this store."""
+        study = self.study.model_dump(mode="json", include={*self.shared_keys, self.name}, exclude_none=True)
+        return {"seed": self.seed, "studies": {self.study_name: study}}
+
+    @cached_property
+    def grid(self) -> dict[str, Sequence[Any]]:
+        return {"potential": list(self.study.potentials), "I": self.study.I, **self.axes}
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.grid.values()))
+
+    def labelled(self, values: dict[str, np.ndarray]) -> xr.Dataset:
+        coords = {name: _labels(axis) for name, axis in self.grid.items()}
+        attrs = {"config": json.dumps(self.config), "seed": self.seed, **self.study.rates.model_dump()}
+        data = variables.dataset(values, tuple(self.grid), coords | self._parameters() | self.coords(), attrs)
+        # A dimension without coordinates of its own is numbered.
+        numbered = {str(dim): np.arange(size) for dim, size in data.sizes.items() if dim not in data.coords}
+        return data.assign_coords(variables.dataset({}, (), numbered).coords)
+
+    def _parameters(self) -> dict[str, Any]:
+        configs = [as_config(potential) for potential in self.study.potentials.values()]
+        coords: dict[str, Any] = {
+            "kind": ("potential", _labels([each["kind"] for each in configs])),
+            "parameters": ("potential", _labels([json.dumps(each) for each in configs])),
+        }
+        numbers = [
+            {key: value for key, value in each.items() if isinstance(value, int | float)} for each in configs
+        ]
+        for key in dict.fromkeys(key for each in numbers for key in each):
+            attrs = {"long_name": f"parameter {key} of the potential", "units": "1"}
+            coords[key] = ("potential", [float(each.get(key, math.nan)) for each in numbers], attrs)
+        return coords
+
+
+class Swept(Method):
+    """A method whose points run on the cluster, and are saved."""
+
+    point: Callable[..., Point]
+    """What to compute for a model and one value of each axis."""
+
+    @abstractmethod
+    def row(self, point: Any, tally: Tally) -> Row:
+        """The store's variables at one point."""
+
+    @property
+    def goal(self) -> Goal:
+        return Goal(replicas=1)
+
+    def context(self) -> dict[str, np.ndarray]:
+        """Variables that follow from the grid alone."""
+        return {}
+
+    @cached_property
+    def points(self) -> list[Any]:
+        points = []
+        try:
+            for values in product(self.study.models, *self.axes.values()):
+                points.append(self.point(*values))
+        except ValueError as error:
+            raise ConfigError(
+                f"studies.{self.study_name}.{self.name}: at {self.label(len(points))}: {error}"
+            ) from None
+        return points
+
+    def label(self, index: int) -> str:
+        """The point with this number, as the user would name it."""
+        places = zip(self.grid.items(), np.unravel_index(index, self.shape), strict=True)
+        return ", ".join(f"{name}={_labels([axis[k]])[0]}" for (name, axis), k in places)
+
+    def dataset(self, rows: Sequence[Row | None]) -> xr.Dataset:
+        """`rows` is in the order of `points`, with None for a point that failed."""
+        rows = [{"status": "ok", **row} if row else {"status": "failed"} for row in rows]
+        return self.labelled({**stack(rows, self.shape), **self.context()})
+
+
+def ring_context(study: Study, sizes: Sequence[int]) -> dict[str, np.ndarray]:
+    """The number of particles, and the thermodynamic limit at the density that the ring really has."""
+    N = np.array([[particle_count(rho, L) for L in sizes] for rho in study.rho])
+    density = N / np.array(sizes)
+    distinct, where = np.unique(density, return_inverse=True)
+    shape = (len(study.potentials), len(study.I), *N.shape)
+    limits = {
+        name: np.array([function(model, distinct)[where] for model in study.models]).reshape(shape)
+        for name, function in (("current_limit", theory.current), ("c1_limit", theory.c1))
+    }
+    return {"N": np.broadcast_to(N, shape), "density": np.broadcast_to(density, shape), **limits}
+
+
+def stack(rows: Sequence[Any], shape: tuple[int, ...]) -> dict[str, np.ndarray]:
+    """One array for each name in the rows. What a row lacks, or has fewer of, is NaN or empty text."""
+    stacked = {}
+    for name in dict.fromkeys(name for row in rows for name in row):
+        cells = {k: np.asarray(row[name]) for k, row in enumerate(rows) if name in row}
+        shapes = {cell.shape for cell in cells.values()}
+        if len(cells) == len(rows) and len(shapes) == 1:
+            array = np.array(list(cells.values()))
+        else:
+            is_text = next(iter(cells.values())).dtype.kind == "U"
+            array = np.full(
+                (len(rows), *max(shapes)), "" if is_text else np.nan, object if is_text else float
+            )
+            for k, cell in cells.items():
+                array[(k, *map(slice, cell.shape))] = cell if cell.ndim else cell.item()
+        stacked[name] = array.reshape(*shape, *array.shape[1:])
+    return stacked
+
+
+def _labels(axis: Sequence[Any]) -> np.ndarray:
+    return np.array(axis, dtype={str: object, int: np.int64}.get(type(axis[0]), float))

@@ -1,0 +1,52 @@
+"""The generator of small rings, as a check of the theorem."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any, ClassVar
+
+import numpy as np
+
+from isep import generator
+from isep.methods.base import Row, Swept, ring_context
+from isep.model import Model, particle_count
+from isep.tally import Arrays, Tally, single
+
+
+@dataclass(frozen=True)
+class SmallRing:
+    model: Model
+    N: int
+    L: int
+
+    VERSION: ClassVar[int] = 1
+    group: ClassVar[int] = 1
+
+    @property
+    def identity(self) -> str:
+        return f"generator {self.model.identity} {self.N} {self.L}"
+
+    @property
+    def seconds(self) -> float:
+        states = generator.count_states(self.N, self.L)
+        return 1e-2 + 1e-4 * states + 1e-7 * states**2
+
+    def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally:
+        return single(**generator.examine(self.model, self.N, self.L))
+
+
+class Generator(Swept):
+    name = "generator"
+
+    @property
+    def axes(self) -> dict[str, Sequence[Any]]:
+        return {"rho": self.study.rho, "L": self.section.L}
+
+    def point(self, model: Model, rho: Fraction, L: int) -> SmallRing:
+        return SmallRing(model, particle_count(rho, L), L)
+
+    def row(self, point: SmallRing, tally: Tally) -> Row:
+        return tally.summed
+
+    def context(self) -> dict[str, np.ndarray]:
+        return ring_context(self.study, self.section.L)

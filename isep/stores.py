@@ -1,0 +1,67 @@
+"""Zarr stores: the one place that writes them, and the one that opens them."""
+
+import json
+import platform
+import shutil
+import uuid
+import warnings
+from functools import cache
+from importlib.metadata import version
+from os import PathLike
+from pathlib import Path
+
+import xarray as xr
+
+from isep.errors import IsepError
+
+FORMAT_VERSION = 1
+_PACKAGES = ("isep", "numpy", "scipy", "numba", "xarray", "zarr", "distributed", "snakemake")
+
+# Consolidated metadata makes a store quick to open, and xarray warns when it is missing.
+warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+
+
+def write(data: xr.Dataset, path: Path, scratch: Path) -> None:
+    """Write the whole store in `scratch`, on the same disk, and only then give it its name."""
+    draft = scratch / f"draft-{uuid.uuid4().hex}"
+    labelled = data.assign_attrs(format_version=FORMAT_VERSION, versions=_versions())
+    try:
+        labelled.to_zarr(draft, mode="w-", zarr_format=3, consolidated=True)
+        remove(path, scratch)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        draft.rename(path)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def remove(path: Path, scratch: Path) -> None:
+    """At once, so that no reader sees half a store."""
+    if path.exists():
+        shutil.rmtree(path.rename(scratch / f"draft-{uuid.uuid4().hex}"))
+
+
+def read(path: str | PathLike[str]) -> xr.Dataset:
+    """A variable is loaded when it is first used."""
+    if not Path(path, "zarr.json").is_file():
+        raise IsepError(f"{path} is not a store: expected a folder such as results/example/kmc.zarr")
+    try:
+        data = xr.open_dataset(Path(path), engine="zarr", consolidated=True)
+    except (ValueError, KeyError, OSError) as error:
+        raise IsepError(f"{path} is damaged ({error}). Delete it and run again to rebuild it") from None
+    if data.attrs.get("format_version", 0) > FORMAT_VERSION:
+        raise IsepError(
+            f"{path} was written by a newer isep, in format {data.attrs['format_version']}: upgrade"
+        )
+    return data
+
+
+def open_tree(folder: str | PathLike[str]) -> xr.DataTree:
+    found = sorted(Path(folder).glob("[!.]*/*.zarr"))
+    if not found:
+        raise IsepError(f"{folder} holds no results: expected stores such as {folder}/example/theory.zarr")
+    return xr.DataTree.from_dict({f"{path.parent.name}/{path.stem}": read(path) for path in found})
+
+
+@cache
+def _versions() -> str:
+    return json.dumps({"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}})

@@ -1,0 +1,123 @@
+"""What a config makes, and where it goes."""
+
+import hashlib
+import json
+import re
+from functools import cached_property
+from pathlib import Path
+
+import isep
+from isep import methods
+from isep.config.schema import PAPER_FOLDER, Config
+from isep.fits.approach import FEWEST_SIZES
+from isep.methods.base import Method
+
+FORMATS = ("pdf", "png")
+_RINGS = ("canonical", "kmc")
+
+PAPER_FIGURES = {
+    "fig1_fundamental": ("model1/theory",),
+    "fig2_jump_length": ("model1/theory",),
+    "fig3_gaussian": ("model2/theory",),
+    "fig4_headway": ("model2/theory",),
+    "fig5_validation": ("validation/theory", "validation/canonical", "validation/kmc"),
+    "finite_size": tuple(f"finite_size/{name}" for name in ("theory", "canonical", "kmc", "convergence")),
+    "starts": ("starts/theory", "starts/kmc"),
+}
+"""The stores that each one reads."""
+
+
+class Layout:
+    """A store is up to date when its receipt exists. A receipt's name has a digest of all that decides the store.
+
+    So the results folder knows by itself what is stale, wherever the workflow is started from.
+    """
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.root = Path(config.results).expanduser()
+        self.hidden = self.root / ".isep"
+        self.scratch = self.hidden / "scratch"
+        self.paper = self.root / PAPER_FOLDER
+        self.methods: dict[str, dict[str, Method]] = {study: {} for study in config.studies}
+        for method in methods.of(config):
+            self.methods[method.study_name][method.name] = method
+        self.studies = {label(study): study for study in config.studies}
+        """By label."""
+
+    def stores(self, study: str) -> list[str]:
+        has_fits = any(
+            len(self.methods[study][name].section.L) >= FEWEST_SIZES for name in self._rings(study)
+        )
+        return [*self.methods[study], *(["convergence"] if has_fits else [])]
+
+    def figures(self, study: str) -> dict[str, list[str]]:
+        """Each figure of a study, with the stores that it reads."""
+        rings = self._rings(study)
+        figures = {"fundamental": ["theory"], "headway": ["theory", *rings]}
+        if rings:
+            figures["validation"] = ["theory", *rings]
+        if "convergence" in self.stores(study):
+            figures["convergence"] = [*self.fitted(study), "convergence"]
+        for figure, name in (("waves", "waves"), ("space_time", "trajectory")):
+            if name in self.methods[study]:
+                figures[figure] = [name]
+        return figures
+
+    def fitted(self, study: str) -> list[str]:
+        return ["theory", *self._rings(study)]
+
+    def store(self, study: str, name: str) -> Path:
+        return self.root / study / f"{name}.zarr"
+
+    def receipt(self, study: str, name: str) -> Path:
+        return self.hidden / "receipts" / label(study) / f"{name}.{self._digests[study, name]}"
+
+    def staged(self, study: str, name: str) -> Path:
+        return self.scratch / f"{name}.{self._digests[study, name]}.zarr"
+
+    def saved(self, name: str) -> Path:
+        return self.hidden / "saved" / "v1" / name
+
+    def failures(self, study: str, name: str) -> Path:
+        return self.root / study / f"{name}.failed.json"
+
+    def targets(self) -> list[str]:
+        paths = []
+        for study in self.methods:
+            paths += [
+                place(study, name) for name in self.stores(study) for place in (self.receipt, self.store)
+            ]
+            paths += [
+                self.root / study / "figures" / f"{name}.{end}"
+                for name in self.figures(study)
+                for end in FORMATS
+            ]
+        if self.config.paper:
+            paths += [self.paper / "figures" / f"{name}.{end}" for name in PAPER_FIGURES for end in FORMATS]
+            paths += [self.paper / "claims.csv", self.paper / "claims.md"]
+        return list(map(str, paths))
+
+    def _rings(self, study: str) -> list[str]:
+        return [name for name in _RINGS if name in self.methods[study]]
+
+    @cached_property
+    def _digests(self) -> dict[tuple[str, str], str]:
+        digests = {}
+        for study, by_name in self.methods.items():
+            for name, method in by_name.items():
+                digests[study, name] = _digest(json.dumps([isep.__version__, name, method.config]))
+            digests[study, "convergence"] = _digest(
+                " ".join(digests[study, name] for name in self.fitted(study))
+            )
+        return digests
+
+
+def label(study: str) -> str:
+    """A stand-in for the name that is safe in any shell, since an executor puts wildcards in commands."""
+    safe = re.sub(r"\W", "_", study, flags=re.ASCII)
+    return safe if safe == study else f"{safe}-{_digest(study)[:8]}"
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]

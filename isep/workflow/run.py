@@ -1,0 +1,230 @@
+"""One run of the workflow. Everything that touches Snakemake's own objects is here."""
+
+from __future__ import annotations
+
+import errno
+import logging
+import os
+import signal
+import socket
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any, NoReturn
+
+import filelock
+
+from isep import config
+from isep.config.cluster import Local, parse_cluster
+from isep.errors import IsepError
+from isep.methods import KINDS
+from isep.methods.base import Swept
+from isep.sweep.driver import INTERRUPTED, say
+from isep.workflow.builder import Builder
+from isep.workflow.layout import PAPER_FIGURES, Layout
+
+CONFIG_VARIABLE, RESULTS_VARIABLE = "ISEP_CONFIG", "ISEP_RESULTS"
+SWEPT = [kind.name for kind in KINDS if issubclass(kind, Swept)]
+_CORES_OF_A_REMOTE_JOB = 2
+
+
+class ReportedError(Exception):
+    """Fails a job whose cause is told to the user in plain words, so Snakemake need not show a traceback."""
+
+
+class Run:
+    def __init__(self, workflow: Any) -> None:
+        self._workflow = workflow
+        # Snakemake's own reading loses duplicate keys and misreads numbers, so the files are read again.
+        files = [*filter(None, [os.environ.get(CONFIG_VARIABLE)]), *workflow.overwrite_configfiles]
+        overrides = dict(workflow.config_settings.config or {})
+        if RESULTS_VARIABLE in os.environ:
+            overrides["results"] = os.environ[RESULTS_VARIABLE]
+        try:
+            self.layout = Layout(config.load(list(map(Path, files)), overrides))
+        except IsepError as error:
+            _exit(error)
+        self._builder = Builder(self.layout)
+        self._held = ExitStack()
+        self._faults: list[str] = []
+        self._started = time.monotonic()
+
+        if settings := workflow.execution_settings:
+            settings.use_threads = True  # a process for each job would cost seconds of imports
+            settings.keep_going = True
+            settings.lock = False  # this lock outlives `kill -9`, and the one in `start` does not
+        if workflow.dag_settings:
+            workflow.dag_settings.force_incomplete = True
+        logging.getLogger("snakemake.logging").addFilter(_is_not_a_reported_error)
+
+    # What the rules ask for
+
+    def receipt_pattern(self, name: str) -> str:
+        return f"{self.layout.hidden}/receipts/{{label}}/{name}.{{digest}}"
+
+    def log_pattern(self, stem: str) -> str:
+        return f"{self.layout.hidden}/logs/{stem}.log"
+
+    def receipt(self, wildcards: Any) -> str:
+        return str(self.layout.receipt(wildcards.study, wildcards.name))
+
+    def fitted_stores(self, wildcards: Any) -> list[str]:
+        study = self.layout.studies[wildcards.label]
+        return [str(self.layout.store(study, name)) for name in self.layout.fitted(study)]
+
+    def figure_stores(self, figure: str) -> Callable[[Any], list[str]]:
+        layout = self.layout
+        return lambda wildcards: [
+            str(layout.store(wildcards.study, name)) for name in layout.figures(wildcards.study)[figure]
+        ]
+
+    def paper_stores(self, figure: str) -> list[str]:
+        return [str(self.layout.store(*pair.split("/"))) for pair in PAPER_FIGURES[figure]]
+
+    def all_stores(self, wildcards: Any) -> list[str]:
+        layout = self.layout
+        return [str(layout.store(study, name)) for study in layout.methods for name in layout.stores(study)]
+
+    def sweep_threads(self, wildcards: Any) -> int:
+        """A local job only waits for the run's cluster. A remote one has a cluster of its own."""
+        return (
+            (getattr(self.layout.config.cluster, "workers", None) or _CORES_OF_A_REMOTE_JOB)
+            if self._is_remote
+            else 1
+        )
+
+    # What the rules do
+
+    def stage(self, name: str, wildcards: Any, threads: int, log: Any) -> None:
+        study = self.layout.studies[wildcards.label]
+        with self._job(log, f"{study}/{name}"):
+            if self.layout.receipt(study, name).suffix != f".{wildcards.digest}":
+                raise IsepError(f"the config of {study} has changed since this job was planned. Run again")
+            self._plan_alone(study, name, threads)
+            self._builder.stage(study, name)
+
+    def publish(self, wildcards: Any, log: Any) -> None:
+        study, name = wildcards.study, wildcards.name
+        with self._job(log, f"{study}/{name}.zarr"):
+            if not self.layout.staged(study, name).exists():
+                self._plan_alone(study, name, cores=1)
+            self._builder.publish(study, name)
+
+    def draw(self, inputs: Any, outputs: Any, log: Any) -> None:
+        with self._job(log, outputs[0]):
+            from isep.figures import catalogue  # matplotlib is slow to import
+
+            catalogue.draw(self._builder.read(inputs), list(map(Path, outputs)))
+
+    def check_claims(self, outputs: Any, log: Any) -> None:
+        with self._job(log, outputs[0]):
+            from isep.paper import table
+
+            table.write(
+                lambda study, name: self._builder.read([self.layout.store(study, name)])[name],
+                *map(Path, outputs),
+            )
+
+    # Snakemake's hooks
+
+    def start(self) -> None:
+        try:
+            self._lock()
+            self._builder.sweep_scratch()
+            if not self._is_remote and not self._workflow.touch:
+                self._builder.start(self._wanted(), self.layout.config.cluster, self._workflow.cores)
+        except (IsepError, OSError) as error:
+            _exit(error)
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, self._interrupt)
+
+    def succeed(self) -> None:
+        from isep.workflow import summary
+
+        self._close()
+        say(summary.describe(self.layout, time.monotonic() - self._started))
+
+    def fail(self) -> None:
+        self._close()
+        if self._faults:
+            sys.exit("\n".join(f"isep: {fault}" for fault in dict.fromkeys(self._faults)))
+
+    @property
+    def _is_remote(self) -> bool:
+        return bool(self._workflow.remote_exec or self._workflow.non_local_exec)
+
+    def _wanted(self) -> Iterator[tuple[str, str]]:
+        layout = self.layout
+        for job in self._workflow.dag.needrun_jobs():
+            if job.name in SWEPT:
+                yield layout.studies[job.wildcards.label], job.name
+            elif job.name == "store" and not layout.staged(job.wildcards.study, job.wildcards.name).exists():
+                yield job.wildcards.study, job.wildcards.name
+
+    def _plan_alone(self, study: str, name: str, cores: int) -> None:
+        """Does nothing if `start` has planned it. Else this job runs on its own allocation."""
+        shared = self.layout.config.cluster
+        timing = shared.model_dump(
+            include={"save_every", "timeout"} if isinstance(shared, Local) else {"save_every"}
+        )
+        self._builder.start([(study, name)], parse_cluster({**timing, "dashboard": "off"}), cores)
+
+    def _lock(self) -> None:
+        """The system releases this lock when the process ends, in whatever way."""
+        hidden = self.layout.hidden
+        hidden.mkdir(parents=True, exist_ok=True)
+        try:
+            self._held.enter_context(filelock.FileLock(hidden / "lock", blocking=False))
+        except filelock.Timeout:
+            holder = ""
+            with suppress(OSError):
+                holder = (hidden / "holder").read_text()
+            raise IsepError(
+                f"another run{holder} is using {self.layout.root}. Wait for it, or use another results folder"
+            ) from None
+        (hidden / "holder").write_text(f" (process {os.getpid()} on {socket.gethostname()})")
+
+    def _interrupt(self, number: int, frame: Any) -> NoReturn:
+        """Snakemake waits for running jobs, so they must be told first."""
+        self._faults.append(INTERRUPTED)
+        for driver in self._builder.drivers:
+            driver.interrupt()
+        raise KeyboardInterrupt
+
+    def _close(self) -> None:
+        for driver in self._builder.drivers:
+            driver.close()
+        self._held.close()
+
+    @contextmanager
+    def _job(self, log: Any, what: str) -> Iterator[None]:
+        start = time.monotonic()
+        try:
+            yield
+            Path(log[0]).write_text(f"{what}: done in {time.monotonic() - start:.1f} s\n", encoding="utf-8")
+        except (IsepError, OSError) as error:
+            self._faults.append(_explain(error))
+            with suppress(OSError):
+                Path(log[0]).write_text(f"{what}: {_explain(error)}\n", encoding="utf-8")
+            if self._workflow.execution_settings.no_hooks:
+                say(f"isep: {_explain(error)}")
+            raise ReportedError from None
+
+
+def _explain(error: Exception) -> str:
+    if not isinstance(error, OSError):
+        return str(error)
+    place = f" at {error.filename}" if error.filename else ""
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return f"the disk is full{place} ({error.strerror}). Saved work is kept: make room, and run again"
+    return f"cannot use the results folder{place}: {error.strerror or error}"
+
+
+def _exit(error: Exception) -> NoReturn:
+    sys.exit(f"isep: {_explain(error)}")
+
+
+def _is_not_a_reported_error(record: logging.LogRecord) -> bool:
+    return ReportedError.__name__ not in str(record.msg)

@@ -1,0 +1,36 @@
+"""`isep status`: how far a config has come. It starts nothing, and writes nothing."""
+
+import json
+from contextlib import suppress
+
+from isep.sweep.plan import duration
+from isep.workflow.builder import plan
+from isep.workflow.layout import Layout
+
+
+def describe(layout: Layout) -> str:
+    rows = [("study", "method", "done", "missing", "failed", "CPU time needed")]
+    causes, seconds = [], 0.0
+    pairs = [(study, name) for study, by_name in layout.methods.items() for name in by_name]
+    for (study, name), sweep in plan(layout, pairs).items():
+        # A current store needs no saved work.
+        is_current = layout.receipt(study, name).exists() and layout.store(study, name).exists()
+        left = [] if is_current else list(sweep.queue)
+        known: dict[str, str] = {}
+        with suppress(OSError, ValueError):
+            known = json.loads(layout.failures(study, name).read_text())
+        failed = [known[work.key.hex()] for work in left if work.key.hex() in known]
+        needed = sum(work.seconds for work in left)
+        counts = (len(sweep.works) - len(left), len(left) - len(failed), len(failed))
+        rows.append((study, name, *(f"{count:,}" for count in counts), duration(needed)))  # type: ignore[arg-type]
+        causes += [f"failed in {study}/{name}: {cause}" for cause in failed[:10]]
+        seconds += needed
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    table = [
+        "  ".join(
+            cell.ljust(width) if k < 2 else cell.rjust(width)
+            for k, (cell, width) in enumerate(zip(row, widths, strict=True))
+        )
+        for row in rows
+    ]
+    return "\n".join([*table, *causes, f"Estimated CPU time still needed: {duration(seconds)}."])

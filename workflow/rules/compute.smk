@@ -1,0 +1,48 @@
+# Each job here stages one store, and leaves a receipt that is named after the settings behind it.
+from isep.workflow.run import SWEPT
+
+
+wildcard_constraints:
+    label=r"[\w-]+",
+    digest="[0-9a-f]+",
+
+
+rule theory:
+    output:
+        RUN.receipt_pattern("theory"),
+    log:
+        RUN.log_pattern("{label}/theory.{digest}"),
+    localrule: True
+    priority: 1
+    run:
+        RUN.stage(rule, wildcards, threads, log)
+
+
+# canonical, kmc, waves, generator and trajectory: their points run on the Dask cluster.
+for method in SWEPT:
+
+    rule:
+        name:
+            method
+        output:
+            RUN.receipt_pattern(method),
+        log:
+            RUN.log_pattern(f"{{label}}/{method}.{{digest}}"),
+        threads: RUN.sweep_threads
+        resources:
+            mem_mb=lambda wildcards, threads: 1000 * (1 + threads),
+        run:
+            RUN.stage(rule, wildcards, threads, log)
+
+
+rule convergence:
+    input:
+        RUN.fitted_stores,
+    output:
+        RUN.receipt_pattern("convergence"),
+    log:
+        RUN.log_pattern("{label}/convergence.{digest}"),
+    localrule: True
+    priority: 1
+    run:
+        RUN.stage(rule, wildcards, threads, log)

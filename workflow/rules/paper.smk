@@ -1,0 +1,41 @@
+from isep.workflow.layout import PAPER_FIGURES
+
+if RUN.layout.config.paper:
+    for figure in PAPER_FIGURES:
+
+        rule:
+            name:
+                f"plot_{figure}"
+            input:
+                RUN.paper_stores(figure),
+            output:
+                report(
+                    f"{RUN.layout.paper}/figures/{figure}.png",
+                    caption=f"../report/{figure}.rst",
+                    category="Paper",
+                    labels={"result": figure},
+                ),
+                f"{RUN.layout.paper}/figures/{figure}.pdf",
+            log:
+                RUN.log_pattern(f"paper/{figure}"),
+            localrule: True
+            priority: 1
+            run:
+                RUN.draw(input, output, log)
+
+    rule claims:
+        input:
+            RUN.all_stores,
+        output:
+            report(
+                f"{RUN.layout.paper}/claims.csv",
+                caption="../report/claims.rst",
+                category="Paper",
+                labels={"result": "claims"},
+            ),
+            f"{RUN.layout.paper}/claims.md",
+        log:
+            RUN.log_pattern("paper/claims"),
+        localrule: True
+        run:
+            RUN.check_claims(output, log)

@@ -1,0 +1,18 @@
+wildcard_constraints:
+    study="[^/.][^/]*",
+    name="[a-z]+",
+
+
+# Snakemake deletes an output before its job starts, so this job only gives a finished store its name.
+rule store:
+    input:
+        RUN.receipt,
+    output:
+        directory(f"{RESULTS}/{{study}}/{{name}}.zarr"),
+    log:
+        RUN.log_pattern("{study}/{name}.zarr"),
+    localrule: True
+    priority: 2
+    threads: 0
+    run:
+        RUN.publish(wildcards, log)
