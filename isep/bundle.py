@@ -6,5 +6,6 @@ _PACKAGE = Path(__file__).resolve().parent
 ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent
 
 SNAKEFILE = ROOT / "Snakefile"
+PROFILE = ROOT / "profiles" / "default"
 PAPER_CONFIG = ROOT / "config" / "paper.yaml"
 STARTER_CONFIG = ROOT / "config" / "starter.yaml"

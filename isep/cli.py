@@ -80,8 +80,7 @@ def _run(options: argparse.Namespace) -> None:
         os.environ[RESULTS_VARIABLE] = options.results
     wants_detail = {"-n", "--dry-run", "--dryrun", "--verbose", "--executor"} & set(options.flags)
     quiet = [] if wants_detail else ["--quiet", "rules", "progress", "host"]
-    # The default scheduler starts a solver for each decision.
-    fixed = ["--snakefile", str(bundle.SNAKEFILE), "--scheduler", "greedy", *quiet, "--cores", options.cores]
+    fixed = ["--snakefile", str(bundle.SNAKEFILE), "--workflow-profile", str(bundle.PROFILE), *quiet, "--cores", options.cores]
     snakemake([*fixed, *options.flags])
 
 

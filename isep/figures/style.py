@@ -32,10 +32,13 @@ RINGS: dict[str, Any] = {
 }
 
 _SETTINGS: Any = {
-    "font.size": 9,
-    "axes.titlesize": 9,
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "mathtext.fontset": "stix",
+    "font.size": 10,
+    "axes.titlesize": 10,
+    "axes.titley": 1.0,
     "axes.titlelocation": "left",
-    "legend.fontsize": 8,
+    "legend.fontsize": 9,
     "legend.frameon": False,
     "lines.linewidth": 1.3,
     "xtick.direction": "in",

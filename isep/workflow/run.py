@@ -5,6 +5,7 @@ from __future__ import annotations
 import errno
 import logging
 import os
+import re
 import signal
 import socket
 import sys
@@ -16,7 +17,7 @@ from typing import Any, NoReturn
 
 import filelock
 
-from isep import config
+from isep import bundle, config
 from isep.config.cluster import Local, parse_cluster
 from isep.errors import IsepError
 from isep.methods import KINDS
@@ -50,14 +51,7 @@ class Run:
         self._held = ExitStack()
         self._faults: list[str] = []
         self._started = time.monotonic()
-
-        if settings := workflow.execution_settings:
-            settings.use_threads = True  # a process for each job would cost seconds of imports
-            settings.keep_going = True
-            settings.lock = False  # this lock outlives `kill -9`, and the one in `start` does not
-        if workflow.dag_settings:
-            workflow.dag_settings.force_incomplete = True
-        logging.getLogger("snakemake.logging").addFilter(_is_not_a_reported_error)
+        logging.getLogger("snakemake.logging").addFilter(_is_news)
 
     # What the rules ask for
 
@@ -131,6 +125,8 @@ class Run:
 
     def start(self) -> None:
         try:
+            if not self._workflow.execution_settings.use_threads:
+                raise IsepError(f"a workflow profile of your own needs the settings in {bundle.PROFILE}/config.yaml")
             self._lock()
             self._builder.sweep_scratch()
             if not self._is_remote and not self._workflow.touch:
@@ -226,5 +222,7 @@ def _exit(error: Exception) -> NoReturn:
     sys.exit(f"isep: {_explain(error)}")
 
 
-def _is_not_a_reported_error(record: logging.LogRecord) -> bool:
-    return ReportedError.__name__ not in str(record.msg)
+def _is_news(record: logging.LogRecord) -> bool:
+    """Snakemake's chatter would break up the progress bar."""
+    message = str(record.msg)
+    return ReportedError.__name__ not in message and not re.match(r"Select jobs to|Execute \d+ jobs", message)
