@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from isep.figures import style
 from isep.figures.style import COLOURS, DOTS, RINGS
@@ -31,7 +31,7 @@ def approach(
         rings = rings.sel(start="gibbs") if method == "kmc" else rings
         distance = abs(deviation(rings, theory))
         floor = rings.current_stderr if method == "kmc" else _ROUNDING * abs(rings.current)
-        visible = ((distance > floor) & (floor > 0)).values  # a log axis cannot show what may be 0
+        visible = ((distance > 3 * floor) & (floor > 0)).values  # a log axis cannot show what may be 0
         L, distance = rings.L.values[visible], distance.values[visible]
         if method == "kmc":
             axes.errorbar(L, distance, floor.values[visible], color=colour, marker="o", **DOTS)
@@ -47,9 +47,11 @@ def approach(
         axes.plot(ends, c1 / ends, "--", color=colour, linewidth=0.9)
     if sizes:
         axes.set(xscale="log", yscale="log")
-        if max(sizes) > 10 * min(sizes):
-            axes.xaxis.set_minor_formatter(NullFormatter())
-    axes.set(xlabel="ring size $L$", ylabel=r"$|J_L - J|$")
+        axes.xaxis.set_minor_formatter(NullFormatter())
+        if max(sizes) < 100 * min(sizes):
+            axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+            axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axes.set(xlabel="ring size $L$", ylabel=r"$|\,J_L - J\,|$")
     if status != "ok":
         return status.replace("_", " ")
     error = max(float(fit.exponent_error), 1e-3)
@@ -77,6 +79,8 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
         if axes.get_yscale() == "log":  # room for the legend
             low, high = axes.get_ylim()
             axes.set_ylim(low / (high / low) ** (0.09 * len(entries)), high)
+        else:  # nothing to show but the reasons
+            axes.set(xticks=[], yticks=[])
         style.legend(axes, entries, loc="lower left", handlelength=1)
         style.title(axes, number, heading)
     style.legend(figure, method_keys(stores))

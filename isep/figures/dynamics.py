@@ -43,9 +43,11 @@ def waves(stores: Mapping[str, xr.Dataset]) -> Figure:
         for name, colour, line in (("two_field", COLOURS[0], "-"), ("scalar", COLOURS[1], "--")):
             axes.plot(wave.xi, wave[f"density_{name}"], line, color=colour, linewidth=1)
             entries.append(style.key(f"Δ = {float(wave[f'distance_{name}']):.3f}", colour, linestyle=line))
-        style.legend(axes, entries, loc="upper left" if wave.rho_left < wave.rho_right else "upper right")
+        style.legend(axes, entries, loc="upper center", ncols=2, columnspacing=1)
         axes.set(xlabel="$x/t$", ylabel=style.DENSITY)
-        axes.margins(x=0, y=0.08)
+        axes.margins(x=0)
+        bottom, top = axes.get_ylim()
+        axes.set_ylim(bottom, top + 0.2 * (top - bottom))  # room for the legend
         jump = f"{float(wave.rho_left):.3g} → {float(wave.rho_right):.3g}"
         style.title(axes, number, f"{heading}\n{style.plain(step)}: {jump}")
     keys = [

@@ -29,7 +29,7 @@ def fig1_fundamental(stores: Stores) -> Figure:
         style.legend(
             axes, [style.key(label, colour) for (label, _), colour in zip(curves, COLOURS, strict=False)]
         )
-        axes.set_ylim(bottom=0)
+        axes.set_ylim(0, 1.2 * axes.get_ylim()[1])
     style.legend(figure, [style.key("exact"), style.key("mean field", linestyle="--", linewidth=1)])
     return figure
 

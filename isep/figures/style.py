@@ -40,6 +40,7 @@ _SETTINGS: Any = {
     "axes.titlelocation": "left",
     "legend.fontsize": 9,
     "legend.frameon": False,
+    "legend.labelspacing": 0.25,
     "lines.linewidth": 1.3,
     "xtick.direction": "in",
     "ytick.direction": "in",

@@ -60,7 +60,7 @@ class Road:
             raise ValueError(
                 f"bin = {self.bin:g} gives {2 * self._half_bins:,} bins; the limit is {MAX_BINS:,}"
             )
-        if sum(self._particles) > MAX_PARTICLES or self.model.jump * self._reach > _CLOSING_HEADWAY / 4:
+        if sum(self._particles) > MAX_PARTICLES or self.model.jump * sum(self._reach) > _CLOSING_HEADWAY / 4:
             raise ValueError(
                 f"time = {self.time:g} needs a road of {sum(self._particles):.3g} particles at these rates, and "
                 f"at most {MAX_PARTICLES:,} are allowed"
@@ -142,26 +142,29 @@ class Road:
         return self.model.rate_table(_WIDEST_WITH_OWN_RATE)
 
     @cached_property
-    def _reach(self) -> int:
-        """How many particles an end can influence. Each link of such a chain needs one tick of a clock."""
-        ticks = (self.model.right + self.model.left) * self._rates.max() * self.time
-        return math.ceil(ticks + 10 * math.sqrt(ticks) + 30)
+    def _reach(self) -> tuple[int, int]:
+        """How many particles the left and the right end can influence.
+
+        A particle feels its neighbour only when it tries to hop towards it, which needs a tick of its clock.
+        """
+        left, right = (rate * self._rates.max() * self.time for rate in (self.model.left, self.model.right))
+        return math.ceil(left + 10 * math.sqrt(left) + 30), math.ceil(right + 10 * math.sqrt(right) + 30)
 
     @cached_property
     def _particles(self) -> tuple[int, int]:
         """On each side: all that could come into the window, and then as many as an end can influence."""
-        travel = self.model.jump * (abs(self.model.drive) * self.time + 10 * math.sqrt(self._reach))
+        travel = self.model.jump * (abs(self.model.drive) * self.time + 10 * math.sqrt(sum(self._reach)))
         distance = (self._half_bins + 1) * self.bin * self.time + travel
 
-        def count(rho: float) -> int:
+        def count(rho: float, reach: int) -> int:
             if rho == 0:
                 return 0
             spread = 1 + rho * math.sqrt(theory.headway_moments(self.model, rho).variance)
-            return self._reach + math.ceil(
+            return reach + math.ceil(
                 rho * distance + 10 * spread * (spread + math.sqrt(rho * distance))
             )
 
-        return count(self.left), count(self.right)
+        return count(self.left, self._reach[0]), count(self.right, self._reach[1])
 
     @cached_property
     def _plan(self) -> plan.Plan:
@@ -187,7 +190,7 @@ class Road:
 
     def _check_ends(self, sites: Ints) -> None:
         left, right = self._particles
-        if (left and sites[:, self._reach].max() >= self._edges[0]) or (
-            right and sites[:, -1 - self._reach].min() < self._edges[-1]
+        if (left and sites[:, self._reach[0]].max() >= self._edges[0]) or (
+            right and sites[:, -1 - self._reach[1]].min() < self._edges[-1]
         ):
             raise IsepError("an end of the road came within reach of the window; try another time or seed")
