@@ -80,7 +80,15 @@ def _run(options: argparse.Namespace) -> None:
         os.environ[RESULTS_VARIABLE] = options.results
     wants_detail = {"-n", "--dry-run", "--dryrun", "--verbose", "--executor"} & set(options.flags)
     quiet = [] if wants_detail else ["--quiet", "rules", "progress", "host"]
-    fixed = ["--snakefile", str(bundle.SNAKEFILE), "--workflow-profile", str(bundle.PROFILE), *quiet, "--cores", options.cores]
+    fixed = [
+        "--snakefile",
+        str(bundle.SNAKEFILE),
+        "--workflow-profile",
+        str(bundle.PROFILE),
+        *quiet,
+        "--cores",
+        options.cores,
+    ]
     snakemake([*fixed, *options.flags])
 
 

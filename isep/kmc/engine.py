@@ -12,7 +12,7 @@ from isep.model import Model
 from isep.numerics.series import Floats
 from isep.tally import Arrays, Paused
 
-_STEPS_BETWEEN_CLOCK_CHECKS = 5_000_000
+_STEPS_BETWEEN_CLOCK_CHECKS = 2_000_000
 
 
 class Engine:

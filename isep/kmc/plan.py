@@ -8,10 +8,10 @@ from typing import Literal, get_args
 from isep import theory
 from isep.model import Model
 from isep.numerics.series import Floats
+from isep.tally import BATCH
 
 KernelName = Literal["auto", "lanes", "rejection_free", "direct"]
 
-LANES = 16
 REGISTER_TABLE = 32
 TICKS_PER_WINDOW = 128  # the most that a 32-bit clock can hold
 
@@ -25,7 +25,7 @@ _LARGEST_RING_FOR_LANES = 2**21  # keeps the hops of a window within 32 bits
 _HUGE_RING = 2**17
 
 # Rough CPU seconds. They set the break-even between the kernels, and the estimates of a run's cost.
-_PER_TICK, _PER_TICK_LARGE_TABLE, _PER_HOP = 1.0e-9, 2.0e-9, 3.5e-8
+_PER_TICK, _PER_TICK_LARGE_TABLE, _PER_HOP = 0.9e-9, 2.0e-9, 2.8e-8
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Plan:
     @property
     def group(self) -> int:
         """How many replicas run for the price of one."""
-        return LANES if self.kernel == "lanes" else 1
+        return BATCH if self.kernel == "lanes" else 1
 
     def windows(self, duration: float, fewest: int = _FEWEST_WINDOWS) -> int:
         count = duration / self.longest_window

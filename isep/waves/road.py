@@ -160,9 +160,7 @@ class Road:
             if rho == 0:
                 return 0
             spread = 1 + rho * math.sqrt(theory.headway_moments(self.model, rho).variance)
-            return reach + math.ceil(
-                rho * distance + 10 * spread * (spread + math.sqrt(rho * distance))
-            )
+            return reach + math.ceil(rho * distance + 10 * spread * (spread + math.sqrt(rho * distance)))
 
         return count(self.left, self._reach[0]), count(self.right, self._reach[1])
 

@@ -126,7 +126,9 @@ class Run:
     def start(self) -> None:
         try:
             if not self._workflow.execution_settings.use_threads:
-                raise IsepError(f"a workflow profile of your own needs the settings in {bundle.PROFILE}/config.yaml")
+                raise IsepError(
+                    f"a workflow profile of your own needs the settings in {bundle.PROFILE}/config.yaml"
+                )
             self._lock()
             self._builder.sweep_scratch()
             if not self._is_remote and not self._workflow.touch:

@@ -1,9 +1,9 @@
-"""Sixteen independent replicas, one in each vector lane.
+"""Independent replicas, one in each vector lane.
 
 Every headway has its own Poisson clock at the largest rate, and a tick becomes a hop with probability
 u(g)/max u. A tick touches only a headway and its neighbours, so it may be played as soon as it is earlier
 than the next ticks of both neighbours. Sweeping the ring plays them all, in an order that is equivalent to
-the order in time.
+the order in time. No lane affects another, so the result does not depend on how many lanes there are.
 
 A clock holds exp(−t) for its next tick, so an exponential waiting time is one multiplication by a
 uniform number, and a larger value is earlier. Positive floats are ordered as their bits are.
@@ -17,6 +17,7 @@ import numpy as np
 from isep.jit import Kernel
 from isep.kmc.kernels.common import inlined, observe, seed_word
 from isep.kmc.kernels.simd import (
+    LANES,
     any_lane,
     bits_as_float,
     fill,
@@ -29,11 +30,12 @@ from isep.kmc.kernels.simd import (
     to_float,
     where,
 )
-from isep.kmc.plan import LANES, REGISTER_TABLE
+from isep.kmc.plan import REGISTER_TABLE, TICKS_PER_WINDOW
 from isep.kmc.rings import Rings
 from isep.model import Model
 from isep.numerics.series import Floats
 
+_STRETCH, _STRETCHES_AT_ONCE = 16, 8
 _TIME_ZERO = np.float32(2.0**126)  # leaves room for a window of 128 ticks, and one wait beyond it
 _TIME_ZERO_BITS = _TIME_ZERO.view(np.int32)
 
@@ -48,7 +50,7 @@ class Tables(NamedTuple):
     tick_rate: float
     two_way: bool
     always_hops: bool
-    mirrored: bool
+    leftwards: bool
 
 
 def prepare(model: Model, rates: Floats) -> Tables:
@@ -66,78 +68,113 @@ def prepare(model: Model, rates: Floats) -> Tables:
         tick_rate=float(bare * rates.max()),
         two_way=two_way,
         always_hops=not two_way and bool((chance[model.jump + 1 :] == 1).all()),
-        mirrored=model.right == 0,
+        leftwards=model.right == 0,
     )
 
 
 @Kernel
 def advance(rings: Rings, tables: Tables, last_window: int, span: float, budget: int) -> bool:
     replicas, N = rings.headways.shape
-    headway, clock, scratch = _rows(N), _rows(N), _rows(4)
-    # Hopping only to the left is hopping to the right on the mirrored ring.
-    ordered = rings.headways[:, :: -1 if tables.mirrored else 1]
-    for i in range(N):
-        for lane in range(LANES):
-            headway[i, lane] = ordered[lane, i] if lane < replicas else 1
+    headway, scratch = _rows(N), _rows(4)
+    work = (headway, _rows(N), _rows(N), _sweep_order(N))
+    # Rows run the way that empty sites move, which is against the particles.
+    ordered = rings.headways[:, :: 1 if tables.leftwards else -1]
     horizon = np.float32(_TIME_ZERO * math.exp(-span * tables.tick_rate)).view(np.int32)
+    # Every vector goes equally far, so that a pause can be resumed with another number of lanes.
+    stop = min(last_window, rings.window[0] + 1 + budget // (N * TICKS_PER_WINDOW))
 
-    while rings.window[0] < last_window and budget > 0:
-        for lane in range(replicas):
-            for word in range(4):
-                scratch[word, lane] = seed_word(rings.keys[lane], rings.window[lane], word)
-        generator = (load(scratch, 0), load(scratch, 1), load(scratch, 2), load(scratch, 3))
-        hops, left_hops, sweeps = _play_window(headway, clock, tables, generator, horizon)
-        store(scratch, 0, hops)
-        store(scratch, 1, left_hops)
-        for lane in range(replicas):
-            rings.hops[lane] += scratch[0, lane]
-            rings.left_hops[lane] += scratch[0 if tables.mirrored else 1, lane]
-            observe(rings, lane, headway[:, lane])
-        budget -= sweeps * N
-
-    for i in range(N):
-        for lane in range(replicas):
-            ordered[lane, i] = headway[i, lane]
-    return rings.window[0] >= last_window
+    for first in range(0, replicas, LANES):
+        used = min(LANES, replicas - first)
+        for i in range(N):
+            for lane in range(LANES):
+                headway[i, lane] = ordered[first + lane, i] if lane < used else 1
+        for window in range(rings.window[first], stop):
+            for lane in range(used):
+                for word in range(4):
+                    scratch[word, lane] = seed_word(rings.keys[first + lane], window, word)
+            generator = (load(scratch, 0), load(scratch, 1), load(scratch, 2), load(scratch, 3))
+            hops, left_hops = _play_window(work, tables, generator, horizon)
+            store(scratch, 0, hops)
+            store(scratch, 1, left_hops)
+            for lane in range(used):
+                rings.hops[first + lane] += scratch[0, lane]
+                rings.left_hops[first + lane] += scratch[0 if tables.leftwards else 1, lane]
+                observe(rings, first + lane, headway[:, lane])
+        for i in range(N):
+            for lane in range(used):
+                ordered[first + lane, i] = headway[i, lane]
+    return stop >= last_window
 
 
 @inlined
-def _play_window(headway: np.ndarray, clock: np.ndarray, tables: Tables, generator: Any, horizon: int) -> Any:
+def _play_window(work: Any, tables: Tables, generator: Any, horizon: int) -> Any:
     """Play every tick before the horizon. Clocks have no memory, so each window starts them afresh."""
-    N, jump = len(headway), tables.jump
-    for i in range(N):
+    headway, clock, dice, _ = work
+    for i in range(len(headway)):
         generator, first_tick = _wait(generator, fill(_TIME_ZERO_BITS))
+        generator, first_roll = _random(generator)
         store(clock, i, first_tick)
-    hops = left_hops = earliest = fill(0)
-    sweeps = 0
-    while sweeps == 0 or any_lane(earliest >= horizon):
-        sweeps += 1
-        earliest = fill(0)
-        behind, tick_behind = N - 1, load(clock, N - 1)
-        for i in range(N):
-            ahead = i + 1 if i + 1 < N else 0
-            tick, g = load(clock, i), load(headway, i)
-            due = (tick >= maximum(load(clock, ahead), horizon)) & (tick >= tick_behind)
-            generator, next_tick = _wait(generator, tick)
-            tick_behind = where(due, next_tick, tick)
-            store(clock, i, tick_behind)
-            earliest = maximum(earliest, tick)
+        store(dice, i, first_roll)
+    # Each call is compiled for its own constants, which takes the branches out of its loop.
+    if tables.two_way:
+        return _sweeps(work, tables, generator, horizon, True, tables.top + 1)
+    if tables.always_hops:
+        return _sweeps(work, tables, generator, horizon, False, 0)
+    if tables.top < 8:
+        return _sweeps(work, tables, generator, horizon, False, 8)
+    if tables.top < REGISTER_TABLE:
+        return _sweeps(work, tables, generator, horizon, False, REGISTER_TABLE)
+    return _sweeps(work, tables, generator, horizon, False, REGISTER_TABLE + 1)
 
-            if tables.always_hops:
-                hop = to_right = due & (g > jump)
-            else:
-                generator, dice = _random(generator)
-                hop = to_right = due & (dice < _threshold(tables.hop, g, tables.top))
-                if tables.two_way:
-                    to_left = due & (dice < _threshold(tables.left, g, tables.top))
-                    to_right = hop ^ to_left
-                    _add(headway, ahead, to_left, jump)
-                    left_hops = where(to_left, left_hops + 1, left_hops)
+
+@inlined
+def _sweeps(work: Any, tables: Tables, generator: Any, horizon: int, two_way: bool, table_size: int) -> Any:
+    """Headway i gives to i + 1, or on a hop to the left to i − 1. A `table_size` of 0 means equal rates."""
+    headway, clock, dice, order = work
+    N, jump = len(headway), tables.jump
+    hops, left_hops, earliest = fill(0), fill(0), fill(horizon)
+    while any_lane(earliest >= horizon):
+        earliest = fill(0)
+        for turn in range(N):
+            i = order[turn]
+            before, after = (i if i else N) - 1, i + 1 if i + 1 < N else 0
+            tick, g, roll = load(clock, i), load(headway, i), load(dice, i)
+            hop = roll < _threshold(tables.hop, g, tables.top, table_size) if table_size else g > jump
+            clear_after = tick >= load(clock, after)
+            # On a one-way road nothing comes from i + 1, so a tick that fails need not wait for it.
+            due = (tick >= maximum(load(clock, before), horizon)) & (
+                clear_after if two_way else clear_after | ~hop
+            )
+
+            hop = to_right = due & hop
+            if two_way:
+                to_left = due & (roll < _threshold(tables.left, g, tables.top, table_size))
+                to_right = hop ^ to_left
+                _add(headway, before, to_left, jump)
+                left_hops = where(to_left, left_hops + 1, left_hops)
             store(headway, i, where(hop, g - jump, g))
-            _add(headway, behind, to_right, jump)
+            _add(headway, after, to_right, jump)
             hops = where(hop, hops + 1, hops)
-            behind = i
-    return hops, left_hops, sweeps
+
+            generator, next_tick = _wait(generator, tick)
+            store(clock, i, where(due, next_tick, tick))
+            earliest = maximum(earliest, tick)
+            if table_size:  # a roll is kept until its tick is played
+                generator, next_roll = _random(generator)
+                store(dice, i, where(due, next_roll, roll))
+    return hops, left_hops
+
+
+@inlined
+def _sweep_order(N: int) -> np.ndarray:
+    """Along several stretches of the ring by turns, so that the CPU need not wait for the step before."""
+    order, filled, block = np.empty(N, np.int64), 0, _STRETCH * _STRETCHES_AT_ONCE
+    for start in range(0, N, block):
+        for step in range(_STRETCH):
+            for i in range(start + step, min(start + block, N), _STRETCH):
+                order[filled] = i
+                filled += 1
+    return order
 
 
 @inlined
@@ -147,11 +184,11 @@ def _add(headway: np.ndarray, i: int, mask: Any, sites: int) -> None:
 
 
 @inlined
-def _threshold(table: np.ndarray, headway: Any, top: int) -> Any:
+def _threshold(table: np.ndarray, headway: Any, top: int, size: int) -> Any:
     index = minimum(headway, top)
-    if top < 8:
+    if size <= 8:
         return look_up(table, index, 8)
-    if top < REGISTER_TABLE:
+    if size <= REGISTER_TABLE:
         return look_up(table, index, REGISTER_TABLE)
     return look_up(table, index, 0)
 
@@ -160,16 +197,16 @@ def _threshold(table: np.ndarray, headway: Any, top: int) -> Any:
 def _wait(generator: Any, tick: Any) -> Any:
     """The tick after this one."""
     generator, bits = _random(generator)
-    uniform = to_float((bits >> 1) | 1) * 2.0**-31
+    uniform = to_float(bits & 0x7FFFFFFF | 1) * 2.0**-31
     return generator, float_as_bits(bits_as_float(tick) * uniform)
 
 
 @inlined
 def _random(generator: Any) -> Any:
-    """Blackman and Vigna's xoshiro128++, with a state of its own in each lane."""
+    """Blackman and Vigna's xoshiro128+, with its own state in each lane. Its weak lowest bits decide nothing."""
     a, b, c, d = generator
     following = (a ^ b ^ d, a ^ b ^ c, a ^ c ^ (b << 9), _rotate(b ^ d, 11))
-    return following, _rotate(a + d, 7) + a
+    return following, a + d
 
 
 @inlined

@@ -4,7 +4,6 @@ A step draws a list by its total rate, then a member. The cost does not grow wit
 many distinct rates shares lists between rates that are within a factor 2, and thins within a list.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from numba.extending import intrinsic
 
 from isep.jit import Kernel
 from isep.kmc.kernels.common import inlined, observe, seed_word
+from isep.kmc.kernels.draws import exponential, random_bits, scaled, uniform_draw
 from isep.kmc.rings import Rings
 from isep.model import Model
 from isep.numerics.series import Floats
@@ -81,22 +81,22 @@ def _play_leg(rings: Rings, replica: int, tables: Tables, span: float, work: Any
         for k in range(1, lists):
             below[k] = total
             total += size[k] * rate[k]
-        generator, uniform = _uniform(generator)
-        time -= math.log(uniform) / total
+        generator, wait = exponential(generator)
+        time += wait / total
         if time >= time_left:
             break
         steps += 1
 
-        generator, uniform = _uniform(generator)
+        generator, uniform = uniform_draw(generator)
         chosen, mark = 1, uniform * total
         for k in range(2, lists):
             chosen += mark >= below[k]
-        generator, uniform = _uniform(generator)
-        giver = members[chosen * N + np.int64(uniform * size[chosen])]
+        generator, bits = random_bits(generator)
+        giver = members[chosen * N + scaled(bits, size[chosen])]
 
         to_left = False
         if tables.thins or tables.left_share > 0:
-            generator, uniform = _uniform(generator)
+            generator, uniform = uniform_draw(generator)
             chance = tables.chance[min(headway[giver], top)]
             if uniform >= chance:
                 continue
@@ -135,20 +135,6 @@ def _move(i: int, old: int, new: int, members: Any, place: Any, size: Any, N: in
     members[old * N + place[i]] = last
     place[last] = place[i]
     _enlist(i, new, members, place, size, N)
-
-
-@inlined
-def _uniform(generator: Any) -> Any:
-    """A number strictly between 0 and 1, from Blackman and Vigna's xoshiro256++."""
-    a, b, c, d = generator
-    following = (a ^ b ^ d, a ^ b ^ c, a ^ c ^ (b << np.uint64(17)), _rotate(b ^ d, 45))
-    bits = _rotate(a + d, 23) + a
-    return following, np.int64((bits >> np.uint64(11)) | np.uint64(1)) * 2.0**-53
-
-
-@inlined
-def _rotate(bits: np.uint64, by: int) -> np.uint64:
-    return (bits << np.uint64(by)) | (bits >> np.uint64(64 - by))
 
 
 @intrinsic

@@ -1,7 +1,7 @@
-"""Sixteen 32-bit numbers as one numba value, with the usual operators.
+"""A vector of 32-bit numbers as one numba value, with the usual operators.
 
-All of it is portable LLVM vector code with IEEE rounding, so every CPU gives the same bits.
-Only `look_up` picks its instructions by CPU.
+All of it is portable LLVM vector code with IEEE rounding, so every CPU gives the same bits in a lane.
+Only the number of lanes and the instructions of `look_up` depend on the CPU.
 """
 
 import operator
@@ -12,9 +12,12 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.registry import cpu_target
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-from isep.kmc.plan import LANES
+_FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+LANES = 16 if "+avx512f" in _FEATURES else 8 if "+avx2" in _FEATURES else 4
+"""As many as one register holds."""
 
 _I32 = ir.IntType(32)
 
@@ -34,10 +37,6 @@ class _LanesModel(models.PrimitiveModel):
 INTS, FLOATS, MASK = Lanes(types.int32), Lanes(types.float32), Lanes(types.boolean)
 
 
-def _shuffle(builder: ir.IRBuilder, first: ir.Value, second: ir.Value, lanes: Any) -> ir.Value:
-    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_I32, len(lanes)), list(lanes)))
-
-
 def _spread(
     context: Any, builder: ir.IRBuilder, value: ir.Value, given: types.Type, lanes: Lanes
 ) -> ir.Value:
@@ -46,7 +45,7 @@ def _spread(
         return value
     empty = ir.Constant(context.get_value_type(lanes), ir.Undefined)
     first = builder.insert_element(empty, context.cast(builder, value, given, lanes.dtype), _I32(0))
-    return _shuffle(builder, first, empty, [0] * LANES)
+    return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_I32, LANES), None))
 
 
 def _define(function: Callable[..., Any], emit: Callable[..., ir.Value], result: Lanes | None = None) -> None:
@@ -93,6 +92,16 @@ _define(operator.gt, partial(_compare, ">"), MASK)
 _define(operator.ge, partial(_compare, ">="), MASK)
 _define(minimum, partial(_pick, "<"))
 _define(maximum, partial(_pick, ">"))
+
+
+@type_callable(operator.invert)
+def _type_of_not(_: Any) -> Callable[..., Any]:
+    return lambda mask: mask if isinstance(mask, Lanes) else None
+
+
+@lower_builtin(operator.invert, Lanes)
+def _not(_: Any, builder: ir.IRBuilder, __: Any, args: Any) -> ir.Value:
+    return builder.not_(args[0])
 
 
 @intrinsic
@@ -167,10 +176,9 @@ def look_up(_: Any, table: Any, index: Any, size: Any) -> Any:
 
     def emit(context: Any, builder: ir.IRBuilder, _: Any, args: Any) -> ir.Value:
         start = _address(context, builder, table, args[0], _I32(0))
-        features = context.codegen().magic_tuple()[2].split(",")
-        if size.literal_value and "+avx512f" in features:
+        if size.literal_value and LANES == 16:
             return _permute_avx512(builder, start, args[1], size.literal_value)
-        if size.literal_value and "+avx2" in features:
+        if size.literal_value and LANES == 8:
             return _permute_avx2(builder, start, args[1], size.literal_value)
         result = ir.Constant(args[1].type, ir.Undefined)
         for lane in map(_I32, range(LANES)):
@@ -195,14 +203,10 @@ def _permute_avx512(builder: ir.IRBuilder, table: ir.Value, index: ir.Value, siz
 
 
 def _permute_avx2(builder: ir.IRBuilder, table: ir.Value, index: ir.Value, size: int) -> ir.Value:
-    def permute(half: ir.Value) -> ir.Value:
-        result = _call(builder, "llvm.x86.avx2.permd", _load(builder, table, 8), half)
-        for start in range(8, size, 8):
-            part = _call(
-                builder, "llvm.x86.avx2.permd", _load(builder, builder.gep(table, [_I32(start)]), 8), half
-            )
-            result = builder.select(builder.icmp_signed(">", half, half.type([start - 1] * 8)), part, result)
-        return result
-
-    low, high = (permute(_shuffle(builder, index, index, range(start, start + 8))) for start in (0, 8))
-    return _shuffle(builder, low, high, range(LANES))
+    result = _call(builder, "llvm.x86.avx2.permd", _load(builder, table, 8), index)
+    for start in range(8, size, 8):
+        part = _call(
+            builder, "llvm.x86.avx2.permd", _load(builder, builder.gep(table, [_I32(start)]), 8), index
+        )
+        result = builder.select(builder.icmp_signed(">", index, index.type([start - 1] * 8)), part, result)
+    return result
