@@ -1,6 +1,8 @@
 """The `isep` command."""
 
 import argparse
+import gc
+import logging
 import os
 import shlex
 import sys
@@ -69,6 +71,7 @@ def _cores(text: str) -> str:
 
 
 def _run(options: argparse.Namespace) -> None:
+    gc.set_threshold(100_000)  # imports and figures are much faster with fewer collections
     from snakemake.cli import main as snakemake
 
     from isep.workflow.run import CONFIG_VARIABLE, RESULTS_VARIABLE
@@ -89,7 +92,15 @@ def _run(options: argparse.Namespace) -> None:
         "--cores",
         options.cores,
     ]
-    snakemake([*fixed, *options.flags])
+    try:
+        snakemake([*fixed, *options.flags])
+    except SystemExit as end:
+        if end.code:
+            raise
+    # All is written and closed. An orderly exit would spend two seconds on timers and on freeing modules.
+    logging.shutdown()
+    sys.stdout.flush()
+    os._exit(0)
 
 
 def _status(options: argparse.Namespace) -> None:

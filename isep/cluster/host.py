@@ -1,6 +1,7 @@
 """The helper process: a scheduler, and the workers that belong to it. See `helper` for its other end."""
 
 import asyncio
+import gc
 import json
 import multiprocessing.forkserver
 import os
@@ -22,6 +23,7 @@ LOOPBACK = "127.0.0.1"
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # imports are much faster with fewer collections
     request = json.loads(sys.stdin.readline())
     channel = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)  # whatever else is printed goes to the log

@@ -43,6 +43,7 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
                 axes.errorbar(g, ring.headway_pmf.sel(point), color=colour, **look)
         axes.set(ylim=(_RAREST, 1.5), xlim=(0, len(g) + 1), xlabel=style.HEADWAY, ylabel="probability")
         axes.set_yscale("log")
+        axes.minorticks_off()
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         style.title(axes, number, heading)
     style.legend(figure, entries)

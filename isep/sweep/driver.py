@@ -17,7 +17,7 @@ from isep.sweep.ledger import Ledger
 from isep.sweep.plan import Sweep, duration
 
 INTERRUPTED = "interrupted. Finished work is saved, and the same command goes on from there"
-_POLL_SECONDS = 0.05
+_POLL_SECONDS = 0.1
 _SHORTEST_TASK = 0.1
 _TASKS_PER_SECOND = 50
 """On a large cluster tasks grow until no more than this many pass the scheduler."""
@@ -88,7 +88,7 @@ class Driver:
                         ):
                             running.add(asyncio.create_task(self._hand_out(link, orders)))
                         done, running = await asyncio.wait(
-                            running, timeout=4 * _POLL_SECONDS, return_when="FIRST_COMPLETED"
+                            running, timeout=2 * _POLL_SECONDS, return_when="FIRST_COMPLETED"
                         )
                         for fault in filter(None, [each.exception() for each in done]):
                             raise fault

@@ -1,0 +1,30 @@
+"""python -m benchmarks [NAME ...]"""
+
+import argparse
+import os
+import platform
+
+from benchmarks import kernels, scale, solver, workflow
+
+BENCHMARKS = {
+    "kernels": kernels.speeds,
+    "sizes": kernels.sizes,
+    "solver": solver.canonical,
+    "sampler": solver.sampler,
+    "overhead": workflow.overhead,
+    "paper": workflow.paper,
+    "rates": scale.rates,
+    "scale": scale.studies,
+}
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks")
+parser.add_argument(
+    "names", nargs="*", metavar="NAME", help=f"of {', '.join(BENCHMARKS)} (default: all but scale)"
+)
+names = parser.parse_args().names or [name for name in BENCHMARKS if name != "scale"]
+if unknown := set(names) - set(BENCHMARKS):
+    parser.error(f"unknown benchmark: {', '.join(unknown)}")
+print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+for name in names:
+    print(f"\n## {name}", flush=True)
+    BENCHMARKS[name]()

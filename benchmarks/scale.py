@@ -1,0 +1,83 @@
+"""Large grids, and how much work one driver can hand out."""
+
+import asyncio
+import pickle
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import isep
+from benchmarks.workflow import WORKERS, measure
+from isep import methods
+from isep.cluster.link import connect
+from isep.config.cluster import parse_cluster
+from isep.config.schema import Config
+from isep.sweep import task
+from isep.sweep.ledger import Ledger
+from isep.sweep.plan import Sweep
+from isep.sweep.saved import Saved
+
+
+def _study(method: str, points: int) -> dict[str, Any]:
+    """Ten models and five sizes. The sizes are large enough for every density to have its own N."""
+    sizes = {
+        "canonical": {"L": [4000, 8000, 16_000, 32_000, 64_000]},
+        "kmc": {"L": [300, 400, 500, 600, 700], "time": 20, "replicas": 16},
+    }
+    return {
+        "I": [1, 2],
+        "rho": {"start": 0.1, "stop": 0.8, "num": points // 50},
+        "potentials": {"contact": {"kind": "contact", "J": [-1, -0.5, 0.25, 0.5, 1]}},
+        method: sizes[method],
+    }
+
+
+def studies() -> None:
+    print(
+        f"{'method':10}{'points':>8}{'plan, s':>9}{'all, s':>8}{'driver, MB':>12}{'files':>7}{'time ratio':>12}"
+    )
+    for method, largest in (("canonical", 100_000), ("kmc", 10_000)):
+        runs = {points: measure(_study(method, points)) for points in (largest // 10, largest)}
+        for points, run in runs.items():
+            ratio = run.seconds / runs[largest // 10].seconds
+            print(
+                f"{method:10}{points:8,}{run.planning_seconds:9.1f}{run.seconds:8.1f}{run.megabytes:12.0f}{run.files:7}{ratio:12.1f}",
+                flush=True,
+            )
+
+
+def rates() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        print(f"Empty tasks through the scheduler: {asyncio.run(_task_rate(Path(folder))):,.0f} a second")
+        for method in ("canonical", "kmc"):
+            handled, computed = _piece_rates(method, Path(folder, method))
+            print(
+                f"{method}: the driver hands out and saves {handled:,.0f} pieces a second; a core computes {computed:,.0f}"
+            )
+
+
+async def _task_rate(folder: Path, count: int = 2000, at_once: int = 20) -> float:
+    async with connect(parse_cluster({}), WORKERS, folder / "cluster.log") as link:
+
+        async def chain(length: int) -> None:
+            for _ in range(length):
+                await link.run(task.run, isep.__version__, pickle.dumps([]), 1.0)
+
+        await asyncio.gather(*(chain(5) for _ in range(at_once)))
+        start = time.monotonic()
+        await asyncio.gather(*(chain(count // at_once) for _ in range(at_once)))
+        return count / (time.monotonic() - start)
+
+
+def _piece_rates(name: str, folder: Path, points: int = 2000) -> tuple[float, float]:
+    method: Any = methods.of(Config.model_validate({"studies": {"rates": _study(name, points)}}))[-1]
+    ledger, computing = Ledger([Sweep(method, Saved(folder))]), 0.0
+    start = time.monotonic()
+    while orders := ledger.next_task(1.0):
+        message = pickle.dumps(orders)
+        computing -= time.monotonic()
+        answer: Any = task.run(isep.__version__, message, 60.0)
+        computing += time.monotonic()
+        ledger.settle(orders, pickle.loads(answer))
+    return points / (time.monotonic() - start - computing), points / computing

@@ -1,0 +1,77 @@
+"""Whole runs of `isep run`."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import isep
+
+WORKERS = 2
+
+
+class Measured(NamedTuple):
+    seconds: float
+    planning_seconds: float
+    megabytes: float
+    """The peak memory of the driver."""
+    files: int
+    kernel_seconds: float
+
+
+def measure(study: dict[str, Any] | None) -> Measured:
+    """None is the paper."""
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "config.json").write_text(json.dumps({"studies": {"benchmark": study}}))
+        command = [
+            sys.executable,
+            "-m",
+            "isep",
+            "run",
+            *(["config.json"] if study else []),
+            "--cores",
+            str(WORKERS),
+        ]
+        start, planned, output = time.monotonic(), float("nan"), ""
+        with subprocess.Popen(
+            command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+        ) as run:
+            for line in run.stdout or ():
+                planned = time.monotonic() - start if line.startswith("Computing") else planned
+                output += line
+            _, status, usage = os.wait4(run.pid, 0)
+        seconds = time.monotonic() - start
+        if status:
+            sys.exit(output)
+        stores = [node for node in isep.open_results(Path(folder, "results")).leaves if "cpu_seconds" in node]
+        files = sum(path.is_file() for path in Path(folder).rglob("*"))
+        kernel_seconds = sum(float(store.cpu_seconds.sum()) for store in stores)
+    return Measured(
+        seconds, planned, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3), files, kernel_seconds
+    )
+
+
+def overhead() -> None:
+    """A trial sizes the sweep to about a minute, and fills the cache of compiled kernels."""
+
+    def sweep(duration: float) -> Measured:
+        potentials = {"model1": {"kind": "contact", "J": 0.5}}
+        rho, kmc = {"start": 0.1, "stop": 0.6, "step": 0.05}, {"L": 400, "time": duration, "replicas": 128}
+        return measure({"I": 2, "rho": rho, "potentials": potentials, "kmc": kmc})
+
+    run = sweep(round(50_000 * 52 * WORKERS / sweep(50_000).kernel_seconds, -3))
+    share = run.kernel_seconds / (WORKERS * run.seconds)
+    print(
+        f"{run.kernel_seconds:.1f} s in the kernels of {WORKERS} workers, in {run.seconds:.1f} s: {share:.1%}"
+    )
+
+
+def paper() -> None:
+    run = measure(None)
+    print(
+        f"The default run: {run.seconds:.1f} s on {WORKERS} cores, with {run.kernel_seconds:.1f} s in the kernels"
+    )
