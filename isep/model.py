@@ -7,18 +7,18 @@ from functools import cached_property, lru_cache
 from typing import Annotated
 
 import numpy as np
-from pydantic import ConfigDict, Field, InstanceOf, ValidationInfo, field_validator
+from pydantic import BeforeValidator, ConfigDict, Field, InstanceOf, ValidationInfo, field_validator
 from pydantic.dataclasses import dataclass
 
 from isep.numerics.series import Floats, Series
 from isep.potentials import Free, Potential
-from isep.values import Real, Whole, exact, whole_in
+from isep.values import Real, exact, whole_in
 
 MAX_JUMP = 1000
 MAX_SITES = 10**9
 MAX_SITES_HEAVY_TAIL = 20_000
 
-Jump = Annotated[Whole, Field(ge=1, le=MAX_JUMP)]
+Jump = Annotated[int, BeforeValidator(lambda jump: whole_in("jump", jump, 1, MAX_JUMP))]
 BareRate = Annotated[Real, Field(ge=0, le=1e30)]
 
 

@@ -17,7 +17,7 @@ from isep.numerics.series import Floats, Ints, Series, solve_tilt
 MAX_SAMPLED_SITES = 10**8
 _FEW_HOLES = 2000
 _MAX_TABLE_HOLES = 50_000
-_MAX_PROPOSALS = 3e7
+_MAX_COUNTS_DRAWN = 2e8
 
 
 def sample(model: Model, N: int, L: int, *, seed: int | np.random.Generator | None = None) -> Ints:
@@ -66,7 +66,8 @@ def _by_counts(weights: Series, N: int, holes: int, rng: np.random.Generator) ->
     order = np.argsort(share, kind="stable")  # numpy finds the last share by subtraction
     first, in_tail = weights.first[order], weights.in_tail[order]
     batch, proposals = 16, 0
-    while proposals < _MAX_PROPOSALS:
+    # Give up about when the tables would have been built.
+    while proposals * len(share) < min(_MAX_COUNTS_DRAWN, 1e6 + holes**2 / 4):
         counts = rng.multinomial(N, share[order], size=batch)
         tails = counts[:, in_tail].sum(axis=1)
         steps, left_over = np.divmod(holes - counts @ first, weights.period)

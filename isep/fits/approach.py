@@ -30,8 +30,11 @@ class Fit(NamedTuple):
     """The extrapolated limit, less the closed form."""
 
 
-def fit_exact(L: Floats, deviation: Floats, noise: Floats, c1_theory: float) -> Fit:
-    """Richardson extrapolation from the largest sizes. An error is the last order's effect, plus rounding."""
+def fit_exact(L: Floats, deviation: Floats, noise: Floats, c1_theory: float, jitter: Floats) -> Fit:
+    """Richardson extrapolation from the largest sizes. An error is the last order's effect, plus noise.
+
+    `noise` is that of the floats. `jitter` is what rounding N may have left in the deviations.
+    """
     for clearance in (1e6, 30.0):
         clear = np.flatnonzero(np.abs(deviation) > clearance * noise)
         if len(clear) >= FEWEST_SIZES:
@@ -39,22 +42,23 @@ def fit_exact(L: Floats, deviation: Floats, noise: Floats, c1_theory: float) -> 
     else:
         return Fit("below_noise")
     chosen = clear[_spread_out(L[clear])]
-    L, deviation, noise = L[chosen], deviation[chosen], noise[chosen]
+    L, deviation, noise = L[chosen], deviation[chosen], (noise + jitter)[chosen]
+    c1, offset = _extrapolate(L, L * deviation, L * noise), _extrapolate(L, deviation, noise)
 
-    def extrapolate(columns: Floats, y: Floats, sigma: Floats) -> Estimate:
-        best, lower = _regress(columns, y, sigma)[0], _regress(columns[1:, :-1], y[1:], sigma[1:])[0]
-        return Estimate(best.value, abs(best.value - lower.value) + best.error)
-
-    last = slice(-FEWEST_SIZES, None)
-    exponent = extrapolate(
-        _power_law(L[last]), np.log(np.abs(deviation[last])), np.abs(noise / deviation)[last]
-    )
-    powers = _powers(L, len(L))
-    c1, offset = extrapolate(powers, L * deviation, L * noise), extrapolate(powers, deviation, noise)
+    L, deviation, noise = (each[-FEWEST_SIZES:] for each in (L, deviation, noise))
+    logs, sigma = np.log(np.abs(deviation)), np.abs(noise / deviation)
+    bent, local = _regress(_power_law(L), logs, sigma)[0], (logs[1] - logs[2]) / math.log(L[2] / L[1])
+    exponent = Estimate(bent.value, abs(bent.value - local) + bent.error)
     settled = exponent.error < 2 * _EXPONENT_SLACK
-    return _judged(
-        Fit("ok", exponent, c1, offset), L[last], deviation[last], noise[last], c1_theory, 0.0, settled
-    )
+    return _judged(Fit("ok", exponent, c1, offset), L, deviation, noise, c1_theory, 0.0, settled)
+
+
+def _extrapolate(L: Floats, y: Floats, noise: Floats) -> Estimate:
+    """The polynomial in 1/L through all points, at 1/L = 0."""
+    best, lower, lowest = (_regress(_powers(L[k:], len(L) - k), y[k:], noise[k:])[0] for k in range(3))
+    # The last order can vanish by chance, so the one before it sets a floor.
+    floor = abs(lower.value - lowest.value) * (L[0] / L[-1]) ** 2
+    return Estimate(best.value, max(abs(best.value - lower.value), floor) + best.error)
 
 
 def fit_noisy(L: Floats, deviation: Floats, error: Floats, c1_theory: float) -> Fit:

@@ -13,6 +13,7 @@ from isep.fits.approach import FEWEST_SIZES, Fit
 from isep.methods.base import stack
 
 _GRID = ("potential", "I", "rho")
+_STEEPNESS = 3.0  # calibrated on contact and Gaussian potentials, so that errors cover
 _ROUNDING = 1e-13  # of the canonical current, relative, with a margin
 
 
@@ -59,25 +60,33 @@ def _fits(method: str, rings: xr.Dataset, theory: xr.Dataset) -> list[Fit]:
         rings = rings.sel(start="gibbs")
     error = rings.current_stderr if method == "kmc" else _ROUNDING * abs(rings.current)
     usable = (error > 0) & (rings.N > 0) & (rings.N < rings.L)  # NaN is not above 0
+    # Rounding N may also have crossed the critical density.
+    usable = usable & (rings.c1_limit.isnull() == theory.c1.isnull())
     series = [
         each.transpose(*_GRID, "L").values.reshape(count, -1)
-        for each in (usable, deviation(rings, theory), error, rings.c1_limit.isnull())
+        for each in (usable, deviation(rings, theory), error, _jitter(rings, theory))
     ]
-    rho = theory.rho.broadcast_like(theory.current).values.ravel()
-    fit, sizes = approach.fit_noisy if method == "kmc" else approach.fit_exact, rings.L.values.astype(float)
+    rho, sizes = theory.rho.broadcast_like(theory.current).values.ravel(), rings.L.values.astype(float)
     fits = []
-    for density, c1, keep, values, errors, condensed in zip(
-        rho, theory.c1.values.ravel(), *series, strict=True
-    ):
-        keep = keep & (condensed == np.isnan(c1))  # rounding N may have crossed the critical density
+    for density, c1, keep, values, errors, jitter in zip(rho, theory.c1.values.ravel(), *series, strict=True):
         if density in (0, 1):
-            fits.append(Fit("no_current"))
+            fit = Fit("no_current")
         elif keep.sum() < FEWEST_SIZES:
-            fits.append(Fit("too_few_sizes"))
+            fit = Fit("too_few_sizes")
+        elif method == "kmc":
+            fit = approach.fit_noisy(sizes[keep], values[keep], np.hypot(errors, jitter)[keep], c1)
         else:
-            result = fit(sizes[keep], values[keep], errors[keep], c1)
-            fits.append(Fit("condensed", result.exponent) if np.isnan(c1) else result)
+            fit = approach.fit_exact(sizes[keep], values[keep], errors[keep], c1, jitter[keep])
+        fits.append(Fit("condensed", fit.exponent) if np.isnan(c1) else fit)
     return fits
+
+
+def _jitter(rings: xr.Dataset, theory: xr.Dataset) -> xr.DataArray:
+    """A rough bound of what `deviation` cannot take out: the shift of c2/L² with the density."""
+    second_order = abs(deviation(rings, theory) - theory.c1 / rings.L) * abs(rings.density - rings.rho)
+    c1_shift = abs(rings.c1_limit - theory.c1) / rings.L**2
+    scale = rings.rho * (1 - rings.rho)
+    return (_STEEPNESS * (second_order + c1_shift) / scale.where(scale > 0)).fillna(0)
 
 
 def _row(fit: Fit, limit: float, c1_theory: float) -> dict[str, Any]:

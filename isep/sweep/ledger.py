@@ -19,6 +19,9 @@ class Ledger:
         self.seconds_done, self.seconds_left = 0.0, sum(sweep.seconds for sweep in sweeps)
         self._ready: deque[Piece] = deque()
         self._alone: set[Piece] = set()
+        self._suspects: deque[Piece] = deque()
+        self._on_trial: Piece | None = None
+        self._tasks_out = 0
         self._claims: dict[Piece, list[Work]] = {}  # two studies may want the same piece
         self._slowness: dict[Saved, float] = defaultdict(lambda: 1.0)
 
@@ -29,6 +32,9 @@ class Ledger:
     def next_task(self, seconds: float) -> list[Order]:
         """Pieces that should take about `seconds`. Empty if all are handed out."""
         orders: list[Order] = []
+        if self._suspects and not (self._tasks_out or self._ready or self._open_next()):
+            self._on_trial = self._suspects.popleft()
+            self._ready.append(self._on_trial)
         while seconds > 0 and len(orders) < _MOST_PIECES_IN_A_TASK and (self._ready or self._open_next()):
             piece = self._ready[0]
             if piece in self._alone and orders:
@@ -41,10 +47,12 @@ class Ledger:
             seconds -= (
                 seconds if piece in self._alone else work.cost(piece.size) * self._slowness[work.sweep.saved]
             )
+        self._tasks_out += bool(orders)
         return orders
 
     def settle(self, orders: Sequence[Order], outcomes: Sequence[Outcome]) -> None:
         """Save what came back. Pieces that were paused, or never begun, go out again first."""
+        self._tasks_out, self._on_trial = self._tasks_out - 1, None
         self._ready.extendleft(order.piece for order in reversed(orders[len(outcomes) :]))
         finished: dict[Saved, list[tuple[Piece, Outcome]]] = defaultdict(list)
         for (_, piece, _), outcome in zip(orders, outcomes, strict=False):
@@ -64,9 +72,15 @@ class Ledger:
             self._slowness[saved] = (self._slowness[saved] + measured / max(expected, 1e-6)) / 2
 
     def crashed(self, orders: Sequence[Order], cause: str) -> None:
-        """A task as a whole failed. Its pieces are tried one by one, to find the one that is to blame."""
-        if len(orders) == 1:
+        """A worker died, and Dask blames every task that it held.
+
+        So the pieces are tried one by one, and one fails only if it crashes with nothing else running.
+        """
+        self._tasks_out -= 1
+        if orders[0].piece == self._on_trial:
             self._fail(orders[0].piece, cause)
+        elif len(orders) == 1:
+            self._suspects.append(orders[0].piece)
         else:
             self._alone.update(order.piece for order in orders)
             self._ready.extend(order.piece for order in orders)

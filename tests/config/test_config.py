@@ -1,0 +1,213 @@
+import json
+import tomllib
+
+import pytest
+import yaml
+
+from isep import ConfigError, config, methods
+from isep.sweep.records import key_of
+from tests.harness import REPO
+
+CLEAN = """\
+seed: 1000
+studies:
+  s:
+    I: [1, 2]
+    rho: [0.001, 0.3]
+    rates: {right: 1, left: 0}
+    potentials:
+      p: {kind: contact, J: 0.5}
+    canonical: {L: [1000000]}
+    kmc: {L: [400], time: 2000, replicas: 128, start: [gibbs, jam]}
+"""
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(text, overrides=None):
+        (tmp_path / "c.yaml").write_bytes(text if isinstance(text, bytes) else text.encode())
+        return config.load([tmp_path / "c.yaml"], overrides)
+
+    return load
+
+
+def changed(old, new):
+    assert old in CLEAN
+    return CLEAN.replace(old, new)
+
+
+def resolved(loaded):
+    return [
+        (method.config, [key_of(point) for point in getattr(method, "points", [])])
+        for method in methods.of(loaded)
+    ]
+
+
+TYPED = {
+    "exponent": changed("0.001", "1e-3").replace("1000000", "1e6"),
+    "underscore": changed("seed: 1000", "seed: 1_000"),
+    "fraction": changed("0.5", "1/2").replace("0.3", "3 / 10"),
+    "dust": changed("0.3", "0.30000000000000004"),
+    "quoted": changed("[1, 2]", "['1', \"2\"]").replace("2000", "'2000'"),
+    "float for whole": changed("[1, 2]", "[1.0, 2.0]").replace("128", "128.0"),
+    "one value": changed("[400]", "400"),
+    "list of one": changed("J: 0.5", "J: [0.5]"),
+    "unsorted and repeated": changed("[0.001, 0.3]", "[0.3, 0.001, 0.30]").replace(
+        "gibbs, jam", "jam, Gibbs, jam"
+    ),
+    "range": changed("[1, 2]", "{start: 2, stop: 1, step: -1}"),
+    "tight list": changed("[1, 2]", "[1,2]"),
+    "letter case": changed("contact", "Contact"),
+    "defaults": changed("    rates: {right: 1, left: 0}\n", "    waves: null\n"),
+    "merge key": changed("{right: 1, left: 0}", "{<<: {right: 5, left: 0}, right: 1}"),
+    "document markers": f"---\n{CLEAN}...\n",
+    "BOM": CLEAN.encode("utf-8-sig"),
+    "CRLF": CLEAN.replace("\n", "\r\n"),
+    "UTF-16": CLEAN.encode("utf-16"),
+    "UTF-16 big-endian": ("\ufeff" + CLEAN).encode("utf-16-be"),
+    "Latin-1 comment": f"# Schütz\n{CLEAN}".encode("latin-1"),
+    "JSON with tabs": json.dumps(yaml.safe_load(CLEAN), indent="\t"),
+}
+
+
+@pytest.mark.parametrize("name", TYPED)
+def test_as_people_type_them(load, name):
+    assert resolved(load(TYPED[name])) == resolved(load(CLEAN))
+
+
+ALIAS_BOMB = "a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(
+    f"a{k + 1}: &a{k + 1} [{f'*a{k}, ' * 9}]\n" for k in range(12)
+)
+REFUSED = [
+    (changed("replicas", "replica"), r"studies.s.kmc.replica: .*did you mean 'replicas'"),
+    (changed("    I:", "    i:"), r"studies.s.i: .*did you mean 'I'"),
+    (changed("contact", "gausian"), r"p.kind: .*did you mean 'gaussian'"),
+    (changed("J: 0.5", "j: 0.5"), r"p.j: .*did you mean 'J'"),
+    (changed(", J: 0.5", ""), r"p.J: is missing"),
+    (changed("time: 2000, ", ""), r"kmc.time: is missing"),
+    (changed("jam]", "hot]"), r"start: .*gibbs, uniform, even, jam"),
+    (CLEAN + "    I: 3\n", r"line 11: studies.s.I: is a duplicate key"),
+    ('{"seed": 1, "seed": 2}', r"duplicate key 'seed'"),
+    (changed("[1, 2]", "1.5"), r"s.I: must be a whole number .* not 1.5"),
+    (changed("[1, 2]", "true"), r"s.I: must be a finite number"),
+    (changed("[1, 2]", "[]"), r"s.I: must have between 1"),
+    (changed("0.3]", "30]"), r"s.rho: must be between 0 and 1, not 30"),
+    (changed("[0.001, 0.3]", "0,3"), r"s.rho: .*decimals with a point"),
+    (changed("J: 0.5", "J: 0,5"), r"p.J: 0,5 looks like a decimal comma"),
+    (changed("J: 0.5", "J: [0,5, 1,5]"), r"p.J: 0,5 looks like a decimal comma"),
+    (changed("[400]", "[1,000]"), r"kmc.L: 1,000 looks like"),
+    (changed("0.3]", ".nan]"), r"s.rho: must be a finite number"),
+    (changed("2000", "inf"), r"kmc.time: must be a finite number"),
+    (changed("2000", "0"), r"kmc.time: must be greater than 0"),
+    (changed("left: 0", "left: -1"), r"rates.left: must be at least 0"),
+    (changed("J: 0.5", "J: 1000"), r"potentials.p: .*overflow"),
+    (changed("contact, J: 0.5", "rates, u: {3: -1}"), r"p.u: at headway 3 must be greater than 0"),
+    (changed("contact, J: 0.5", "table, J: {1: 2}"), r"potentials.p: .*no effect"),
+    (changed("contact, J: 0.5", "logarithmic, b: 3"), r"canonical: L of a logarithmic potential .* 20,000"),
+    (changed("128", "128, rel_error: 0.1"), r"kmc: takes replicas or rel_error"),
+    (
+        changed("replicas: 128", "rel_error: 0.1").replace("left: 0", "left: 1"),
+        r"rel_error: .*without a drive",
+    ),
+    (
+        CLEAN.replace("left: 0", "left: 1") + "    waves: {steps: {a: [1, 0]}, time: 99}\n",
+        r"s.waves: .*drive",
+    ),
+    (CLEAN + "    generator: {L: 100}\n", r"generator.L: .*too large"),
+    *(
+        (changed("  s:", f"  '{name}':"), "must name a folder inside")
+        for name in ("..", "../x", "/tmp/x", "a\\b", ".isep", "{x}")
+    ),
+    (CLEAN + "  S: {I: 1, rho: 0.5}\n", r"studies.S: would share its folder"),
+    (changed("      p:", "      caf\xe9:").encode("latin-1"), r"unknown encoding"),
+    (CLEAN + "cluster: {kind: slurm, wall_time: 5}\n", r"cluster.wall_time: .*did you mean 'walltime'"),
+    (CLEAN + "cluster: {kind: address}\n", r"cluster: needs either address or scheduler_file"),
+    (CLEAN + "paper: true\n", r"studies.model1: must include"),
+    ("", r"must hold keys and values"),
+    ("seed: 1", r"studies: is missing"),
+    ("studies:\n\ts: 1", r"line 2: .*not tabs"),
+    (b"\x89PNG\r\n\x1a\n\x00\x00", r"not a YAML or JSON text"),
+    (changed("1000000", "1e10"), r"canonical.L: .*1,000,000,000"),
+    (changed("128", "1e9"), r"replicas: must be at most 10,000,000"),
+    (changed("[0.001, 0.3]", "{start: 0, stop: 1, step: 1e-15}"), r"rho: has too many values"),
+    (changed("[0.001, 0.3]", "{start: 0, stop: 1, step: 0}"), r"rho.step: must lead"),
+    (
+        changed("[0.001, 0.3]", "{start: 0, stop: 1, num: 2001}").replace(
+            "[400]", "{start: 1, stop: 999, step: 1}"
+        ),
+        r"kmc: is too large",
+    ),
+    (
+        changed("contact, J: 0.5", "gaussian, d: 9, g0: 3, mu: &a {start: 1, stop: 2, num: 999}, A: *a"),
+        r"too many potentials",
+    ),
+    ("#" * 3_000_000, r"too large"),
+    ("a: " + "[" * 100_000, r"nested too deeply|nesting depth"),
+    ("[" * 100_000, r"nested too deeply"),
+    ("a: &a [*a]", r"no anchor"),
+    (ALIAS_BOMB, r"too many values"),
+]
+
+
+@pytest.mark.parametrize(("text", "message"), REFUSED, ids=[message for _, message in REFUSED])
+def test_refused_by_name(load, text, message):
+    with pytest.raises(ConfigError, match=message) as error:
+        load(text)
+    assert "\n" not in str(error.value)
+
+
+def test_axes(load):
+    text = changed("[0.001, 0.3]", "{start: 0.1, stop: 0.7, step: 0.1}").replace(
+        "[1000000]", "{start: 10, stop: 1e3, num: 5, log: true}"
+    )
+    study = load(text).studies["s"]
+    assert [float(rho) for rho in study.rho] == [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7]
+    assert study.canonical.L == (10, 32, 100, 316, 1000)
+
+
+def test_a_list_makes_one_potential_for_each_value(load):
+    study = load(changed("contact, J: 0.5", "gaussian, A: [2, 1], mu: 0.5, g0: [3, 5], d: 16")).studies["s"]
+    assert list(study.potentials) == ["p(A=1, g0=3)", "p(A=1, g0=5)", "p(A=2, g0=3)", "p(A=2, g0=5)"]
+
+
+def test_names_stay_text(load):
+    assert list(load(changed("      p:", "      no: {kind: free}\n      1.0:")).studies["s"].potentials) == [
+        "no",
+        "1.0",
+    ]
+
+
+def test_overrides(load):
+    overrides = {
+        "seed": 3,
+        "studies": {"s": {"I": ["3"], "canonical": "null", "potentials": {"p": {"kind": "free"}}}},
+    }
+    loaded = load(CLEAN, overrides)
+    study = loaded.studies["s"]
+    assert (loaded.seed, study.I, study.canonical, study.potentials["p"].kind, study.kmc.time) == (
+        3,
+        (3,),
+        None,
+        "free",
+        2000,
+    )
+
+
+def test_the_config_in_a_store_is_a_config(load):
+    text = changed("0.3]", "1/3]").replace("contact, J: 0.5", "table, J: {4: 1.5}")
+    method = methods.of(load(text))[-1]
+    assert resolved(load(json.dumps(method.config)))[-1] == resolved(load(text))[-1]
+
+
+@pytest.mark.parametrize("file", sorted((REPO / "config").glob("*.yaml")), ids=lambda file: file.name)
+def test_shipped_configs_are_valid(file):
+    assert config.load([file]).studies
+
+
+def test_the_conda_environment_agrees_with_the_package():
+    required = tomllib.loads((REPO / "pyproject.toml").read_text())["project"]
+    *conda, pip = yaml.safe_load((REPO / "environment.yml").read_text())["dependencies"]
+    assert f"python{required['requires-python']}" in conda
+    assert pip == {"pip": ["-r requirements.lock", "-e ."]}
+    pinned = [line.split("==")[0] for line in (REPO / "requirements.lock").read_text().splitlines()]
+    assert all(any(each.startswith(name) for name in pinned) for each in required["dependencies"])

@@ -1,0 +1,12 @@
+import pytest
+
+from tests.harness import Project
+
+pytest.register_assert_rewrite("tests.oracle")
+
+
+@pytest.fixture
+def project(tmp_path):
+    project = Project(tmp_path / "my project")
+    yield project
+    project.close()

@@ -1,0 +1,204 @@
+"""Every kernel meets the same tests."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy.linalg import expm
+
+import isep
+from isep.kmc import simulate
+from tests import oracle
+
+KERNELS = ("lanes", "rejection_free", "direct")
+RATES = {"right": (1, 0), "left": (0, 1.5), "both": (1, 0.4)}
+MODEL1 = isep.Model(2, isep.Contact(0.5))
+
+
+def transient(kind, jump, rates, start, time):
+    """The mean net number of hops by then, from the master equation."""
+    w, N, L = oracle.weight(kind, jump), len(start), sum(start)
+    states, _ = oracle.enumerate_ring(w, N, L)
+    index = {state: k for k, state in enumerate(states)}
+    generator = np.zeros((len(states) + 1,) * 2)  # the last column integrates the drift
+    for state, i in ((state, i) for state in states for i in range(N) if state[i] > jump):
+        for bare, way in zip(rates, (1, -1), strict=True):
+            moved = list(state)
+            moved[i] -= jump
+            moved[(i - way) % N] += jump
+            rate = bare * w(state[i] - jump) / w(state[i])
+            generator[index[state], [index[tuple(moved)], index[state], -1]] += rate, -rate, way * rate
+    return expm(generator * time)[index[start], -1]
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("rates", RATES)
+@pytest.mark.parametrize(("kind", "jump"), [("free", 1), ("contact", 2), ("gaussian", 2), ("logarithmic", 1)])
+def test_a_dissolving_jam_follows_the_master_equation(kind, jump, rates, kernel):
+    model = isep.Model(jump, oracle.POTENTIALS[kind][0], *RATES[rates])
+    run = simulate(
+        model,
+        4,
+        14,
+        time=3,
+        replicas=1000 if kernel == "direct" else 4000,
+        start="jam",
+        seed=1,
+        kernel=kernel,
+    )
+    expected = transient(kind, jump, RATES[rates], (1, 1, 1, 11), 3) * jump / (14 * 3)
+    assert abs(run.current - expected) < oracle.Z_LIMIT * run.current_stderr
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+@pytest.mark.parametrize("start", ["jam", "even"])
+@pytest.mark.parametrize("kind", oracle.POTENTIALS)
+def test_a_run_meets_the_current_of_its_sector(kind, start, kernel):
+    model, w = isep.Model(2, oracle.POTENTIALS[kind][0], 1, 0.25), oracle.weight(kind, 2)
+    first = {"jam": (1, 1, 1, 1, 14), "even": (3, 4, 3, 4, 4)}[start]
+    members = [
+        pair
+        for pair in zip(*oracle.enumerate_ring(w, 5, 18), strict=True)
+        if not ((np.array(pair[0]) - first) % 2).any()
+    ]
+    expected = 0.75 * oracle.mean_current(w, 2, *zip(*members, strict=True))
+    run = simulate(model, 5, 18, time=600, warmup=100, replicas=64, start=start, seed=2, kernel=kernel)
+    assert run.current_exact == pytest.approx(expected, rel=1e-11)
+    assert abs(run.current - expected) < oracle.Z_LIMIT * run.current_stderr
+
+
+@pytest.mark.parametrize(
+    "row", [row for row in oracle.reference("sector") if row["N"] == "100"], ids=oracle.row_id
+)
+def test_reference_sectors(row):
+    run = simulate(row["model"], 100, 400, time=2000, warmup=10_000, replicas=32, start=row["start"], seed=3)
+    assert abs(run.current - float(row["current"])) <= oracle.Z_LIMIT * run.current_stderr
+
+
+@pytest.mark.parametrize("kernel", KERNELS[:2])
+@pytest.mark.parametrize("rates", RATES)
+@pytest.mark.parametrize(
+    "potential", [isep.Gaussian(2, 0.5, 5, 16), isep.LinearBarrier(2, 40)], ids=["well", "long"]
+)
+def test_against_the_twin_far_from_stationarity(potential, rates, kernel):
+    model = isep.Model(2, potential, *RATES[rates])
+    fast, plain = (
+        simulate(model, 37, 150, time=30, replicas=512, start="jam", seed=4, kernel=each)
+        for each in (kernel, "direct")
+    )
+    assert abs(fast.current - plain.current) < oracle.Z_LIMIT * math.hypot(
+        fast.current_stderr, plain.current_stderr
+    )
+    spread = math.hypot(fast.hop_variance_stderr, plain.hop_variance_stderr)
+    assert abs(fast.hop_variance - plain.hop_variance) < oracle.Z_LIMIT * spread
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_the_histogram_and_the_largest_headway(kernel):
+    """For I = 1 the jam's sector is the whole ring. The errors come from the spread of 24 runs."""
+    model = isep.Model(1, oracle.POTENTIALS["logarithmic"][0])
+    states, probabilities = oracle.enumerate_ring(oracle.weight("logarithmic", 1), 5, 14)
+    law = np.bincount([min(state[0], 7) - 1 for state in states], probabilities)
+    runs = [
+        simulate(
+            model,
+            5,
+            14,
+            time=800,
+            warmup=50,
+            replicas=16,
+            start="even",
+            seed=seed,
+            kernel=kernel,
+            max_headway=6,
+        )
+        for seed in range(24)
+    ]
+    seen = np.array([[*run.headway_pmf.values, run.headway_tail, run.largest_headway] for run in runs])
+    expected = [*law, np.max(states, axis=1) @ probabilities]
+    assert (
+        abs(seen.mean(axis=0) - expected) < 5 * seen.std(axis=0, ddof=1) / math.sqrt(24)
+    ).all()  # t with 23 degrees
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_the_variance_of_derrida_evans_and_mukamel(kernel):
+    N, L = 6, 20
+    known = L * N * (L - N) * math.comb(2 * L, 2 * N) / ((L - 1) * (2 * L - 1) * math.comb(L, N) ** 2)
+    run = simulate(isep.Model(1), N, L, time=1000, replicas=2048, seed=5, kernel=kernel)
+    assert abs(run.hop_variance - known) < oracle.Z_LIMIT * run.hop_variance_stderr < 0.15 * known
+
+
+def test_the_variance_leaves_out_the_spread_between_sectors():
+    """With no potential, a sector of I = 2 is a TASEP with M empty sites. Here M is 3 or 2, and N is 2."""
+    known = [
+        L * 2 * (L - 2) * math.comb(2 * L, 4) / ((L - 1) * (2 * L - 1) * math.comb(L, 2) ** 2) for L in (5, 4)
+    ]
+    run = simulate(isep.Model(2), 2, 8, time=2000, replicas=2048, seed=6)
+    assert abs(run.hop_variance - np.dot(known, [4 / 7, 3 / 7])) < oracle.Z_LIMIT * run.hop_variance_stderr
+
+
+def test_lanes_are_uncorrelated():
+    run = simulate(
+        isep.Model(1, isep.Contact(0.5)),
+        8,
+        20,
+        time=50,
+        replicas=16 * 1000,
+        start="even",
+        seed=7,
+        kernel="lanes",
+    )
+    correlation = np.corrcoef(run.replica_current.values.reshape(-1, 16).T)
+    oracle.assert_standard_normal(correlation[np.triu_indices(16, 1)] * math.sqrt(1000))
+
+
+def test_a_very_small_rate_is_not_lost():
+    """The only possible hop has the rate 1e-15, and moves the free site on to the next gap."""
+    run = simulate(isep.Model(1, isep.Rates({2: 1e-15, 3: 1e3})), 10, 11, time=1e17, replicas=64, seed=8)
+    assert abs(run.current - 1e-15 / 11) < oracle.Z_LIMIT * run.current_stderr < 1e-16 / 11
+
+
+def test_a_very_small_rate_beside_fast_ones():
+    """Two particles stay at headways (2, 2) for 5e9 on average. Each escape is followed by one fast hop."""
+    run = simulate(isep.Model(1, isep.Rates({2: 1e-10})), 2, 4, time=1e12, replicas=64, start="even", seed=9)
+    assert abs(run.current - 4e-10 / 4) < oracle.Z_LIMIT * run.current_stderr < 1e-11
+
+
+@pytest.mark.parametrize("scale", [1e-20, 1e20])
+def test_only_the_product_of_rate_and_time_counts(scale):
+    run = simulate(
+        isep.Model(2, isep.Contact(0.5), right=scale), 36, 120, time=200 / scale, replicas=256, seed=10
+    )
+    assert abs(run.current - 0.300787 * scale) < oracle.Z_LIMIT * run.current_stderr
+
+
+def test_the_kernel_follows_from_the_parameters():
+    chosen = [
+        str(simulate(MODEL1, N, L, time=1e-3, replicas=2).kernel.values)
+        for N, L in ((120, 400), (360, 400), (300_000, 10**6))
+    ]
+    assert chosen == ["lanes", "rejection_free", "rejection_free"]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("kernel", KERNELS[:2])
+@pytest.mark.parametrize(
+    ("kind", "rates"), [("free", "right"), ("contact", "right"), ("table", "left"), ("contact", "both")]
+)
+def test_no_bias_at_one_part_in_100_000(kind, rates, kernel):
+    """A jam's sector, so that no spread between sectors hides a bias. The 2e10 hops overflow 32 bits."""
+    right, left = RATES[rates] if rates != "both" else (1, 0.1)
+    model, w = isep.Model(2, oracle.POTENTIALS[kind][0], right, left), oracle.weight(kind, 2)
+    members = [
+        pair for pair in zip(*oracle.enumerate_ring(w, 5, 21), strict=True) if all(g % 2 for g in pair[0])
+    ]
+    exact = (right - left) * oracle.mean_current(w, 2, *zip(*members, strict=True))
+    time = 1.6e8 * 2 / (21 * abs(exact))
+    run = simulate(model, 5, 21, time=time, warmup=1000, replicas=128, start="jam", seed=11, kernel=kernel)
+    z = float((run.current - exact) / run.current_stderr)
+    print(
+        f"{int(run.hops):.3g} hops, relative error {float(run.current_stderr / abs(exact)):.2g}, z = {z:.2f}"
+    )
+    assert run.current_stderr <= 1e-5 * abs(exact)
+    assert abs(z) < 3

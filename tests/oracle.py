@@ -1,0 +1,107 @@
+"""Expected values by routes that share no code with the package."""
+
+import csv
+import math
+from itertools import combinations
+from pathlib import Path
+
+import mpmath
+import numpy as np
+from scipy import stats
+
+import isep
+
+# A correct program fails a check at this level once in 16,000 seeds.
+Z_LIMIT = 4.0
+P_LIMIT = 2 * stats.norm.sf(Z_LIMIT)
+
+_KINDS = {
+    "free": isep.Free,
+    "contact": isep.Contact,
+    "gaussian": isep.Gaussian,
+    "antal_schutz": isep.AntalSchutz,
+    "linear_barrier": isep.LinearBarrier,
+    "logarithmic": isep.Logarithmic,
+}
+
+
+def reference(name):
+    """Rows of tests/data, which were computed with 50 digits for r* − l* = 1. Each gets its `model`."""
+    with (Path(__file__).parent / "data" / f"{name}.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    for row in rows:
+        parameters = dict(pair.split("=") for pair in row["parameters"].split())
+        row["model"] = isep.Model(int(row["I"]), _KINDS[row["kind"]](**parameters))
+    return rows
+
+
+def row_id(row):
+    return "-".join(row[key] for key in ("kind", "parameters", "I", "rho", "N", "L", "start") if key in row)
+
+
+def _from_rates(u):
+    def energy(g, jump):
+        return 0.0 if g <= jump else energy(g - jump, jump) - math.log(u(g, jump))
+
+    return energy
+
+
+# Each potential beside its own definition of J_g for g > I.
+POTENTIALS = {
+    "free": (isep.Free(), lambda g, jump: 0.0),
+    "contact": (isep.Contact(J=0.5), lambda g, jump: 0.5 * (g == jump + 1)),
+    "gaussian": (
+        isep.Gaussian(A=2, mu=0.5, g0=5, d=8),
+        lambda g, jump: 2 * math.exp(-0.5 * (g - 5) ** 2) * (g <= 8),
+    ),
+    "table": (isep.Table({4: 1.5, 6: -1}), lambda g, jump: {4: 1.5, 6: -1}.get(g, 0.0)),
+    "rates": (isep.Rates({4: 0.4, 5: 1.8}), _from_rates(lambda g, jump: {4: 0.4, 5: 1.8}.get(g, 1.0))),
+    "antal_schutz": (isep.AntalSchutz(q=0.4), _from_rates(lambda g, jump: 0.4 if g == jump + 1 else 1.0)),
+    "linear_barrier": (
+        isep.LinearBarrier(E0=2, d=6),
+        _from_rates(lambda g, jump: math.exp(-2 * max(6 - g, 0) / 6)),
+    ),
+    "logarithmic": (isep.Logarithmic(b=3), lambda g, jump: -3 * math.log(g)),
+}
+
+
+def weight(kind, jump):
+    return lambda g: math.exp(POTENTIALS[kind][1](g, jump)) if g > jump else 1.0
+
+
+def enumerate_ring(w, N, L):
+    """Every list of N headways that add up to L, and its probability."""
+    states = [tuple(np.diff([0, *cuts, L]).tolist()) for cuts in combinations(range(1, L), N - 1)]
+    weights = np.array([math.prod(map(w, state)) for state in states])
+    return states, weights / weights.sum()
+
+
+def mean_current(w, jump, states, probabilities):
+    """I/L times the mean total rate of hopping."""
+    rates = [sum(w(g - jump) / w(g) for g in state if g > jump) for state in states]
+    return jump / sum(states[0]) * np.dot(rates, probabilities) / np.sum(probabilities)
+
+
+def current_by_digits(energies, jump, N, L):
+    """The canonical current for {g: J_g}, from the power of a series in 2000 digits, as it cancels badly."""
+    with mpmath.workdps(2000):
+        w = [mpmath.exp(energies.get(k + 1, 0)) for k in range(L - N + 1)]
+        power = [mpmath.mpf(1)]
+        for m in range(1, L - N + 1):
+            power.append(mpmath.fsum((k * (N + 1) - m) * w[k] * power[m - k] for k in range(1, m + 1)) / m)
+        return float(N * jump * power[-1 - jump] / power[-1] / L)
+
+
+def assert_same_law(counts, probabilities):
+    """Pearson's test, with the rare cells pooled."""
+    counts, expected = np.asarray(counts, float), np.sum(counts) * np.asarray(probabilities)
+    rare = expected < 10
+    if rare.any():
+        counts, expected = (np.append(each[~rare], each[rare].sum()) for each in (counts, expected))
+    assert stats.chi2.sf(((counts - expected) ** 2 / expected).sum(), len(counts) - 1) > P_LIMIT
+
+
+def assert_standard_normal(z):
+    z = np.asarray(z)
+    assert abs(z.mean()) * math.sqrt(len(z)) < Z_LIMIT
+    assert P_LIMIT < stats.chi2.sf((z**2).sum(), len(z)) < 1 - P_LIMIT
