@@ -24,7 +24,7 @@ test-slurm: install
 	$(BIN)/pytest -m slurm
 
 test-long: install
-	$(BIN)/pytest -m long -n 2 -rP
+	$(BIN)/pytest -m long -n 2 --dist worksteal -rP
 
 test-packaging: install
 	$(BIN)/pytest -m packaging

@@ -34,15 +34,14 @@ def _study(method: str, points: int) -> dict[str, Any]:
 
 
 def studies() -> None:
-    print(
-        f"{'method':10}{'points':>8}{'plan, s':>9}{'all, s':>8}{'driver, MB':>12}{'files':>7}{'time ratio':>12}"
-    )
+    print(f"{'method':10}{'points':>8}{'plan, s':>9}{'all, s':>8}{'driver, MB':>12}{'files':>7}{'ratio':>7}")
     for method, largest in (("canonical", 100_000), ("kmc", 10_000)):
         runs = {points: measure(_study(method, points)) for points in (largest // 10, largest)}
         for points, run in runs.items():
             ratio = run.seconds / runs[largest // 10].seconds
             print(
-                f"{method:10}{points:8,}{run.planning_seconds:9.1f}{run.seconds:8.1f}{run.megabytes:12.0f}{run.files:7}{ratio:12.1f}",
+                f"{method:10}{points:8,}{run.planning_seconds:9.1f}{run.seconds:8.1f}"
+                f"{run.megabytes:12.0f}{run.files:7}{ratio:7.1f}",
                 flush=True,
             )
 
@@ -52,9 +51,7 @@ def rates() -> None:
         print(f"Empty tasks through the scheduler: {asyncio.run(_task_rate(Path(folder))):,.0f} a second")
         for method in ("canonical", "kmc"):
             handled, computed = _piece_rates(method, Path(folder, method))
-            print(
-                f"{method}: the driver hands out and saves {handled:,.0f} pieces a second; a core computes {computed:,.0f}"
-            )
+            print(f"{method}, pieces a second: {handled:,.0f} through the driver, {computed:,.0f} on a core")
 
 
 async def _task_rate(folder: Path, count: int = 2000, at_once: int = 20) -> float:

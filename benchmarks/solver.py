@@ -17,7 +17,8 @@ _LARGEST_CONVOLUTION = 30_000
 
 def canonical() -> None:
     print(
-        f"Milliseconds for the current at ρ = 0.3\n{'':20}{'L':>14}{'isep':>8}{'convolution':>13}{'rel. diff.':>12}"
+        f"Milliseconds for the current at ρ = 0.3\n"
+        f"{'':20}{'L':>14}{'isep':>8}{'convolution':>13}{'rel. diff.':>12}"
     )
     for name, model in _MODELS.items():
         for L in (1000, 30_000, 10**6, 10**9):

@@ -72,6 +72,4 @@ def overhead() -> None:
 
 def paper() -> None:
     run = measure(None)
-    print(
-        f"The default run: {run.seconds:.1f} s on {WORKERS} cores, with {run.kernel_seconds:.1f} s in the kernels"
-    )
+    print(f"The default run: {run.seconds:.1f} s on {WORKERS} cores; kernels: {run.kernel_seconds:.1f} s")

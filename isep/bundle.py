@@ -1,4 +1,4 @@
-"""Where the workflow and the shipped configs are: inside the installed package, or beside it in a checkout."""
+"""Where the workflow and the configs are: inside the installed package, or beside it in a checkout."""
 
 from pathlib import Path
 

@@ -2,6 +2,7 @@
 
 import argparse
 import gc
+import io
 import logging
 import os
 import shlex
@@ -15,6 +16,8 @@ from isep.errors import IsepError
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # names may not fit the terminal's encoding
     words = list(sys.argv[1:] if arguments is None else arguments)
     split = words.index("--") if "--" in words and words[0] == "run" else len(words)
     options = _parser().parse_args(words[:split])
@@ -119,7 +122,8 @@ def _init(options: argparse.Namespace) -> None:
     options.folder.mkdir(parents=True, exist_ok=True)
     file.write_bytes(bundle.STARTER_CONFIG.read_bytes())
     print(
-        f"Wrote {file}. Edit it, then: isep run {shlex.quote(str(file))}\nMore examples are in {bundle.STARTER_CONFIG.parent}"
+        f"Wrote {file}. Edit it, then: isep run {shlex.quote(str(file))}\n"
+        f"More examples are in {bundle.STARTER_CONFIG.parent}"
     )
 
 

@@ -73,9 +73,13 @@ async def _serve(request: dict[str, Any], tell: Callable[..., None]) -> None:
     if isinstance(settings, Queue):
         from isep.cluster.queue import Supervisor
 
-        await Supervisor(settings, scheduler, security, request["owner"], tell).run(stop)
+        try:
+            await Supervisor(settings, scheduler, security, request["owner"], tell).run(stop)
+        except IsepError as error:
+            tell(error=str(error))
+            await stop.wait()  # else the driver might first notice that the scheduler is gone
         return
-    options = {"nthreads": 1, "memory_limit": 0, "host": LOOPBACK, "dashboard_address": f"{LOOPBACK}:0"}
+    options: Any = {"nthreads": 1, "memory_limit": 0, "host": LOOPBACK, "dashboard_address": f"{LOOPBACK}:0"}
     nannies = [
         Nanny(scheduler.address, security=security, **options)
         for _ in range(settings.workers or request["cores"])
@@ -114,7 +118,7 @@ def _start_fork_server() -> str:
     return "forkserver"
 
 
-def _listening_place(settings: Local | Queue) -> dict[str, str]:
+def _listening_place(settings: Local | Queue) -> dict[str, Any]:
     """Always explicit: left to itself, Dask probes an outside address, and listens everywhere."""
     if isinstance(settings, Local):
         return {"host": LOOPBACK}

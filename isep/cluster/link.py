@@ -19,6 +19,7 @@ from isep.config.cluster import Address, Cluster
 from isep.errors import IsepError
 
 _SECONDS_BETWEEN_REMINDERS = 60
+_SECONDS_FOR_AN_ANSWER = 300
 
 
 class Link:
@@ -93,11 +94,9 @@ class Link:
         try:
             if self._client.status != "running":
                 raise OSError("the connection is closed")
-            return await asyncio.wait_for(
-                question, max(self.settings.timeout, 30.0) if self._helper is None else 300
-            )
+            return await asyncio.wait_for(question, _SECONDS_FOR_AN_ANSWER)
         except (OSError, RuntimeError) as error:
-            raise IsepError(f"lost the scheduler: {error or 'it does not answer'}") from None
+            raise IsepError(f"lost the scheduler: {str(error) or 'it does not answer'}") from None
 
 
 def wrong_version(who: str, version: str | None) -> IsepError:
@@ -114,7 +113,8 @@ async def connect(settings: Cluster, cores: int, log: Path) -> AsyncIterator[Lin
             helper = await stack.enter_async_context(Helper.start(settings, cores, log))
         from distributed import Client, Security  # after the helper's start, so that both import at once
 
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # faults are reported here, once
+        for name in ("distributed", "distributed.client"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)  # faults are reported here, once
         warnings.filterwarnings("ignore", "Sending large graph")
         address, keys = await helper.ready() if helper else await _existing(settings)  # type: ignore[arg-type]
         try:

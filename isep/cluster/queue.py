@@ -33,7 +33,7 @@ _MOST_STILLBORN_ROUNDS = 3
 
 
 def make_job(settings: Queue, address: str, name: str, key_folder: Path | None) -> Any:
-    """One job with a single-threaded worker for each core. It logs to the folder that it is submitted from."""
+    """One job, with a worker for each core. It logs to the folder that it is submitted from."""
     arguments = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--memory-limit", "0"]
     if key_folder:
         arguments += [
@@ -93,7 +93,8 @@ class Supervisor:
         except OSError as error:
             raise IsepError(f"cluster.shared_directory: cannot use {shared}: {error.strerror}") from None
         self.tell(
-            advice=f"The jobs may still be queued, or unable to reach {self.scheduler.address}. Logs: {self.folder}"
+            advice=f"The jobs may still be queued, or unable to reach {self.scheduler.address}. "
+            f"Logs: {self.folder}"
         )
         try:
             os.chdir(self.folder)
@@ -153,8 +154,8 @@ class Supervisor:
                 self.stillborn += slot.last_seen is None
         if self.stillborn >= _MOST_STILLBORN_ROUNDS * self.settings.jobs:
             raise IsepError(
-                f"{self.stillborn} jobs in a row ended before a worker reached {self.scheduler.address}. Check "
-                f"cluster.prologue, python and interface. Logs: {self.folder}{self._last_words()}"
+                f"{self.stillborn} jobs in a row ended before a worker reached {self.scheduler.address}. "
+                f"Check cluster.prologue, python and interface. Logs: {self.folder}{self._last_words()}"
             )
 
     async def _queued(self) -> set[str] | None:

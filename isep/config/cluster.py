@@ -93,7 +93,7 @@ class Queue(_OwnScheduler):
 
 
 Cluster = Local | Address | Queue
-KINDS: dict[str, type[Cluster]] = {"local": Local, "address": Address} | dict.fromkeys(
+KINDS: dict[str, Any] = {"local": Local, "address": Address} | dict.fromkeys(
     ("slurm", "pbs", "sge", "lsf"), Queue
 )
 

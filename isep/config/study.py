@@ -192,7 +192,7 @@ class Study(Section):
         for name, potential in self.potentials.items():
             idle = [g for g in potential.listed_headways if g <= min(self.I)]
             if idle:
-                message = f"lists the headway {idle[0]}, which has no effect: only headways above I = {min(self.I)} do"
+                message = f"lists the headway {idle[0]}, which has no effect unless it is above I"
                 raise KeyedError(("potentials", name), message)
         heavy_tailed = [each for each in self.models if each.potential.tail_exponent]
         for name in ("canonical", "kmc", "trajectory"):

@@ -1,4 +1,4 @@
-"""Fit one series of deviations e(L) = J_L − J to c1/L + c2/L² + …, and judge whether the fit means anything."""
+"""Fit the deviations e(L) = J_L − J to c1/L + c2/L² + …, and judge whether the fit means anything."""
 
 import math
 from typing import NamedTuple

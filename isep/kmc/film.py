@@ -41,7 +41,7 @@ class Film:
         return self.ensemble.time * np.arange(self.frames + 1) / self.frames
 
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally | Paused:
-        """`position` is (frame, particle), not wrapped around the ring. The first particle starts at site 0."""
+        """`position` is (frame, particle), not wrapped around the ring. Particle 0 starts at site 0."""
         ensemble = self.ensemble
         position = state["position"].copy() if state else np.zeros((self.frames + 1, ensemble.N), np.int64)
         if ensemble.N == 0:

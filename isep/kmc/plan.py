@@ -56,7 +56,7 @@ def activity(model: Model, density: float) -> float:
 
 @lru_cache(maxsize=16384)
 def _activity_at(model: Model, step: int) -> float:
-    tilt = theory.chemical_potential(model, 1 / (1 + 2 ** (-step / _STEPS_PER_OCTAVE)))
+    tilt = float(theory.chemical_potential(model, 1 / (1 + 2 ** (-step / _STEPS_PER_OCTAVE))))
     return 2 ** (round(-_STEPS_PER_OCTAVE * model.jump * tilt / math.log(2)) / _STEPS_PER_OCTAVE)
 
 

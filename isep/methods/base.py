@@ -17,7 +17,7 @@ from isep.config.potentials import as_config
 from isep.config.study import Study
 from isep.errors import ConfigError
 from isep.kmc.estimates import Goal
-from isep.model import Model, particle_count
+from isep.model import particle_count
 from isep.tally import Point, Tally
 
 if TYPE_CHECKING:
@@ -119,7 +119,7 @@ class Swept(Method):
     def label(self, index: int) -> str:
         """The point with this number, as the user would name it."""
         places = zip(self.grid.items(), np.unravel_index(index, self.shape), strict=True)
-        return ", ".join(f"{name}={_labels([axis[k]])[0]}" for (name, axis), k in places)
+        return ", ".join(f"{name}={_labels([axis[int(k)]])[0]}" for (name, axis), k in places)
 
     def dataset(self, rows: Sequence[Row | None]) -> xr.Dataset:
         """`rows` is in the order of `points`, with None for a point that failed."""
@@ -154,7 +154,8 @@ def stack(rows: Sequence[Any], shape: tuple[int, ...]) -> dict[str, np.ndarray]:
                 (len(rows), *max(shapes)), "" if is_text else np.nan, object if is_text else float
             )
             for k, cell in cells.items():
-                array[(k, *map(slice, cell.shape))] = cell if cell.ndim else cell.item()
+                corner: Any = (k, *map(slice, cell.shape))
+                array[corner] = cell if cell.ndim else cell.item()
         stacked[name] = array.reshape(*shape, *array.shape[1:])
     return stacked
 

@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
-import numpy as np
-
 from isep.kmc.ensemble import Ensemble
 from isep.kmc.film import Film
 from isep.kmc.starts import Start

@@ -62,8 +62,8 @@ class Road:
             )
         if sum(self._particles) > MAX_PARTICLES or self.model.jump * sum(self._reach) > _CLOSING_HEADWAY / 4:
             raise ValueError(
-                f"time = {self.time:g} needs a road of {sum(self._particles):.3g} particles at these rates, and "
-                f"at most {MAX_PARTICLES:,} are allowed"
+                f"time = {self.time:g} needs a road of {sum(self._particles):.3g} particles at these rates, "
+                f"and at most {MAX_PARTICLES:,} are allowed"
             )
 
     @cached_property

@@ -75,7 +75,18 @@ class Builder:
         store.parent.mkdir(parents=True, exist_ok=True)
         staged.rename(store)
 
-    def sweep_scratch(self) -> None:
+    def shelter(self, study: str, name: str) -> bool:
+        """Stage a current store that Snakemake is about to delete, say because a copy changed its time.
+
+        Returns whether there now is a staged one.
+        """
+        staged, store = self.layout.staged(study, name), self.layout.store(study, name)
+        if not staged.exists() and (store / "zarr.json").exists():
+            self.layout.scratch.mkdir(parents=True, exist_ok=True)
+            store.rename(staged)
+        return staged.exists()
+
+    def clear_scratch(self) -> None:
         """Remove what a killed run left. Only the holder of the results folder may."""
         layout = self.layout
         current = {layout.staged(study, name) for study in layout.methods for name in layout.stores(study)}
@@ -107,5 +118,6 @@ class Builder:
         named = "".join(f"\n  {text}" for _, text in failures[:_MOST_NAMED_FAILURES])
         raise IsepError(
             f"{method}: {len(failures):,} of {len(sweep.works):,} points failed:{named}\n"
-            f"All are listed in {listing}. The others are in {partial_store}. The next run retries only the failed ones"
+            f"All are listed in {listing}, and the others are in {partial_store}. "
+            "The next run retries only the failed ones"
         )

@@ -28,7 +28,7 @@ PAPER_FIGURES = {
 
 
 class Layout:
-    """A store is up to date when its receipt exists. A receipt's name has a digest of all that decides the store.
+    """A store is current when its receipt exists, whose name has a digest of all that decides the store.
 
     So the results folder knows by itself what is stale, wherever the workflow is started from.
     """

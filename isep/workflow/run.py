@@ -130,9 +130,10 @@ class Run:
                     f"a workflow profile of your own needs the settings in {bundle.PROFILE}/config.yaml"
                 )
             self._lock()
-            self._builder.sweep_scratch()
-            if not self._is_remote and not self._workflow.touch:
-                self._builder.start(self._wanted(), self.layout.config.cluster, self._workflow.cores)
+            self._builder.clear_scratch()
+            wanted = [] if self._workflow.touch else self._prepare_jobs()
+            if not self._is_remote:
+                self._builder.start(wanted, self.layout.config.cluster, self._workflow.cores)
         except (IsepError, OSError) as error:
             _exit(error)
         for number in (signal.SIGINT, signal.SIGTERM):
@@ -153,13 +154,14 @@ class Run:
     def _is_remote(self) -> bool:
         return bool(self._workflow.remote_exec or self._workflow.non_local_exec)
 
-    def _wanted(self) -> Iterator[tuple[str, str]]:
-        layout = self.layout
-        for job in self._workflow.dag.needrun_jobs():
-            if job.name in SWEPT:
-                yield layout.studies[job.wildcards.label], job.name
-            elif job.name == "store" and not layout.staged(job.wildcards.study, job.wildcards.name).exists():
-                yield job.wildcards.study, job.wildcards.name
+    def _prepare_jobs(self) -> list[tuple[str, str]]:
+        """Returns the (study, store) pairs that this run has to build."""
+        jobs = list(self._workflow.dag.needrun_jobs())
+        staging = [
+            (self.layout.studies[job.wildcards.label], job.name) for job in jobs if job.wildcards.get("label")
+        ]
+        naming = [(job.wildcards.study, job.wildcards.name) for job in jobs if job.name == "store"]
+        return staging + [pair for pair in naming if pair not in staging and not self._builder.shelter(*pair)]
 
     def _plan_alone(self, study: str, name: str, cores: int) -> None:
         """Does nothing if `start` has planned it. Else this job runs on its own allocation."""
@@ -227,4 +229,6 @@ def _exit(error: Exception) -> NoReturn:
 def _is_news(record: logging.LogRecord) -> bool:
     """Snakemake's chatter would break up the progress bar."""
     message = str(record.msg)
-    return ReportedError.__name__ not in message and not re.match(r"Select jobs to|Execute \d+ jobs", message)
+    return ReportedError.__name__ not in message and not re.match(
+        r"Select jobs to|Execute \d+ jobs|Exiting because a job", message
+    )

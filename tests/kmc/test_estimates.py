@@ -30,7 +30,7 @@ def test_error_bars_cover_over_many_points():
 
 
 def test_the_uniform_start_is_uniform():
-    """Its replicas' sectors have the weights of a ring without a potential, not those of the Gibbs measure."""
+    """Its sectors have the weights of a ring without a potential, not those of the Gibbs measure."""
     states, probabilities = oracle.enumerate_ring(lambda g: 1.0, 4, 12)
     currents = np.round([isep.sector.current(MODEL1, state) for state in states], 10)
     seen = simulate(

@@ -182,23 +182,29 @@ def test_the_kernel_follows_from_the_parameters():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("kernel", KERNELS[:2])
 @pytest.mark.parametrize(
-    ("kind", "rates"), [("free", "right"), ("contact", "right"), ("table", "left"), ("contact", "both")]
+    ("kernel", "kind", "rates"),
+    [
+        ("rejection_free", "table", (1, 0.05)),
+        ("lanes", "free", (1, 0)),
+        ("lanes", "contact", (1, 0)),
+        ("rejection_free", "contact", (1, 0)),
+        ("lanes", "table", (0, 1.5)),
+        ("lanes", "contact", (1, 0.2)),
+    ],
 )
-def test_no_bias_at_one_part_in_100_000(kind, rates, kernel):
-    """A jam's sector, so that no spread between sectors hides a bias. The 2e10 hops overflow 32 bits."""
-    right, left = RATES[rates] if rates != "both" else (1, 0.1)
-    model, w = isep.Model(2, oracle.POTENTIALS[kind][0], right, left), oracle.weight(kind, 2)
-    members = [
-        pair for pair in zip(*oracle.enumerate_ring(w, 5, 21), strict=True) if all(g % 2 for g in pair[0])
-    ]
-    exact = (right - left) * oracle.mean_current(w, 2, *zip(*members, strict=True))
-    time = 1.6e8 * 2 / (21 * abs(exact))
-    run = simulate(model, 5, 21, time=time, warmup=1000, replicas=128, start="jam", seed=11, kernel=kernel)
-    z = float((run.current - exact) / run.current_stderr)
-    print(
-        f"{int(run.hops):.3g} hops, relative error {float(run.current_stderr / abs(exact)):.2g}, z = {z:.2f}"
+def test_no_bias_at_one_part_in_100_000(kernel, kind, rates):
+    """In one sector, so that no spread between sectors hides a bias. A short run sets the length."""
+    model, w = isep.Model(2, oracle.POTENTIALS[kind][0], *rates), oracle.weight(kind, 2)
+    ring = zip(*oracle.enumerate_ring(w, 4, 22), strict=True)
+    members = [(state, chance) for state, chance in ring if [g % 2 for g in state] == [1, 0, 1, 0]]
+    exact = model.drive * oracle.mean_current(w, 2, *zip(*members, strict=True))
+    options = {"warmup": 1000, "replicas": 1024, "start": "even", "seed": 11, "kernel": kernel}
+    trial = simulate(model, 4, 22, time=1000, **options)
+    run = simulate(
+        model, 4, 22, time=round(1000 * float(trial.current_stderr / (0.9e-5 * exact)) ** 2), **options
     )
-    assert run.current_stderr <= 1e-5 * abs(exact)
+    z, error = float((run.current - exact) / run.current_stderr), float(run.current_stderr / abs(exact))
+    print(f"{int(run.hops):.3g} hops, relative error {error:.2g}, z = {z:.2f}")
+    assert error <= 1e-5
     assert abs(z) < 3

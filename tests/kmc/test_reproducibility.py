@@ -22,7 +22,8 @@ digest = hashlib.sha256()
 for potential in (isep.Free(), isep.Contact(0.5), isep.Gaussian(2, 0.5, 5, 16), isep.LinearBarrier(2, 40)):
     for rates in ((1, 0), (0, 1), (1, 0.3)):
         for kernel in ("lanes", "rejection_free"):
-            run = isep.kmc.simulate(isep.Model(2, potential, *rates), 41, 150, time=300, replicas=19, kernel=kernel)
+            model = isep.Model(2, potential, *rates)
+            run = isep.kmc.simulate(model, 41, 150, time=300, replicas=19, kernel=kernel)
             digest.update(run.replica_current.values.tobytes() + run.headway_pmf.values.tobytes())
 from isep.kmc.kernels.simd import LANES
 print(LANES, digest.hexdigest())

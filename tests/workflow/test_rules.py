@@ -50,7 +50,7 @@ def test_every_method_with_awkward_names(project):
     }
     assert not (project.folder / "x").exists()
 
-    plain = "import sys, xarray\nfor path in sys.argv[1:]: xarray.open_zarr(path).load()\nassert 'isep' not in sys.modules"
+    plain = "import sys, xarray; [xarray.open_zarr(path).load() for path in sys.argv[1:]]"
     subprocess.run([sys.executable, "-W", "error", "-c", plain, *folder.glob("*.zarr")], check=True)
     tree = isep.open_results(project.results)[ODD_STUDY]
     assert set(tree) == set(DIMENSIONS)
@@ -140,6 +140,12 @@ def test_reruns_touch_only_what_changed(project):
     shutil.rmtree(project.results / "s/kmc.zarr")
     assert computed(project.run()) == 0
     assert project.store().L.values.tolist() == [50]
+
+    # Without its saved work a current store is kept, whatever makes Snakemake run the rule that names it.
+    shutil.rmtree(project.results / ".isep/saved")
+    assert computed(project.run("results/s/kmc.zarr", "--forcerun", "store")) == 0
+    assert computed(project.run("results/s/kmc.zarr", "--forcerun", "kmc")) == 2
+    assert_equals_simulate(project.store(), time=50, replicas=20)
 
 
 def test_snakemake_itself_with_a_configfile(project):

@@ -12,8 +12,8 @@ rule theory:
         RUN.receipt_pattern("theory"),
     log:
         RUN.log_pattern("{label}/theory.{digest}"),
-    localrule: True
     priority: 1
+    localrule: True
     run:
         RUN.stage(rule, wildcards, threads, log)
 
@@ -42,7 +42,7 @@ rule convergence:
         RUN.receipt_pattern("convergence"),
     log:
         RUN.log_pattern("{label}/convergence.{digest}"),
-    localrule: True
     priority: 1
+    localrule: True
     run:
         RUN.stage(rule, wildcards, threads, log)

@@ -1,4 +1,11 @@
-for figure in ("fundamental", "validation", "convergence", "headway", "waves", "space_time"):
+for figure in (
+    "fundamental",
+    "validation",
+    "convergence",
+    "headway",
+    "waves",
+    "space_time",
+):
 
     rule:
         name:
@@ -16,7 +23,7 @@ for figure in ("fundamental", "validation", "convergence", "headway", "waves", "
             f"{RESULTS}/{{study}}/figures/{figure}.pdf",
         log:
             RUN.log_pattern(f"{{study}}/{figure}.png"),
-        localrule: True
         priority: 1
+        localrule: True
         run:
             RUN.draw(input, output, log)

@@ -18,8 +18,8 @@ if RUN.layout.config.paper:
                 f"{RUN.layout.paper}/figures/{figure}.pdf",
             log:
                 RUN.log_pattern(f"paper/{figure}"),
-            localrule: True
             priority: 1
+            localrule: True
             run:
                 RUN.draw(input, output, log)
 

@@ -11,8 +11,8 @@ rule store:
         directory(f"{RESULTS}/{{study}}/{{name}}.zarr"),
     log:
         RUN.log_pattern("{study}/{name}.zarr"),
-    localrule: True
     priority: 2
+    localrule: True
     threads: 0
     run:
         RUN.publish(wildcards, log)

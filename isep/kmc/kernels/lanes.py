@@ -140,11 +140,10 @@ def _sweeps(work: Any, tables: Tables, generator: Any, horizon: int, two_way: bo
             before, after = (i if i else N) - 1, i + 1 if i + 1 < N else 0
             tick, g, roll = load(clock, i), load(headway, i), load(dice, i)
             hop = roll < _threshold(tables.hop, g, tables.top, table_size) if table_size else g > jump
-            clear_after = tick >= load(clock, after)
-            # On a one-way road nothing comes from i + 1, so a tick that fails need not wait for it.
-            due = (tick >= maximum(load(clock, before), horizon)) & (
-                clear_after if two_way else clear_after | ~hop
-            )
+            may_go = tick >= load(clock, after)
+            if not two_way:  # nothing comes from i + 1, so a tick that fails need not wait for it
+                may_go = may_go | ~hop
+            due = may_go & (tick >= maximum(load(clock, before), horizon))
 
             hop = to_right = due & hop
             if two_way:
@@ -203,7 +202,7 @@ def _wait(generator: Any, tick: Any) -> Any:
 
 @inlined
 def _random(generator: Any) -> Any:
-    """Blackman and Vigna's xoshiro128+, with its own state in each lane. Its weak lowest bits decide nothing."""
+    """Blackman and Vigna's xoshiro128+, with a state in each lane. Its weak lowest bits hardly count here."""
     a, b, c, d = generator
     following = (a ^ b ^ d, a ^ b ^ c, a ^ c ^ (b << 9), _rotate(b ^ d, 11))
     return following, a + d

@@ -1,0 +1,33 @@
+"""As a new user would install it: make test-packaging."""
+
+import subprocess
+import sys
+
+import pytest
+
+from tests.harness import BIN, REPO, Project
+
+pytestmark = pytest.mark.packaging
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_package_runs_in_an_empty_folder(tmp_path, source):
+    requirement = f"git+{REPO.as_uri()}"  # the last commit
+    if source == "wheel":
+        subprocess.run([BIN / "uv", "build", "--quiet", "--out-dir", tmp_path / "dist", REPO], check=True)
+        (requirement,) = (tmp_path / "dist").glob("*.whl")
+    scripts = tmp_path / "env" / "bin"
+    subprocess.run([sys.executable, "-m", "venv", tmp_path / "env"], check=True)
+    subprocess.run([scripts / "pip", "install", "--quiet", requirement], check=True)
+
+    project = Project(tmp_path / "empty")
+    project.call(scripts / "isep", "init")
+    assert "left as it is" in project.call(scripts / "isep", "init", succeeds=False)
+    project.call(scripts / "isep", "run", "config.yaml")
+    assert project.store("canonical", "example").current.sel(
+        potential="model1", I=2, rho=0.3, L=120
+    ) == pytest.approx(0.3008, abs=5e-5)
+    assert (project.results / "example/figures/validation.pdf").exists()
+    plan = project.call(scripts / "isep", "run", "--", "-n")
+    assert "claims" in plan
+    assert str(REPO) not in plan
