@@ -5,9 +5,11 @@ import gc
 import io
 import logging
 import os
+import re
 import shlex
 import sys
 from collections.abc import Sequence
+from itertools import takewhile
 from pathlib import Path
 
 import isep
@@ -79,6 +81,14 @@ def _run(options: argparse.Namespace) -> None:
 
     from isep.workflow.run import CONFIG_VARIABLE, RESULTS_VARIABLE
 
+    if "--config" in options.flags:
+        for entry in takewhile(
+            lambda word: word[:1] != "-", options.flags[options.flags.index("--config") + 1 :]
+        ):
+            if not re.match(r"[A-Za-z_][\w-]*\w=", entry):
+                raise IsepError(
+                    f"--config takes top-level keys, as in 'studies={{example: {{I: 2}}}}', not {entry!r}"
+                )
     # Through the environment, which leaves --config and --configfile to the user, and reaches remote jobs.
     if options.config:
         os.environ[CONFIG_VARIABLE] = str(options.config.absolute())

@@ -9,6 +9,7 @@ from pathlib import Path
 import isep
 from isep import methods
 from isep.config.schema import PAPER_FOLDER, Config
+from isep.errors import ConfigError
 from isep.fits.approach import FEWEST_SIZES
 from isep.methods.base import Method
 
@@ -36,6 +37,11 @@ class Layout:
     def __init__(self, config: Config) -> None:
         self.config = config
         self.root = Path(config.results).expanduser()
+        if not self.root.name:  # Snakemake does not match ./x with x
+            self.root = self.root.absolute()
+        for place in (self.root, *self.root.parents, *(self.root / study for study in config.studies)):
+            if place.is_file():
+                raise ConfigError(f"results: {place} is a file, where a folder is needed")
         self.hidden = self.root / ".isep"
         self.scratch = self.hidden / "scratch"
         self.paper = self.root / PAPER_FOLDER

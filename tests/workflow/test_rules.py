@@ -164,6 +164,18 @@ def test_snakemake_itself_with_a_configfile(project):
     assert [path.name for path in (project.folder / "out put").glob("[!.]*")] == ["s"]
 
 
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["missing.yaml"], "missing.yaml: cannot be read"),
+        (["config.yaml", "--results", "config.yaml/x"], "is a file, where a folder is needed"),
+        (["config.yaml", "--", "--config", "I=2"], "--config takes top-level keys"),
+    ],
+)
+def test_bad_arguments(project, arguments, message):
+    assert message in project.configure().call("isep", "run", *arguments, succeeds=False)
+
+
 def scaled_down(study):
     study = dict(study)
     if study.get("kmc"):

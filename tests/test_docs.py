@@ -1,0 +1,69 @@
+"""The manual's examples run, and its tables leave nothing out."""
+
+import re
+import shlex
+import subprocess
+import sys
+
+import pytest
+
+from isep import config, variables
+from isep.config import cluster, reader, schema, study
+from isep.potentials import KINDS
+from tests.harness import REPO
+
+PAGES = [REPO / "README.md", REPO / "results/README.md", *sorted((REPO / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+def quoted(*names):
+    """Every word that these pages set as code."""
+    text = "".join((REPO / "docs" / f"{name}.md").read_text(encoding="utf-8") for name in names)
+    return set(re.findall(r"\w+", " ".join(re.findall(r"```.*?```|`[^`]+`", text, re.DOTALL))))
+
+
+def test_the_examples_run_on_the_starter_config(project):
+    project.call("isep", "init")
+    project.call("isep", "run", "config.yaml", "--cores", "2")
+    programs = ["".join(blocks(page, "python")) for page in PAGES]
+    runner = "import sys\nfor program in sys.argv[1:]: exec(program, {'__name__': '__main__'})"
+    subprocess.run([sys.executable, "-c", runner, *programs], cwd=project.folder, check=True)
+    for line in blocks(REPO / "docs/results.md", "sh")[0].splitlines():
+        project.call(*shlex.split(line, comments=True))
+    assert all((project.folder / name).exists() for name in ("jam.png", "kmc.csv", "headways.csv", "kmc.nc"))
+
+
+@pytest.mark.parametrize("text", [block for page in PAGES for block in blocks(page, "yaml")])
+def test_the_configs_are_valid(text, tmp_path):
+    (tmp_path / "c.yaml").write_text(text, encoding="utf-8")
+    filler = {} if "studies" in reader.read(tmp_path / "c.yaml") else {"studies": {"s": {"I": 1, "rho": 0.5}}}
+    assert config.load([tmp_path / "c.yaml"], filler).studies
+
+
+def test_every_key_kind_and_variable_is_described():
+    sections = [
+        schema.Config,
+        study.Study,
+        study.Rates,
+        study.Kmc,
+        study.Waves,
+        study.Trajectory,
+        cluster.Certificates,
+    ]
+    keys = {key for section in (*sections, *cluster.KINDS.values()) for key in section.model_fields}
+    assert keys - quoted("config", "clusters") == set()
+    assert set(KINDS) - quoted("models") == set()
+    assert set(variables.REGISTRY) - quoted("results") == {"particle", "position"}  # these are in no store
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        file = page.parent / target if target else page
+        assert file.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", file.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
