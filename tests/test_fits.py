@@ -77,13 +77,14 @@ def test_a_fit_that_means_nothing_says_so(status, arguments):
 
 def test_no_fit_that_is_called_ok_is_wrong():
     wells = {"kind": "gaussian", "A": [1, 3, 6, 9], "mu": [0.5, 2], "g0": 5, "d": 16}
-    result = fit(wells, {"start": 0.05, "stop": 0.95, "step": 0.03}, [47, 100, 211, 430], jump=[1, 2])
+    rho, L = {"start": 0.05, "stop": 0.95, "step": 0.03}, [47, 100, 211, 430]
+    result = fit(wells, rho, L, jump=[1, 2])
     ok = (result.status == "ok").values
     assert 0.3 < ok.mean() < 0.99
-    assert (
-        abs(result.current_extrapolated - result.current_theory) < 4 * result.current_extrapolated_error
-    ).values[ok].mean() > 0.98
-    assert (abs(result.current_extrapolated / result.current_theory - 1).values[ok] < 1e-3).all()
+    miss = abs(result.current_extrapolated - result.current_theory)
+    assert (miss < 4 * result.current_extrapolated_error).values[ok].all()
+    assert (abs(result.exponent - 1) < 4 * result.exponent_error).values[ok].mean() > 0.98
+    assert (miss < abs(result.c1_theory) / L[-1]).values[ok].all()  # it gains on the largest ring
 
 
 def test_kmc_fits():

@@ -1,6 +1,7 @@
 """Fit the deviations e(L) = J_L − J to c1/L + c2/L² + …, and judge whether the fit means anything."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ _SIGNIFICANT = 3.0  # errors by which a deviation must differ from 0 to enter th
 _CONSISTENT = 4.0  # errors by which a fit may miss what the asymptotic regime implies
 _EXPONENT_SLACK = 0.1
 _LEADING_SHARE = 0.75
+_LOOSEST_C1 = 0.1  # where c1/L leads, the relative error of c1 from exact currents
 _SIZE_RATIO = 1.4  # sizes closer than this add more rounding noise than information
 _MOST_ORDERS = 5
 
@@ -45,20 +47,37 @@ def fit_exact(L: Floats, deviation: Floats, noise: Floats, c1_theory: float, jit
     L, deviation, noise = L[chosen], deviation[chosen], (noise + jitter)[chosen]
     c1, offset = _extrapolate(L, L * deviation, L * noise), _extrapolate(L, deviation, noise)
 
-    L, deviation, noise = (each[-FEWEST_SIZES:] for each in (L, deviation, noise))
-    logs, sigma = np.log(np.abs(deviation)), np.abs(noise / deviation)
-    bent, local = _regress(_power_law(L), logs, sigma)[0], (logs[1] - logs[2]) / math.log(L[2] / L[1])
-    exponent = Estimate(bent.value, abs(bent.value - local) + bent.error)
-    settled = exponent.error < 2 * _EXPONENT_SLACK
-    return _judged(Fit("ok", exponent, c1, offset), L, deviation, noise, c1_theory, 0.0, settled)
+    exponent = _exponent(L, deviation, noise)
+    largest = (each[-FEWEST_SIZES:] for each in (L, deviation, noise))
+    c1_is_pinned = exponent.value > 1.5 or c1.error < _LOOSEST_C1 * abs(c1.value)
+    settled = c1_is_pinned and exponent.error < 2 * _EXPONENT_SLACK
+    return _judged(Fit("ok", exponent, c1, offset), *largest, c1_theory, 0.0, settled)
 
 
 def _extrapolate(L: Floats, y: Floats, noise: Floats) -> Estimate:
-    """The polynomial in 1/L through all points, at 1/L = 0."""
-    best, lower, lowest = (_regress(_powers(L[k:], len(L) - k), y[k:], noise[k:])[0] for k in range(3))
-    # The last order can vanish by chance, so the one before it sets a floor.
-    floor = abs(lower.value - lowest.value) * (L[0] / L[-1]) ** 2
-    return Estimate(best.value, max(abs(best.value - lower.value), floor) + best.error)
+    """The polynomial in 1/L through the largest sizes, at 1/L = 0."""
+    orders = [_regress(_powers(L[k:], len(L) - k), y[k:], noise[k:])[0] for k in range(len(L))]
+
+    def from_size(k: int) -> Estimate:
+        best, lower, lowest = orders[k : k + 3]
+        # The last order can vanish by chance, so the one before it sets a floor.
+        floor = abs(lower.value - lowest.value) * (L[k] / L[-1]) ** 2
+        return Estimate(best.value, max(abs(best.value - lower.value), floor) + best.error)
+
+    return _sharpest(map(from_size, range(len(L) - FEWEST_SIZES + 1)))
+
+
+def _exponent(L: Floats, deviation: Floats, noise: Floats) -> Estimate:
+    """A power law with a 1/L correction. Its error is the distance from simpler fits, plus noise."""
+    logs, sigma = np.log(np.abs(deviation)), np.abs(noise / deviation)
+    bent = [_regress(_power_law(L[k:]), logs[k:], sigma[k:])[0] for k in range(len(L) - FEWEST_SIZES + 1)]
+    simpler = np.array([bent[-1].value, (logs[-2] - logs[-1]) / math.log(L[-1] / L[-2])])
+    return _sharpest(Estimate(each.value, np.abs(each.value - simpler).max() + each.error) for each in bent)
+
+
+def _sharpest(estimates: Iterable[Estimate]) -> Estimate:
+    """A small ring helps only if it is in the asymptotic regime. If not, it widens the error."""
+    return min(estimates, key=lambda estimate: estimate.error)
 
 
 def fit_noisy(L: Floats, deviation: Floats, error: Floats, c1_theory: float) -> Fit:
