@@ -18,7 +18,7 @@ from typing import Any, NoReturn
 import filelock
 
 from isep import bundle, config
-from isep.config.cluster import Local, parse_cluster
+from isep.config.cluster import parse_cluster
 from isep.errors import IsepError
 from isep.methods import KINDS
 from isep.methods.base import Swept
@@ -29,6 +29,7 @@ from isep.workflow.layout import PAPER_FIGURES, Layout
 CONFIG_VARIABLE, RESULTS_VARIABLE = "ISEP_CONFIG", "ISEP_RESULTS"
 SWEPT = [kind.name for kind in KINDS if issubclass(kind, Swept)]
 _CORES_OF_A_REMOTE_JOB = 2
+_CHATTER = re.compile(r"Select jobs to|Execute \d+ jobs|Exiting because a job")
 
 
 class ReportedError(Exception):
@@ -62,7 +63,10 @@ class Run:
         return f"{self.layout.hidden}/logs/{stem}.log"
 
     def receipt(self, wildcards: Any) -> str:
-        return str(self.layout.receipt(wildcards.study, wildcards.name))
+        receipt = self.layout.receipt(wildcards.study, wildcards.name)
+        if not receipt.exists():  # a missing input alone does not make Snakemake renew an output
+            self._workflow.dag.forcefiles.add(str(self.layout.store(wildcards.study, wildcards.name)))
+        return str(receipt)
 
     def fitted_stores(self, wildcards: Any) -> list[str]:
         study = self.layout.studies[wildcards.label]
@@ -83,11 +87,7 @@ class Run:
 
     def sweep_threads(self, wildcards: Any) -> int:
         """A local job only waits for the run's cluster. A remote one has a cluster of its own."""
-        return (
-            (getattr(self.layout.config.cluster, "workers", None) or _CORES_OF_A_REMOTE_JOB)
-            if self._is_remote
-            else 1
-        )
+        return _CORES_OF_A_REMOTE_JOB if self._is_remote else 1
 
     # What the rules do
 
@@ -165,11 +165,8 @@ class Run:
 
     def _plan_alone(self, study: str, name: str, cores: int) -> None:
         """Does nothing if `start` has planned it. Else this job runs on its own allocation."""
-        shared = self.layout.config.cluster
-        timing = shared.model_dump(
-            include={"save_every", "timeout"} if isinstance(shared, Local) else {"save_every"}
-        )
-        self._builder.start([(study, name)], parse_cluster({**timing, "dashboard": "off"}), cores)
+        own = parse_cluster({"save_every": self.layout.config.cluster.save_every, "dashboard": "off"})
+        self._builder.start([(study, name)], own, cores)
 
     def _lock(self) -> None:
         """The system releases this lock when the process ends, in whatever way."""
@@ -229,6 +226,4 @@ def _exit(error: Exception) -> NoReturn:
 def _is_news(record: logging.LogRecord) -> bool:
     """Snakemake's chatter would break up the progress bar."""
     message = str(record.msg)
-    return ReportedError.__name__ not in message and not re.match(
-        r"Select jobs to|Execute \d+ jobs|Exiting because a job", message
-    )
+    return ReportedError.__name__ not in message and not _CHATTER.match(message)

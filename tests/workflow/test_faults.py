@@ -27,16 +27,15 @@ SABOTAGE = """
 import os
 from isep.methods.canonical import Ring
 
-honest = Ring.compute
-
-def compute(self, *arguments):
+def compute(self, *arguments, honest=Ring.compute):
     if self.L == 20:
         raise MemoryError("no room")
     if self.L == 30:
         os._exit(1)
     return honest(self, *arguments)
 
-Ring.compute = compute
+def dask_setup(worker):
+    Ring.compute = compute
 """
 
 

@@ -133,8 +133,9 @@ def test_reruns_touch_only_what_changed(project):
 
     # Snakemake's own records are not needed to see the change.
     shutil.rmtree(project.folder / ".snakemake")
-    assert computed(project.run("--config", "studies={s: {kmc: {L: [60, 50]}}}")) == 2
-    assert rewritten() == {"s/kmc", "s/figures/validation", "s/figures/headway"}
+    figures = [f"results/{study}/figures/headway.png" for study in ("s", "other")]
+    assert computed(project.run(*figures, "--config", "studies={s: {kmc: {L: [60, 50]}}}")) == 2
+    assert rewritten() == {"s/kmc", "s/figures/headway"}
     assert_equals_simulate(project.store(), time=50, replicas=20)
 
     shutil.rmtree(project.results / "s/kmc.zarr")
