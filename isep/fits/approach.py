@@ -48,10 +48,10 @@ def fit_exact(L: Floats, deviation: Floats, noise: Floats, c1_theory: float, jit
     c1, offset = _extrapolate(L, L * deviation, L * noise), _extrapolate(L, deviation, noise)
 
     exponent = _exponent(L, deviation, noise)
-    largest = (each[-FEWEST_SIZES:] for each in (L, deviation, noise))
+    L, deviation, noise = (each[-FEWEST_SIZES:] for each in (L, deviation, noise))
     c1_is_pinned = exponent.value > 1.5 or c1.error < _LOOSEST_C1 * abs(c1.value)
     settled = c1_is_pinned and exponent.error < 2 * _EXPONENT_SLACK
-    return _judged(Fit("ok", exponent, c1, offset), *largest, c1_theory, 0.0, settled)
+    return _judged(Fit("ok", exponent, c1, offset), L, deviation, noise, c1_theory, 0.0, settled)
 
 
 def _extrapolate(L: Floats, y: Floats, noise: Floats) -> Estimate:

@@ -1,5 +1,6 @@
 """What the paper states, beside what the stores hold. Every verdict is computed."""
 
+import math
 from collections.abc import Callable, Iterator
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -88,7 +89,7 @@ def _free(read: Reader) -> Iterator[Entry]:
         "Peak current, I = 1 to 4",
         "rises, below 1/e",
         _listed(heights),
-        (np.diff([*heights, 1 / np.e]) > 0).all(),
+        (np.diff([*heights, 1 / math.e]) > 0).all(),
     )
     gain = free.curve_current.isel(curve_rho=slice(1, -1)).diff("I", label="lower")
     side = 1 / (gain.I + 1) - gain.curve_rho
