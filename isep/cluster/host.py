@@ -52,6 +52,8 @@ async def _serve(request: dict[str, Any], tell: Callable[..., None]) -> None:
     import dask
     from distributed import Nanny, Scheduler, Security
 
+    from isep.cluster.dashboard import OnFirstVisit
+
     dask.config.set({"distributed.worker.multiprocessing-method": start_method})
     # Also on loopback: other users of the machine can reach that, and a scheduler runs any code it is sent.
     security = Security.temporary() if isinstance(settings, Local) or settings.tls else None
@@ -60,9 +62,11 @@ async def _serve(request: dict[str, Any], tell: Callable[..., None]) -> None:
         port=0,
         protocol="tls" if security else "tcp",
         security=security,
-        dashboard=settings.has_dashboard,
+        dashboard=False,
         dashboard_address=settings.dashboard if settings.has_dashboard else f"{LOOPBACK}:0",
     )
+    if settings.has_dashboard:
+        scheduler.http_application.add_application(OnFirstVisit(scheduler))
     keys = ("tls_ca_file", "tls_client_cert", "tls_client_key") if security else ()
     dashboard = f"http://{settings.dashboard.partition(':')[0]}:{scheduler.http_server.port}/status"
     tell(
@@ -107,10 +111,7 @@ def _stop_event() -> asyncio.Event:
 
 
 def _start_fork_server() -> str:
-    """Import what workers need once, while the scheduler starts, instead of once in each of them."""
-    multiprocessing.set_forkserver_preload(
-        ["distributed", "isep.methods", "isep.sweep.task", "isep.kmc.kernels.lanes"]
-    )
+    multiprocessing.set_forkserver_preload(["isep.cluster.preload"])
     try:
         multiprocessing.forkserver.ensure_running()
     except OSError:  # its socket's path has a limited length

@@ -1,8 +1,10 @@
 """Whatever happens, finished work is kept and nothing stays behind."""
 
 import os
+import re
 import resource
 import signal
+from urllib.request import ProxyHandler, build_opener
 
 import numpy as np
 import pytest
@@ -61,6 +63,9 @@ def test_no_worker_outlives_the_run(project, number):
     assert len(processes) >= 4
     assert listening(processes) == {"127.0.0.1"}
     if number == signal.SIGKILL:
+        link = re.search(r"Dashboard: (http://127.0.0.1:\S+)", run.log.read_text())[1]
+        with build_opener(ProxyHandler({})).open(link) as page:
+            assert b"Bokeh.embed" in page.read()
         assert f"another run (process {run.pid}" in project.build(succeeds=False)
     os.killpg(run.pid, number)
     output = finish(run, succeeds=False)
