@@ -23,14 +23,14 @@ studies:
       none: {kind: free}
       model1: {kind: contact, J: 0.5}
     canonical: {L: [120, 240, 480, 960]}
-    kmc: {L: 400, time: 500, replicas: 2048}
+    kmc: {L: 400, time: 500, replicas: 1024}
 
   finite_size:  # the approach to the limit; without a potential, 2/3 is an inflection point
     I: 2
     rho: [0.3, 2/3]
     potentials: *both
     canonical: {L: [30, 60, 120, 240, 480, 960, 1920, 3840, 7680, 15360]}
-    kmc: {L: [30, 60, 120], time: 200, replicas: 8192}
+    kmc: {L: [30, 60, 120], time: 200, replicas: 4096}
 
   starts:  # for I ≥ 2 the start decides the current
     I: 2

@@ -5,6 +5,7 @@ import platform
 import shutil
 import uuid
 import warnings
+from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import version
 from os import PathLike
@@ -53,6 +54,11 @@ def read(path: str | PathLike[str]) -> xr.Dataset:
             f"{path} was written by a newer isep, in format {data.attrs['format_version']}: upgrade"
         )
     return data
+
+
+def read_named(paths: Iterable[str | Path]) -> dict[str, xr.Dataset]:
+    """Stores of one study, by names such as `kmc`."""
+    return {Path(path).stem: read(path) for path in paths}
 
 
 def open_tree(folder: str | PathLike[str]) -> xr.DataTree:

@@ -7,7 +7,6 @@ import shutil
 import threading
 from collections.abc import Iterable
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from isep.cluster.link import connect
@@ -93,18 +92,14 @@ class Builder:
         for leftover in set(layout.scratch.glob("*")) - current:
             shutil.rmtree(leftover, ignore_errors=True)
 
-    def read(self, paths: Iterable[str | Path]) -> dict[str, xr.Dataset]:
-        from isep import stores
-
-        return {Path(path).stem: stores.read(path) for path in paths}
-
     def _dataset(self, study: str, name: str) -> xr.Dataset:
         from isep import stores
         from isep.fits import convergence
 
         layout = self.layout
         if name == "convergence":
-            return convergence.dataset(self.read(layout.store(study, each) for each in layout.fitted(study)))
+            fitted = stores.read_named(layout.store(study, each) for each in layout.fitted(study))
+            return convergence.dataset(fitted)
         if isinstance(method := layout.methods[study][name], Theory):
             return method.dataset()
         sweep, driver = self._planned[study, name]

@@ -25,6 +25,7 @@ from isep.methods.base import Swept
 from isep.sweep.driver import INTERRUPTED, say
 from isep.workflow.builder import Builder
 from isep.workflow.layout import PAPER_FIGURES, Layout
+from isep.workflow.painters import Painters
 
 CONFIG_VARIABLE, RESULTS_VARIABLE = "ISEP_CONFIG", "ISEP_RESULTS"
 SWEPT = [kind.name for kind in KINDS if issubclass(kind, Swept)]
@@ -49,6 +50,7 @@ class Run:
         except IsepError as error:
             _exit(error)
         self._builder = Builder(self.layout)
+        self._painters = Painters()
         self._held = ExitStack()
         self._faults: list[str] = []
         self._started = time.monotonic()
@@ -108,18 +110,14 @@ class Run:
 
     def draw(self, inputs: Any, outputs: Any, log: Any) -> None:
         with self._job(log, outputs[0]):
-            from isep.figures import catalogue  # matplotlib is slow to import
-
-            catalogue.draw(self._builder.read(inputs), list(map(Path, outputs)))
+            self._painters.draw(inputs, outputs)
 
     def check_claims(self, outputs: Any, log: Any) -> None:
         with self._job(log, outputs[0]):
+            from isep import stores
             from isep.paper import table
 
-            table.write(
-                lambda study, name: self._builder.read([self.layout.store(study, name)])[name],
-                *map(Path, outputs),
-            )
+            table.write(lambda study, name: stores.read(self.layout.store(study, name)), *map(Path, outputs))
 
     # Snakemake's hooks
 
@@ -134,6 +132,8 @@ class Run:
             wanted = [] if self._workflow.touch else self._prepare_jobs()
             if not self._is_remote:
                 self._builder.start(wanted, self.layout.config.cluster, self._workflow.cores)
+                figures = sum(job.name.startswith("plot_") for job in self._workflow.dag.needrun_jobs())
+                self._painters.hire(figures, self._workflow.cores)
         except (IsepError, OSError) as error:
             _exit(error)
         for number in (signal.SIGINT, signal.SIGTERM):
