@@ -9,6 +9,8 @@ import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import psutil
+
 import isep
 
 WORKERS = 2
@@ -63,11 +65,18 @@ def overhead() -> None:
         rho, kmc = {"start": 0.1, "stop": 0.6, "step": 0.05}, {"L": 400, "time": duration, "replicas": 128}
         return measure({"I": 2, "rho": rho, "potentials": potentials, "kmc": kmc})
 
-    run = sweep(round(50_000 * 52 * WORKERS / sweep(50_000).kernel_seconds, -3))
+    duration = round(50_000 * 53 * WORKERS / sweep(50_000).kernel_seconds, -3)
+    stolen = _stolen_seconds()
+    run = sweep(duration)
     share = run.kernel_seconds / (WORKERS * run.seconds)
     print(
         f"{run.kernel_seconds:.1f} s in the kernels of {WORKERS} workers, in {run.seconds:.1f} s: {share:.1%}"
     )
+    print(f"Meanwhile the host of this machine, if it is virtual, took {_stolen_seconds() - stolen:.1f} s")
+
+
+def _stolen_seconds() -> float:
+    return getattr(psutil.cpu_times(), "steal", 0.0)
 
 
 def paper() -> None:
