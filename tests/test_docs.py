@@ -27,7 +27,7 @@ def quoted(*names):
 
 def test_the_examples_run_on_the_starter_config(project):
     project.call("isep", "init")
-    project.call("isep", "run", "config.yaml", "--cores", "2")
+    assert "convergence: 36 ok\n" in project.call("isep", "run", "config.yaml", "--cores", "2")
     programs = ["".join(blocks(page, "python")) for page in PAGES]
     runner = "import sys\nfor program in sys.argv[1:]: exec(program, {'__name__': '__main__'})"
     subprocess.run([sys.executable, "-c", runner, *programs], cwd=project.folder, check=True)

@@ -54,6 +54,7 @@ def waves(stores: Mapping[str, xr.Dataset]) -> Figure:
         ("simulated", GREY, "-", 2.6),
         ("two fields", COLOURS[0], "-", 1),
         ("scalar law", COLOURS[1], "--", 1),
+        ("Δ: area to simulated", GREY, "none", 0),
     ]
     style.legend(
         figure, [style.key(label, c, linestyle=line, linewidth=width) for label, c, line, width in keys]

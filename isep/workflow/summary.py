@@ -40,6 +40,12 @@ def _kmc(data: xr.Dataset) -> Iterator[str]:
         yield f"z against the exact currents: rms {np.sqrt(np.mean(z**2)):.2f}, largest {np.abs(z).max():.1f}"
 
 
+def _fits(data: xr.Dataset) -> Iterator[str]:
+    """A method with a single size was never meant to be fitted."""
+    fitted = (data.status != "too_few_sizes").any(["potential", "I", "rho"]).values
+    return _statuses(data.isel(method=fitted) if fitted.any() else data)
+
+
 def _waves(data: xr.Dataset) -> Iterator[str]:
     for name, words in (
         ("scalar", "mean distance from the scalar law"),
@@ -48,4 +54,4 @@ def _waves(data: xr.Dataset) -> Iterator[str]:
         yield f"{words} {float(data[f'distance_{name}'].mean()):.3f}"
 
 
-_NOTES = {"kmc": _kmc, "convergence": _statuses, "waves": _waves}
+_NOTES = {"kmc": _kmc, "convergence": _fits, "waves": _waves}
