@@ -212,15 +212,7 @@ def test_the_shipped_configs_scaled_down(project):
 
 def test_the_paper(tmp_path):
     project = Project(tmp_path)
-    project.call(
-        "isep",
-        "run",
-        "--cores",
-        "2",
-        "--",
-        "--config",
-        "studies={starts: {kmc: {replicas: 16}}, validation: {kmc: {time: 100}}}",
-    )
+    project.call("isep", "run", "--cores", "2")
     with (project.results / "paper/claims.csv").open(encoding="utf-8") as file:
         claims = list(csv.DictReader(file))
     assert [claim["stated"] for claim in claims if claim["agrees"] == "no"] == [
@@ -236,14 +228,6 @@ def test_the_paper(tmp_path):
     run = project.store("kmc", "validation").sel(potential="model1", rho=0.3)
     assert run.current - run.current_limit > 4 * run.current_stderr
 
-    project.call(
-        "isep",
-        "run",
-        "--",
-        "--config",
-        "studies={starts: {kmc: {replicas: 16}}, validation: {kmc: {time: 100}}}",
-        "--report",
-        "report.html",
-    )
+    project.call("isep", "run", "--", "--report", "report.html")
     report = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert all(words in report for words in ("fig5_validation", "claims.csv", "smaller than the symbols"))
