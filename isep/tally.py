@@ -1,8 +1,8 @@
 """What a batch of replicas yields, in a form that joins the same way in any order of computation."""
 
 import math
-from collections.abc import Sequence
-from typing import ClassVar, NamedTuple, Protocol, cast
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, NamedTuple, Protocol, cast
 
 import numpy as np
 
@@ -26,11 +26,23 @@ class Paused(NamedTuple):
     """The share of the batch that is done."""
 
 
+class Correction(NamedTuple):
+    """A change that alters the numbers of some points only. The saved work of the others stays in use."""
+
+    name: str
+    """Part of the key of saved work, so it never changes."""
+    reason: str
+    """What was wrong, as a run tells the user."""
+    applies: Callable[[Any], bool]
+
+
 class Point(Protocol):
     """Anything that a sweep computes. A point without replicas has just replica 0."""
 
     VERSION: ClassVar[int]
-    """Raised with any change that alters the numbers, so that saved work is never mixed with new work."""
+    """Raised with a change that alters the numbers of all points, so that old work is never mixed in."""
+    CORRECTIONS: ClassVar[tuple[Correction, ...]]
+    """Oldest first."""
 
     @property
     def identity(self) -> str:

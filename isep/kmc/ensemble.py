@@ -15,7 +15,7 @@ from isep.kmc.engine import Engine
 from isep.kmc.rings import Rings, stream
 from isep.model import Model
 from isep.numerics.series import Floats
-from isep.tally import Arrays, Paused, Tally
+from isep.tally import Arrays, Correction, Paused, Tally
 from isep.values import real, whole_in
 
 MAX_SITES = 10**7
@@ -40,6 +40,7 @@ class Ensemble:
     kernel: plan.KernelName
 
     VERSION: ClassVar[int] = 1
+    CORRECTIONS: ClassVar[tuple[Correction, ...]] = ()
 
     @classmethod
     def checked(

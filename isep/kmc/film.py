@@ -9,7 +9,7 @@ import numpy as np
 from isep.kmc.ensemble import Ensemble
 from isep.kmc.rings import offsets_of
 from isep.numerics.series import Floats, Ints
-from isep.tally import Arrays, Paused, Tally, single
+from isep.tally import Arrays, Correction, Paused, Tally, single
 
 MAX_CELLS = 2 * 10**7
 
@@ -20,6 +20,7 @@ class Film:
     frames: int
 
     VERSION: ClassVar[int] = Ensemble.VERSION
+    CORRECTIONS: ClassVar[tuple[Correction, ...]] = ()
     group: ClassVar[int] = 1
 
     def __post_init__(self) -> None:

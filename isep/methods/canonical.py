@@ -10,7 +10,7 @@ import numpy as np
 from isep import canonical
 from isep.methods.base import Row, Swept, ring_context
 from isep.model import Model, particle_count
-from isep.tally import Arrays, Tally, single
+from isep.tally import Arrays, Correction, Tally, single
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,6 +21,7 @@ class Ring:
     max_headway: int
 
     VERSION: ClassVar[int] = 1
+    CORRECTIONS: ClassVar[tuple[Correction, ...]] = ()
     group: ClassVar[int] = 1
 
     @property

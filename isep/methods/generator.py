@@ -10,7 +10,7 @@ import numpy as np
 from isep import generator
 from isep.methods.base import Row, Swept, ring_context
 from isep.model import Model, particle_count
-from isep.tally import Arrays, Tally, single
+from isep.tally import Arrays, Correction, Tally, single
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,7 @@ class SmallRing:
     L: int
 
     VERSION: ClassVar[int] = 1
+    CORRECTIONS: ClassVar[tuple[Correction, ...]] = ()
     group: ClassVar[int] = 1
 
     @property

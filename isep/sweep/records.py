@@ -31,7 +31,8 @@ class Piece(NamedTuple):
 
 
 def key_of(point: Point) -> bytes:
-    return hashlib.sha256(f"{point.identity}@{point.VERSION}".encode()).digest()[:16]
+    corrections = "".join(f"+{each.name}" for each in point.CORRECTIONS if each.applies(point))
+    return hashlib.sha256(f"{point.identity}@{point.VERSION}{corrections}".encode()).digest()[:16]
 
 
 def encode(piece: Piece, groups: Sequence[Arrays]) -> bytes:

@@ -20,7 +20,7 @@ from isep.kmc.estimates import standard_error
 from isep.kmc.rings import Rings, stream
 from isep.model import Model
 from isep.numerics.series import Floats, Ints
-from isep.tally import Arrays, Paused, Tally
+from isep.tally import Arrays, Correction, Paused, Tally
 from isep.values import real
 from isep.waves import prediction
 
@@ -47,6 +47,7 @@ class Road:
     seed: int
 
     VERSION: ClassVar[int] = Ensemble.VERSION
+    CORRECTIONS: ClassVar[tuple[Correction, ...]] = ()
 
     def check(self) -> None:
         prediction.check_step(self.model, self.left, self.right)
