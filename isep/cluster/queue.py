@@ -50,7 +50,7 @@ def make_job(settings: Queue, address: str, name: str, key_folder: Path | None) 
         walltime=settings.walltime or ("01:00" if settings.kind == "lsf" else "01:00:00"),
         queue=settings.queue,
         interface=settings.interface,
-        python=shlex.quote(settings.python or sys.executable),
+        python=shlex.quote(os.path.expanduser(settings.python or sys.executable)),
         log_directory=".",
         job_extra_directives=list(settings.directives),
         job_directives_skip=list(settings.skip_directives),

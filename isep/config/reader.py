@@ -4,6 +4,7 @@ Every scalar stays the text that was typed, so that `1e-3`, `no` and `01:00:00` 
 """
 
 import json
+import os
 import re
 from collections.abc import Iterator
 from itertools import pairwise
@@ -29,7 +30,7 @@ _UNDECODABLE = "\ufffd"
 
 def read(path: Path) -> dict[str, Any]:
     try:
-        with path.open("rb") as file:
+        with open(os.path.expanduser(path), "rb") as file:
             raw = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise ConfigError(f"cannot be read: {error.strerror}") from None
