@@ -45,7 +45,10 @@ __all__ = [
 
 
 def open_results(folder: str | PathLike[str] = "results") -> xr.DataTree:
-    """Every store in a results folder, as tree[study][store]."""
+    """Every store in a results folder, as tree[study][store].
+
+    Up to 250 MB are loaded at once. The rest is read on use, and raises IsepError if a run has replaced it.
+    """
     from isep.stores import open_tree
 
     return open_tree(folder)

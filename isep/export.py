@@ -27,10 +27,7 @@ def export(store: Path, file: Path, along: str | None = None) -> list[str]:
     try:
         if ending == ".nc":
             kept = data.load().drop_encoding()
-            texts = {
-                name: each.astype(object) for name, each in kept.variables.items() if each.dtype.kind == "T"
-            }
-            kept.assign(texts).to_netcdf(draft, engine="h5netcdf")
+            kept.to_netcdf(draft, engine="h5netcdf")
         else:
             kept = _table(data, along)
             _write_csv(kept, draft)

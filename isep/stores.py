@@ -1,6 +1,7 @@
 """Zarr stores: the one place that writes them, and the one that opens them."""
 
 import json
+import os
 import platform
 import shutil
 import uuid
@@ -8,14 +9,16 @@ import warnings
 from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import version
-from os import PathLike
 from pathlib import Path
 
 import xarray as xr
 
 from isep.errors import IsepError
+from isep.lazy import open_pinned
+from isep.variables import with_text_encoding
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_MOST_BYTES_LOADED = 250_000_000
 _PACKAGES = ("isep", "numpy", "scipy", "numba", "xarray", "zarr", "distributed", "snakemake")
 
 # Consolidated metadata makes a store quick to open, and xarray warns when it is missing.
@@ -25,7 +28,7 @@ warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
 def write(data: xr.Dataset, path: Path, scratch: Path) -> None:
     """Write the whole store in `scratch`, on the same disk, and only then give it its name."""
     draft = scratch / f"draft-{uuid.uuid4().hex}"
-    labelled = data.assign_attrs(format_version=FORMAT_VERSION, versions=_versions())
+    labelled = with_text_encoding(data).assign_attrs(format_version=FORMAT_VERSION, versions=_versions())
     try:
         labelled.to_zarr(draft, mode="w-", zarr_format=3, consolidated=True)
         remove(path, scratch)
@@ -41,12 +44,13 @@ def remove(path: Path, scratch: Path) -> None:
         shutil.rmtree(path.rename(scratch / f"draft-{uuid.uuid4().hex}"))
 
 
-def read(path: str | PathLike[str]) -> xr.Dataset:
-    """A variable is loaded when it is first used."""
-    if not Path(path, "zarr.json").is_file():
+def read(path: str | os.PathLike[str]) -> xr.Dataset:
+    """A variable is loaded when it is first used, which raises IsepError if the store has been replaced."""
+    path = Path(os.path.expanduser(path))
+    if not (path / "zarr.json").is_file():
         raise IsepError(f"{path} is not a store: expected a folder such as results/example/kmc.zarr")
     try:
-        data = xr.open_dataset(Path(path), engine="zarr", consolidated=True)
+        data = open_pinned(path)
     except (ValueError, KeyError, OSError) as error:
         raise IsepError(f"{path} is damaged ({error}). Delete it and run again to rebuild it") from None
     if data.attrs.get("format_version", 0) > FORMAT_VERSION:
@@ -61,11 +65,19 @@ def read_named(paths: Iterable[str | Path]) -> dict[str, xr.Dataset]:
     return {Path(path).stem: read(path) for path in paths}
 
 
-def open_tree(folder: str | PathLike[str]) -> xr.DataTree:
+def open_tree(folder: str | os.PathLike[str]) -> xr.DataTree:
+    """Stores are loaded, the smallest first, up to a limit. So they outlive a run that replaces them."""
+    folder = os.path.expanduser(folder)
     found = sorted(Path(folder).glob("[!.]*/*.zarr"))
     if not found:
         raise IsepError(f"{folder} holds no results: expected stores such as {folder}/example/theory.zarr")
-    return xr.DataTree.from_dict({f"{path.parent.name}/{path.stem}": read(path) for path in found})
+    opened = {f"{path.parent.name}/{path.stem}": read(path) for path in found}
+    room = _MOST_BYTES_LOADED
+    for data in sorted(opened.values(), key=lambda data: data.nbytes):
+        room -= data.nbytes
+        if room >= 0:
+            data.load()
+    return xr.DataTree.from_dict(opened)
 
 
 @cache

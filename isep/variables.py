@@ -18,6 +18,11 @@ class Variable(NamedTuple):
     """The dimensions that it has beyond those of the grid."""
 
 
+TEXT_ENCODING = {"missing_value": ""}
+"""With a missing value, xarray opens text of any length as objects. Without, it opens it as StringDType,
+on which `where`, `merge` and much else fail. A fixed width would cut longer names on saving a concatenation.
+"""
+
 _RATE, _SITES, _DENSITY, _SPEED = "1/time", "site", "1/site", "site/time"
 
 REGISTRY: dict[str, Variable] = {
@@ -142,6 +147,15 @@ def dataset(
     for key, variable in data.variables.items():
         if not variable.attrs:
             variable.attrs = {"long_name": describe(str(key)).long_name, "units": describe(str(key)).units}
+    return with_text_encoding(data)
+
+
+def with_text_encoding(data: xr.Dataset) -> xr.Dataset:
+    """A copy whose text can be saved and opened again without loss."""
+    data = data.copy()
+    for variable in data.variables.values():
+        if variable.dtype.kind in "OUT":
+            variable.encoding = {"dtype": np.dtypes.StringDType(), **TEXT_ENCODING}
     return data
 
 
