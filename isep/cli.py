@@ -15,6 +15,7 @@ from pathlib import Path
 import isep
 from isep import bundle
 from isep.errors import IsepError
+from isep.paths import expanded
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -47,7 +48,7 @@ def _parser() -> argparse.ArgumentParser:
     status = commands.add_parser("status", help="count the points that are done, missing and failed")
     for each, command in ((run, _run), (status, _status)):
         each.add_argument(
-            "config", metavar="CONFIG", nargs="?", type=_path, help="YAML or JSON (default: the paper)"
+            "config", metavar="CONFIG", nargs="?", type=expanded, help="YAML or JSON (default: the paper)"
         )
         each.add_argument("--results", metavar="DIR", help="the results folder (default: results)")
         each.set_defaults(command=command)
@@ -56,22 +57,17 @@ def _parser() -> argparse.ArgumentParser:
     )
 
     init = commands.add_parser("init", help="write a small config to start from")
-    init.add_argument("folder", metavar="DIR", nargs="?", type=_path, default=Path())
+    init.add_argument("folder", metavar="DIR", nargs="?", type=expanded, default=Path())
     init.set_defaults(command=_init)
 
     export = commands.add_parser("export", help="write a store as a CSV table or as NetCDF")
-    export.add_argument("store", metavar="STORE", type=_path)
-    export.add_argument("file", metavar="FILE", type=_path, help="ends in .csv or .nc")
+    export.add_argument("store", metavar="STORE", type=expanded)
+    export.add_argument("file", metavar="FILE", type=expanded, help="ends in .csv or .nc")
     export.add_argument(
         "--along", metavar="DIM", help="tabulate the variables along this dimension, such as g"
     )
     export.set_defaults(command=_export)
     return parser
-
-
-def _path(text: str) -> Path:
-    """No shell expands a `~` in quotes or in the arguments of a program."""
-    return Path(os.path.expanduser(text))
 
 
 def _cores(text: str) -> str:

@@ -1,7 +1,6 @@
 """Zarr stores: the one place that writes them, and the one that opens them."""
 
 import json
-import os
 import platform
 import shutil
 import uuid
@@ -9,12 +8,14 @@ import warnings
 from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import version
+from os import PathLike
 from pathlib import Path
 
 import xarray as xr
 
 from isep.errors import IsepError
 from isep.lazy import open_pinned
+from isep.paths import expanded
 from isep.variables import with_text_encoding
 
 FORMAT_VERSION = 2
@@ -44,9 +45,9 @@ def remove(path: Path, scratch: Path) -> None:
         shutil.rmtree(path.rename(scratch / f"draft-{uuid.uuid4().hex}"))
 
 
-def read(path: str | os.PathLike[str]) -> xr.Dataset:
+def read(path: str | PathLike[str]) -> xr.Dataset:
     """A variable is loaded when it is first used, which raises IsepError if the store has been replaced."""
-    path = Path(os.path.expanduser(path))
+    path = expanded(path)
     if not (path / "zarr.json").is_file():
         raise IsepError(f"{path} is not a store: expected a folder such as results/example/kmc.zarr")
     try:
@@ -65,10 +66,10 @@ def read_named(paths: Iterable[str | Path]) -> dict[str, xr.Dataset]:
     return {Path(path).stem: read(path) for path in paths}
 
 
-def open_tree(folder: str | os.PathLike[str]) -> xr.DataTree:
+def open_tree(folder: str | PathLike[str]) -> xr.DataTree:
     """Stores are loaded, the smallest first, up to a limit. So they outlive a run that replaces them."""
-    folder = os.path.expanduser(folder)
-    found = sorted(Path(folder).glob("[!.]*/*.zarr"))
+    folder = expanded(folder)
+    found = sorted(folder.glob("[!.]*/*.zarr"))
     if not found:
         raise IsepError(f"{folder} holds no results: expected stores such as {folder}/example/theory.zarr")
     opened = {f"{path.parent.name}/{path.stem}": read(path) for path in found}

@@ -17,6 +17,7 @@ import isep
 from isep.cluster.helper import Helper
 from isep.config.cluster import Address, Cluster
 from isep.errors import IsepError
+from isep.paths import expanded
 
 _SECONDS_BETWEEN_REMINDERS = 60
 _SECONDS_FOR_AN_ANSWER = 300
@@ -147,12 +148,10 @@ async def _existing(settings: Address) -> tuple[str, dict[str, str]]:
     keys = {}
     if settings.tls:
         for name, path in settings.tls.model_dump(exclude_none=True).items():
-            if not Path(path).expanduser().is_file():
+            if not expanded(path).is_file():
                 raise IsepError(f"cluster.tls.{name}: {path} is not a file")
-            keys["tls_ca_file" if name == "ca_file" else f"tls_client_{name}"] = str(Path(path).expanduser())
-    address = settings.address or await _address_in(
-        Path(settings.scheduler_file or "").expanduser(), settings.timeout
-    )
+            keys["tls_ca_file" if name == "ca_file" else f"tls_client_{name}"] = str(expanded(path))
+    address = settings.address or await _address_in(expanded(settings.scheduler_file or ""), settings.timeout)
     return (address if "://" in address else f"{'tls' if keys else 'tcp'}://{address}"), keys
 
 

@@ -22,6 +22,7 @@ from dask_jobqueue.slurm import SLURMJob
 from isep.cluster.helper import WORKER_ENVIRONMENT
 from isep.config.cluster import Queue
 from isep.errors import IsepError
+from isep.paths import expanded
 
 _JOBS: dict[str, Any] = {"slurm": SLURMJob, "pbs": PBSJob, "sge": SGEJob, "lsf": LSFJob}
 _KEY_FILES = {"--tls-ca-file": "tls_ca_file", "--tls-cert": "tls_worker_cert", "--tls-key": "tls_worker_key"}
@@ -39,6 +40,7 @@ def make_job(settings: Queue, address: str, name: str, key_folder: Path | None) 
         arguments += [
             word for flag, file in _KEY_FILES.items() for word in (flag, str(key_folder / f"{file}.pem"))
         ]
+    python = settings.python or sys.executable
     account = "project" if settings.kind in ("sge", "lsf") else "account"
     return _JOBS[settings.kind](
         address,
@@ -50,7 +52,7 @@ def make_job(settings: Queue, address: str, name: str, key_folder: Path | None) 
         walltime=settings.walltime or ("01:00" if settings.kind == "lsf" else "01:00:00"),
         queue=settings.queue,
         interface=settings.interface,
-        python=shlex.quote(os.path.expanduser(settings.python or sys.executable)),
+        python=shlex.quote(str(expanded(python)) if python.startswith("~") else python),
         log_directory=".",
         job_extra_directives=list(settings.directives),
         job_directives_skip=list(settings.skip_directives),
@@ -84,7 +86,7 @@ class Supervisor:
         self.next_submission = self.next_query = 0.0
 
     async def run(self, stop: asyncio.Event) -> None:
-        shared = Path(self.settings.shared_directory).expanduser().resolve()
+        shared = expanded(self.settings.shared_directory).resolve()
         try:
             shared.mkdir(mode=0o700, parents=True, exist_ok=True)
             for leftover in shared.glob(f"{self.prefix}-*"):  # of a run whose helper was killed too

@@ -4,7 +4,6 @@ Every scalar stays the text that was typed, so that `1e-3`, `no` and `01:00:00` 
 """
 
 import json
-import os
 import re
 from collections.abc import Iterator
 from itertools import pairwise
@@ -14,6 +13,7 @@ from typing import Any
 import yaml
 
 from isep.errors import ConfigError
+from isep.paths import expanded
 from isep.values import brief
 
 MAX_BYTES = 2_000_000
@@ -30,7 +30,7 @@ _UNDECODABLE = "\ufffd"
 
 def read(path: Path) -> dict[str, Any]:
     try:
-        with open(os.path.expanduser(path), "rb") as file:
+        with expanded(path).open("rb") as file:
             raw = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise ConfigError(f"cannot be read: {error.strerror}") from None

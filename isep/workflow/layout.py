@@ -12,6 +12,7 @@ from isep.config.schema import PAPER_FOLDER, Config
 from isep.errors import ConfigError
 from isep.fits.approach import FEWEST_SIZES
 from isep.methods.base import Method
+from isep.paths import expanded
 
 FORMATS = ("pdf", "png")
 _RINGS = ("canonical", "kmc")
@@ -36,7 +37,7 @@ class Layout:
 
     def __init__(self, config: Config) -> None:
         self.config = config
-        self.root = Path(config.results).expanduser()
+        self.root = expanded(config.results)
         if not self.root.name:  # Snakemake does not match ./x with x
             self.root = self.root.absolute()
         for place in (self.root, *self.root.parents, *(self.root / study for study in config.studies)):
