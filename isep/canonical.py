@@ -1,6 +1,5 @@
 """The canonical ensemble: exact results for N particles on L sites, without sampling."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -39,8 +38,5 @@ def solve(model: Model, N: int, L: int, max_headway: int) -> Solution:
         return Solution(0.0, np.eye(1, max_headway)[0])
     terms = [(model.weights, N)]
     tilt = float(solve_tilt(terms, holes))
-    ratio, rest = sums.ratios(terms, tilt, holes, lag=min(jump, holes), depth=max_headway)
-    mean_rate = ratio * math.exp(-tilt * jump) if holes >= jump else 0.0
-    return Solution(
-        float(N / L * jump * model.drive * mean_rate), model.weights.pmf(tilt, max_headway) * rest
-    )
+    mean_rate, law = sums.ratios(terms, tilt, holes, lag=min(jump, holes), depth=max_headway)
+    return Solution(float(N / L * jump * model.drive * mean_rate) if holes >= jump else 0.0, law)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from functools import cache
 from itertools import combinations
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -15,6 +16,8 @@ import numpy as np
 
 from isep import variables
 from isep.model import Model
+from isep.numerics.stationary import stationary_law
+from isep.numerics.wide import Wide
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -61,20 +64,20 @@ def examine(model: Model, N: int, L: int, rate_factor: RateFactor | None = None)
 
     count_states(N, L)
     ring = _Ring(model, N, L, rate_factor)
-    source, target, rate, direction, pairing = np.array(list(ring.transitions())).reshape(-1, 5).T
+    source, target, rate, pairing = np.array(list(ring.transitions())).reshape(-1, 4).T
     source, target, size = source.astype(int), target.astype(int), len(ring.states)
     rates = sparse.csr_array((rate, (source, target)), shape=(size, size))
-    flow = sparse.csr_array(sparse.diags_array(ring.gibbs) @ rates)
-    drift = np.bincount(source, rate * direction, minlength=size) * model.jump / L
     classes = sorted(_closed_classes(rates), key=min)
-    currents = np.array([_stationary(rates[members][:, members]) @ drift[members] for members in classes])
-    weights = np.array([ring.gibbs[members].sum() for members in classes])
+    currents = np.array(_class_currents(ring, rates, classes))
+    gibbs = np.exp(ring.log_weight - ring.log_weight.max())
+    weights = np.array([gibbs[members].sum() for members in classes]) / gibbs.sum()
+    gibbs_residual, detailed_residual = _residuals(rates, ring.log_weight)
     return {
         "states": size,
         "classes": len(classes),
-        "gibbs_residual": _mismatch(flow.sum(axis=0), flow.sum(axis=1)),
+        "gibbs_residual": gibbs_residual,
         "pairwise_residual": pairing.max(initial=0.0),
-        "detailed_residual": _mismatch(flow[source, target], flow[target, source]) if len(rate) else 0.0,
+        "detailed_residual": detailed_residual,
         "current": weights @ currents,
         "class_size": np.array([len(members) for members in classes]),
         "class_weight": weights,
@@ -86,24 +89,42 @@ class _Ring:
     """A configuration is the set of its occupied sites."""
 
     def __init__(self, model: Model, N: int, L: int, rate_factor: RateFactor | None) -> None:
-        self.L, self.jump, self.bare = L, model.jump, {1: model.right, -1: model.left}
+        self.L, self.jump, self.drive, self.left = L, model.jump, model.drive, model.left
+        unit = max(model.right, model.left) or 1.0  # of time, so that no rate underflows
+        self.bare = {1: model.right / unit, -1: model.left / unit}
         self.energy = [0.0, *model.potential.energy(np.arange(1, L + 1), model.jump)]
         self.factor = rate_factor or (lambda g: math.exp(self.energy[g - self.jump] - self.energy[g]))
         self.states = {frozenset(sites): k for k, sites in enumerate(combinations(range(L), N))}
         self.log_weight = np.array(
-            [sum(self.energy[self._distance(s, x, 1)] for x in s) for s in self.states]
+            [math.fsum(self.energy[self._distance(s, x, 1)] for x in s) for s in self.states]
         )
-        self.gibbs = np.exp(self.log_weight - self.log_weight.max())
-        self.gibbs /= self.gibbs.sum()
 
-    def transitions(self) -> Iterator[tuple[int, int, float, int, float]]:
-        """Source, target, rate, direction, and by how much the hop misses pairwise balance."""
+    def transitions(self) -> Iterator[tuple[int, int, float, float]]:
+        """Source, target, rate, and by how much the hop misses pairwise balance."""
         for state, index in self.states.items():
             for hop in self._hops(state):
                 rate = self.bare[hop.direction] * self.factor(hop.distance)
                 if rate > 0:
                     target = self.states[self._moved(state, hop.site, hop.direction)]
-                    yield index, target, rate, hop.direction, self._imbalance(state, hop)
+                    yield index, target, rate, self._imbalance(state, hop)
+
+    def drift(self, state: frozenset[int]) -> float:
+        """The current in one configuration, in a form that keeps its digits if r* is close to l*."""
+        hops = list(self._hops(state))
+        right, left = (
+            math.fsum(self.factor(hop.distance) for hop in hops if hop.direction == way) for way in (1, -1)
+        )
+        return (self.drive * right + self.left * (right - left)) * self.jump / self.L
+
+    def shapes(self) -> tuple[np.ndarray, list[frozenset[int]]]:
+        """A number for each configuration, shared by its rotations, and one configuration of each."""
+        shape, examples = np.full(len(self.states), -1), list[frozenset[int]]()
+        for state, index in self.states.items():
+            if shape[index] < 0:
+                turned = [frozenset((x + turn) % self.L for x in state) for turn in range(self.L)]
+                shape[[self.states[each] for each in turned]] = len(examples)
+                examples.append(state)
+        return shape, examples
 
     def _hops(self, state: frozenset[int]) -> Iterator[_Hop]:
         for site in sorted(state):
@@ -116,10 +137,11 @@ class _Ring:
         leader = (hop.site + hop.direction * hop.distance) % self.L
         before = self._moved(state, leader, -hop.direction)
         origin = (leader - hop.direction * self.jump) % self.L
-        odds = math.exp(self.log_weight[self.states[before]] - self.log_weight[self.states[state]])
-        incoming = odds * self.factor(self._distance(before, origin, hop.direction))
-        outgoing = self.factor(hop.distance)
-        return abs(incoming - outgoing) / max(incoming, outgoing)
+        log_odds = self.log_weight[self.states[before]] - self.log_weight[self.states[state]]
+        incoming = self.factor(self._distance(before, origin, hop.direction))
+        if incoming <= 0:
+            return 1.0
+        return -math.expm1(-abs(log_odds + math.log(incoming) - math.log(self.factor(hop.distance))))
 
     def _distance(self, state: frozenset[int], site: int, direction: int) -> int:
         return next(n for n in range(1, self.L + 1) if (site + direction * n) % self.L in state)
@@ -128,10 +150,24 @@ class _Ring:
         return state - {site} | {(site + direction * self.jump) % self.L}
 
 
+def _residuals(rates: sparse.csr_array, log_weight: np.ndarray) -> tuple[float, float]:
+    """Of stationarity and of detailed balance. Flows are held as logs, since weights can underflow."""
+    source, target = rates.nonzero()
+    if not source.size:
+        return 0.0, 0.0
+    with np.errstate(divide="ignore"):
+        forth, back = np.log(rates[source, target]), np.log(rates[target, source])
+    arriving = forth + (log_weight[source] - log_weight[target])  # over the target's weight
+    inflow, outflow = np.full((2, len(log_weight)), -np.inf)
+    np.logaddexp.at(inflow, target, arriving)
+    np.logaddexp.at(outflow, source, forth)
+    return _mismatch(inflow, outflow), _mismatch(arriving, back)
+
+
 def _mismatch(one: np.ndarray, other: np.ndarray) -> float:
-    """The largest difference between two sets of flows, each relative to its own size."""
-    scale = np.maximum(one, other)
-    return float((np.abs(one - other)[scale > 0] / scale[scale > 0]).max(initial=0.0))
+    """The largest difference between two sets of flows, given as logs, each relative to its own size."""
+    differ = one != other
+    return -math.expm1(-float(np.abs(one[differ] - other[differ]).max(initial=0.0)))
 
 
 def _closed_classes(rates: sparse.csr_array) -> list[np.ndarray]:
@@ -144,16 +180,19 @@ def _closed_classes(rates: sparse.csr_array) -> list[np.ndarray]:
     return [members[k] for k in range(count) if k not in leaking]
 
 
-def _stationary(rates: sparse.csr_array) -> np.ndarray:
-    """The normalised null vector of an irreducible generator."""
+def _class_currents(ring: _Ring, rates: sparse.csr_array, classes: list[np.ndarray]) -> list[float]:
+    """The rates do not change under rotation, so it is enough to solve the chain of the shapes."""
     from scipy import sparse
-    from scipy.sparse.linalg import spsolve
 
-    if rates.shape[0] == 1:
-        return np.ones(1)
-    # Solving for the flow out of each state, not its probability, keeps rates of any size well scaled.
-    leaving = rates.sum(axis=1)
-    balance = sparse.csc_array((sparse.diags_array(1 / leaving) @ rates).T - sparse.eye_array(len(leaving)))
-    rest = spsolve(balance[1:, 1:], -balance[1:, [0]].toarray().ravel(), permc_spec="MMD_AT_PLUS_A")
-    law = np.append(1.0, rest) / leaving
-    return law / law.sum()
+    shape, examples = ring.shapes()
+    drift = np.array([ring.drift(state) for state in examples])
+    rows = rates[[ring.states[state] for state in examples]].tocoo()
+    lumped = sparse.csr_array((rows.data, (rows.row, shape[rows.col])), shape=(len(examples),) * 2)
+
+    @cache
+    def current(shapes: tuple[int, ...]) -> float:
+        kept = list(shapes)
+        law = stationary_law(lumped[kept][:, kept])
+        return float((law * Wide.of(drift[kept])).sum().floats())
+
+    return [current(tuple(np.unique(shape[members]))) for members in classes]

@@ -13,6 +13,7 @@ from isep.errors import SolverError
 from isep.jit import Kernel
 from isep.model import Model
 from isep.numerics.series import Floats, Ints, Series, solve_tilt
+from isep.numerics.wide import MAX_CONVOLVED, Wide
 
 MAX_SAMPLED_SITES = 10**8
 _FEW_HOLES = 2000
@@ -33,12 +34,14 @@ def draw(model: Model, N: int, L: int, rng: np.random.Generator) -> Ints:
         gaps = _by_counts(model.weights, N, holes, rng)
         if gaps is not None:
             return gaps + 1
-    if holes > _MAX_TABLE_HOLES:
+    if holes <= _MAX_TABLE_HOLES and (tables := _halving_tables(model.weights, N, holes)):
+        return _by_halving(*tables, holes, rng.random(N)) + 1
+    if holes > MAX_CONVOLVED:
         raise SolverError(
             f"cannot draw from the canonical measure: the wells of this potential are too deep for a ring "
-            f"with more than {_MAX_TABLE_HOLES:,} empty sites"
+            f"with more than {MAX_CONVOLVED:,} empty sites"
         )
-    return _by_halving(*_halving_tables(model.weights, N, holes), holes, rng.random(N)) + 1
+    return _by_wide_halving(model.weights, N, holes, rng) + 1
 
 
 def compose(total: int, parts: int, rng: np.random.Generator) -> Ints:
@@ -103,8 +106,8 @@ def _log_ceiling(weights: Series, N: int, holes: int, step: float) -> float:
 
 
 @lru_cache(maxsize=8)
-def _halving_tables(weights: Series, N: int, holes: int) -> tuple[Ints, Floats]:
-    """The block sizes that halving N leads to, and the law of the holes in a block of each size."""
+def _halving_tables(weights: Series, N: int, holes: int) -> tuple[Ints, Floats] | None:
+    """The block sizes that halving N leads to, and the law of the holes in each. None if floats underflow."""
     laws = {1: weights.pmf(_tilt(weights, N, holes), holes + 1)}
 
     def law(size: int) -> Floats:
@@ -115,9 +118,35 @@ def _halving_tables(weights: Series, N: int, holes: int) -> tuple[Ints, Floats]:
         return laws[size]
 
     if law(N)[holes] < 1e-120:
-        raise SolverError("cannot draw from the canonical measure: the wells of this potential are too deep")
+        return None
     sizes = sorted(laws)
     return np.array(sizes), np.array([laws[size] for size in sizes])
+
+
+@lru_cache(maxsize=256)
+def _block_weights(weights: Series, size: int, holes: int) -> Wide:
+    """The weight of a block of `size` gaps that holds 0 … `holes` holes."""
+    if size == 1:
+        return Wide.exp(weights.log_terms(holes + 1))
+    return _block_weights(weights, size // 2, holes).convolve(
+        _block_weights(weights, size - size // 2, holes)
+    )
+
+
+def _by_wide_halving(weights: Series, N: int, holes: int, rng: np.random.Generator) -> Ints:
+    """`_by_halving` for wells so deep that the ring's length is unlikely under every tilt."""
+    gaps, blocks = np.zeros(N, np.int64), [(0, N, holes)]
+    while blocks:
+        start, size, total = blocks.pop()
+        if size == 1 or total == 0:
+            gaps[start] = total
+            continue
+        half = size // 2
+        front, back = (_block_weights(weights, each, holes) for each in (half, size - half))
+        ways = front[: total + 1] * back[total::-1]
+        taken = int(rng.choice(total + 1, p=(ways / ways.sum()).floats()))
+        blocks += [(start, half, taken), (start + half, size - half, total - taken)]
+    return gaps
 
 
 @Kernel

@@ -1,6 +1,5 @@
 """Sectors. A hop changes two headways by ±I, so a run keeps every g_i mod I for ever."""
 
-import math
 from functools import lru_cache
 
 import numpy as np
@@ -40,4 +39,4 @@ def current_of_counts(model: Model, counts: tuple[int, ...], L: int) -> float:
     terms = [(model.weights.residue_class(a, jump), count) for a, count in enumerate(counts) if count]
     tilt = float(solve_tilt(terms, movable))
     ratio, _ = sums.ratios(terms, tilt, movable, lag=1)
-    return float(sum(counts) / L * jump * model.drive * ratio * math.exp(-tilt))
+    return float(sum(counts) / L * jump * model.drive * ratio)

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
+from isep import headway_law
+from isep.headway_law import Law, summable, untilted_weight, vacancy
 from isep.model import Model
-from isep.numerics.series import MIN_TILT, Floats, solve_tilt
+from isep.numerics.series import MIN_TILT, Floats
 from isep.values import whole_in
 
 __all__ = [
@@ -31,7 +32,8 @@ __all__ = [
     "slope",
 ]
 
-_EDGE = 1e-9  # peaks and inflection points are sought this close to ρ = 0 and 1
+_EDGE = 1e-9  # inflection points are sought this close to ρ = 0 and 1
+_BEYOND_PEAKS = 1e-3  # a peak within _EDGE of ρ = 1 needs σ² > 1, and so has a far smaller λ
 
 
 class HeadwayMoments(NamedTuple):
@@ -47,16 +49,12 @@ class Peaks(NamedTuple):
 
 def chemical_potential(model: Model, rho: ArrayLike) -> Floats:
     """The λ at which ν_λ(g) ∝ exp(J_g − λg) has the mean 1/ρ. It is 0 in a condensed phase."""
-    rho = _density(rho)
-    fluid = (rho > critical_density(model)) & (rho < 1)
-    tilt = np.where(rho == 1, np.inf, 0.0)
-    tilt[fluid] = solve_tilt([(model.weights, 1)], _vacancy(rho[fluid]) / rho[fluid])
-    return np.where(tilt > MIN_TILT, tilt, 0.0)[()]
+    return _law(model, rho).tilt[()]
 
 
 def critical_density(model: Model) -> float:
     """ρ_c = Σ w(g) / Σ g w(g), below which one headway takes the excess; 0 if that never happens."""
-    return 1 / _critical_moment(model, 1)
+    return headway_law.critical_density(model)
 
 
 def current(model: Model, rho: ArrayLike) -> Floats:
@@ -67,14 +65,15 @@ def current(model: Model, rho: ArrayLike) -> Floats:
 def current_free(model: Model, rho: ArrayLike) -> Floats:
     """J_0 = ρ I v (1 − ρ)^I: the current without a potential."""
     rho = _density(rho)
-    return rho * model.jump * model.drive * _vacancy(rho) ** model.jump
+    return rho * model.jump * model.drive * vacancy(rho) ** model.jump
 
 
 def current_mean_field(model: Model, rho: ArrayLike) -> Floats:
     """J_MF = ρ I v Σ_g ρ (1 − ρ)^(g−1) u(g): the true rates, averaged over geometric headways."""
     rho = _density(rho)
-    log_sum = model.potential.rate_factors(model.jump).moments(_finite(_free_tilt(rho))).log_sum
-    return current_free(model, rho) * rho * np.exp(log_sum)
+    tilt = np.clip(_free_tilt(rho), MIN_TILT, 1e4)
+    log_sum = model.potential.rate_factors(model.jump).moments(tilt).log_sum
+    return rho**2 * model.jump * model.drive * np.exp(log_sum - model.jump * tilt)
 
 
 def current_sun_tan(model: Model, rho: ArrayLike) -> Floats:
@@ -85,69 +84,62 @@ def current_sun_tan(model: Model, rho: ArrayLike) -> Floats:
 def current_lwr(model: Model, rho: ArrayLike) -> Floats:
     """The Lighthill–Whitham–Richards parabola with the same free speed: I v ρ (1 − ρ)."""
     rho = _density(rho)
-    return model.jump * model.drive * rho * _vacancy(rho)
+    return model.jump * model.drive * rho * vacancy(rho)
 
 
 def headway_pmf(model: Model, rho: ArrayLike, max_headway: int = 64) -> Floats:
     """ν_λ(g) for g = 1 … max_headway, along a new last axis."""
-    tilt = _finite(chemical_potential(model, rho))[..., None]
+    rho = _density(rho)[..., None]
+    tilt = summable(model, chemical_potential(model, rho))
     headway = np.arange(1, whole_in("max_headway", max_headway, 1, 10**7) + 1)
     energy = model.potential.energy(headway, model.jump)
-    law = np.exp(energy - tilt * (headway - 1) - model.weights.moments(tilt).log_sum)
-    return np.where(_is_empty_road(model, rho)[..., None], 0.0, law)
+    log_sum = np.where(rho == 0, np.log(untilted_weight(model)), model.weights.runs(tilt).log_sum)
+    return np.exp(energy - tilt * (headway - 1) - log_sum)
 
 
 def headway_tail(model: Model, rho: ArrayLike, max_headway: int = 64) -> Floats:
     """The mass of ν_λ beyond `max_headway`."""
-    tilt = _finite(chemical_potential(model, rho))
-    tail = model.weights.mass_from(tilt, whole_in("max_headway", max_headway, 1, 10**7))
-    return np.where(_is_empty_road(model, rho), 1.0, tail)[()]
+    max_headway, total = whole_in("max_headway", max_headway, 1, 10**7), untilted_weight(model)
+    tail = model.weights.mass_from(summable(model, chemical_potential(model, rho)), max_headway)
+    empty = untilted_weight(model, max_headway) / total if total < np.inf else 1.0
+    return np.where(_density(rho) == 0, empty, tail)[()]
 
 
 def headway_moments(model: Model, rho: ArrayLike) -> HeadwayMoments:
     """The mean, σ² and γ of ν_λ. In a condensed phase they leave out the one macroscopic headway."""
-    tilt = chemical_potential(model, rho)
-    _, excess, variance, third = model.weights.moments(_finite(tilt))
-    m1, m2, m3 = (_critical_moment(model, order) for order in (1, 2, 3))
-    at_zero = (m1, m2 - m1**2 if m2 < np.inf else m2, m3 - 3 * m1 * m2 + 2 * m1**3 if m3 < np.inf else m3)
-    both = zip(at_zero, (1 + excess, variance, third), strict=True)
-    return HeadwayMoments(*(np.where(tilt == 0, critical, fluid)[()] for critical, fluid in both))
+    law = _law(model, rho)
+    return HeadwayMoments(law.mean[()], law.variance[()], law.third[()])
 
 
 def slope(model: Model, rho: ArrayLike) -> Floats:
     """J′ = I v exp(−λI) (1 − I/(ρσ²))."""
-    rho, tilt = _density(rho), chemical_potential(model, rho)
+    rho, law = _density(rho), _law(model, rho)
     with np.errstate(all="ignore"):
-        inside = _speed(model, tilt) * (
-            1 - model.jump / (rho * model.weights.moments(_finite(tilt)).variance)
-        )
+        inside = _speed(model, law.tilt) * (1 - model.jump / (rho * law.variance))
     jammed = -model.drive * np.exp(-model.potential.energy(2, 1)) if model.jump == 1 else 0.0
-    return np.select([tilt == 0, rho == 1], [model.jump * model.drive, jammed], inside)[()]
+    return np.select([rho == 1, np.isnan(law.bend)], [jammed, model.jump * model.drive], inside)[()]
 
 
 def curvature(model: Model, rho: ArrayLike) -> Floats:
     """J″ = −2 c1 / (ρ³σ²)."""
-    rho, tilt = _density(rho), chemical_potential(model, rho)
-    with np.errstate(all="ignore"):
-        inside = -2 * c1(model, rho) / (rho**3 * model.weights.moments(_finite(tilt)).variance)
-    empty = -2 * model.jump**2 * model.drive * max(0.0, 1 - model.potential.tail_exponent)
+    rho, law = _density(rho), _law(model, rho)
     w2, w3 = np.exp(model.potential.energy([2, 3], 1)) if model.jump == 1 else (1.0, 1.0)
-    jammed = model.drive * {1: 2 / w2 - 4 * w3 / w2**3, 2: 4.0}.get(model.jump, 0.0)
-    return np.select([rho == 0, tilt == 0, rho == 1], [empty, 0.0, jammed], inside)[()]
+    with np.errstate(all="ignore"):
+        inside = -model.jump * _speed(model, law.tilt) * law.bend / (rho**3 * law.variance)
+        jammed = model.drive and model.drive * {1: 2 / w2 - 4 * w3 / w2**3, 2: 4.0}.get(model.jump, 0.0)
+    empty = -2 * model.jump**2 * model.drive * max(0.0, 1 - model.potential.tail_exponent)
+    return np.select([rho == 0, rho == 1, np.isnan(law.bend)], [empty, jammed, 0.0], inside)[()]
 
 
 def c1(model: Model, rho: ArrayLike) -> Floats:
     """c1 = v I² exp(−λI) (γ/σ² − I) / (2σ²) in J_L = J + c1/L + O(1/L²). NaN in a condensed phase."""
-    rho, tilt = _density(rho), chemical_potential(model, rho)
-    _, _, variance, skew = model.weights.moments(_finite(tilt), shift=model.jump)
-    with np.errstate(all="ignore"):
-        inside = model.jump * _speed(model, tilt) * (skew / variance) / (2 * variance)
-    return np.select([(rho == 0) | (rho == 1), tilt == 0], [0.0, np.nan], inside)[()]
+    rho, law = _density(rho), _law(model, rho)
+    return np.where((rho == 0) | (rho == 1), 0.0, model.jump * _speed(model, law.tilt) * law.bend / 2)[()]
 
 
 def optimal_jump(model: Model, rho: ArrayLike) -> Floats:
     """I* = 1/λ, which maximises I exp(−λI) at fixed λ. Exact only if the potential does not move with I."""
-    with np.errstate(divide="ignore"):
+    with np.errstate(divide="ignore", over="ignore"):
         return 1 / chemical_potential(model, rho)
 
 
@@ -158,17 +150,28 @@ def peaks(model: Model) -> Peaks:
         moments = model.weights.moments(tilt)
         return moments.variance - model.jump * (1 + moments.mean)
 
-    grid = _tilt_grid(model)
-    rho = _density_at(model, _sign_changes(rise, grid, falling_only=True))
+    grid = _tilt_grid(model, at_least=_BEYOND_PEAKS)
+    tilts = _sign_changes(rise, grid, falling_only=True)
+    rho = _density_at(model, tilts)
     if grid.size and critical_density(model) and rise(grid[:1])[0] < 0:
-        rho = np.insert(rho, 0, critical_density(model))
-    return Peaks(rho, current(model, rho))
+        rho, tilts = np.insert(rho, 0, critical_density(model)), np.insert(tilts, 0, 0.0)
+    # From λ, because beside a deep well J can fall by half within the rounding of ρ.
+    return Peaks(rho, rho * _speed(model, tilts))
 
 
 def inflections(model: Model) -> Floats:
     """Every density at which J″ changes sign, which is where γ = Iσ²."""
-    tilts = _sign_changes(lambda tilt: model.weights.moments(tilt, shift=model.jump).third, _tilt_grid(model))
-    return _density_at(model, tilts)
+
+    def skew(tilt: Floats) -> Floats:
+        return model.weights.moments(tilt, shift=model.jump, centred=True).third
+
+    grid = _tilt_grid(model)
+    rho = _density_at(model, _sign_changes(skew, grid))
+    if grid.size and critical_density(model) and skew(grid[:1])[0] < 0:
+        _, variance, third = headway_law.critical_moments(model)
+        if third >= model.jump * variance:  # the sign changes below the grid, within rounding of ρ_c
+            rho = np.insert(rho, 0, critical_density(model))
+    return rho
 
 
 def mean_field_peaks(model: Model) -> Peaks:
@@ -191,47 +194,26 @@ def _density(rho: ArrayLike) -> Floats:
     return rho
 
 
-def _vacancy(rho: Floats) -> Floats:
-    """1 − ρ, taking ρ as the decimal that was typed: 0.999999 is not exactly a float."""
-    decimal = np.round(1 - rho, 14)
-    return np.where((rho > 0.5) & (1 - decimal == rho), decimal, 1 - rho)
+def _law(model: Model, rho: ArrayLike) -> Law:
+    return headway_law.at_density(model, _density(rho))
 
 
 def _free_tilt(rho: Floats) -> Floats:
     with np.errstate(divide="ignore"):
-        return np.log1p(rho / _vacancy(rho))
-
-
-def _finite(tilt: Floats) -> Floats:
-    """λ = 0 and λ = ∞ as numbers that give the same law."""
-    return np.clip(tilt, MIN_TILT, 1e4)
+        return np.log1p(rho / vacancy(rho))
 
 
 def _speed(model: Model, tilt: Floats) -> Floats:
     return model.jump * model.drive * np.exp(-model.jump * tilt)
 
 
-def _is_empty_road(model: Model, rho: ArrayLike) -> np.ndarray:
-    """Where Σ w(g) diverges at λ = 0, so that no headway is finite."""
-    return (_density(rho) == 0) & (model.potential.tail_exponent <= 1)
-
-
-def _critical_moment(model: Model, order: int) -> float:
-    """E[g^order] at λ = 0."""
-    b, head = model.potential.tail_exponent, np.arange(1.0, model.jump + 1)
-    if b <= order + 1:
-        return np.inf
-    total, weighted = ((head**k).sum() + special.zeta(b - k, model.jump + 1) for k in (0, order))
-    return float(weighted / total)
-
-
 def _density_at(model: Model, tilt: Floats) -> Floats:
     return 1 / (1 + model.weights.moments(tilt).mean)
 
 
-def _tilt_grid(model: Model) -> Floats:
-    low, high = _finite(chemical_potential(model, [_EDGE, 1 - _EDGE]))
-    return _geometric_grid(model, low, max(low, high))
+def _tilt_grid(model: Model, at_least: float = 0.0) -> Floats:
+    low, high = summable(model, chemical_potential(model, [_EDGE, 1 - _EDGE]))
+    return _geometric_grid(model, low, max(low, high, at_least))
 
 
 def _geometric_grid(model: Model, low: float, high: float) -> Floats:

@@ -30,7 +30,10 @@ class _TooCostlyError(Exception):
 def ratios(
     terms: Terms, tilt: float, total: int, lag: int, depth: int, *, split_tails: bool
 ) -> tuple[float, Floats] | None:
-    """See `sums.ratios`. None if this route would be slow or would underflow.
+    """P(S = total − lag) / P(S = total), and P(S′ = total − k) / P(S = total) for k < depth.
+
+    S is the sum of `terms` under `tilt`, and S′ leaves out one variable of the first series.
+    None if this route would be slow or would underflow.
 
     With `split_tails`, flat tails are only counted, and added at the end as one negative binomial.
     That suits a huge total that a few variables carry.

@@ -21,7 +21,7 @@ _BRANCHES = 8
 
 
 def ratios(terms: Terms, tilt: float, total: int, lag: int, depth: int) -> tuple[float, Floats] | None:
-    """See `sums.ratios`. None if this route would be slow or would lose digits."""
+    """See `convolution.ratios`. None if this route would be slow or would lose digits."""
     nodes = _node_count(terms, tilt, total) + max(lag, depth)
     if nodes > _MAX_NODES:
         return None

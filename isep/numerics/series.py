@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
-# Below this tilt exp(−λI) is 1 to any precision, and third moments would soon overflow.
+# Below this tilt exp(−λI) is 1 to any precision. The runs of a power law are exact down to it.
 MIN_TILT = 1e-60
 _MAX_TILT = 2000.0
 _CELLS_AT_ONCE = 500_000
@@ -91,26 +91,29 @@ class Series:
         total = mass.sum(axis=-1, keepdims=True)
         return Runs(mass / total, np.exp(-step), stop, (top + np.log(total))[..., 0])
 
-    def moments(self, tilt: ArrayLike, shift: int = 0) -> Moments:
+    def moments(self, tilt: ArrayLike, shift: int = 0, *, centred: bool = False) -> Moments:
+        """`centred` sums about the heaviest run, which keeps the digits of a law with nearly one value."""
         tilt = np.asarray(tilt, dtype=float)
         pieces = min(tilt.size, tilt.size * len(self.first) // _CELLS_AT_ONCE)
         if pieces > 1:
-            parts = [self._moments(part, shift) for part in np.array_split(tilt.ravel(), pieces)]
+            parts = [self._moments(part, shift, centred) for part in np.array_split(tilt.ravel(), pieces)]
             return Moments(*(np.concatenate(part).reshape(tilt.shape) for part in zip(*parts, strict=True)))
-        return self._moments(tilt, shift)
+        return self._moments(tilt, shift, centred)
 
-    def _moments(self, tilt: Floats, shift: int) -> Moments:
+    def _moments(self, tilt: Floats, shift: int, centred: bool) -> Moments:
         share, go_on, stop, log_sum = self.runs(tilt)
         reach = self.period * go_on / stop
         spread = self.period * reach / stop
-        mean = (share * (self.first + reach)).sum(axis=-1)
+        centre = self.first[share.argmax(axis=-1)] if centred else 0
+        first = self.first - np.expand_dims(centre, -1) if centred else self.first
+        mean = (share * (first + reach)).sum(axis=-1)
         excess = reach - mean[..., None]
-        offset = self.first + excess
+        offset = first + excess
         variance = (share * (spread + offset**2)).sum(axis=-1)
         # Whole numbers are subtracted first: near ρ = 1 the rest would be lost against them.
         third = spread * (self.period - shift + 2 * reach + 3 * offset)
-        third += offset**2 * (self.first - shift + excess)
-        return Moments(log_sum, mean, variance, (share * third).sum(axis=-1))
+        third += offset**2 * (first - shift + excess)
+        return Moments(log_sum, centre + mean, variance, (share * third).sum(axis=-1))
 
     def pmf(self, tilt: float, size: int) -> Floats:
         """The tilted law on k = 0 … size − 1."""
@@ -124,11 +127,20 @@ class Series:
             terms += share[run] * stop[run] * np.exp(-step * np.arange(len(terms)))
         return law
 
+    def log_terms(self, size: int) -> Floats:
+        """The log of the untilted weight at k = 0 … size − 1."""
+        logs = np.full(size, -np.inf)
+        for first, log_weight, decay in zip(self.first, self.log_weight, self.decay, strict=True):
+            terms = logs[first :: self.period] if decay < np.inf else logs[first : first + 1]
+            lost = decay * self.period * np.arange(len(terms)) if decay < np.inf else 0.0
+            terms[:] = np.logaddexp(terms, log_weight - lost)
+        return logs
+
     def mass_from(self, tilt: ArrayLike, start: int) -> Floats:
         """The tilted probability of k ≥ start, without the cancellation of 1 − Σ pmf."""
         steps = np.maximum(-((self.first - start) // self.period), 0)
-        runs = self.runs(tilt)
-        return (runs.share * runs.go_on**steps).sum(axis=-1)
+        per_step = (np.asarray(tilt)[..., None] + self.decay) * self.period
+        return (self.runs(tilt).share * np.exp(-np.where(steps > 0, per_step, 0.0) * steps)).sum(axis=-1)
 
     def draw(self, tilt: float, count: int, rng: np.random.Generator) -> Ints:
         """Independent draws from the tilted law."""
@@ -141,14 +153,14 @@ Terms = Sequence[tuple[Series, int]]
 """Independent variables: so many of each series."""
 
 
-def solve_tilt(terms: Terms, total: ArrayLike) -> Floats:
-    """The tilt at which the variables' means add up to `total` > 0, or MIN_TILT if none is small enough.
+def solve_tilt(terms: Terms, total: ArrayLike, floor: float = MIN_TILT) -> Floats:
+    """The tilt at which the variables' means add up to `total` > 0, or `floor` if none is small enough.
 
     Newton's method on log(mean) against log(tilt), kept inside a shrinking bracket.
     """
     goal = np.asarray(total, dtype=float).ravel()
-    tilt = np.clip(np.log1p(sum(count for _, count in terms) / goal), MIN_TILT, _MAX_TILT)
-    low, high = np.full_like(tilt, MIN_TILT), np.full_like(tilt, _MAX_TILT)
+    tilt = np.clip(np.log1p(sum(count for _, count in terms) / goal), floor, _MAX_TILT)
+    low, high = np.full_like(tilt, floor), np.full_like(tilt, _MAX_TILT)
     last_step = np.full_like(tilt, np.inf)
     live = np.arange(goal.size)
     while live.size:
@@ -167,4 +179,4 @@ def solve_tilt(terms: Terms, total: ArrayLike) -> Floats:
         tilt[live] = np.where(trusted, newton, np.sqrt(below * above))
         last_step[live] = np.where(trusted, np.abs(step), np.log(above / below))
         live = live[~close & (above > below * (1 + 1e-15))]
-    return np.where(tilt < 2 * MIN_TILT, MIN_TILT, tilt).reshape(np.shape(total))
+    return np.where(tilt < floor * (1 + 1e-13), floor, tilt).reshape(np.shape(total))

@@ -1,18 +1,24 @@
 """Ratios of probabilities of a sum of independent variables, by whichever route is accurate and fast."""
 
+import math
+from functools import reduce
+
+import numpy as np
+
 from isep.errors import SolverError
 from isep.numerics import convolution, fourier
 from isep.numerics.series import Floats, Terms
+from isep.numerics.wide import MAX_CONVOLVED, Wide
 
 _SMALL_TOTAL = 500
 _FEW_VARIABLES = 16
 
 
 def ratios(terms: Terms, tilt: float, total: int, lag: int, depth: int = 0) -> tuple[float, Floats]:
-    """P(S = total − lag) / P(S = total), and P(S′ = total − k) / P(S = total) for k < depth.
+    """Z(total − lag) / Z(total), and the chance that a variable of the first series is k, for k < depth.
 
-    S is the sum of `terms` under `tilt`, and S′ leaves out one variable of the first series.
-    The tilt should put the mean of S at `total`, and `lag` must not exceed `total`.
+    Z(m) is the weight of all ways in which `terms` add up to m, and the chance is that given `total`.
+    The tilt should put the mean of the sum at `total`, and `lag` must not exceed `total`.
     """
     task = (terms, tilt, total, lag, depth)
     result = None
@@ -21,9 +27,21 @@ def ratios(terms: Terms, tilt: float, total: int, lag: int, depth: int = 0) -> t
             result = fourier.ratios(*task)
         result = result or convolution.ratios(*task, split_tails=True)
     result = result or convolution.ratios(*task, split_tails=False)
-    if result is None:
+    if result is not None:
+        return result[0] * math.exp(-tilt * lag), terms[0][0].pmf(tilt, depth) * result[1]
+    if total > MAX_CONVOLVED:
         raise SolverError(
             "the exact sum cannot be had to full accuracy: the wells of this potential are too deep for "
             "a ring of this size. Use a smaller L or a shallower potential"
         )
-    return result
+    return _untilted(terms, total, lag, depth)
+
+
+def _untilted(terms: Terms, total: int, lag: int, depth: int) -> tuple[float, Floats]:
+    """For wells so deep that `total` is unlikely under every tilt."""
+    singles = [Wide.exp(series.log_terms(total + 1)) for series, _ in terms]
+    counts = [terms[0][1] - 1] + [count for _, count in terms[1:]]
+    rest = reduce(Wide.convolve, map(Wide.convolution_power, singles, counts))
+    full = rest.convolve(singles[0])
+    law = (singles[0] * rest[::-1] / full[total]).floats()[:depth]
+    return float((full[total - lag] / full[total]).floats()), np.pad(law, (0, depth - len(law)))
