@@ -9,10 +9,19 @@ from functools import cache
 import mpmath
 import numpy as np
 import pytest
+from scipy import sparse
 
 import isep
 from isep import canonical, generator, sampler, sector, theory
+from isep.errors import SolverError
+from isep.methods.generator import SmallRing
+from isep.numerics.stationary import stationary_law
 from tests import oracle
+
+
+def seeds(count):
+    more = [pytest.param(seed, marks=pytest.mark.long) for seed in range(count, 10 * count)]
+    return pytest.mark.parametrize("seed", [*range(count), *more])
 
 
 def deep_model(seed):
@@ -132,7 +141,7 @@ def check_limit(model, rho, sums_at):
         assert computed == pytest.approx(float(expected), rel=1e-10, abs=floor), (name, model, rho)
 
 
-@pytest.mark.parametrize("seed", range(20))
+@seeds(12)
 def test_the_limit(seed):
     model, rng = deep_model(seed), random.Random(seed)
     commensurate = [Fraction(2, n) for n in (2 * model.jump + 2, 10, 11, 12, rng.randint(3, 20))]
@@ -143,15 +152,24 @@ def test_the_limit(seed):
             check_limit(model, rho, repeating_sums)
 
 
-@pytest.mark.parametrize("b", [0.01, 0.999, 1, 1.001, 1.5, 1.9, 1.999999, 2, 2.001, 2.05, 3, 3.001, 4, 20])
-def test_the_limit_of_a_power_law(b):
+@pytest.mark.parametrize(
+    ("b", "jump"),
+    [
+        *[(1, 1), (1.001, 3), (1.999999, 3), (2, 1), (2.001, 1), (3, 3)],
+        *(
+            pytest.param(b, jump, marks=pytest.mark.long)
+            for b in (0.01, 0.999, 1, 1.001, 1.5, 1.9, 1.999999, 2, 2.001, 2.05, 2.999, 3, 3.001, 4, 20)
+            for jump in (1, 2, 4)
+        ),
+    ],
+)
+def test_the_limit_of_a_power_law(b, jump):
+    model = isep.Model(jump, isep.Logarithmic(b))
+    critical = theory.critical_density(model)
     with mpmath.workdps(150):
-        for jump in (1, 3):
-            model = isep.Model(jump, isep.Logarithmic(b))
-            critical = theory.critical_density(model)
-            for rho in ("1e-30", "1e-6", "0.01", "0.5", "0.9", f"{critical * 1.002:.6g}"):
-                if critical < float(rho) < 1:
-                    check_limit(model, Fraction(rho), power_law_sums)
+        for rho in ("1e-30", "1e-6", "0.01", "0.5", "0.9", f"{critical * 1.002:.6g}"):
+            if critical < float(rho) < 1:
+                check_limit(model, Fraction(rho), power_law_sums)
 
 
 @pytest.mark.parametrize("J", [-200, 16, 36, 200])
@@ -175,7 +193,7 @@ def test_the_empty_road_of_a_barely_summable_power_law():
     assert theory.headway_tail(model, 0, 1) == pytest.approx(1 - 1 / total, rel=1e-12)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@seeds(4)
 def test_peaks_and_inflections(seed):
     model = deep_model(seed)
     low, high = theory.chemical_potential(model, [1e-9, 1 - 1e-9])
@@ -222,7 +240,7 @@ def check_ring(model, N, L):
     return current
 
 
-@pytest.mark.parametrize("seed", range(40))
+@seeds(40)
 def test_small_rings(seed):
     model, rng = deep_model(seed), random.Random(seed)
     N = rng.randint(2, 5)
@@ -232,7 +250,7 @@ def test_small_rings(seed):
     assert max(result.gibbs_residual, result.pairwise_residual) < 1e-12
 
 
-@pytest.mark.parametrize("seed", range(20))
+@seeds(20)
 def test_larger_rings_and_their_sectors(seed):
     model, rng = deep_model(seed), random.Random(seed)
     jump, N = model.jump, rng.randint(17, 40)
@@ -263,3 +281,41 @@ def test_draws_where_the_length_of_the_ring_is_unlikely_under_every_tilt():
 
 def test_the_generator_beside_a_high_wall():
     assert generator.check(isep.Model(1, isep.Contact(-40)), 3, 9).current == pytest.approx(3 / 13, rel=1e-12)
+
+
+@pytest.mark.parametrize("b", [1, 1.999999, 2, 3, 20])
+def test_rings_with_a_power_law(b):
+    check_ring(isep.Model(2, isep.Logarithmic(b)), 5, 120)
+
+
+def test_a_ring_beyond_every_route_is_refused():
+    model = isep.Model(1, isep.Rates({2: math.exp(200), 3: math.exp(-400), 4: math.exp(400)}))
+    for route in (canonical.current, sampler.sample):
+        with pytest.raises(SolverError, match="too deep"):
+            route(model, 6000, 12001)
+
+
+def test_the_stationary_law_of_a_ladder_spans_more_than_floats_do():
+    law = stationary_law(sparse.csr_array(np.eye(9, k=1) * 1e-100 + np.eye(9, k=-1) * 1e100))
+    assert law.floats()[0] == 1
+    assert (law[1:] / law[:-1]).floats() == pytest.approx(1e-200, rel=1e-14, abs=0)
+
+
+def test_a_chain_that_falls_apart_has_no_stationary_law():
+    with pytest.raises(SolverError, match="not irreducible"):
+        stationary_law(sparse.csr_array(np.kron(np.eye(2), np.ones((2, 2)))))
+
+
+@pytest.mark.parametrize(
+    ("model", "again"),
+    [
+        (isep.Model(1, isep.Contact(-40)), True),
+        (isep.Model(1, right=1, left=1 + 2**-30), True),
+        (isep.Model(1, right=1, left=1), False),
+        (isep.Model(2, isep.Gaussian(2, 0.5, 5, 16), 1, 0.3), False),
+        (isep.Model(1, isep.Table({8: 40})), False),  # no headway on this ring is so long
+    ],
+)
+def test_which_saved_generator_points_are_computed_again(model, again):
+    ring = SmallRing(model, 3, 9)
+    assert any(each.applies(ring) for each in ring.CORRECTIONS) == again

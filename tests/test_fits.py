@@ -64,6 +64,7 @@ def test_an_inflection_point_has_the_exponent_2(L):
         ("below_noise", {"potential": FREE, "rho": "2/3", "L": [3e7, 3e8, 9e8]}),
         ("pre_asymptotic", {"potential": {"kind": "table", "J": {2: 12}}, "jump": 1, "rho": 0.5}),
         ("pre_asymptotic", {"potential": {"kind": "logarithmic", "b": 3}, "jump": 1, "rho": 0.735}),
+        ("pre_asymptotic", {"potential": {"kind": "logarithmic", "b": 2}, "jump": 1, "rho": 0.01}),
         ("condensed", {"potential": {"kind": "logarithmic", "b": 3}, "jump": 1, "rho": 0.7}),
         ("no_gibbs_start", {"canonical": None, "kmc": {"L": [20, 30, 40], "time": 1, "start": "jam"}}),
     ],

@@ -13,6 +13,16 @@ from isep.model import Model, particle_count
 from isep.tally import Arrays, Correction, Tally, single
 
 
+def _is_ill_conditioned(ring: "SmallRing") -> bool:
+    """Whether a plain linear solve, or the difference of the two directions' flows, could miss 1e-11."""
+    model = ring.model
+    if not 0 < ring.N <= ring.L - model.jump:  # nothing moves
+        return False
+    span = np.ptp(model.potential.energy(np.arange(1, ring.L - ring.N + 2), model.jump))
+    fastest = max(model.right, model.left)
+    return bool(span > 4 or 0 < abs(model.drive) < 0.01 * fastest or 0 < fastest < 1e-100)
+
+
 @dataclass(frozen=True)
 class SmallRing:
     model: Model
@@ -20,7 +30,13 @@ class SmallRing:
     L: int
 
     VERSION: ClassVar[int] = 1
-    CORRECTIONS: ClassVar[tuple[Correction, ...]] = ()
+    CORRECTIONS: ClassVar[tuple[Correction, ...]] = (
+        Correction(
+            "subtraction_free",
+            "the generator's currents lost digits in deep wells, and between nearly equal bare rates",
+            _is_ill_conditioned,
+        ),
+    )
     group: ClassVar[int] = 1
 
     @property
