@@ -319,3 +319,8 @@ def test_a_chain_that_falls_apart_has_no_stationary_law():
 def test_which_saved_generator_points_are_computed_again(model, again):
     ring = SmallRing(model, 3, 9)
     assert any(each.applies(ring) for each in ring.CORRECTIONS) == again
+
+
+def test_a_saved_generator_point_on_a_long_ring_is_computed_again():
+    ring = SmallRing(isep.Model(1, isep.Contact(1)), 2, 200)
+    assert any(each.applies(ring) for each in ring.CORRECTIONS)

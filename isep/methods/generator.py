@@ -20,7 +20,7 @@ def _is_ill_conditioned(ring: "SmallRing") -> bool:
         return False
     span = np.ptp(model.potential.energy(np.arange(1, ring.L - ring.N + 2), model.jump))
     fastest = max(model.right, model.left)
-    return bool(span > 4 or 0 < abs(model.drive) < 0.01 * fastest or 0 < fastest < 1e-100)
+    return bool(span > 4 or ring.L > 64 or 0 < abs(model.drive) < 0.01 * fastest or 0 < fastest < 1e-100)
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class SmallRing:
     CORRECTIONS: ClassVar[tuple[Correction, ...]] = (
         Correction(
             "subtraction_free",
-            "the generator's currents lost digits in deep wells, and between nearly equal bare rates",
+            "the generator's currents lost digits in deep wells, on long rings and at a weak drive",
             _is_ill_conditioned,
         ),
     )
