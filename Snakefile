@@ -17,6 +17,7 @@ rule all:
     default_target: True
     input:
         RUN.layout.targets(),
+        RUN.tidiness,
 
 
 onstart:

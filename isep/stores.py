@@ -13,12 +13,13 @@ from pathlib import Path
 
 import xarray as xr
 
+from isep import formats, integrity
 from isep.errors import IsepError
 from isep.lazy import open_pinned
 from isep.paths import expanded
 from isep.variables import with_text_encoding
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = formats.STORE
 _MOST_BYTES_LOADED = 250_000_000
 _PACKAGES = ("isep", "numpy", "scipy", "numba", "xarray", "zarr", "distributed", "snakemake")
 
@@ -32,6 +33,7 @@ def write(data: xr.Dataset, path: Path, scratch: Path) -> None:
     labelled = with_text_encoding(data).assign_attrs(format_version=FORMAT_VERSION, versions=_versions())
     try:
         labelled.to_zarr(draft, mode="w-", zarr_format=3, consolidated=True)
+        integrity.seal(draft)
         remove(path, scratch)
         path.parent.mkdir(parents=True, exist_ok=True)
         draft.rename(path)
@@ -52,13 +54,19 @@ def read(path: str | PathLike[str]) -> xr.Dataset:
         raise IsepError(f"{path} is not a store: expected a folder such as results/example/kmc.zarr")
     try:
         data = open_pinned(path)
-    except (ValueError, KeyError, OSError) as error:
-        raise IsepError(f"{path} is damaged ({error}). Delete it and run again to rebuild it") from None
+    except Exception as error:  # each codec has errors of its own
+        raise _damaged(path, integrity.damage(path) or str(error)) from None
     if data.attrs.get("format_version", 0) > FORMAT_VERSION:
         raise IsepError(
             f"{path} was written by a newer isep, in format {data.attrs['format_version']}: upgrade"
         )
+    if cause := integrity.damage(path):
+        raise _damaged(path, cause)
     return data
+
+
+def _damaged(path: Path, cause: str) -> IsepError:
+    return IsepError(f"{path} is damaged ({cause}). Run its config again to rebuild it from saved work")
 
 
 def read_named(paths: Iterable[str | Path]) -> dict[str, xr.Dataset]:

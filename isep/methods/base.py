@@ -55,6 +55,11 @@ class Method(ABC):
         study = self.study.model_dump(mode="json", include={*self.shared_keys, self.name}, exclude_none=True)
         return {"seed": self.seed, "studies": {self.study_name: study}}
 
+    @property
+    def revision(self) -> list[Any]:
+        """What tells its numbers from those of earlier code, besides the release."""
+        return []
+
     @cached_property
     def grid(self) -> dict[str, Sequence[Any]]:
         return {"potential": list(self.study.potentials), "I": self.study.I, **self.axes}
@@ -91,6 +96,11 @@ class Swept(Method):
 
     point: Callable[..., Point]
     """What to compute for a model and one value of each axis."""
+    point_class: ClassVar[type[Point]]
+
+    @property
+    def revision(self) -> list[Any]:
+        return [self.point_class.VERSION, *(each.name for each in self.point_class.CORRECTIONS)]
 
     @abstractmethod
     def row(self, point: Any, tally: Tally) -> Row:

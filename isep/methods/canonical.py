@@ -38,6 +38,7 @@ class Ring:
 
 class Canonical(Swept):
     name = "canonical"
+    point_class = Ring
     shared_keys = (*Swept.shared_keys, "max_headway")
 
     @property

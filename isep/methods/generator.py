@@ -54,6 +54,7 @@ class SmallRing:
 
 class Generator(Swept):
     name = "generator"
+    point_class = SmallRing
 
     @property
     def axes(self) -> dict[str, Sequence[Any]]:

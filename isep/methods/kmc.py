@@ -16,6 +16,7 @@ from isep.tally import Tally
 
 class Kmc(Swept):
     name = "kmc"
+    point_class = Ensemble
     shared_keys = (*Swept.shared_keys, "max_headway")
 
     @property

@@ -14,6 +14,7 @@ from isep.tally import Tally
 
 class Trajectory(Swept):
     name = "trajectory"
+    point_class = Film
 
     @property
     def axes(self) -> dict[str, Sequence[Any]]:

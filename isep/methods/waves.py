@@ -16,6 +16,7 @@ from isep.waves.road import Road, default_bin
 
 class Waves(Swept):
     name = "waves"
+    point_class = Road
     shared_keys = ("I", "rates", "potentials")
 
     @property

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from functools import partial
 from typing import TYPE_CHECKING
 
+from isep import integrity
 from isep.cluster.link import connect
 from isep.config.cluster import Cluster
 from isep.errors import IsepError
@@ -18,6 +19,7 @@ from isep.sweep.driver import Driver
 from isep.sweep.plan import Sweep
 from isep.sweep.saved import Saved
 from isep.workflow.layout import Layout
+from isep.workflow.survey import is_staged
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -59,13 +61,13 @@ class Builder:
         layout.scratch.mkdir(parents=True, exist_ok=True)
         stores.write(self._dataset(study, name), layout.staged(study, name), layout.scratch)
         receipt = layout.receipt(study, name)
-        for outdated in set(receipt.parent.glob(f"{name}.*")) - {receipt}:
+        for outdated in set(layout.receipts(study, name)) - {receipt}:
             outdated.unlink()
         for old in (name, f"{name}.partial"):
             stores.remove(layout.store(study, old), layout.scratch)
         layout.failures(study, name).unlink(missing_ok=True)
         receipt.parent.mkdir(parents=True, exist_ok=True)
-        receipt.touch()
+        receipt.write_text(str(integrity.fingerprint(layout.staged(study, name))), encoding="ascii")
 
     def publish(self, study: str, name: str) -> None:
         staged, store = self.layout.staged(study, name), self.layout.store(study, name)
@@ -88,7 +90,8 @@ class Builder:
     def clear_scratch(self) -> None:
         """Remove what a killed run left. Only the holder of the results folder may."""
         layout = self.layout
-        current = {layout.staged(study, name) for study in layout.methods for name in layout.stores(study)}
+        pairs = [(study, name) for study in layout.methods for name in layout.stores(study)]
+        current = {layout.staged(*pair) for pair in pairs if is_staged(layout, *pair)}
         for leftover in set(layout.scratch.glob("*")) - current:
             shutil.rmtree(leftover, ignore_errors=True)
 

@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 
 import isep
-from isep import methods
+from isep import formats, methods
 from isep.config.schema import PAPER_FOLDER, Config
 from isep.errors import ConfigError
 from isep.fits.approach import FEWEST_SIZES
@@ -15,7 +15,18 @@ from isep.methods.base import Method
 from isep.paths import expanded
 
 FORMATS = ("pdf", "png")
-_RINGS = ("canonical", "kmc")
+RINGS = ("canonical", "kmc")
+STORES = (*(kind.name for kind in methods.KINDS), "convergence")
+
+FIGURE_SOURCES = {
+    "fundamental": ("theory",),
+    "headway": ("theory", *RINGS),
+    "validation": ("theory", *RINGS),
+    "convergence": ("theory", *RINGS, "convergence"),
+    "waves": ("waves",),
+    "space_time": ("trajectory",),
+}
+"""The stores that a study's figure reads, as far as the study has them."""
 
 PAPER_FIGURES = {
     "fig1_fundamental": ("model1/theory",),
@@ -32,6 +43,7 @@ PAPER_FIGURES = {
 class Layout:
     """A store is current when its receipt exists, whose name has a digest of all that decides the store.
 
+    The receipt holds the fingerprint of the store that was written for it.
     So the results folder knows by itself what is stale, wherever the workflow is started from.
     """
 
@@ -60,16 +72,13 @@ class Layout:
 
     def figures(self, study: str) -> dict[str, list[str]]:
         """Each figure of a study, with the stores that it reads."""
-        rings = self._rings(study)
-        figures = {"fundamental": ["theory"], "headway": ["theory", *rings]}
-        if rings:
-            figures["validation"] = ["theory", *rings]
-        if "convergence" in self.stores(study):
-            figures["convergence"] = [*self.fitted(study), "convergence"]
-        for figure, name in (("waves", "waves"), ("space_time", "trajectory")):
-            if name in self.methods[study]:
-                figures[figure] = [name]
-        return figures
+        stores = self.stores(study)
+        needs = {"validation": RINGS, "convergence": ("convergence",)}
+        return {
+            figure: [name for name in sources if name in stores]
+            for figure, sources in FIGURE_SOURCES.items()
+            if any(name in stores for name in needs.get(figure, sources))
+        }
 
     def fitted(self, study: str) -> list[str]:
         return ["theory", *self._rings(study)]
@@ -79,6 +88,16 @@ class Layout:
 
     def receipt(self, study: str, name: str) -> Path:
         return self.hidden / "receipts" / label(study) / f"{name}.{self._digests[study, name]}"
+
+    def receipts(self, study: str, name: str) -> list[Path]:
+        """Those that exist, outdated or not."""
+        return list(self.receipt(study, name).parent.glob(f"{name}.*"))
+
+    def figure(self, study: str, name: str, ending: str) -> Path:
+        return self.root / study / "figures" / f"{name}.{ending}"
+
+    def aside(self, study: str) -> Path:
+        return self.root / study / "set_aside"
 
     def staged(self, study: str, name: str) -> Path:
         return self.scratch / f"{name}.{self._digests[study, name]}.zarr"
@@ -95,25 +114,22 @@ class Layout:
             paths += [
                 place(study, name) for name in self.stores(study) for place in (self.receipt, self.store)
             ]
-            paths += [
-                self.root / study / "figures" / f"{name}.{end}"
-                for name in self.figures(study)
-                for end in FORMATS
-            ]
+            paths += [self.figure(study, name, end) for name in self.figures(study) for end in FORMATS]
         if self.config.paper:
             paths += [self.paper / "figures" / f"{name}.{end}" for name in PAPER_FIGURES for end in FORMATS]
             paths += [self.paper / "claims.csv", self.paper / "claims.md"]
         return list(map(str, paths))
 
     def _rings(self, study: str) -> list[str]:
-        return [name for name in _RINGS if name in self.methods[study]]
+        return [name for name in RINGS if name in self.methods[study]]
 
     @cached_property
     def _digests(self) -> dict[tuple[str, str], str]:
         digests = {}
         for study, by_name in self.methods.items():
             for name, method in by_name.items():
-                digests[study, name] = _digest(json.dumps([isep.__version__, name, method.config]))
+                code = [isep.__version__, formats.STORE, method.revision]
+                digests[study, name] = _digest(json.dumps([code, name, method.config]))
             digests[study, "convergence"] = _digest(
                 " ".join(digests[study, name] for name in self.fitted(study))
             )

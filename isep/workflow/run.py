@@ -24,8 +24,9 @@ from isep.methods import KINDS
 from isep.methods.base import Swept
 from isep.sweep.driver import INTERRUPTED, say
 from isep.workflow.builder import Builder
-from isep.workflow.layout import PAPER_FIGURES, Layout
+from isep.workflow.layout import FORMATS, PAPER_FIGURES, Layout
 from isep.workflow.painters import Painters
+from isep.workflow.survey import Survey, is_staged
 
 CONFIG_VARIABLE, RESULTS_VARIABLE = "ISEP_CONFIG", "ISEP_RESULTS"
 SWEPT = [kind.name for kind in KINDS if issubclass(kind, Swept)]
@@ -50,6 +51,7 @@ class Run:
         except IsepError as error:
             _exit(error)
         self._builder = Builder(self.layout)
+        self._survey = Survey(self.layout)
         self._painters = Painters()
         self._held = ExitStack()
         self._faults: list[str] = []
@@ -65,10 +67,24 @@ class Run:
         return f"{self.layout.hidden}/logs/{stem}.log"
 
     def receipt(self, wildcards: Any) -> str:
-        receipt = self.layout.receipt(wildcards.study, wildcards.name)
-        if not receipt.exists():  # a missing input alone does not make Snakemake renew an output
-            self._workflow.dag.forcefiles.add(str(self.layout.store(wildcards.study, wildcards.name)))
+        pair = wildcards.study, wildcards.name
+        receipt, store = self.layout.receipt(*pair), self.layout.store(*pair)
+        if not self._survey.is_current(*pair):
+            self._force(store)  # a missing input alone does not make Snakemake renew an output
+            if not is_staged(self.layout, *pair):
+                self._force(receipt)
         return str(receipt)
+
+    def tidiness(self, wildcards: Any) -> list[str]:
+        """Snakemake calls no hook if it has no job, so leftovers need one."""
+        if not self._survey.leftovers:
+            return []
+        self._force(self.tidy_marker)
+        return [str(self.tidy_marker)]
+
+    @property
+    def tidy_marker(self) -> Path:
+        return self.layout.hidden / "tidy"
 
     def fitted_stores(self, wildcards: Any) -> list[str]:
         study = self.layout.studies[wildcards.label]
@@ -76,9 +92,15 @@ class Run:
 
     def figure_stores(self, figure: str) -> Callable[[Any], list[str]]:
         layout = self.layout
-        return lambda wildcards: [
-            str(layout.store(wildcards.study, name)) for name in layout.figures(wildcards.study)[figure]
-        ]
+
+        def stores(wildcards: Any) -> list[str]:
+            study = wildcards.study
+            for file in (layout.figure(study, figure, end) for end in FORMATS):
+                if self._survey.is_leftover(file):
+                    self._force(file)
+            return [str(layout.store(study, name)) for name in layout.figures(study)[figure]]
+
+        return stores
 
     def paper_stores(self, figure: str) -> list[str]:
         return [str(self.layout.store(*pair.split("/"))) for pair in PAPER_FIGURES[figure]]
@@ -108,6 +130,10 @@ class Run:
                 self._plan_alone(study, name, cores=1)
             self._builder.publish(study, name)
 
+    def tidy(self, log: Any) -> None:
+        with self._job(log, "tidy"):
+            pass  # `start` has done it, before any other job could replace a leftover
+
     def draw(self, inputs: Any, outputs: Any, log: Any) -> None:
         with self._job(log, outputs[0]):
             self._painters.draw(inputs, outputs)
@@ -129,7 +155,11 @@ class Run:
                 )
             self._lock()
             self._builder.clear_scratch()
-            wanted = [] if self._workflow.touch else self._prepare_jobs()
+            wanted = []
+            if not self._workflow.touch:
+                for news in self._survey.set_aside():
+                    say(news)
+                wanted = self._prepare_jobs()
             if not self._is_remote:
                 self._builder.start(wanted, self.layout.config.cluster, self._workflow.cores)
                 figures = sum(job.name.startswith("plot_") for job in self._workflow.dag.needrun_jobs())
@@ -153,6 +183,9 @@ class Run:
     @property
     def _is_remote(self) -> bool:
         return bool(self._workflow.remote_exec or self._workflow.non_local_exec)
+
+    def _force(self, output: Path) -> None:
+        self._workflow.dag.forcefiles.add(str(output))
 
     def _prepare_jobs(self) -> list[tuple[str, str]]:
         """Returns the (study, store) pairs that this run has to build."""

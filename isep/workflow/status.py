@@ -6,6 +6,7 @@ from contextlib import suppress
 from isep.sweep.plan import duration
 from isep.workflow.builder import plan
 from isep.workflow.layout import Layout
+from isep.workflow.survey import Survey
 
 
 def describe(layout: Layout) -> str:
@@ -14,7 +15,7 @@ def describe(layout: Layout) -> str:
     pairs = [(study, name) for study, by_name in layout.methods.items() for name in by_name]
     for (study, name), sweep in plan(layout, pairs).items():
         # A current store needs no saved work.
-        is_current = layout.receipt(study, name).exists() and layout.store(study, name).exists()
+        is_current = Survey(layout).is_current(study, name)
         left = [] if is_current else list(sweep.queue)
         known: dict[str, str] = {}
         with suppress(OSError, ValueError):

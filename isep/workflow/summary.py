@@ -10,12 +10,16 @@ import xarray as xr
 from isep import stores
 from isep.sweep.plan import duration
 from isep.workflow.layout import Layout
+from isep.workflow.survey import Survey
 
 
 def describe(layout: Layout, seconds: float) -> str:
     lines = [f"\nDone in {duration(seconds)}."]
+    survey = Survey(layout)
     for study in layout.methods:
-        names = [name for name in layout.stores(study) if layout.store(study, name).exists()]
+        names = [name for name in layout.stores(study) if survey.is_current(study, name)]
+        if not names:
+            continue
         lines.append(f"  {layout.root / study}/: {', '.join(f'{name}.zarr' for name in names)}, figures/")
         for name in (name for name in names if name in _NOTES):
             lines += [f"    {name}: {', '.join(_NOTES[name](stores.read(layout.store(study, name))))}"]

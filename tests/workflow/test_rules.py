@@ -12,6 +12,7 @@ import xarray as xr
 import yaml
 
 import isep
+from isep import unsealed
 from tests.harness import MODEL1, REPO, SMALL, Project, assert_equals_simulate, computed
 
 ODD_STUDY = "Schütz's 100% $(touch x)"
@@ -56,12 +57,13 @@ def test_every_method_with_awkward_names(project):
     assert set(tree) == set(DIMENSIONS)
     for name, (variable, dims) in DIMENSIONS.items():
         store = project.store(name, ODD_STUDY)
+        assert unsealed.damage(folder / f"{name}.zarr") is None
         assert store[variable].dims == tuple(dims.split())
         assert store.potential.values.tolist() == ODD_NAMES
         assert store.J.values[0] == 0.5
         assert all({"long_name", "units"} <= set(each.attrs) for each in store.variables.values())
         assert (store.format_version, store.seed, json.loads(store.versions)["isep"]) == (
-            1,
+            2,
             7,
             isep.__version__,
         )

@@ -16,3 +16,15 @@ rule store:
     threads: 0
     run:
         RUN.publish(wildcards, log)
+
+
+# Wanted only while the folder holds something that has to be set aside.
+rule tidy:
+    output:
+        touch(str(RUN.tidy_marker)),
+    log:
+        RUN.log_pattern("tidy"),
+    localrule: True
+    threads: 0
+    run:
+        RUN.tidy(log)

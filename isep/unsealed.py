@@ -1,0 +1,97 @@
+"""Damage in a store without a manifest: one of format 1, or one that a user has saved again.
+
+A cut chunk does not decode. A missing one is no fault in itself, as Zarr leaves out a chunk that is all NaN,
+0 or empty text. It is lost only where the rest of the store shows that it held something.
+"""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import xarray as xr
+import zarr
+
+_Mask = xr.DataArray | bool
+
+_OF_EVERY_POINT = {
+    *("current", "current_exact", "current_limit", "current_theory", "current_mean_field", "current_free"),
+    *("current_sun_tan", "current_lwr", "curve_current", "curve_current_mean_field", "curve_current_free"),
+    *("curve_current_sun_tan", "curve_current_lwr", "critical_density", "energy", "density"),
+    *("replicas", "stopped_by", "kernel", "cpu_seconds", "frozen_fraction", "states", "classes"),
+    *("gibbs_residual", "pairwise_residual", "detailed_residual", "flux", "flux_scalar", "distance_scalar"),
+}
+_OF_MIXED_RINGS = {
+    *("headway_pmf", "headway_pmf_mean_field", "headway_tail", "headway_mean", "largest_headway"),
+    *("chemical_potential", "slope", "curvature"),
+}
+_OF_OK_POINTS = {"current_stderr", "exponent", "exponent_error", "current_extrapolated"}
+_PADDED_ALONG = {
+    **dict.fromkeys(("replica_current", "replica_sector_current"), "replica"),
+    **dict.fromkeys(("class_size", "class_weight", "class_current"), "closed_class"),
+    **dict.fromkeys(("density", "density_scalar"), "xi"),
+}
+_LABELS = {"potential", "I", "rho", "L", "start", "step", "method", "g", "xi", "t", "curve_rho"}
+_LABELS |= {"kind", "parameters", "rho_left", "rho_right"}
+_WITNESSES = ("N", "replicas", "current_limit", "current_theory")
+_NUMBERED = {"site", "replica", "closed_class", "peak", "inflection"}
+
+
+def damage(store: Path) -> str | None:
+    name = "zarr.json"
+    try:
+        incomplete = []
+        for name, array in zarr.open_group(store, mode="r").arrays():
+            array[...]
+            if array.nchunks_initialized < array.nchunks:
+                incomplete.append(name)
+        data = xr.open_dataset(store, engine="zarr", consolidated=True)
+    except Exception as error:  # each codec has errors of its own
+        return f"{name} cannot be read: {error}"
+    lost = [name for name in sorted(incomplete) if _has_a_gap(data, name)]
+    return f"chunks of {', '.join(lost)} are missing" if lost else None
+
+
+def _has_a_gap(data: xr.Dataset, name: str) -> bool:
+    values = data[name]
+    if name in _NUMBERED:
+        return name in data.indexes and not data.indexes[name].is_unique
+    if name in _LABELS:
+        return bool(_blank(values).any())
+    if not all(index.is_unique for index in data.indexes.values()):
+        return False  # the labels are lost, which is reported by itself
+    done: _Mask = ~_blank(data.status) & (data.status != "failed") if "status" in data else True
+    blank = _blank(values)
+    if name == "status":
+        return any((blank & (data[each] > 0)).any() for each in _WITNESSES if each in data)
+    if name == "occupation":
+        return "N" in data and "site" in values.dims and bool((done & (values.sum("site") < data.N)).any())
+    if _PADDED_ALONG.get(name) in values.dims:
+        return bool((done & blank.all(_PADDED_ALONG[name])).any())
+    return bool((blank & done & _is_due(data, name)).any())
+
+
+def _is_due(data: xr.Dataset, name: str) -> _Mask:
+    """Where a finished point has a value other than NaN, 0 or empty text."""
+
+    def where(other: str, holds: Callable[[xr.DataArray], xr.DataArray]) -> _Mask:
+        return holds(data[other]) if other in data.variables else False
+
+    filling = "density" if "density" in data else "rho"
+    if name == "N":
+        if "occupation" in data:
+            return (data.occupation > 0).any([dim for dim in data.occupation.dims if dim not in data.N.dims])
+        return where("density", lambda density: density > 0)
+    if name == "hops":
+        return where("current", lambda current: abs(current) > 0)
+    if name in _OF_MIXED_RINGS:
+        return where(filling, lambda density: (density > 0) & (density < 1))
+    if name in _OF_OK_POINTS:
+        return where("status", lambda status: status == "ok")
+    return name in _OF_EVERY_POINT
+
+
+def _blank(values: xr.DataArray) -> xr.DataArray:
+    if values.dtype.kind == "f":
+        return values.isnull()
+    if values.dtype.kind in "iub":
+        return values == 0
+    return values.astype(object).fillna("") == ""

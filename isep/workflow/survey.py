@@ -1,0 +1,114 @@
+"""What a results folder holds, set against its config: what is current, and what has to make way."""
+
+import time
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import count
+from pathlib import Path
+from typing import NamedTuple
+
+from isep import integrity
+from isep.workflow.layout import FIGURE_SOURCES, FORMATS, RINGS, STORES, Layout
+
+
+class Leftover(NamedTuple):
+    study: str
+    reason: str
+    paths: list[Path]
+
+
+class Survey:
+    """It looks at each store once, so that a run does just what it has planned."""
+
+    def __init__(self, layout: Layout) -> None:
+        self._layout = layout
+        self._faults: dict[tuple[str, str], str | None] = {}
+
+    def is_current(self, study: str, name: str) -> bool:
+        layout = self._layout
+        return (
+            bool(_vouched_for(layout.receipt(study, name)))
+            and layout.store(study, name).exists()
+            and not self._fault(study, name)
+        )
+
+    @cached_property
+    def leftovers(self) -> list[Leftover]:
+        """Other studies are left alone, as several configs may share a folder."""
+        return [each for study in self._layout.methods for each in self._leftovers(study)]
+
+    def is_leftover(self, path: Path) -> bool:
+        return any(path in each.paths for each in self.leftovers)
+
+    def set_aside(self) -> Iterator[str]:
+        """Move the leftovers, and say so. Only the holder of the results folder may."""
+        folders: dict[str, Path] = {}
+        for study, reason, paths in self.leftovers:
+            home = self._layout.root / study
+            names = [path.relative_to(home) for path in paths if path.exists()]
+            if not names:
+                continue
+            folder = folders.setdefault(study, _new_folder(self._layout.aside(study)))
+            for name in names:
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                (home / name).rename(folder / name)
+            yield f"{reason}. Moved to {folder}/: {', '.join(map(str, names))}"
+
+    def _leftovers(self, study: str) -> Iterator[Leftover]:
+        layout = self._layout
+        wanted = layout.stores(study)
+        for name in wanted:
+            if fault := self._fault(study, name):
+                yield Leftover(study, f"{layout.store(study, name)} {fault}", [layout.store(study, name)])
+
+        def files(name: str) -> list[Path]:
+            every = (layout.failures(study, name), layout.store(study, f"{name}.partial"))
+            return [path for path in (*every, layout.store(study, name)) if path.exists()]
+
+        gone = [name for name in STORES if name not in wanted and files(name)]
+        figures = [
+            layout.figure(study, figure, end)
+            for figure, sources in FIGURE_SOURCES.items()
+            if figure not in layout.figures(study) or set(sources) & set(gone)
+            for end in FORMATS
+        ]
+        paths = [path for path in figures if path.exists()]
+        if set(gone) & set(RINGS) and "convergence" in wanted and not self.is_current(study, "convergence"):
+            paths += files("convergence")
+        # The stores go last: if this is cut short, they show the next run what is still to move.
+        paths += [path for name in reversed(gone) for path in files(name)]
+        if paths:
+            yield Leftover(study, f"{study} no longer has {', '.join(gone) or 'these figures'}", paths)
+
+    def _fault(self, study: str, name: str) -> str | None:
+        """Why the store is not the one that was written here. Receipts of release 1.0.0 cannot tell."""
+        if (study, name) not in self._faults:
+            store = self._layout.store(study, name)
+            written = set(filter(None, map(_vouched_for, self._layout.receipts(study, name))))
+            self._faults[study, name] = fault_of(store, written) if written and store.exists() else None
+        return self._faults[study, name]
+
+
+def is_staged(layout: Layout, study: str, name: str) -> bool:
+    """Whether the scratch folder has the whole store that the receipt stands for."""
+    return not fault_of(layout.staged(study, name), {_vouched_for(layout.receipt(study, name))})
+
+
+def fault_of(store: Path, fingerprints: set[str]) -> str | None:
+    fingerprint = integrity.fingerprint(store)
+    if fingerprint and (damage := integrity.damage(store)):
+        return f"is damaged ({damage})"
+    return None if fingerprint in fingerprints else "is not the store that was written here"
+
+
+def _vouched_for(receipt: Path) -> str:
+    try:
+        return receipt.read_text(encoding="ascii", errors="replace")
+    except FileNotFoundError:
+        return ""
+
+
+def _new_folder(parent: Path) -> Path:
+    now = time.strftime("%Y%m%d-%H%M%S")
+    folders = (parent / (f"{now}-{k}" if k else now) for k in count())
+    return next(folder for folder in folders if not folder.exists())
