@@ -34,6 +34,11 @@ class _Cluster(Section):
     timeout: Seconds = 120.0
     save_every: Seconds = 15.0
 
+    @classmethod
+    def may_be_empty(cls, key: str) -> bool:
+        """Lists whose every line is commented out."""
+        return key in ("directives", "skip_directives", "prologue")
+
 
 class _OwnScheduler(_Cluster):
     dashboard: DashboardOrFalse = "127.0.0.1:8787"

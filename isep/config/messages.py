@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
+from isep.config import pasted
 from isep.values import brief
 
 _WORDING = {
@@ -37,7 +38,18 @@ class Section(BaseModel):
     @classmethod
     def _has_known_keys(cls, data: Any) -> Any:
         check_keys(data, cls.model_fields)
-        return data
+        given = {key: value for key, value in data.items() if value is not None or not cls.may_be_empty(key)}
+        for key, value in given.items():
+            field = cls.model_fields[key]
+            if value is None and field.default is not None:
+                advice = "" if field.is_required() else ", or remove the key to get its default"
+                raise KeyedError((key,), f"is empty: give it a value{advice}")
+        return given
+
+    @classmethod
+    def may_be_empty(cls, key: str) -> bool:
+        """Whether no value means the default. Never so for a number, which may have been forgotten."""
+        return key in ("results", "cluster", "rates")
 
 
 def check_keys(data: Any, allowed: Collection[str]) -> None:
@@ -99,4 +111,8 @@ def _advice(word: str, allowed: Collection[str]) -> str:
     by_lower = {each.lower(): each for each in allowed}
     close = difflib.get_close_matches(word.lower()[:60], by_lower, n=1)
     guess = f"; did you mean {by_lower[close[0]]!r}?" if close else "."
+    if foreign := next((each for each in word if not each.isascii()), None):
+        guess += f" It holds {pasted.name_of(foreign)}."
+    elif ":" in word:
+        guess += " Put a space after the colon."
     return f"{guess} Allowed: {', '.join(allowed)}"

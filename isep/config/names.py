@@ -4,6 +4,7 @@ import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
+from isep.config import pasted
 from isep.config.messages import KeyedError
 from isep.values import brief
 
@@ -19,6 +20,8 @@ def named(entries: Any, example: str) -> dict[str, Any]:
     for name in map(str, entries):
         if not (0 < len(name) <= MAX_LENGTH and name.isprintable() and name == name.strip()):
             message = f"needs a name of 1 to {MAX_LENGTH} printable characters, with no space at either end"
+            if hidden := next((each for each in name if not each.isprintable()), None):
+                message += f". It holds {pasted.name_of(hidden)}"
             raise KeyedError((brief(name),), message)
     return {str(name): entry for name, entry in entries.items()}
 

@@ -12,6 +12,7 @@ from typing import Any
 
 import yaml
 
+from isep.config import pasted
 from isep.errors import ConfigError
 from isep.paths import expanded
 from isep.values import brief
@@ -37,7 +38,7 @@ def read(path: Path) -> dict[str, Any]:
     if len(raw) > MAX_BYTES:
         raise ConfigError(f"is too large: the limit is {MAX_BYTES:,} bytes")
     # A legacy code page does no harm in a comment. Anywhere else `_check` refuses it.
-    text = raw.decode(json.detect_encoding(raw), errors="replace")
+    text = pasted.restored(raw.decode(json.detect_encoding(raw), errors="replace"))
     try:
         data = json.loads(text, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_unique)
     except RecursionError:
@@ -47,7 +48,15 @@ def read(path: Path) -> dict[str, Any]:
     if not isinstance(data, dict):
         raise ConfigError("must hold keys and values, at least `studies:`. `isep init` writes an example")
     _check(data)
-    return data
+    return _with_plain_minus(data)
+
+
+def _with_plain_minus(data: Any) -> Any:
+    if isinstance(data, dict):
+        return {key: _with_plain_minus(value) for key, value in data.items()}
+    if isinstance(data, list):
+        return list(map(_with_plain_minus, data))
+    return pasted.with_plain_minus(data) if isinstance(data, str) else data
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -75,6 +84,9 @@ def _check(data: Any) -> None:
 
 
 def _read_yaml(text: str) -> Any:
+    if control := yaml.reader.Reader.NON_PRINTABLE.search(text):
+        place = pasted.line_at(text, control.start())
+        raise ConfigError(f"{place}: is not a YAML or JSON text: it holds {pasted.name_of(control[0])}")
     events = yaml.parse(text, Loader=getattr(yaml, "CBaseLoader", yaml.BaseLoader))
     try:
         builder = _Builder(events)
@@ -82,16 +94,23 @@ def _read_yaml(text: str) -> Any:
             builder.value(next(events), ()) for e in events if isinstance(e, yaml.DocumentStartEvent)
         ]
     except yaml.MarkedYAMLError as error:
-        mark = error.problem_mark
-        line = "".join(text.splitlines()[mark.line : mark.line + 1]) if mark else ""
-        advice = ". Indent with spaces, not tabs" if "\t" in line else ""
-        raise ConfigError(f"{_line(mark)}: is not valid YAML or JSON: {error.problem}{advice}") from None
-    except yaml.YAMLError as error:
-        raise ConfigError(f"is not a YAML or JSON text: {str(error).splitlines()[0]}") from None
+        raise ConfigError(_syntax_fault(error, text)) from None
     documents = [document for document in documents if document is not None]
     if len(documents) > 1:
         raise ConfigError("holds several YAML documents: remove the `---` between them")
     return documents[0] if documents else None
+
+
+def _syntax_fault(error: yaml.MarkedYAMLError, text: str) -> str:
+    """The parser often stumbles only on the line after the one at fault."""
+    mark, fault = error.problem_mark, f"is not valid YAML or JSON: {error.problem}"
+    lines = list(enumerate(text.splitlines()[: mark.line + 1], start=1)) if mark else []
+    filled = [(number, line) for number, line in lines if line.strip() and not line.lstrip().startswith("#")]
+    for number, line in reversed(filled[-2:]):
+        # Within brackets a tab does no harm, so only that of the parser's own line can be the cause.
+        if advice := pasted.cause(line if number == len(lines) else line.expandtabs()):
+            return f"line {number}: {fault}. {advice}"
+    return f"{_line(mark)}: {fault}"
 
 
 def _line(mark: Any) -> str:
@@ -117,6 +136,9 @@ class _Builder:
             return self.anchors[event.anchor]
         value: Any
         if isinstance(event, yaml.ScalarEvent):
+            # Commands and paths of a cluster may well hold such slashes.
+            if not event.style and path[:1] != ("cluster",) and re.search(r"(^|\s)(//|/\*)\s", event.value):
+                raise ConfigError(f"{_line(event.start_mark)}: {'.'.join(path)}: {pasted.SLASHES}")
             value = None if not event.style and event.value in NULLS else event.value
         else:
             value = self._list(path) if isinstance(event, yaml.SequenceStartEvent) else self._mapping(path)
@@ -148,6 +170,8 @@ class _Builder:
             if not isinstance(key_event, yaml.ScalarEvent):
                 raise ConfigError(f"{place}a key must be plain text")
             key, event = key_event.value, next(self.events)
+            if not key_event.style and key.startswith(("//", "/*")) and path[:1] != ("cluster",):
+                raise ConfigError(f"{place}{pasted.SLASHES}")
             value = self.value(event, (*path, key))
             if value is None and _split_number(previous, key_event):
                 raise _comma_error(previous, key_event, (*path, previous_key))

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
-from isep.config import names
+from isep.config import names, pasted
 from isep.config.cluster import parse_cluster
 from isep.config.messages import KeyedError, Section, under
 from isep.config.study import Study
@@ -38,7 +38,11 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _has_usable_folders(self) -> Self:
-        if not self.results.strip() or not self.results.isprintable() or set(self.results) & set("{}"):
+        if not self.results.strip():
+            raise KeyedError(("results",), "is empty: name a folder, or leave it out to get `results`")
+        if hidden := next((each for each in self.results if not each.isprintable()), None):
+            raise KeyedError(("results",), f"must be a printable path, but holds {pasted.name_of(hidden)}")
+        if set(self.results) & set("{}"):
             raise KeyedError(("results",), f"must be a path without braces, not {self.results!r}")
         with under("studies"):
             names.check_folders(list(self.studies), ("README.md", *([PAPER_FOLDER] if self.paper else [])))
