@@ -17,6 +17,14 @@ class Tally(NamedTuple):
     summed: Arrays
     """Arrays that add up. Counts are integers, so their sum does not depend on the batches."""
 
+    @property
+    def replicas(self) -> int:
+        return len(next(iter(self.each.values())))
+
+    def first(self, count: int) -> "Tally":
+        """`each` for so many replicas. The sums remain those of all."""
+        return Tally({name: values[:count] for name, values in self.each.items()}, self.summed)
+
 
 class Paused(NamedTuple):
     """A batch that ran out of time. Given this state it goes on to the same result."""

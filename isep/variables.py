@@ -88,6 +88,7 @@ REGISTRY: dict[str, Variable] = {
     "kernel": Variable("kernel that ran the replicas"),
     "largest_headway": Variable("mean of the largest headway", _SITES),
     "hop_variance": Variable("variance of the net number of hops within a sector, over time", _RATE),
+    "hop_variance_status": Variable("whether hop_variance is its long-time value, and if not, why"),
     "replica_current": Variable("current of one replica", _RATE, ("replica",)),
     "replica_sector_current": Variable("exact current of that replica's sector", _RATE, ("replica",)),
     "occupation": Variable("occupation of the site", dims=("t", "site")),

@@ -8,6 +8,7 @@ from pathlib import Path
 import mpmath
 import numpy as np
 from scipy import stats
+from scipy.linalg import expm
 
 import isep
 
@@ -80,6 +81,35 @@ def mean_current(w, jump, states, probabilities):
     """I/L times the mean total rate of hopping."""
     rates = [sum(w(g - jump) / w(g) for g in state if g > jump) for state in states]
     return jump / sum(states[0]) * np.dot(rates, probabilities) / np.sum(probabilities)
+
+
+def master_equation(w, jump, rates, start):
+    """The states of that ring, its generator, and the net rate of hopping in each state."""
+    N = len(start)
+    states, _ = enumerate_ring(w, N, sum(start))
+    index = {state: k for k, state in enumerate(states)}
+    generator, drift = np.zeros((len(states),) * 2), np.zeros(len(states))
+    for state, i in ((state, i) for state in states for i in range(N) if state[i] > jump):
+        for bare, way in zip(rates, (1, -1), strict=True):
+            moved = list(state)
+            moved[i] -= jump
+            moved[(i - way) % N] += jump
+            rate = bare * w(state[i] - jump) / w(state[i])
+            generator[index[state], [index[tuple(moved)], index[state]]] += rate, -rate
+            drift[index[state]] += way * rate
+    return states, generator, drift
+
+
+def integral(generator, values, time):
+    """∫ ⟨values⟩ dt up to `time`, from each state."""
+    bordered = np.pad(generator, (0, 1))
+    bordered[:-1, -1] = values
+    return expm(bordered * time)[:-1, -1]
+
+
+def tasep_hop_variance(N, L):
+    """Var(hops)/time at long times, by Derrida, Evans and Mukamel (1993)."""
+    return L * N * (L - N) * math.comb(2 * L, 2 * N) / ((L - 1) * (2 * L - 1) * math.comb(L, N) ** 2)
 
 
 def current_by_digits(energies, jump, N, L):

@@ -12,7 +12,7 @@ from isep import generator, model
 from isep.config import axes, names, potentials
 from isep.config.messages import KeyedError, Section, choice, under
 from isep.kmc import ensemble, film
-from isep.kmc.estimates import Goal
+from isep.kmc.goal import Goal
 from isep.kmc.plan import KernelName
 from isep.kmc.starts import STARTS, Start
 from isep.model import BareRate, Model, particle_count

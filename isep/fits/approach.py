@@ -15,6 +15,7 @@ _CONSISTENT = 4.0  # errors by which a fit may miss what the asymptotic regime i
 _EXPONENT_SLACK = 0.1
 _LEADING_SHARE = 0.75
 _LOOSEST_C1 = 0.1  # where c1/L leads, the relative error of c1 from exact currents
+_LOOSEST_EXPONENT = 1 / _CONSISTENT  # an error that still tells 1 from 0 and from 2
 _SIZE_RATIO = 1.4  # sizes closer than this add more rounding noise than information
 _MOST_ORDERS = 5
 
@@ -93,9 +94,11 @@ def fit_noisy(L: Floats, deviation: Floats, error: Floats, c1_theory: float) -> 
     logs = (np.log(np.abs(deviation)), np.abs(error / deviation))
     plain, bent = _regress(_power_law(L)[:, :2], *logs)[0], _regress(_power_law(L), *logs)[0]
     exponent = Estimate(plain.value, math.hypot(plain.error, plain.value - bent.value))
-    return _judged(
+    fit = _judged(
         Fit("ok", exponent, c1, offset), L, deviation, error, c1_theory, _CONSISTENT * plain.error, fits
     )
+    is_vague = fit.status == "ok" and not exponent.error <= _LOOSEST_EXPONENT
+    return Fit("below_noise", c1=c1, offset=offset) if is_vague else fit
 
 
 def _judged(

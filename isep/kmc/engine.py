@@ -24,11 +24,15 @@ class Engine:
             self._kernel = importlib.import_module(f"isep.kmc.kernels.{plan.kernel}")
             self._tables = self._kernel.prepare(model, rates)
 
-    def run(self, rings: Rings, last_window: int, span: float, deadline: float = math.inf) -> bool:
-        """Go on to `last_window` and return True, or pause soon after `deadline` on the monotonic clock."""
+    def run(self, rings: Rings, last_window: int, span: float | Floats, deadline: float = math.inf) -> bool:
+        """Go on to `last_window` and return True, or pause soon after `deadline` on the monotonic clock.
+
+        `span` is the length of a window, for all replicas or for each.
+        """
         if self._kernel is None:
             _stand_still(rings, last_window)
             return True
+        span = np.full(len(rings.window), span)
         self._kernel.advance(rings, self._tables, 0, span, 0)  # compiles, and does nothing
         while True:
             start = time.thread_time()
@@ -44,12 +48,15 @@ class Engine:
 
     def resume(self, state: Arrays) -> Rings:
         self.cpu_seconds = float(state["cpu_seconds"])
-        return Rings(*(state[name].copy() for name in Rings._fields))
+        rings = Rings(*(state[name].copy() for name in Rings._fields))
+        if rings.histogram.ndim == 1:  # release 1.0 pooled the replicas' counts
+            rings = rings._replace(histogram=np.pad([rings.histogram], ((0, len(rings.window) - 1), (0, 0))))
+        return rings
 
 
 def _stand_still(rings: Rings, last_window: int) -> None:
-    windows = last_window - rings.window[0]
-    bins = len(rings.histogram)
-    rings.histogram[:] += windows * np.bincount(np.minimum(rings.headways, bins).ravel() - 1, minlength=bins)
+    windows = max(last_window - rings.window[0], 0)
+    for headways, histogram in zip(rings.headways, rings.histogram, strict=True):
+        np.add.at(histogram, np.minimum(headways, len(histogram)) - 1, windows)
     rings.largest[:] += windows * rings.headways.max(axis=1, initial=0)
-    rings.window[:] = last_window
+    rings.window[:] += windows

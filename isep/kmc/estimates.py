@@ -1,127 +1,130 @@
-"""From replicas to estimates. Every error bar comes from the spread between independent replicas."""
+"""From replicas to estimates.
+
+Error bars come from the spread between independent replicas. The exact currents of their sectors show
+when the replicas have missed sectors that matter. They then widen a bar, and never move an estimate.
+"""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from isep import errorbars
+from isep.kmc import hop_variance
 from isep.kmc.ensemble import Ensemble
+from isep.kmc.goal import Estimate
 from isep.kmc.starts import RANDOM_STARTS
 from isep.numerics.series import Floats
-from isep.tally import Arrays, Tally
+from isep.tally import Tally
 
-# With fewer moving replicas among idle ones, their spread says little about the error.
-_FEWEST_MOVING = 20
-_FIRST_ROUND = 32
+_MISS_BY_CHANCE = 3.0  # error bars
 
 
 def summarise(ensemble: Ensemble, tally: Tally) -> dict[str, Any]:
     """The variables of one point of the `kmc` store."""
-    each, histogram = tally.each, tally.summed["histogram"]
-    currents = each["net_hops"] * (ensemble.model.jump / (ensemble.L * ensemble.time))
-    status = status_of(ensemble, each)
-    error = {"ok": standard_error(currents), "frozen": 0.0, "unresolved": math.nan}[status]
-    if ensemble.start == "gibbs":
-        exact = float(tally.summed["canonical_current"])
-        deviation = currents - exact
-    else:  # the spread between sectors is then in the exact value as well
-        exact = float(each["sector_current"].mean())
-        deviation = currents - each["sector_current"]
-    variance, variance_error = _variance_within_sectors(each) if error >= 0 else (math.nan, math.nan)
-    with np.errstate(all="ignore"):
-        z_score = deviation.mean() / np.float64(standard_error(deviation)) if status == "ok" else math.nan
-        law = histogram / histogram.sum()
+    each, estimate = tally.each, current(ensemble, tally)
+    status = "ok" if estimate.error > 0 else "frozen" if estimate.error == 0 else "unresolved"
+    exact = float(
+        tally.summed["canonical_current"] if ensemble.start == "gibbs" else each["sector_current"].mean()
+    )
+    is_typical = status == "frozen" or (status == "ok" and not _miss(ensemble, tally))
     return {
-        "current": currents.mean(),
-        "current_stderr": error,
+        "current": estimate.value,
+        "current_stderr": estimate.error,
         "current_exact": exact,
-        "z_score": z_score,
-        "replicas": len(currents),
+        "z_score": _z_score(ensemble, tally, estimate) if status == "ok" else math.nan,
+        "replicas": tally.replicas,
         "hops": each["hops"].sum(),
         "frozen_fraction": each["frozen"].mean(),
         "cpu_seconds": float(tally.summed["cpu_seconds"]),
         "status": status,
         "kernel": ensemble.plan.kernel,
-        "largest_headway": each["largest_headway"].mean() if ensemble.N else math.nan,
-        "largest_headway_stderr": standard_error(each["largest_headway"]) if ensemble.N else math.nan,
-        "hop_variance": variance / ensemble.time,
-        "hop_variance_stderr": variance_error / ensemble.time,
-        "headway_pmf": law[:-1],
-        "headway_tail": law[-1],
-        "replica_current": currents,
+        **_largest_headway(ensemble, tally, is_typical),
+        **hop_variance.summarise(ensemble, each, status if is_typical else "unresolved"),
+        **_headway_law(ensemble, tally, is_typical),
+        "replica_current": _currents(ensemble, tally),
         "replica_sector_current": each["sector_current"],
     }
 
 
-def standard_error(samples: Floats) -> float:
-    return float(samples.std(ddof=1) / math.sqrt(len(samples))) if len(samples) > 1 else math.nan
-
-
-def status_of(ensemble: Ensemble, each: Arrays) -> str:
-    """`frozen` if the current is certainly 0, `unresolved` if the replicas give no error bar, else `ok`."""
+def current(ensemble: Ensemble, tally: Tally) -> Estimate:
+    each, currents = tally.each, _currents(ensemble, tally)
     no_hop_exists = ensemble.plan.kernel == "none"
     if no_hop_exists or (ensemble.start not in RANDOM_STARTS and each["frozen"].all()):
-        return "frozen"
-    enough_move = np.count_nonzero(each["hops"]) >= min(len(each["hops"]), _FEWEST_MOVING)
-    return "ok" if enough_move and np.ptp(each["net_hops"]) > 0 else "unresolved"
+        return Estimate(0.0, 0.0)
+    error = errorbars.of_mean(currents) if errorbars.enough_active(each["hops"]) else math.nan
+    return Estimate(float(currents.mean()), math.hypot(error, _miss(ensemble, tally)))
 
 
-def _variance_within_sectors(each: Arrays) -> tuple[float, float]:
-    """Var(net hops) about each sector's own mean, and its error. A sector with one replica is no use."""
-    _, sector, size = np.unique(each["sector"], return_inverse=True, return_counts=True)
-    hops, shared = each["net_hops"].astype(float), size[sector] > 1
-    freedom = len(hops) - len(size)
-    if freedom < 2:
-        return math.nan, math.nan
-    deviation = (hops - (np.bincount(sector, hops) / size)[sector])[shared]
-    squares = deviation**2 * size[sector][shared] / (size[sector][shared] - 1)
-    return float(squares.mean()), float(squares.std(ddof=1) / math.sqrt(freedom))
+def _currents(ensemble: Ensemble, tally: Tally) -> Floats:
+    return tally.each["net_hops"] * (ensemble.model.jump / (ensemble.L * ensemble.time))
 
 
-@dataclass(frozen=True)
-class Goal:
-    """How many replicas a point gets: `replicas`, or with `rel_error` as many as it takes, up to that."""
+def _miss(ensemble: Ensemble, tally: Tally) -> float:
+    """How far the replicas' sectors are from the mean over all sectors, if that is more than chance.
 
-    replicas: int
-    rel_error: float | None = None
+    The dynamics does not enter, so a faulty kernel cannot cause it.
+    """
+    name = {"gibbs": "canonical_current", "uniform": "uniform_current"}.get(ensemble.start)
+    miss = abs(tally.each["sector_current"].mean() - tally.summed[name]) if name else 0.0
+    return miss if miss > _MISS_BY_CHANCE * errorbars.of_mean(_currents(ensemble, tally)) else 0.0
 
-    def rounds(self) -> Iterator[int]:
-        """The numbers of replicas at which a run may stop: 32, 64, 96, 128, 192, 256, 384, …"""
-        count = _FIRST_ROUND
-        while self.rel_error is not None and count < self.replicas:
-            yield count
-            count += max(_FIRST_ROUND, 2 ** (count.bit_length() - 2))
-        yield self.replicas
 
-    def verdict(self, ensemble: Ensemble, each: Arrays) -> str | None:
-        """Why these replicas, a whole number of rounds, are enough. None if they are not.
+def _z_score(ensemble: Ensemble, tally: Tally, estimate: Estimate) -> float:
+    deviations = _currents(ensemble, tally) - tally.each["sector_current"]
+    within_sectors = float(deviations.mean() / errorbars.of_mean(deviations))
+    if ensemble.start != "gibbs":
+        return within_sectors
+    z = (estimate.value - float(tally.summed["canonical_current"])) / estimate.error
+    is_widened = estimate.error > errorbars.standard_error(_currents(ensemble, tally))
+    is_hidden = is_widened and abs(within_sectors) > max(abs(z), errorbars.REACH)
+    return within_sectors if is_hidden else z
 
-        The error bar must be met twice: as measured, and as the previous round predicted it. A single
-        test would stop whenever the spread happened to come out small.
-        """
-        count = len(each["hops"])
-        if self.rel_error is None:
-            return "replicas"
-        if status_of(ensemble, each) == "frozen":
-            return "rel_error"
-        earlier = [size for size in self.rounds() if size < count]
-        if earlier and all(self._predicts_enough(ensemble, each, size) for size in (earlier[-1], count)):
-            return "rel_error"
-        return "max_replicas" if count >= self.replicas else None
 
-    def expected_replicas(self, each: Arrays | None) -> int:
-        """For estimates of cost. With `rel_error` it is a guess until a first round has run."""
-        if self.rel_error is None or each is None:
-            return self.replicas if self.rel_error is None else min(self.replicas, 2 * _FIRST_ROUND)
-        hops = each["net_hops"]
-        needed = (hops.std() / (self.rel_error * hops.mean())) ** 2 if hops.mean() else math.inf
-        return next((size for size in self.rounds() if size >= needed), self.replicas)
+def _unseen_weight(ensemble: Ensemble, tally: Tally) -> float:
+    """About this share of the starts may lie in sectors that no replica has."""
+    has_sectors = ensemble.model.jump > 1 and ensemble.start in RANDOM_STARTS and 1 < ensemble.N < ensemble.L
+    return has_sectors / tally.replicas
 
-    def _predicts_enough(self, ensemble: Ensemble, each: Arrays, size: int) -> bool:
-        assert self.rel_error is not None
-        known = {name: values[:size] for name, values in each.items()}
-        hops = known["net_hops"]
-        error = hops.std(ddof=1) / math.sqrt(len(each["hops"]))
-        return status_of(ensemble, known) == "ok" and error <= self.rel_error * abs(hops.mean())
+
+def _largest_headway(ensemble: Ensemble, tally: Tally, is_typical: bool) -> dict[str, float]:
+    samples, holes = tally.each["largest_headway"], ensemble.L - ensemble.N
+    if ensemble.N == 0:
+        value = error = math.nan
+    elif _is_certain(ensemble, tally):
+        value, error = samples[0], 0.0
+    else:
+        reach = min(ensemble.model.jump, holes) if is_typical else holes
+        value = samples.mean()
+        error = np.maximum(errorbars.of_mean(samples), reach * _unseen_weight(ensemble, tally))
+    return {"largest_headway": value, "largest_headway_stderr": error}
+
+
+def _is_certain(ensemble: Ensemble, tally: Tally) -> bool:
+    """Whether every replica must show the same headways at all times."""
+    is_stuck = ensemble.plan.kernel == "none" or tally.each["frozen"].all()
+    is_forced = ensemble.N == 1 or ensemble.L - ensemble.N <= 1
+    return bool(is_forced or (is_stuck and ensemble.start not in RANDOM_STARTS))
+
+
+def _headway_law(ensemble: Ensemble, tally: Tally, is_typical: bool) -> dict[str, Any]:
+    counts, replicas = tally.summed["histogram"], tally.replicas
+    freedom = int(tally.summed["histogram_samples"]) - 1
+    scatter = errorbars.scatter(counts, tally.summed["histogram_squares"], replicas)
+    with np.errstate(all="ignore"):
+        law = counts / counts.sum()
+        spread = np.sqrt(np.maximum(scatter, 0) * replicas / freedom) / counts.sum()
+        # A neighbouring sector differs in two headways.
+        unseen = _unseen_weight(ensemble, tally) * (2 / max(ensemble.N, 2) if is_typical else 1)
+        # A count that is nearly the most possible is as skewed as one that is nearly 0.
+        rarer = np.minimum(law, 1 - law)
+        error = np.maximum(errorbars.of_positive(rarer, spread) * errorbars.for_few(freedom), unseen)
+    error[spread == 0] = np.nan
+    if ensemble.N:
+        error[0 if _is_certain(ensemble, tally) else ensemble.L - ensemble.N + 1 :] = 0.0
+    return {
+        "headway_pmf": law[:-1],
+        "headway_pmf_stderr": error[:-1],
+        "headway_tail": law[-1],
+        "headway_tail_stderr": error[-1],
+    }

@@ -20,14 +20,14 @@ class Rings(NamedTuple):
     largest: np.ndarray
     """The largest headway, summed over observations."""
     histogram: np.ndarray
-    """Counts of g = 1, 2, … over all replicas and observations. The last one counts the rest."""
+    """(replica, g): counts of g = 1, 2, … over the observations. The last one counts the rest."""
 
     @classmethod
     def new(cls, headways: list[np.ndarray], streams: list[np.random.Generator], max_headway: int) -> Self:
         count = len(headways)
         window, leg, hops, left_hops, largest = np.zeros((5, count), np.int64)
         keys = np.array([stream.bit_generator.random_raw(2) for stream in streams])
-        histogram = np.zeros(max_headway + 1, np.int64)
+        histogram = np.zeros((count, max_headway + 1), np.int64)
         g = np.array(headways, np.int32)
         return cls(g, keys, window, leg, np.zeros(count), hops, left_hops, largest, histogram)
 
@@ -38,6 +38,10 @@ class Rings(NamedTuple):
     def forget_observations(self) -> None:
         for tally in (self.hops, self.left_hops, self.largest, self.histogram):
             tally[:] = 0
+
+    def unwatched(self) -> Self:
+        """The same rings, whose headways go uncounted."""
+        return self._replace(largest=self.largest.copy(), histogram=self.histogram.copy())
 
     def positions(self, start_sum: np.ndarray, jump: int) -> np.ndarray:
         """Each particle's site, not wrapped around the ring, given Σ x_i before the hops that were counted.

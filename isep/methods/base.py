@@ -16,7 +16,7 @@ from isep import theory, variables
 from isep.config.potentials import as_config
 from isep.config.study import Study
 from isep.errors import ConfigError
-from isep.kmc.estimates import Goal
+from isep.kmc.goal import Estimate, Goal
 from isep.model import particle_count
 from isep.tally import Point, Tally
 
@@ -109,6 +109,14 @@ class Swept(Method):
     @property
     def goal(self) -> Goal:
         return Goal(replicas=1)
+
+    def estimate(self, point: Any, tally: Tally) -> Estimate:
+        """What a goal's `rel_error` refers to."""
+        raise NotImplementedError
+
+    def upgraded(self, batch: Tally) -> Tally:
+        """A saved batch, in today's form."""
+        return batch
 
     def context(self) -> dict[str, np.ndarray]:
         """Variables that follow from the grid alone."""

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from isep.kmc import estimates
-from isep.kmc.ensemble import Ensemble
+from isep.kmc.ensemble import Ensemble, upgraded
+from isep.kmc.goal import Estimate, Goal
 from isep.kmc.starts import Start
 from isep.methods.base import Row, Swept, ring_context
 from isep.model import Model, particle_count
@@ -24,7 +26,7 @@ class Kmc(Swept):
         return {"rho": self.study.rho, "L": self.section.L, "start": self.section.start}
 
     @property
-    def goal(self) -> estimates.Goal:
+    def goal(self) -> Goal:
         return self.section.goal
 
     def point(self, model: Model, rho: Fraction, L: int, start: Start) -> Ensemble:
@@ -36,7 +38,14 @@ class Kmc(Swept):
         return ensemble
 
     def row(self, point: Ensemble, tally: Tally) -> Row:
-        return {**estimates.summarise(point, tally), "stopped_by": self.goal.verdict(point, tally.each)}
+        verdict = self.goal.verdict(partial(self.estimate, point), tally)
+        return {**estimates.summarise(point, tally), "stopped_by": verdict}
+
+    def estimate(self, point: Ensemble, tally: Tally) -> Estimate:
+        return estimates.current(point, tally)
+
+    def upgraded(self, batch: Tally) -> Tally:
+        return upgraded(batch)
 
     def coords(self) -> dict[str, Any]:
         return {"g": np.arange(1, self.study.max_headway + 1)}

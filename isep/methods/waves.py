@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from isep.kmc.estimates import Goal
+from isep.kmc.goal import Goal
 from isep.methods.base import Row, Swept
 from isep.model import Model
 from isep.numerics.series import Floats

@@ -4,6 +4,7 @@ import asyncio
 import pickle
 import sys
 import threading
+import time
 from collections.abc import Callable, Sequence
 from contextlib import AbstractAsyncContextManager
 
@@ -14,11 +15,12 @@ from isep.cluster.link import Link, wrong_version
 from isep.errors import IsepError
 from isep.sweep import task
 from isep.sweep.ledger import Ledger
-from isep.sweep.plan import Sweep, duration
+from isep.sweep.plan import Sweep, cost_range
 
 INTERRUPTED = "interrupted. Finished work is saved, and the same command goes on from there"
 _POLL_SECONDS = 0.1
 _SHORTEST_TASK = 0.1
+_SECONDS_BETWEEN_ESTIMATES = 5.0
 _TASKS_PER_SECOND = 50
 """On a large cluster tasks grow until no more than this many pass the scheduler."""
 
@@ -36,7 +38,10 @@ class Driver:
         self._thread = threading.Thread(target=self._run, name="isep driver", daemon=True)
         if self._points:
             total = sum(len(sweep.works) for sweep in sweeps)
-            cost = duration(self._ledger.seconds_left)
+            for sweep in sweeps:
+                for reason, count in sweep.corrections().items():
+                    say(f"{sweep.method}: this version corrects {count:,} saved points: {reason}.")
+            cost = cost_range(self._ledger.seconds_left, self._ledger.seconds_spare)
             say(f"Computing {self._points:,} of {total:,} points. Estimated cost: {cost} of CPU time.")
             self._thread.start()
 
@@ -126,6 +131,7 @@ class _Progress(tqdm):
 
     def __init__(self, ledger: Ledger, link: Link, points: int) -> None:
         self.ledger, self.link, self.points = ledger, link, points
+        self.told, self.told_at = self._bounds(), time.monotonic()
         layout = "{percentage:3.0f}%|{bar}| {elapsed}, {remaining} left{postfix}"
         interval = 0.5 if sys.stderr.isatty() else 15.0
         super().__init__(
@@ -138,3 +144,14 @@ class _Progress(tqdm):
         done = self.points - ledger.unfinished
         self.set_postfix_str(f"{done:,}/{self.points:,} points, {self.link.threads} workers", refresh=False)
         self.update(ledger.seconds_done - self.n)
+        bounds = self._bounds()
+        has_moved = any(max(pair) > 2 * min(pair) for pair in zip(bounds, self.told, strict=True))
+        if has_moved and ledger.unfinished and time.monotonic() > self.told_at + _SECONDS_BETWEEN_ESTIMATES:
+            cost = cost_range(max(ledger.seconds_left, 0.0), ledger.seconds_spare)
+            say(f"Estimated cost by the rounds so far: {cost} of CPU time left.")
+            self.told, self.told_at = bounds, time.monotonic()
+
+    def _bounds(self) -> tuple[float, float]:
+        """Of the cost of the whole run."""
+        least = self.ledger.seconds_done + self.ledger.seconds_left
+        return least, least + self.ledger.seconds_spare

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from isep.methods.base import Swept
-from isep.sweep.records import Piece, key_of
+from isep.sweep.records import Piece, former_keys, key_of
 from isep.sweep.saved import Saved
-from isep.tally import BATCH
+from isep.tally import BATCH, Tally
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -21,17 +22,28 @@ _SECONDS_PER_PIECE = 0.25
 class Work:
     """One point on its way to its goal."""
 
-    __slots__ = ("expected", "failure", "gaps", "key", "outstanding", "point", "replicas", "seconds", "sweep")
+    __slots__ = (
+        "expected",
+        "failure",
+        "gaps",
+        "key",
+        "outstanding",
+        "point",
+        "replicas",
+        "seconds",
+        "spare",
+        "sweep",
+    )
 
     def __init__(self, sweep: Sweep, point: Any) -> None:
         self.sweep, self.point, self.key = sweep, point, key_of(point)
         self.replicas = 0
         """How many the current round asks for."""
-        self.expected = sweep.goal.expected_replicas(None)
+        self.expected = sweep.goal.expected_replicas()
         self.outstanding = 0
         """How many of this round's pieces are handed out."""
-        self.seconds = 0.0
-        """The estimated CPU time that is still needed."""
+        self.seconds = self.spare = 0.0
+        """The estimated CPU time that is still needed at least, and how much more it may be."""
         self.failure: str | None = None
         self.advance()
 
@@ -42,14 +54,19 @@ class Work:
             self.replicas, self.gaps = replicas, saved.gaps(self.key, replicas)
             if self.gaps or goal.rel_error is None:
                 break
-            each = saved.load(self.key, replicas).each
-            if goal.verdict(self.point, each):
+            estimate, tally = partial(self.sweep.method.estimate, self.point), self.load()
+            if goal.verdict(estimate, tally):
                 break
-            self.expected = goal.expected_replicas(each)
+            self.expected = goal.expected_replicas(estimate(tally), replicas)
         self.seconds = self._seconds_to_goal() if self.gaps else 0.0
+        fewest, most = self.expected
+        self.spare = self.cost(max(most - max(fewest, self.replicas), 0)) if self.gaps else 0.0
+
+    def load(self) -> Tally:
+        return self.sweep.saved.load(self.key, self.replicas, self.sweep.method.upgraded)
 
     def _seconds_to_goal(self) -> float:
-        missing = [*map(len, self.gaps), max(self.expected - self.replicas, 0)]
+        missing = [*map(len, self.gaps), max(self.expected[0] - self.replicas, 0)]
         begun = sum(self.cost(piece.size) * done for piece, done in self.sweep.saved.paused(self.key).items())
         return max(sum(map(self.cost, missing)) - begun, 0.0)
 
@@ -85,6 +102,15 @@ class Sweep:
     def seconds(self) -> float:
         return sum(work.seconds for work in self.works)
 
+    def corrections(self) -> Counter[str]:
+        """How many of the points to compute were saved by an earlier release, by what was wrong with them."""
+        reasons = (
+            next((reason for key, reason in former_keys(work.point) if key in self.saved), None)
+            for work in self.queue
+            if work.key not in self.saved
+        )
+        return Counter(filter(None, reasons))
+
     def failures(self) -> list[tuple[Work, str]]:
         """Each failed point, with its name and its cause."""
         return [
@@ -95,13 +121,13 @@ class Sweep:
 
     def dataset(self) -> xr.Dataset:
         return self.method.dataset(
-            [
-                None
-                if work.failure
-                else self.method.row(work.point, self.saved.load(work.key, work.replicas))
-                for work in self.works
-            ]
+            [None if work.failure else self.method.row(work.point, work.load()) for work in self.works]
         )
+
+
+def cost_range(seconds: float, spare: float) -> str:
+    low, high = duration(seconds), duration(seconds + spare)
+    return low if low == high else f"{low} to {high}"
 
 
 def duration(seconds: float) -> str:

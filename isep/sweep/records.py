@@ -9,12 +9,13 @@ import mmap
 import struct
 import zlib
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import msgpack
 import numpy as np
 
-from isep.tally import Arrays, Point
+from isep.tally import Arrays, Correction, Point
 
 _MARKER = b"\x89isep\x01"
 _CHECKSUM = struct.Struct("<I")
@@ -31,8 +32,21 @@ class Piece(NamedTuple):
 
 
 def key_of(point: Point) -> bytes:
-    corrections = "".join(f"+{each.name}" for each in point.CORRECTIONS if each.applies(point))
-    return hashlib.sha256(f"{point.identity}@{point.VERSION}{corrections}".encode()).digest()[:16]
+    return _key(point, point.VERSION, [each for each in point.CORRECTIONS if each.applies(point)])
+
+
+def former_keys(point: Point) -> Iterator[tuple[bytes, str]]:
+    """The keys under which earlier releases saved this point, newest first, with what was wrong."""
+    corrections = [each for each in point.CORRECTIONS if each.applies(point)]
+    for known in reversed(range(len(corrections))):
+        yield _key(point, point.VERSION, corrections[:known]), corrections[known].reason
+    for version, known in product(range(1, point.VERSION), range(len(corrections) + 1)):
+        yield _key(point, version, corrections[:known]), "their algorithm has been corrected"
+
+
+def _key(point: Point, version: int, corrections: Sequence[Correction]) -> bytes:
+    names = "".join(f"+{each.name}" for each in corrections)
+    return hashlib.sha256(f"{point.identity}@{version}{names}".encode()).digest()[:16]
 
 
 def encode(piece: Piece, groups: Sequence[Arrays]) -> bytes:

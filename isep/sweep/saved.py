@@ -5,7 +5,7 @@ import os
 import time
 import uuid
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -43,13 +43,16 @@ class Saved:
             with suppress(OSError):
                 self._note_paused(file.read_bytes())
 
+    def __contains__(self, key: bytes) -> bool:
+        return key in self._places
+
     def gaps(self, key: bytes, replicas: int) -> list[range]:
         """Which of the first `replicas` replicas are still to do."""
         chain = self._chain(key, replicas)
         starts, stops = [0, *(p.first + p.size for p in chain)], [*(p.first for p in chain), replicas]
         return [range(start, stop) for start, stop in zip(starts, stops, strict=True) if start < stop]
 
-    def load(self, key: bytes, replicas: int) -> tally.Tally:
+    def load(self, key: bytes, replicas: int, upgraded: Callable[[tally.Tally], tally.Tally]) -> tally.Tally:
         parts = []
         for place in self._chain(key, replicas):
             with place.file.open("rb", buffering=0) as stream:
@@ -59,7 +62,7 @@ class Saved:
                 raise IsepError(
                     f"{place.file} was damaged during this run. Run again to replace what is lost"
                 )
-            parts.append(tally.Tally(*records.decode(record)))
+            parts.append(upgraded(tally.Tally(*records.decode(record))))
         return tally.join(parts)
 
     def add(self, finished: Sequence[tuple[Piece, bytes]]) -> None:

@@ -75,6 +75,23 @@ def fastest_wave(model: Model, left: float, right: float) -> float:
     return float(bound)
 
 
+def diffusivity(model: Model, left: float, right: float) -> float:
+    """The fastest spreading, as sites² per time, of a wave in either state or between them.
+
+    It is 2D = (r* + l*) I² z / (ρ² σ_w²), and for the first particle on an empty road (r* + l*) I².
+    """
+    upstream, downstream = (left, right) if model.drive > 0 else (right, left)
+    rho, speed = _upstream_family(model, upstream, downstream, states=201)
+    # σ_w² = I z d(1/ρ)/dz, so 2D ∝ |dz/dρ|. Deep wells have steep steps, of which the mean is what counts.
+    rise, run = np.abs(np.diff(speed)), np.abs(np.diff(rho))
+    slopes = [
+        up.sum() / along.sum()
+        for up, along in ((rise, run), (rise[:9], run[:9]), (rise[-9:], run[-9:]))
+        if along.sum() > 1e-9
+    ]
+    return (model.right + model.left) * max([model.jump**2, *(slope / abs(model.drive) for slope in slopes)])
+
+
 def _upstream_family(
     model: Model, upstream: float, downstream: float, states: int = _STATES
 ) -> tuple[Floats, Floats]:

@@ -11,12 +11,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from isep import theory
+from isep import errorbars, theory
 from isep.errors import IsepError
 from isep.kmc import plan
 from isep.kmc.engine import Engine
 from isep.kmc.ensemble import Ensemble
-from isep.kmc.estimates import standard_error
 from isep.kmc.rings import Rings, stream
 from isep.model import Model
 from isep.numerics.series import Floats, Ints
@@ -29,6 +28,8 @@ MAX_BINS = 20_000
 _CLOSING_HEADWAY = 2**30
 _WIDEST_WITH_OWN_RATE = 2**20
 _BURN_IN = 2000
+_FEWEST_SPREADS, _AMPLE_SPREADS = 2.5, 5.0  # diffusion lengths between the fastest wave and the window's edge
+_LEAST_ERROR = 3  # particles: a bin in which nothing was seen to vary may still be off by a few
 
 
 def default_bin(model: Model) -> float:
@@ -47,7 +48,13 @@ class Road:
     seed: int
 
     VERSION: ClassVar[int] = Ensemble.VERSION
-    CORRECTIONS: ClassVar[tuple[Correction, ...]] = ()
+    CORRECTIONS: ClassVar[tuple[Correction, ...]] = (
+        Correction(
+            "diffusion",
+            "their window left no room for diffusion, and cut the profile",
+            lambda road: road._half_bins != road._half_bins_without_diffusion,
+        ),
+    )
 
     def check(self) -> None:
         prediction.check_step(self.model, self.left, self.right)
@@ -108,16 +115,20 @@ class Road:
         """The variables of one point of the `waves` store."""
         flux = tally.each["crossings"] / self.time
         replicas, sites = len(flux), np.diff(self._edges)
-        mean = tally.summed["counts"] / replicas
-        variance = np.maximum(tally.summed["squares"] - replicas * mean**2, 0) / (replicas - 1)
-        density, error = mean / sites, np.sqrt(variance / replicas) / sites
-        width = sites / self.time
+        counts, width = tally.summed["counts"], sites / self.time
+        scatter = np.maximum(tally.summed["squares"] - counts * (counts / replicas), 0)
+        spread = np.sqrt(scatter / (replicas - 1) / replicas) / sites
+        density = counts / replicas / sites
+        error = np.maximum(spread, _LEAST_ERROR / (replicas * sites)) * errorbars.for_few(replicas - 1)
+        flux_error = self._flux_error(tally.each["crossings"])
+        is_whole = (np.abs(density[[0, -1]] - (self.left, self.right)) < 6 * error[[0, -1]]).all()
         point = {
             "density": density,
             "density_stderr": error,
             "flux": flux.mean(),
-            "flux_stderr": standard_error(flux),
-            "distance_noise": math.sqrt(2 / math.pi) * (error * width).sum(),
+            "flux_stderr": flux_error,
+            "status": "ok" if flux_error >= 0 and is_whole else "unresolved",
+            "distance_noise": math.sqrt(2 / math.pi) * (spread * width).sum(),
             "replicas": replicas,
             "cpu_seconds": float(tally.summed["cpu_seconds"]),
         }
@@ -127,10 +138,28 @@ class Road:
             point[f"distance_{name}"] = (np.abs(density - profile.density) * width).sum()
         return point
 
+    def _flux_error(self, crossings: Ints) -> float:
+        behind, ahead = (self.left, self.right) if self.model.drive > 0 else (self.right, self.left)
+        if min(self.model.right, self.model.left) == 0 and (behind == 0 or ahead == 1):
+            return 0.0  # no particle can cross
+        return (
+            errorbars.of_mean(crossings / self.time) if errorbars.enough_active(abs(crossings)) else math.nan
+        )
+
+    @cached_property
+    def _fastest(self) -> float:
+        return prediction.fastest_wave(self.model, self.left, self.right)
+
+    @property
+    def _half_bins_without_diffusion(self) -> int:
+        return math.ceil(1.25 * max(self._fastest, abs(self.model.drive) / 2) / self.bin)
+
     @cached_property
     def _half_bins(self) -> int:
-        fastest = prediction.fastest_wave(self.model, self.left, self.right)
-        return math.ceil(1.25 * max(fastest, abs(self.model.drive) / 2) / self.bin)
+        spread = math.sqrt(prediction.diffusivity(self.model, self.left, self.right) / self.time)
+        if (self._half_bins_without_diffusion + 0.5) * self.bin >= self._fastest + _FEWEST_SPREADS * spread:
+            return self._half_bins_without_diffusion
+        return math.ceil((self._fastest + _AMPLE_SPREADS * spread) / self.bin)
 
     @property
     def _edges(self) -> Ints:

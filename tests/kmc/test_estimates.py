@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -6,6 +8,7 @@ import isep
 from isep import tally
 from isep.kmc import estimates, simulate
 from isep.kmc.ensemble import Ensemble
+from isep.kmc.goal import Goal
 from tests import oracle
 
 MODEL1 = isep.Model(2, isep.Contact(0.5))
@@ -56,15 +59,11 @@ def test_a_ring_that_cannot_move_is_frozen(N, start):
     assert (run.status, run.current, run.current_stderr, run.current_exact) == ("frozen", 0, 0, 0)
 
 
-def test_one_replica_has_no_error_bar():
-    assert simulate(MODEL1, 30, 100, time=10, replicas=1).status == "unresolved"
-
-
 def run_to_goal(ensemble, goal):
     batches = []
     for size in goal.rounds():
         batches += [ensemble.compute(first, 16, None, np.inf) for first in range(16 * len(batches), size, 16)]
-        if verdict := goal.verdict(ensemble, tally.join(batches).each):
+        if verdict := goal.verdict(partial(estimates.current, ensemble), tally.join(batches)):
             return verdict, estimates.summarise(ensemble, tally.join(batches))
 
 
@@ -72,7 +71,7 @@ def test_stopping_at_an_error_bar_keeps_it_honest():
     z = []
     for seed in range(300):
         verdict, point = run_to_goal(
-            Ensemble(MODEL1, 12, 30, "gibbs", 20.0, 0.0, seed, 4, "auto"), estimates.Goal(4096, 0.02)
+            Ensemble(MODEL1, 12, 30, "gibbs", 20.0, 0.0, seed, 4, "auto"), Goal(4096, 0.02)
         )
         assert verdict == "rel_error"
         assert point["current_stderr"] <= 0.02 * point["current"]
@@ -83,9 +82,19 @@ def test_stopping_at_an_error_bar_keeps_it_honest():
 
 def test_frozen_sectors_do_not_meet_an_error_bar():
     verdict, point = run_to_goal(
-        Ensemble(isep.Model(4), 392, 400, "gibbs", 10.0, 0.0, 1, 4, "auto"), estimates.Goal(256, 0.1)
+        Ensemble(isep.Model(4), 392, 400, "gibbs", 10.0, 0.0, 1, 4, "auto"), Goal(256, 0.1)
     )
     assert (verdict, point["status"], point["replicas"]) == ("max_replicas", "unresolved", 256)
+
+
+def test_a_goal_is_not_met_by_missing_the_sectors_that_matter():
+    """Two particles on 100 sites with I = 50: all sectors but one in 50 have the same current."""
+    exact = oracle.mean_current(lambda g: 1.0, 50, *oracle.enumerate_ring(lambda g: 1.0, 2, 100))
+    for seed in range(30):
+        ensemble = Ensemble(isep.Model(50), 2, 100, "gibbs", 1e4, 0.0, seed, 4, "auto")
+        _, point = run_to_goal(ensemble, Goal(256, 0.01))
+        assert point["status"] == "ok"
+        assert abs(point["current"] - exact) < oracle.Z_LIMIT * point["current_stderr"]
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 import pytest
-from scipy.linalg import expm
 
 import isep
 from isep.kmc import simulate
@@ -17,18 +16,8 @@ MODEL1 = isep.Model(2, isep.Contact(0.5))
 
 def transient(kind, jump, rates, start, time):
     """The mean net number of hops by then, from the master equation."""
-    w, N, L = oracle.weight(kind, jump), len(start), sum(start)
-    states, _ = oracle.enumerate_ring(w, N, L)
-    index = {state: k for k, state in enumerate(states)}
-    generator = np.zeros((len(states) + 1,) * 2)  # the last column integrates the drift
-    for state, i in ((state, i) for state in states for i in range(N) if state[i] > jump):
-        for bare, way in zip(rates, (1, -1), strict=True):
-            moved = list(state)
-            moved[i] -= jump
-            moved[(i - way) % N] += jump
-            rate = bare * w(state[i] - jump) / w(state[i])
-            generator[index[state], [index[tuple(moved)], index[state], -1]] += rate, -rate, way * rate
-    return expm(generator * time)[index[start], -1]
+    states, generator, drift = oracle.master_equation(oracle.weight(kind, jump), jump, rates, start)
+    return oracle.integral(generator, drift, time)[states.index(start)]
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
@@ -124,16 +113,14 @@ def test_the_histogram_and_the_largest_headway(kernel):
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_the_variance_of_derrida_evans_and_mukamel(kernel):
     N, L = 6, 20
-    known = L * N * (L - N) * math.comb(2 * L, 2 * N) / ((L - 1) * (2 * L - 1) * math.comb(L, N) ** 2)
+    known = oracle.tasep_hop_variance(N, L)
     run = simulate(isep.Model(1), N, L, time=1000, replicas=2048, seed=5, kernel=kernel)
     assert abs(run.hop_variance - known) < oracle.Z_LIMIT * run.hop_variance_stderr < 0.15 * known
 
 
 def test_the_variance_leaves_out_the_spread_between_sectors():
     """With no potential, a sector of I = 2 is a TASEP with M empty sites. Here M is 3 or 2, and N is 2."""
-    known = [
-        L * 2 * (L - 2) * math.comb(2 * L, 4) / ((L - 1) * (2 * L - 1) * math.comb(L, 2) ** 2) for L in (5, 4)
-    ]
+    known = [oracle.tasep_hop_variance(2, L) for L in (5, 4)]
     run = simulate(isep.Model(2), 2, 8, time=2000, replicas=2048, seed=6)
     assert abs(run.hop_variance - np.dot(known, [4 / 7, 3 / 7])) < oracle.Z_LIMIT * run.hop_variance_stderr
 

@@ -31,7 +31,7 @@ def _scramble(z: np.uint64) -> np.uint64:
 @inlined
 def observe(rings: Rings, replica: int, headways: Any) -> None:
     """End a window: count the headways, and note the largest."""
-    histogram, largest = rings.histogram, 0
+    histogram, largest = rings.histogram[replica], 0
     for headway in headways:
         histogram[np.uint64(min(headway, len(histogram)) - 1)] += 1
         largest = max(largest, headway)

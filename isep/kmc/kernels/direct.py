@@ -23,16 +23,16 @@ def prepare(model: Model, rates: Floats) -> Tables:
     return Tables(model.right * rates, model.left * rates, model.jump)
 
 
-def advance(rings: Rings, tables: Tables, last_window: int, span: float, budget: int) -> bool:
+def advance(rings: Rings, tables: Tables, last_window: int, span: Floats, budget: int) -> bool:
     for replica, headways in enumerate(rings.headways):
         for window in range(rings.window[replica], last_window):
             if budget <= 0:
                 return False
             rng = np.random.default_rng([*rings.keys[replica].tolist(), window])
-            hops, left_hops = _play(headways, tables, span, rng)
+            hops, left_hops = _play(headways, tables, span[replica], rng)
             rings.hops[replica] += hops
             rings.left_hops[replica] += left_hops
-            np.add.at(rings.histogram, np.minimum(headways, len(rings.histogram)) - 1, 1)
+            np.add.at(rings.histogram[replica], np.minimum(headways, rings.histogram.shape[1]) - 1, 1)
             rings.largest[replica] += headways.max()
             rings.window[replica] += 1
             budget -= (hops + 1) * len(headways)

@@ -73,13 +73,12 @@ def prepare(model: Model, rates: Floats) -> Tables:
 
 
 @Kernel
-def advance(rings: Rings, tables: Tables, last_window: int, span: float, budget: int) -> bool:
+def advance(rings: Rings, tables: Tables, last_window: int, span: Floats, budget: int) -> bool:
     replicas, N = rings.headways.shape
     headway, scratch = _rows(N), _rows(4)
     work = (headway, _rows(N), _rows(N), _sweep_order(N))
     # Rows run the way that empty sites move, which is against the particles.
     ordered = rings.headways[:, :: 1 if tables.leftwards else -1]
-    horizon = np.float32(_TIME_ZERO * math.exp(-span * tables.tick_rate)).view(np.int32)
     # Every vector goes equally far, so that a pause can be resumed with another number of lanes.
     stop = min(last_window, rings.window[0] + 1 + budget // (N * TICKS_PER_WINDOW))
 
@@ -88,6 +87,10 @@ def advance(rings: Rings, tables: Tables, last_window: int, span: float, budget:
         for i in range(N):
             for lane in range(LANES):
                 headway[i, lane] = ordered[first + lane, i] if lane < used else 1
+        for lane in range(LANES):
+            ticks = span[first + min(lane, used - 1)] * tables.tick_rate
+            scratch[0, lane] = np.float32(_TIME_ZERO * math.exp(-ticks)).view(np.int32)
+        horizon = load(scratch, 0)
         for window in range(rings.window[first], stop):
             for lane in range(used):
                 for word in range(4):
@@ -107,7 +110,7 @@ def advance(rings: Rings, tables: Tables, last_window: int, span: float, budget:
 
 
 @inlined
-def _play_window(work: Any, tables: Tables, generator: Any, horizon: int) -> Any:
+def _play_window(work: Any, tables: Tables, generator: Any, horizon: Any) -> Any:
     """Play every tick before the horizon. Clocks have no memory, so each window starts them afresh."""
     headway, clock, dice, _ = work
     for i in range(len(headway)):
@@ -128,11 +131,11 @@ def _play_window(work: Any, tables: Tables, generator: Any, horizon: int) -> Any
 
 
 @inlined
-def _sweeps(work: Any, tables: Tables, generator: Any, horizon: int, two_way: bool, table_size: int) -> Any:
+def _sweeps(work: Any, tables: Tables, generator: Any, horizon: Any, two_way: bool, table_size: int) -> Any:
     """Headway i gives to i + 1, or on a hop to the left to i − 1. A `table_size` of 0 means equal rates."""
     headway, clock, dice, order = work
     N, jump = len(headway), tables.jump
-    hops, left_hops, earliest = fill(0), fill(0), fill(horizon)
+    hops, left_hops, earliest = fill(0), fill(0), horizon
     while any_lane(earliest >= horizon):
         earliest = fill(0)
         for turn in range(N):

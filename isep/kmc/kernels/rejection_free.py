@@ -44,7 +44,7 @@ def prepare(model: Model, rates: Floats) -> Tables:
 
 
 @Kernel
-def advance(rings: Rings, tables: Tables, last_window: int, span: float, budget: int) -> bool:
+def advance(rings: Rings, tables: Tables, last_window: int, span: Floats, budget: int) -> bool:
     """A leg ends with its window or after a fixed number of steps, so pauses never change a run."""
     replicas, N = rings.headways.shape
     lists = len(tables.rate)
@@ -53,7 +53,7 @@ def advance(rings: Rings, tables: Tables, last_window: int, span: float, budget:
         while rings.window[replica] < last_window:
             if budget <= 0:
                 return False
-            budget -= N + _play_leg(rings, replica, tables, span, work)
+            budget -= N + _play_leg(rings, replica, tables, span[replica], work)
     return True
 
 
