@@ -49,7 +49,9 @@ def waves(stores: Mapping[str, xr.Dataset]) -> Figure:
         bottom, top = axes.get_ylim()
         axes.set_ylim(bottom, top + 0.2 * (top - bottom))  # room for the legend
         jump = f"{float(wave.rho_left):.3g} → {float(wave.rho_right):.3g}"
-        style.title(axes, number, f"{heading}\n{style.plain(step)}: {jump}")
+        status = wave.status.values.item()
+        mark = "" if status == "ok" else f"\n({status})"
+        style.title(axes, number, f"{heading}\n{style.plain(step)}: {jump}{mark}")
     keys = [
         ("simulated", GREY, "-", 2.6),
         ("two fields", COLOURS[0], "-", 1),

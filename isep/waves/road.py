@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from isep import errorbars, theory
+from isep import theory
 from isep.errors import IsepError
 from isep.kmc import plan
 from isep.kmc.engine import Engine
@@ -21,7 +21,7 @@ from isep.model import Model
 from isep.numerics.series import Floats, Ints
 from isep.tally import Arrays, Correction, Paused, Tally
 from isep.values import real
-from isep.waves import prediction
+from isep.waves import estimates, prediction
 
 MAX_PARTICLES = 2 * 10**6
 MAX_BINS = 20_000
@@ -29,7 +29,7 @@ _CLOSING_HEADWAY = 2**30
 _WIDEST_WITH_OWN_RATE = 2**20
 _BURN_IN = 2000
 _FEWEST_SPREADS, _AMPLE_SPREADS = 2.5, 5.0  # diffusion lengths between the fastest wave and the window's edge
-_LEAST_ERROR = 3  # particles: a bin in which nothing was seen to vary may still be off by a few
+_EDGE_BY_CHANCE = 6.0  # error bars between an outermost bin and the density of its side
 
 
 def default_bin(model: Model) -> float:
@@ -113,23 +113,19 @@ class Road:
 
     def summarise(self, tally: Tally) -> dict[str, Any]:
         """The variables of one point of the `waves` store."""
-        flux = tally.each["crossings"] / self.time
-        replicas, sites = len(flux), np.diff(self._edges)
-        counts, width = tally.summed["counts"], sites / self.time
-        scatter = np.maximum(tally.summed["squares"] - counts * (counts / replicas), 0)
-        spread = np.sqrt(scatter / (replicas - 1) / replicas) / sites
-        density = counts / replicas / sites
-        error = np.maximum(spread, _LEAST_ERROR / (replicas * sites)) * errorbars.for_few(replicas - 1)
-        flux_error = self._flux_error(tally.each["crossings"])
-        is_whole = (np.abs(density[[0, -1]] - (self.left, self.right)) < 6 * error[[0, -1]]).all()
+        width = np.diff(self._edges) / self.time
+        density, plain, error = self.profile(tally)
+        flux, flux_error = self.flux(tally)
+        ends = [0, -1]
+        is_whole = (np.abs(density[ends] - (self.left, self.right)) < _EDGE_BY_CHANCE * error[ends]).all()
         point = {
             "density": density,
             "density_stderr": error,
-            "flux": flux.mean(),
+            "flux": flux,
             "flux_stderr": flux_error,
             "status": "ok" if flux_error >= 0 and is_whole else "unresolved",
-            "distance_noise": math.sqrt(2 / math.pi) * (spread * width).sum(),
-            "replicas": replicas,
+            "distance_noise": math.sqrt(2 / math.pi) * (plain * width).sum(),
+            "replicas": tally.replicas,
             "cpu_seconds": float(tally.summed["cpu_seconds"]),
         }
         for name, predict in (("scalar", prediction.scalar_law), ("two_field", prediction.two_field)):
@@ -138,13 +134,30 @@ class Road:
             point[f"distance_{name}"] = (np.abs(density - profile.density) * width).sum()
         return point
 
-    def _flux_error(self, crossings: Ints) -> float:
+    def profile(self, tally: Tally) -> tuple[Floats, Floats, Floats]:
+        """The density in each bin, its plain standard error, and its error bar."""
+        counts, replicas, sites = tally.summed["counts"], tally.replicas, np.diff(self._edges)
+        density = counts / replicas / sites
+        plain = estimates.standard_errors(counts, tally.summed["squares"], replicas) / sites
+        clump_share, blurred_bins = np.minimum(self._clump / sites, 1), math.ceil(self._spread / self.bin)
+        return density, plain, estimates.density_errors(density, plain, replicas, clump_share, blurred_bins)
+
+    def flux(self, tally: Tally) -> tuple[float, float]:
+        """Through the origin, with its error bar."""
+        crossings = tally.each["crossings"]
         behind, ahead = (self.left, self.right) if self.model.drive > 0 else (self.right, self.left)
-        if min(self.model.right, self.model.left) == 0 and (behind == 0 or ahead == 1):
-            return 0.0  # no particle can cross
-        return (
-            errorbars.of_mean(crossings / self.time) if errorbars.enough_active(abs(crossings)) else math.nan
-        )
+        none_can_cross = min(self.model.right, self.model.left) == 0 and (behind == 0 or ahead == 1)
+        error = 0.0 if none_can_cross else estimates.crossings_error(crossings) / self.time
+        return float((crossings / self.time).mean()), error
+
+    @cached_property
+    def _clump(self) -> float:
+        return max(estimates.clump_size(self.model, rho) for rho in (self.left, self.right))
+
+    @cached_property
+    def _spread(self) -> float:
+        """The diffusion length, in x/t."""
+        return math.sqrt(prediction.diffusivity(self.model, self.left, self.right) / self.time)
 
     @cached_property
     def _fastest(self) -> float:
@@ -156,10 +169,10 @@ class Road:
 
     @cached_property
     def _half_bins(self) -> int:
-        spread = math.sqrt(prediction.diffusivity(self.model, self.left, self.right) / self.time)
-        if (self._half_bins_without_diffusion + 0.5) * self.bin >= self._fastest + _FEWEST_SPREADS * spread:
-            return self._half_bins_without_diffusion
-        return math.ceil((self._fastest + _AMPLE_SPREADS * spread) / self.bin)
+        narrow = self._half_bins_without_diffusion
+        if (narrow + 0.5) * self.bin >= self._fastest + _FEWEST_SPREADS * self._spread:
+            return narrow
+        return math.ceil((self._fastest + _AMPLE_SPREADS * self._spread) / self.bin)
 
     @property
     def _edges(self) -> Ints:
