@@ -111,3 +111,36 @@ def test_weighted_fits_have_honest_errors():
     oracle.assert_standard_normal([(each.c1.value - 0.5) / each.c1.error for each in fits])
     oracle.assert_standard_normal([each.offset.value / each.offset.error for each in fits])
     assert fits[0].c1.error < 0.003  # unweighted, the noisy size alone would make it 0.03
+
+
+def test_an_exponent_that_could_be_anything_is_below_noise():
+    L = np.array([100.0, 130, 170])
+    result = approach.fit_noisy(L, 0.005 * (L / 130) ** -0.41 / 1.3, np.full(3, 9e-4), 0.5)
+    assert result.status == "below_noise"
+    assert np.isnan(result.exponent.value)
+    assert abs(result.c1.value - 0.5) < result.c1.error
+
+
+def test_no_noisy_fit_reports_a_number_that_its_error_does_not_cover():
+    """Higher orders of any size, which the fits leave out."""
+    rng, statuses = np.random.default_rng(2), []
+    for _ in range(1500):
+        L = 10 * rng.uniform(1.3, 3) ** np.arange(rng.integers(3, 7))
+        error = 10 ** rng.uniform(-6, -2) * np.ones_like(L)
+        c2, c3 = rng.normal(size=2) * 10 ** rng.uniform(-1, (1, 2))
+        result = approach.fit_noisy(L, 0.5 / L + c2 / L**2 + c3 / L**3 + rng.normal(0, error), error, 0.5)
+        statuses.append(result.status)
+        if result.status == "ok":
+            assert abs(result.exponent.value - 1) <= 4 * result.exponent.error <= 1
+        if result.status in ("ok", "below_noise"):
+            assert abs(result.c1.value - 0.5) <= 4 * result.c1.error
+            assert abs(result.offset.value) <= 4 * result.offset.error
+    assert statuses.count("ok") > 300
+    assert statuses.count("below_noise") > 30
+
+
+def test_only_points_that_are_ok_enter_a_fit():
+    stores = stores_of({"I": 1, "rho": 0.3, "kmc": {"L": [20, 40, 80], "time": 50, "replicas": 32}})
+    assert convergence.dataset(stores).status.item() != "too_few_sizes"
+    stores["kmc"].status.loc[{"L": 40}] = "unresolved"
+    assert convergence.dataset(stores).status.item() == "too_few_sizes"

@@ -88,8 +88,9 @@ def fit_noisy(L: Floats, deviation: Floats, error: Floats, c1_theory: float) -> 
     clear = np.abs(deviation) > _SIGNIFICANT * error
     freedom = len(L) - 2
     fits = misfit < freedom + _CONSISTENT * math.sqrt(2 * freedom) + 6
+    no_exponent = Fit("below_noise", c1=c1, offset=offset)
     if clear.sum() < FEWEST_SIZES:
-        return Fit("below_noise", c1=c1, offset=offset) if fits else Fit("pre_asymptotic")
+        return no_exponent if fits and _agrees(no_exponent, c1_theory) else Fit("pre_asymptotic")
     L, deviation, error = L[clear], deviation[clear], error[clear]
     logs = (np.log(np.abs(deviation)), np.abs(error / deviation))
     plain, bent = _regress(_power_law(L)[:, :2], *logs)[0], _regress(_power_law(L), *logs)[0]
@@ -97,8 +98,8 @@ def fit_noisy(L: Floats, deviation: Floats, error: Floats, c1_theory: float) -> 
     fit = _judged(
         Fit("ok", exponent, c1, offset), L, deviation, error, c1_theory, _CONSISTENT * plain.error, fits
     )
-    is_vague = fit.status == "ok" and not exponent.error <= _LOOSEST_EXPONENT
-    return Fit("below_noise", c1=c1, offset=offset) if is_vague else fit
+    is_vague = fit.status == "ok" and not fit.exponent.error <= _LOOSEST_EXPONENT
+    return no_exponent if is_vague else fit
 
 
 def _judged(
@@ -106,18 +107,27 @@ def _judged(
 ) -> Fit:
     """In the asymptotic regime one term leads: c1/L, or where that vanishes, c2/L².
 
-    The closed form of c1 only decides whether the regime is reached. It does not enter the estimates.
+    The closed form decides whether the regime is reached, and may widen an error. It moves no estimate.
     """
     one_sign = abs(np.sign(deviation).sum()) == len(deviation)
     exponent = fit.exponent if one_sign else Estimate()
     leading, size = c1_theory / L[-1], abs(deviation[-1])
     allowed = (1 - _LEADING_SHARE) * size + _CONSISTENT * error[-1]
     regimes = {1: abs(deviation[-1] - leading) <= allowed, 2: abs(leading) <= allowed}
-    has_regime = any(
-        holds and abs(exponent.value - p) <= _EXPONENT_SLACK + slack for p, holds in regimes.items()
+    miss = min((abs(exponent.value - p) for p, holds in regimes.items() if holds), default=math.inf)
+    if not (sound and miss <= _EXPONENT_SLACK + slack and _agrees(fit, c1_theory)):
+        return Fit("pre_asymptotic", exponent)
+    # The fits that give the exponent's error can agree by chance, while higher orders shift them all.
+    is_too_sure = miss > _CONSISTENT * exponent.error
+    return fit._replace(exponent=Estimate(exponent.value, miss)) if is_too_sure else fit
+
+
+def _agrees(fit: Fit, c1_theory: float) -> bool:
+    """If not, the orders that were left out of the fit outweigh its errors."""
+    return all(
+        abs(estimate.value - expected) <= _CONSISTENT * estimate.error
+        for estimate, expected in ((fit.c1, c1_theory), (fit.offset, 0.0))
     )
-    agrees = abs(fit.c1.value - c1_theory) <= _CONSISTENT * fit.c1.error
-    return fit if sound and has_regime and agrees else Fit("pre_asymptotic", exponent)
 
 
 def _regress(columns: Floats, y: Floats, sigma: Floats) -> tuple[Estimate, float]:

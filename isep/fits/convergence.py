@@ -59,7 +59,7 @@ def _fits(method: str, rings: xr.Dataset, theory: xr.Dataset) -> list[Fit]:
             return [Fit("no_gibbs_start")] * count
         rings = rings.sel(start="gibbs")
     error = rings.current_stderr if method == "kmc" else _ROUNDING * abs(rings.current)
-    usable = (error > 0) & (rings.N > 0) & (rings.N < rings.L)  # NaN is not above 0
+    usable = (rings.status == "ok") & (error > 0) & (rings.N > 0) & (rings.N < rings.L)
     # Rounding N may also have crossed the critical density.
     usable = usable & (rings.c1_limit.isnull() == theory.c1.isnull())
     series = [
