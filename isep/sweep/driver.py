@@ -13,14 +13,16 @@ from tqdm import tqdm
 import isep
 from isep.cluster.link import Link, wrong_version
 from isep.errors import IsepError
-from isep.sweep import task
+from isep.sweep import cost, task
 from isep.sweep.ledger import Ledger
-from isep.sweep.plan import Sweep, cost_range
+from isep.sweep.plan import Sweep
 
 INTERRUPTED = "interrupted. Finished work is saved, and the same command goes on from there"
 _POLL_SECONDS = 0.1
 _SHORTEST_TASK = 0.1
 _SECONDS_BETWEEN_ESTIMATES = 5.0
+_POINTS_ESTIMATED_PER_SECOND = 20_000
+_MOST_NAMED_CORRECTIONS = 5
 _TASKS_PER_SECOND = 50
 """On a large cluster tasks grow until no more than this many pass the scheduler."""
 
@@ -39,10 +41,10 @@ class Driver:
         if self._points:
             total = sum(len(sweep.works) for sweep in sweeps)
             for sweep in sweeps:
-                for reason, count in sweep.corrections().items():
-                    say(f"{sweep.method}: this version corrects {count:,} saved points: {reason}.")
-            cost = cost_range(self._ledger.seconds_left, self._ledger.seconds_spare)
-            say(f"Computing {self._points:,} of {total:,} points. Estimated cost: {cost} of CPU time.")
+                for reason, numbers in sweep.corrections().items():
+                    say(_corrected(sweep, reason, numbers))
+            needed = _cost_left(self._ledger)
+            say(f"Computing {self._points:,} of {total:,} points. Estimated cost: {needed} of CPU time.")
             self._thread.start()
 
     def wait(self, sweep: Sweep) -> None:
@@ -126,12 +128,24 @@ def say(message: str) -> None:
     tqdm.write(message, file=sys.stderr)
 
 
+def _corrected(sweep: Sweep, reason: str, numbers: Sequence[int]) -> str:
+    names = [sweep.method.label(number) for number in numbers[:_MOST_NAMED_CORRECTIONS]]
+    if len(numbers) > len(names):
+        names.append(f"and {len(numbers) - len(names):,} more")
+    share = f"{len(numbers):,} of {len(sweep.works):,}"
+    return "\n  ".join([f"{sweep.method}: this version corrects {share} points, because {reason}:", *names])
+
+
+def _cost_left(ledger: Ledger) -> cost.Range:
+    return cost.still_needed(work for sweep in ledger.sweeps for work in sweep.works)
+
+
 class _Progress(tqdm):
     """Counts estimated CPU time, so that the time left is right when points differ in cost."""
 
     def __init__(self, ledger: Ledger, link: Link, points: int) -> None:
         self.ledger, self.link, self.points = ledger, link, points
-        self.told, self.told_at = self._bounds(), time.monotonic()
+        self.told, self.estimated_at = _cost_left(ledger), time.monotonic()
         layout = "{percentage:3.0f}%|{bar}| {elapsed}, {remaining} left{postfix}"
         interval = 0.5 if sys.stderr.isatty() else 15.0
         super().__init__(
@@ -144,14 +158,13 @@ class _Progress(tqdm):
         done = self.points - ledger.unfinished
         self.set_postfix_str(f"{done:,}/{self.points:,} points, {self.link.threads} workers", refresh=False)
         self.update(ledger.seconds_done - self.n)
-        bounds = self._bounds()
-        has_moved = any(max(pair) > 2 * min(pair) for pair in zip(bounds, self.told, strict=True))
-        if has_moved and ledger.unfinished and time.monotonic() > self.told_at + _SECONDS_BETWEEN_ESTIMATES:
-            cost = cost_range(max(ledger.seconds_left, 0.0), ledger.seconds_spare)
-            say(f"Estimated cost by the rounds so far: {cost} of CPU time left.")
-            self.told, self.told_at = bounds, time.monotonic()
+        if self.told.least < self.told.most and ledger.unfinished:
+            self._renew_estimate()
 
-    def _bounds(self) -> tuple[float, float]:
-        """Of the cost of the whole run."""
-        least = self.ledger.seconds_done + self.ledger.seconds_left
-        return least, least + self.ledger.seconds_spare
+    def _renew_estimate(self) -> None:
+        pause = max(_SECONDS_BETWEEN_ESTIMATES, self.points / _POINTS_ESTIMATED_PER_SECOND)
+        if time.monotonic() >= self.estimated_at + pause:
+            needed, self.estimated_at = _cost_left(self.ledger), time.monotonic()
+            if needed.differs_from(self.told):
+                say(f"Estimated cost by the rounds so far: {needed} of CPU time left.")
+                self.told = needed

@@ -17,8 +17,6 @@ class Ledger:
         self.urgent: set[Sweep] = set()
         """The sweeps that a job is waiting for."""
         self.seconds_done, self.seconds_left = 0.0, sum(sweep.seconds for sweep in sweeps)
-        self.seconds_spare = sum(work.spare for sweep in sweeps for work in sweep.queue)
-        """How much more than `seconds_left` the points with a `rel_error` may need."""
         self._ready: deque[Piece] = deque()
         self._alone: set[Piece] = set()
         self._suspects: deque[Piece] = deque()
@@ -103,10 +101,8 @@ class Ledger:
 
     def _advance(self, work: Work) -> bool:
         self.seconds_left -= work.seconds
-        self.seconds_spare -= work.spare
         work.advance()
         self.seconds_left += work.seconds
-        self.seconds_spare += work.spare
         work.sweep.unfinished -= not work.gaps
         return bool(work.gaps)
 
@@ -139,6 +135,5 @@ class Ledger:
             if not work.failure:
                 work.failure = cause
                 self.seconds_left -= work.seconds
-                self.seconds_spare -= work.spare
-                work.seconds = work.spare = 0.0
+                work.seconds = 0.0
                 work.sweep.unfinished -= 1

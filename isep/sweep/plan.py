@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections import Counter, deque
+from collections import defaultdict, deque
 from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -28,10 +28,10 @@ class Work:
         "gaps",
         "key",
         "outstanding",
+        "pace",
         "point",
         "replicas",
         "seconds",
-        "spare",
         "sweep",
     )
 
@@ -42,8 +42,10 @@ class Work:
         self.expected = sweep.goal.expected_replicas()
         self.outstanding = 0
         """How many of this round's pieces are handed out."""
-        self.seconds = self.spare = 0.0
-        """The estimated CPU time that is still needed at least, and how much more it may be."""
+        self.seconds = 0.0
+        """The estimated CPU time that is still needed for the fewest replicas that are likely."""
+        self.pace: float | None = None
+        """The CPU time that the saved rounds spent in the kernel, over their estimated cost."""
         self.failure: str | None = None
         self.advance()
 
@@ -58,9 +60,8 @@ class Work:
             if goal.verdict(estimate, tally):
                 break
             self.expected = goal.expected_replicas(estimate(tally), replicas)
+            self.pace = float(tally.summed["cpu_seconds"]) / self.cost(replicas)
         self.seconds = self._seconds_to_goal() if self.gaps else 0.0
-        fewest, most = self.expected
-        self.spare = self.cost(max(most - max(fewest, self.replicas), 0)) if self.gaps else 0.0
 
     def load(self) -> Tally:
         return self.sweep.saved.load(self.key, self.replicas, self.sweep.method.upgraded)
@@ -102,14 +103,15 @@ class Sweep:
     def seconds(self) -> float:
         return sum(work.seconds for work in self.works)
 
-    def corrections(self) -> Counter[str]:
-        """How many of the points to compute were saved by an earlier release, by what was wrong with them."""
-        reasons = (
-            next((reason for key, reason in former_keys(work.point) if key in self.saved), None)
-            for work in self.queue
-            if work.key not in self.saved
-        )
-        return Counter(filter(None, reasons))
+    def corrections(self) -> dict[str, list[int]]:
+        """The numbers of the points whose saved work is outdated, by what was wrong with it."""
+        outdated = defaultdict(list)
+        for number, work in enumerate(self.works):
+            if work.gaps and work.key not in self.saved:
+                reasons = (reason for key, reason in former_keys(work.point) if key in self.saved)
+                if reason := next(reasons, None):
+                    outdated[reason].append(number)
+        return outdated
 
     def failures(self) -> list[tuple[Work, str]]:
         """Each failed point, with its name and its cause."""
@@ -123,11 +125,6 @@ class Sweep:
         return self.method.dataset(
             [None if work.failure else self.method.row(work.point, work.load()) for work in self.works]
         )
-
-
-def cost_range(seconds: float, spare: float) -> str:
-    low, high = duration(seconds), duration(seconds + spare)
-    return low if low == high else f"{low} to {high}"
 
 
 def duration(seconds: float) -> str:

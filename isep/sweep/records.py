@@ -40,7 +40,7 @@ def former_keys(point: Point) -> Iterator[tuple[bytes, str]]:
     corrections = [each for each in point.CORRECTIONS if each.applies(point)]
     for known in reversed(range(len(corrections))):
         yield _key(point, point.VERSION, corrections[:known]), corrections[known].reason
-    for version, known in product(range(1, point.VERSION), range(len(corrections) + 1)):
+    for version, known in product(range(point.VERSION - 1, 0, -1), range(len(corrections), -1, -1)):
         yield _key(point, version, corrections[:known]), "their algorithm has been corrected"
 
 

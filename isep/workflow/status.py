@@ -3,7 +3,7 @@
 import json
 from contextlib import suppress
 
-from isep.sweep.plan import duration
+from isep.sweep import cost
 from isep.workflow.builder import plan
 from isep.workflow.layout import Layout
 from isep.workflow.survey import Survey
@@ -11,7 +11,7 @@ from isep.workflow.survey import Survey
 
 def describe(layout: Layout) -> str:
     rows = [("study", "method", "done", "missing", "failed", "CPU time needed")]
-    causes, seconds = [], 0.0
+    causes, to_do = [], []
     pairs = [(study, name) for study, by_name in layout.methods.items() for name in by_name]
     for (study, name), sweep in plan(layout, pairs).items():
         # A current store needs no saved work.
@@ -21,11 +21,11 @@ def describe(layout: Layout) -> str:
         with suppress(OSError, ValueError):
             known = json.loads(layout.failures(study, name).read_text())
         failed = [known[work.key.hex()] for work in left if work.key.hex() in known]
-        needed = sum(work.seconds for work in left)
+        needed = cost.still_needed(left)
         counts = (len(sweep.works) - len(left), len(left) - len(failed), len(failed))
-        rows.append((study, name, *(f"{count:,}" for count in counts), duration(needed)))  # type: ignore[arg-type]
+        rows.append((study, name, *(f"{count:,}" for count in counts), str(needed)))  # type: ignore[arg-type]
         causes += [f"failed in {study}/{name}: {cause}" for cause in failed[:10]]
-        seconds += needed
+        to_do += left
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = [
         "  ".join(
@@ -34,4 +34,4 @@ def describe(layout: Layout) -> str:
         )
         for row in rows
     ]
-    return "\n".join([*table, *causes, f"Estimated CPU time still needed: {duration(seconds)}."])
+    return "\n".join([*table, *causes, f"Estimated CPU time still needed: {cost.still_needed(to_do)}."])

@@ -1,0 +1,63 @@
+"""`saved_by_1_0` is what release 1.0.0 saved for the studies here, with seed 7. Never regenerate it."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+from isep.kmc.ensemble import Ensemble
+from isep.sweep.driver import Driver
+from tests.harness import SMALL
+from tests.sweep.test_saved_work import plan, replicas_run, with_kmc, work
+
+RINGS = with_kmc({**SMALL, "rho": 0.3}, start=["gibbs", "jam"])
+WAVE = {"I": 1, "waves": {"steps": {"go": [1, 0]}, "time": 400, "replicas": 4, "bin": 0.05}}
+WEAKLY_DRIVEN = {**WAVE, "rates": {"right": 1, "left": 0.95}}
+PAUSED = with_kmc({**SMALL, "rho": 0.3}, L=400, time=1e5, replicas=4)
+PAUSED_WAVE = {"I": 1, "waves": {"steps": {"go": [0.1, 0]}, "time": 2500, "replicas": 4, "bin": 0.05}}
+
+
+@pytest.fixture
+def old(tmp_path):
+    return shutil.copytree(Path(__file__).parent / "saved_by_1_0", tmp_path / "old")
+
+
+def finished(folder, study):
+    work(sweeps := plan(folder, study))
+    # Release 1.0.0 pooled the histograms of a batch, so their errors are rougher.
+    rougher = ["headway_pmf_stderr", "headway_tail_stderr"]
+    return sweeps[0].dataset().drop_vars(["cpu_seconds", *rougher], errors="ignore")
+
+
+@pytest.mark.parametrize(
+    ("study", "replicas"), [(RINGS, 20), (WAVE, 0), (WEAKLY_DRIVEN, 4), (with_kmc(RINGS, replicas=40), 60)]
+)
+def test_only_corrected_points_are_computed_again(old, tmp_path, study, replicas):
+    assert replicas_run(old, study) == replicas
+    assert not plan(old, study)[0].corrections()
+    xr.testing.assert_identical(finished(old, study), finished(tmp_path / "new", study))
+
+
+@pytest.mark.parametrize("study", [PAUSED, PAUSED_WAVE])
+def test_a_paused_batch_goes_on(old, tmp_path, study):
+    assert plan(old, study)[0].seconds < plan(tmp_path / "new", study)[0].seconds
+    xr.testing.assert_identical(finished(old, study), finished(tmp_path / "new", study))
+
+
+def test_a_run_names_the_points_that_it_corrects(old, capsys):
+    def no_cluster():
+        raise ConnectionError
+
+    Driver(plan(old, {**RINGS, "rho": [0.3, 0.4]}, WAVE, WEAKLY_DRIVEN), no_cluster).close()
+    lines = capsys.readouterr().err.splitlines()
+    assert lines[0].startswith("s0/kmc: this version corrects 1 of 4 points, because after a start other")
+    assert lines[1] == "  potential=model1, I=2, rho=0.3, L=50, start=jam"
+    assert lines[2].startswith("s2/waves: this version corrects 1 of 1 points, because their window")
+    assert lines[4].startswith("Computing 4 of 6 points")
+
+
+def test_a_raised_version_corrects_every_saved_point(old, monkeypatch):
+    monkeypatch.setattr(Ensemble, "VERSION", Ensemble.VERSION + 1)
+    (sweep,) = plan(old, {**RINGS, "rho": [0.3, 0.4]})
+    assert list(sweep.corrections().values()) == [[0, 1]]
