@@ -51,6 +51,7 @@ def _fits(data: xr.Dataset) -> Iterator[str]:
 
 
 def _waves(data: xr.Dataset) -> Iterator[str]:
+    yield from _statuses(data)
     for name, words in (
         ("scalar", "mean distance from the scalar law"),
         ("two_field", "from the two-field theory"),
