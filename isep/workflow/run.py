@@ -7,7 +7,6 @@ import logging
 import os
 import re
 import signal
-import socket
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -15,14 +14,13 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
-import filelock
-
 from isep import bundle, config
 from isep.config.cluster import parse_cluster
 from isep.errors import IsepError
 from isep.methods import KINDS
 from isep.methods.base import Swept
 from isep.sweep.driver import INTERRUPTED, say
+from isep.workflow import lock
 from isep.workflow.builder import Builder
 from isep.workflow.layout import FORMATS, PAPER_FIGURES, Layout
 from isep.workflow.painters import Painters
@@ -57,6 +55,7 @@ class Run:
         self._faults: list[str] = []
         self._started = time.monotonic()
         logging.getLogger("snakemake.logging").addFilter(_is_news)
+        workflow.unlock = self._unlock  # --unlock has no hook, and Snakemake's own lock is off
 
     # What the rules ask for
 
@@ -153,7 +152,7 @@ class Run:
                 raise IsepError(
                     f"a workflow profile of your own needs the settings in {bundle.PROFILE}/config.yaml"
                 )
-            self._lock()
+            self._held.enter_context(lock.held(self.layout.root))
             self._builder.clear_scratch()
             wanted = []
             if not self._workflow.touch:
@@ -201,20 +200,11 @@ class Run:
         own = parse_cluster({"save_every": self.layout.config.cluster.save_every, "dashboard": "off"})
         self._builder.start([(study, name)], own, cores)
 
-    def _lock(self) -> None:
-        """The system releases this lock when the process ends, in whatever way."""
-        hidden = self.layout.hidden
-        hidden.mkdir(parents=True, exist_ok=True)
+    def _unlock(self) -> None:
         try:
-            self._held.enter_context(filelock.FileLock(hidden / "lock", blocking=False))
-        except filelock.Timeout:
-            holder = ""
-            with suppress(OSError):
-                holder = (hidden / "holder").read_text()
-            raise IsepError(
-                f"another run{holder} is using {self.layout.root}. Wait for it, or use another results folder"
-            ) from None
-        (hidden / "holder").write_text(f" (process {os.getpid()} on {socket.gethostname()})")
+            say(lock.clear(self.layout.root))
+        except OSError as error:
+            _exit(error)
 
     def _interrupt(self, number: int, frame: Any) -> NoReturn:
         """Snakemake waits for running jobs, so they must be told first."""
