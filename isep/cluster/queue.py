@@ -1,11 +1,8 @@
-"""Keep a number of worker jobs in a batch queue. dask-jobqueue writes, submits and cancels each one."""
+"""Keep a number of worker jobs in a batch queue."""
 
 import asyncio
 import hashlib
-import os
-import shlex
 import shutil
-import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -14,62 +11,30 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from dask_jobqueue.lsf import LSFJob
-from dask_jobqueue.pbs import PBSJob
-from dask_jobqueue.sge import SGEJob
-from dask_jobqueue.slurm import SLURMJob
-
-from isep.cluster.helper import WORKER_ENVIRONMENT
+from isep.cluster import commands, refusals, tickets
+from isep.cluster.commands import CommandFailed, Job
+from isep.cluster.job_script import KEY_FILES, make_job, overriding_variables
+from isep.cluster.tickets import Ticket
 from isep.config.cluster import Queue
 from isep.errors import IsepError
 from isep.paths import expanded
 
-_JOBS: dict[str, Any] = {"slurm": SLURMJob, "pbs": PBSJob, "sge": SGEJob, "lsf": LSFJob}
-_KEY_FILES = {"--tls-ca-file": "tls_ca_file", "--tls-cert": "tls_worker_cert", "--tls-key": "tls_worker_key"}
+_ERROR_LOGS = {"slurm": ["*.err"], "pbs": ["*.ER", "*.e[0-9]*"], "sge": ["*.o[0-9]*"], "lsf": ["*.err"]}
+_SECONDS_BETWEEN_ROUNDS = 0.5
 _SECONDS_FOR_RESTART = 30.0  # a job restarts a crashed worker by itself
+_SECONDS_TO_APPEAR = 10.0  # a listing may lag behind a submission
 _SECONDS_BETWEEN_QUERIES = 5.0
-_SECONDS_AFTER_REJECTION = 60.0
-_SECONDS_FOR_A_COMMAND = 120.0
+_FIRST_PAUSE, _LONGEST_PAUSE = 5.0, 120.0
 _MOST_STILLBORN_ROUNDS = 3
 
 
-def make_job(settings: Queue, address: str, name: str, key_folder: Path | None) -> Any:
-    """One job, with a worker for each core. It logs to the folder that it is submitted from."""
-    arguments = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--memory-limit", "0"]
-    if key_folder:
-        arguments += [
-            word for flag, file in _KEY_FILES.items() for word in (flag, str(key_folder / f"{file}.pem"))
-        ]
-    python = settings.python or sys.executable
-    account = "project" if settings.kind in ("sge", "lsf") else "account"
-    return _JOBS[settings.kind](
-        address,
-        name=name,
-        job_name="isep-worker",
-        cores=settings.cores,
-        processes=settings.cores,
-        memory=_memory(settings),
-        walltime=settings.walltime or ("01:00" if settings.kind == "lsf" else "01:00:00"),
-        queue=settings.queue,
-        interface=settings.interface,
-        python=shlex.quote(str(expanded(python)) if python.startswith("~") else python),
-        log_directory=".",
-        job_extra_directives=list(settings.directives),
-        job_directives_skip=list(settings.skip_directives),
-        job_script_prologue=[*settings.prologue, *(f"export {k}={v}" for k, v in WORKER_ENVIRONMENT.items())],
-        worker_extra_args=[shlex.quote(word) for word in arguments],
-        **{account: settings.account},
-    )
-
-
-def _memory(settings: Queue) -> str:
-    memory = settings.memory or f"{settings.cores}GB"
-    return memory if memory.upper().endswith("B") else f"{memory}B"
-
-
-@dataclass
+@dataclass(eq=False)
 class _Slot:
-    job: Any
+    ticket: Ticket
+    due: float
+    """From when on its absence from a listing counts."""
+    in_doubt: bool = False
+    """Its submission failed, but may have got through."""
     last_seen: float | None = None
     """When one of its workers was last connected."""
 
@@ -80,37 +45,49 @@ class Supervisor:
     ) -> None:
         """`owner` stands for the results folder, which only one run can have at a time."""
         self.settings, self.scheduler, self.security, self.tell = settings, scheduler, security, tell
-        self.prefix = hashlib.sha256(owner.encode()).hexdigest()[:12]
+        self.prefix = hashlib.sha256(owner.encode(errors="surrogateescape")).hexdigest()[:12]
         self.slots: list[_Slot] = []
-        self.submitted = self.stillborn = 0
+        self.strays: list[Ticket] = []
+        """Given up, but their jobs may yet show up, or have survived a cancellation."""
+        self.cluster: str | None = None
+        self.was_accepted = False
+        self.stillborn = 0
         self.next_submission = self.next_query = 0.0
+        self.pause = _FIRST_PAUSE
 
     async def run(self, stop: asyncio.Event) -> None:
         shared = expanded(self.settings.shared_directory).resolve()
         try:
             shared.mkdir(mode=0o700, parents=True, exist_ok=True)
             for leftover in shared.glob(f"{self.prefix}-*"):  # of a run whose helper was killed too
-                await self._clear(leftover, keep_logs=False)
+                await _clear(leftover, tickets.left_in(leftover, self.settings.kind), keep_logs=False)
             self.folder = Path(tempfile.mkdtemp(prefix=f"{self.prefix}-", dir=shared))
         except OSError as error:
             raise IsepError(f"cluster.shared_directory: cannot use {shared}: {error.strerror}") from None
-        self.tell(
-            advice=f"The jobs may still be queued, or unable to reach {self.scheduler.address}. "
-            f"Logs: {self.folder}"
-        )
+        self._advise()
         try:
-            os.chdir(self.folder)
             self._write_keys()
             while not stop.is_set():
                 await self._drop_dead()
                 await self._top_up(stop)
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(stop.wait(), 0.5)
+                    await asyncio.wait_for(stop.wait(), _SECONDS_BETWEEN_ROUNDS)
+        except OSError as error:
+            raise IsepError(f"cluster.shared_directory: cannot use {shared}: {error.strerror}") from None
         finally:
-            await self._clear(self.folder, keep_logs=not self.scheduler.workers)
+            ours = [*(slot.ticket for slot in self.slots), *self.strays]
+            await _clear(self.folder, ours, keep_logs=not self.scheduler.workers)
+
+    def _advise(self, trouble: str | None = None) -> None:
+        """What to say if no worker arrives."""
+        usual = (
+            "The jobs may still be queued (see cluster.queue, cores, memory and walltime), "
+            f"or unable to reach {self.scheduler.address} (see cluster.interface). Logs: {self.folder}"
+        )
+        self.tell(advice=trouble or usual)
 
     def _write_keys(self) -> None:
-        for name in _KEY_FILES.values() if self.security else ():
+        for name in KEY_FILES.values() if self.security else ():
             file = self.folder / f"{name}.pem"
             file.touch(mode=0o600)
             file.write_text(getattr(self.security, name))
@@ -119,81 +96,114 @@ class Supervisor:
         while (
             len(self.slots) < self.settings.jobs
             and time.monotonic() > self.next_submission
+            and not any(slot.in_doubt for slot in self.slots)
             and not stop.is_set()
         ):
-            name = f"job{self.submitted}"
-            job = make_job(
-                self.settings, self.scheduler.address, name, self.folder if self.security else None
+            await self._submit()
+
+    async def _submit(self) -> None:
+        settings = self.settings
+        self.cluster = commands.destination(settings.kind, (f"-q {settings.queue}", *settings.directives))
+        ticket = Ticket.issue(self.folder, settings.kind, self.cluster)
+        self.slots.append(slot := _Slot(ticket, due=0.0))
+        job = make_job(settings, self.scheduler.address, ticket.name, self.folder if self.security else None)
+        script = self.folder / f"{ticket.name}.sh"
+        script.write_text(job.job_script(), encoding="utf-8", errors="surrogateescape")
+        try:
+            ticket.job = await asyncio.to_thread(
+                commands.submit,
+                *(settings.kind, script, ticket.name, self.cluster),
+                on_stdin=getattr(job, "use_stdin", False),
+                unset=overriding_variables(settings),
             )
-            try:
-                await asyncio.wait_for(job.start(), _SECONDS_FOR_A_COMMAND)
-            except (RuntimeError, OSError, ValueError) as error:
-                cause = " ".join(str(error).rpartition("stderr:")[2].split()) or "it does not answer"
-                if not self.submitted:
-                    raise IsepError(f"{job.submit_command} rejected the workers' job: {cause}") from None
-                self.tell(
-                    notice=f"{job.submit_command} rejected a further job, and will be asked again: {cause}"
-                )
-                self.next_submission = time.monotonic() + _SECONDS_AFTER_REJECTION
-                return
-            (self.folder / f"{job.job_id}.job").write_text(job.cancel_command)
-            self.slots.append(_Slot(job))
-            self.submitted += 1
+        except CommandFailed as error:
+            self._refused(slot, str(error))
+        else:
+            self._accepted(slot)
+            slot.due, self.next_query = time.monotonic() + _SECONDS_TO_APPEAR, 0.0
+        finally:
+            script.unlink(missing_ok=True)
+
+    def _accepted(self, slot: _Slot) -> None:
+        slot.in_doubt, self.was_accepted, self.pause = False, True, _FIRST_PAUSE
+        self._advise()
+
+    def _refused(self, slot: _Slot, words: str) -> None:
+        command = commands.SUBMIT[self.settings.kind]
+        message = f"{command} rejected the workers' job: {words.rstrip('.')}. {refusals.advice(words)}"
+        # A script that was taken before is refused for good only if the queue names a fault in it.
+        lasts = refusals.key_at_fault(words) if self.was_accepted else not refusals.is_passing(words)
+        if lasts and len(self.slots) == 1:
+            raise IsepError(message)
+        self._advise(message)
+        self.tell(notice=f"{command} failed, and will be asked again in {self.pause:g} s: {words}")
+        slot.in_doubt = True
+        slot.due = self.next_submission = self.next_query = time.monotonic() + self.pause
+        self.pause = min(2 * self.pause, _LONGEST_PAUSE)
 
     async def _drop_dead(self) -> None:
         now = time.monotonic()
-        connected = {str(worker.name).partition("-")[0] for worker in self.scheduler.workers.values()}
-        absent = [slot for slot in self.slots if slot.job.name not in connected]
+        connected = {"-".join(str(worker.name).split("-")[:2]) for worker in self.scheduler.workers.values()}
+        absent = [slot for slot in self.slots if slot.ticket.name not in connected]
         for slot in self.slots:
-            if slot.job.name in connected:
+            if slot.ticket.name in connected:
                 slot.last_seen, self.stillborn = now, 0
-        queued = await self._queued() if absent else None
-        for slot in absent:
-            has_ended = queued is not None and slot.job.job_id not in queued
-            if has_ended or (slot.last_seen and now - slot.last_seen > _SECONDS_FOR_RESTART):
-                self.slots.remove(slot)
-                await _cancel(self.folder / f"{slot.job.job_id}.job")
+                if slot.in_doubt:
+                    self._accepted(slot)
+        # Strays alone are worth a query only now and then.
+        is_time = now >= self.next_query + (0 if absent else 10 * _SECONDS_BETWEEN_QUERIES)
+        listing = await self._listing() if is_time and (absent or self.strays) else None
+        dead = [slot for slot in absent if self._is_dead(slot, listing, now)]
+        surplus = [ticket for ticket in self.strays if ticket.among(listing or ())]
+        for slot in dead:
+            self.slots.remove(slot)
+            self.strays.append(slot.ticket)
+            if not slot.in_doubt:
+                surplus.append(slot.ticket)
                 self.stillborn += slot.last_seen is None
+        if surplus:
+            await asyncio.to_thread(tickets.cancel, surplus)
+            self.strays = [ticket for ticket in self.strays if ticket not in surplus or ticket.file.exists()]
         if self.stillborn >= _MOST_STILLBORN_ROUNDS * self.settings.jobs:
             raise IsepError(
                 f"{self.stillborn} jobs in a row ended before a worker reached {self.scheduler.address}. "
-                f"Check cluster.prologue, python and interface. Logs: {self.folder}{self._last_words()}"
+                "Check cluster.prologue, python, interface and shared_directory. "
+                f"Logs: {self.folder}{self._last_words()}"
             )
 
-    async def _queued(self) -> set[str] | None:
-        """The jobs that wait or run. None if that is unknown, as it is for all queues but Slurm."""
-        if self.settings.kind != "slurm" or time.monotonic() < self.next_query:
+    def _is_dead(self, slot: _Slot, listing: list[Job] | None, now: float) -> bool:
+        if slot.last_seen and now - slot.last_seen > _SECONDS_FOR_RESTART:
+            return True
+        if listing is None:
+            return False
+        if not (found := slot.ticket.among(listing)):
+            return now >= slot.due or slot.last_seen is not None
+        slot.ticket.job, slot.due = found[0], now
+        if slot.in_doubt:
+            self._accepted(slot)
+        return found[0].stuck
+
+    async def _listing(self) -> list[Job] | None:
+        try:
+            return await asyncio.to_thread(commands.list_jobs, self.settings.kind, self.cluster)
+        except CommandFailed as error:
+            if any(slot.in_doubt for slot in self.slots):
+                self._advise(f"A submission failed, and the queue does not tell if it got through: {error}")
             return None
-        self.next_query = time.monotonic() + _SECONDS_BETWEEN_QUERIES
-        listing = await _output("squeue", "--noheader", "--all", "--format=%i", f"--user={os.getuid()}")
-        return None if listing is None else set(listing.split())
+        finally:
+            self.next_query = time.monotonic() + _SECONDS_BETWEEN_QUERIES
 
     def _last_words(self) -> str:
-        logs = sorted(self.folder.glob("*.err"), key=lambda log: log.stat().st_mtime)
-        lines = logs[-1].read_text(errors="replace").strip().splitlines() if logs else []
-        return f"; the last one ends with: {lines[-1][:300]}" if lines else ""
-
-    @staticmethod
-    async def _clear(folder: Path, keep_logs: bool) -> None:
-        for key in folder.glob("*.pem"):
-            key.unlink(missing_ok=True)
-        await _cancel(*folder.glob("*.job"))
-        if not (keep_logs and any(folder.iterdir())):
-            shutil.rmtree(folder, ignore_errors=True)
+        logs = [log for pattern in _ERROR_LOGS[self.settings.kind] for log in self.folder.glob(pattern)]
+        for log in sorted(logs, key=lambda log: log.stat().st_mtime, reverse=True):
+            if lines := log.read_text(errors="replace").strip().splitlines():
+                return f"; the last one ends with: {lines[-1][:300]}"
+        return ""
 
 
-async def _cancel(*notes: Path) -> None:
-    """A note is named after its job, and holds the command that cancels it."""
-    if notes:
-        with suppress(OSError):
-            await _output(*shlex.split(notes[0].read_text()), *(note.stem for note in notes))
-    for note in notes:
-        note.unlink(missing_ok=True)
-
-
-async def _output(*command: str) -> str | None:
-    with suppress(OSError):
-        process = await asyncio.create_subprocess_exec(*command, stdout=asyncio.subprocess.PIPE)
-        output, _ = await asyncio.wait_for(process.communicate(), _SECONDS_FOR_A_COMMAND)
-        return output.decode() if process.returncode == 0 else None
-    return None
+async def _clear(folder: Path, ours: list[Ticket], keep_logs: bool) -> None:
+    for key in folder.glob("*.pem"):
+        key.unlink(missing_ok=True)
+    await asyncio.to_thread(tickets.cancel, ours)
+    if not any(folder.glob("*" if keep_logs else "*.job")):
+        shutil.rmtree(folder, ignore_errors=True)

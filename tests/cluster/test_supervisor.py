@@ -1,0 +1,215 @@
+"""The troubles of real sites, on mock queues."""
+
+import asyncio
+import os
+import time
+from types import SimpleNamespace
+
+import pytest
+
+from isep.cluster import commands, refusals, tickets
+from isep.cluster import queue as supervision
+from isep.config.cluster import parse_cluster
+from isep.errors import IsepError
+from tests.cluster.mock_queue import COMMANDS, MockQueue
+
+TIMEOUT = {
+    "slurm": "sbatch: error: Batch job submission failed: Socket timed out on send/recv operation",
+    "pbs": "qsub: cannot connect to server head (errno=15010)",
+    "sge": "error: failed receiving gdi request response (got syncron message receive timeout error).",
+    "lsf": "batch system daemon not responding ... still trying",
+}
+LIMIT = {
+    "slurm": "sbatch: error: QOSMaxSubmitJobPerUserLimit",
+    "pbs": "qsub: would exceed queue generic's per-user limit",
+    "sge": "Unable to run job: job rejected: only 50 jobs are allowed per user (current job count: 50)",
+    "lsf": "User <me>: Pending job threshold reached.",
+}
+LASTING = {
+    "slurm": ("sbatch: error: Invalid account or account/partition combination specified", "account"),
+    "pbs": ("qsub: Unknown queue", "queue"),
+    "sge": ('Unable to run job: job rejected: the requested project "x" does not exist', "account"),
+    "lsf": ("x: No such queue. Job not submitted", "queue"),
+}
+
+
+@pytest.fixture(params=COMMANDS)
+def queue(request, tmp_path, monkeypatch):
+    for name in ("_SECONDS_BETWEEN_ROUNDS", "_SECONDS_BETWEEN_QUERIES", "_SECONDS_TO_APPEAR", "_FIRST_PAUSE"):
+        monkeypatch.setattr(supervision, name, 0.01)
+    with MockQueue(tmp_path / "queue", request.param, hold=True) as queue:
+        monkeypatch.setenv("PATH", queue.path(os.environ["PATH"]))
+        yield queue
+
+
+def only(*kinds):
+    return pytest.mark.parametrize("queue", kinds, indirect=True)
+
+
+def supervise(queue, /, *steps, **options):
+    """Run until each step in turn has returned something true. Returns the notices."""
+    news = []
+
+    async def drive():
+        scheduler, stop = SimpleNamespace(address="tcp://127.0.0.1:1", workers={}), asyncio.Event()
+        settings = parse_cluster(queue.settings(**options))
+        supervisor = supervision.Supervisor(settings, scheduler, None, "x", lambda **item: news.append(item))
+        running, deadline = asyncio.create_task(supervisor.run(stop)), time.monotonic() + 60
+        try:
+            for step in steps:
+                while not (running.done() or step()):
+                    assert time.monotonic() < deadline, news
+                    await asyncio.sleep(0.02)
+        finally:
+            stop.set()
+            await running
+
+    asyncio.run(drive())
+    return [item["notice"] for item in news if "notice" in item]
+
+
+def has(queue, count):
+    return lambda: len(queue.jobs()) == count
+
+
+def do(action):
+    return lambda: action() or True
+
+
+def listed(queue, times=3):
+    """Waits for so many further listings."""
+    counts = []
+
+    def step():
+        counts.append(sum(call[0] == COMMANDS[queue.kind][2] for call in queue.get("calls")))
+        return counts[-1] >= counts[0] + times
+
+    return step
+
+
+def test_a_banner_is_not_taken_for_the_number(queue):
+    other = queue.add("thesis", id="3")
+    queue.set(banner="You have 3 projects\n3\n")
+    supervise(queue, has(queue, 2), listed(queue))
+    assert queue.jobs() == [other] and len(queue.get("jobs")) == 2
+    assert not list(queue.shared.iterdir())
+
+
+@only("slurm", "pbs")
+def test_an_answer_in_doubt_is_settled_by_the_name(queue):
+    other = queue.add("thesis", id="3")
+    queue.set(banner="Submitted batch job 3\n3.home\n")
+    supervise(queue, has(queue, 2), listed(queue))
+    assert queue.jobs() == [other] and len(queue.get("jobs")) == 2
+
+
+def test_passing_errors_are_retried_without_doubling(queue):
+    queue.fail_next(LIMIT[queue.kind])
+    queue.fail_next(TIMEOUT[queue.kind], gets_through=True)
+    first, second = supervise(queue, has(queue, 1), listed(queue))
+    assert f"0.01 s: {LIMIT[queue.kind]}" in first and f"0.02 s: {TIMEOUT[queue.kind]}" in second
+    assert len(queue.get("jobs")) == 1 and not queue.jobs()
+    assert not list(queue.shared.iterdir())
+
+
+@only("slurm")
+def test_no_retry_while_the_queue_cannot_tell(queue):
+    queue.fail_next(TIMEOUT["slurm"], gets_through=True)
+    queue.set(down=["squeue"])
+    supervise(queue, listed(queue))
+    assert len(queue.jobs()) == 1
+    queue.set(down=[])
+    supervise(queue, lambda: len(queue.get("jobs")) == 2)  # the next run finds it
+    assert not queue.jobs()
+
+
+@only("slurm")
+def test_a_job_that_shows_up_late_is_cancelled(queue):
+    queue.fail_next(TIMEOUT["slurm"])
+    supervise(queue, has(queue, 1), lambda: queue.add(queue.get("refused")[0]), has(queue, 1))
+    assert len(queue.get("jobs")) == 2 and not queue.jobs()
+
+
+def test_a_lasting_refusal_stops_at_once(queue):
+    words, key = LASTING[queue.kind]
+    queue.fail_next(words)
+    with pytest.raises(IsepError, match=f"{words}. Check cluster.{key}$"):
+        supervise(queue, has(queue, 1))
+    assert not queue.get("jobs") and not list(queue.shared.iterdir())
+
+
+def test_slurm_speaks_of_a_submit_limit_whichever_limit_is_broken():
+    policy = "Job violates accounting/QOS policy (job submit limit, user's size and/or time limits)"
+    assert refusals.is_passing(f"AssocMaxSubmitJobLimit {policy}")
+    assert not refusals.is_passing(f"QOSMaxWallDurationPerJobLimit {policy}")
+
+
+@pytest.mark.parametrize(
+    ("queue", "options", "variables"),
+    [
+        ("slurm", {"directives": "--clusters=far"}, {}),
+        ("slurm", {"directives": ["-M near,far", "--parsable"]}, {}),
+        ("slurm", {}, {"SBATCH_CLUSTERS": "far"}),
+        ("pbs", {"queue": "long@far"}, {}),
+    ],
+    indirect=["queue"],
+)
+def test_commands_follow_the_job_to_its_cluster(queue, options, variables, monkeypatch):
+    for name, value in variables.items():
+        monkeypatch.setenv(name, value)
+    others = [queue.add("thesis", cluster, id="103") for cluster in ("home", "near")]
+    supervise(queue, has(queue, 3), listed(queue), **options)
+    assert [(job["id"], job["cluster"]) for job in queue.get("jobs")[2:]] == [("103", "far")]
+    assert queue.jobs() == others
+
+
+@only("slurm")
+def test_the_environment_neither_hides_jobs_nor_overrides_the_config(queue, monkeypatch):
+    for name in ("SQUEUE_PARTITION", "SCANCEL_PARTITION", "SBATCH_PARTITION", "SBATCH_ACCOUNT"):
+        monkeypatch.setenv(name, "gpu")
+    supervise(queue, has(queue, 1), listed(queue), directives="-J mine")
+    assert len(queue.get("jobs")) == 1 and not queue.jobs()
+    supervise(queue, has(queue, 1), account="physics")
+    assert queue.get("jobs")[1]["variables"] == ["SBATCH_PARTITION"]
+
+
+def test_jobs_that_die_at_once_are_reported_with_their_last_words(queue):
+    queue.set(hold=False)
+    with pytest.raises(IsepError, match=r"3 jobs in a row.*cluster.prologue.*/no/python: No such file"):
+        supervise(queue, lambda: False, python="/no/python")
+
+
+@only("sge")
+def test_a_job_in_an_error_state_is_replaced(queue):
+    def spoil():
+        queue.set(jobs=[job | {"stuck": True} for job in queue.jobs()])
+
+    supervise(queue, has(queue, 1), do(spoil), lambda: len(queue.get("jobs")) == 2)
+    assert not queue.jobs()
+
+
+def test_what_could_not_be_cancelled_is_left_to_the_next_run(queue):
+    queue.set(down=[COMMANDS[queue.kind][1]])
+    supervise(queue, has(queue, 1))
+    assert len(queue.jobs()) == 1
+    queue.set(down=[])
+    supervise(queue)
+    assert not queue.jobs() and not list(queue.shared.iterdir())
+
+
+@only("slurm")
+def test_the_notes_of_release_1_are_checked_before_use(queue, tmp_path):
+    other, ours = queue.add("thesis"), queue.add("isep-worker")
+    for job in (other, ours):
+        (tmp_path / f"{job['id']}.job").write_text("scancel")
+    tickets.cancel(tickets.left_in(tmp_path, "slurm"))
+    assert queue.jobs() == [other] and not list(tmp_path.glob("*.job"))
+
+
+@only("slurm")
+def test_a_command_that_hangs_is_a_passing_error(queue, monkeypatch):
+    monkeypatch.setattr(commands, "_SECONDS_FOR_A_COMMAND", 0.1)
+    (queue.bin / "squeue").write_text("#!/bin/sh\nsleep 600\n")
+    with pytest.raises(commands.CommandFailed) as failure:
+        commands.list_jobs("slurm")
+    assert refusals.is_passing(str(failure.value))
