@@ -13,12 +13,14 @@ from itertools import takewhile
 from pathlib import Path
 
 import isep
-from isep import bundle
+from isep import bundle, environment
 from isep.errors import IsepError
 from isep.paths import expanded
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    if arguments is None:
+        environment.restart_in_utf8()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # names may not fit the terminal's encoding
     words = list(sys.argv[1:] if arguments is None else arguments)
@@ -78,6 +80,7 @@ def _cores(text: str) -> str:
 
 def _run(options: argparse.Namespace) -> None:
     gc.set_threshold(100_000)  # imports and figures are much faster with fewer collections
+    environment.redirect_caches()
     from snakemake.cli import main as snakemake
 
     from isep.workflow.run import CONFIG_VARIABLE, RESULTS_VARIABLE

@@ -1,9 +1,34 @@
 """Paths as people type them."""
 
 import os
+import sys
+import tempfile
 from pathlib import Path
+
+_NAMES_ARE_ASCII = sys.getfilesystemencoding() == "ascii"
 
 
 def expanded(path: str | os.PathLike[str]) -> Path:
-    """A leading `~` is the home folder. As in a shell, `~name` stays as it is if there is no such user."""
-    return Path(os.path.expanduser(path))  # noqa: PTH111
+    """A leading `~` is the home folder. As in a shell, `~name` stays as it is if there is no such user.
+
+    In an ASCII locale, other letters stand for their bytes in UTF-8.
+    """
+    text = os.fspath(path)
+    if _NAMES_ARE_ASCII:
+        text = os.fsdecode(text.encode("utf-8", "surrogateescape"))
+    return Path(os.path.expanduser(text))  # noqa: PTH111
+
+
+def readable(name: str) -> str:
+    """A name that was read from the disk, with the letters that an ASCII locale hides."""
+    return os.fsencode(name).decode("utf-8", "surrogateescape") if _NAMES_ARE_ASCII else name
+
+
+def is_writable(folder: Path) -> bool:
+    """Tries it, as permissions say nothing of quotas. Makes the folder, for its owner alone, if need be."""
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True

@@ -16,7 +16,7 @@ import xarray as xr
 from isep import formats, integrity
 from isep.errors import IsepError
 from isep.lazy import open_pinned
-from isep.paths import expanded
+from isep.paths import expanded, readable
 from isep.variables import with_text_encoding
 
 FORMAT_VERSION = formats.STORE
@@ -80,7 +80,7 @@ def open_tree(folder: str | PathLike[str]) -> xr.DataTree:
     found = sorted(folder.glob("[!.]*/*.zarr"))
     if not found:
         raise IsepError(f"{folder} holds no results: expected stores such as {folder}/example/theory.zarr")
-    opened = {f"{path.parent.name}/{path.stem}": read(path) for path in found}
+    opened = {readable(f"{path.parent.name}/{path.stem}"): read(path) for path in found}
     room = _MOST_BYTES_LOADED
     for data in sorted(opened.values(), key=lambda data: data.nbytes):
         room -= data.nbytes

@@ -15,8 +15,9 @@ from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from isep.config.cluster import Cluster
+from isep.config.cluster import Cluster, Queue
 from isep.errors import IsepError
+from isep.paths import expanded, is_writable
 
 WORKER_ENVIRONMENT = {
     "OMP_NUM_THREADS": "1",
@@ -55,7 +56,7 @@ class Helper:
         assert process.stdin
         try:
             request = {
-                "settings": settings.model_dump(mode="json"),
+                "settings": _with_shared_directory(settings, log.parent).model_dump(mode="json"),
                 "cores": cores,
                 "owner": str(log.resolve()),
             }
@@ -100,3 +101,13 @@ class Helper:
                 self._news |= json.loads(line)
             if "notice" in self._news:
                 self._notices.append(self._news.pop("notice"))
+
+
+def _with_shared_directory(settings: Cluster, spare: Path) -> Cluster:
+    """The default is in the home folder, which a container may lack. One that the user chose must work."""
+    usual = Queue.model_fields["shared_directory"].default
+    if not isinstance(settings, Queue) or settings.shared_directory != usual:
+        return settings
+    if expanded(usual).is_absolute() and is_writable(expanded(usual)):
+        return settings
+    return settings.model_copy(update={"shared_directory": str(spare.absolute() / "jobs")})

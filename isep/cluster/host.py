@@ -16,6 +16,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+from isep import temporary
 from isep.config.cluster import Local, Queue, parse_cluster
 from isep.errors import IsepError
 
@@ -32,7 +33,7 @@ def main() -> None:
         with suppress(OSError):
             print(json.dumps(news), file=channel)
 
-    scratch = tempfile.tempdir = tempfile.mkdtemp(prefix="isep-")
+    scratch = tempfile.tempdir = str(temporary.folder())
     try:
         asyncio.new_event_loop().run_until_complete(_serve(request, tell))
     except Exception as error:

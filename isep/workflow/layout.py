@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 import re
 from functools import cached_property
 from pathlib import Path
@@ -52,6 +53,10 @@ class Layout:
         self.root = expanded(config.results)
         if not self.root.name:  # Snakemake does not match ./x with x
             self.root = self.root.absolute()
+        try:
+            os.fsencode("/".join(config.studies))
+        except UnicodeEncodeError:  # the isep command sees to it by itself in an ASCII locale
+            raise ConfigError("studies: this locale cannot spell every name: set PYTHONUTF8=1") from None
         for place in (self.root, *self.root.parents, *(self.root / study for study in config.studies)):
             if place.is_file():
                 raise ConfigError(f"results: {place} is a file, where a folder is needed")

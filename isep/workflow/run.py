@@ -14,7 +14,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NoReturn
 
-from isep import bundle, config
+from isep import bundle, config, temporary
 from isep.config.cluster import parse_cluster
 from isep.errors import IsepError
 from isep.methods import KINDS
@@ -39,6 +39,9 @@ class ReportedError(Exception):
 class Run:
     def __init__(self, workflow: Any) -> None:
         self._workflow = workflow
+        temporary.adopt(workflow.snakemake_tmp_dir)
+        if workflow.sourcecache.runtime_cache:  # a remote job borrows that of its run
+            temporary.adopt(workflow.sourcecache.runtime_cache.name)
         # Snakemake's own reading loses duplicate keys and misreads numbers, so the files are read again.
         files = [*filter(None, [os.environ.get(CONFIG_VARIABLE)]), *workflow.overwrite_configfiles]
         overrides = dict(workflow.config_settings.config or {})
