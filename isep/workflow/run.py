@@ -15,12 +15,13 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from isep import bundle, config, temporary
+from isep.cluster import commands
 from isep.config.cluster import parse_cluster
 from isep.errors import IsepError
 from isep.methods import KINDS
 from isep.methods.base import Swept
 from isep.sweep.driver import INTERRUPTED, say
-from isep.workflow import lock
+from isep.workflow import lock, orphans
 from isep.workflow.builder import Builder
 from isep.workflow.layout import FORMATS, PAPER_FIGURES, Layout
 from isep.workflow.painters import Painters
@@ -59,6 +60,8 @@ class Run:
         self._started = time.monotonic()
         logging.getLogger("snakemake.logging").addFilter(_is_news)
         workflow.unlock = self._unlock  # --unlock has no hook, and Snakemake's own lock is off
+        self._jobs_note: Path | None = None
+        self._snakemake_execute, workflow.execute = workflow.execute, self._execute
 
     # What the rules ask for
 
@@ -156,6 +159,7 @@ class Run:
                     f"a workflow profile of your own needs the settings in {bundle.PROFILE}/config.yaml"
                 )
             self._held.enter_context(lock.held(self.layout.root))
+            self._note_jobs()
             self._builder.clear_scratch()
             wanted = []
             if not self._workflow.touch:
@@ -202,6 +206,34 @@ class Run:
         """Does nothing if `start` has planned it. Else this job runs on its own allocation."""
         own = parse_cluster({"save_every": self.layout.config.cluster.save_every, "dashboard": "off"})
         self._builder.start([(study, name)], own, cores)
+
+    def _execute(self, *, executor_plugin: Any, **settings: Any) -> None:
+        """Orphans must end before the plan is made, also if it has no job. No hook comes that early."""
+        if self._workflow.is_main_process and not executor_plugin.common_settings.dryrun_exec:
+            try:
+                orphans.stop(self.layout.root)
+            except (IsepError, OSError) as error:
+                _exit(error)
+        all_have_finished = False
+        try:
+            self._snakemake_execute(executor_plugin=executor_plugin, **settings)
+            all_have_finished = not self._workflow.remote_execution_settings.immediate_submit
+        finally:
+            if self._jobs_note:
+                orphans.forget(self._jobs_note, all_have_finished)
+
+    def _note_jobs(self) -> None:
+        if self._workflow.executor_plugin.name != "slurm":
+            return
+        executor, clusters = self._workflow.scheduler._executor, []
+        for job in self._workflow.dag.needrun_jobs():
+            if not job.is_local:
+                asked = job.resources.get
+                named = asked("cluster") or asked("clusters") or asked("slurm_cluster")
+                clusters.append(str(named) if named else commands.destination("slurm"))
+        if clusters:
+            self._jobs_note = orphans.note(self.layout.root, executor.run_uuid, clusters)
+            temporary.adopt(executor.tmpdir)
 
     def _unlock(self) -> None:
         try:
