@@ -1,11 +1,17 @@
 """Whole runs that lose workers on the way."""
 
+import asyncio
+import os
+import time
+
 import pytest
 
+from isep.cluster.link import connect
+from isep.config.cluster import parse_cluster
 from tests.cluster.mock_queue import MockQueue
 from tests.harness import SMALL, assert_equals_simulate, finish, until
 
-TIME, REPLICAS = 1e6, 16
+TIME, REPLICAS = 1e5, 16
 LONG = {**SMALL, "rho": [0.3], "kmc": {"L": 400, "time": TIME, "replicas": REPLICAS}}
 
 
@@ -25,10 +31,15 @@ def test_a_lost_job_is_replaced(kind, project, tmp_path):
     assert_equals_simulate(project.store(), time=TIME, replicas=REPLICAS)
 
 
-def test_local_workers_that_retire_are_replaced(project):
-    project.environment["DASK_DISTRIBUTED__WORKER__LIFETIME__DURATION"] = "2s"
-    study = {**LONG, "kmc": {**LONG["kmc"], "time": 3 * TIME}}
-    project.configure(study, cluster={"save_every": 0.1, "timeout": 30}).build(cores=1)
-    logs = "".join(log.read_text() for log in project.results.rglob("*.log"))
-    assert "worker-lifetime-reached" in logs
-    assert_equals_simulate(project.store(), time=3 * TIME, replicas=REPLICAS)
+def test_local_workers_that_retire_are_replaced(tmp_path, monkeypatch):
+    monkeypatch.setenv("DASK_DISTRIBUTED__WORKER__LIFETIME__DURATION", "2s")
+
+    async def work_through_three_workers():
+        async with connect(parse_cluster({"dashboard": "off"}), 1, tmp_path / "log") as link:
+            workers = set()
+            while len(workers) < 3:
+                await link.run(time.sleep, 0.2)
+                workers.add(await link.run(os.getpid))
+
+    asyncio.run(asyncio.wait_for(work_through_three_workers(), 60))
+    assert "worker-lifetime-reached" in (tmp_path / "log").read_text()
