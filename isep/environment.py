@@ -1,5 +1,6 @@
 """Make do with what containers and batch jobs offer: an ASCII locale, and no home folder to write to."""
 
+import getpass
 import os
 import sys
 from pathlib import Path
@@ -25,14 +26,26 @@ def redirect_caches() -> None:
 
     Call it before they are imported.
     """
+    _name_the_user()
     cache = expanded(os.environ.get("XDG_CACHE_HOME") or "~/.cache")
     if not _is_usable(cache / "snakemake", cache / "isep"):
         cache = _spare_cache()
         os.environ["XDG_CACHE_HOME"] = str(cache)
     settings = expanded(os.environ.get("XDG_CONFIG_HOME") or "~/.config")
+    if not settings.is_absolute():  # with no home folder at all, Snakemake fails to look for profiles
+        settings = _spare_cache()
+        os.environ["XDG_CONFIG_HOME"] = str(settings)
     chosen = os.environ.get("MPLCONFIGDIR")
     if not _is_usable(*([Path(chosen)] if chosen else [settings / "matplotlib", cache / "matplotlib"])):
         os.environ["MPLCONFIGDIR"] = str(_spare_cache() / "matplotlib")
+
+
+def _name_the_user() -> None:
+    """A container may run under a number that has no account, but Snakemake asks for a name."""
+    try:
+        getpass.getuser()
+    except (KeyError, OSError):
+        os.environ["USER"] = str(os.getuid())
 
 
 def _is_usable(*folders: Path) -> bool:

@@ -87,3 +87,14 @@ def test_a_killed_run_leaves_no_temporary_folder(project, tmp_path, kills_all):
         assert left()
         project.run("-n")
     until(lambda: not left(), seconds=10)
+
+
+def test_a_user_without_an_account(project):
+    script = "import pwd, isep.cli; pwd.getpwuid = {}.__getitem__; isep.cli.main()"
+    for name in (*CACHES, "HOME", "USER", "LOGNAME", "LNAME", "USERNAME"):
+        project.environment.pop(name, None)
+    project.configure().call(
+        sys.executable, "-c", script, "run", "config.yaml", "--", "results/s/theory.zarr"
+    )
+    assert project.store("theory").rho.values.tolist() == SMALL["rho"]
+    assert not (project.folder / "~").exists()
