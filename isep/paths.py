@@ -24,10 +24,10 @@ def readable(name: str) -> str:
     return os.fsencode(name).decode("utf-8", "surrogateescape") if _NAMES_ARE_ASCII else name
 
 
-def is_writable(folder: Path) -> bool:
-    """Tries it, as permissions say nothing of quotas. Makes the folder, for its owner alone, if need be."""
+def is_writable(folder: Path, private: bool = True) -> bool:
+    """Tries it, as permissions say nothing of quotas. Makes the folder if need be."""
     try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        folder.mkdir(mode=0o700 if private else 0o777, parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError:
         return False

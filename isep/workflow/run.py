@@ -20,6 +20,7 @@ from isep.config.cluster import parse_cluster
 from isep.errors import IsepError
 from isep.methods import KINDS
 from isep.methods.base import Swept
+from isep.paths import is_writable
 from isep.sweep.driver import INTERRUPTED, say
 from isep.workflow import lock, orphans
 from isep.workflow.builder import Builder
@@ -209,6 +210,10 @@ class Run:
 
     def _execute(self, *, executor_plugin: Any, **settings: Any) -> None:
         """Orphans must end before the plan is made, also if it has no job. No hook comes that early."""
+        if not is_writable(Path(".snakemake"), private=False):
+            _exit(
+                IsepError(f"Snakemake cannot write to {Path.cwd()}/.snakemake: start from a writable folder")
+            )
         if self._workflow.is_main_process and not executor_plugin.common_settings.dryrun_exec:
             try:
                 orphans.stop(self.layout.root)

@@ -98,3 +98,8 @@ def test_a_user_without_an_account(project):
     )
     assert project.store("theory").rho.values.tolist() == SMALL["rho"]
     assert not (project.folder / "~").exists()
+
+
+def test_an_unwritable_working_folder_is_named(project):
+    (project.folder / ".snakemake").touch()
+    assert "start from a writable folder" in project.configure().run(succeeds=False)
