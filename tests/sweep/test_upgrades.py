@@ -30,19 +30,27 @@ def finished(folder, study):
     return sweeps[0].dataset().drop_vars(["cpu_seconds", *rougher], errors="ignore")
 
 
+def assert_as_if_new(old, new, study):
+    """Exact values may differ in their last digit, between releases as between CPUs."""
+    kept, fresh = finished(old, study), finished(new, study)
+    exact = {"replica_sector_current", "current_exact", "z_score", "hop_variance_stderr"} & set(fresh)
+    xr.testing.assert_identical(kept.drop_vars(exact), fresh.drop_vars(exact))
+    xr.testing.assert_allclose(kept, fresh, rtol=1e-11, atol=0)
+
+
 @pytest.mark.parametrize(
     ("study", "replicas"), [(RINGS, 20), (WAVE, 0), (WEAKLY_DRIVEN, 4), (with_kmc(RINGS, replicas=40), 60)]
 )
 def test_only_corrected_points_are_computed_again(old, tmp_path, study, replicas):
     assert replicas_run(old, study) == replicas
     assert not plan(old, study)[0].corrections()
-    xr.testing.assert_identical(finished(old, study), finished(tmp_path / "new", study))
+    assert_as_if_new(old, tmp_path / "new", study)
 
 
 @pytest.mark.parametrize("study", [PAUSED, PAUSED_WAVE])
 def test_a_paused_batch_goes_on(old, tmp_path, study):
     assert plan(old, study)[0].seconds < plan(tmp_path / "new", study)[0].seconds
-    xr.testing.assert_identical(finished(old, study), finished(tmp_path / "new", study))
+    assert_as_if_new(old, tmp_path / "new", study)
 
 
 def test_a_run_names_the_points_that_it_corrects(old, capsys):
