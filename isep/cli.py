@@ -48,7 +48,8 @@ def _parser() -> argparse.ArgumentParser:
         "run", help="run the workflow", epilog="Flags after -- go to Snakemake, as in: isep run -- -n"
     )
     status = commands.add_parser("status", help="count the points that are done, missing and failed")
-    for each, command in ((run, _run), (status, _status)):
+    doctor = commands.add_parser("doctor", help="try the results folder and one real worker, before a run")
+    for each, command in ((run, _run), (status, _status), (doctor, _doctor)):
         each.add_argument(
             "config", metavar="CONFIG", nargs="?", type=expanded, help="YAML or JSON (default: the paper)"
         )
@@ -127,6 +128,16 @@ def _status(options: argparse.Namespace) -> None:
 
     overrides = {} if options.results is None else {"results": options.results}
     print(status.describe(Layout(config.load([options.config] if options.config else [], overrides))))
+
+
+def _doctor(options: argparse.Namespace) -> None:
+    from isep import config, doctor
+    from isep.workflow.layout import Layout
+
+    overrides = {} if options.results is None else {"results": options.results}
+    layout = Layout(config.load([options.config] if options.config else [], overrides))
+    if not doctor.examine(layout, lambda line: print(line, flush=True)):
+        raise IsepError("a run would fail")
 
 
 def _init(options: argparse.Namespace) -> None:

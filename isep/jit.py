@@ -46,6 +46,11 @@ class Kernel:
             numba.config.CACHE_DIR = usual_folder
 
 
+def cache_root() -> Path:
+    root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+    return Path(root, "isep")
+
+
 @cache
 def _cache_folder() -> Path:
     """A folder for this source on this CPU.
@@ -61,8 +66,7 @@ def _cache_folder() -> Path:
     package = Path(__file__).parent
     for source in sorted([package / "jit.py", package / "sampler.py", *package.glob("kmc/kernels/*.py")]):
         digest.update(source.read_bytes())
-    root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-    folder = Path(root, "isep", digest.hexdigest()[:16])
+    folder = cache_root() / digest.hexdigest()[:16]
     folder.mkdir(parents=True, exist_ok=True)
     tempfile.TemporaryFile(dir=folder).close()  # else numba would quietly fall back to a shared folder
     return folder
