@@ -7,6 +7,7 @@ import pytest
 
 from isep.config.cluster import parse_cluster
 from isep.doctor import cluster, worker
+from tests.cluster.mock_queue import MockQueue
 from tests.harness import SMALL, Project
 
 
@@ -49,6 +50,28 @@ def test_every_failure_names_its_key(patient):
     assert "Set results" in output
     assert "cluster.address" in output
     assert left_behind(patient) == set()
+
+
+@pytest.mark.parametrize(
+    ("settings", "refusal", "words"),
+    [
+        ({}, None, ["ok     point"]),
+        ({"python": "/no/python", "timeout": 5}, None, ["cluster.python", "/no/python"]),
+        ({"account": "x"}, "Invalid account or account/partition combination", ["cluster.account"]),
+    ],
+    ids=["sound", "python", "account"],
+)
+def test_through_a_queue(patient, tmp_path_factory, settings, refusal, words):
+    with MockQueue(tmp_path_factory.mktemp("queue"), "slurm") as queue:
+        patient.environment["PATH"] = queue.path(patient.environment["PATH"])
+        if refusal:
+            queue.fail_next(refusal)
+        patient.configure(SMALL, cluster=queue.settings(jobs=50, **settings))
+        output = patient.call("isep", "doctor", "config.yaml", succeeds=not settings)
+        assert all(word in output for word in words), output
+        assert ".isep-doctor" not in output
+        assert (queue.jobs(), queue.shared.exists(), left_behind(patient)) == ([], False, set())
+        assert len(queue.get("jobs")) == (0 if refusal else 1)
 
 
 def test_a_worker_with_other_packages_or_a_wrong_number_fails():

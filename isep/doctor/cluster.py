@@ -1,6 +1,7 @@
 """Does one real worker arrive through the configured cluster, and can it compute?"""
 
 import asyncio
+import re
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
@@ -31,6 +32,8 @@ def examine(settings: Cluster, report: Report) -> None:
             asyncio.run(_visit(_smallest(settings, folder), folder / "cluster.log", report))
         except IsepError as error:
             report(Finding("FAILED", "cluster", _explain(error, settings, folder)))
+        for ticket in folder.glob("*/*.job"):
+            report(Finding("FAILED", "queue", f"could not cancel the job {ticket.stem}. Do that yourself"))
 
 
 def _place_for_logs(settings: Cluster) -> Path:
@@ -106,16 +109,16 @@ def _environment_key(settings: Cluster) -> str:
 
 def _explain(error: IsepError, settings: Cluster, folder: Path) -> str:
     """The logs are about to be removed, so their last lines stand in for their names."""
-    sentences = [each for each in str(error).split(". ") if str(folder) not in each or "cluster." in each]
-    text = ". ".join(sentences).replace(str(folder), str(folder.parent)) or str(error)
-    if "cluster." not in text.replace("cluster.timeout", ""):
-        text += f". Check {_likely_keys(settings)}"
-    logs = [log for end in ("err", "out", "log") for log in sorted(folder.rglob(f"*.{end}"))]
+    text, named_logs = re.subn(rf" ?(Logs:|See) {re.escape(str(folder))}.*", "", str(error))
+    text = text.replace(str(folder), str(folder.parent))
+    if named_logs or "cluster." not in text:
+        text = f"{text.rstrip('.')}. Check {_likely_keys(settings)}"
+    logs = [*filter(Path.is_file, sorted(folder.glob("*/*"))), *folder.glob("*.log")] if named_logs else []
     tails = (log.read_text(errors="replace").strip().splitlines()[-_LINES_OF_A_LOG:] for log in logs)
-    return "\n         ".join([text, *next(filter(None, tails), [])])
+    return "\n         ".join([text, *next(filter(None, tails), list[str]())])
 
 
 def _likely_keys(settings: Cluster) -> str:
     if isinstance(settings, Queue):
-        return "cluster.python, prologue, interface and queue"
+        return "cluster.python and cluster.prologue against the log"
     return "cluster.address and cluster.tls" if isinstance(settings, Address) else "cluster.dashboard"
