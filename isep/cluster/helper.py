@@ -56,7 +56,7 @@ class Helper:
         assert process.stdin
         try:
             request = {
-                "settings": _with_shared_directory(settings, log.parent).model_dump(mode="json"),
+                "settings": with_shared_directory(settings, log.parent).model_dump(mode="json"),
                 "cores": cores,
                 "owner": str(log.resolve()),
             }
@@ -103,7 +103,7 @@ class Helper:
                 self._notices.append(self._news.pop("notice"))
 
 
-def _with_shared_directory(settings: Cluster, spare: Path) -> Cluster:
+def with_shared_directory(settings: Cluster, spare: Path) -> Cluster:
     """The default is in the home folder, which a container may lack. One that the user chose must work."""
     usual = Queue.model_fields["shared_directory"].default
     if not isinstance(settings, Queue) or settings.shared_directory != usual:

@@ -76,6 +76,7 @@ async def _serve(request: dict[str, Any], tell: Callable[..., None]) -> None:
         dashboard=dashboard if settings.has_dashboard else None,
     )
     if isinstance(settings, Queue):
+        dask.config.PATH = tempfile.gettempdir()  # else importing dask-jobqueue writes to the home folder
         from isep.cluster.queue import Supervisor
 
         try:

@@ -17,5 +17,5 @@ def examine(layout: Layout, say: Callable[[str], None]) -> bool:
 
     for finding in folders.examine(layout):
         report(finding)
-    cluster.examine(layout.config.cluster, report)
+    cluster.examine(layout.config.cluster, layout.hidden / "logs", report)
     return not any(finding.verdict == "FAILED" for finding in findings)

@@ -2,12 +2,14 @@
 
 import asyncio
 import re
+import shlex
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from isep.cluster.helper import with_shared_directory
 from isep.cluster.link import Link, connect
 from isep.config.cluster import Address, Cluster, Local, Queue
 from isep.doctor import worker
@@ -20,7 +22,9 @@ Report = Callable[[Finding], None]
 _LINES_OF_A_LOG = 6
 
 
-def examine(settings: Cluster, report: Report) -> None:
+def examine(settings: Cluster, logs: Path, report: Report) -> None:
+    """`logs` is where a run would keep its own."""
+    settings = with_shared_directory(settings, logs)
     with ExitStack() as stack:
         try:
             folder = stack.enter_context(borrowed(_place_for_logs(settings)))
@@ -43,7 +47,8 @@ def _place_for_logs(settings: Cluster) -> Path:
 def _smallest(settings: Cluster, folder: Path) -> Cluster:
     """One job, which asks the queue for all that a job of the run would."""
     if isinstance(settings, Queue):
-        return settings.model_copy(update={"jobs": 1, "shared_directory": str(folder)})
+        prologue = (*settings.prologue, f"export DASK_TEMPORARY_DIRECTORY={shlex.quote(str(folder))}")
+        return settings.model_copy(update={"jobs": 1, "shared_directory": str(folder), "prologue": prologue})
     return settings.model_copy(update={"workers": 1}) if isinstance(settings, Local) else settings
 
 
