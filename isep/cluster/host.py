@@ -126,12 +126,20 @@ def _listening_place(settings: Local | Queue) -> dict[str, Any]:
     if isinstance(settings, Local):
         return {"host": LOOPBACK}
     if settings.interface:
+        from distributed.utils import get_ip_interface
+
+        try:
+            get_ip_interface(settings.interface)
+        except ValueError as error:
+            raise IsepError(f"cluster.interface: {error}") from None
         return {"interface": settings.interface}
     name = settings.host or socket.gethostname()
     try:
-        return {"host": socket.gethostbyname(name)}
+        address = socket.gethostbyname(name)
+        socket.create_server((address, 0)).close()
     except OSError as error:
-        raise IsepError(f"cannot find the address of {name} ({error}): set cluster.interface") from None
+        raise IsepError(f"cannot listen on {name} ({error}): set cluster.interface or host") from None
+    return {"host": address}
 
 
 if __name__ == "__main__":

@@ -102,7 +102,10 @@ class Link:
 
 def wrong_version(who: str, version: str | None) -> IsepError:
     has = f"has isep {version}" if version else "does not have isep"
-    return IsepError(f"{who} {has}, but this run has {isep.__version__}. Install the same version everywhere")
+    return IsepError(
+        f"{who} {has}, but this run has {isep.__version__}. "
+        "Install the same version everywhere; with a queue, check cluster.python and prologue"
+    )
 
 
 @asynccontextmanager
@@ -127,8 +130,10 @@ async def connect(settings: Cluster, cores: int, log: Path) -> AsyncIterator[Lin
             await asyncio.wait_for(_started(client), settings.timeout + 5)
         except Exception as error:
             cause = error.__cause__ or error
+            to_check = "timeout" if helper else "address or scheduler_file, and tls"
             raise IsepError(
-                f"cannot reach the scheduler at {address}: {str(cause) or 'it does not answer'}"
+                f"cannot reach the scheduler at {address}: {str(cause) or 'it does not answer'}. "
+                f"Check cluster.{to_check}"
             ) from None
         link = Link(settings, client, helper)
         await link.vet_scheduler()

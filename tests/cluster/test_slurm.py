@@ -81,7 +81,7 @@ def test_no_job_outlives_the_run(slurm, project, number):
 
 def test_the_next_run_clears_up_when_even_the_helper_was_killed(slurm, project):
     run = configure(project, ENDLESS, directives="--hold").start_store()
-    until(lambda: len(list(project.shared.rglob("*.job"))) == 2)
+    until(lambda: len(slurm.jobs()) == 2)
     kill(family(run)[::-1])
     run.wait()
     assert len(slurm.jobs()) == 2

@@ -8,6 +8,7 @@ import pytest
 
 from isep.cluster.link import connect
 from isep.config.cluster import parse_cluster
+from isep.errors import IsepError
 from tests.cluster.mock_queue import MockQueue
 from tests.harness import SMALL, assert_equals_simulate, finish, until
 
@@ -43,3 +44,15 @@ def test_local_workers_that_retire_are_replaced(tmp_path, monkeypatch):
 
     asyncio.run(asyncio.wait_for(work_through_three_workers(), 60))
     assert "worker-lifetime-reached" in (tmp_path / "log").read_text()
+
+
+def test_an_unknown_interface_is_named(tmp_path):
+    async def start(settings):
+        async with connect(parse_cluster(settings), 1, tmp_path / "log"):
+            pass
+
+    with (
+        MockQueue(tmp_path / "queue", "slurm") as queue,
+        pytest.raises(IsepError, match=r"cluster\.interface"),
+    ):
+        asyncio.run(start(queue.settings(interface="nowhere0")))
