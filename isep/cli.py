@@ -5,11 +5,10 @@ import gc
 import io
 import logging
 import os
-import re
 import shlex
 import sys
 from collections.abc import Sequence
-from itertools import takewhile
+from itertools import pairwise
 from pathlib import Path
 
 import isep
@@ -24,6 +23,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # names may not fit the terminal's encoding
     words = list(sys.argv[1:] if arguments is None else arguments)
+    if words[:1] == ["status"]:  # it takes Snakemake's flags for the config, with or without the --
+        words = [word for word, after in pairwise([*words, ""]) if word != "--" or after[:1] != "-"]
     split = words.index("--") if "--" in words and words[0] == "run" else len(words)
     options = _parser().parse_args(words[:split])
     options.flags = words[split + 1 :]
@@ -56,7 +57,16 @@ def _parser() -> argparse.ArgumentParser:
         each.add_argument("--results", metavar="DIR", help="the results folder (default: results)")
         each.set_defaults(command=command)
     run.add_argument(
-        "--cores", metavar="N", type=_cores, default="all", help="cores to use on this machine (default: all)"
+        "--cores",
+        metavar="N",
+        type=_cores,
+        help="as in Snakemake (default: all, or no limit with an executor)",
+    )
+    status.add_argument(
+        "--config", "-C", dest="entries", metavar="KEY=VALUE", nargs="*", help="merged over the config"
+    )
+    status.add_argument(
+        "--configfile", "--configfiles", metavar="FILE", nargs="+", type=Path, default=[], help="likewise"
     )
 
     init = commands.add_parser("init", help="write a small config to start from")
@@ -82,39 +92,21 @@ def _cores(text: str) -> str:
 def _run(options: argparse.Namespace) -> None:
     gc.set_threshold(100_000)  # imports and figures are much faster with fewer collections
     environment.redirect_caches()
-    from snakemake.cli import main as snakemake
-
+    from isep.workflow.internals import launch
     from isep.workflow.run import CONFIG_VARIABLE, RESULTS_VARIABLE
 
-    if "--config" in options.flags:
-        for entry in takewhile(
-            lambda word: word[:1] != "-", options.flags[options.flags.index("--config") + 1 :]
-        ):
-            if not re.match(r"[A-Za-z_][\w-]*\w=", entry):
-                raise IsepError(
-                    f"--config takes top-level keys, as in 'studies={{example: {{I: 2}}}}', not {entry!r}"
-                )
     # Through the environment, which leaves --config and --configfile to the user, and reaches remote jobs.
     if options.config:
         os.environ[CONFIG_VARIABLE] = str(options.config.absolute())
     if options.results is not None:
         os.environ[RESULTS_VARIABLE] = options.results
-    wants_detail = {"-n", "--dry-run", "--dryrun", "--verbose", "--executor"} & set(options.flags)
+    names = {flag.partition("=")[0] for flag in options.flags}
+    wants_detail = {"-n", "--dry-run", "--dryrun", "--verbose", "--executor", "-e"} & names
     quiet = [] if wants_detail else ["--quiet", "rules", "progress", "host"]
-    fixed = [
-        "--snakefile",
-        str(bundle.SNAKEFILE),
-        "--workflow-profile",
-        str(bundle.PROFILE),
-        *quiet,
-        "--cores",
-        options.cores,
-    ]
-    try:
-        snakemake([*fixed, *options.flags])
-    except SystemExit as end:
-        if end.code:
-            raise
+    cores = ["--cores", options.cores] if options.cores else []
+    fixed = [*quiet, *cores, "--snakefile", str(bundle.SNAKEFILE), "--workflow-profile", str(bundle.PROFILE)]
+    if not launch([*fixed, *options.flags]):
+        sys.exit(1)
     # All is written and closed. An orderly exit would spend two seconds on timers and on freeing modules.
     logging.shutdown()
     sys.stdout.flush()
@@ -126,8 +118,15 @@ def _status(options: argparse.Namespace) -> None:
     from isep.workflow import status
     from isep.workflow.layout import Layout
 
-    overrides = {} if options.results is None else {"results": options.results}
-    print(status.describe(Layout(config.load([options.config] if options.config else [], overrides))))
+    overrides = {}
+    if options.entries:
+        from isep.workflow import internals  # Snakemake is slow to import
+
+        overrides = internals.overrides(options.entries)
+    if options.results is not None:
+        overrides["results"] = options.results
+    files = [*filter(None, [options.config]), *options.configfile]
+    print(status.describe(Layout(config.load(files, overrides))))
 
 
 def _doctor(options: argparse.Namespace) -> None:

@@ -2,10 +2,9 @@
 
 import json
 import platform
-import shutil
-import uuid
 import warnings
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
 from os import PathLike
@@ -14,6 +13,7 @@ from pathlib import Path
 import xarray as xr
 
 from isep import formats, integrity
+from isep.drafts import discard, draft_in
 from isep.errors import IsepError
 from isep.lazy import open_pinned
 from isep.paths import expanded, readable
@@ -27,24 +27,31 @@ _PACKAGES = ("isep", "numpy", "scipy", "numba", "xarray", "zarr", "distributed",
 warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
 
 
-def write(data: xr.Dataset, path: Path, scratch: Path) -> None:
-    """Write the whole store in `scratch`, on the same disk, and only then give it its name."""
-    draft = scratch / f"draft-{uuid.uuid4().hex}"
+def write(data: xr.Dataset, path: Path, scratch: Path | None = None) -> None:
+    """Write the whole store under a hidden name, and only then give it its own.
+
+    That happens beside it, or in `scratch`, which must be on the same disk.
+    """
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft, old = (draft_in(scratch or path.parent) for _ in range(2))
     labelled = with_text_encoding(data).assign_attrs(format_version=FORMAT_VERSION, versions=_versions())
     try:
         labelled.to_zarr(draft, mode="w-", zarr_format=3, consolidated=True)
         integrity.seal(draft)
-        remove(path, scratch)
-        path.parent.mkdir(parents=True, exist_ok=True)
+        with suppress(FileNotFoundError):
+            path.rename(old)
         draft.rename(path)
     finally:
-        shutil.rmtree(draft, ignore_errors=True)
+        if old.exists() and not path.exists():
+            old.rename(path)
+        discard(draft)
+        discard(old)
 
 
-def remove(path: Path, scratch: Path) -> None:
+def remove(path: Path, scratch: Path | None = None) -> None:
     """At once, so that no reader sees half a store."""
     if path.exists():
-        shutil.rmtree(path.rename(scratch / f"draft-{uuid.uuid4().hex}"))
+        discard(path.rename(draft_in(scratch or path.parent)))
 
 
 def read(path: str | PathLike[str]) -> xr.Dataset:

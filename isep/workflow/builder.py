@@ -1,9 +1,8 @@
-"""Build the stores of one run. An old store stays in place until its successor is whole."""
+"""Build the results of one run. An old one stays in place until its successor is whole."""
 
 from __future__ import annotations
 
 import json
-import shutil
 import threading
 from collections.abc import Iterable
 from functools import partial
@@ -12,14 +11,16 @@ from typing import TYPE_CHECKING
 from isep import integrity
 from isep.cluster.link import connect
 from isep.config.cluster import Cluster
+from isep.drafts import discard, draft_in, drafts_in
 from isep.errors import IsepError
 from isep.methods.base import Swept
 from isep.methods.theory import Theory
-from isep.sweep.driver import Driver
+from isep.sweep.driver import Driver, say
 from isep.sweep.plan import Sweep
 from isep.sweep.saved import Saved
-from isep.workflow.layout import Layout
-from isep.workflow.survey import is_staged
+from isep.workflow.layout import Drawing, Layout
+from isep.workflow.painters import Painters
+from isep.workflow.survey import Survey, fingerprints, set_aside
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -43,6 +44,7 @@ class Builder:
         self.layout = layout
         self._planned: dict[tuple[str, str], tuple[Sweep, Driver]] = {}
         self.drivers: list[Driver] = []
+        self.painters = Painters()
         self._planning = threading.Lock()
 
     def start(self, wanted: Iterable[tuple[str, str]], cluster: Cluster, cores: int) -> None:
@@ -53,47 +55,53 @@ class Builder:
             self.drivers.append(Driver(list(sweeps.values()), partial(connect, cluster, cores, log)))
             self._planned |= {pair: (sweep, self.drivers[-1]) for pair, sweep in sweeps.items()}
 
-    def stage(self, study: str, name: str) -> None:
-        """Write the store in the scratch folder, and retire the one that it replaces."""
+    def build(self, study: str, name: str) -> None:
+        """Put the store in its place, and vouch for it. Nothing is left for a later job to finish."""
         from isep import stores  # slow to import, and the cluster should start first
 
         layout = self.layout
-        layout.scratch.mkdir(parents=True, exist_ok=True)
-        stores.write(self._dataset(study, name), layout.staged(study, name), layout.scratch)
-        receipt = layout.receipt(study, name)
+        store, receipt = layout.store(study, name), layout.receipt(study, name)
+        data = self._dataset(study, name)
+        for news in set_aside(layout, Survey(layout).faulty(study, name)):
+            say(news)
+        stores.write(data, store)
+        receipt.parent.mkdir(parents=True, exist_ok=True)
+        receipt.write_text(str(integrity.fingerprint(store)), encoding="ascii")
         for outdated in set(layout.receipts(study, name)) - {receipt}:
             outdated.unlink()
-        for old in (name, f"{name}.partial"):
-            stores.remove(layout.store(study, old), layout.scratch)
+        stores.remove(layout.store(study, f"{name}.partial"))
         layout.failures(study, name).unlink(missing_ok=True)
-        receipt.parent.mkdir(parents=True, exist_ok=True)
-        receipt.write_text(str(integrity.fingerprint(layout.staged(study, name))), encoding="ascii")
 
-    def publish(self, study: str, name: str) -> None:
-        staged, store = self.layout.staged(study, name), self.layout.store(study, name)
-        if not staged.exists():  # only the store was deleted
-            self.stage(study, name)
-        store.parent.mkdir(parents=True, exist_ok=True)
-        staged.rename(store)
+    def draw(self, folder: str, name: str) -> None:
+        """Make one of the layout's drawings, and note from which stores."""
+        layout, drawing = self.layout, self.layout.drawings[folder, name]
+        shown = fingerprints(layout, drawing)
+        for place in (drawing.files[0], drawing.receipt):
+            place.parent.mkdir(parents=True, exist_ok=True)
+        if name == "claims":
+            self._check_claims(drawing)
+        else:
+            self.painters.draw(
+                (str(layout.store(*pair)) for pair in drawing.sources), map(str, drawing.files)
+            )
+        drawing.receipt.write_text(shown, encoding="ascii")
 
-    def shelter(self, study: str, name: str) -> bool:
-        """Stage a current store that Snakemake is about to delete, say because a copy changed its time.
-
-        Returns whether there now is a staged one.
-        """
-        staged, store = self.layout.staged(study, name), self.layout.store(study, name)
-        if not staged.exists() and (store / "zarr.json").exists():
-            self.layout.scratch.mkdir(parents=True, exist_ok=True)
-            store.rename(staged)
-        return staged.exists()
-
-    def clear_scratch(self) -> None:
+    def clear_drafts(self) -> None:
         """Remove what a killed run left. Only the holder of the results folder may."""
         layout = self.layout
-        pairs = [(study, name) for study in layout.methods for name in layout.stores(study)]
-        current = {layout.staged(*pair) for pair in pairs if is_staged(layout, *pair)}
-        for leftover in set(layout.scratch.glob("*")) - current:
-            shutil.rmtree(leftover, ignore_errors=True)
+        discard(layout.hidden / "scratch")  # where release 1.0.0 kept them
+        for folder in (layout.paper, *(layout.root / study for study in layout.methods)):
+            for draft in drafts_in(folder):
+                discard(draft)
+
+    def _check_claims(self, drawing: Drawing) -> None:
+        from isep import stores
+        from isep.paper import table
+
+        drafts = [draft_in(file.parent) for file in drawing.files]
+        table.write(lambda study, name: stores.read(self.layout.store(study, name)), *drafts)
+        for draft, file in zip(drafts, drawing.files, strict=True):
+            draft.replace(file)
 
     def _dataset(self, study: str, name: str) -> xr.Dataset:
         from isep import stores
@@ -101,6 +109,9 @@ class Builder:
 
         layout = self.layout
         if name == "convergence":
+            for each in layout.fitted(study):
+                if not Survey(layout).is_current(study, each):
+                    raise IsepError(f"{layout.store(study, each)} is not up to date, so it is not fitted")
             fitted = stores.read_named(layout.store(study, each) for each in layout.fitted(study))
             return convergence.dataset(fitted)
         if isinstance(method := layout.methods[study][name], Theory):
@@ -111,7 +122,7 @@ class Builder:
         if not failures:
             return sweep.dataset()
         partial_store, listing = layout.store(study, f"{name}.partial"), layout.failures(study, name)
-        stores.write(sweep.dataset(), partial_store, layout.scratch)
+        stores.write(sweep.dataset(), partial_store)
         listing.write_text(json.dumps({work.key.hex(): text for work, text in failures}, indent=1))
         named = "".join(f"\n  {text}" for _, text in failures[:_MOST_NAMED_FAILURES])
         raise IsepError(

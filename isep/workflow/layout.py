@@ -6,6 +6,7 @@ import os
 import re
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import isep
 from isep import formats, methods
@@ -41,6 +42,15 @@ PAPER_FIGURES = {
 """The stores that each one reads."""
 
 
+class Drawing(NamedTuple):
+    """Files that are made from stores: a figure, or the table of claims."""
+
+    files: tuple[Path, ...]
+    sources: list[tuple[str, str]]
+    receipt: Path
+    """Holds the fingerprints of the stores that they were made from."""
+
+
 class Layout:
     """A store is current when its receipt exists, whose name has a digest of all that decides the store.
 
@@ -60,14 +70,20 @@ class Layout:
         for place in (self.root, *self.root.parents, *(self.root / study for study in config.studies)):
             if place.is_file():
                 raise ConfigError(f"results: {place} is a file, where a folder is needed")
+            if place.is_symlink() and not place.exists():
+                raise ConfigError(f"results: {place} is a link to {place.readlink()}, which does not exist")
         self.hidden = self.root / ".isep"
-        self.scratch = self.hidden / "scratch"
         self.paper = self.root / PAPER_FOLDER
         self.methods: dict[str, dict[str, Method]] = {study: {} for study in config.studies}
         for method in methods.of(config):
             self.methods[method.study_name][method.name] = method
         self.studies = {label(study): study for study in config.studies}
         """By label."""
+
+    @property
+    def pairs(self) -> list[tuple[str, str]]:
+        """The study and the name of every store."""
+        return [(study, name) for study in self.methods for name in self.stores(study)]
 
     def stores(self, study: str) -> list[str]:
         has_fits = any(
@@ -104,25 +120,37 @@ class Layout:
     def aside(self, study: str) -> Path:
         return self.root / study / "set_aside"
 
-    def staged(self, study: str, name: str) -> Path:
-        return self.scratch / f"{name}.{self._digests[study, name]}.zarr"
-
     def saved(self, name: str) -> Path:
         return self.hidden / "saved" / "v1" / name
 
     def failures(self, study: str, name: str) -> Path:
         return self.root / study / f"{name}.failed.json"
 
-    def targets(self) -> list[str]:
-        paths = []
-        for study in self.methods:
-            paths += [
-                place(study, name) for name in self.stores(study) for place in (self.receipt, self.store)
-            ]
-            paths += [self.figure(study, name, end) for name in self.figures(study) for end in FORMATS]
+    @cached_property
+    def drawings(self) -> dict[tuple[str, str], Drawing]:
+        """By the folder, which is a study's or the paper's, and the name."""
+        sources = {
+            (study, figure): [(study, name) for name in names]
+            for study in self.methods
+            for figure, names in self.figures(study).items()
+        }
         if self.config.paper:
-            paths += [self.paper / "figures" / f"{name}.{end}" for name in PAPER_FIGURES for end in FORMATS]
-            paths += [self.paper / "claims.csv", self.paper / "claims.md"]
+            for figure, paths in PAPER_FIGURES.items():
+                sources[PAPER_FOLDER, figure] = [(Path(path).parent.name, Path(path).name) for path in paths]
+            sources[PAPER_FOLDER, "claims"] = self.pairs
+        claims = (self.paper / "claims.csv", self.paper / "claims.md")
+        return {
+            (folder, name): Drawing(
+                claims if name == "claims" else tuple(self.figure(folder, name, end) for end in FORMATS),
+                pairs,
+                self.hidden / "drawn" / label(folder) / name,
+            )
+            for (folder, name), pairs in sources.items()
+        }
+
+    def targets(self) -> list[str]:
+        paths = [place(*pair) for pair in self.pairs for place in (self.receipt, self.store)]
+        paths += [file for drawing in self.drawings.values() for file in drawing.files]
         return list(map(str, paths))
 
     def _rings(self, study: str) -> list[str]:

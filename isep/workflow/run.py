@@ -8,6 +8,7 @@ import os
 import re
 import signal
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -16,17 +17,16 @@ from typing import Any, NoReturn
 
 from isep import bundle, config, temporary
 from isep.cluster import commands
-from isep.config.cluster import parse_cluster
+from isep.config.cluster import Local, parse_cluster
 from isep.errors import IsepError
 from isep.methods import KINDS
 from isep.methods.base import Swept
 from isep.paths import is_writable
 from isep.sweep.driver import INTERRUPTED, say
-from isep.workflow import lock, orphans
+from isep.workflow import clock, internals, lock, orphans
 from isep.workflow.builder import Builder
-from isep.workflow.layout import FORMATS, PAPER_FIGURES, Layout
-from isep.workflow.painters import Painters
-from isep.workflow.survey import Survey, is_staged
+from isep.workflow.layout import Layout
+from isep.workflow.survey import Survey, set_aside
 
 CONFIG_VARIABLE, RESULTS_VARIABLE = "ISEP_CONFIG", "ISEP_RESULTS"
 SWEPT = [kind.name for kind in KINDS if issubclass(kind, Swept)]
@@ -55,10 +55,12 @@ class Run:
             _exit(error)
         self._builder = Builder(self.layout)
         self._survey = Survey(self.layout)
-        self._painters = Painters()
+        self._settling = threading.Lock()
+        self._is_settled = False
         self._held = ExitStack()
         self._faults: list[str] = []
         self._started = time.monotonic()
+        internals.leave_in_place(self.layout.targets())
         logging.getLogger("snakemake.logging").addFilter(_is_news)
         workflow.unlock = self._unlock  # --unlock has no hook, and Snakemake's own lock is off
         self._jobs_note: Path | None = None
@@ -74,11 +76,10 @@ class Run:
 
     def receipt(self, wildcards: Any) -> str:
         pair = wildcards.study, wildcards.name
-        receipt, store = self.layout.receipt(*pair), self.layout.store(*pair)
+        receipt = self.layout.receipt(*pair)
         if not self._survey.is_current(*pair):
-            self._force(store)  # a missing input alone does not make Snakemake renew an output
-            if not is_staged(self.layout, *pair):
-                self._force(receipt)
+            self._force(receipt)
+            self._force(self.layout.store(*pair))
         return str(receipt)
 
     def tidiness(self, wildcards: Any) -> list[str]:
@@ -96,24 +97,16 @@ class Run:
         study = self.layout.studies[wildcards.label]
         return [str(self.layout.store(study, name)) for name in self.layout.fitted(study)]
 
-    def figure_stores(self, figure: str) -> Callable[[Any], list[str]]:
-        layout = self.layout
+    def sources(self, name: str) -> Callable[[Any], list[str]]:
+        """The stores behind a study's figure, or without that wildcard behind a result of the paper."""
 
         def stores(wildcards: Any) -> list[str]:
-            study = wildcards.study
-            for file in (layout.figure(study, figure, end) for end in FORMATS):
-                if self._survey.is_leftover(file):
-                    self._force(file)
-            return [str(layout.store(study, name)) for name in layout.figures(study)[figure]]
+            drawing = self.layout.drawings[self._folder(wildcards), name]
+            if not self._survey.is_drawn(drawing):
+                self._force(drawing.files[0])
+            return [str(self.layout.store(*pair)) for pair in drawing.sources]
 
         return stores
-
-    def paper_stores(self, figure: str) -> list[str]:
-        return [str(self.layout.store(*pair.split("/"))) for pair in PAPER_FIGURES[figure]]
-
-    def all_stores(self, wildcards: Any) -> list[str]:
-        layout = self.layout
-        return [str(layout.store(study, name)) for study in layout.methods for name in layout.stores(study)]
 
     def sweep_threads(self, wildcards: Any) -> int:
         """A local job only waits for the run's cluster. A remote one has a cluster of its own."""
@@ -121,35 +114,28 @@ class Run:
 
     # What the rules do
 
-    def stage(self, name: str, wildcards: Any, threads: int, log: Any) -> None:
+    def build(self, name: str, wildcards: Any, threads: int, log: Any) -> None:
         study = self.layout.studies[wildcards.label]
         with self._job(log, f"{study}/{name}"):
             if self.layout.receipt(study, name).suffix != f".{wildcards.digest}":
                 raise IsepError(f"the config of {study} has changed since this job was planned. Run again")
             self._plan_alone(study, name, threads)
-            self._builder.stage(study, name)
+            self._builder.build(study, name)
 
-    def publish(self, wildcards: Any, log: Any) -> None:
+    def confirm(self, wildcards: Any, log: Any) -> None:
+        """The method's job has put the store in place, unless a flag has left that job out."""
         study, name = wildcards.study, wildcards.name
         with self._job(log, f"{study}/{name}.zarr"):
-            if not self.layout.staged(study, name).exists():
-                self._plan_alone(study, name, cores=1)
-            self._builder.publish(study, name)
+            if not Survey(self.layout).is_current(study, name):
+                raise IsepError(f"{self.layout.store(study, name)} is not up to date: it needs rule {name}")
 
     def tidy(self, log: Any) -> None:
         with self._job(log, "tidy"):
-            pass  # `start` has done it, before any other job could replace a leftover
+            pass  # `_settle` has done it, before any other job could replace a leftover
 
-    def draw(self, inputs: Any, outputs: Any, log: Any) -> None:
+    def draw(self, wildcards: Any, outputs: Any, log: Any) -> None:
         with self._job(log, outputs[0]):
-            self._painters.draw(inputs, outputs)
-
-    def check_claims(self, outputs: Any, log: Any) -> None:
-        with self._job(log, outputs[0]):
-            from isep import stores
-            from isep.paper import table
-
-            table.write(lambda study, name: stores.read(self.layout.store(study, name)), *map(Path, outputs))
+            self._builder.draw(self._folder(wildcards), Path(outputs[0]).stem)
 
     # Snakemake's hooks
 
@@ -161,16 +147,10 @@ class Run:
                 )
             self._held.enter_context(lock.held(self.layout.root))
             self._note_jobs()
-            self._builder.clear_scratch()
-            wanted = []
-            if not self._workflow.touch:
-                for news in self._survey.set_aside():
-                    say(news)
-                wanted = self._prepare_jobs()
-            if not self._is_remote:
-                self._builder.start(wanted, self.layout.config.cluster, self._workflow.cores)
-                figures = sum(job.name.startswith("plot_") for job in self._workflow.dag.needrun_jobs())
-                self._painters.hire(figures, self._workflow.cores)
+            self._builder.clear_drafts()
+            self._settle()
+            if not (self._is_remote or self._workflow.touch):
+                self._start_work()
         except (IsepError, OSError) as error:
             _exit(error)
         for number in (signal.SIGINT, signal.SIGTERM):
@@ -194,17 +174,44 @@ class Run:
     def _force(self, output: Path) -> None:
         self._workflow.dag.forcefiles.add(str(output))
 
-    def _prepare_jobs(self) -> list[tuple[str, str]]:
-        """Returns the (study, store) pairs that this run has to build."""
-        jobs = list(self._workflow.dag.needrun_jobs())
-        staging = [
-            (self.layout.studies[job.wildcards.label], job.name) for job in jobs if job.wildcards.get("label")
-        ]
-        naming = [(job.wildcards.study, job.wildcards.name) for job in jobs if job.name == "store"]
-        return staging + [pair for pair in naming if pair not in staging and not self._builder.shelter(*pair)]
+    def _folder(self, wildcards: Any) -> str:
+        return str(wildcards.get("study", self.layout.paper.name))
+
+    def _jobs(self) -> dict[Path, Any]:
+        """The jobs that are to run, by each of their outputs."""
+        return {Path(file): job for job in self._workflow.dag.needrun_jobs() for file in job.output}
+
+    def _settle(self) -> None:
+        """Ready the results folder, once, before the first job. It needs no hook."""
+        with self._settling:
+            if self._is_settled or not self._workflow.is_main_process:
+                return
+            layout = self.layout
+            for folder in (layout.paper, *(layout.root / study for study in layout.methods)):
+                for link in filter(Path.is_symlink, (folder, folder / "figures")):
+                    (link / ".isep-keep").touch()  # Snakemake removes empty folders, and fails at a link
+            clock.pull_back(layout)
+            if self.tidy_marker in self._jobs() and not self._workflow.touch:
+                for news in set_aside(layout, self._survey.leftovers):
+                    say(news)
+            self._is_settled = True
+
+    def _start_work(self) -> None:
+        """All sweeps share one cluster, but for those to which --set-threads gives cores of their own."""
+        layout, jobs, cores = self.layout, self._jobs(), self._workflow.cores
+        sweeps = {pair: jobs[layout.receipt(*pair)] for pair in layout.pairs if layout.receipt(*pair) in jobs}
+        own = {}
+        if isinstance(layout.config.cluster, Local):
+            chosen = self._workflow.resource_settings.overwrite_threads
+            own = {
+                pair: job.threads for pair, job in sweeps.items() if pair[1] in SWEPT and job.name in chosen
+            }
+        shared = [pair for pair in sweeps if pair not in own]
+        self._builder.start(shared, layout.config.cluster, max(1, cores - sum(own.values())))
+        self._builder.painters.hire(sum(file.suffix == ".png" for file in jobs), cores)
 
     def _plan_alone(self, study: str, name: str, cores: int) -> None:
-        """Does nothing if `start` has planned it. Else this job runs on its own allocation."""
+        """Does nothing if `start` has planned it. Else this job has workers for its own threads."""
         own = parse_cluster({"save_every": self.layout.config.cluster.save_every, "dashboard": "off"})
         self._builder.start([(study, name)], own, cores)
 
@@ -262,6 +269,7 @@ class Run:
     def _job(self, log: Any, what: str) -> Iterator[None]:
         start = time.monotonic()
         try:
+            self._settle()
             yield
             Path(log[0]).write_text(f"{what}: done in {time.monotonic() - start:.1f} s\n", encoding="utf-8")
         except (IsepError, OSError) as error:

@@ -1,5 +1,6 @@
 """What a results folder holds, set against its config: what is current, and what has to make way."""
 
+import shutil
 import time
 from collections.abc import Iterator
 from functools import cached_property
@@ -8,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from isep import integrity
-from isep.workflow.layout import FIGURE_SOURCES, FORMATS, RINGS, STORES, Layout
+from isep.workflow.layout import FIGURE_SOURCES, FORMATS, RINGS, STORES, Drawing, Layout
 
 
 class Leftover(NamedTuple):
@@ -26,40 +27,26 @@ class Survey:
 
     def is_current(self, study: str, name: str) -> bool:
         layout = self._layout
-        return (
-            bool(_vouched_for(layout.receipt(study, name)))
-            and layout.store(study, name).exists()
-            and not self._fault(study, name)
-        )
+        written = integrity.fingerprint(layout.store(study, name))
+        return written == _vouched_for(layout.receipt(study, name)) and not self._fault(study, name)
+
+    def is_drawn(self, drawing: Drawing) -> bool:
+        """Whether it shows the stores that are there now. File times cannot tell, after --touch or a copy."""
+        return _vouched_for(drawing.receipt) == fingerprints(self._layout, drawing)
 
     @cached_property
     def leftovers(self) -> list[Leftover]:
         """Other studies are left alone, as several configs may share a folder."""
         return [each for study in self._layout.methods for each in self._leftovers(study)]
 
-    def is_leftover(self, path: Path) -> bool:
-        return any(path in each.paths for each in self.leftovers)
-
-    def set_aside(self) -> Iterator[str]:
-        """Move the leftovers, and say so. Only the holder of the results folder may."""
-        folders: dict[str, Path] = {}
-        for study, reason, paths in self.leftovers:
-            home = self._layout.root / study
-            names = [path.relative_to(home) for path in paths if path.exists()]
-            if not names:
-                continue
-            folder = folders.setdefault(study, _new_folder(self._layout.aside(study)))
-            for name in names:
-                (folder / name).parent.mkdir(parents=True, exist_ok=True)
-                (home / name).rename(folder / name)
-            yield f"{reason}. Moved to {folder}/: {', '.join(map(str, names))}"
+    def faulty(self, study: str, name: str) -> list[Leftover]:
+        """The store, if it must not be overwritten, as it is damaged or somebody else's."""
+        store, fault = self._layout.store(study, name), self._fault(study, name)
+        return [Leftover(study, f"{store} {fault}", [store])] if fault else []
 
     def _leftovers(self, study: str) -> Iterator[Leftover]:
         layout = self._layout
         wanted = layout.stores(study)
-        for name in wanted:
-            if fault := self._fault(study, name):
-                yield Leftover(study, f"{layout.store(study, name)} {fault}", [layout.store(study, name)])
 
         def files(name: str) -> list[Path]:
             every = (layout.failures(study, name), layout.store(study, f"{name}.partial"))
@@ -69,7 +56,8 @@ class Survey:
         figures = [
             layout.figure(study, figure, end)
             for figure, sources in FIGURE_SOURCES.items()
-            if figure not in layout.figures(study) or set(sources) & set(gone)
+            if figure not in layout.figures(study)
+            or (set(sources) & set(gone) and not self.is_drawn(layout.drawings[study, figure]))
             for end in FORMATS
         ]
         paths = [path for path in figures if path.exists()]
@@ -85,20 +73,33 @@ class Survey:
         if (study, name) not in self._faults:
             store = self._layout.store(study, name)
             written = set(filter(None, map(_vouched_for, self._layout.receipts(study, name))))
-            self._faults[study, name] = fault_of(store, written) if written and store.exists() else None
+            self._faults[study, name] = _fault_of(store, written) if written and store.exists() else None
         return self._faults[study, name]
 
 
-def is_staged(layout: Layout, study: str, name: str) -> bool:
-    """Whether the scratch folder has the whole store that the receipt stands for."""
-    return not fault_of(layout.staged(study, name), {_vouched_for(layout.receipt(study, name))})
+def set_aside(layout: Layout, leftovers: list[Leftover]) -> Iterator[str]:
+    """Move them, and say so. Only the holder of the results folder may."""
+    for study, reason, paths in leftovers:
+        home = layout.root / study
+        names = [path.relative_to(home) for path in paths if path.exists()]
+        if not names:
+            continue
+        folder = _new_folder(layout.aside(study))
+        for name in names:
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.move(home / name, folder / name)  # either folder may be a link to another disk
+        yield f"{reason}. Moved to {folder}/: {', '.join(map(str, names))}"
 
 
-def fault_of(store: Path, fingerprints: set[str]) -> str | None:
+def fingerprints(layout: Layout, drawing: Drawing) -> str:
+    return "\n".join(str(integrity.fingerprint(layout.store(*pair))) for pair in drawing.sources)
+
+
+def _fault_of(store: Path, written: set[str]) -> str | None:
     fingerprint = integrity.fingerprint(store)
     if fingerprint and (damage := integrity.damage(store)):
         return f"is damaged ({damage})"
-    return None if fingerprint in fingerprints else "is not the store that was written here"
+    return None if fingerprint in written else "is not the store that was written here"
 
 
 def _vouched_for(receipt: Path) -> str:

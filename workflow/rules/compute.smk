@@ -1,4 +1,5 @@
-# Each job here stages one store, and leaves a receipt that is named after the settings behind it.
+# Each job here puts one store in place, and leaves a receipt that is named after the settings behind it.
+# In all rules, `update` keeps Snakemake from deleting an output before its job, or after a failure.
 from isep.workflow.run import SWEPT
 
 
@@ -9,13 +10,13 @@ wildcard_constraints:
 
 rule theory:
     output:
-        RUN.receipt_pattern("theory"),
+        update(RUN.receipt_pattern("theory")),
     log:
         RUN.log_pattern("{label}/theory.{digest}"),
     priority: 1
     localrule: True
     run:
-        RUN.stage(rule, wildcards, threads, log)
+        RUN.build(rule, wildcards, threads, log)
 
 
 # canonical, kmc, waves, generator and trajectory: their points run on the Dask cluster.
@@ -25,24 +26,24 @@ for method in SWEPT:
         name:
             method
         output:
-            RUN.receipt_pattern(method),
+            update(RUN.receipt_pattern(method)),
         log:
             RUN.log_pattern(f"{{label}}/{method}.{{digest}}"),
         threads: RUN.sweep_threads
         resources:
             mem_mb=lambda wildcards, threads: 1000 * (1 + threads),
         run:
-            RUN.stage(rule, wildcards, threads, log)
+            RUN.build(rule, wildcards, threads, log)
 
 
 rule convergence:
     input:
         RUN.fitted_stores,
     output:
-        RUN.receipt_pattern("convergence"),
+        update(RUN.receipt_pattern("convergence")),
     log:
         RUN.log_pattern("{label}/convergence.{digest}"),
     priority: 1
     localrule: True
     run:
-        RUN.stage(rule, wildcards, threads, log)
+        RUN.build(rule, wildcards, threads, log)

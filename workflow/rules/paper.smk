@@ -7,35 +7,35 @@ if RUN.layout.config.paper:
             name:
                 f"plot_{figure}"
             input:
-                RUN.paper_stores(figure),
+                RUN.sources(figure),
             output:
                 report(
-                    f"{RUN.layout.paper}/figures/{figure}.png",
+                    update(f"{RUN.layout.paper}/figures/{figure}.png"),
                     caption=f"../report/{figure}.rst",
                     category="Paper",
                     labels={"result": figure},
                 ),
-                f"{RUN.layout.paper}/figures/{figure}.pdf",
+                update(f"{RUN.layout.paper}/figures/{figure}.pdf"),
             log:
                 RUN.log_pattern(f"paper/{figure}"),
             priority: 1
             localrule: True
             run:
-                RUN.draw(input, output, log)
+                RUN.draw(wildcards, output, log)
 
     rule claims:
         input:
-            RUN.all_stores,
+            RUN.sources("claims"),
         output:
             report(
-                f"{RUN.layout.paper}/claims.csv",
+                update(f"{RUN.layout.paper}/claims.csv"),
                 caption="../report/claims.rst",
                 category="Paper",
                 labels={"result": "claims"},
             ),
-            f"{RUN.layout.paper}/claims.md",
+            update(f"{RUN.layout.paper}/claims.md"),
         log:
             RUN.log_pattern("paper/claims"),
         localrule: True
         run:
-            RUN.check_claims(output, log)
+            RUN.draw(wildcards, output, log)

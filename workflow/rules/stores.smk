@@ -3,19 +3,19 @@ wildcard_constraints:
     name="[a-z]+",
 
 
-# Snakemake deletes an output before its job starts, so this job only gives a finished store its name.
+# Makes a store a target and an input. Its path does not tell the settings, as that of its receipt does.
 rule store:
     input:
         RUN.receipt,
     output:
-        directory(f"{RESULTS}/{{study}}/{{name}}.zarr"),
+        update(directory(f"{RESULTS}/{{study}}/{{name}}.zarr")),
     log:
         RUN.log_pattern("{study}/{name}.zarr"),
     priority: 2
     localrule: True
     threads: 0
     run:
-        RUN.publish(wildcards, log)
+        RUN.confirm(wildcards, log)
 
 
 # Wanted only while the folder holds something that has to be set aside.
