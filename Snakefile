@@ -1,4 +1,4 @@
-from isep.workflow.run import Run
+from isep.engine.workflow.run import Run
 
 RUN = Run(workflow)
 RESULTS = RUN.layout.root

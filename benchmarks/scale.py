@@ -10,13 +10,13 @@ from typing import Any
 import isep
 from benchmarks.workflow import WORKERS, measure
 from isep import methods
-from isep.cluster.link import connect
 from isep.config.cluster import parse_cluster
 from isep.config.schema import Config
-from isep.sweep import task
-from isep.sweep.ledger import Ledger
-from isep.sweep.plan import Sweep
-from isep.sweep.saved import Saved
+from isep.engine.cluster.link import connect
+from isep.engine.sweep import task
+from isep.engine.sweep.ledger import Ledger
+from isep.engine.sweep.plan import Sweep
+from isep.engine.sweep.saved import Saved
 
 
 def _study(method: str, points: int) -> dict[str, Any]:

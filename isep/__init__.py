@@ -2,14 +2,28 @@
 
 from __future__ import annotations
 
+from importlib import import_module
 from importlib.metadata import version
 from os import PathLike
+from types import ModuleType
 from typing import TYPE_CHECKING
 
-from isep import canonical, generator, kmc, sector, theory, waves
+from isep import moved
 from isep.errors import ConfigError, IsepError, SolverError
+from isep.exact import canonical, generator, sector, theory
+from isep.methods import waves
 from isep.model import Model
-from isep.potentials import AntalSchutz, Contact, Free, Gaussian, LinearBarrier, Logarithmic, Rates, Table
+from isep.model.potentials import (
+    AntalSchutz,
+    Contact,
+    Free,
+    Gaussian,
+    LinearBarrier,
+    Logarithmic,
+    Rates,
+    Table,
+)
+from isep.simulation import kmc
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -41,6 +55,12 @@ __all__ = [
 ]
 
 
+def __getattr__(name: str) -> ModuleType:
+    if name not in moved.HOMES:
+        raise AttributeError(f"module 'isep' has no attribute {name!r}")
+    return import_module(f"isep.{name}")
+
+
 # These two import on use, so that the physics loads without Zarr and matplotlib.
 
 
@@ -49,7 +69,7 @@ def open_results(folder: str | PathLike[str] = "results") -> xr.DataTree:
 
     Up to 250 MB are loaded at once. The rest is read on use, and raises IsepError if a run has replaced it.
     """
-    from isep.stores import open_tree
+    from isep.engine.storage.stores import open_tree
 
     return open_tree(folder)
 

@@ -12,9 +12,10 @@ from itertools import pairwise
 from pathlib import Path
 
 import isep
-from isep import bundle, environment
+from isep.config import bundle
+from isep.engine.system import environment
+from isep.engine.system.paths import expanded
 from isep.errors import IsepError
-from isep.paths import expanded
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -92,8 +93,8 @@ def _cores(text: str) -> str:
 def _run(options: argparse.Namespace) -> None:
     gc.set_threshold(100_000)  # imports and figures are much faster with fewer collections
     environment.redirect_caches()
-    from isep.workflow.internals import launch
-    from isep.workflow.run import CONFIG_VARIABLE, RESULTS_VARIABLE
+    from isep.engine.workflow.internals import launch
+    from isep.engine.workflow.run import CONFIG_VARIABLE, RESULTS_VARIABLE
 
     # Through the environment, which leaves --config and --configfile to the user, and reaches remote jobs.
     if options.config:
@@ -115,12 +116,12 @@ def _run(options: argparse.Namespace) -> None:
 
 def _status(options: argparse.Namespace) -> None:
     from isep import config
-    from isep.workflow import status
-    from isep.workflow.layout import Layout
+    from isep.engine.workflow import status
+    from isep.engine.workflow.layout import Layout
 
     overrides = {}
     if options.entries:
-        from isep.workflow import internals  # Snakemake is slow to import
+        from isep.engine.workflow import internals  # Snakemake is slow to import
 
         overrides = internals.overrides(options.entries)
     if options.results is not None:
@@ -130,8 +131,9 @@ def _status(options: argparse.Namespace) -> None:
 
 
 def _doctor(options: argparse.Namespace) -> None:
-    from isep import config, doctor
-    from isep.workflow.layout import Layout
+    from isep import config
+    from isep.engine import doctor
+    from isep.engine.workflow.layout import Layout
 
     overrides = {} if options.results is None else {"results": options.results}
     layout = Layout(config.load([options.config] if options.config else [], overrides))
@@ -152,7 +154,7 @@ def _init(options: argparse.Namespace) -> None:
 
 
 def _export(options: argparse.Namespace) -> None:
-    from isep.export import export
+    from isep.engine.storage.export import export
 
     left_out = export(options.store, options.file, options.along)
     hint = (

@@ -12,8 +12,8 @@ import pytest
 from scipy import sparse
 
 import isep
-from isep import canonical, generator, sampler, sector, theory
 from isep.errors import SolverError
+from isep.exact import canonical, generator, sampler, sector, theory
 from isep.methods.generator import SmallRing
 from isep.numerics.stationary import stationary_law
 from tests import oracle

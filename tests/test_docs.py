@@ -9,7 +9,7 @@ import pytest
 
 from isep import config, variables
 from isep.config import cluster, reader, schema, study
-from isep.potentials import KINDS
+from isep.model.potentials import KINDS
 from tests.harness import REPO
 
 PAGES = [REPO / "README.md", REPO / "results/README.md", *sorted((REPO / "docs").glob("*.md"))]

@@ -6,7 +6,7 @@ import socket
 import pytest
 
 from isep.config.cluster import parse_cluster
-from isep.doctor import cluster, worker
+from isep.engine.doctor import cluster, worker
 from tests.cluster.mock_queue import MockQueue
 from tests.harness import SMALL, Project
 

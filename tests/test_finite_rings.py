@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import isep
-from isep import canonical, sector
+from isep.exact import canonical, sector
 from tests import oracle
 
 

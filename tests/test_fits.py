@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 
-from isep import methods, tally
+from isep import methods
 from isep.config.schema import Config
-from isep.fits import approach, convergence
+from isep.methods.convergence import approach
+from isep.methods.convergence import fits as convergence
+from isep.simulation import tally
 from tests import oracle
 
 DOUBLING = [120, 240, 480, 960]

@@ -7,9 +7,10 @@ from pathlib import Path
 import pytest
 
 import isep
-from isep import config, stores
-from isep.workflow.builder import plan
-from isep.workflow.layout import Layout
+from isep import config
+from isep.engine.storage import stores
+from isep.engine.workflow.builder import plan
+from isep.engine.workflow.layout import Layout
 
 DATA = Path(__file__).parent / "data"
 

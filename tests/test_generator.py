@@ -3,7 +3,7 @@ import math
 import pytest
 
 import isep
-from isep.generator import check
+from isep.exact.generator import check
 from tests import oracle
 
 

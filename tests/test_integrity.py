@@ -8,8 +8,8 @@ import pytest
 import xarray as xr
 
 import isep
-from isep import integrity, stores
-from isep.export import export
+from isep.engine.storage import integrity, stores
+from isep.engine.storage.export import export
 
 SAMPLE = Path(__file__).parent / "data" / "format1" / "results.zip"
 

@@ -9,8 +9,8 @@ import pytest
 import xarray as xr
 
 import isep
-from isep import stores
 from isep.config.study import Study
+from isep.engine.storage import stores
 from isep.methods.theory import Theory
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:Consolidated metadata is currently not part")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import isep
-from isep import sampler
+from isep.exact import sampler
 from tests import oracle
 
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.special import zeta
 
 import isep
-from isep import theory
+from isep.exact import theory
 from tests import oracle
 
 MODEL1 = isep.Model(2, isep.Contact(J=0.5))

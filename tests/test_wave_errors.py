@@ -7,8 +7,8 @@ import pytest
 from scipy import special
 
 import isep
-from isep import tally
-from isep.waves.road import Road
+from isep.methods.waves.road import Road
+from isep.simulation import tally
 from tests import oracle
 
 

@@ -4,8 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from isep import bundle
-from isep.config import reader
+from isep.config import bundle, reader
 from isep.config.messages import KeyedError, under
 from isep.config.schema import Config
 from isep.errors import ConfigError

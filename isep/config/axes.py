@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from isep.config.messages import KeyedError, Section, under
-from isep.values import Whole, brief, exact, real
+from isep.model.values import Whole, brief, exact, real
 
 MAX_LENGTH = 200_000
 

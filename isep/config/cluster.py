@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from isep.config.messages import KeyedError, Section, kind_of, under
-from isep.values import Real, Whole, brief
+from isep.model.values import Real, Whole, brief
 
 
 def _matching(pattern: str, example: str) -> AfterValidator:

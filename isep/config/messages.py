@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from isep.config import pasted
-from isep.values import brief
+from isep.model.values import brief
 
 _WORDING = {
     "greater_than": "must be greater than {gt:g}",

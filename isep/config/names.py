@@ -6,7 +6,7 @@ from typing import Any
 
 from isep.config import pasted
 from isep.config.messages import KeyedError
-from isep.values import brief
+from isep.model.values import brief
 
 MAX_LENGTH = 60
 # Separators, Snakemake's wildcards, and what Windows refuses when the results are copied there.

@@ -8,7 +8,7 @@ from typing import Any
 
 from isep.config import axes, names
 from isep.config.messages import KeyedError, check_keys, kind_of, under
-from isep.potentials import KINDS, ByHeadway, Potential
+from isep.model.potentials import KINDS, ByHeadway, Potential
 
 MAX_MODELS = 20_000
 

@@ -13,9 +13,9 @@ from typing import Any
 import yaml
 
 from isep.config import pasted
+from isep.engine.system.paths import expanded
 from isep.errors import ConfigError
-from isep.paths import expanded
-from isep.values import brief
+from isep.model.values import brief
 
 MAX_BYTES = 2_000_000
 MAX_DEPTH = 20

@@ -8,8 +8,8 @@ from isep.config import names, pasted
 from isep.config.cluster import parse_cluster
 from isep.config.messages import KeyedError, Section, under
 from isep.config.study import Study
-from isep.kmc.ensemble import MAX_SEED
-from isep.values import Whole
+from isep.model.values import Whole
+from isep.simulation.kmc.ensemble import MAX_SEED
 
 MAX_STUDIES = 500
 PAPER_FOLDER = "paper"

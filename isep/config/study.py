@@ -8,17 +8,18 @@ from typing import Annotated, Any, Self, get_args
 
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, model_validator
 
-from isep import generator, model
+from isep import model
 from isep.config import axes, names, potentials
 from isep.config.messages import KeyedError, Section, choice, under
-from isep.kmc import ensemble, film
-from isep.kmc.goal import Goal
-from isep.kmc.plan import KernelName
-from isep.kmc.starts import STARTS, Start
+from isep.exact import generator
+from isep.methods.waves import prediction
 from isep.model import BareRate, Model, particle_count
-from isep.potentials import Free, Potential
-from isep.values import Real, Whole, brief
-from isep.waves import prediction
+from isep.model.potentials import Free, Potential
+from isep.model.values import Real, Whole, brief
+from isep.simulation.kmc import ensemble, film
+from isep.simulation.kmc.goal import Goal
+from isep.simulation.kmc.plan import KernelName
+from isep.simulation.kmc.starts import STARTS, Start
 
 MAX_POINTS = 2_000_000
 MAX_WAVES = 10_000

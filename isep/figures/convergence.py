@@ -11,7 +11,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from isep.figures import style
 from isep.figures.style import COLOURS, DOTS, RINGS
-from isep.fits.convergence import deviation
+from isep.methods.convergence.fits import deviation
 
 _MOST_SIZES = 16
 _ROUNDING = 1e-14  # relative to the current

@@ -11,7 +11,7 @@ from isep.figures import convergence, style
 from isep.figures.fundamental import exact_and_mean_field
 from isep.figures.style import COLOURS, CURRENT, DENSITY, DOTS, GREY, HEADWAY, MARKERS, RINGS
 from isep.figures.validation import z_frame
-from isep.fits.convergence import deviation
+from isep.methods.convergence.fits import deviation
 from isep.paper.names import CENTRES, JUMPS, STRENGTHS, contact, well
 
 Stores = Mapping[str, xr.Dataset]

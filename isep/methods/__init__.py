@@ -7,7 +7,7 @@ from isep.methods.generator import Generator
 from isep.methods.kmc import Kmc
 from isep.methods.theory import Theory
 from isep.methods.trajectory import Trajectory
-from isep.methods.waves import Waves
+from isep.methods.waves.method import Waves
 
 KINDS: tuple[type[Method], ...] = (Theory, Canonical, Kmc, Waves, Generator, Trajectory)
 

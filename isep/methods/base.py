@@ -12,13 +12,14 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from isep import theory, variables
+from isep import variables
 from isep.config.potentials import as_config
 from isep.config.study import Study
 from isep.errors import ConfigError
-from isep.kmc.goal import Estimate, Goal
+from isep.exact import theory
 from isep.model import particle_count
-from isep.tally import Point, Tally
+from isep.simulation.kmc.goal import Estimate, Goal
+from isep.simulation.tally import Point, Tally
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from isep import canonical
+from isep.exact import canonical
 from isep.methods.base import Row, Swept, ring_context
 from isep.model import Model, particle_count
-from isep.tally import Arrays, Correction, Tally, single
+from isep.simulation.tally import Arrays, Correction, Tally, single
 
 
 @dataclass(frozen=True, slots=True)

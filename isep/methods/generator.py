@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from isep import generator
+from isep.exact import generator
 from isep.methods.base import Row, Swept, ring_context
 from isep.model import Model, particle_count
-from isep.tally import Arrays, Correction, Tally, single
+from isep.simulation.tally import Arrays, Correction, Tally, single
 
 
 def _is_ill_conditioned(ring: "SmallRing") -> bool:

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from isep.kmc import estimates
-from isep.kmc.ensemble import Ensemble, upgraded
-from isep.kmc.goal import Estimate, Goal
-from isep.kmc.starts import Start
 from isep.methods.base import Row, Swept, ring_context
 from isep.model import Model, particle_count
-from isep.tally import Tally
+from isep.simulation.kmc import estimates
+from isep.simulation.kmc.ensemble import Ensemble, upgraded
+from isep.simulation.kmc.goal import Estimate, Goal
+from isep.simulation.kmc.starts import Start
+from isep.simulation.tally import Tally
 
 
 class Kmc(Swept):

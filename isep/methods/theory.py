@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from isep import theory
+from isep.exact import theory
 from isep.methods.base import Method, Row, stack
 from isep.model import Model
 

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
-from isep.kmc.ensemble import Ensemble
-from isep.kmc.film import Film
-from isep.kmc.starts import Start
 from isep.methods.base import Row, Swept
 from isep.model import Model, particle_count
-from isep.tally import Tally
+from isep.simulation.kmc.ensemble import Ensemble
+from isep.simulation.kmc.film import Film
+from isep.simulation.kmc.starts import Start
+from isep.simulation.tally import Tally
 
 
 class Trajectory(Swept):

@@ -6,8 +6,8 @@ from pathlib import Path
 import dask
 import pytest
 
-from isep.cluster.job_script import make_job
 from isep.config.cluster import parse_cluster
+from isep.engine.cluster.job_script import make_job
 
 HEADERS = {
     "slurm": [

@@ -7,9 +7,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from isep.cluster import commands, refusals, tickets
-from isep.cluster import queue as supervision
 from isep.config.cluster import parse_cluster
+from isep.engine.cluster import commands, refusals, tickets
+from isep.engine.cluster import queue as supervision
 from isep.errors import IsepError
 from tests.cluster.mock_queue import COMMANDS, MockQueue
 

@@ -6,8 +6,8 @@ import time
 
 import pytest
 
-from isep.cluster.link import connect
 from isep.config.cluster import parse_cluster
+from isep.engine.cluster.link import connect
 from isep.errors import IsepError
 from tests.cluster.mock_queue import MockQueue
 from tests.harness import SMALL, assert_equals_simulate, finish, until

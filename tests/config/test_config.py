@@ -5,7 +5,7 @@ import pytest
 import yaml
 
 from isep import ConfigError, config, methods
-from isep.sweep.records import key_of
+from isep.engine.sweep.records import key_of
 from tests.harness import REPO
 
 CLEAN = """\

@@ -8,9 +8,9 @@ import pytest
 from scipy import stats
 
 import isep
-from isep import errorbars, tally
-from isep.kmc import estimates, simulate
-from isep.kmc.ensemble import Ensemble, upgraded
+from isep.simulation import errorbars, tally
+from isep.simulation.kmc import estimates, simulate
+from isep.simulation.kmc.ensemble import Ensemble, upgraded
 from tests import oracle
 from tests.kmc.survey import survey
 

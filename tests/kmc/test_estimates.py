@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 
 import isep
-from isep import tally
-from isep.kmc import estimates, simulate
-from isep.kmc.ensemble import Ensemble
-from isep.kmc.goal import Goal
+from isep.simulation import tally
+from isep.simulation.kmc import estimates, simulate
+from isep.simulation.kmc.ensemble import Ensemble
+from isep.simulation.kmc.goal import Goal
 from tests import oracle
 
 MODEL1 = isep.Model(2, isep.Contact(0.5))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import isep
-from isep.kmc import simulate
+from isep.simulation.kmc import simulate
 from tests import oracle
 
 KERNELS = ("lanes", "rejection_free", "direct")

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import isep
-from isep import tally
-from isep.kmc import simulate
-from isep.kmc.ensemble import Ensemble
-from isep.kmc.film import Film
-from isep.waves.road import Road
+from isep.methods.waves.road import Road
+from isep.simulation import tally
+from isep.simulation.kmc import simulate
+from isep.simulation.kmc.ensemble import Ensemble
+from isep.simulation.kmc.film import Film
 
 MODEL1 = isep.Model(2, isep.Contact(0.5))
 
@@ -25,7 +25,7 @@ for potential in (isep.Free(), isep.Contact(0.5), isep.Gaussian(2, 0.5, 5, 16), 
             model = isep.Model(2, potential, *rates)
             run = isep.kmc.simulate(model, 41, 150, time=300, replicas=19, kernel=kernel)
             digest.update(run.replica_current.values.tobytes() + run.headway_pmf.values.tobytes())
-from isep.kmc.kernels.simd import LANES
+from isep.simulation.kmc.kernels.simd import LANES
 print(LANES, digest.hexdigest())
 """
 

@@ -4,8 +4,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from isep.sweep import cost, driver
-from isep.sweep.ledger import Ledger
+from isep.engine.sweep import cost, driver
+from isep.engine.sweep.ledger import Ledger
 from tests.harness import SMALL
 from tests.sweep.test_saved_work import plan, with_kmc, work
 

@@ -9,10 +9,10 @@ import xarray as xr
 import isep
 from isep import methods
 from isep.config.schema import Config
-from isep.sweep import task
-from isep.sweep.ledger import Ledger
-from isep.sweep.plan import Sweep
-from isep.sweep.saved import Saved
+from isep.engine.sweep import task
+from isep.engine.sweep.ledger import Ledger
+from isep.engine.sweep.plan import Sweep
+from isep.engine.sweep.saved import Saved
 from tests.harness import MODEL1, SMALL, assert_equals_simulate
 
 

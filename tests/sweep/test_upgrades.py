@@ -6,8 +6,8 @@ from pathlib import Path
 import pytest
 import xarray as xr
 
-from isep.kmc.ensemble import Ensemble
-from isep.sweep.driver import Driver
+from isep.engine.sweep.driver import Driver
+from isep.simulation.kmc.ensemble import Ensemble
 from tests.harness import SMALL
 from tests.sweep.test_saved_work import plan, replicas_run, with_kmc, work
 

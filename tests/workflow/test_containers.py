@@ -7,8 +7,8 @@ import sys
 
 import pytest
 
-from isep.cluster.helper import Helper
 from isep.config.cluster import parse_cluster
+from isep.engine.cluster.helper import Helper
 from isep.errors import IsepError
 from tests.harness import SMALL, alive, assert_equals_simulate, family, finish, kill, until
 

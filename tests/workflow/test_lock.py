@@ -8,15 +8,15 @@ from contextlib import ExitStack
 
 import pytest
 
+from isep.engine.workflow import lock
 from isep.errors import IsepError
-from isep.workflow import lock
 
 WORKS = 0
 HOLDER = """
 import fcntl, socket, sys, time
 from pathlib import Path
 from isep.errors import IsepError
-from isep.workflow.lock import held
+from isep.engine.workflow.lock import held
 
 folder, number, host, task = Path(sys.argv[1]), int(sys.argv[2]), *sys.argv[3:]
 def refuse(*_):

@@ -5,8 +5,8 @@ import shutil
 
 import pytest
 
+from isep.engine.workflow import lock, orphans
 from isep.errors import IsepError
-from isep.workflow import lock, orphans
 from tests.cluster.mock_queue import MockQueue
 from tests.cluster.private_slurm import private_slurm
 from tests.harness import SMALL, assert_equals_simulate, finish, until

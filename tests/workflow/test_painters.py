@@ -1,9 +1,10 @@
 import psutil
 
-from isep import methods, stores
+from isep import methods
 from isep.config.schema import Config
+from isep.engine.storage import stores
+from isep.engine.workflow.painters import Painters
 from isep.figures import catalogue
-from isep.workflow.painters import Painters
 
 
 def test_another_process_draws_the_same_figure_and_may_die(tmp_path, monkeypatch):

@@ -12,7 +12,7 @@ import xarray as xr
 import yaml
 
 import isep
-from isep import unsealed
+from isep.engine.storage import unsealed
 from tests.harness import MODEL1, REPO, SMALL, Project, assert_equals_simulate, computed
 
 ODD_STUDY = "Schütz's 100% $(touch x)"
@@ -79,7 +79,7 @@ def test_every_method_with_awkward_names(project):
 
 
 def check_exports(project, folder):
-    from isep.export import export
+    from isep.engine.storage.export import export
 
     for name in DIMENSIONS:
         export(folder / f"{name}.zarr", project.folder / "out.nc")

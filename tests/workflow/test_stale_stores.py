@@ -6,13 +6,14 @@ import pytest
 import xarray as xr
 
 import isep
-from isep import config, formats
-from isep.kmc.ensemble import Ensemble
+from isep import config
+from isep.engine.storage import formats
+from isep.engine.workflow.layout import Layout
+from isep.engine.workflow.survey import Survey
 from isep.methods import KINDS
 from isep.methods.base import Swept
-from isep.tally import Correction
-from isep.workflow.layout import Layout
-from isep.workflow.survey import Survey
+from isep.simulation.kmc.ensemble import Ensemble
+from isep.simulation.tally import Correction
 from tests.harness import REPO, SMALL, assert_equals_simulate, computed
 
 SAMPLE = REPO / "tests/data/format1/config.yaml"

@@ -1,6 +1,6 @@
 # Each job here puts one store in place, and leaves a receipt that is named after the settings behind it.
 # In all rules, `update` keeps Snakemake from deleting an output before its job, or after a failure.
-from isep.workflow.run import SWEPT
+from isep.engine.workflow.run import SWEPT
 
 
 wildcard_constraints:

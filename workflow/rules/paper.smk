@@ -1,4 +1,4 @@
-from isep.workflow.layout import PAPER_FIGURES
+from isep.engine.workflow.layout import PAPER_FIGURES
 
 if RUN.layout.config.paper:
     for figure in PAPER_FIGURES:

@@ -1,0 +1,11 @@
+"""Where the workflow and the configs are: inside the installed package, or beside it in a checkout."""
+
+from pathlib import Path
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent
+
+SNAKEFILE = ROOT / "Snakefile"
+PROFILE = ROOT / "profiles" / "default"
+PAPER_CONFIG = ROOT / "config" / "paper.yaml"
+STARTER_CONFIG = ROOT / "config" / "starter.yaml"

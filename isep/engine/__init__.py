@@ -1,0 +1,1 @@
+"""What only moves data: the sweep, the cluster, the stores and the workflow."""

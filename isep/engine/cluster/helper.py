@@ -1,0 +1,113 @@
+"""The driver's end of the helper process that holds the cluster.
+
+The helper shuts the cluster down when its standard input closes. That happens however the driver ends,
+`kill -9` included. It has a session of its own, so a signal to the driver's process group misses it.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import json
+import os
+import sys
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from isep.config.cluster import Cluster, Queue
+from isep.engine.system.paths import expanded, is_writable
+from isep.errors import IsepError
+
+WORKER_ENVIRONMENT = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    # Dask's watch over itself would take a few percent of each core.
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
+    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "1s",
+    "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "2s",
+    # A worker that reaches Dask's `lifetime` would else be gone for good.
+    "DASK_DISTRIBUTED__WORKER__LIFETIME__RESTART": "True",
+}
+_SECONDS_TO_START, _SECONDS_TO_STOP = 300, 60
+
+
+class Helper:
+    def __init__(self, process: asyncio.subprocess.Process, log: Path) -> None:
+        self._process, self._log = process, log
+        self._news: dict[str, Any] = {}
+        self._notices: list[str] = []
+        self._listening = asyncio.create_task(self._listen())
+
+    @classmethod
+    @asynccontextmanager
+    async def start(cls, settings: Cluster, cores: int, log: Path) -> AsyncIterator[Helper]:
+        log.parent.mkdir(parents=True, exist_ok=True)
+        with log.open("ab") as stream:
+            process = await asyncio.create_subprocess_exec(
+                *(sys.executable, "-P", "-m", "isep.engine.cluster.host"),
+                stdin=asyncio.subprocess.PIPE,
+                stdout=asyncio.subprocess.PIPE,
+                stderr=stream,
+                env=os.environ | WORKER_ENVIRONMENT,
+                start_new_session=True,
+            )
+        assert process.stdin
+        try:
+            request = {
+                "settings": with_shared_directory(settings, log.parent).model_dump(mode="json"),
+                "cores": cores,
+                "owner": str(log.resolve()),
+            }
+            process.stdin.write(json.dumps(request).encode() + b"\n")
+            yield cls(process, log)
+        finally:
+            process.stdin.close()
+            with suppress(TimeoutError):
+                await asyncio.wait_for(process.wait(), _SECONDS_TO_STOP)
+
+    @property
+    def dashboard(self) -> str | None:
+        return self._news["dashboard"]
+
+    @property
+    def advice(self) -> str:
+        return self._news.get("advice", f"See {self._log}")
+
+    async def ready(self) -> tuple[str, dict[str, str]]:
+        """The scheduler's address, and the client's keys."""
+        for _ in range(50 * _SECONDS_TO_START):
+            self.check()
+            if "address" in self._news:
+                return self._news["address"], self._news["keys"]
+            await asyncio.sleep(0.02)
+        raise IsepError(f"the scheduler did not start within {_SECONDS_TO_START} s. See {self._log}")
+
+    def check(self) -> None:
+        if "error" in self._news:
+            raise IsepError(self._news["error"])
+        if self._listening.done():
+            raise IsepError(f"the cluster's process has ended. See {self._log}")
+
+    def take_notices(self) -> list[str]:
+        notices, self._notices = self._notices, []
+        return notices
+
+    async def _listen(self) -> None:
+        assert self._process.stdout
+        async for line in self._process.stdout:
+            with suppress(ValueError):  # a site's start-up code may print
+                self._news |= json.loads(line)
+            if "notice" in self._news:
+                self._notices.append(self._news.pop("notice"))
+
+
+def with_shared_directory(settings: Cluster, spare: Path) -> Cluster:
+    """The default is in the home folder, which a container may lack. One that the user chose must work."""
+    usual = Queue.model_fields["shared_directory"].default
+    if not isinstance(settings, Queue) or settings.shared_directory != usual:
+        return settings
+    if expanded(usual).is_absolute() and is_writable(expanded(usual)):
+        return settings
+    return settings.model_copy(update={"shared_directory": str(spare.absolute() / "jobs")})

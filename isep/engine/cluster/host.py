@@ -1,0 +1,146 @@
+"""The helper process: a scheduler, and the workers that belong to it. See `helper` for its other end."""
+
+import asyncio
+import gc
+import json
+import multiprocessing.forkserver
+import os
+import shutil
+import signal
+import socket
+import sys
+import tempfile
+import threading
+import traceback
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+from isep.config.cluster import Local, Queue, parse_cluster
+from isep.engine.system import temporary
+from isep.errors import IsepError
+
+LOOPBACK = "127.0.0.1"
+
+
+def main() -> None:
+    gc.set_threshold(100_000)  # imports are much faster with fewer collections
+    request = json.loads(sys.stdin.readline())
+    channel = os.fdopen(os.dup(1), "w", buffering=1)
+    os.dup2(2, 1)  # whatever else is printed goes to the log
+
+    def tell(**news: Any) -> None:
+        with suppress(OSError):
+            print(json.dumps(news), file=channel)
+
+    scratch = tempfile.tempdir = str(temporary.folder())
+    try:
+        asyncio.new_event_loop().run_until_complete(_serve(request, tell))
+    except Exception as error:
+        traceback.print_exc()
+        tell(error=str(error) if isinstance(error, IsepError) else f"cannot start the cluster: {error}")
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+        # Local workers end with this process. Closing them in order would wait for their tasks.
+        os._exit(0)
+
+
+async def _serve(request: dict[str, Any], tell: Callable[..., None]) -> None:
+    settings = parse_cluster(request["settings"])
+    assert isinstance(settings, Local | Queue)
+    stop = _stop_event()
+    start_method = _start_fork_server() if isinstance(settings, Local) else "spawn"
+    import dask
+    from distributed import Nanny, Scheduler, Security
+
+    from isep.engine.cluster.dashboard import OnFirstVisit
+
+    dask.config.set({"distributed.worker.multiprocessing-method": start_method})
+    # Also on loopback: other users of the machine can reach that, and a scheduler runs any code it is sent.
+    security = Security.temporary() if isinstance(settings, Local) or settings.tls else None
+    scheduler = await Scheduler(
+        **_listening_place(settings),
+        port=0,
+        protocol="tls" if security else "tcp",
+        security=security,
+        dashboard=False,
+        dashboard_address=settings.dashboard if settings.has_dashboard else f"{LOOPBACK}:0",
+    )
+    if settings.has_dashboard:
+        scheduler.http_application.add_application(OnFirstVisit(scheduler))
+    keys = ("tls_ca_file", "tls_client_cert", "tls_client_key") if security else ()
+    dashboard = f"http://{settings.dashboard.partition(':')[0]}:{scheduler.http_server.port}/status"
+    tell(
+        address=scheduler.address,
+        keys={name: getattr(security, name) for name in keys},
+        dashboard=dashboard if settings.has_dashboard else None,
+    )
+    if isinstance(settings, Queue):
+        dask.config.PATH = tempfile.gettempdir()  # else importing dask-jobqueue writes to the home folder
+        from isep.engine.cluster.queue import Supervisor
+
+        try:
+            await Supervisor(settings, scheduler, security, request["owner"], tell).run(stop)
+        except IsepError as error:
+            tell(error=str(error))
+            await stop.wait()  # else the driver might first notice that the scheduler is gone
+        return
+    options: Any = {"nthreads": 1, "memory_limit": 0, "host": LOOPBACK, "dashboard_address": f"{LOOPBACK}:0"}
+    nannies = [
+        Nanny(scheduler.address, security=security, **options)
+        for _ in range(settings.workers or request["cores"])
+    ]
+    starting = asyncio.gather(*(nanny.start() for nanny in nannies))
+    await stop.wait()
+    starting.cancel()
+    for pid in filter(None, (nanny.pid for nanny in nannies)):
+        with suppress(ProcessLookupError):
+            os.kill(pid, signal.SIGKILL)
+
+
+def _stop_event() -> asyncio.Event:
+    loop, stop = asyncio.get_running_loop(), asyncio.Event()
+
+    def await_end_of_input() -> None:
+        while os.read(0, 1024):
+            pass
+        loop.call_soon_threadsafe(stop.set)
+
+    threading.Thread(target=await_end_of_input, daemon=True).start()
+    for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+        loop.add_signal_handler(number, stop.set)
+    return stop
+
+
+def _start_fork_server() -> str:
+    multiprocessing.set_forkserver_preload(["isep.engine.cluster.preload"])
+    try:
+        multiprocessing.forkserver.ensure_running()
+    except OSError:  # its socket's path has a limited length
+        return "spawn"
+    return "forkserver"
+
+
+def _listening_place(settings: Local | Queue) -> dict[str, Any]:
+    """Always explicit: left to itself, Dask probes an outside address, and listens everywhere."""
+    if isinstance(settings, Local):
+        return {"host": LOOPBACK}
+    if settings.interface:
+        from distributed.utils import get_ip_interface
+
+        try:
+            get_ip_interface(settings.interface)
+        except ValueError as error:
+            raise IsepError(f"cluster.interface: {error}") from None
+        return {"interface": settings.interface}
+    name = settings.host or socket.gethostname()
+    try:
+        address = socket.gethostbyname(name)
+        socket.create_server((address, 0)).close()
+    except OSError as error:
+        raise IsepError(f"cannot listen on {name} ({error}): set cluster.interface or host") from None
+    return {"host": address}
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,174 @@
+"""The driver's connection to a cluster. Every wait has a limit, and ends in a message."""
+
+from __future__ import annotations
+
+import asyncio
+import json
+import logging
+import time
+import warnings
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import isep
+from isep.config.cluster import Address, Cluster
+from isep.engine.cluster.helper import Helper
+from isep.engine.system.paths import expanded
+from isep.errors import IsepError
+
+_SECONDS_BETWEEN_REMINDERS = 60
+_SECONDS_FOR_AN_ANSWER = 300
+
+
+class Link:
+    def __init__(self, settings: Cluster, client: Any, helper: Helper | None) -> None:
+        self.settings, self._client, self._helper = settings, client, helper
+        self.threads = 0
+        """How many tasks the cluster can run at once, just now."""
+        self._vetted: set[str] = set()
+
+    @property
+    def dashboard(self) -> str | None:
+        return self._helper.dashboard if self._helper else self._client.dashboard_link
+
+    async def run(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Raises KilledWorker if the task outlives several workers."""
+        from distributed import KilledWorker
+
+        try:
+            return await self._client.submit(function, *arguments, pure=False)
+        except KilledWorker:
+            raise
+        except (Exception, asyncio.CancelledError) as error:
+            if (current := asyncio.current_task()) and current.cancelling():
+                raise
+            await self._look()  # names the usual causes
+            raise IsepError(f"the cluster could not run a task: {type(error).__name__}: {error}") from None
+
+    async def watch(self, say: Callable[[str], None]) -> None:
+        """Follow the workers. Ends only by raising."""
+        last_seen = last_said = time.monotonic()
+        while True:
+            await self._look()
+            for notice in self._helper.take_notices() if self._helper else ():
+                say(notice)
+            now = time.monotonic()
+            if self.threads:
+                last_seen = last_said = now
+            elif now - last_seen > self.settings.timeout:
+                advice = self._helper.advice if self._helper else "Start some for this scheduler"
+                raise IsepError(
+                    f"no worker arrived within cluster.timeout = {self.settings.timeout:g} s. {advice}"
+                )
+            elif now - last_said > _SECONDS_BETWEEN_REMINDERS:
+                say(f"No worker yet after {now - last_seen:.0f} s; giving up at {self.settings.timeout:g} s.")
+                last_said = now
+            await asyncio.sleep(1.0 if self.threads else 0.05 if now - last_seen < 10 else 0.5)
+
+    async def vet_scheduler(self) -> None:
+        """Dask's scheduler unpickles every task, so it needs the package too."""
+        try:
+            await self._ask(self._client.run_on_scheduler(metadata.version, "isep"))
+        except metadata.PackageNotFoundError:
+            raise wrong_version("the scheduler", None) from None
+
+    async def _look(self) -> None:
+        if self._helper:
+            self._helper.check()
+        threads = await self._ask(self._client.nthreads())
+        if new := sorted(set(threads) - self._vetted):
+            answers = await self._ask(
+                self._client.run(metadata.version, "isep", workers=new, on_error="return")
+            )
+            for worker, answer in answers.items():
+                if isinstance(answer, str | metadata.PackageNotFoundError) and answer != isep.__version__:
+                    raise wrong_version(
+                        f"the worker at {worker}", answer if isinstance(answer, str) else None
+                    )
+            self._vetted.update(new)
+        self.threads = sum(threads.values())
+
+    async def _ask(self, question: Awaitable[Any]) -> Any:
+        try:
+            if self._client.status != "running":
+                raise OSError("the connection is closed")
+            return await asyncio.wait_for(question, _SECONDS_FOR_AN_ANSWER)
+        except (OSError, RuntimeError) as error:
+            raise IsepError(f"lost the scheduler: {str(error) or 'it does not answer'}") from None
+
+
+def wrong_version(who: str, version: str | None) -> IsepError:
+    has = f"has isep {version}" if version else "does not have isep"
+    return IsepError(
+        f"{who} {has}, but this run has {isep.__version__}. "
+        "Install the same version everywhere; with a queue, check cluster.python and prologue"
+    )
+
+
+@asynccontextmanager
+async def connect(settings: Cluster, cores: int, log: Path) -> AsyncIterator[Link]:
+    """`cores` is the default size of a local cluster."""
+    async with AsyncExitStack() as stack:
+        helper = None
+        if not isinstance(settings, Address):
+            helper = await stack.enter_async_context(Helper.start(settings, cores, log))
+        from distributed import Client, Security  # after the helper's start, so that both import at once
+
+        for name in ("distributed", "distributed.client"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)  # faults are reported here, once
+        warnings.filterwarnings("ignore", "Sending large graph")
+        address, keys = await helper.ready() if helper else await _existing(settings)  # type: ignore[arg-type]
+        try:
+            security = Security(require_encryption=True, **keys) if keys else None
+            client = Client(
+                address, security=security, timeout=settings.timeout, asynchronous=True, set_as_default=False
+            )
+            stack.push_async_callback(_close, client)
+            await asyncio.wait_for(_started(client), settings.timeout + 5)
+        except Exception as error:
+            cause = error.__cause__ or error
+            to_check = "timeout" if helper else "address or scheduler_file, and tls"
+            raise IsepError(
+                f"cannot reach the scheduler at {address}: {str(cause) or 'it does not answer'}. "
+                f"Check cluster.{to_check}"
+            ) from None
+        link = Link(settings, client, helper)
+        await link.vet_scheduler()
+        yield link
+
+
+async def _started(client: Any) -> None:
+    await client
+
+
+async def _close(client: Any) -> None:
+    with suppress(Exception):
+        await asyncio.wait_for(client.close(), 5)
+
+
+async def _existing(settings: Address) -> tuple[str, dict[str, str]]:
+    keys = {}
+    if settings.tls:
+        for name, path in settings.tls.model_dump(exclude_none=True).items():
+            if not expanded(path).is_file():
+                raise IsepError(f"cluster.tls.{name}: {path} is not a file")
+            keys["tls_ca_file" if name == "ca_file" else f"tls_client_{name}"] = str(expanded(path))
+    address = settings.address or await _address_in(expanded(settings.scheduler_file or ""), settings.timeout)
+    return (address if "://" in address else f"{'tls' if keys else 'tcp'}://{address}"), keys
+
+
+async def _address_in(file: Path, timeout: float) -> str:
+    """A scheduler that was started just now may not have written its file yet."""
+    deadline = time.monotonic() + timeout
+    while True:
+        try:
+            return str(json.loads(file.read_text())["address"])
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            if time.monotonic() > deadline:
+                raise IsepError(
+                    f"cluster.scheduler_file: found no address in {file} within {timeout:g} s: {error}"
+                ) from None
+        await asyncio.sleep(0.2)

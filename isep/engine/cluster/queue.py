@@ -1,0 +1,209 @@
+"""Keep a number of worker jobs in a batch queue."""
+
+import asyncio
+import hashlib
+import shutil
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from isep.config.cluster import Queue
+from isep.engine.cluster import commands, refusals, tickets
+from isep.engine.cluster.commands import CommandFailed, Job
+from isep.engine.cluster.job_script import KEY_FILES, make_job, overriding_variables
+from isep.engine.cluster.tickets import Ticket
+from isep.engine.system.paths import expanded
+from isep.errors import IsepError
+
+_ERROR_LOGS = {"slurm": ["*.err"], "pbs": ["*.ER", "*.e[0-9]*"], "sge": ["*.o[0-9]*"], "lsf": ["*.err"]}
+_SECONDS_BETWEEN_ROUNDS = 0.5
+_SECONDS_FOR_RESTART = 30.0  # a job restarts a crashed worker by itself
+_SECONDS_TO_APPEAR = 10.0  # a listing may lag behind a submission
+_SECONDS_BETWEEN_QUERIES = 5.0
+_FIRST_PAUSE, _LONGEST_PAUSE = 5.0, 120.0
+_MOST_STILLBORN_ROUNDS = 3
+
+
+@dataclass(eq=False)
+class _Slot:
+    ticket: Ticket
+    due: float
+    """From when on its absence from a listing counts."""
+    in_doubt: bool = False
+    """Its submission failed, but may have got through."""
+    last_seen: float | None = None
+    """When one of its workers was last connected."""
+
+
+class Supervisor:
+    def __init__(
+        self, settings: Queue, scheduler: Any, security: Any, owner: str, tell: Callable[..., None]
+    ) -> None:
+        """`owner` stands for the results folder, which only one run can have at a time."""
+        self.settings, self.scheduler, self.security, self.tell = settings, scheduler, security, tell
+        self.prefix = hashlib.sha256(owner.encode(errors="surrogateescape")).hexdigest()[:12]
+        self.slots: list[_Slot] = []
+        self.strays: list[Ticket] = []
+        """Given up, but their jobs may yet show up, or have survived a cancellation."""
+        self.cluster: str | None = None
+        self.was_accepted = False
+        self.stillborn = 0
+        self.next_submission = self.next_query = 0.0
+        self.pause = _FIRST_PAUSE
+
+    async def run(self, stop: asyncio.Event) -> None:
+        shared = expanded(self.settings.shared_directory).resolve()
+        try:
+            shared.mkdir(mode=0o700, parents=True, exist_ok=True)
+            for leftover in shared.glob(f"{self.prefix}-*"):  # of a run whose helper was killed too
+                await _clear(leftover, tickets.left_in(leftover, self.settings.kind), keep_logs=False)
+            self.folder = Path(tempfile.mkdtemp(prefix=f"{self.prefix}-", dir=shared))
+        except OSError as error:
+            raise IsepError(f"cluster.shared_directory: cannot use {shared}: {error.strerror}") from None
+        self._advise()
+        try:
+            self._write_keys()
+            while not stop.is_set():
+                await self._drop_dead()
+                await self._top_up(stop)
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(stop.wait(), _SECONDS_BETWEEN_ROUNDS)
+        except OSError as error:
+            raise IsepError(f"cluster.shared_directory: cannot use {shared}: {error.strerror}") from None
+        finally:
+            ours = [*(slot.ticket for slot in self.slots), *self.strays]
+            await _clear(self.folder, ours, keep_logs=not self.scheduler.workers)
+
+    def _advise(self, trouble: str | None = None) -> None:
+        """What to say if no worker arrives."""
+        usual = (
+            "The jobs may still be queued (see cluster.queue, cores, memory and walltime), "
+            f"or unable to reach {self.scheduler.address} (see cluster.interface). Logs: {self.folder}"
+        )
+        self.tell(advice=trouble or usual)
+
+    def _write_keys(self) -> None:
+        for name in KEY_FILES.values() if self.security else ():
+            file = self.folder / f"{name}.pem"
+            file.touch(mode=0o600)
+            file.write_text(getattr(self.security, name))
+
+    async def _top_up(self, stop: asyncio.Event) -> None:
+        while (
+            len(self.slots) < self.settings.jobs
+            and time.monotonic() > self.next_submission
+            and not any(slot.in_doubt for slot in self.slots)
+            and not stop.is_set()
+        ):
+            await self._submit()
+
+    async def _submit(self) -> None:
+        settings = self.settings
+        self.cluster = commands.destination(settings.kind, (f"-q {settings.queue}", *settings.directives))
+        ticket = Ticket.issue(self.folder, settings.kind, self.cluster)
+        self.slots.append(slot := _Slot(ticket, due=0.0))
+        job = make_job(settings, self.scheduler.address, ticket.name, self.folder if self.security else None)
+        script = self.folder / f"{ticket.name}.sh"
+        script.write_text(job.job_script(), encoding="utf-8", errors="surrogateescape")
+        try:
+            ticket.job = await asyncio.to_thread(
+                commands.submit,
+                *(settings.kind, script, ticket.name, self.cluster),
+                on_stdin=getattr(job, "use_stdin", False),
+                unset=overriding_variables(settings),
+            )
+        except CommandFailed as error:
+            self._refused(slot, str(error))
+        else:
+            self._accepted(slot)
+            slot.due, self.next_query = time.monotonic() + _SECONDS_TO_APPEAR, 0.0
+        finally:
+            script.unlink(missing_ok=True)
+
+    def _accepted(self, slot: _Slot) -> None:
+        slot.in_doubt, self.was_accepted, self.pause = False, True, _FIRST_PAUSE
+        self._advise()
+
+    def _refused(self, slot: _Slot, words: str) -> None:
+        command = commands.SUBMIT[self.settings.kind]
+        message = f"{command} rejected the workers' job: {words.rstrip('.')}. {refusals.advice(words)}"
+        # A script that was taken before is refused for good only if the queue names a fault in it.
+        lasts = refusals.key_at_fault(words) if self.was_accepted else not refusals.is_passing(words)
+        if lasts and len(self.slots) == 1:
+            raise IsepError(message)
+        self._advise(message)
+        self.tell(notice=f"{command} failed, and will be asked again in {self.pause:g} s: {words}")
+        slot.in_doubt = True
+        slot.due = self.next_submission = self.next_query = time.monotonic() + self.pause
+        self.pause = min(2 * self.pause, _LONGEST_PAUSE)
+
+    async def _drop_dead(self) -> None:
+        now = time.monotonic()
+        connected = {"-".join(str(worker.name).split("-")[:2]) for worker in self.scheduler.workers.values()}
+        absent = [slot for slot in self.slots if slot.ticket.name not in connected]
+        for slot in self.slots:
+            if slot.ticket.name in connected:
+                slot.last_seen, self.stillborn = now, 0
+                if slot.in_doubt:
+                    self._accepted(slot)
+        # Strays alone are worth a query only now and then.
+        is_time = now >= self.next_query + (0 if absent else 10 * _SECONDS_BETWEEN_QUERIES)
+        listing = await self._listing() if is_time and (absent or self.strays) else None
+        dead = [slot for slot in absent if self._is_dead(slot, listing, now)]
+        surplus = [ticket for ticket in self.strays if ticket.among(listing or ())]
+        for slot in dead:
+            self.slots.remove(slot)
+            self.strays.append(slot.ticket)
+            if not slot.in_doubt:
+                surplus.append(slot.ticket)
+                self.stillborn += slot.last_seen is None
+        if surplus:
+            await asyncio.to_thread(tickets.cancel, surplus)
+            self.strays = [ticket for ticket in self.strays if ticket not in surplus or ticket.file.exists()]
+        if self.stillborn >= _MOST_STILLBORN_ROUNDS * self.settings.jobs:
+            raise IsepError(
+                f"{self.stillborn} jobs in a row ended before a worker reached {self.scheduler.address}. "
+                "Check cluster.prologue, python, interface and shared_directory. "
+                f"Logs: {self.folder}{self._last_words()}"
+            )
+
+    def _is_dead(self, slot: _Slot, listing: list[Job] | None, now: float) -> bool:
+        if slot.last_seen and now - slot.last_seen > _SECONDS_FOR_RESTART:
+            return True
+        if listing is None:
+            return False
+        if not (found := slot.ticket.among(listing)):
+            return now >= slot.due or slot.last_seen is not None
+        slot.ticket.job, slot.due = found[0], now
+        if slot.in_doubt:
+            self._accepted(slot)
+        return found[0].stuck
+
+    async def _listing(self) -> list[Job] | None:
+        try:
+            return await asyncio.to_thread(commands.list_jobs, self.settings.kind, self.cluster)
+        except CommandFailed as error:
+            if any(slot.in_doubt for slot in self.slots):
+                self._advise(f"A submission failed, and the queue does not tell if it got through: {error}")
+            return None
+        finally:
+            self.next_query = time.monotonic() + _SECONDS_BETWEEN_QUERIES
+
+    def _last_words(self) -> str:
+        logs = [log for pattern in _ERROR_LOGS[self.settings.kind] for log in self.folder.glob(pattern)]
+        for log in sorted(logs, key=lambda log: log.stat().st_mtime, reverse=True):
+            if lines := log.read_text(errors="replace").strip().splitlines():
+                return f"; the last one ends with: {lines[-1][:300]}"
+        return ""
+
+
+async def _clear(folder: Path, ours: list[Ticket], keep_logs: bool) -> None:
+    for key in folder.glob("*.pem"):
+        key.unlink(missing_ok=True)
+    await asyncio.to_thread(tickets.cancel, ours)
+    if not any(folder.glob("*" if keep_logs else "*.job")):
+        shutil.rmtree(folder, ignore_errors=True)

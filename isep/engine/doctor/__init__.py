@@ -1,0 +1,21 @@
+"""Try what a run will need, and leave nothing behind."""
+
+from collections.abc import Callable
+
+from isep.engine.doctor import cluster, folders
+from isep.engine.doctor.findings import Finding
+from isep.engine.workflow.layout import Layout
+
+
+def examine(layout: Layout, say: Callable[[str], None]) -> bool:
+    """Says each finding as it comes. Returns whether a run would work."""
+    findings = []
+
+    def report(finding: Finding) -> None:
+        findings.append(finding)
+        say(str(finding))
+
+    for finding in folders.examine(layout):
+        report(finding)
+    cluster.examine(layout.config.cluster, layout.hidden / "logs", report)
+    return not any(finding.verdict == "FAILED" for finding in findings)

@@ -1,0 +1,129 @@
+"""Does one real worker arrive through the configured cluster, and can it compute?"""
+
+import asyncio
+import re
+import shlex
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from isep.config.cluster import Address, Cluster, Local, Queue
+from isep.engine.cluster.helper import with_shared_directory
+from isep.engine.cluster.link import Link, connect
+from isep.engine.doctor import worker
+from isep.engine.doctor.findings import Finding, borrowed
+from isep.engine.system.paths import expanded
+from isep.errors import IsepError
+from isep.simulation.errorbars import REACH
+
+Report = Callable[[Finding], None]
+_LINES_OF_A_LOG = 6
+
+
+def examine(settings: Cluster, logs: Path, report: Report) -> None:
+    """`logs` is where a run would keep its own."""
+    settings = with_shared_directory(settings, logs)
+    with ExitStack() as stack:
+        try:
+            folder = stack.enter_context(borrowed(_place_for_logs(settings)))
+        except OSError as error:
+            key = "cluster.shared_directory" if isinstance(settings, Queue) else "TMPDIR"
+            report(Finding("FAILED", "cluster", f"{error.filename}: {error.strerror}. Change {key}"))
+            return
+        try:
+            asyncio.run(_visit(_smallest(settings, folder), folder / "cluster.log", report))
+        except IsepError as error:
+            report(Finding("FAILED", "cluster", _explain(error, settings, folder)))
+        for ticket in folder.glob("*/*.job"):
+            report(Finding("FAILED", "queue", f"could not cancel the job {ticket.stem}. Do that yourself"))
+
+
+def _place_for_logs(settings: Cluster) -> Path:
+    return expanded(settings.shared_directory if isinstance(settings, Queue) else tempfile.gettempdir())
+
+
+def _smallest(settings: Cluster, folder: Path) -> Cluster:
+    """One job, which asks the queue for all that a job of the run would."""
+    if isinstance(settings, Queue):
+        prologue = (*settings.prologue, f"export DASK_TEMPORARY_DIRECTORY={shlex.quote(str(folder))}")
+        return settings.model_copy(update={"jobs": 1, "shared_directory": str(folder), "prologue": prologue})
+    return settings.model_copy(update={"workers": 1}) if isinstance(settings, Local) else settings
+
+
+async def _visit(settings: Cluster, log: Path, report: Report) -> None:
+    async with connect(settings, 1, log) as link:
+        is_open = isinstance(settings, Address | Queue) and not settings.tls
+        if is_open:
+            report(Finding("note", "scheduler", "answers without TLS, so others can use it: see cluster.tls"))
+        else:
+            report(Finding("ok", "scheduler", "answers over TLS"))
+        if isinstance(settings, Queue):
+            wait = f"waiting for one {settings.kind} job, up to cluster.timeout = {settings.timeout:g} s"
+            report(Finding("note", "queue", wait))
+        watching = asyncio.create_task(link.watch(lambda text: report(Finding("note", "queue", text))))
+        asking = asyncio.create_task(_ask_a_worker(link, report))
+        done, pending = await asyncio.wait([watching, asking], return_when="FIRST_COMPLETED")
+        for each in pending:
+            each.cancel()
+        for fault in filter(None, [each.exception() for each in done]):
+            raise fault
+
+
+async def _ask_a_worker(link: Link, report: Report) -> None:
+    while not link.threads:  # the link vets a worker's version before it counts it
+        await asyncio.sleep(0.05)
+    for finding in _versions(await link.run(worker.describe), _environment_key(link.settings)):
+        report(finding)
+    for finding in _point(await link.run(worker.try_a_point), link.settings):
+        report(finding)
+
+
+def _versions(theirs: dict[str, str], key: str) -> Iterator[Finding]:
+    ours = worker.describe()
+    has = f"Python {theirs['Python']} and isep {theirs['isep']}"
+    yield Finding("ok", "worker", f"{theirs['executable']} on {theirs['host']}, with {has}")
+    for name in ("Python", "numpy", "distributed"):
+        if theirs[name] != ours[name]:
+            both = f"the worker has {name} {theirs[name]}, and this machine {ours[name]}"
+            yield Finding("FAILED", "versions", f"{both}. Change {key}")
+
+
+def _point(answer: dict[str, Any], settings: Cluster) -> Iterator[Finding]:
+    key = _environment_key(settings)
+    if "fault" in answer:
+        yield Finding("FAILED", "point", f"{answer['fault']}. Change {key}")
+        return
+    if answer["cache_fault"]:
+        place = "cluster.prologue" if isinstance(settings, Queue) else "the workers' environment"
+        advice = f"Each worker will compile for itself, unless you export NUMBA_CACHE_DIR in {place}"
+        yield Finding("note", "kernel cache", f"{answer['cache_fault']}. {advice}")
+    else:
+        yield Finding("ok", "kernel cache", f"works in {answer['cache']}")
+    text = f"a current of {answer['value']:.4f} ± {answer['error']:.4f}, exactly {worker.EXACT_CURRENT:.4f}"
+    is_right = abs(answer["value"] - worker.EXACT_CURRENT) < REACH * answer["error"]
+    yield Finding("ok", "point", text) if is_right else Finding("FAILED", "point", f"{text}. Change {key}")
+
+
+def _environment_key(settings: Cluster) -> str:
+    if isinstance(settings, Queue):
+        return "cluster.python or cluster.prologue"
+    return "the environment of the workers" + (" at cluster.address" if isinstance(settings, Address) else "")
+
+
+def _explain(error: IsepError, settings: Cluster, folder: Path) -> str:
+    """The logs are about to be removed, so their last lines stand in for their names."""
+    text, named_logs = re.subn(rf" ?(Logs:|See) {re.escape(str(folder))}.*", "", str(error))
+    text = text.replace(str(folder), str(folder.parent))
+    if named_logs or "cluster." not in text:
+        text = f"{text.rstrip('.')}. Check {_likely_keys(settings)}"
+    logs = [*filter(Path.is_file, sorted(folder.glob("*/*"))), *folder.glob("*.log")] if named_logs else []
+    tails = (log.read_text(errors="replace").strip().splitlines()[-_LINES_OF_A_LOG:] for log in logs)
+    return "\n         ".join([text, *next(filter(None, tails), list[str]())])
+
+
+def _likely_keys(settings: Cluster) -> str:
+    if isinstance(settings, Queue):
+        return "cluster.python and cluster.prologue against the log"
+    return "cluster.address and cluster.tls" if isinstance(settings, Address) else "cluster.dashboard"

@@ -1,0 +1,41 @@
+"""The CPU time that a run still needs, as the user is told it."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from isep.engine.sweep.plan import Work, duration
+
+_ROUGHNESS = 2.0  # the factor by which the estimated cost of a replica may be off
+_SLOWEST_PACE = 3.0  # of a machine that has not run a round yet
+_NOTABLE_CHANGE = 2.0
+
+
+class Range(NamedTuple):
+    """In seconds."""
+
+    least: float
+    most: float
+
+    def __str__(self) -> str:
+        least, most = map(duration, self)
+        return least if least == most else f"{least} to {most}"
+
+    def differs_from(self, other: "Range") -> bool:
+        return any(max(pair) > _NOTABLE_CHANGE * max(min(pair), 1) for pair in zip(self, other, strict=True))
+
+
+def still_needed(works: Iterable[Work]) -> Range:
+    """With a `rel_error` the number of replicas is open, and each saved round narrows the range."""
+    least = most = 0.0
+    for work in works:
+        if work.failure or not work.gaps:
+            continue
+        if work.sweep.goal.rel_error is None:
+            least, most = least + work.seconds, most + work.seconds
+        else:
+            fewest, likely_most = work.expected
+            further = work.cost(max(likely_most - max(fewest, work.replicas), 0))
+            # The pace leaves out the drawing of starts, so a low one may not mean a fast machine.
+            least += work.seconds * max(work.pace or 1, 1) / _ROUGHNESS
+            most += (work.seconds + further) * max(work.pace or _SLOWEST_PACE, 1) * _ROUGHNESS
+    return Range(least, most)

@@ -1,0 +1,170 @@
+"""Feed the missing points of some sweeps to one cluster, from a thread of its own."""
+
+import asyncio
+import pickle
+import sys
+import threading
+import time
+from collections.abc import Callable, Sequence
+from contextlib import AbstractAsyncContextManager
+
+from tqdm import tqdm
+
+import isep
+from isep.engine.cluster.link import Link, wrong_version
+from isep.engine.sweep import cost, task
+from isep.engine.sweep.ledger import Ledger
+from isep.engine.sweep.plan import Sweep
+from isep.errors import IsepError
+
+INTERRUPTED = "interrupted. Finished work is saved, and the same command goes on from there"
+_POLL_SECONDS = 0.1
+_SHORTEST_TASK = 0.1
+_SECONDS_BETWEEN_ESTIMATES = 5.0
+_POINTS_ESTIMATED_PER_SECOND = 20_000
+_MOST_NAMED_CORRECTIONS = 5
+_TASKS_PER_SECOND = 50
+"""On a large cluster tasks grow until no more than this many pass the scheduler."""
+
+
+class Driver:
+    """The cluster starts only if something is missing, and stops as soon as nothing is."""
+
+    def __init__(
+        self, sweeps: Sequence[Sweep], connect: Callable[[], AbstractAsyncContextManager[Link]]
+    ) -> None:
+        self._ledger, self._connect = Ledger(sweeps), connect
+        self._points = self._ledger.unfinished
+        self._stopping = threading.Event()
+        self._fault: BaseException | None = None
+        self._thread = threading.Thread(target=self._run, name="isep driver", daemon=True)
+        if self._points:
+            total = sum(len(sweep.works) for sweep in sweeps)
+            for sweep in sweeps:
+                for reason, numbers in sweep.corrections().items():
+                    say(_corrected(sweep, reason, numbers))
+            needed = _cost_left(self._ledger)
+            say(f"Computing {self._points:,} of {total:,} points. Estimated cost: {needed} of CPU time.")
+            self._thread.start()
+
+    def wait(self, sweep: Sweep) -> None:
+        """Until each of its points is finished or has failed."""
+        self._ledger.urgent.add(sweep)
+        while sweep.unfinished and self._thread.is_alive():
+            self._thread.join(_POLL_SECONDS)
+        if sweep.unfinished:
+            raise self._fault or IsepError(INTERRUPTED)
+
+    def interrupt(self) -> None:
+        self._stopping.set()
+
+    def close(self) -> None:
+        self.interrupt()
+        if self._thread.is_alive():
+            self._thread.join()
+
+    def _run(self) -> None:
+        try:
+            asyncio.run(self._until_stopped())
+        except BaseException as fault:  # raised again in the jobs that wait
+            self._fault = fault
+
+    async def _until_stopped(self) -> None:
+        feeding = asyncio.create_task(self._feed())
+        while not (feeding.done() or self._stopping.is_set()):
+            await asyncio.wait([feeding], timeout=_POLL_SECONDS)
+        if self._ledger.unfinished:
+            feeding.cancel()
+        await asyncio.wait([feeding])
+        if not feeding.cancelled():
+            feeding.result()
+
+    async def _feed(self) -> None:
+        ledger = self._ledger
+        async with self._connect() as link:
+            if link.dashboard:
+                say(f"Dashboard: {link.dashboard}")
+            watching = asyncio.create_task(link.watch(say))
+            running = {watching}
+            try:
+                with _Progress(ledger, link, self._points) as progress:
+                    while ledger.unfinished:
+                        # Each worker has a task in hand and one waiting, so it never waits for the driver.
+                        while len(running) <= 2 * link.threads and (
+                            orders := ledger.next_task(self._task_length(link))
+                        ):
+                            running.add(asyncio.create_task(self._hand_out(link, orders)))
+                        done, running = await asyncio.wait(
+                            running, timeout=2 * _POLL_SECONDS, return_when="FIRST_COMPLETED"
+                        )
+                        for fault in filter(None, [each.exception() for each in done]):
+                            raise fault
+                        progress.show()
+            finally:
+                for each in running:
+                    each.cancel()
+
+    def _task_length(self, link: Link) -> float:
+        """Long enough to drown Dask's overhead, and shorter towards the end."""
+        longest = max(1.0, link.threads / _TASKS_PER_SECOND)
+        return min(longest, max(_SHORTEST_TASK, self._ledger.seconds_left / (4 * link.threads)))
+
+    async def _hand_out(self, link: Link, orders: list[task.Order]) -> None:
+        from distributed import KilledWorker
+
+        arguments = (isep.__version__, pickle.dumps(orders), link.settings.save_every)
+        try:
+            answer = await link.run(task.run, *arguments)
+        except KilledWorker:
+            self._ledger.crashed(orders, "it killed its worker again and again, perhaps for lack of memory")
+            return
+        if isinstance(answer, str):
+            raise wrong_version("a worker", answer)
+        self._ledger.settle(orders, pickle.loads(answer))
+
+
+def say(message: str) -> None:
+    """Print above the progress bar."""
+    tqdm.write(message, file=sys.stderr)
+
+
+def _corrected(sweep: Sweep, reason: str, numbers: Sequence[int]) -> str:
+    names = [sweep.method.label(number) for number in numbers[:_MOST_NAMED_CORRECTIONS]]
+    if len(numbers) > len(names):
+        names.append(f"and {len(numbers) - len(names):,} more")
+    share = f"{len(numbers):,} of {len(sweep.works):,}"
+    return "\n  ".join([f"{sweep.method}: this version corrects {share} points, because {reason}:", *names])
+
+
+def _cost_left(ledger: Ledger) -> cost.Range:
+    return cost.still_needed(work for sweep in ledger.sweeps for work in sweep.works)
+
+
+class _Progress(tqdm):
+    """Counts estimated CPU time, so that the time left is right when points differ in cost."""
+
+    def __init__(self, ledger: Ledger, link: Link, points: int) -> None:
+        self.ledger, self.link, self.points = ledger, link, points
+        self.told, self.estimated_at = _cost_left(ledger), time.monotonic()
+        layout = "{percentage:3.0f}%|{bar}| {elapsed}, {remaining} left{postfix}"
+        interval = 0.5 if sys.stderr.isatty() else 15.0
+        super().__init__(
+            total=ledger.seconds_left, bar_format=layout, mininterval=interval, miniters=0, smoothing=0
+        )
+
+    def show(self) -> None:
+        ledger = self.ledger
+        self.total = ledger.seconds_done + max(ledger.seconds_left, 0.0) + 1e-9
+        done = self.points - ledger.unfinished
+        self.set_postfix_str(f"{done:,}/{self.points:,} points, {self.link.threads} workers", refresh=False)
+        self.update(ledger.seconds_done - self.n)
+        if self.told.least < self.told.most and ledger.unfinished:
+            self._renew_estimate()
+
+    def _renew_estimate(self) -> None:
+        pause = max(_SECONDS_BETWEEN_ESTIMATES, self.points / _POINTS_ESTIMATED_PER_SECOND)
+        if time.monotonic() >= self.estimated_at + pause:
+            needed, self.estimated_at = _cost_left(self.ledger), time.monotonic()
+            if needed.differs_from(self.told):
+                say(f"Estimated cost by the rounds so far: {needed} of CPU time left.")
+                self.told = needed

@@ -1,0 +1,1 @@
+"""What differs between machines: paths, processes, locales and temporary folders."""

@@ -1,0 +1,59 @@
+"""Make do with what containers and batch jobs offer: an ASCII locale, and no home folder to write to."""
+
+import getpass
+import os
+import sys
+from pathlib import Path
+
+from isep.engine.system import temporary
+from isep.engine.system.paths import expanded, is_writable
+
+
+def restart_in_utf8() -> None:
+    """Python fixes the encoding of file names as it starts. Child processes and jobs inherit the choice.
+
+    Other encodings than ASCII stay, as existing folders may be named in them.
+    """
+    encoding = sys.getfilesystemencoding()
+    if encoding in ("ascii", "utf-8"):
+        os.environ["PYTHONUTF8"] = "1"
+    if encoding == "ascii" and "utf8" not in sys._xoptions:
+        os.execv(sys.executable, [sys.executable, "-X", "utf8", *sys.orig_argv[1:]])
+
+
+def redirect_caches() -> None:
+    """Give Snakemake, matplotlib and the kernels another folder if they cannot write to their own.
+
+    Call it before they are imported.
+    """
+    _name_the_user()
+    cache = expanded(os.environ.get("XDG_CACHE_HOME") or "~/.cache")
+    if not _is_usable(cache / "snakemake", cache / "isep"):
+        cache = _spare_cache()
+        os.environ["XDG_CACHE_HOME"] = str(cache)
+    settings = expanded(os.environ.get("XDG_CONFIG_HOME") or "~/.config")
+    if not settings.is_absolute():  # with no home folder at all, Snakemake fails to look for profiles
+        settings = _spare_cache()
+        os.environ["XDG_CONFIG_HOME"] = str(settings)
+    chosen = os.environ.get("MPLCONFIGDIR")
+    if not _is_usable(*([Path(chosen)] if chosen else [settings / "matplotlib", cache / "matplotlib"])):
+        os.environ["MPLCONFIGDIR"] = str(_spare_cache() / "matplotlib")
+
+
+def _name_the_user() -> None:
+    """A container may run under a number that has no account, but Snakemake asks for a name."""
+    try:
+        getpass.getuser()
+    except (KeyError, OSError):
+        os.environ["USER"] = str(os.getuid())
+
+
+def _is_usable(*folders: Path) -> bool:
+    """A `~` is left if the user has no home folder at all."""
+    return all(folder.parts[:1] != ("~",) and is_writable(folder) for folder in folders)
+
+
+def _spare_cache() -> Path:
+    """Snakemake writes to `.snakemake` in any case, and its jobs see that folder."""
+    spare = Path(".snakemake", f"cache-{os.getuid()}").absolute()
+    return spare if is_writable(spare) else temporary.folder()

@@ -1,0 +1,72 @@
+"""Temporary folders that do not outlast their process, even after `kill -9`.
+
+A watcher removes them as soon as the process ends. If the watcher is killed too, the next process on
+the host does, since a folder's name tells whose it was.
+"""
+
+import atexit
+import os
+import re
+import shutil
+import stat
+import subprocess
+import tempfile
+import uuid
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+from isep.engine.system import processes
+from isep.engine.system.processes import Process
+
+_NAME = re.compile(r"isep-([0-9a-f]{8})-(\d{1,9})-(\d*)-\w+")
+_WATCHER = """
+read -r _
+for link in "$1"/adopted-*; do [ -L "$link" ] && rm -rf -- "$(readlink "$link")"; done
+rm -rf -- "$1"
+"""
+_watchers: list[subprocess.Popen[bytes]] = []  # their input must stay open
+
+
+@cache
+def folder() -> Path:
+    """That of this process."""
+    place, pid, birth = processes.current()
+    own = Path(tempfile.mkdtemp(prefix=f"isep-{place}-{pid}-{birth}-")).absolute()
+    atexit.register(_remove, own)
+    with suppress(OSError):
+        _watchers.append(
+            subprocess.Popen(
+                ["/bin/sh", "-c", _WATCHER, "isep-cleaner", own],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                start_new_session=True,
+            )
+        )
+    for other in own.parent.glob("isep-*"):
+        with suppress(OSError):
+            if _is_abandoned(other):
+                _remove(other)
+    return own
+
+
+def adopt(other: str | Path) -> None:
+    """Have a temporary folder that a library has made removed along with this process's own."""
+    with suppress(OSError):
+        (folder() / f"adopted-{uuid.uuid4().hex}").symlink_to(Path(other).absolute())
+
+
+def _is_abandoned(other: Path) -> bool:
+    name, status = _NAME.fullmatch(other.name), other.lstat()
+    if not (name and stat.S_ISDIR(status.st_mode) and status.st_uid == os.getuid()):
+        return False
+    is_private = not status.st_mode & 0o077  # else others could have put links in it
+    return is_private and Process(name[1], int(name[2]), name[3]).is_alive() is False
+
+
+def _remove(own: Path) -> None:
+    for link in own.glob("adopted-*"):
+        with suppress(OSError):
+            shutil.rmtree(link.readlink())
+    shutil.rmtree(own, ignore_errors=True)

@@ -1,0 +1,142 @@
+"""One holder at a time for a results folder, with or without `flock`.
+
+Whoever wants the folder first leaves a claim under a name of its own, and then looks for other claims. So of
+two that race, at least one sees the other, and removing a dead claim can never hit a live one.
+`flock`, where it works, adds what a claim cannot tell: that a holder on another host has died.
+"""
+
+from __future__ import annotations
+
+import fcntl
+import json
+import os
+import random
+import socket
+import time
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from isep.engine.system import processes
+from isep.engine.system.processes import Process
+from isep.errors import IsepError
+
+_ATTEMPTS = 5
+_MOUNTS = Path("/proc/self/mounts")
+# With these options of Lustre and NFS, flock succeeds, but other hosts do not see it.
+_LOCAL_LOCKS = {"localflock", "nolock", "local_lock=all", "local_lock=flock"}
+
+
+class _Claim(NamedTuple):
+    host: str
+    process: Process
+    has_flock: bool
+
+    def __str__(self) -> str:
+        return f"process {self.process.pid} on {self.host}"
+
+
+@contextmanager
+def held(folder: Path) -> Iterator[None]:
+    """Hold this results folder, which is made if need be. Raises IsepError at once if another has it."""
+    hidden = folder / ".isep"
+    hidden.mkdir(parents=True, exist_ok=True)
+    with _flock(hidden / "lock") as has_flock:
+        if has_flock is None:
+            raise _refusal(folder, next(iter(_claims(hidden).values()), None), is_alive=True)
+        own = _Claim(socket.gethostname(), processes.current(), has_flock)
+        file = hidden / f"claim.{uuid.uuid4().hex}"
+        try:
+            _contend(folder, file, own)
+            yield
+        finally:
+            with suppress(OSError):
+                file.unlink()
+
+
+def clear(folder: Path) -> str:
+    """Remove the lock, whoever has it. Returns what to tell the user."""
+    hidden = folder / ".isep"
+    claims = _claims(hidden)
+    for file in (*claims, hidden / "lock"):
+        file.unlink(missing_ok=True)
+    alive = [str(claim) for claim in claims.values() if claim and claim.process.is_alive()]
+    warning = f" But {', '.join(alive)} is still running: end it before the next run." if alive else ""
+    return f"Unlocked {folder}.{warning}"
+
+
+def _contend(folder: Path, file: Path, own: _Claim) -> None:
+    for _ in range(_ATTEMPTS):
+        draft = file.with_name(f"draft.{file.name}")
+        try:
+            draft.write_text(json.dumps(own), encoding="ascii")
+            draft.rename(file)
+        finally:
+            draft.unlink(missing_ok=True)
+        rivals = []
+        for other, claim in _claims(file.parent).items():
+            if other == file:
+                continue
+            if claim and ((own.has_flock and claim.has_flock) or claim.process.is_alive() is False):
+                other.unlink(missing_ok=True)
+            else:
+                rivals.append(claim)
+        if not rivals:
+            return
+        file.unlink()  # the rival may be stepping back as well
+        time.sleep(random.SystemRandom().uniform(0, 0.1))
+    raise _refusal(folder, rivals[0], is_alive=bool(rivals[0] and rivals[0].process.is_alive()))
+
+
+def _claims(hidden: Path) -> dict[Path, _Claim | None]:
+    """None stands for one that cannot be read."""
+    claims: dict[Path, _Claim | None] = {}
+    for file in hidden.glob("claim.*"):
+        try:
+            host, process, has_flock = json.loads(file.read_bytes())
+            claims[file] = _Claim(host, Process(*process), has_flock)
+        except FileNotFoundError:
+            pass
+        except (OSError, ValueError, TypeError):
+            claims[file] = None
+    return claims
+
+
+def _refusal(folder: Path, claim: _Claim | None, is_alive: bool) -> IsepError:
+    holder = f" ({claim})" if claim else ""
+    doubt = ". If it has ended, which cannot be seen from here, do: isep run CONFIG -- --unlock"
+    return IsepError(
+        f"another run{holder} is using {folder}. Wait for it, or use another results folder"
+        + ("" if is_alive else doubt)
+    )
+
+
+@contextmanager
+def _flock(file: Path) -> Iterator[bool | None]:
+    """Yields whether this now is a lock that all hosts see, or None if another has it."""
+    descriptor = os.open(file, os.O_RDWR | os.O_CREAT, 0o666)
+    try:
+        outcome: bool | None
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            outcome = not _LOCAL_LOCKS & _mount_options(file)
+        except BlockingIOError:
+            outcome = None
+        except OSError:  # each file system has a number of its own for "no locks here"
+            outcome = False
+        yield outcome
+    finally:
+        with suppress(OSError):
+            fcntl.flock(descriptor, fcntl.LOCK_UN)  # a forked child would keep it beyond the close
+        os.close(descriptor)
+
+
+def _mount_options(file: Path) -> set[str]:
+    try:
+        rows = [line.split(" ") for line in os.fsdecode(_MOUNTS.read_bytes()).splitlines()]
+    except OSError:
+        return set()
+    options = {Path(row[1].replace(r"\040", " ")): row[3] for row in rows if len(row) > 3}
+    return next((set(options[up].split(",")) for up in file.resolve().parents if up in options), set())

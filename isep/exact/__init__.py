@@ -1,0 +1,1 @@
+"""Results without sampling error: the limit, finite rings, sectors, and exact draws."""

@@ -1,0 +1,174 @@
+"""Exact, independent draws from the canonical measure.
+
+Under any tilt the headways are independent variables conditioned on their sum. Small rings are split in
+halves by tables of that sum's law. Large rings draw how many headways take each value, and accept.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import gammaln
+
+from isep.errors import SolverError
+from isep.model import Model
+from isep.numerics.jit import Kernel
+from isep.numerics.series import Floats, Ints, Series, solve_tilt
+from isep.numerics.wide import MAX_CONVOLVED, Wide
+
+MAX_SAMPLED_SITES = 10**8
+_FEW_HOLES = 2000
+_MAX_TABLE_HOLES = 50_000
+_MAX_COUNTS_DRAWN = 2e8
+
+
+def sample(model: Model, N: int, L: int, *, seed: int | np.random.Generator | None = None) -> Ints:
+    """The N headways of one draw from the canonical measure, in their order around the ring."""
+    return draw(model, *model.ring(N, L, MAX_SAMPLED_SITES), np.random.default_rng(seed))
+
+
+def draw(model: Model, N: int, L: int, rng: np.random.Generator) -> Ints:
+    holes = L - N
+    if N <= 1 or holes == 0:
+        return np.full(N, holes + 1)
+    if holes > _FEW_HOLES and model.weights.has_flat_tail:
+        gaps = _by_counts(model.weights, N, holes, rng)
+        if gaps is not None:
+            return gaps + 1
+    if holes <= _MAX_TABLE_HOLES and (tables := _halving_tables(model.weights, N, holes)):
+        return _by_halving(*tables, holes, rng.random(N)) + 1
+    if holes > MAX_CONVOLVED:
+        raise SolverError(
+            f"cannot draw from the canonical measure: the wells of this potential are too deep for a ring "
+            f"with more than {MAX_CONVOLVED:,} empty sites"
+        )
+    return _by_wide_halving(model.weights, N, holes, rng) + 1
+
+
+def compose(total: int, parts: int, rng: np.random.Generator) -> Ints:
+    """`parts` whole numbers ≥ 0 that add up to `total`, uniformly among all such lists."""
+    if parts == 0:
+        return np.empty(0, np.int64)
+    bars = np.sort(rng.choice(total + parts - 1, parts - 1, replace=False, shuffle=False))
+    return np.diff(bars, prepend=-1, append=total + parts - 1) - 1
+
+
+@lru_cache(maxsize=64)
+def _tilt(weights: Series, N: int, holes: int) -> float:
+    return float(solve_tilt([(weights, N)], holes))
+
+
+def _by_counts(weights: Series, N: int, holes: int, rng: np.random.Generator) -> Ints | None:
+    """Propose how many gaps fall in each run. Accept with the chance that their tails fill the ring.
+
+    Given their sum, the tails are a uniform composition. A proposal costs nothing in N, and about one
+    in √N is accepted, or more. None if none was.
+    """
+    tilt = _tilt(weights, N, holes)
+    share, step = weights.runs(tilt).share, tilt * weights.period
+    ceiling = _log_ceiling(weights, N, holes, step)
+    order = np.argsort(share, kind="stable")  # numpy finds the last share by subtraction
+    first, in_tail = weights.first[order], weights.in_tail[order]
+    batch, proposals = 16, 0
+    # Give up about when the tables would have been built.
+    while proposals * len(share) < min(_MAX_COUNTS_DRAWN, 1e6 + holes**2 / 4):
+        counts = rng.multinomial(N, share[order], size=batch)
+        tails = counts[:, in_tail].sum(axis=1)
+        steps, left_over = np.divmod(holes - counts @ first, weights.period)
+        chance = np.exp(_log_negative_binomial(steps, tails, step) - ceiling)
+        accepted = np.flatnonzero((left_over == 0) & (rng.random(batch) < chance))
+        if accepted.size:
+            hit = accepted[0]
+            gaps = np.repeat(first, counts[hit])
+            gaps[np.repeat(in_tail, counts[hit])] += weights.period * compose(steps[hit], tails[hit], rng)
+            return rng.permutation(gaps)
+        proposals += batch
+        batch = min(2 * batch, 1 + 2**19 // len(share))
+    return None
+
+
+def _log_negative_binomial(steps: np.ndarray, tails: np.ndarray, step: float) -> Floats:
+    """log P(`tails` geometric variables add up to `steps`), each with P(n) ∝ exp(−step·n)."""
+    n, k = np.maximum(steps, 0), np.maximum(tails, 1)
+    log_pmf = gammaln(n + k) - gammaln(k) - gammaln(n + 1) + k * np.log(-np.expm1(-step)) - step * n
+    return np.where(tails > 0, np.where(steps >= 0, log_pmf, -np.inf), np.where(steps == 0, 0.0, -np.inf))
+
+
+def _log_ceiling(weights: Series, N: int, holes: int, step: float) -> float:
+    """An upper bound of that probability over all proposals. Its peak falls as tails are added."""
+    if weights.in_tail.all():
+        fewest = N
+    elif N * int(weights.first[~weights.in_tail].max()) < holes:
+        fewest = 1
+    else:
+        return 0.0
+    mode = np.floor((fewest - 1) * np.exp(-step) / -np.expm1(-step))
+    return float(_log_negative_binomial(mode + np.arange(-1, 2), np.array(fewest), step).max())
+
+
+@lru_cache(maxsize=8)
+def _halving_tables(weights: Series, N: int, holes: int) -> tuple[Ints, Floats] | None:
+    """The block sizes that halving N leads to, and the law of the holes in each. None if floats underflow."""
+    laws = {1: weights.pmf(_tilt(weights, N, holes), holes + 1)}
+
+    def law(size: int) -> Floats:
+        if size not in laws:
+            # Products of the smallest terms would be subnormal, which is very slow.
+            halves = [np.where(half > 1e-150, half, 0.0) for half in (law(size // 2), law(size - size // 2))]
+            laws[size] = np.convolve(halves[0], halves[1])[: holes + 1]
+        return laws[size]
+
+    if law(N)[holes] < 1e-120:
+        return None
+    sizes = sorted(laws)
+    return np.array(sizes), np.array([laws[size] for size in sizes])
+
+
+@lru_cache(maxsize=256)
+def _block_weights(weights: Series, size: int, holes: int) -> Wide:
+    """The weight of a block of `size` gaps that holds 0 … `holes` holes."""
+    if size == 1:
+        return Wide.exp(weights.log_terms(holes + 1))
+    return _block_weights(weights, size // 2, holes).convolve(
+        _block_weights(weights, size - size // 2, holes)
+    )
+
+
+def _by_wide_halving(weights: Series, N: int, holes: int, rng: np.random.Generator) -> Ints:
+    """`_by_halving` for wells so deep that the ring's length is unlikely under every tilt."""
+    gaps, blocks = np.zeros(N, np.int64), [(0, N, holes)]
+    while blocks:
+        start, size, total = blocks.pop()
+        if size == 1 or total == 0:
+            gaps[start] = total
+            continue
+        half = size // 2
+        front, back = (_block_weights(weights, each, holes) for each in (half, size - half))
+        ways = front[: total + 1] * back[total::-1]
+        taken = int(rng.choice(total + 1, p=(ways / ways.sum()).floats()))
+        blocks += [(start, half, taken), (start + half, size - half, total - taken)]
+    return gaps
+
+
+@Kernel
+def _by_halving(sizes: Ints, laws: Floats, holes: int, uniform: Floats) -> Ints:
+    """Share each block's holes between its two halves, until every block is one gap."""
+    N = len(uniform)
+    gaps, block = np.zeros(N, np.int64), np.zeros(N, np.int64)
+    gaps[0], block[0] = holes, N
+    for start in range(N):
+        while block[start] > 1:
+            size, total = block[start], gaps[start]
+            half = size // 2
+            front, back = laws[np.searchsorted(sizes, half)], laws[np.searchsorted(sizes, size - half)]
+            rest = uniform[start + half] * laws[np.searchsorted(sizes, size), total]
+            taken = 0
+            for count in range(total + 1):
+                weight = front[count] * back[total - count]
+                if weight > 0:
+                    taken = count
+                    rest -= weight
+                    if rest < 0:
+                        break
+            gaps[start], block[start] = taken, half
+            gaps[start + half], block[start + half] = total - taken, size - half
+    return gaps

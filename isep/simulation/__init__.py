@@ -1,0 +1,1 @@
+"""Kinetic Monte Carlo, and the statistics of replicas."""

@@ -1,0 +1,39 @@
+"""What the two fast kernels share."""
+
+from typing import Any
+
+import numba
+import numpy as np
+
+from isep.numerics.jit import OPTIONS
+from isep.simulation.kmc.rings import Rings
+
+inlined = numba.njit(forceinline=True, **OPTIONS)
+
+
+@inlined
+def seed_word(key: np.ndarray, leg: int, word: int) -> np.uint64:
+    """Word 0 to 3 of the generator state with which a replica starts a leg of its run.
+
+    Seeding each leg afresh makes a replica independent of its neighbours in a vector, and of pauses.
+    """
+    return _scramble(_scramble(key[0] + np.uint64(4 * leg + word) * np.uint64(0x9E3779B97F4A7C15)) ^ key[1])
+
+
+@inlined
+def _scramble(z: np.uint64) -> np.uint64:
+    """The output function of SplitMix64."""
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@inlined
+def observe(rings: Rings, replica: int, headways: Any) -> None:
+    """End a window: count the headways, and note the largest."""
+    histogram, largest = rings.histogram[replica], 0
+    for headway in headways:
+        histogram[np.uint64(min(headway, len(histogram)) - 1)] += 1
+        largest = max(largest, headway)
+    rings.largest[replica] += largest
+    rings.window[replica] += 1
