@@ -76,6 +76,6 @@ def open_results(folder: str | PathLike[str] = "results") -> xr.DataTree:
 
 def plot_trajectory(trajectory: xr.Dataset) -> Figure:
     """The space-time diagram of a result of `kmc.trajectory`."""
-    from isep.figures.dynamics import single_space_time
+    from isep.methods.trajectory.figure import single_space_time
 
     return single_space_time(trajectory)

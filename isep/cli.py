@@ -13,8 +13,8 @@ from pathlib import Path
 
 import isep
 from isep.config import bundle
+from isep.config.paths import expanded
 from isep.engine.system import environment
-from isep.engine.system.paths import expanded
 from isep.errors import IsepError
 
 

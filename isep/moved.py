@@ -19,6 +19,8 @@ _RESIDENTS = {
 }
 HOMES = {
     **{name: f"{folder}.{name}" for folder, names in _RESIDENTS.items() for name in names.split()},
+    "figures.convergence": "methods.convergence.figure",
+    "figures.dynamics": "methods.trajectory.figure",
     "fits": "methods.convergence",
     "fits.convergence": "methods.convergence.fits",
     "methods.convergence.convergence": "methods.convergence.fits",  # for `from isep.fits import convergence`

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from isep import config, variables
+from isep import config, methods, variables
 from isep.config import cluster, reader, schema, study
 from isep.model.potentials import KINDS
 from tests.harness import REPO
@@ -44,19 +44,13 @@ def test_the_configs_are_valid(text, tmp_path):
 
 
 def test_every_key_kind_and_variable_is_described():
-    sections = [
-        schema.Config,
-        study.Study,
-        study.Rates,
-        study.Kmc,
-        study.Waves,
-        study.Trajectory,
-        cluster.Certificates,
-    ]
+    settings = [kind.Settings for kind in methods.KINDS if kind.Settings]
+    sections = [schema.Config, study.Study, study.Rates, cluster.Certificates, *settings]
     keys = {key for section in (*sections, *cluster.KINDS.values()) for key in section.model_fields}
     assert keys - quoted("config", "clusters") == set()
     assert set(KINDS) - quoted("models") == set()
-    assert set(variables.REGISTRY) - quoted("results") == {"particle", "position"}  # these are in no store
+    names = {*variables.REGISTRY, *(name for kind in methods.KINDS for name in kind.variables)}
+    assert names - quoted("results") == {"particle", "position"}  # these are in no store
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

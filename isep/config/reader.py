@@ -13,7 +13,7 @@ from typing import Any
 import yaml
 
 from isep.config import pasted
-from isep.engine.system.paths import expanded
+from isep.config.paths import expanded
 from isep.errors import ConfigError
 from isep.model.values import brief
 

@@ -17,13 +17,15 @@ PAPER_FOLDER = "paper"
 
 def _studies(entries: Any) -> dict[str, Study]:
     """One at a time, so that the first fault ends the work."""
+    from isep import methods  # their sections are made of this package's parts
+
     entries = names.named(entries, "{example: {I: 2, rho: 0.3}}")
     if len(entries) > MAX_STUDIES:
         raise ValueError(f"may have at most {MAX_STUDIES} entries, not {len(entries):,}")
     studies = {}
     for name, entry in entries.items():
         with under(name):
-            studies[name] = Study.model_validate(entry)
+            studies[name] = methods.study(entry)
     return studies
 
 

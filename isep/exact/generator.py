@@ -18,6 +18,7 @@ from isep import variables
 from isep.model import Model
 from isep.numerics.stationary import stationary_law
 from isep.numerics.wide import Wide
+from isep.variables import RATE, Variable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -38,6 +39,19 @@ class _Hop(NamedTuple):
     """From the particle to the next one in the direction of the hop."""
 
 
+VARIABLES = {
+    "closed_class": Variable("number of the closed class"),
+    "states": Variable("number of configurations"),
+    "classes": Variable("number of closed classes"),
+    "gibbs_residual": Variable("largest relative mismatch of the flows into and out of a configuration"),
+    "pairwise_residual": Variable("largest relative violation of pairwise balance"),
+    "detailed_residual": Variable("largest relative violation of detailed balance"),
+    "class_size": Variable("number of configurations in the class", dims=("closed_class",)),
+    "class_weight": Variable("Gibbs probability of the class", dims=("closed_class",)),
+    "class_current": Variable("current of the class, from its null vector", RATE, ("closed_class",)),
+}
+
+
 def check(model: Model, N: int, L: int, *, rate_factor: RateFactor | None = None) -> xr.Dataset:
     """Residuals of stationarity, pairwise and detailed balance, and each closed class with its current.
 
@@ -45,7 +59,7 @@ def check(model: Model, N: int, L: int, *, rate_factor: RateFactor | None = None
     """
     values = examine(model, *model.ring(N, L), rate_factor)
     coords = {"closed_class": np.arange(values["classes"])}
-    return variables.dataset(values, (), coords, attrs={"model": repr(model), "N": N, "L": L})
+    return variables.dataset(values, (), coords, {"model": repr(model), "N": N, "L": L}, VARIABLES)
 
 
 def count_states(N: int, L: int) -> int:

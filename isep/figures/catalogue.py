@@ -1,28 +1,21 @@
 """Every figure by name, and the one way to save it."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from pkgutil import resolve_name
 
 import xarray as xr
-from matplotlib.figure import Figure
 
-from isep.figures import convergence, dynamics, fundamental, headway, paper, style, validation
-
-_OF_A_STUDY: dict[str, Callable[[Mapping[str, xr.Dataset]], Figure]] = {
-    "fundamental": fundamental.draw,
-    "validation": validation.draw,
-    "convergence": convergence.draw,
-    "headway": headway.draw,
-    "waves": dynamics.waves,
-    "space_time": dynamics.space_time,
-}
+from isep import methods
+from isep.figures import paper, style
 
 
 def draw(stores: Mapping[str, xr.Dataset], files: Sequence[Path]) -> None:
     """The files' common stem names the figure, and each one's ending a format."""
     name = files[0].stem
+    picture = methods.pictures().get(name)
     with style.styled():
-        figure = (_OF_A_STUDY.get(name) or getattr(paper, name))(stores)
+        figure = (resolve_name(picture.draw) if picture else getattr(paper, name))(stores)
         figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
         figure.set_layout_engine(None)  # else each format would lay it out again
         for file in files:

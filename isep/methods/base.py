@@ -5,26 +5,42 @@ from __future__ import annotations
 import json
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import product
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from isep import variables
+from isep.config.messages import Section
 from isep.config.potentials import as_config
-from isep.config.study import Study
+from isep.config.study import MAX_CELLS, MAX_POINTS, Study, limit
 from isep.errors import ConfigError
 from isep.exact import theory
 from isep.model import particle_count
 from isep.simulation.kmc.goal import Estimate, Goal
 from isep.simulation.tally import Point, Tally
+from isep.variables import Variable
 
 if TYPE_CHECKING:
     import xarray as xr
 
 Row = dict[str, Any]
+
+
+class Picture(NamedTuple):
+    """A figure of a study."""
+
+    name: str
+    draw: str
+    """`module:function`, which is given the stores by name. It is imported on use, as matplotlib is slow."""
+    reads: tuple[str, ...]
+    """Stores, as far as the study has them."""
+    caption: str
+    is_wanted: Callable[[Study], bool] = lambda study: True
+    """Asked only of a study that has the method."""
 
 
 class Method(ABC):
@@ -34,6 +50,17 @@ class Method(ABC):
     """That of its section in the config, and of its store."""
     shared_keys: ClassVar[tuple[str, ...]] = ("I", "rho", "rates", "potentials")
     """The keys of the study that it depends on, besides its own section."""
+    Settings: ClassVar[type[Section] | None] = None
+    """Its section."""
+    variables: ClassVar[Mapping[str, Variable]] = {}
+    """Those that are not in `isep.variables`."""
+    pictures: ClassVar[tuple[Picture, ...]] = ()
+    reads: ClassVar[tuple[str, ...]] = ()
+    """The stores that it is made from, as far as the study has them."""
+
+    @classmethod
+    def is_part_of(cls, study: Study) -> bool:
+        return cls.Settings is None or getattr(study, cls.name) is not None
 
     def __init__(self, study_name: str, study: Study, seed: int) -> None:
         self.study_name, self.study, self.seed = study_name, study, seed
@@ -45,6 +72,19 @@ class Method(ABC):
     @property
     @abstractmethod
     def axes(self) -> dict[str, Sequence[Any]]: ...
+
+    def check_size(self) -> None:
+        """By counting alone, before any grid is built."""
+        limit("points", self.size, MAX_POINTS)
+        if "max_headway" in self.shared_keys:
+            limit("points × max_headway", self.size * self.study.max_headway, MAX_CELLS)
+
+    def check(self) -> None:  # noqa: B027
+        """Raises ValueError if the section does not suit the study's models."""
+
+    def notes(self, store: Callable[[], xr.Dataset]) -> Iterator[str]:
+        """What a run's summary says of the store."""
+        return iter(())
 
     def coords(self) -> dict[str, Any]:
         """Coordinates of the dimensions that are not in the grid."""
@@ -69,13 +109,18 @@ class Method(ABC):
     def shape(self) -> tuple[int, ...]:
         return tuple(map(len, self.grid.values()))
 
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
     def labelled(self, values: dict[str, np.ndarray]) -> xr.Dataset:
         coords = {name: _labels(axis) for name, axis in self.grid.items()}
         attrs = {"config": json.dumps(self.config), "seed": self.seed, **self.study.rates.model_dump()}
-        data = variables.dataset(values, tuple(self.grid), coords | self._parameters() | self.coords(), attrs)
+        coords |= self._parameters() | self.coords()
+        data = variables.dataset(values, tuple(self.grid), coords, attrs, self.variables)
         # A dimension without coordinates of its own is numbered.
         numbered = {str(dim): np.arange(size) for dim, size in data.sizes.items() if dim not in data.coords}
-        return data.assign_coords(variables.dataset({}, (), numbered).coords)
+        return data.assign_coords(variables.dataset({}, (), numbered, own=self.variables).coords)
 
     def _parameters(self) -> dict[str, Any]:
         configs = [as_config(potential) for potential in self.study.potentials.values()]
@@ -90,6 +135,14 @@ class Method(ABC):
             attrs = {"long_name": f"parameter {key} of the potential", "units": "1"}
             coords[key] = ("potential", [float(each.get(key, math.nan)) for each in numbers], attrs)
         return coords
+
+
+class Immediate(Method):
+    """A method that costs so little that it has no points for the cluster, and saves nothing."""
+
+    @abstractmethod
+    def dataset(self, **stores: xr.Dataset) -> xr.Dataset:
+        """`stores` are those that it `reads`."""
 
 
 class Swept(Method):
@@ -110,6 +163,10 @@ class Swept(Method):
     @property
     def goal(self) -> Goal:
         return Goal(replicas=1)
+
+    def check_size(self) -> None:
+        super().check_size()
+        limit("points × replicas", self.size * self.goal.replicas, MAX_CELLS)
 
     def estimate(self, point: Any, tally: Tally) -> Estimate:
         """What a goal's `rel_error` refers to."""
@@ -144,6 +201,15 @@ class Swept(Method):
         """`rows` is in the order of `points`, with None for a point that failed."""
         rows = [{"status": "ok", **row} if row else {"status": "failed"} for row in rows]
         return self.labelled({**stack(rows, self.shape), **self.context()})
+
+
+def statuses(data: xr.Dataset) -> Iterator[str]:
+    return (f"{count:,} {status}" for status, count in Counter(data.status.values.ravel()).most_common())
+
+
+def check_rings(study: Study, largest: int) -> None:
+    for model in study.models:
+        model.ring(0, largest)
 
 
 def ring_context(study: Study, sizes: Sequence[int]) -> dict[str, np.ndarray]:

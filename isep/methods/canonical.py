@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
+from isep.config.messages import Section
+from isep.config.study import whole_axis
 from isep.exact import canonical
-from isep.methods.base import Row, Swept, ring_context
-from isep.model import Model, particle_count
+from isep.methods.base import Row, Swept, check_rings, ring_context
+from isep.model import MAX_SITES, Model, particle_count
 from isep.simulation.tally import Arrays, Correction, Tally, single
 
 
@@ -41,9 +43,15 @@ class Canonical(Swept):
     point_class = Ring
     shared_keys = (*Swept.shared_keys, "max_headway")
 
+    class Settings(Section):
+        L: Annotated[tuple[int, ...], whole_axis(MAX_SITES)]
+
     @property
     def axes(self) -> dict[str, Sequence[Any]]:
         return {"rho": self.study.rho, "L": self.section.L}
+
+    def check(self) -> None:
+        check_rings(self.study, max(self.section.L))
 
     def point(self, model: Model, rho: Fraction, L: int) -> Ring:
         return Ring(model, particle_count(rho, L), L, self.study.max_headway)

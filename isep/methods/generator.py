@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
+from isep.config.messages import Section, under
+from isep.config.study import whole_axis
 from isep.exact import generator
 from isep.methods.base import Row, Swept, ring_context
 from isep.model import Model, particle_count
@@ -55,10 +57,20 @@ class SmallRing:
 class Generator(Swept):
     name = "generator"
     point_class = SmallRing
+    variables = generator.VARIABLES
+
+    class Settings(Section):
+        L: Annotated[tuple[int, ...], whole_axis(generator.MAX_SITES)]
 
     @property
     def axes(self) -> dict[str, Sequence[Any]]:
         return {"rho": self.study.rho, "L": self.section.L}
+
+    def check(self) -> None:
+        with under("L"):
+            for L in self.section.L:
+                for N in {particle_count(rho, L) for rho in self.study.rho}:
+                    generator.count_states(N, L)
 
     def point(self, model: Model, rho: Fraction, L: int) -> SmallRing:
         return SmallRing(model, particle_count(rho, L), L)

@@ -1,25 +1,43 @@
 """Kinetic Monte Carlo on rings."""
 
-from collections.abc import Sequence
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import numpy as np
+from pydantic import BeforeValidator
 
-from isep.methods.base import Row, Swept, ring_context
+from isep.config.messages import KeyedError, choice
+from isep.config.study import Duration, Replicated, Starts, Warmup, whole_axis
+from isep.methods.base import Row, Swept, check_rings, ring_context, statuses
 from isep.model import Model, particle_count
 from isep.simulation.kmc import estimates
-from isep.simulation.kmc.ensemble import Ensemble, upgraded
+from isep.simulation.kmc.ensemble import MAX_SITES, Ensemble, upgraded
 from isep.simulation.kmc.goal import Estimate, Goal
+from isep.simulation.kmc.plan import KernelName
 from isep.simulation.kmc.starts import Start
+from isep.simulation.kmc.variables import VARIABLES
 from isep.simulation.tally import Tally
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 class Kmc(Swept):
     name = "kmc"
     point_class = Ensemble
     shared_keys = (*Swept.shared_keys, "max_headway")
+    variables = VARIABLES
+
+    class Settings(Replicated):
+        L: Annotated[tuple[int, ...], whole_axis(MAX_SITES)]
+        time: Duration
+        warmup: Warmup = 0.0
+        start: Starts = ("gibbs",)
+        kernel: Annotated[KernelName, BeforeValidator(partial(choice, allowed=get_args(KernelName)))] = "auto"
 
     @property
     def axes(self) -> dict[str, Sequence[Any]]:
@@ -27,7 +45,12 @@ class Kmc(Swept):
 
     @property
     def goal(self) -> Goal:
-        return self.section.goal
+        return self.section.goal(usual=64)
+
+    def check(self) -> None:
+        check_rings(self.study, max(self.section.L))
+        if self.section.rel_error and not all(model.drive for model in self.study.models):
+            raise KeyedError(("rel_error",), "cannot be met without a drive, where the current is 0")
 
     def point(self, model: Model, rho: Fraction, L: int, start: Start) -> Ensemble:
         run, N = self.section, particle_count(rho, L)
@@ -52,3 +75,15 @@ class Kmc(Swept):
 
     def context(self) -> dict[str, np.ndarray]:
         return ring_context(self.study, self.section.L)
+
+    def notes(self, store: Callable[[], xr.Dataset]) -> Iterator[str]:
+        return replica_notes(store())
+
+
+def replica_notes(data: xr.Dataset) -> Iterator[str]:
+    yield from statuses(data)
+    if short := int((data.stopped_by == "max_replicas").sum()):
+        yield f"{short:,} short of rel_error"
+    z = data.z_score.values[np.isfinite(data.z_score.values)]
+    if z.size:
+        yield f"z against the exact currents: rms {np.sqrt(np.mean(z**2)):.2f}, largest {np.abs(z).max():.1f}"

@@ -1,4 +1,4 @@
-"""The closed forms. They cost so little that they have no points for the cluster, and are never saved."""
+"""The closed forms of the thermodynamic limit. Every study has them."""
 
 from __future__ import annotations
 
@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from isep.exact import theory
-from isep.methods.base import Method, Row, stack
+from isep.methods.base import Immediate, Picture, Row, stack
 from isep.model import Model
+from isep.variables import DENSITY, RATE, SITES, SPEED, Variable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -19,17 +20,72 @@ _CURRENTS = ("current", "current_mean_field", "current_free", "current_sun_tan",
 _OTHERS = ("chemical_potential", "slope", "curvature", "c1", "optimal_jump")
 _PEAKS = ("peak_rho", "peak_current", "peak_rho_mean_field", "peak_current_mean_field")
 _CURVE = np.arange(401) / 400
+RINGS = ("canonical", "kmc")
+"""The methods whose finite rings are set against the limit."""
+
+VARIABLES = {
+    "peak": Variable("number of the peak, by rising density"),
+    "inflection": Variable("number of the inflection point, by rising density"),
+    "curve_rho": Variable("density, on a fine grid for drawing", DENSITY),
+    "current_mean_field": Variable("mean-field current", RATE),
+    "current_free": Variable("current without a potential", RATE),
+    "current_sun_tan": Variable("Sun–Tan mean-field flux", RATE),
+    "current_lwr": Variable("Lighthill–Whitham–Richards parabola", RATE),
+    "chemical_potential": Variable("chemical potential λ", DENSITY),
+    "slope": Variable("dJ/dρ", SPEED),
+    "curvature": Variable("d²J/dρ²", "site²/time"),
+    "optimal_jump": Variable("optimal jump length 1/λ, at fixed λ", SITES),
+    "headway_mean": Variable("mean headway, without a condensate", SITES),
+    "headway_variance": Variable("variance of the headway", "site²"),
+    "headway_third_moment": Variable("third central moment of the headway", "site³"),
+    "headway_pmf_mean_field": Variable("geometric law of the headway", dims=("g",)),
+    "energy": Variable("interaction potential J_g", dims=("g",)),
+    "critical_density": Variable("density below which the ring condenses", DENSITY),
+    "peak_rho": Variable("density at a peak of the current", DENSITY, ("peak",)),
+    "peak_current": Variable("current at a peak", RATE, ("peak",)),
+    "peak_rho_mean_field": Variable("density at a peak of the mean-field current", DENSITY, ("peak",)),
+    "peak_current_mean_field": Variable("mean-field current at its peak", RATE, ("peak",)),
+    "inflection_rho": Variable("density at an inflection point", DENSITY, ("inflection",)),
+}
+
+PICTURES = (
+    Picture(
+        "fundamental",
+        "isep.figures.fundamental:draw",
+        ("theory",),
+        "Current against density in the thermodynamic limit: exact (solid, with its peaks) and mean "
+        "field (dashed). The baselines are the Sun–Tan flux (dotted) and the LWR parabola with the "
+        "same free speed (grey).",
+    ),
+    Picture(
+        "headway",
+        "isep.figures.headway:draw",
+        ("theory", *RINGS),
+        "The law of the headway: the limit (lines), and the largest ring of the study (symbols).",
+    ),
+    Picture(
+        "validation",
+        "isep.figures.validation:draw",
+        ("theory", *RINGS),
+        "Top: the limit, exact currents of finite rings and kinetic Monte Carlo. Middle: each less "
+        "the limit at N/L. Bottom, with KMC: its distance from its own exact current, in standard "
+        "errors. The band is ±2.",
+        lambda study: any(getattr(study, name) for name in RINGS),
+    ),
+)
 
 
-class Theory(Method):
+class Theory(Immediate):
     name = "theory"
-    shared_keys = (*Method.shared_keys, "max_headway")
+    shared_keys = (*Immediate.shared_keys, "max_headway")
+    variables = VARIABLES
+    pictures = PICTURES
 
     @property
     def axes(self) -> dict[str, Sequence[Any]]:
         return {"rho": self.study.rho}
 
-    def dataset(self) -> xr.Dataset:
+    def dataset(self, **stores: xr.Dataset) -> xr.Dataset:
         rows = [self._closed_forms(model) for model in self.study.models]
         for names in (_PEAKS, ("inflection_rho",)):
             # One length for all that share a dimension, and never 0, so that `.isel(peak=0)` works.

@@ -1,6 +1,6 @@
 # Each job here puts one store in place, and leaves a receipt that is named after the settings behind it.
 # In all rules, `update` keeps Snakemake from deleting an output before its job, or after a failure.
-from isep.engine.workflow.run import SWEPT
+from isep.engine.workflow.run import IMMEDIATE, SWEPT
 
 
 wildcard_constraints:
@@ -8,18 +8,24 @@ wildcard_constraints:
     digest="[0-9a-f]+",
 
 
-rule theory:
-    output:
-        update(RUN.receipt_pattern("theory")),
-    log:
-        RUN.log_pattern("{label}/theory.{digest}"),
-    priority: 1
-    localrule: True
-    run:
-        RUN.build(rule, wildcards, threads, log)
+for method in IMMEDIATE:
+
+    rule:
+        name:
+            method
+        input:
+            RUN.stores_behind(method),
+        output:
+            update(RUN.receipt_pattern(method)),
+        log:
+            RUN.log_pattern(f"{{label}}/{method}.{{digest}}"),
+        priority: 1
+        localrule: True
+        run:
+            RUN.build(rule, wildcards, threads, log)
 
 
-# canonical, kmc, waves, generator and trajectory: their points run on the Dask cluster.
+# Their points run on the Dask cluster.
 for method in SWEPT:
 
     rule:
@@ -34,16 +40,3 @@ for method in SWEPT:
             mem_mb=lambda wildcards, threads: 1000 * (1 + threads),
         run:
             RUN.build(rule, wildcards, threads, log)
-
-
-rule convergence:
-    input:
-        RUN.fitted_stores,
-    output:
-        update(RUN.receipt_pattern("convergence")),
-    log:
-        RUN.log_pattern("{label}/convergence.{digest}"),
-    priority: 1
-    localrule: True
-    run:
-        RUN.build(rule, wildcards, threads, log)

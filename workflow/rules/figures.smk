@@ -1,11 +1,6 @@
-for figure in (
-    "fundamental",
-    "validation",
-    "convergence",
-    "headway",
-    "waves",
-    "space_time",
-):
+from isep import methods
+
+for figure, picture in methods.pictures().items():
 
     rule:
         name:
@@ -15,7 +10,7 @@ for figure in (
         output:
             report(
                 update(f"{RESULTS}/{{study}}/figures/{figure}.png"),
-                caption=f"../report/{figure}.rst",
+                caption="../report/figure.rst",
                 category="Studies",
                 subcategory="{study}",
                 labels={"figure": figure},
@@ -25,5 +20,7 @@ for figure in (
             RUN.log_pattern(f"{{study}}/{figure}.png"),
         priority: 1
         localrule: True
+        params:
+            caption=picture.caption,
         run:
             RUN.draw(wildcards, output, log)

@@ -1,6 +1,6 @@
 wildcard_constraints:
     study="[^/.][^/]*",
-    name="[a-z]+",
+    name="[a-z_]+",
 
 
 # Makes a store a target and an input. Its path does not tell the settings, as that of its receipt does.

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from isep.config.cluster import Cluster, Queue
-from isep.engine.system.paths import expanded, is_writable
+from isep.config.paths import expanded, is_writable
 from isep.errors import IsepError
 
 WORKER_ENVIRONMENT = {

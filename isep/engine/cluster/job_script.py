@@ -16,8 +16,8 @@ from dask_jobqueue.sge import SGEJob
 from dask_jobqueue.slurm import SLURMJob
 
 from isep.config.cluster import Queue
+from isep.config.paths import expanded
 from isep.engine.cluster.helper import WORKER_ENVIRONMENT
-from isep.engine.system.paths import expanded
 from isep.errors import IsepError
 
 KEY_FILES = {"--tls-ca-file": "tls_ca_file", "--tls-cert": "tls_worker_cert", "--tls-key": "tls_worker_key"}

@@ -15,8 +15,8 @@ from typing import Any
 
 import isep
 from isep.config.cluster import Address, Cluster
+from isep.config.paths import expanded
 from isep.engine.cluster.helper import Helper
-from isep.engine.system.paths import expanded
 from isep.errors import IsepError
 
 _SECONDS_BETWEEN_REMINDERS = 60

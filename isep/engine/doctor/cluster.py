@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from isep.config.cluster import Address, Cluster, Local, Queue
+from isep.config.paths import expanded
 from isep.engine.cluster.helper import with_shared_directory
 from isep.engine.cluster.link import Link, connect
 from isep.engine.doctor import worker
 from isep.engine.doctor.findings import Finding, borrowed
-from isep.engine.system.paths import expanded
 from isep.errors import IsepError
 from isep.simulation.errorbars import REACH
 

@@ -12,10 +12,10 @@ from pathlib import Path
 
 import xarray as xr
 
+from isep.config.paths import expanded, readable
 from isep.engine.storage import formats, integrity
 from isep.engine.storage.drafts import discard, draft_in
 from isep.engine.storage.lazy import open_pinned
-from isep.engine.system.paths import expanded, readable
 from isep.errors import IsepError
 from isep.variables import with_text_encoding
 

@@ -1,1 +1,1 @@
-"""What differs between machines: paths, processes, locales and temporary folders."""
+"""What differs between machines: processes, locales and temporary folders."""

@@ -5,8 +5,8 @@ import os
 import sys
 from pathlib import Path
 
+from isep.config.paths import expanded, is_writable
 from isep.engine.system import temporary
-from isep.engine.system.paths import expanded, is_writable
 
 
 def restart_in_utf8() -> None:

@@ -19,8 +19,7 @@ from isep.engine.workflow.layout import Drawing, Layout
 from isep.engine.workflow.painters import Painters
 from isep.engine.workflow.survey import Survey, fingerprints, set_aside
 from isep.errors import IsepError
-from isep.methods.base import Swept
-from isep.methods.theory import Theory
+from isep.methods.base import Immediate, Swept
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -105,17 +104,14 @@ class Builder:
 
     def _dataset(self, study: str, name: str) -> xr.Dataset:
         from isep.engine.storage import stores
-        from isep.methods.convergence import fits as convergence
 
         layout = self.layout
-        if name == "convergence":
-            for each in layout.fitted(study):
+        if isinstance(method := layout.methods[study][name], Immediate):
+            sources = layout.sources(study, name)
+            for each in sources:
                 if not Survey(layout).is_current(study, each):
-                    raise IsepError(f"{layout.store(study, each)} is not up to date, so it is not fitted")
-            fitted = stores.read_named(layout.store(study, each) for each in layout.fitted(study))
-            return convergence.dataset(fitted)
-        if isinstance(method := layout.methods[study][name], Theory):
-            return method.dataset()
+                    raise IsepError(f"{layout.store(study, each)} is not up to date, so {name} is not made")
+            return method.dataset(**stores.read_named(layout.store(study, each) for each in sources))
         sweep, driver = self._planned[study, name]
         driver.wait(sweep)
         failures = sweep.failures()

@@ -10,26 +10,13 @@ from typing import NamedTuple
 
 import isep
 from isep import methods
+from isep.config.paths import expanded
 from isep.config.schema import PAPER_FOLDER, Config
 from isep.engine.storage import formats
-from isep.engine.system.paths import expanded
 from isep.errors import ConfigError
 from isep.methods.base import Method
-from isep.methods.convergence.approach import FEWEST_SIZES
 
 FORMATS = ("pdf", "png")
-RINGS = ("canonical", "kmc")
-STORES = (*(kind.name for kind in methods.KINDS), "convergence")
-
-FIGURE_SOURCES = {
-    "fundamental": ("theory",),
-    "headway": ("theory", *RINGS),
-    "validation": ("theory", *RINGS),
-    "convergence": ("theory", *RINGS, "convergence"),
-    "waves": ("waves",),
-    "space_time": ("trajectory",),
-}
-"""The stores that a study's figure reads, as far as the study has them."""
 
 PAPER_FIGURES = {
     "fig1_fundamental": ("model1/theory",),
@@ -87,23 +74,20 @@ class Layout:
         return [(study, name) for study in self.methods for name in self.stores(study)]
 
     def stores(self, study: str) -> list[str]:
-        has_fits = any(
-            len(self.methods[study][name].section.L) >= FEWEST_SIZES for name in self._rings(study)
-        )
-        return [*self.methods[study], *(["convergence"] if has_fits else [])]
+        return list(self.methods[study])
 
     def figures(self, study: str) -> dict[str, list[str]]:
         """Each figure of a study, with the stores that it reads."""
-        stores = self.stores(study)
-        needs = {"validation": RINGS, "convergence": ("convergence",)}
         return {
-            figure: [name for name in sources if name in stores]
-            for figure, sources in FIGURE_SOURCES.items()
-            if any(name in stores for name in needs.get(figure, sources))
+            picture.name: [name for name in picture.reads if name in self.methods[study]]
+            for method in self.methods[study].values()
+            for picture in method.pictures
+            if picture.is_wanted(method.study)
         }
 
-    def fitted(self, study: str) -> list[str]:
-        return ["theory", *self._rings(study)]
+    def sources(self, study: str, name: str) -> list[str]:
+        """The stores that this one is made from."""
+        return [each for each in self.methods[study][name].reads if each in self.methods[study]]
 
     def store(self, study: str, name: str) -> Path:
         return self.root / study / f"{name}.zarr"
@@ -154,19 +138,14 @@ class Layout:
         paths += [file for drawing in self.drawings.values() for file in drawing.files]
         return list(map(str, paths))
 
-    def _rings(self, study: str) -> list[str]:
-        return [name for name in RINGS if name in self.methods[study]]
-
     @cached_property
     def _digests(self) -> dict[tuple[str, str], str]:
-        digests = {}
+        digests: dict[tuple[str, str], str] = {}
         for study, by_name in self.methods.items():
             for name, method in by_name.items():
                 code = [isep.__version__, formats.STORE, method.revision]
-                digests[study, name] = _digest(json.dumps([code, name, method.config]))
-            digests[study, "convergence"] = _digest(
-                " ".join(digests[study, name] for name in self.fitted(study))
-            )
+                sources = [digests[study, each] for each in self.sources(study, name)]
+                digests[study, name] = _digest(json.dumps([code, name, method.config, sources]))
         return digests
 
 

@@ -18,10 +18,10 @@ from typing import Any, NoReturn
 from isep import config
 from isep.config import bundle
 from isep.config.cluster import Local, parse_cluster
+from isep.config.paths import is_writable
 from isep.engine.cluster import commands
 from isep.engine.sweep.driver import INTERRUPTED, say
 from isep.engine.system import temporary
-from isep.engine.system.paths import is_writable
 from isep.engine.workflow import clock, internals, lock, orphans
 from isep.engine.workflow.builder import Builder
 from isep.engine.workflow.layout import Layout
@@ -32,6 +32,7 @@ from isep.methods.base import Swept
 
 CONFIG_VARIABLE, RESULTS_VARIABLE = "ISEP_CONFIG", "ISEP_RESULTS"
 SWEPT = [kind.name for kind in KINDS if issubclass(kind, Swept)]
+IMMEDIATE = [kind.name for kind in KINDS if not issubclass(kind, Swept)]
 _CORES_OF_A_REMOTE_JOB = 2
 _CHATTER = re.compile(r"Select jobs to|Execute \d+ jobs|Exiting because a job")
 
@@ -95,9 +96,12 @@ class Run:
     def tidy_marker(self) -> Path:
         return self.layout.hidden / "tidy"
 
-    def fitted_stores(self, wildcards: Any) -> list[str]:
-        study = self.layout.studies[wildcards.label]
-        return [str(self.layout.store(study, name)) for name in self.layout.fitted(study)]
+    def stores_behind(self, name: str) -> Callable[[Any], list[str]]:
+        def stores(wildcards: Any) -> list[str]:
+            study = self.layout.studies[wildcards.label]
+            return [str(self.layout.store(study, each)) for each in self.layout.sources(study, name)]
+
+        return stores
 
     def sources(self, name: str) -> Callable[[Any], list[str]]:
         """The stores behind a study's figure, or without that wildcard behind a result of the paper."""

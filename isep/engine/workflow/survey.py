@@ -8,8 +8,9 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
+from isep import methods
 from isep.engine.storage import integrity
-from isep.engine.workflow.layout import FIGURE_SOURCES, FORMATS, RINGS, STORES, Drawing, Layout
+from isep.engine.workflow.layout import FORMATS, Drawing, Layout
 
 
 class Leftover(NamedTuple):
@@ -52,17 +53,18 @@ class Survey:
             every = (layout.failures(study, name), layout.store(study, f"{name}.partial"))
             return [path for path in (*every, layout.store(study, name)) if path.exists()]
 
-        gone = [name for name in STORES if name not in wanted and files(name)]
+        gone = [kind.name for kind in methods.KINDS if kind.name not in wanted and files(kind.name)]
         figures = [
             layout.figure(study, figure, end)
-            for figure, sources in FIGURE_SOURCES.items()
+            for figure, picture in methods.pictures().items()
             if figure not in layout.figures(study)
-            or (set(sources) & set(gone) and not self.is_drawn(layout.drawings[study, figure]))
+            or (set(picture.reads) & set(gone) and not self.is_drawn(layout.drawings[study, figure]))
             for end in FORMATS
         ]
         paths = [path for path in figures if path.exists()]
-        if set(gone) & set(RINGS) and "convergence" in wanted and not self.is_current(study, "convergence"):
-            paths += files("convergence")
+        for name, method in layout.methods[study].items():
+            if set(gone) & set(method.reads) and not self.is_current(study, name):
+                paths += files(name)
         # The stores go last: if this is cut short, they show the next run what is still to move.
         paths += [path for name in reversed(gone) for path in files(name)]
         if paths:

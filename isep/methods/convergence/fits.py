@@ -11,6 +11,8 @@ from isep import variables
 from isep.methods.base import stack
 from isep.methods.convergence import approach
 from isep.methods.convergence.approach import FEWEST_SIZES, Fit
+from isep.methods.convergence.method import VARIABLES
+from isep.methods.theory import RINGS
 
 _GRID = ("potential", "I", "rho")
 _STEEPNESS = 3.0  # calibrated on contact and Gaussian potentials, so that errors cover
@@ -29,7 +31,7 @@ def deviation(rings: xr.Dataset, theory: xr.Dataset) -> xr.DataArray:
 def dataset(stores: Mapping[str, xr.Dataset]) -> xr.Dataset:
     """`stores` has `theory`, and `canonical` or `kmc` or both."""
     theory = stores["theory"]
-    methods = [name for name in ("canonical", "kmc") if name in stores]
+    methods = [name for name in RINGS if name in stores]
     fits = [_fits(name, stores[name], theory) for name in methods]
     limit, c1 = theory.current.values.ravel(), theory.c1.values.ravel()
     rows = [_row(column[k], limit[k], c1[k]) for k in range(limit.size) for column in fits]
@@ -47,6 +49,7 @@ def dataset(stores: Mapping[str, xr.Dataset]) -> xr.Dataset:
             "method": np.array(methods, object),
         },
         theory.attrs | {"config": json.dumps(config)},
+        VARIABLES,
     )
 
 

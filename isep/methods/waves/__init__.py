@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from isep import variables
+from isep.methods.waves.method import Waves
 from isep.methods.waves.road import Road, default_bin
 from isep.model import Model
 from isep.model.values import real, whole_in
@@ -33,4 +34,4 @@ def simulate(
     road.check()
     point = road.summarise(tally.compute_all(road, whole_in("replicas", replicas, 2, MAX_REPLICAS)))
     attrs = {"model": repr(model), "rho_left": left, "rho_right": right, "time": road.time, "seed": road.seed}
-    return variables.dataset(point, (), {"xi": road.xi}, attrs)
+    return variables.dataset(point, (), {"xi": road.xi}, attrs, Waves.variables)

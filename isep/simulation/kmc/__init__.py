@@ -13,6 +13,7 @@ from isep.simulation import tally
 from isep.simulation.kmc import estimates, plan, starts
 from isep.simulation.kmc.ensemble import MAX_REPLICAS, Ensemble
 from isep.simulation.kmc.film import Film
+from isep.simulation.kmc.variables import VARIABLES
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -42,7 +43,7 @@ def simulate(
     replicas = whole_in("replicas", replicas, 1, MAX_REPLICAS)
     point = estimates.summarise(ensemble, tally.compute_all(ensemble, replicas))
     coords = {"g": np.arange(1, ensemble.max_headway + 1), "replica": np.arange(replicas)}
-    return variables.dataset(point, (), coords, attrs=_describe(ensemble))
+    return variables.dataset(point, (), coords, _describe(ensemble), VARIABLES)
 
 
 def trajectory(
@@ -62,7 +63,7 @@ def trajectory(
     position = tally.compute_all(film, 1).summed["position"]
     values = {"occupation": film.occupation(position), "position": position}
     coords = {"t": film.times, "site": np.arange(ensemble.L), "particle": np.arange(ensemble.N)}
-    return variables.dataset(values, (), coords, attrs=_describe(ensemble))
+    return variables.dataset(values, (), coords, _describe(ensemble), VARIABLES)
 
 
 def _describe(ensemble: Ensemble) -> dict[str, object]:

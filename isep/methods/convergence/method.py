@@ -1,0 +1,58 @@
+"""The `convergence` store. A study has it if one of its methods has enough sizes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+from isep.config.study import Study
+from isep.methods.base import Immediate, Picture, statuses
+from isep.methods.convergence.approach import FEWEST_SIZES
+from isep.methods.theory import RINGS
+from isep.variables import RATE, SPEED, Variable
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+VARIABLES = {
+    "method": Variable("source of the fitted currents"),
+    "exponent": Variable("p in J_L − J ∝ L^−p"),
+    "c1_theory": Variable("coefficient of 1/L, in closed form", SPEED),
+    "current_extrapolated": Variable("current extrapolated to infinite L", RATE),
+    "current_theory": Variable("thermodynamic current", RATE),
+}
+
+
+class Convergence(Immediate):
+    name = "convergence"
+    reads = ("theory", *RINGS)
+    variables = VARIABLES
+    pictures = (
+        Picture(
+            "convergence",
+            "isep.methods.convergence.figure:draw",
+            (*reads, "convergence"),
+            "The distance of a finite ring's current from the limit, beside c1/L in closed form. The "
+            "legend gives the fitted exponent, or the reason why there is none. Deviations within three "
+            "errors of 0 are left out.",
+        ),
+    )
+
+    @classmethod
+    def is_part_of(cls, study: Study) -> bool:
+        return any(len(section.L) >= FEWEST_SIZES for name in RINGS if (section := getattr(study, name)))
+
+    @property
+    def axes(self) -> dict[str, Sequence[Any]]:
+        return {"rho": self.study.rho}
+
+    def dataset(self, **stores: xr.Dataset) -> xr.Dataset:
+        from isep.methods.convergence import fits  # needs xarray, which is slow to import
+
+        return fits.dataset(stores)
+
+    def notes(self, store: Callable[[], xr.Dataset]) -> Iterator[str]:
+        """A method with a single size was never meant to be fitted."""
+        data = store()
+        fitted = (data.status != "too_few_sizes").any(list(self.grid)).values
+        return statuses(data.isel(method=fitted) if fitted.any() else data)

@@ -1,0 +1,39 @@
+"""Space-time diagrams."""
+
+from collections.abc import Mapping
+from itertools import product
+
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from isep.figures import style
+
+
+def single_space_time(trajectory: xr.Dataset) -> Figure:
+    with style.styled():
+        figure, (axes,) = style.panels(1, height=3.6)
+        _occupation(axes, trajectory)
+    return figure
+
+
+def space_time(stores: Mapping[str, xr.Dataset]) -> Figure:
+    runs, shown = stores["trajectory"], style.Selection()
+    every = list(product(runs.potential.values, runs.I.values, runs.rho.values, runs.start.values))
+    chosen = shown.of(every, 6, "runs")
+    figure, panels = style.panels(len(chosen), columns=2 if len(chosen) in (2, 4) else 3, height=3.0)
+    for number, (axes, (name, jump, rho, start)) in enumerate(zip(panels, chosen, strict=True)):
+        _occupation(axes, runs.sel(potential=name, I=jump, rho=rho, start=start))
+        style.title(axes, number, f"{style.plain(name)}\nI = {jump}, ρ = {rho:.4g}, {start} start")
+    return shown.note(figure)
+
+
+def _occupation(axes: Axes, run: xr.Dataset) -> None:
+    t = run.t.values
+    half_frame = (t[1] - t[0]) / 2
+    extent = (-0.5, run.sizes["site"] - 0.5, t[0] - half_frame, t[-1] + half_frame)
+    axes.imshow(
+        run.occupation.values, cmap="Greys", vmin=0, vmax=1, origin="lower", aspect="auto", extent=extent
+    )
+    axes.set(xlabel="site", ylabel="time")
+    axes.tick_params(direction="out", top=False, right=False)

@@ -1,0 +1,60 @@
+"""A method is one place, the physics stands alone, and released import paths stay."""
+
+import importlib
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import isep
+from tests.harness import REPO, Project
+
+RELEASED = (Path(__file__).parent / "data" / "modules_of_1_0.txt").read_text().split()
+
+
+def test_a_registered_method_gets_its_section_rule_store_figure_status_and_summary(tmp_path):
+    project = Project(tmp_path / "toy", {"PYTHONPATH": str(REPO)})
+
+    def command(*words, **options):
+        return project.call("python", "-m", "tests.workflow.toy", *words, **options)
+
+    project.configure({"I": 2, "toy_walk": {"hop": 1}})
+    assert "toy_walk.hop: is an unknown key" in command("status", "config.yaml", succeeds=False)
+    project.configure({"I": [2, 3], "toy_walk": {"hops": [1, 5]}})
+    assert re.search(r"s +toy_walk +0 +4 +0", command("status", "config.yaml"))
+    assert "toy_walk: furthest 15" in command("run", "config.yaml", "--", "--until", "plot_strides")
+    way = project.store("toy_walk").way
+    assert (way.values.tolist(), way.units) == ([[[2, 10], [3, 15]]], "site")
+    assert (project.results / "s/figures/strides.png").exists()
+
+
+def test_only_the_registry_names_a_method():
+    sources = [*REPO.glob("isep/**/*.py"), *REPO.glob("workflow/**/*.*"), REPO / "Snakefile"]
+    naming = {str(file.relative_to(REPO)) for file in sources if "waves" in file.read_text(encoding="utf-8")}
+    outside = {name for name in naming if not name.startswith("isep/methods/waves/")}
+    # The other two give the public name `isep.waves`.
+    assert outside == {"isep/methods/__init__.py", "isep/__init__.py", "isep/moved.py"}
+
+
+def test_the_physics_loads_without_the_plumbing():
+    heavy = {"dask", "snakemake", "zarr", "matplotlib", "xarray", "isep.engine"}
+    program = f"import sys, isep.theory, isep.kmc, isep.waves; print({heavy} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "set()\n"
+
+
+@pytest.mark.parametrize("name", RELEASED)
+def test_a_released_module_is_found(name):
+    module = importlib.import_module(name)
+    assert module is sys.modules[module.__name__]  # no second copy, whose classes would be strangers
+    parent, _, child = name.rpartition(".")
+    assert getattr(__import__(parent, fromlist=[child]), child) is module
+
+
+def test_the_documented_paths():
+    from isep.potentials import FiniteRange
+    from isep.theory import current
+
+    assert issubclass(isep.Contact, FiniteRange)
+    assert current(isep.Model(1), 0.5) == pytest.approx(0.25)

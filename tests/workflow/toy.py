@@ -1,0 +1,63 @@
+"""A whole method in one module. Run as a program, it is the `isep` command with this method registered."""
+
+from dataclasses import dataclass
+
+from isep import cli, methods
+from isep.config.messages import Section
+from isep.methods.base import Picture, Swept
+from isep.simulation.tally import single
+from isep.variables import Variable
+
+
+@dataclass(frozen=True)
+class Stride:
+    jump: int
+    hops: int
+
+    VERSION, CORRECTIONS, group, seconds = 1, (), 1, 1e-3
+
+    @property
+    def identity(self):
+        return f"toy {self.jump} {self.hops}"
+
+    def compute(self, first, count, state, deadline):
+        return single(way=self.jump * self.hops)
+
+
+class Toy(Swept):
+    name = "toy_walk"
+    point_class = Stride
+    shared_keys = ("I", "potentials")
+    variables = {"way": Variable("distance covered", "site")}  # noqa: RUF012
+    pictures = (Picture("strides", f"{__spec__.name}:draw", ("toy_walk",), "How far it gets."),)
+
+    class Settings(Section):
+        hops: list[int]
+
+    @property
+    def axes(self):
+        return {"hops": self.section.hops}
+
+    def point(self, model, hops):
+        return Stride(model.jump, hops)
+
+    def row(self, point, tally):
+        return tally.summed
+
+    def notes(self, store):
+        yield f"furthest {int(store().way.max())}"
+
+
+def draw(stores):
+    from isep.figures import style
+
+    figure, (axes,) = style.panels(1)
+    axes.plot(stores["toy_walk"].way.values.ravel())
+    return figure
+
+
+if __name__ == "__main__":
+    from tests.workflow import toy  # workers find its classes by this name
+
+    methods.KINDS.append(toy.Toy)
+    cli.main()
