@@ -15,10 +15,10 @@ import numpy as np
 
 from isep import variables
 from isep.config.messages import Section
-from isep.config.potentials import as_config
 from isep.config.study import MAX_CELLS, MAX_POINTS, Study, limit
 from isep.errors import ConfigError
 from isep.exact import theory
+from isep.methods import parameters
 from isep.model import particle_count
 from isep.simulation.kmc.goal import Estimate, Goal
 from isep.simulation.tally import Point, Tally
@@ -116,25 +116,11 @@ class Method(ABC):
     def labelled(self, values: dict[str, np.ndarray]) -> xr.Dataset:
         coords = {name: _labels(axis) for name, axis in self.grid.items()}
         attrs = {"config": json.dumps(self.config), "seed": self.seed, **self.study.rates.model_dump()}
-        coords |= self._parameters() | self.coords()
+        coords |= parameters.coordinates(self.study.potentials.values()) | self.coords()
         data = variables.dataset(values, tuple(self.grid), coords, attrs, self.variables)
         # A dimension without coordinates of its own is numbered.
         numbered = {str(dim): np.arange(size) for dim, size in data.sizes.items() if dim not in data.coords}
         return data.assign_coords(variables.dataset({}, (), numbered, own=self.variables).coords)
-
-    def _parameters(self) -> dict[str, Any]:
-        configs = [as_config(potential) for potential in self.study.potentials.values()]
-        coords: dict[str, Any] = {
-            "kind": ("potential", _labels([each["kind"] for each in configs])),
-            "parameters": ("potential", _labels([json.dumps(each) for each in configs])),
-        }
-        numbers = [
-            {key: value for key, value in each.items() if isinstance(value, int | float)} for each in configs
-        ]
-        for key in dict.fromkeys(key for each in numbers for key in each):
-            attrs = {"long_name": f"parameter {key} of the potential", "units": "1"}
-            coords[key] = ("potential", [float(each.get(key, math.nan)) for each in numbers], attrs)
-        return coords
 
 
 class Immediate(Method):

@@ -1,0 +1,26 @@
+"""The potentials' parameters, as coordinates of a store."""
+
+import json
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from isep.config.potentials import as_config
+from isep.model.potentials import Potential
+
+
+def coordinates(potentials: Iterable[Potential]) -> dict[str, Any]:
+    configs = [as_config(potential) for potential in potentials]
+    coords: dict[str, Any] = {
+        "kind": ("potential", np.array([each["kind"] for each in configs], object)),
+        "parameters": ("potential", np.array([json.dumps(each) for each in configs], object)),
+    }
+    numbers = [
+        {key: value for key, value in each.items() if isinstance(value, int | float)} for each in configs
+    ]
+    for key in dict.fromkeys(key for each in numbers for key in each):
+        attrs = {"long_name": f"parameter {key} of the potential", "units": "1"}
+        coords[key] = ("potential", [float(each.get(key, math.nan)) for each in numbers], attrs)
+    return coords
