@@ -32,6 +32,8 @@ REGISTRY: dict[str, Variable] = {
     # Axes
     "potential": Variable("name of the potential"),
     "I": Variable("jump length", SITES),
+    "right": Variable("bare rate r* of hops to the right", RATE),
+    "left": Variable("bare rate l* of hops to the left", RATE),
     "rho": Variable("density", DENSITY),
     "L": Variable("length of the ring", SITES),
     "start": Variable("initial configuration"),

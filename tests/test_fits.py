@@ -3,6 +3,7 @@ import pytest
 
 from isep import methods
 from isep.config.schema import Config
+from isep.methods.base import Swept
 from isep.methods.convergence import approach
 from isep.methods.convergence import fits as convergence
 from isep.simulation import tally
@@ -13,9 +14,9 @@ DOUBLING = [120, 240, 480, 960]
 
 def stores_of(study):
     """In this process, without saved work."""
-    theory, *swept = methods.of(Config.model_validate({"seed": 1, "studies": {"s": study}}))
+    theory, *others = methods.of(Config.model_validate({"seed": 1, "studies": {"s": study}}))
     stores = {"theory": theory.dataset()}
-    for method in swept:
+    for method in (each for each in others if isinstance(each, Swept)):
         rows = [method.row(point, tally.compute_all(point, method.goal.replicas)) for point in method.points]
         stores[method.name] = method.dataset(rows)
     return stores

@@ -69,6 +69,6 @@ def _lacking(needed: Any, given: Any, path: tuple[str, ...]) -> tuple[str, ...] 
             filter(None, (_lacking(needed[key], given.get(key), (*path, key)) for key in needed)), None
         )
     if isinstance(needed, list | tuple) and given:
-        return None if set(needed) <= set(given) else path
+        return None if all(each in given for each in needed) else path
     enough = path[-1] == "max_headway" and given >= needed
     return None if needed == given or enough else path

@@ -1,30 +1,57 @@
 """One study: the grid that its methods share, and the kinds of value that their sections are made of."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property, partial
+from itertools import product
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, model_validator
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, TypeAdapter, model_validator
 
 from isep import model
-from isep.config import axes, potentials
+from isep.config import axes, names, potentials
 from isep.config.messages import KeyedError, Section, choice, under
 from isep.model import BareRate, Model
 from isep.model.potentials import Free, Potential
 from isep.model.values import Real, Whole
-from isep.simulation.kmc import ensemble
+from isep.simulation.kmc import ensemble, starts
 from isep.simulation.kmc.goal import Goal
 from isep.simulation.kmc.starts import STARTS, Start
 
 MAX_POINTS = 2_000_000
 MAX_CELLS = 250_000_000
 """The most numbers in one variable of a store, which is put together in memory."""
+_BARE_RATE: TypeAdapter[float] = TypeAdapter(BareRate)
 
 
-def _starts(spec: Any) -> tuple[str, ...]:
-    chosen = {choice(start, STARTS) for start in axes.as_list(spec)}
-    return tuple(start for start in STARTS if start in chosen)
+def _starts(spec: Any) -> dict[str, Start]:
+    """By name: the usual ones in their order, and then the user's own."""
+    usual, own = set(), {}
+    for entry in axes.as_list(spec):
+        if isinstance(entry, list | tuple) or str(entry).isdigit():
+            raise ValueError("needs a name for its headways, as in {mine: [1, 1, 2, 7]}")
+        if not isinstance(entry, Mapping):
+            usual.add(choice(entry, STARTS))
+            continue
+        for name, headways in names.named(entry, "{mine: [1, 1, 2, 7]}").items():
+            with under(name):
+                if name.lower() in STARTS or name in own:
+                    raise ValueError("is the name of another start")
+                own[name] = starts.own(headways)
+    return {**{name: name for name in STARTS if name in usual}, **own}
+
+
+def _starts_as_config(by_name: Mapping[str, Start]) -> list[Any]:
+    return [name if start in STARTS else {name: list(start)} for name, start in by_name.items()]
+
+
+def _rate(spec: Any) -> float | tuple[float, ...]:
+    """A list or a range is an axis, however short, so that a store keeps its dimensions as the grid grows."""
+    with under():
+        if isinstance(spec, Mapping | list | tuple):
+            return tuple(_BARE_RATE.validate_python(float(rate)) for rate in axes.numbers(spec))
+        return _BARE_RATE.validate_python(spec)
 
 
 def whole_axis(high: int) -> BeforeValidator:
@@ -41,7 +68,10 @@ def _potentials_as_config(values: Mapping[str, Potential]) -> dict[str, Any]:
 
 Densities = Annotated[Any, PlainValidator(axes.densities), PlainSerializer(_densities_as_config)]
 Potentials = Annotated[Any, PlainValidator(potentials.expand), PlainSerializer(_potentials_as_config)]
-Starts = Annotated[tuple[Start, ...], BeforeValidator(_starts)]
+Starts = Annotated[
+    Any, PlainValidator(_starts), PlainSerializer(_starts_as_config), Field(validate_default=True)
+]
+Rate = Annotated[Any, PlainValidator(_rate)]
 Duration = Annotated[Real, Field(gt=0)]
 Warmup = Annotated[Real, Field(ge=0)]
 Replicas = Annotated[Whole, Field(ge=1, le=ensemble.MAX_REPLICAS)]
@@ -69,8 +99,16 @@ class Replicated(Section):
 
 
 class Rates(Section):
-    right: BareRate = 1.0
-    left: BareRate = 0.0
+    right: Rate = 1.0
+    left: Rate = 0.0
+
+    @property
+    def swept(self) -> dict[str, tuple[float, ...]]:
+        return {name: rate for name, rate in self if isinstance(rate, tuple)}
+
+    @property
+    def single(self) -> dict[str, float]:
+        return {name: rate for name, rate in self if name not in self.swept}
 
 
 class Study(Section):
@@ -82,20 +120,31 @@ class Study(Section):
     potentials: Potentials = Field(default_factory=lambda: {"none": Free()})
     max_headway: Annotated[Whole, Field(ge=1, le=ensemble.MAX_HEADWAY)] = 64
 
+    @property
+    def model_axes(self) -> dict[str, Sequence[Any]]:
+        """The leading dimensions of every store."""
+        return {"potential": list(self.potentials), "I": self.I, **self.rates.swept}
+
+    @property
+    def model_shape(self) -> tuple[int, ...]:
+        return tuple(map(len, self.model_axes.values()))
+
     @cached_property
     def models(self) -> list[Model]:
-        """In the order of the dimensions (potential, I)."""
+        """In the order of `model_axes`."""
+        rates = list(product(*(axes.as_list(rate) for _, rate in self.rates)))
         models = []
         for name, potential in self.potentials.items():
             for jump in self.I:
                 with under("potentials", name):
                     potential.weights(jump)  # refuses weights that would overflow
-                models.append(Model(jump, potential, self.rates.right, self.rates.left))
+                models += [Model(jump, potential, *pair) for pair in rates]
         return models
 
     @model_validator(mode="after")
     def _has_usable_potentials(self) -> Self:
-        limit("potentials × I", len(self.potentials) * len(self.I), potentials.MAX_MODELS)
+        what = " × ".join(["potentials", "I", *self.rates.swept])
+        limit(what, math.prod(self.model_shape), potentials.MAX_MODELS)
         for name, potential in self.potentials.items():
             idle = [g for g in potential.listed_headways if g <= min(self.I)]
             if idle:

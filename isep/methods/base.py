@@ -14,13 +14,15 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import numpy as np
 
 from isep import variables
-from isep.config.messages import Section
+from isep.config.messages import Section, under
 from isep.config.study import MAX_CELLS, MAX_POINTS, Study, limit
 from isep.errors import ConfigError
 from isep.exact import theory
 from isep.methods import parameters
 from isep.model import particle_count
+from isep.simulation.kmc import starts
 from isep.simulation.kmc.goal import Estimate, Goal
+from isep.simulation.kmc.starts import Start
 from isep.simulation.tally import Point, Tally
 from isep.variables import Variable
 
@@ -103,7 +105,7 @@ class Method(ABC):
 
     @cached_property
     def grid(self) -> dict[str, Sequence[Any]]:
-        return {"potential": list(self.study.potentials), "I": self.study.I, **self.axes}
+        return {**self.study.model_axes, **self.axes}
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -117,6 +119,8 @@ class Method(ABC):
         coords = {name: _labels(axis) for name, axis in self.grid.items()}
         attrs = {"config": json.dumps(self.config), "seed": self.seed, **self.study.rates.model_dump()}
         coords |= parameters.coordinates(self.study.potentials.values()) | self.coords()
+        attrs = {"config": json.dumps(self.config), "seed": self.seed, **self.study.rates.single}
+        coords |= self._parameters() | self.coords()
         data = variables.dataset(values, tuple(self.grid), coords, attrs, self.variables)
         # A dimension without coordinates of its own is numbered.
         numbered = {str(dim): np.arange(size) for dim, size in data.sizes.items() if dim not in data.coords}
@@ -198,12 +202,20 @@ def check_rings(study: Study, largest: int) -> None:
         model.ring(0, largest)
 
 
+def check_starts(study: Study, by_name: Mapping[str, Start], sizes: Sequence[int]) -> None:
+    for name, start in by_name.items():
+        if start not in starts.STARTS:
+            with under("start", name):
+                for rho, L in product(study.rho, sizes):
+                    starts.checked(start, particle_count(rho, L), L)
+
+
 def ring_context(study: Study, sizes: Sequence[int]) -> dict[str, np.ndarray]:
     """The number of particles, and the thermodynamic limit at the density that the ring really has."""
     N = np.array([[particle_count(rho, L) for L in sizes] for rho in study.rho])
     density = N / np.array(sizes)
     distinct, where = np.unique(density, return_inverse=True)
-    shape = (len(study.potentials), len(study.I), *N.shape)
+    shape = (*study.model_shape, *N.shape)
     limits = {
         name: np.array([function(model, distinct)[where] for model in study.models]).reshape(shape)
         for name, function in (("current_limit", theory.current), ("c1_limit", theory.c1))

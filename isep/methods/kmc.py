@@ -12,14 +12,13 @@ from pydantic import BeforeValidator
 
 from isep.config.messages import KeyedError, choice
 from isep.config.study import Duration, Replicated, Starts, Warmup, whole_axis
-from isep.methods.base import Row, Swept, check_rings, ring_context, statuses
+from isep.methods.base import Row, Swept, check_rings, check_starts, ring_context, statuses
 from isep.model import Model, particle_count
 from isep.simulation.kmc import estimates
 from isep.simulation.kmc.ensemble import MAX_SITES, Ensemble, upgraded
+from isep.simulation.kmc.glossary import VARIABLES
 from isep.simulation.kmc.goal import Estimate, Goal
 from isep.simulation.kmc.plan import KernelName
-from isep.simulation.kmc.starts import Start
-from isep.simulation.kmc.variables import VARIABLES
 from isep.simulation.tally import Tally
 
 if TYPE_CHECKING:
@@ -41,7 +40,7 @@ class Kmc(Swept):
 
     @property
     def axes(self) -> dict[str, Sequence[Any]]:
-        return {"rho": self.study.rho, "L": self.section.L, "start": self.section.start}
+        return {"rho": self.study.rho, "L": self.section.L, "start": list(self.section.start)}
 
     @property
     def goal(self) -> Goal:
@@ -49,13 +48,14 @@ class Kmc(Swept):
 
     def check(self) -> None:
         check_rings(self.study, max(self.section.L))
+        check_starts(self.study, self.section.start, self.section.L)
         if self.section.rel_error and not all(model.drive for model in self.study.models):
             raise KeyedError(("rel_error",), "cannot be met without a drive, where the current is 0")
 
-    def point(self, model: Model, rho: Fraction, L: int, start: Start) -> Ensemble:
+    def point(self, model: Model, rho: Fraction, L: int, start: str) -> Ensemble:
         run, N = self.section, particle_count(rho, L)
         ensemble = Ensemble(
-            model, N, L, start, run.time, run.warmup, self.seed, self.study.max_headway, run.kernel
+            model, N, L, run.start[start], run.time, run.warmup, self.seed, self.study.max_headway, run.kernel
         )
         ensemble.plan.windows(max(run.time, run.warmup))  # refuses a run that could never end
         return ensemble

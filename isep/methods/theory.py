@@ -92,7 +92,7 @@ class Theory(Immediate):
             size = max(1, *(len(row[name]) for row in rows for name in names))
             for row, name in product(rows, names):
                 row[name] = np.append(row[name], np.full(size - len(row[name]), np.nan))
-        return self.labelled(stack(rows, self.shape[:2]))
+        return self.labelled(stack(rows, self.study.model_shape))
 
     def coords(self) -> dict[str, Any]:
         return {"g": np.arange(1, self.study.max_headway + 1), "curve_rho": _CURVE}

@@ -1,4 +1,4 @@
-"""The `convergence` store: one fit for each potential, I, ρ and method."""
+"""The `convergence` store: one fit for each model, ρ and method."""
 
 import json
 from collections.abc import Mapping
@@ -14,7 +14,6 @@ from isep.methods.convergence.approach import FEWEST_SIZES, Fit
 from isep.methods.convergence.method import VARIABLES
 from isep.methods.theory import RINGS
 
-_GRID = ("potential", "I", "rho")
 _STEEPNESS = 3.0  # calibrated on contact and Gaussian potentials, so that errors cover
 _ROUNDING = 1e-13  # of the canonical current, relative, with a margin
 
@@ -33,8 +32,14 @@ def dataset(stores: Mapping[str, xr.Dataset]) -> xr.Dataset:
     theory = stores["theory"]
     methods = [name for name in RINGS if name in stores]
     fits = [_fits(name, stores[name], theory) for name in methods]
+    right, left = (theory.coords.get(name, theory.attrs.get(name)) for name in ("right", "left"))
+    is_driven = (xr.zeros_like(theory.current) + right != left).transpose(*theory.current.dims).values.ravel()
     limit, c1 = theory.current.values.ravel(), theory.c1.values.ravel()
-    rows = [_row(column[k], limit[k], c1[k]) for k in range(limit.size) for column in fits]
+    rows = [
+        _row(column[k] if is_driven[k] else Fit("no_drive"), limit[k], c1[k])
+        for k in range(limit.size)
+        for column in fits
+    ]
 
     coords = {str(name): each for name, each in theory.current.coords.items()}
     config = json.loads(theory.attrs["config"])
@@ -43,7 +48,7 @@ def dataset(stores: Mapping[str, xr.Dataset]) -> xr.Dataset:
             config["studies"][study] |= settings
     return variables.dataset(
         stack(rows, (*theory.current.shape, len(methods))),
-        (*_GRID, "method"),
+        (*map(str, theory.current.dims), "method"),
         {
             **{name: each.variable.copy().load().drop_encoding() for name, each in coords.items()},
             "method": np.array(methods, object),
@@ -55,8 +60,6 @@ def dataset(stores: Mapping[str, xr.Dataset]) -> xr.Dataset:
 
 def _fits(method: str, rings: xr.Dataset, theory: xr.Dataset) -> list[Fit]:
     count = theory.current.size
-    if theory.attrs["right"] == theory.attrs["left"]:
-        return [Fit("no_drive")] * count
     if method == "kmc":
         if "gibbs" not in rings.start.values:
             return [Fit("no_gibbs_start")] * count
@@ -66,7 +69,7 @@ def _fits(method: str, rings: xr.Dataset, theory: xr.Dataset) -> list[Fit]:
     # Rounding N may also have crossed the critical density.
     usable = usable & (rings.c1_limit.isnull() == theory.c1.isnull())
     series = [
-        each.transpose(*_GRID, "L").values.reshape(count, -1)
+        each.transpose(*theory.current.dims, "L").values.reshape(count, -1)
         for each in (usable, deviation(rings, theory), error, _jitter(rings, theory))
     ]
     rho, sizes = theory.rho.broadcast_like(theory.current).values.ravel(), rings.L.values.astype(float)

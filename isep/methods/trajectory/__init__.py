@@ -8,14 +8,13 @@ from pydantic import Field
 
 from isep.config.messages import Section
 from isep.config.study import MAX_CELLS, Duration, Starts, Warmup, limit
-from isep.methods.base import Picture, Row, Swept, check_rings
+from isep.methods.base import Picture, Row, Swept, check_rings, check_starts
 from isep.model import Model, particle_count
 from isep.model.values import Whole
 from isep.simulation.kmc import film
 from isep.simulation.kmc.ensemble import MAX_SITES, Ensemble
 from isep.simulation.kmc.film import Film
-from isep.simulation.kmc.starts import Start
-from isep.simulation.kmc.variables import VARIABLES
+from isep.simulation.kmc.glossary import VARIABLES
 from isep.simulation.tally import Tally
 
 
@@ -41,7 +40,7 @@ class Trajectory(Swept):
 
     @property
     def axes(self) -> dict[str, Sequence[Any]]:
-        return {"rho": self.study.rho, "start": self.section.start}
+        return {"rho": self.study.rho, "start": list(self.section.start)}
 
     def check_size(self) -> None:
         run = self.section
@@ -50,11 +49,13 @@ class Trajectory(Swept):
 
     def check(self) -> None:
         check_rings(self.study, self.section.L)
+        check_starts(self.study, self.section.start, [self.section.L])
 
-    def point(self, model: Model, rho: Fraction, start: Start) -> Film:
+    def point(self, model: Model, rho: Fraction, start: str) -> Film:
         run, N = self.section, particle_count(rho, self.section.L)
         return Film(
-            Ensemble(model, N, run.L, start, run.time, run.warmup, self.seed, 1, "rejection_free"), run.frames
+            Ensemble(model, N, run.L, run.start[start], run.time, run.warmup, self.seed, 1, "rejection_free"),
+            run.frames,
         )
 
     def row(self, point: Film, tally: Tally) -> Row:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,7 +14,7 @@ from isep.simulation import tally
 from isep.simulation.kmc import estimates, plan, starts
 from isep.simulation.kmc.ensemble import MAX_REPLICAS, Ensemble
 from isep.simulation.kmc.film import Film
-from isep.simulation.kmc.variables import VARIABLES
+from isep.simulation.kmc.glossary import VARIABLES
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -29,13 +30,14 @@ def simulate(
     time: float,
     replicas: int = 64,
     seed: int = 0,
-    start: starts.Start = "gibbs",
+    start: starts.Named | Iterable[int] = "gibbs",
     warmup: float = 0.0,
     max_headway: int = 64,
     kernel: plan.KernelName = "auto",
 ) -> xr.Dataset:
     """Run independent replicas of a ring for `time`, after `warmup`. Returns one point of a `kmc` store.
 
+    `start` is a name, or N headways that add up to L.
     For I ≥ 2 a run never leaves its sector, so only the start `gibbs` measures the canonical current.
     `kernel="direct"` is a slow, plain twin of the fast kernels.
     """
@@ -54,7 +56,7 @@ def trajectory(
     time: float,
     frames: int = 200,
     seed: int = 0,
-    start: starts.Start = "gibbs",
+    start: starts.Named | Iterable[int] = "gibbs",
     warmup: float = 0.0,
 ) -> xr.Dataset:
     """One run, seen at time 0 and `frames` equal steps: `occupation` (t, site), `position` (t, particle)."""

@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import ClassVar, Self
@@ -55,7 +56,7 @@ class Ensemble:
         model: Model,
         N: int,
         L: int,
-        start: starts.Start,
+        start: starts.Named | Iterable[int],
         time: float,
         warmup: float,
         seed: int,
@@ -63,8 +64,6 @@ class Ensemble:
         kernel: plan.KernelName,
     ) -> Self:
         """From the arguments of a public function."""
-        if start not in starts.STARTS:
-            raise ValueError(f"start must be one of {', '.join(starts.STARTS)}, not {start!r}")
         if not (0 < time < math.inf and 0 <= warmup < math.inf):
             raise ValueError(
                 f"time must be finite and > 0, and warmup finite and ≥ 0, not {time} and {warmup}"
@@ -73,8 +72,9 @@ class Ensemble:
             whole_in("seed", seed, 0, MAX_SEED),
             whole_in("max_headway", max_headway, 1, MAX_HEADWAY),
         )
+        N, L = model.ring(N, L, MAX_SITES)
         return cls(
-            model, *model.ring(N, L, MAX_SITES), start, real(time), real(warmup), seed, max_headway, kernel
+            model, N, L, starts.checked(start, N, L), real(time), real(warmup), seed, max_headway, kernel
         )
 
     @cached_property
@@ -169,7 +169,7 @@ def upgraded(batch: Tally) -> Tally:
     return Tally({name: rows for name, rows in batch.each.items() if name != "sector"}, batch.summed | more)
 
 
-_MEAN_CURRENTS = {
+_MEAN_CURRENTS: dict[starts.Start, tuple[str, Callable[[Model, int, int], float]]] = {
     "gibbs": ("canonical_current", lru_cache(maxsize=256)(canonical.current)),
     "uniform": ("uniform_current", uniform.mean_current),
 }

@@ -65,7 +65,7 @@ def _miss(ensemble: Ensemble, tally: Tally) -> float:
 
     The dynamics does not enter, so a faulty kernel cannot cause it.
     """
-    name = {"gibbs": "canonical_current", "uniform": "uniform_current"}.get(ensemble.start)
+    name = next((each for each in ("canonical_current", "uniform_current") if each in tally.summed), None)
     miss = abs(tally.each["sector_current"].mean() - tally.summed[name]) if name else 0.0
     return miss if miss > _MISS_BY_CHANCE * errorbars.of_mean(_currents(ensemble, tally)) else 0.0
 

@@ -1,16 +1,40 @@
 """Where a replica starts. For I ≥ 2 the start fixes the sector, and so the current."""
 
-from typing import Literal, get_args
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal, get_args
 
 import numpy as np
 
 from isep.exact import sampler
-from isep.model import Model
+from isep.model import MAX_SITES, Model
+from isep.model.values import brief, whole_in
 from isep.numerics.series import Ints
 
-Start = Literal["gibbs", "uniform", "even", "jam"]
-STARTS: tuple[Start, ...] = get_args(Start)
+Named = Literal["gibbs", "uniform", "even", "jam"]
+Start = Named | tuple[int, ...]
+"""A name, or the headways themselves."""
+STARTS: tuple[Named, ...] = get_args(Named)
 RANDOM_STARTS = ("gibbs", "uniform")
+
+
+def checked(start: Any, N: int, L: int) -> Start:
+    if isinstance(start, str):
+        if start not in STARTS:
+            raise ValueError(f"start must be one of {', '.join(STARTS)} or a list of headways, not {start!r}")
+        return start
+    given = own(start)
+    if (len(given), sum(given)) != (N, L):
+        raise ValueError(
+            f"start has {len(given):,} headways that add up to {sum(given):,}, "
+            f"but the ring has N = {N:,} and L = {L:,}"
+        )
+    return given
+
+
+def own(start: Any) -> tuple[int, ...]:
+    if not isinstance(start, Iterable) or isinstance(start, str | bytes | set | Mapping):
+        raise ValueError(f"start must be a list of headways, not {brief(start)}")
+    return tuple(whole_in("each headway of start", headway, 1, MAX_SITES) for headway in start)
 
 
 def headways(model: Model, N: int, L: int, start: Start, rng: np.random.Generator) -> Ints:
@@ -25,3 +49,5 @@ def headways(model: Model, N: int, L: int, start: Start, rng: np.random.Generato
             return np.diff(np.arange(N + 1) * L // N)
         case "jam":
             return np.append(np.ones(N - 1, np.int64), L - N + 1)
+        case _:
+            return np.array(start, np.int64)
