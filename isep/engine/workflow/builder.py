@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import json
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -15,9 +16,10 @@ from isep.engine.storage.drafts import discard, draft_in, drafts_in
 from isep.engine.sweep.driver import Driver, say
 from isep.engine.sweep.plan import Sweep
 from isep.engine.sweep.saved import Saved
+from isep.engine.workflow import lock
 from isep.engine.workflow.layout import Drawing, Layout
 from isep.engine.workflow.painters import Painters
-from isep.engine.workflow.survey import Survey, fingerprints, set_aside
+from isep.engine.workflow.survey import Leftover, Survey, fingerprints, set_aside
 from isep.errors import IsepError
 from isep.methods.base import Immediate, Swept
 
@@ -46,6 +48,31 @@ class Builder:
         self.painters = Painters()
         self._planning = threading.Lock()
 
+    @contextmanager
+    def holding(self) -> Iterator[None]:
+        """Have the results folder, free of drafts. All that was started has ended before it is let go."""
+        with lock.held(self.layout.root):
+            try:
+                self.clear_drafts()
+                yield
+            finally:
+                self.close()
+
+    def interrupt(self) -> None:
+        """Returns at once, so a signal handler may call it."""
+        for driver in self.drivers:
+            driver.interrupt()
+
+    def close(self) -> None:
+        self.interrupt()
+        self.painters.dismiss()
+        for driver in self.drivers:
+            driver.close()
+
+    def set_aside(self, leftovers: list[Leftover]) -> None:
+        for news in set_aside(self.layout, leftovers):
+            say(news)
+
     def start(self, wanted: Iterable[tuple[str, str]], cluster: Cluster, cores: int) -> None:
         """Hand all of these to one cluster. It stays busy however few jobs Snakemake runs at a time."""
         with self._planning:
@@ -61,11 +88,11 @@ class Builder:
         layout = self.layout
         store, receipt = layout.store(study, name), layout.receipt(study, name)
         data = self._dataset(study, name)
-        for news in set_aside(layout, Survey(layout).faulty(study, name)):
-            say(news)
+        self.set_aside(Survey(layout).faulty(study, name))
         stores.write(data, store)
         receipt.parent.mkdir(parents=True, exist_ok=True)
         receipt.write_text(str(integrity.fingerprint(store)), encoding="ascii")
+        store.touch()  # to Snakemake, a store that is older than its receipt is out of date
         for outdated in set(layout.receipts(study, name)) - {receipt}:
             outdated.unlink()
         stores.remove(layout.store(study, f"{name}.partial"))
