@@ -119,8 +119,6 @@ class Method(ABC):
         coords = {name: _labels(axis) for name, axis in self.grid.items()}
         attrs = {"config": json.dumps(self.config), "seed": self.seed, **self.study.rates.model_dump()}
         coords |= parameters.coordinates(self.study.potentials.values()) | self.coords()
-        attrs = {"config": json.dumps(self.config), "seed": self.seed, **self.study.rates.single}
-        coords |= self._parameters() | self.coords()
         data = variables.dataset(values, tuple(self.grid), coords, attrs, self.variables)
         # A dimension without coordinates of its own is numbered.
         numbered = {str(dim): np.arange(size) for dim, size in data.sizes.items() if dim not in data.coords}
