@@ -117,7 +117,7 @@ class Method(ABC):
 
     def labelled(self, values: dict[str, np.ndarray]) -> xr.Dataset:
         coords = {name: _labels(axis) for name, axis in self.grid.items()}
-        attrs = {"config": json.dumps(self.config), "seed": self.seed, **self.study.rates.model_dump()}
+        attrs = {"config": json.dumps(self.config), "seed": self.seed, **self.study.rates.single}
         coords |= parameters.coordinates(self.study.potentials.values()) | self.coords()
         data = variables.dataset(values, tuple(self.grid), coords, attrs, self.variables)
         # A dimension without coordinates of its own is numbered.
