@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from isep.config import pasted
+from isep.errors import KeyedError
 from isep.model.values import brief
 
 _WORDING = {
@@ -19,14 +20,6 @@ _WORDING = {
     "string_type": "must be text",
     "dict_type": "must hold keys and values",
 }
-
-
-class KeyedError(ValueError):
-    """A fault of the value under `path`, counted from the section that raises it."""
-
-    def __init__(self, path: tuple[object, ...], message: str) -> None:
-        super().__init__(f"{'.'.join(map(str, path))}: {message}" if path else message)
-        self.path, self.message = path, message
 
 
 class Section(BaseModel):
