@@ -13,6 +13,7 @@ from isep.errors import ConfigError, IsepError, SolverError
 from isep.exact import canonical, generator, sector, theory
 from isep.methods import waves
 from isep.model import Model
+from isep.model.formula import Formula
 from isep.model.potentials import (
     AntalSchutz,
     Contact,
@@ -35,6 +36,7 @@ __all__ = [
     "AntalSchutz",
     "ConfigError",
     "Contact",
+    "Formula",
     "Free",
     "Gaussian",
     "IsepError",

@@ -138,7 +138,8 @@ class _Builder:
         if isinstance(event, yaml.ScalarEvent):
             # Commands and paths of a cluster may well hold such slashes.
             if not event.style and path[:1] != ("cluster",) and re.search(r"(^|\s)(//|/\*)\s", event.value):
-                raise ConfigError(f"{_line(event.start_mark)}: {'.'.join(path)}: {pasted.SLASHES}")
+                advice = ". A formula with // needs quotes" if path[-1:] in (("J",), ("u",)) else ""
+                raise ConfigError(f"{_line(event.start_mark)}: {'.'.join(path)}: {pasted.SLASHES}{advice}")
             value = None if not event.style and event.value in NULLS else event.value
         else:
             value = self._list(path) if isinstance(event, yaml.SequenceStartEvent) else self._mapping(path)

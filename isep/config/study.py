@@ -145,6 +145,8 @@ class Study(Section):
     def _has_usable_potentials(self) -> Self:
         what = " × ".join(["potentials", "I", *self.rates.swept])
         limit(what, math.prod(self.model_shape), potentials.MAX_MODELS)
+        values = potentials.formula_values(self.potentials) * len(self.I)
+        limit("values of formulas (potentials × I × d)", values, potentials.MAX_FORMULA_VALUES)
         for name, potential in self.potentials.items():
             idle = [g for g in potential.listed_headways if g <= min(self.I)]
             if idle:

@@ -7,8 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from isep import variables
 from isep.config.potentials import as_config
 from isep.model.potentials import Potential
+
+_SUFFIX = "_parameter"
+_ATTRIBUTES = ("left", "right", "seed", "config")
 
 
 def coordinates(potentials: Iterable[Potential]) -> dict[str, Any]:
@@ -22,5 +26,22 @@ def coordinates(potentials: Iterable[Potential]) -> dict[str, Any]:
     ]
     for key in dict.fromkeys(key for each in numbers for key in each):
         attrs = {"long_name": f"parameter {key} of the potential", "units": "1"}
-        coords[key] = ("potential", [float(each.get(key, math.nan)) for each in numbers], attrs)
+        coords[coordinate_name(key)] = (
+            "potential",
+            [float(each.get(key, math.nan)) for each in numbers],
+            attrs,
+        )
     return coords
+
+
+def coordinate_name(parameter: str) -> str:
+    """A name that any store uses gets a suffix in all, as stores are combined with each other."""
+    from isep.methods import KINDS  # which imports this module
+
+    if parameter in _ATTRIBUTES or parameter.endswith(_SUFFIX):
+        return parameter + _SUFFIX
+    try:
+        variables.describe(parameter, {name: each for kind in KINDS for name, each in kind.variables.items()})
+    except KeyError:
+        return parameter
+    return parameter + _SUFFIX

@@ -63,6 +63,10 @@ class Potential(ABC):
     def reach(self, jump: int) -> float:
         """The headway beyond which u(g) = 1."""
 
+    def resolved(self, jump: int) -> "Potential":
+        """The potential whose random streams and saved work it shares at this I."""
+        return self
+
     @property
     def tail_exponent(self) -> float:
         """The b of a tail w(g) ~ g^−b."""
@@ -303,3 +307,4 @@ KINDS: dict[str, type[Potential]] = {
     kind.kind: kind
     for kind in (Free, Contact, Gaussian, Table, Rates, AntalSchutz, LinearBarrier, Logarithmic)
 }
+"""`isep.model.formula` adds its own."""

@@ -54,8 +54,9 @@ class Model:
     @cached_property
     def identity(self) -> str:
         """The normalised parameters, from which random streams and the keys of saved work derive."""
-        parameters = sorted(self.potential.parameters.items())
-        return json.dumps([self.potential.kind, parameters, self.jump, self.right, self.left])
+        potential = self.potential.resolved(self.jump)
+        parameters = sorted(potential.parameters.items())
+        return json.dumps([potential.kind, parameters, self.jump, self.right, self.left])
 
     def rate_table(self, widest: int) -> Floats:
         """u(g) for g = 0, 1, … . The last entry holds for all further headways up to `widest`."""

@@ -1,0 +1,143 @@
+"""Arithmetic that a user typed. It holds nothing but floats, so every step is cheap and none runs code."""
+
+import ast
+import math
+import operator
+from collections.abc import Callable, Iterator, Mapping
+from functools import lru_cache
+from typing import Any
+
+from simpleeval import SimpleEval
+
+from isep.model.values import brief
+
+MAX_LENGTH = 1000
+MAX_TERMS = 200
+
+CONSTANTS = {"pi": math.pi, "e": math.e}
+
+
+def _finite(function: Callable[..., float]) -> Callable[..., float]:
+    """An infinity on the way could end as a finite and wrong value, as in exp(709) / exp(710)."""
+
+    def checked(*arguments: float) -> float:
+        value = float(function(*arguments))
+        if not math.isfinite(value):
+            raise OverflowError
+        return value
+
+    return checked
+
+
+# Unlike numpy's, the standard library's functions do not depend on the CPU's vector width.
+_FROM_MATH = ("exp", "log", "sqrt", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "erf")
+FUNCTIONS = {
+    function.__name__: _finite(function)
+    for function in (*(getattr(math, name) for name in _FROM_MATH), math.floor, math.ceil, abs, min, max)
+}
+_OPERATORS: dict[type, Callable[..., Any]] = {
+    ast.Add: _finite(operator.add),
+    ast.Sub: _finite(operator.sub),
+    ast.Mult: _finite(operator.mul),
+    ast.Div: _finite(operator.truediv),
+    ast.FloorDiv: _finite(operator.floordiv),
+    ast.Mod: _finite(operator.mod),
+    ast.Pow: math.pow,  # never complex, and never a long integer
+    ast.UAdd: operator.pos,
+    ast.USub: operator.neg,
+    ast.Not: operator.not_,
+    ast.Eq: operator.eq,
+    ast.NotEq: operator.ne,
+    ast.Lt: operator.lt,
+    ast.LtE: operator.le,
+    ast.Gt: operator.gt,
+    ast.GtE: operator.ge,
+}
+_SYNTAX = (ast.Name, ast.Constant, ast.Call, ast.UnaryOp, ast.BinOp, ast.BoolOp, ast.Compare, ast.IfExp)
+_ALLOWED = {*_SYNTAX, *_OPERATORS, ast.And, ast.Or, ast.Load}
+# Before parsing, so that ^ binds as ** does.
+_SPELLINGS = str.maketrans({"^": "**", "−": "-", "–": "-", "×": "*", "·": "*"})
+
+
+class Expression:
+    """Raises ValueError for anything but arithmetic, even in a branch that is never taken."""
+
+    def __init__(self, text: str) -> None:
+        self._text, self._tree = text, _tree(text)
+        nodes = list(ast.walk(self._tree))
+        if (terms := sum(isinstance(node, ast.expr) for node in nodes)) > MAX_TERMS:
+            raise ValueError(
+                f"is too long: it has {terms} numbers, names and operations, and the limit is {MAX_TERMS}"
+            )
+        for node in nodes:
+            _check(node)
+        for node in nodes:
+            if isinstance(node, ast.Constant):
+                node.value = float(node.value)  # type: ignore[arg-type]
+        called = {node.func for node in nodes if isinstance(node, ast.Call)}
+        used = [node.id for node in nodes if isinstance(node, ast.Name) and node not in called]
+        self.names = tuple(name for name in dict.fromkeys(used) if name not in CONSTANTS)
+
+    def along(self, name: str, points: range, others: Mapping[str, float]) -> Iterator[tuple[int, float]]:
+        """The value for each point that `name` stands for."""
+        names = CONSTANTS | {key: float(value) for key, value in others.items()}
+        evaluator = SimpleEval(_OPERATORS, FUNCTIONS, names)
+        for point in points:
+            names[name] = float(point)
+            try:
+                value = float(evaluator.eval(self._text, self._tree))
+            except (ArithmeticError, ValueError) as error:
+                raise ValueError(f"is not finite at {name} = {point}: {_cause(error)}") from None
+            yield point, value
+
+
+parsed = lru_cache(maxsize=256)(Expression)
+
+
+def _tree(text: str) -> ast.expr:
+    if len(text) > MAX_LENGTH:
+        raise ValueError(f"is too long: it has {len(text):,} characters, and the limit is {MAX_LENGTH:,}")
+    if "#" in text:
+        raise ValueError("cannot hold a comment: put the # after the closing quote")
+    try:
+        return ast.parse(" ".join(text.translate(_SPELLINGS).split()), mode="eval").body
+    except (RecursionError, MemoryError):
+        raise ValueError("is nested too deeply") from None
+    except (SyntaxError, ValueError):
+        advice = "Write each product with *, a power with ^, and a choice as `a if g == 3 else b`"
+        if text.count("(") != text.count(")"):
+            advice = "Its brackets do not match. In a config, a formula with a comma needs quotes"
+        raise ValueError(f"cannot be read as a formula: {brief(text)}. {advice}") from None
+
+
+def _check(node: ast.AST) -> None:
+    if isinstance(node, ast.Tuple):
+        raise ValueError("has a comma outside a function: write decimals with a point")
+    is_no_number = isinstance(node, ast.Constant) and type(node.value) not in (int, float)
+    if is_no_number or type(node) not in _ALLOWED:
+        part = brief(ast.unparse(node)) if isinstance(node, ast.expr | ast.keyword) else "this operator"
+        raise ValueError(
+            f"cannot use {part}. Allowed: numbers, names, + - * / ^ ** // %, comparisons, and, or, not, "
+            f"`a if c else b`, {', '.join(FUNCTIONS)}"
+        )
+    if isinstance(node, ast.Constant) and not node.value <= 1e300:  # type: ignore[operator]
+        raise ValueError("holds a number above 1e300")
+    if isinstance(node, ast.Call):
+        name = ast.unparse(node.func)
+        if name not in FUNCTIONS:
+            raise ValueError(
+                f"calls {brief(name)}, which is no function here (a product needs its *). "
+                f"Allowed: {', '.join(FUNCTIONS)}"
+            )
+        takes_several = name in ("min", "max")
+        if not node.args or (len(node.args) > 1) != takes_several:
+            wanted = "two arguments or more" if takes_several else "one argument"
+            raise ValueError(f"must give {name} {wanted}, not {len(node.args)}")
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, ZeroDivisionError):
+        return "it divides by 0"
+    if isinstance(error, OverflowError):
+        return "a part of it is too large, above 1e308"
+    return "it takes a logarithm, root or power that has no real value"
