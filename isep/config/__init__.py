@@ -20,12 +20,20 @@ def load(files: Sequence[Path] = (), overrides: Mapping[str, Any] | None = None)
         except ConfigError as error:
             raise ConfigError(f"{path}: {error}") from None
     try:
+        return from_data(_merged(data, overrides or {}))
+    except ConfigError as error:
+        raise ConfigError(f"{', '.join(map(str, files))}: {error}") from None
+
+
+def from_data(data: Mapping[str, Any]) -> Config:
+    """From what a file holds."""
+    try:
         with under():
-            config = Config.model_validate(_merged(data, overrides or {}))
+            config = Config.model_validate(data)
             if config.paper:
                 config.check_covers(Config.model_validate(reader.read(bundle.PAPER_CONFIG)))
     except KeyedError as error:
-        raise ConfigError(f"{', '.join(map(str, files))}: {error}") from None
+        raise ConfigError(str(error)) from None
     return config
 
 

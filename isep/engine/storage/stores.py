@@ -82,12 +82,16 @@ def read_named(paths: Iterable[str | Path]) -> dict[str, xr.Dataset]:
 
 
 def open_tree(folder: str | PathLike[str]) -> xr.DataTree:
-    """Stores are loaded, the smallest first, up to a limit. So they outlive a run that replaces them."""
     folder = expanded(folder)
     found = sorted(folder.glob("[!.]*/*.zarr"))
     if not found:
         raise IsepError(f"{folder} holds no results: expected stores such as {folder}/example/theory.zarr")
-    opened = {readable(f"{path.parent.name}/{path.stem}"): read(path) for path in found}
+    return tree_of(found)
+
+
+def tree_of(paths: Iterable[Path]) -> xr.DataTree:
+    """Stores are loaded, the smallest first, up to a limit. So they outlive a run that replaces them."""
+    opened = {readable(f"{path.parent.name}/{path.stem}"): read(path) for path in paths}
     room = _MOST_BYTES_LOADED
     for data in sorted(opened.values(), key=lambda data: data.nbytes):
         room -= data.nbytes
