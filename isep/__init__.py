@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from importlib import import_module
 from importlib.metadata import version
 from os import PathLike
 from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from isep import moved
 from isep.errors import ConfigError, IsepError, SolverError
@@ -28,6 +29,7 @@ from isep.simulation import kmc
 
 if TYPE_CHECKING:
     import xarray as xr
+    from distributed import Client
     from matplotlib.figure import Figure
 
 __version__ = version("isep")
@@ -51,6 +53,7 @@ __all__ = [
     "kmc",
     "open_results",
     "plot_trajectory",
+    "run",
     "sector",
     "theory",
     "waves",
@@ -63,7 +66,30 @@ def __getattr__(name: str) -> ModuleType:
     return import_module(f"isep.{name}")
 
 
-# These two import on use, so that the physics loads without Zarr and matplotlib.
+class _Default(str):
+    """Tells an argument that was left out from the same text, given."""
+
+
+_RESULTS = _Default("results")
+
+
+# These import on use, so that the physics loads without Dask, Zarr and matplotlib.
+
+
+def run(
+    config: Mapping[str, Any] | str | PathLike[str],
+    results: str | PathLike[str] = _RESULTS,
+    client: Client | None = None,
+) -> xr.DataTree:
+    """Do what `isep run` does, and return this config's stores and fits, as tree[study][store].
+
+    `config` is a dict or the path of a file. Its `results` key counts unless that argument is given.
+    The points run on the cluster of `client`, which stays open, or else on that of the config.
+    Faults raise IsepError. After one, or after an interrupt, the same call goes on from the saved work.
+    """
+    from isep.engine import direct
+
+    return direct.run(config, None if results is _RESULTS else results, client)
 
 
 def open_results(folder: str | PathLike[str] = "results") -> xr.DataTree:

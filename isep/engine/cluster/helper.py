@@ -15,6 +15,8 @@ from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import psutil
+
 from isep.config.cluster import Cluster, Queue
 from isep.config.paths import expanded, is_writable
 from isep.errors import IsepError
@@ -31,6 +33,7 @@ WORKER_ENVIRONMENT = {
     "DASK_DISTRIBUTED__WORKER__LIFETIME__RESTART": "True",
 }
 _SECONDS_TO_START, _SECONDS_TO_STOP = 300, 60
+_SECONDS_TO_FOLLOW = 5
 
 
 class Helper:
@@ -63,9 +66,11 @@ class Helper:
             process.stdin.write(json.dumps(request).encode() + b"\n")
             yield cls(process, log)
         finally:
+            family = _descendants(process.pid)
             process.stdin.close()
             with suppress(TimeoutError):
                 await asyncio.wait_for(process.wait(), _SECONDS_TO_STOP)
+                await asyncio.wait_for(_ended(family), _SECONDS_TO_FOLLOW)
 
     @property
     def dashboard(self) -> str | None:
@@ -101,6 +106,21 @@ class Helper:
                 self._news |= json.loads(line)
             if "notice" in self._news:
                 self._notices.append(self._news.pop("notice"))
+
+
+def _descendants(pid: int) -> list[psutil.Process]:
+    try:
+        return psutil.Process(pid).children(recursive=True)
+    except psutil.Error:
+        return []
+
+
+async def _ended(processes: list[psutil.Process]) -> None:
+    """They end by themselves, a moment after the helper."""
+    for process in processes:
+        with suppress(psutil.Error):
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                await asyncio.sleep(0.02)
 
 
 def with_shared_directory(settings: Cluster, spare: Path) -> Cluster:

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import asyncio
 import json
-import logging
 import time
-import warnings
-from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
+import uuid
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -17,10 +16,13 @@ import isep
 from isep.config.cluster import Address, Cluster
 from isep.config.paths import expanded
 from isep.engine.cluster.helper import Helper
+from isep.engine.cluster.quiet import hushed
 from isep.errors import IsepError
 
 _SECONDS_BETWEEN_REMINDERS = 60
 _SECONDS_FOR_AN_ANSWER = 300
+_LONGEST_BORROWED_TASK = 2.0
+_SECONDS_TO_WITHDRAW = 60
 
 
 class Link:
@@ -31,6 +33,15 @@ class Link:
         self._vetted: set[str] = set()
 
     @property
+    def places(self) -> int:
+        """How many tasks to plan for."""
+        return self.threads
+
+    @property
+    def longest_task(self) -> float:
+        return self.settings.save_every
+
+    @property
     def dashboard(self) -> str | None:
         return self._helper.dashboard if self._helper else self._client.dashboard_link
 
@@ -39,7 +50,7 @@ class Link:
         from distributed import KilledWorker
 
         try:
-            return await self._client.submit(function, *arguments, pure=False)
+            return await self._submit(function, *arguments)
         except KilledWorker:
             raise
         except (Exception, asyncio.CancelledError) as error:
@@ -75,6 +86,9 @@ class Link:
         except metadata.PackageNotFoundError:
             raise wrong_version("the scheduler", None) from None
 
+    def _submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        return self._client.submit(function, *arguments, pure=False)
+
     async def _look(self) -> None:
         if self._helper:
             self._helper.check()
@@ -100,6 +114,42 @@ class Link:
             raise IsepError(f"lost the scheduler: {str(error) or 'it does not answer'}") from None
 
 
+class _Borrowed(Link):
+    """To a cluster that lives on. Dask cannot stop a task that runs, so ours are short, and are awaited."""
+
+    def __init__(self, settings: Cluster, client: Any, helper: None) -> None:
+        super().__init__(settings, client, helper)
+        self._prefix = f"isep-{uuid.uuid4().hex}"
+
+    @property
+    def places(self) -> int:
+        return max(self.threads, 1)  # an adaptive cluster starts workers only for tasks that wait
+
+    @property
+    def longest_task(self) -> float:
+        return min(self.settings.save_every, _LONGEST_BORROWED_TASK)
+
+    @property
+    def dashboard(self) -> None:
+        return None
+
+    async def withdraw(self) -> None:
+        from distributed import Future
+
+        with suppress(Exception):  # the cluster may be gone, which the run has reported
+            async with asyncio.timeout(_SECONDS_TO_WITHDRAW):
+                await self._client.cancel([Future(key, self._client) for key in list(self._client.futures)])
+                while True in (await self._client.run(_has_task, self._prefix, on_error="ignore")).values():
+                    await asyncio.sleep(0.05)
+
+    def _submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        return self._client.submit(function, *arguments, key=f"{self._prefix}-{uuid.uuid4().hex}")
+
+
+def _has_task(prefix: str, dask_worker: Any) -> bool:
+    return any(str(key).startswith(prefix) for key in dask_worker.state.tasks)
+
+
 def wrong_version(who: str, version: str | None) -> IsepError:
     has = f"has isep {version}" if version else "does not have isep"
     return IsepError(
@@ -115,29 +165,62 @@ async def connect(settings: Cluster, cores: int, log: Path) -> AsyncIterator[Lin
         helper = None
         if not isinstance(settings, Address):
             helper = await stack.enter_async_context(Helper.start(settings, cores, log))
-        from distributed import Client, Security  # after the helper's start, so that both import at once
+        from distributed import Security  # after the helper's start, so that both import at once
 
-        for name in ("distributed", "distributed.client"):
-            logging.getLogger(name).setLevel(logging.CRITICAL)  # faults are reported here, once
-        warnings.filterwarnings("ignore", "Sending large graph")
+        stack.enter_context(hushed())
         address, keys = await helper.ready() if helper else await _existing(settings)  # type: ignore[arg-type]
-        try:
+        advice = f"Check cluster.{'timeout' if helper else 'address or scheduler_file, and tls'}"
+        with _reaching(address, advice):
             security = Security(require_encryption=True, **keys) if keys else None
-            client = Client(
-                address, security=security, timeout=settings.timeout, asynchronous=True, set_as_default=False
-            )
-            stack.push_async_callback(_close, client)
-            await asyncio.wait_for(_started(client), settings.timeout + 5)
-        except Exception as error:
-            cause = error.__cause__ or error
-            to_check = "timeout" if helper else "address or scheduler_file, and tls"
-            raise IsepError(
-                f"cannot reach the scheduler at {address}: {str(cause) or 'it does not answer'}. "
-                f"Check cluster.{to_check}"
-            ) from None
+            client = await _open(stack, address, security, settings.timeout)
         link = Link(settings, client, helper)
         await link.vet_scheduler()
         yield link
+
+
+def check_lendable(client: Any) -> None:
+    from distributed import Client
+
+    if not isinstance(client, Client):
+        raise IsepError(f"client: must be a dask.distributed.Client, not a {type(client).__name__}")
+    if client.status != "running" or client.scheduler is None:
+        raise IsepError(f"client: must be connected to its scheduler, but is {client.status}")
+    if client.asynchronous and client.cluster is not None:
+        raise IsepError(
+            "client: its cluster needs the event loop that this call would block. "
+            "Use `await asyncio.to_thread(isep.run, ...)`, or a client without asynchronous=True"
+        )
+
+
+@asynccontextmanager
+async def borrow(settings: Cluster, lent: Any) -> AsyncIterator[Link]:
+    """The cluster of a user's client, by a second connection. Closing that drops our tasks and no others."""
+    async with AsyncExitStack() as stack:
+        check_lendable(lent)
+        with _reaching(lent.scheduler.address, "Check the client"):
+            client = await _open(stack, lent.scheduler.address, lent.security, settings.timeout)
+        link = _Borrowed(settings, client, None)
+        await link.vet_scheduler()
+        stack.push_async_callback(link.withdraw)
+        yield link
+
+
+@contextmanager
+def _reaching(address: str, advice: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        cause = str(error.__cause__ or error) or "it does not answer"
+        raise IsepError(f"cannot reach the scheduler at {address}: {cause}. {advice}") from None
+
+
+async def _open(stack: AsyncExitStack, address: str, security: Any, timeout: float) -> Any:
+    from distributed import Client
+
+    client = Client(address, security=security, timeout=timeout, asynchronous=True, set_as_default=False)
+    stack.push_async_callback(_close, client)
+    await asyncio.wait_for(_started(client), timeout + 5)
+    return client
 
 
 async def _started(client: Any) -> None:

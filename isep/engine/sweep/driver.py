@@ -1,25 +1,26 @@
 """Feed the missing points of some sweeps to one cluster, from a thread of its own."""
 
 import asyncio
+import contextvars
 import pickle
-import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import AbstractAsyncContextManager
-
-from tqdm import tqdm
+from typing import Self
 
 import isep
 from isep.engine.cluster.link import Link, wrong_version
 from isep.engine.sweep import cost, task
 from isep.engine.sweep.ledger import Ledger
 from isep.engine.sweep.plan import Sweep
+from isep.engine.sweep.progress import bar, say
 from isep.errors import IsepError
 
 INTERRUPTED = "interrupted. Finished work is saved, and the same command goes on from there"
 _POLL_SECONDS = 0.1
 _SHORTEST_TASK = 0.1
+_SECONDS_TO_FIRST_SAVE = 1.0
 _SECONDS_BETWEEN_ESTIMATES = 5.0
 _POINTS_ESTIMATED_PER_SECOND = 20_000
 _MOST_NAMED_CORRECTIONS = 5
@@ -37,7 +38,11 @@ class Driver:
         self._points = self._ledger.unfinished
         self._stopping = threading.Event()
         self._fault: BaseException | None = None
-        self._thread = threading.Thread(target=self._run, name="isep driver", daemon=True)
+        # Not the thread's own state: Ctrl-C within `join` marks a thread as ended while it still runs.
+        self._ended = threading.Event()
+        self._first_answer: float | None = None
+        context = contextvars.copy_context()  # tells a notebook which cell the output belongs to
+        self._thread = threading.Thread(target=context.run, args=[self._run], name="isep driver", daemon=True)
         if self._points:
             total = sum(len(sweep.works) for sweep in sweeps)
             for sweep in sweeps:
@@ -50,8 +55,8 @@ class Driver:
     def wait(self, sweep: Sweep) -> None:
         """Until each of its points is finished or has failed."""
         self._ledger.urgent.add(sweep)
-        while sweep.unfinished and self._thread.is_alive():
-            self._thread.join(_POLL_SECONDS)
+        while sweep.unfinished and not self._ended.is_set():
+            self._ended.wait(_POLL_SECONDS)
         if sweep.unfinished:
             raise self._fault or IsepError(INTERRUPTED)
 
@@ -61,6 +66,7 @@ class Driver:
     def close(self) -> None:
         self.interrupt()
         if self._thread.is_alive():
+            self._ended.wait()
             self._thread.join()
 
     def _run(self) -> None:
@@ -68,6 +74,8 @@ class Driver:
             asyncio.run(self._until_stopped())
         except BaseException as fault:  # raised again in the jobs that wait
             self._fault = fault
+        finally:
+            self._ended.set()
 
     async def _until_stopped(self) -> None:
         feeding = asyncio.create_task(self._feed())
@@ -90,7 +98,7 @@ class Driver:
                 with _Progress(ledger, link, self._points) as progress:
                     while ledger.unfinished:
                         # Each worker has a task in hand and one waiting, so it never waits for the driver.
-                        while len(running) <= 2 * link.threads and (
+                        while len(running) <= 2 * link.places and (
                             orders := ledger.next_task(self._task_length(link))
                         ):
                             running.add(asyncio.create_task(self._hand_out(link, orders)))
@@ -106,13 +114,18 @@ class Driver:
 
     def _task_length(self, link: Link) -> float:
         """Long enough to drown Dask's overhead, and shorter towards the end."""
-        longest = max(1.0, link.threads / _TASKS_PER_SECOND)
-        return min(longest, max(_SHORTEST_TASK, self._ledger.seconds_left / (4 * link.threads)))
+        longest = max(1.0, link.places / _TASKS_PER_SECOND)
+        return min(longest, max(_SHORTEST_TASK, self._ledger.seconds_left / (4 * link.places)))
+
+    def _time_slice(self, link: Link) -> float:
+        """After this long a task reports back. At first that is soon, so that long replicas show progress."""
+        age = time.monotonic() - self._first_answer if self._first_answer else 0.0
+        return min(link.longest_task, max(_SECONDS_TO_FIRST_SAVE, age))
 
     async def _hand_out(self, link: Link, orders: list[task.Order]) -> None:
         from distributed import KilledWorker
 
-        arguments = (isep.__version__, pickle.dumps(orders), link.settings.save_every)
+        arguments = (isep.__version__, pickle.dumps(orders), self._time_slice(link))
         try:
             answer = await link.run(task.run, *arguments)
         except KilledWorker:
@@ -120,12 +133,8 @@ class Driver:
             return
         if isinstance(answer, str):
             raise wrong_version("a worker", answer)
+        self._first_answer = self._first_answer or time.monotonic()
         self._ledger.settle(orders, pickle.loads(answer))
-
-
-def say(message: str) -> None:
-    """Print above the progress bar."""
-    tqdm.write(message, file=sys.stderr)
 
 
 def _corrected(sweep: Sweep, reason: str, numbers: Sequence[int]) -> str:
@@ -140,24 +149,28 @@ def _cost_left(ledger: Ledger) -> cost.Range:
     return cost.still_needed(work for sweep in ledger.sweeps for work in sweep.works)
 
 
-class _Progress(tqdm):
+class _Progress:
     """Counts estimated CPU time, so that the time left is right when points differ in cost."""
 
     def __init__(self, ledger: Ledger, link: Link, points: int) -> None:
         self.ledger, self.link, self.points = ledger, link, points
         self.told, self.estimated_at = _cost_left(ledger), time.monotonic()
-        layout = "{percentage:3.0f}%|{bar}| {elapsed}, {remaining} left{postfix}"
-        interval = 0.5 if sys.stderr.isatty() else 15.0
-        super().__init__(
-            total=ledger.seconds_left, bar_format=layout, mininterval=interval, miniters=0, smoothing=0
-        )
+        self._bar = bar()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *fault: object) -> None:
+        self._bar.close()
 
     def show(self) -> None:
         ledger = self.ledger
-        self.total = ledger.seconds_done + max(ledger.seconds_left, 0.0) + 1e-9
+        total = ledger.seconds_done + max(ledger.seconds_left, 0.0) + 1e-9
         done = self.points - ledger.unfinished
-        self.set_postfix_str(f"{done:,}/{self.points:,} points, {self.link.threads} workers", refresh=False)
-        self.update(ledger.seconds_done - self.n)
+        self._bar.update(
+            ledger.seconds_done / total if ledger.unfinished else 1.0,
+            f"{done:,}/{self.points:,} points, {self.link.threads} workers",
+        )
         if self.told.least < self.told.most and ledger.unfinished:
             self._renew_estimate()
 

@@ -7,14 +7,15 @@ import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from isep.config.cluster import Cluster
-from isep.engine.cluster.link import connect
+from isep.engine.cluster.link import borrow, connect
 from isep.engine.storage import integrity
 from isep.engine.storage.drafts import discard, draft_in, drafts_in
-from isep.engine.sweep.driver import Driver, say
+from isep.engine.sweep.driver import Driver
 from isep.engine.sweep.plan import Sweep
+from isep.engine.sweep.progress import say
 from isep.engine.sweep.saved import Saved
 from isep.engine.workflow import lock
 from isep.engine.workflow.layout import Drawing, Layout
@@ -41,11 +42,11 @@ def plan(layout: Layout, wanted: Iterable[tuple[str, str]]) -> dict[tuple[str, s
 
 
 class Builder:
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, painters: Painters | None = None) -> None:
         self.layout = layout
         self._planned: dict[tuple[str, str], tuple[Sweep, Driver]] = {}
         self.drivers: list[Driver] = []
-        self.painters = Painters()
+        self.painters = painters or Painters()
         self._planning = threading.Lock()
 
     @contextmanager
@@ -73,12 +74,18 @@ class Builder:
         for news in set_aside(self.layout, leftovers):
             say(news)
 
-    def start(self, wanted: Iterable[tuple[str, str]], cluster: Cluster, cores: int) -> None:
-        """Hand all of these to one cluster. It stays busy however few jobs Snakemake runs at a time."""
+    def start(
+        self, wanted: Iterable[tuple[str, str]], cluster: Cluster, cores: int, client: Any = None
+    ) -> None:
+        """Hand all of these to one cluster. It stays busy however few jobs Snakemake runs at a time.
+
+        With a user's Dask client, that is the client's cluster.
+        """
         with self._planning:
             sweeps = plan(self.layout, (pair for pair in wanted if pair not in self._planned))
             log = self.layout.hidden / "logs" / "cluster.log"
-            self.drivers.append(Driver(list(sweeps.values()), partial(connect, cluster, cores, log)))
+            link = partial(borrow, cluster, client) if client else partial(connect, cluster, cores, log)
+            self.drivers.append(Driver(list(sweeps.values()), link))
             self._planned |= {pair: (sweep, self.drivers[-1]) for pair, sweep in sweeps.items()}
 
     def build(self, study: str, name: str) -> None:
