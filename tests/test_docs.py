@@ -5,6 +5,7 @@ import shlex
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 from isep import config, methods, variables
@@ -13,6 +14,7 @@ from isep.model.potentials import KINDS
 from tests.harness import REPO
 
 PAGES = [REPO / "README.md", REPO / "results/README.md", *sorted((REPO / "docs").glob("*.md"))]
+TUTORIAL = REPO / "docs/tutorial.md"
 
 
 def blocks(page, language):
@@ -28,12 +30,33 @@ def quoted(*names):
 def test_the_examples_run_on_the_starter_config(project):
     project.call("isep", "init")
     assert "convergence: 36 ok\n" in project.call("isep", "run", "config.yaml", "--cores", "2")
-    programs = ["".join(blocks(page, "python")) for page in PAGES]
+    programs = ["".join(blocks(page, "python")) for page in PAGES if page != TUTORIAL]
     runner = "import sys\nfor program in sys.argv[1:]: exec(program, {'__name__': '__main__'})"
     subprocess.run([sys.executable, "-c", runner, *programs], cwd=project.folder, check=True)
     for line in blocks(REPO / "docs/results.md", "sh")[0].splitlines():
         project.call(*shlex.split(line, comments=True))
     assert all((project.folder / name).exists() for name in ("jam.png", "kmc.csv", "headways.csv", "kmc.nc"))
+
+
+def soft_current(L):
+    """The tutorial's ring at ρ = 0.3: I ρ Z(L − I)/Z(L), by multiplying out the weights."""
+    g, tilt = np.arange(L + 1), 0.7
+    weights = np.exp(np.where((g > 2) & (g <= 40), -2 * np.exp(-g / 3), 0)) * tilt**g * (g > 0)
+    sums = np.ones(1)
+    for _ in range(3 * L // 10):
+        sums = np.convolve(sums, weights)[: L + 1]
+    return 2 * 0.3 * tilt**2 * sums[L - 2] / sums[L]
+
+
+def test_the_tutorial_gives_its_figure_and_c1(project):
+    (program,), (promised,) = blocks(TUTORIAL, "python"), blocks(TUTORIAL, "text")
+    assert len(program.splitlines()) < 30
+    (project.folder / "mine.py").write_text(program, encoding="utf-8")
+    assert promised in project.call("python", "mine.py")
+    assert (project.folder / "soft.png").exists()
+    sizes = np.array([100, 200, 300, 400, 500])
+    c1 = np.polyfit(1 / sizes, [soft_current(L) for L in sizes], 4)[-2]
+    assert f"c1 = {c1:.6f} (ok)" in promised
 
 
 @pytest.mark.parametrize("text", [block for page in PAGES for block in blocks(page, "yaml")])
