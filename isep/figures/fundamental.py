@@ -21,11 +21,14 @@ def exact_and_mean_field(axes: Axes, model: xr.Dataset, colour: str, peaks: bool
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
     theory, shown = stores["theory"], style.Selection()
-    jumps = shown.of(theory.I.values, 4, "jump lengths")
+    dims = style.model_dimensions(theory)[1:]
+    settings = shown.points(
+        theory, dims, 4, "jump lengths" if dims == ["I"] else "settings of I and the rates"
+    )
     names = shown.of(theory.potential.values, len(COLOURS), "potentials")
-    figure, panels = style.panels(len(jumps), columns=3 if len(jumps) == 3 else 2)
-    for number, (axes, jump) in enumerate(zip(panels, jumps, strict=True)):
-        models = theory.sel(I=jump, potential=names)
+    figure, panels = style.panels(len(settings), columns=3 if len(settings) == 3 else 2)
+    for number, (axes, setting) in enumerate(zip(panels, settings, strict=True)):
+        models = theory.sel(setting | {"potential": names})
         for name, colour in zip(names, COLOURS, strict=False):
             model = models.sel(potential=name)
             exact_and_mean_field(axes, model, colour, peaks=True)
@@ -39,7 +42,7 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
             )
         axes.plot(theory.curve_rho, models.curve_current_lwr[0], "-.", color=GREY, linewidth=1)
         _frame(axes, models)
-        style.title(axes, number, f"I = {jump}")
+        style.title(axes, number, style.heading(setting))
     lines = [
         ("exact", "black", "-"),
         ("mean field", "black", "--"),
@@ -61,4 +64,4 @@ def _frame(axes: Axes, models: xr.Dataset) -> None:
     )
     top = 1.08 * max(exact, min(others, 2.2 * exact))
     if top > 0:
-        axes.set_ylim((0, top) if models.attrs["right"] > models.attrs["left"] else (-top, 0))
+        axes.set_ylim((-top, 0) if (models.curve_current_lwr < 0).any() else (0, top))

@@ -28,7 +28,7 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
     ):
         if name in stores:
             ring = stores[name].isel(L=-1, start=0, missing_dims="ignore")
-            start = f", {ring.start.values}" if name == "kmc" else ""
+            start = f", {style.plain(ring.start.values)}" if name == "kmc" else ""
             entries.append(style.key(f"{words}, L = {int(ring.L):,}{start}", **look))
             rings.append((ring, look))
 

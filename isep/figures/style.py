@@ -4,9 +4,8 @@ import math
 import textwrap
 import threading
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import product
 from typing import Any, TypeVar
 
 import matplotlib as mpl
@@ -72,9 +71,30 @@ def width_for(columns: int) -> float:
     return max(5.0, 7.2 if columns == 2 else 3.1 * columns)
 
 
-def plain(name: object) -> str:
+def plain(name: object, width: int = 36) -> str:
     """A user's name, safe from matplotlib's mathematics. It must not share a string with a formula."""
-    return textwrap.fill(str(name), 36).replace("$", r"\$")
+    return textwrap.fill(str(name), width).replace("$", r"\$")
+
+
+def setting(key: str, value: float) -> str:
+    """It is not broken across lines."""
+    number = f"{value:,}" if isinstance(value, int | np.integer) else f"{value:.6g}".replace("-", "−")
+    return f"{'ρ' if key == 'rho' else key}\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}{number}"
+
+
+def model_dimensions(data: xr.Dataset | xr.DataArray) -> list[str]:
+    """A rate is one only where it is swept."""
+    return [name for name in ("potential", "I", "right", "left") if name in data.dims]
+
+
+def heading(point: Mapping[str, Any]) -> str:
+    """A selector of a model, or of part of one, in words."""
+    words = (value if isinstance(value, str) else setting(key, value) for key, value in point.items())
+    return plain(", ".join(words), 38)
+
+
+def footnote(figure: Figure, text: str) -> None:
+    figure.supxlabel(text, fontsize=7, color=GREY)
 
 
 def title(axes: Axes, number: int, text: str = "") -> None:
@@ -112,9 +132,18 @@ class Selection:
         return [values[round(k)] for k in places]
 
     def models(self, data: xr.Dataset, most: int) -> list[tuple[dict[str, Any], str]]:
-        """Selectors of (potential, I), with their titles."""
-        pairs = self.of(list(product(data.potential.values, data.I.values)), most, "models")
-        return [({"potential": name, "I": jump}, f"{plain(name)}, I = {jump}") for name, jump in pairs]
+        """Selectors of models, with their titles."""
+        return [
+            (model, heading(model)) for model in self.points(data, model_dimensions(data), most, "models")
+        ]
+
+    def points(self, data: xr.Dataset, dims: Sequence[str], most: int, what: str) -> list[dict[str, Any]]:
+        """Selectors, spread over the grid of these dimensions."""
+        shape = [data.sizes[name] for name in dims]
+        return [
+            {name: data[name].values[k] for name, k in zip(dims, np.unravel_index(index, shape), strict=True)}
+            for index in self.of(range(math.prod(shape)), most, what)
+        ]
 
     def densities(self, data: xr.Dataset, most: int) -> list[float]:
         """Without the empty and the full ring, if there are others."""
@@ -124,5 +153,5 @@ class Selection:
 
     def note(self, figure: Figure) -> Figure:
         if self._notes:
-            figure.supxlabel(f"Shown: {', '.join(self._notes.values())}.", fontsize=7, color=GREY)
+            footnote(figure, f"Shown: {', '.join(self._notes.values())}.")
         return figure

@@ -68,7 +68,7 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
         for size, c, m in zip(exact, COLOURS[4:], MARKERS[1:], strict=False)
     ]
     entries += [
-        style.key(f"KMC, L = {run['L']:,}, {run['start']}", c, marker=m, **DOTS)
+        style.key(f"KMC, L = {run['L']:,}, {style.plain(run['start'])}", c, marker=m, **DOTS)
         for run, c, m in zip(runs, COLOURS, MARKERS, strict=False)
     ]
     if runs and (stores["kmc"].status == "unresolved").any():
@@ -79,6 +79,7 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
 
 
 def _runs(kmc: xr.Dataset, shown: style.Selection) -> list[dict[str, Any]]:
-    """At most four series: every start, and as many sizes as that leaves room for."""
-    sizes = shown.of(kmc.L.values, min(3, 4 // kmc.sizes["start"]), "KMC sizes")
-    return [{"L": L, "start": start} for L in sizes for start in kmc.start.values]
+    """At most four series: the starts, and as many sizes as they leave room for."""
+    starts = shown.of(kmc.start.values, 4, "starts")
+    sizes = shown.of(kmc.L.values, min(3, 4 // len(starts)), "KMC sizes")
+    return [{"L": L, "start": start} for L in sizes for start in starts]

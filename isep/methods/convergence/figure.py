@@ -20,7 +20,7 @@ _ROUNDING = 1e-14  # relative to the current
 def approach(
     axes: Axes, stores: Mapping[str, xr.Dataset], point: dict[str, Any], colour: str, shown: style.Selection
 ) -> str:
-    """Draws one (potential, I, ρ), and returns the outcome of its fit in words."""
+    """Draws one model at one ρ, and returns the outcome of its fit in words."""
     theory, sizes = stores["theory"].sel(point), []
     for method in (name for name in ("canonical", "kmc") if name in stores):
         rings = stores[method].sel(

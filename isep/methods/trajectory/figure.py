@@ -1,7 +1,6 @@
 """Space-time diagrams."""
 
 from collections.abc import Mapping
-from itertools import product
 
 import xarray as xr
 from matplotlib.axes import Axes
@@ -19,12 +18,11 @@ def single_space_time(trajectory: xr.Dataset) -> Figure:
 
 def space_time(stores: Mapping[str, xr.Dataset]) -> Figure:
     runs, shown = stores["trajectory"], style.Selection()
-    every = list(product(runs.potential.values, runs.I.values, runs.rho.values, runs.start.values))
-    chosen = shown.of(every, 6, "runs")
+    chosen = shown.points(runs, [*style.model_dimensions(runs), "rho", "start"], 6, "runs")
     figure, panels = style.panels(len(chosen), columns=2 if len(chosen) in (2, 4) else 3, height=3.0)
-    for number, (axes, (name, jump, rho, start)) in enumerate(zip(panels, chosen, strict=True)):
-        _occupation(axes, runs.sel(potential=name, I=jump, rho=rho, start=start))
-        style.title(axes, number, f"{style.plain(name)}\nI = {jump}, ρ = {rho:.4g}, {start} start")
+    for number, (axes, point) in enumerate(zip(panels, chosen, strict=True)):
+        _occupation(axes, runs.sel(point))
+        style.title(axes, number, style.heading(point | {"start": f"{point['start']} start"}))
     return shown.note(figure)
 
 

@@ -1,0 +1,80 @@
+"""Every z-score of a KMC sweep against the normal law."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from isep.figures import style
+from isep.figures.style import COLOURS, GREY
+
+_REACH, _WORST = 5, 6
+
+
+def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
+    kmc = stores["kmc"]
+    z = kmc.z_score.load()
+    figure, (left, right) = style.panels(2, height=3.2)
+    _histogram(left, z)
+    _worst(right, z)
+    missing = Counter(kmc.status.values[np.isnan(z.values)])
+    reasons = ", ".join(
+        f"{count:,} {'without scatter' if status == 'ok' else status}"
+        for status, count in missing.most_common()
+    )
+    style.title(left, 0, f"{z.size - missing.total():,} of {z.size:,} points")
+    style.title(right, 1, "the worst points")
+    if missing:
+        figure.supxlabel(f"Without a z-score: {reasons}.", fontsize=9)
+    return figure
+
+
+def _histogram(axes: Axes, z: xr.DataArray) -> None:
+    scores = z.values[~np.isnan(z.values)]
+    width = 0.25 if scores.size > 500 else 0.5
+    edges = np.arange(-_REACH - width, _REACH + 1.5 * width, width)  # the outer bins hold all beyond
+    groups = {"KMC": scores}
+    if 1 < z.sizes["start"] <= len(COLOURS):
+        groups = {style.plain(start, 18): z.sel(start=start).values for start in z.start.values}
+    below, entries = np.zeros(len(edges) - 1), []
+    for (name, values), colour in zip(groups.items(), COLOURS, strict=False):
+        known = values[~np.isnan(values)]
+        counts = np.histogram(known.clip(edges[0], edges[-1]), edges)[0]
+        axes.stairs(below + counts, edges, baseline=below, fill=True, color=colour)
+        below = below + counts
+        rms = f": rms {np.sqrt(np.mean(known**2)):.3g}" if known.size else ": none"
+        entries.append(style.key(name + rms, colour, linewidth=5))
+    x = np.linspace(-_REACH, _REACH, 201)
+    normal = scores.size * width * np.exp(-(x**2) / 2) / math.sqrt(2 * math.pi)
+    axes.plot(x, normal, color="black", linewidth=1)
+    for side, count in ((-1, below[0]), (1, below[-1])):
+        if count:
+            align = "left" if side < 0 else "right"
+            axes.text(side * _REACH, count, f"{count:,.0f} beyond", ha=align, va="bottom", fontsize=8)
+    axes.set(xlabel="z = (KMC − exact) / error", ylabel="points", xlim=(edges[0], edges[-1]))
+    axes.set_ylim(0, 1.12 * max(1, below.max(), normal.max()))
+    axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
+    style.legend(axes.figure, [*entries, style.key("normal law", linewidth=1)])  # type: ignore[arg-type]
+
+
+def _worst(axes: Axes, z: xr.DataArray) -> None:
+    axes.set_axis_off()
+    scores = z.values.ravel()
+    known = np.flatnonzero(~np.isnan(scores))
+    for line, index in enumerate(known[np.argsort(-abs(scores[known]), kind="stable")[:_WORST]]):
+        places = zip(z.dims, np.unravel_index(index, z.shape), strict=True)
+        point = {str(name): z[name].values[k] for name, k in places}
+        name, start = point.pop("potential"), point.pop("start")
+        where = ", ".join([*(style.setting(key, value) for key, value in point.items()), start])
+        y = 0.97 - line * 0.16
+        axes.text(0.14, y, f"{scores[index]:+#.3g}".replace("-", "−"), ha="right", va="top", fontsize=9)
+        axes.text(0.18, y, f"{style.plain(name, 120)}\n{style.plain(where, 140)}", va="top", fontsize=8)
+    if known.size:
+        expected = known.size * math.erfc(3 / math.sqrt(2))
+        words = f"{(abs(scores) > 3).sum():,} beyond ±3, where the normal law expects {expected:,.1f}"
+        axes.text(0, -0.04, words, va="top", fontsize=8, color=GREY)
