@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 Row = dict[str, Any]
+FEW = 4
+"""As many models or densities as the figures of curves have room for. More call for a map."""
 
 
 class Picture(NamedTuple):

@@ -12,7 +12,7 @@ from pydantic import BeforeValidator
 
 from isep.config.messages import KeyedError, choice
 from isep.config.study import Duration, Replicated, Starts, Warmup, whole_axis
-from isep.methods.base import Row, Swept, check_rings, check_starts, ring_context, statuses
+from isep.methods.base import FEW, Picture, Row, Swept, check_rings, check_starts, ring_context, statuses
 from isep.model import Model, particle_count
 from isep.simulation.kmc import estimates
 from isep.simulation.kmc.ensemble import MAX_SITES, Ensemble, upgraded
@@ -25,11 +25,28 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
+def _has_many_points(study: Any) -> bool:
+    """Enough for a histogram, or more than `validation` shows."""
+    models, series = len(study.models), len(study.kmc.L) * len(study.kmc.start)
+    return models > FEW or series >= FEW or models * series * len(study.rho) >= 30
+
+
 class Kmc(Swept):
     name = "kmc"
     point_class = Ensemble
     shared_keys = (*Swept.shared_keys, "max_headway")
     variables = VARIABLES
+    pictures = (
+        Picture(
+            "z_scores",
+            "isep.figures.z_scores:draw",
+            ("kmc",),
+            "The distance of every KMC current from its exact value, in standard errors, against the normal "
+            "law. The outermost bars hold all beyond ±5. Few replicas widen the tails, and so does too "
+            "short a warm-up after a start other than gibbs.",
+            _has_many_points,
+        ),
+    )
 
     class Settings(Replicated):
         L: Annotated[tuple[int, ...], whole_axis(MAX_SITES)]

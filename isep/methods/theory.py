@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from isep.exact import theory
-from isep.methods.base import Immediate, Picture, Row, stack
+from isep.methods.base import FEW, Immediate, Picture, Row, stack
 from isep.model import Model
 from isep.variables import DENSITY, RATE, SITES, SPEED, Variable
 
@@ -56,6 +56,15 @@ PICTURES = (
         "Current against density in the thermodynamic limit: exact (solid, with its peaks) and mean "
         "field (dashed). The baselines are the Sun–Tan flux (dotted) and the LWR parabola with the "
         "same free speed (grey).",
+    ),
+    Picture(
+        "sweep",
+        "isep.figures.sweep:draw",
+        ("theory",),
+        "Every model of the study, one to a row. Top: the current in the thermodynamic limit, with its "
+        "peaks. Bottom: the relative error of the mean field, with the peaks of both. Rows are equally "
+        "high, whatever the steps between their values.",
+        lambda study: max(len(study.potentials), len(study.models) // len(study.potentials)) > FEW,
     ),
     Picture(
         "headway",

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from isep.config.study import Study
-from isep.methods.base import Immediate, Picture, statuses
+from isep.methods.base import FEW, Immediate, Picture, statuses
 from isep.methods.convergence.approach import FEWEST_SIZES
 from isep.methods.theory import RINGS
 from isep.variables import RATE, SPEED, Variable
@@ -35,6 +35,15 @@ class Convergence(Immediate):
             "The distance of a finite ring's current from the limit, beside c1/L in closed form. The "
             "legend gives the fitted exponent, or the reason why there is none. Deviations within three "
             "errors of 0 are left out.",
+        ),
+        Picture(
+            "fits",
+            "isep.methods.convergence.fit_map:draw",
+            (*reads, "convergence"),
+            "Every fit, with a row for each model and a column for each density: the exponent p of the "
+            "approach to the limit (white where there is none), and below it the status. Only where that "
+            "is ok is p the asymptotic exponent.",
+            lambda study: max(len(study.models), len(study.rho)) > FEW,
         ),
     )
 
