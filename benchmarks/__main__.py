@@ -4,7 +4,7 @@ import argparse
 import os
 import platform
 
-from benchmarks import kernels, scale, solver, workflow
+from benchmarks import figures, kernels, scale, solver, workflow
 
 BENCHMARKS = {
     "kernels": kernels.speeds,
@@ -13,6 +13,7 @@ BENCHMARKS = {
     "sampler": solver.sampler,
     "overhead": workflow.overhead,
     "paper": workflow.paper,
+    "figures": figures.growth,
     "rates": scale.rates,
     "scale": scale.studies,
 }
