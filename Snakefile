@@ -1,7 +1,7 @@
-from isep.engine.workflow.run import Run
+from isep.engine.workflow.session import Session
 
-RUN = Run(workflow)
-RESULTS = RUN.layout.root
+ISEP = Session.of(workflow)
+RUN = ISEP.enter(config)
 
 
 report: "workflow/report/workflow.rst"
@@ -13,20 +13,13 @@ include: "workflow/rules/figures.smk"
 include: "workflow/rules/paper.smk"
 
 
-rule all:
+rule:
+    name:
+        ISEP.name_of_all()
     default_target: True
     input:
         RUN.layout.targets(),
         RUN.tidiness,
 
 
-onstart:
-    RUN.start()
-
-
-onsuccess:
-    RUN.succeed()
-
-
-onerror:
-    RUN.fail()
+ISEP.leave()

@@ -10,6 +10,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from isep import moved
+from isep.config.bundle import SNAKEFILE
 from isep.errors import ConfigError, IsepError, SolverError
 from isep.exact import canonical, generator, sector, theory
 from isep.methods import waves
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 __version__ = version("isep")
 
 __all__ = [
+    "SNAKEFILE",
     "AntalSchutz",
     "ConfigError",
     "Contact",

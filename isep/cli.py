@@ -93,19 +93,18 @@ def _cores(text: str) -> str:
 def _run(options: argparse.Namespace) -> None:
     gc.set_threshold(100_000)  # imports and figures are much faster with fewer collections
     environment.redirect_caches()
+    from isep.engine.workflow import chatter
+    from isep.engine.workflow.configs import CONFIG_VARIABLE, RESULTS_VARIABLE
     from isep.engine.workflow.internals import launch
-    from isep.engine.workflow.run import CONFIG_VARIABLE, RESULTS_VARIABLE
 
     # Through the environment, which leaves --config and --configfile to the user, and reaches remote jobs.
     if options.config:
         os.environ[CONFIG_VARIABLE] = str(options.config.absolute())
     if options.results is not None:
         os.environ[RESULTS_VARIABLE] = options.results
-    names = {flag.partition("=")[0] for flag in options.flags}
-    wants_detail = {"-n", "--dry-run", "--dryrun", "--verbose", "--executor", "-e"} & names
-    quiet = [] if wants_detail else ["--quiet", "rules", "progress", "host"]
+    chatter.skip_greeting()
     cores = ["--cores", options.cores] if options.cores else []
-    fixed = [*quiet, *cores, "--snakefile", str(bundle.SNAKEFILE), "--workflow-profile", str(bundle.PROFILE)]
+    fixed = [*cores, "--snakefile", str(bundle.SNAKEFILE), "--workflow-profile", str(bundle.PROFILE)]
     if not launch([*fixed, *options.flags]):
         sys.exit(1)
     # All is written and closed. An orderly exit would spend two seconds on timers and on freeing modules.

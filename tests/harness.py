@@ -87,6 +87,13 @@ class Project:
                 process.wait()
 
 
+def write_module_example(folder):
+    """The config and the Snakefile of docs/snakemake.md."""
+    page = (REPO / "docs/snakemake.md").read_text(encoding="utf-8")
+    for name, language in (("mine.yaml", "yml"), ("Snakefile", "snakemake")):
+        (folder / name).write_text(re.search(rf"```{language}\n(.*?)```", page, re.DOTALL)[1])
+
+
 def finish(process, succeeds=True):
     code, output = process.wait(timeout=280), process.log.read_text(encoding="utf-8")
     assert (code == 0) == succeeds, output

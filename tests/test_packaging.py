@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from tests.harness import BIN, REPO, Project
+from tests.harness import BIN, REPO, Project, write_module_example
 
 pytestmark = pytest.mark.packaging
 
@@ -31,3 +31,9 @@ def test_an_installed_package_runs_in_an_empty_folder(tmp_path, source):
     plan = project.call(scripts / "isep", "run", "--", "-n")
     assert "claims" in plan
     assert str(REPO) not in plan
+
+    guest = Project(tmp_path / "workflow")
+    write_module_example(guest.folder)
+    output = guest.call(scripts / "snakemake", "--cores", "2")
+    assert "results/mine/: kmc.zarr" in output
+    assert len((guest.folder / "table.csv").read_text().splitlines()) == 3

@@ -1,5 +1,4 @@
 # Snakemake reads this by itself.
-force-use-threads: true  # jobs share the run's cluster, and its imports
 keep-going: true  # one failing point does not stop the other studies
 nolock: true  # Snakemake's lock outlives kill -9; isep takes one that does not
 rerun-incomplete: true

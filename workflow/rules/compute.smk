@@ -2,12 +2,6 @@
 # In all rules, `update` keeps Snakemake from deleting an output before its job, or after a failure.
 from isep.engine.workflow.run import IMMEDIATE, SWEPT
 
-
-wildcard_constraints:
-    label=r"[\w-]+",
-    digest="[0-9a-f]+",
-
-
 for method in IMMEDIATE:
 
     rule:
@@ -19,10 +13,13 @@ for method in IMMEDIATE:
             update(RUN.receipt_pattern(method)),
         log:
             RUN.log_pattern(f"{{label}}/{method}.{{digest}}"),
+        wildcard_constraints:
+            label=RUN.labels_with(method),
+            digest="[0-9a-f]+",
         priority: 1
         localrule: True
         run:
-            RUN.build(rule, wildcards, threads, log)
+            RUN.build(output, wildcards, threads, log)
 
 
 # Their points run on the Dask cluster.
@@ -35,8 +32,11 @@ for method in SWEPT:
             update(RUN.receipt_pattern(method)),
         log:
             RUN.log_pattern(f"{{label}}/{method}.{{digest}}"),
+        wildcard_constraints:
+            label=RUN.labels_with(method),
+            digest="[0-9a-f]+",
         threads: RUN.sweep_threads
         resources:
             mem_mb=lambda wildcards, threads: 1000 * (1 + threads),
         run:
-            RUN.build(rule, wildcards, threads, log)
+            RUN.build(output, wildcards, threads, log)

@@ -9,15 +9,17 @@ for figure, picture in methods.pictures().items():
             RUN.sources(figure),
         output:
             report(
-                update(f"{RESULTS}/{{study}}/figures/{figure}.png"),
+                update(f"{RUN.layout.root}/{{study}}/figures/{figure}.png"),
                 caption="../report/figure.rst",
                 category="Studies",
                 subcategory="{study}",
                 labels={"figure": figure},
             ),
-            update(f"{RESULTS}/{{study}}/figures/{figure}.pdf"),
+            update(f"{RUN.layout.root}/{{study}}/figures/{figure}.pdf"),
         log:
             RUN.log_pattern(f"{{study}}/{figure}.png"),
+        wildcard_constraints:
+            study=RUN.studies_with(figure),
         priority: 1
         localrule: True
         params:

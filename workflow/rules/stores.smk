@@ -1,16 +1,13 @@
-wildcard_constraints:
-    study="[^/.][^/]*",
-    name="[a-z_]+",
-
-
 # Makes a store a target and an input. Its path does not tell the settings, as that of its receipt does.
 rule store:
     input:
         RUN.receipt,
     output:
-        update(directory(f"{RESULTS}/{{study}}/{{name}}.zarr")),
+        update(directory(f"{RUN.layout.root}/{{study}}/{{name}}.zarr")),
     log:
         RUN.log_pattern("{study}/{name}.zarr"),
+    wildcard_constraints:
+        **RUN.store_constraints(),
     priority: 2
     localrule: True
     threads: 0

@@ -1,0 +1,100 @@
+"""The config that the Snakefile is given.
+
+Files are read again, as Snakemake loses duplicate keys, and takes 010 for 8 and 1:30:00 for 5400.
+"""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from isep import config
+from isep.config import reader
+from isep.config.schema import Config
+from isep.engine.workflow.internals import Workflow
+from isep.errors import ConfigError
+
+CONFIG_VARIABLE, RESULTS_VARIABLE = "ISEP_CONFIG", "ISEP_RESULTS"
+
+
+def of_command(workflow: Workflow) -> Config:
+    """For our Snakefile by itself."""
+    files = [*map(Path, filter(None, [os.environ.get(CONFIG_VARIABLE)])), *workflow.config_files()]
+    overrides = workflow.config_entries()
+    if RESULTS_VARIABLE in os.environ:
+        overrides["results"] = os.environ[RESULTS_VARIABLE]
+    return config.load(files, overrides)
+
+
+def of_module(workflow: Workflow, given: Any) -> Config:
+    """For our Snakefile within a user's. The paper never stands in for a config that is missing."""
+    if workflow.moves_paths():
+        raise ConfigError("the module takes no `prefix`: name the folder with `results` in its config")
+    whole = workflow.main_config()
+    if not given and "studies" in whole:
+        given = whole
+    if not (isinstance(given, Mapping) and given):
+        raise ConfigError(
+            "the module has no config: give it one with `studies` in it, as in `config: config['sweep']`"
+        )
+    places = dict(_sections(whole, ()))
+    files = [file for file in workflow.config_files() if file.is_file()]
+    section = ".".join(map(str, places.get(id(given), ())))
+    source = ": ".join(filter(None, [", ".join(map(str, files)), section]))
+
+    def retyped(value: Any) -> Any:
+        """The Snakefile may have built the config from parts of the files."""
+        if not isinstance(value, Mapping):
+            return value
+        if id(value) not in places:
+            return {key: retyped(each) for key, each in value.items()}
+        place = places[id(value)]
+        for file in reversed(files):
+            value = _as_typed(value, _read(file, place))
+        return value
+
+    data = retyped(given)
+    try:
+        return config.from_data(data)
+    except ConfigError as error:
+        raise ConfigError(f"{source if id(given) in places and source else 'config'}: {error}") from None
+
+
+def _sections(value: Any, place: tuple[Any, ...]) -> Iterator[tuple[int, tuple[Any, ...]]]:
+    if isinstance(value, Mapping) and len(place) <= reader.MAX_DEPTH:
+        yield id(value), place
+        for key, each in value.items():
+            yield from _sections(each, (*place, key))
+
+
+def _read(file: Path, place: tuple[Any, ...]) -> Any:
+    try:
+        section: Any = reader.read(file)
+    except ConfigError as error:
+        if place and str(place[0]).encode() not in file.read_bytes():
+            return None  # a file for other rules need not meet our standards
+        raise ConfigError(f"{file}: {error}") from None
+    for key in place:
+        section = section.get(str(key)) if isinstance(section, dict) else None
+    return section
+
+
+def _as_typed(value: Any, typed: Any) -> Any:
+    """The file's text, wherever the value came from it. What a flag or the Snakefile has set stays."""
+    if isinstance(value, Mapping) and isinstance(typed, dict):
+        names = {key: next((text for text in typed if _reads_as(text, key)), key) for key in value}
+        return {names[key]: _as_typed(each, typed.get(names[key])) for key, each in value.items()}
+    if isinstance(value, list) and isinstance(typed, list) and len(value) == len(typed):
+        return list(map(_as_typed, value, typed))
+    return typed if _reads_as(typed, value) else value
+
+
+def _reads_as(text: Any, value: Any) -> bool:
+    if isinstance(text, str) and not isinstance(value, str | Mapping | list):
+        with suppress(yaml.YAMLError, ValueError):
+            read = yaml.safe_load(text)
+            return type(read) is type(value) and read == value
+    return False
