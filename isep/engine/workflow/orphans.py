@@ -14,7 +14,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from isep.engine.cluster import commands
-from isep.engine.sweep.driver import say
+from isep.engine.sweep.progress import say
 from isep.engine.workflow import lock
 from isep.errors import IsepError
 
