@@ -74,7 +74,7 @@ def test_a_killed_run_leaves_no_temporary_folder(project, tmp_path, kills_all):
     run = project.configure({**SMALL, "kmc": {"L": 400, "time": 1e10, "replicas": 16}}).start_store(cores=1)
     until(lambda: list(scratch.glob("isep-*/dask-*")))
     processes, before = family(run), set(left())
-    sweep = [sys.executable, "-c", "from isep import temporary; temporary.folder()"]
+    sweep = [sys.executable, "-c", "from isep.engine.system import temporary; temporary.folder()"]
     subprocess.run(sweep, env=project.environment, check=True)
     assert before <= set(left())  # those of a live run stay
     if kills_all:

@@ -1,5 +1,6 @@
 """Which of Snakemake's messages reach the terminal. Its log gets them all."""
 
+import re
 from collections.abc import Callable
 from logging import WARNING, LogRecord
 
@@ -9,6 +10,8 @@ from isep.engine.workflow import internals
 
 _GREETING = "Assuming unrestricted shared filesystem"
 _STEPS = ("Select jobs to", "Execute ", "Exiting because a job")
+# The job before rule `store` has put its output in place, as it should.
+_FALSE_ALARM = re.compile(r"output files of rule \w*store were not present .*\.zarr", re.DOTALL)
 
 
 class ReportedError(Exception):
@@ -20,7 +23,8 @@ def skip_greeting() -> None:
     internals.LOGGER.addFilter(lambda record: not str(record.msg).startswith(_GREETING))
 
 
-def hide_reported() -> None:
+def hide_false_alarms() -> None:
+    _show_only(lambda record: not _FALSE_ALARM.search(str(record.msg)))
     _show_only(lambda record: ReportedError.__name__ not in str(record.msg))
 
 

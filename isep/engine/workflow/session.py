@@ -95,7 +95,7 @@ class Session:
         workflow = self.workflow
         is_real = workflow.is_main_process() and not executor.dryrun_exec
         is_quiet = is_real and not (self._is_guest or workflow.wants_detail() or executor.non_local_exec)
-        chatter.hide_reported()
+        chatter.hide_false_alarms()
         if not self._is_guest:
             chatter.hide_steps()
         if is_quiet:
