@@ -6,7 +6,6 @@ VARIABLES = {
     "replica": Variable("number of the replica"),
     "particle": Variable("number of the particle"),
     "frozen_fraction": Variable("share of the replicas in which no particle can hop"),
-    "kernel": Variable("kernel that ran the replicas"),
     "largest_headway": Variable("mean of the largest headway", SITES),
     "hop_variance": Variable("variance of the net number of hops within a sector, over time", RATE),
     "hop_variance_status": Variable("whether hop_variance is its long-time value, and if not, why"),

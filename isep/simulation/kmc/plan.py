@@ -20,7 +20,7 @@ _HOPS_PER_WINDOW = 32
 _FEWEST_WINDOWS = 4
 _MOST_WINDOWS = 10**13
 # A threshold has 32 bits, so this bounds the rounding of any rate by 5e-7 of itself.
-_SMALLEST_CHANCE = 2.0**-12
+SMALLEST_CHANCE = 2.0**-12
 _LARGEST_RING_FOR_LANES = 2**21  # keeps the hops of a window within 32 bits
 _HUGE_RING = 2**17
 
@@ -60,6 +60,12 @@ def _activity_at(model: Model, step: int) -> float:
     return 2 ** (round(-_STEPS_PER_OCTAVE * model.jump * tilt / math.log(2)) / _STEPS_PER_OCTAVE)
 
 
+def smallest_chance(model: Model, rates: Floats) -> float:
+    """Of a tick at the largest rate becoming a given hop."""
+    slower_way = min(rate for rate in (model.right, model.left) if rate > 0)
+    return float(rates[rates > 0].min() / rates.max() * slower_way / (model.right + model.left))
+
+
 def choose(model: Model, rates: Floats, N: int, activity: float, kernel: KernelName = "auto") -> Plan:
     """`rates` is the table of u(g), and `activity` the expected mean of u."""
     if kernel not in get_args(KernelName):
@@ -68,13 +74,12 @@ def choose(model: Model, rates: Floats, N: int, activity: float, kernel: KernelN
     if N == 0 or bare * fastest == 0:
         return Plan("none", math.inf, 0.0)
 
-    slower_way = min(rate for rate in (model.right, model.left) if rate > 0)
-    smallest = rates[rates > 0].min() / fastest * slower_way / bare
-    fits = 3 <= N <= _LARGEST_RING_FOR_LANES and smallest >= _SMALLEST_CHANCE
+    smallest = smallest_chance(model, rates)
+    fits = 3 <= N <= _LARGEST_RING_FOR_LANES and smallest >= SMALLEST_CHANCE
     if kernel == "lanes" and not fits:
         raise ValueError(
             f"kernel 'lanes' needs 3 ≤ N ≤ {_LARGEST_RING_FOR_LANES:,} and rates within a factor "
-            f"{1 / _SMALLEST_CHANCE:.0f} of each other; here N = {N:,} and the factor is {1 / smallest:.3g}"
+            f"{1 / SMALLEST_CHANCE:.0f} of each other; here N = {N:,} and the factor is {1 / smallest:.3g}"
         )
     in_lanes = fastest * (_PER_TICK if len(rates) <= REGISTER_TABLE else _PER_TICK_LARGE_TABLE)
     by_lists = activity * _PER_HOP

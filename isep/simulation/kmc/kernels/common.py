@@ -1,4 +1,4 @@
-"""What the two fast kernels share."""
+"""What the fast kernels share."""
 
 from typing import Any
 
@@ -9,6 +9,7 @@ from isep.numerics.jit import OPTIONS
 from isep.simulation.kmc.rings import Rings
 
 inlined = numba.njit(forceinline=True, **OPTIONS)
+GOLDEN_STEP = np.uint64(0x9E3779B97F4A7C15)
 
 
 @inlined
@@ -17,11 +18,11 @@ def seed_word(key: np.ndarray, leg: int, word: int) -> np.uint64:
 
     Seeding each leg afresh makes a replica independent of its neighbours in a vector, and of pauses.
     """
-    return _scramble(_scramble(key[0] + np.uint64(4 * leg + word) * np.uint64(0x9E3779B97F4A7C15)) ^ key[1])
+    return scramble(scramble(key[0] + np.uint64(4 * leg + word) * GOLDEN_STEP) ^ key[1])
 
 
 @inlined
-def _scramble(z: np.uint64) -> np.uint64:
+def scramble(z: np.uint64) -> np.uint64:
     """The output function of SplitMix64."""
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)

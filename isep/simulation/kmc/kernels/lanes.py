@@ -4,79 +4,47 @@ Every headway has its own Poisson clock at the largest rate, and a tick becomes 
 u(g)/max u. A tick touches only a headway and its neighbours, so it may be played as soon as it is earlier
 than the next ticks of both neighbours. Sweeping the ring plays them all, in an order that is equivalent to
 the order in time. No lane affects another, so the result does not depend on how many lanes there are.
-
-A clock holds exp(−t) for its next tick, so an exponential waiting time is one multiplication by a
-uniform number, and a larger value is earlier. Positive floats are ordered as their bits are.
 """
 
-import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from isep.model import Model
 from isep.numerics.jit import Kernel
 from isep.numerics.series import Floats
+from isep.simulation.kmc.kernels.clocks import (
+    STRETCH,
+    STRETCHES_AT_ONCE,
+    TIME_ZERO_BITS,
+    Tables,
+    horizon_after,
+    prepare,
+    roll_dice,
+    rows,
+    threshold,
+    wait,
+)
 from isep.simulation.kmc.kernels.common import inlined, observe, seed_word
 from isep.simulation.kmc.kernels.simd import (
     LANES,
     any_lane,
-    bits_as_float,
     fill,
-    float_as_bits,
     load,
-    look_up,
     maximum,
-    minimum,
     store,
-    to_float,
     where,
 )
 from isep.simulation.kmc.plan import REGISTER_TABLE, TICKS_PER_WINDOW
 from isep.simulation.kmc.rings import Rings
 
-_STRETCH, _STRETCHES_AT_ONCE = 16, 8
-_TIME_ZERO = np.float32(2.0**126)  # leaves room for a window of 128 ticks, and one wait beyond it
-_TIME_ZERO_BITS = _TIME_ZERO.view(np.int32)
-
-
-class Tables(NamedTuple):
-    """A tick at headway g hops if a random int32 is below `hop[g]`; to the left if also below `left[g]`."""
-
-    hop: np.ndarray
-    left: np.ndarray
-    top: int
-    jump: int
-    tick_rate: float
-    two_way: bool
-    always_hops: bool
-    leftwards: bool
-
-
-def prepare(model: Model, rates: Floats) -> Tables:
-    def thresholds(chance: Floats) -> np.ndarray:
-        padded = np.pad(chance, (0, max(REGISTER_TABLE - len(chance), 0)))
-        return np.minimum(np.rint(padded * 2.0**32) - 2**31, 2**31 - 1).astype(np.int32)
-
-    chance, bare = rates / rates.max(), model.right + model.left
-    two_way = model.right > 0 and model.left > 0
-    return Tables(
-        hop=thresholds(chance),
-        left=thresholds(chance * model.left / bare),
-        top=len(rates) - 1,
-        jump=model.jump,
-        tick_rate=float(bare * rates.max()),
-        two_way=two_way,
-        always_hops=not two_way and bool((chance[model.jump + 1 :] == 1).all()),
-        leftwards=model.right == 0,
-    )
+__all__ = ["advance", "prepare"]
 
 
 @Kernel
 def advance(rings: Rings, tables: Tables, last_window: int, span: Floats, budget: int) -> bool:
     replicas, N = rings.headways.shape
-    headway, scratch = _rows(N), _rows(4)
-    work = (headway, _rows(N), _rows(N), _sweep_order(N))
+    headway, scratch = rows(N), rows(4)
+    work = (headway, rows(N), rows(N), _sweep_order(N))
     # Rows run the way that empty sites move, which is against the particles.
     ordered = rings.headways[:, :: 1 if tables.leftwards else -1]
     # Every vector goes equally far, so that a pause can be resumed with another number of lanes.
@@ -89,7 +57,7 @@ def advance(rings: Rings, tables: Tables, last_window: int, span: Floats, budget
                 headway[i, lane] = ordered[first + lane, i] if lane < used else 1
         for lane in range(LANES):
             ticks = span[first + min(lane, used - 1)] * tables.tick_rate
-            scratch[0, lane] = np.float32(_TIME_ZERO * math.exp(-ticks)).view(np.int32)
+            scratch[0, lane] = horizon_after(ticks)
         horizon = load(scratch, 0)
         for window in range(rings.window[first], stop):
             for lane in range(used):
@@ -114,8 +82,8 @@ def _play_window(work: Any, tables: Tables, generator: Any, horizon: Any) -> Any
     """Play every tick before the horizon. Clocks have no memory, so each window starts them afresh."""
     headway, clock, dice, _ = work
     for i in range(len(headway)):
-        generator, first_tick = _wait(generator, fill(_TIME_ZERO_BITS))
-        generator, first_roll = _random(generator)
+        generator, first_tick = wait(generator, fill(TIME_ZERO_BITS))
+        generator, first_roll = roll_dice(generator)
         store(clock, i, first_tick)
         store(dice, i, first_roll)
     # Each call is compiled for its own constants, which takes the branches out of its loop.
@@ -142,7 +110,7 @@ def _sweeps(work: Any, tables: Tables, generator: Any, horizon: Any, two_way: bo
             i = order[turn]
             before, after = (i if i else N) - 1, i + 1 if i + 1 < N else 0
             tick, g, roll = load(clock, i), load(headway, i), load(dice, i)
-            hop = roll < _threshold(tables.hop, g, tables.top, table_size) if table_size else g > jump
+            hop = roll < threshold(tables.hop, g, tables.top, table_size) if table_size else g > jump
             may_go = tick >= load(clock, after)
             if not two_way:  # nothing comes from i + 1, so a tick that fails need not wait for it
                 may_go = may_go | ~hop
@@ -150,7 +118,7 @@ def _sweeps(work: Any, tables: Tables, generator: Any, horizon: Any, two_way: bo
 
             hop = to_right = due & hop
             if two_way:
-                to_left = due & (roll < _threshold(tables.left, g, tables.top, table_size))
+                to_left = due & (roll < threshold(tables.left, g, tables.top, table_size))
                 to_right = hop ^ to_left
                 _add(headway, before, to_left, jump)
                 left_hops = where(to_left, left_hops + 1, left_hops)
@@ -158,11 +126,11 @@ def _sweeps(work: Any, tables: Tables, generator: Any, horizon: Any, two_way: bo
             _add(headway, after, to_right, jump)
             hops = where(hop, hops + 1, hops)
 
-            generator, next_tick = _wait(generator, tick)
+            generator, next_tick = wait(generator, tick)
             store(clock, i, where(due, next_tick, tick))
             earliest = maximum(earliest, tick)
             if table_size:  # a roll is kept until its tick is played
-                generator, next_roll = _random(generator)
+                generator, next_roll = roll_dice(generator)
                 store(dice, i, where(due, next_roll, roll))
     return hops, left_hops
 
@@ -170,10 +138,10 @@ def _sweeps(work: Any, tables: Tables, generator: Any, horizon: Any, two_way: bo
 @inlined
 def _sweep_order(N: int) -> np.ndarray:
     """Along several stretches of the ring by turns, so that the CPU need not wait for the step before."""
-    order, filled, block = np.empty(N, np.int64), 0, _STRETCH * _STRETCHES_AT_ONCE
+    order, filled, block = np.empty(N, np.int64), 0, STRETCH * STRETCHES_AT_ONCE
     for start in range(0, N, block):
-        for step in range(_STRETCH):
-            for i in range(start + step, min(start + block, N), _STRETCH):
+        for step in range(STRETCH):
+            for i in range(start + step, min(start + block, N), STRETCH):
                 order[filled] = i
                 filled += 1
     return order
@@ -183,42 +151,3 @@ def _sweep_order(N: int) -> np.ndarray:
 def _add(headway: np.ndarray, i: int, mask: Any, sites: int) -> None:
     g = load(headway, i)
     store(headway, i, where(mask, g + sites, g))
-
-
-@inlined
-def _threshold(table: np.ndarray, headway: Any, top: int, size: int) -> Any:
-    index = minimum(headway, top)
-    if size <= 8:
-        return look_up(table, index, 8)
-    if size <= REGISTER_TABLE:
-        return look_up(table, index, REGISTER_TABLE)
-    return look_up(table, index, 0)
-
-
-@inlined
-def _wait(generator: Any, tick: Any) -> Any:
-    """The tick after this one."""
-    generator, bits = _random(generator)
-    uniform = to_float(bits & 0x7FFFFFFF | 1) * 2.0**-31
-    return generator, float_as_bits(bits_as_float(tick) * uniform)
-
-
-@inlined
-def _random(generator: Any) -> Any:
-    """Blackman and Vigna's xoshiro128+, with a state in each lane. Its weak lowest bits hardly count here."""
-    a, b, c, d = generator
-    following = (a ^ b ^ d, a ^ b ^ c, a ^ c ^ (b << 9), _rotate(b ^ d, 11))
-    return following, a + d
-
-
-@inlined
-def _rotate(bits: Any, by: int) -> Any:
-    return (bits << by) | (bits >> (32 - by))
-
-
-@inlined
-def _rows(count: int) -> np.ndarray:
-    """Zeros of shape (count, LANES), with each row in one cache line."""
-    spare = np.zeros((count + 1) * LANES, np.int32)
-    skip = (LANES - np.int64(spare.ctypes.data) // 4 % LANES) % LANES
-    return spare[skip : skip + count * LANES].reshape(count, LANES)
