@@ -13,7 +13,7 @@ _RESIDENTS = {
     "numerics": "jit",
     "exact": "theory canonical sector sampler generator",
     "simulation": "kmc tally",
-    "methods": "waves",
+    "methods": "waves open_road",
     "engine": "sweep cluster workflow",
     "engine.storage": "stores export",
 }

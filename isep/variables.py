@@ -57,6 +57,7 @@ REGISTRY: dict[str, Variable] = {
     "hops": Variable("hops observed, in both directions and all replicas"),
     "cpu_seconds": Variable("CPU time in the kernel", "s"),
     "status": Variable("whether the numbers can be used, and if not, why"),
+    "kernel": Variable("kernel that ran the replicas"),
     "stopped_by": Variable("the setting that fixed the number of replicas"),
 }
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from functools import cached_property, partial
 from itertools import product
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, get_args
 
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, TypeAdapter, model_validator
 
@@ -17,6 +17,7 @@ from isep.model.potentials import Free, Potential
 from isep.model.values import Real, Whole
 from isep.simulation.kmc import ensemble, starts
 from isep.simulation.kmc.goal import Goal
+from isep.simulation.kmc.plan import KernelName
 from isep.simulation.kmc.starts import STARTS, Start
 
 MAX_POINTS = 2_000_000
@@ -72,6 +73,7 @@ Starts = Annotated[
     Any, PlainValidator(_starts), PlainSerializer(_starts_as_config), Field(validate_default=True)
 ]
 Rate = Annotated[Any, PlainValidator(_rate)]
+Kernels = Annotated[KernelName, BeforeValidator(partial(choice, allowed=get_args(KernelName)))]
 Duration = Annotated[Real, Field(gt=0)]
 Warmup = Annotated[Real, Field(ge=0)]
 Replicas = Annotated[Whole, Field(ge=1, le=ensemble.MAX_REPLICAS)]

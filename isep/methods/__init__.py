@@ -15,11 +15,12 @@ from isep.methods.canonical import Canonical
 from isep.methods.convergence.method import Convergence
 from isep.methods.generator import Generator
 from isep.methods.kmc import Kmc
+from isep.methods.open_road.method import OpenRoad
 from isep.methods.theory import Theory
 from isep.methods.trajectory import Trajectory
 from isep.methods.waves.method import Waves
 
-KINDS: list[type[Method]] = [Theory, Canonical, Kmc, Waves, Generator, Trajectory, Convergence]
+KINDS: list[type[Method]] = [Theory, Canonical, Kmc, Waves, Generator, Trajectory, OpenRoad, Convergence]
 """Each comes after those whose stores it reads."""
 
 _USUAL_DENSITIES = {"start": 0, "stop": 1, "step": 0.05}

@@ -197,6 +197,15 @@ def statuses(data: xr.Dataset) -> Iterator[str]:
     return (f"{count:,} {status}" for status, count in Counter(data.status.values.ravel()).most_common())
 
 
+def replica_notes(data: xr.Dataset) -> Iterator[str]:
+    yield from statuses(data)
+    if short := int((data.stopped_by == "max_replicas").sum()):
+        yield f"{short:,} short of rel_error"
+    z = data.z_score.values[np.isfinite(data.z_score.values)]
+    if z.size:
+        yield f"z against the exact currents: rms {np.sqrt(np.mean(z**2)):.2f}, largest {np.abs(z).max():.1f}"
+
+
 def check_rings(study: Study, largest: int) -> None:
     for model in study.models:
         model.ring(0, largest)

@@ -5,20 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Any, get_args
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
-from pydantic import BeforeValidator
 
-from isep.config.messages import KeyedError, choice
-from isep.config.study import Duration, Replicated, Starts, Warmup, whole_axis
-from isep.methods.base import FEW, Picture, Row, Swept, check_rings, check_starts, ring_context, statuses
+from isep.config.messages import KeyedError
+from isep.config.study import Duration, Kernels, Replicated, Starts, Warmup, whole_axis
+from isep.methods.base import FEW, Picture, Row, Swept, check_rings, check_starts, replica_notes, ring_context
 from isep.model import Model, particle_count
 from isep.simulation.kmc import estimates
 from isep.simulation.kmc.ensemble import MAX_SITES, Ensemble, upgraded
 from isep.simulation.kmc.glossary import VARIABLES
 from isep.simulation.kmc.goal import Estimate, Goal
-from isep.simulation.kmc.plan import KernelName
 from isep.simulation.tally import Tally
 
 if TYPE_CHECKING:
@@ -53,7 +51,7 @@ class Kmc(Swept):
         time: Duration
         warmup: Warmup = 0.0
         start: Starts = ("gibbs",)
-        kernel: Annotated[KernelName, BeforeValidator(partial(choice, allowed=get_args(KernelName)))] = "auto"
+        kernel: Kernels = "auto"
 
     @property
     def axes(self) -> dict[str, Sequence[Any]]:
@@ -95,12 +93,3 @@ class Kmc(Swept):
 
     def notes(self, store: Callable[[], xr.Dataset]) -> Iterator[str]:
         return replica_notes(store())
-
-
-def replica_notes(data: xr.Dataset) -> Iterator[str]:
-    yield from statuses(data)
-    if short := int((data.stopped_by == "max_replicas").sum()):
-        yield f"{short:,} short of rel_error"
-    z = data.z_score.values[np.isfinite(data.z_score.values)]
-    if z.size:
-        yield f"z against the exact currents: rms {np.sqrt(np.mean(z**2)):.2f}, largest {np.abs(z).max():.1f}"

@@ -25,6 +25,8 @@ for potential in (isep.Free(), isep.Contact(0.5), isep.Gaussian(2, 0.5, 5, 16), 
             model = isep.Model(2, potential, *rates)
             run = isep.kmc.simulate(model, 41, 150, time=300, replicas=19, kernel=kernel)
             digest.update(run.replica_current.values.tobytes() + run.headway_pmf.values.tobytes())
+            run = isep.open_road.simulate(model, 50, 0.6, 0.2, time=50, warmup=50, replicas=19, kernel=kernel)
+            digest.update(run.current.values.tobytes() + run.density.values.tobytes())
 from isep.simulation.kmc.kernels.simd import LANES
 print(LANES, digest.hexdigest())
 """

@@ -1,0 +1,67 @@
+"""A road of L sites between two reservoirs: exact if it is short, simulated, and predicted if it is long."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from isep import variables
+from isep.methods.open_road import estimates
+from isep.methods.open_road.glossary import VARIABLES
+from isep.methods.open_road.road import Road, Speed
+from isep.methods.open_road.run import Run
+from isep.model import Model
+from isep.model.values import real, whole_in
+from isep.simulation import tally
+from isep.simulation.kmc.ensemble import MAX_REPLICAS, MAX_SEED
+from isep.simulation.kmc.plan import KernelName
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+__all__ = ["simulate"]
+
+
+def simulate(
+    model: Model,
+    L: int,
+    rho_left: float,
+    rho_right: float,
+    *,
+    time: float,
+    warmup: float | Literal["auto"] = "auto",
+    replicas: int = 32,
+    seed: int = 0,
+    speed: Speed = None,
+    max_warmup: float | None = None,
+    kernel: KernelName = "auto",
+) -> xr.Dataset:
+    """Run independent replicas for `time`, after `warmup`. Returns the measured part of a point of the store.
+
+    `speed` is L factors, or {site: factor}. `kernel="direct"` is a slow, plain twin of the fast kernels.
+    """
+    road, seed = Road.checked(model, L, rho_left, rho_right, speed), whole_in("seed", seed, 0, MAX_SEED)
+    warmup = "auto" if warmup == "auto" else _duration("warmup", warmup, "auto or a number from 0")
+    cap = None if max_warmup is None else _duration("max_warmup", max_warmup)
+    run = Run(road, _duration("time", time), warmup, cap, seed, kernel)
+    run.check()
+    replicas = whole_in("replicas", replicas, 1, MAX_REPLICAS)
+    point = estimates.summarise(run, tally.compute_all(run, replicas))
+    return _labelled(point, road, time=run.time, seed=seed)
+
+
+def _duration(name: str, value: Any, allowed: str = "a number above 0") -> float:
+    try:
+        duration = real(value)
+    except ValueError:
+        duration = math.nan
+    if duration > 0 or (duration == 0 and name == "warmup"):
+        return duration
+    raise ValueError(f"{name} must be {allowed}, not {value!r}")
+
+
+def _labelled(values: dict[str, Any], road: Road, **more: Any) -> xr.Dataset:
+    attrs = {"model": repr(road.model), "L": road.L, "rho_left": road.rho_left, "rho_right": road.rho_right}
+    return variables.dataset(values, (), {"site": np.arange(1, road.L + 1)}, attrs | more, VARIABLES)

@@ -1,0 +1,5 @@
+"""The dynamics on an open road.
+
+Each kernel module has `prepare(road)`, which builds its tables, and `play(traffic, tables, windows, span)`.
+That runs all replicas through so many windows of the length `span`, and notes the occupation after each.
+"""

@@ -1,0 +1,104 @@
+"""The `open_road` section of a config, and its store."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+import numpy as np
+from pydantic import PlainValidator, TypeAdapter, model_validator
+
+from isep.config.messages import KeyedError, under
+from isep.config.study import MAX_CELLS, Densities, Duration, Kernels, Replicated, Warmup, limit, whole_axis
+from isep.methods.base import Row, Swept, replica_notes
+from isep.methods.open_road import estimates
+from isep.methods.open_road.glossary import VARIABLES
+from isep.methods.open_road.road import MAX_SITES, Road, reservoir
+from isep.methods.open_road.run import Run
+from isep.model import Model
+from isep.simulation.kmc.goal import Estimate, Goal
+from isep.simulation.tally import Tally
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MAX_PROFILE_CELLS = MAX_CELLS // 5
+_WARMUP: TypeAdapter[float] = TypeAdapter(Warmup)
+
+
+def _warmup(value: Any) -> float | str:
+    if str(value).strip().lower() == "auto":
+        return "auto"
+    try:
+        return _WARMUP.validate_python(value)
+    except ValueError:
+        raise ValueError(f"must be auto or a time from 0, not {value!r}") from None
+
+
+class OpenRoad(Swept):
+    name = "open_road"
+    point_class = Run
+    shared_keys = ("I", "rates", "potentials")
+    variables = VARIABLES
+
+    class Settings(Replicated):
+        L: Annotated[tuple[int, ...], whole_axis(MAX_SITES)]
+        rho_left: Densities
+        rho_right: Densities
+        time: Duration
+        warmup: Annotated[Any, PlainValidator(_warmup)] = "auto"
+        max_warmup: Duration | None = None
+        kernel: Kernels = "auto"
+
+        @model_validator(mode="after")
+        def _caps_only_an_open_warmup(self) -> Self:
+            if self.max_warmup and self.warmup != "auto":
+                raise KeyedError(("max_warmup",), "needs warmup: auto")
+            return self
+
+    @property
+    def axes(self) -> dict[str, Sequence[Any]]:
+        run = self.section
+        return {"rho_left": run.rho_left, "rho_right": run.rho_right, "L": run.L, "road": ["plain"]}
+
+    @property
+    def goal(self) -> Goal:
+        return self.section.goal(usual=32)
+
+    def check_size(self) -> None:
+        super().check_size()
+        limit("points × sites", self.size * max(self.section.L), MAX_PROFILE_CELLS)
+
+    def check(self) -> None:
+        run = self.section
+        for model in self.study.models:
+            with under("L"):
+                for L in (min(run.L), max(run.L)):
+                    Road.checked(model, L, 1, 1)
+            for key in ("rho_left", "rho_right"):
+                reservoir(model, key, min(getattr(run, key)))
+
+    def point(self, model: Model, rho_left: Fraction, rho_right: Fraction, L: int, road: str) -> Run:
+        given = self.section
+        where = Road(model, L, float(rho_left), float(rho_right), None)
+        run = Run(where, given.time, given.warmup, given.max_warmup, self.seed, given.kernel)
+        run.check()
+        return run
+
+    def row(self, point: Run, tally: Tally) -> Row:
+        verdict = self.goal.verdict(partial(self.estimate, point), tally)
+        row = {**estimates.summarise(point, tally), "stopped_by": verdict}
+        for name in ("density", "density_stderr"):
+            row[name] = np.pad(row[name], (0, max(self.section.L) - point.road.L), constant_values=np.nan)
+        return row
+
+    def estimate(self, point: Run, tally: Tally) -> Estimate:
+        return estimates.current(point, tally)
+
+    def coords(self) -> dict[str, Any]:
+        return {"site": np.arange(1, max(self.section.L) + 1)}
+
+    def notes(self, store: Callable[[], xr.Dataset]) -> Iterator[str]:
+        return replica_notes(store())
