@@ -36,7 +36,7 @@ def speeds() -> None:
     for name, (model, N) in CASES.items():
         (fast, kernel), (plain, _) = speed(model, N, 400, 2e7), speed(model, N, 400, 3e5, "direct")
         print(f"{name:5}{kernel:16}{fast:8.1f}{plain:8.2f}{fast / plain:8.0f}", flush=True)
-        if name == "A" and (other := _tasep()):
+        if name == "A" and (other := tasep()):
             print(f"{'':5}{'tasep (PyPI)':16}{other:8.1f}{'':8}{fast / other:8.0f}")
 
 
@@ -49,7 +49,7 @@ def sizes() -> None:
         print(f"{L:9,}  {kernel:16}{rate:8.1f}{rate / results[400][0]:12.2f}")
 
 
-def _tasep() -> float | None:
+def tasep() -> float | None:
     """An open chain at the density of case A. It counts no hops: each bond carries α(1 − α) in a sweep."""
     if not importlib.util.find_spec("tasep"):
         print("     (tasep is not installed: pip install tasep==0.0.2)")

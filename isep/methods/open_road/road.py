@@ -41,7 +41,7 @@ class Road:
 
     @cached_property
     def identity(self) -> str:
-        speed = self.speed and hashlib.sha256(np.array(self.speed, "<f8")).hexdigest()
+        speed = self.speed and hashlib.sha256(np.array(self.speed, "<f8").tobytes()).hexdigest()
         return json.dumps([self.model.identity, self.L, self.rho_left, self.rho_right, speed])
 
     @property

@@ -126,7 +126,8 @@ class _Batch:
         self.kernel = importlib.import_module(f"{__package__}.kernels.{_MODULES[run.plan]}")
         self.tables = self.kernel.prepare(self.road)
         state = {name: array.copy() for name, array in state.items()} if state else self._start(first)
-        self.traffic, self.settling = (kind(*map(state.pop, kind._fields)) for kind in (Traffic, Settling))
+        self.traffic = Traffic(*map(state.pop, Traffic._fields))
+        self.settling = Settling(*map(state.pop, Settling._fields))
         self.notes = state
         self.kernel.play(self.traffic, self.tables, 0, 1.0)  # compiles, and does nothing
 

@@ -15,8 +15,8 @@ LEFT, RIGHT = 0, 1
 class Traffic(NamedTuple):
     sites: np.ndarray
     """(replica, L + 2), rising: the left reservoir's particle, those on the road, the right reservoir's."""
-    count: Ints
-    """Of the particles on the road."""
+    particles: Ints
+    """How many are on the road."""
     keys: np.ndarray
     window: Ints
     """Its one entry counts the windows that all replicas have played."""
@@ -42,7 +42,7 @@ class Traffic(NamedTuple):
     def progress(self) -> Floats:
         """Grows by 1 for each particle that goes through, as a mean over the L + 1 bonds."""
         bonds = self.sites.shape[1] - 1
-        on_road = np.arange(bonds) < self.count[:, None]
+        on_road = np.arange(bonds) < self.particles[:, None]
         way = (self.sites[:, 1:] * on_road).sum(axis=1, dtype=np.int64)
         return self.left_by[:, RIGHT] - self.entered_by[:, RIGHT] + way / bonds
 
@@ -50,5 +50,5 @@ class Traffic(NamedTuple):
         """(replica, L): the occupation just now."""
         L = self.occupied.shape[1]
         seen = np.zeros((BATCH, L + 1), bool)
-        np.put_along_axis(seen, self.sites[:, 1:-1] * (np.arange(L) < self.count[:, None]), True, axis=1)
+        np.put_along_axis(seen, self.sites[:, 1:-1] * (np.arange(L) < self.particles[:, None]), True, axis=1)
         return seen[:, 1:]

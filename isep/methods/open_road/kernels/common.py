@@ -30,5 +30,5 @@ def next_outside(rates: Rates, side: int, site: int, uniform: float) -> int:
 
 @inlined
 def observe(traffic: Traffic, replica: int) -> None:
-    for k in range(1, traffic.count[replica] + 1):
+    for k in range(1, traffic.particles[replica] + 1):
         traffic.occupied[replica, np.uint64(traffic.sites[replica, k] - 1)] += 1

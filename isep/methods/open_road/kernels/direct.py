@@ -21,7 +21,7 @@ def play(traffic: Traffic, tables: Rates, windows: int, span: float) -> None:
 @Kernel
 def _play(traffic: Traffic, replica: int, rates: Rates, duration: float, rng: np.random.Generator) -> None:
     jump, L, time = rates.jump, rates.L, 0.0
-    x = [np.int64(site) for site in traffic.sites[replica, : traffic.count[replica] + 2]]
+    x = [np.int64(site) for site in traffic.sites[replica, : traffic.particles[replica] + 2]]
     cumulative = np.empty(2 * (L + 1))
     while True:
         total, gaps = 0.0, len(x) - 1
@@ -49,6 +49,6 @@ def _play(traffic: Traffic, replica: int, rates: Rates, duration: float, rng: np
         elif not 1 <= x[mover] <= L:
             x.pop(0 if to_left else -1)
             traffic.left_by[replica, LEFT if to_left else RIGHT] += 1
-    traffic.count[replica] = len(x) - 2
+    traffic.particles[replica] = len(x) - 2
     for k, site in enumerate(x):
         traffic.sites[replica, k] = site

@@ -93,7 +93,7 @@ def _line_up(traffic: Traffic, window: int, work: Any, height: int) -> Any:
     site, _, _, notes, counters = work
     first, last = height, 0
     for replica in range(BATCH):
-        vector, lane, count = replica // LANES, replica % LANES, traffic.count[replica]
+        vector, lane, count = replica // LANES, replica % LANES, traffic.particles[replica]
         front = (height - count) // 2
         for k in range(count + 2):
             site[vector * height + front + k, lane] = traffic.sites[replica, count + 1 - k]
@@ -130,7 +130,7 @@ def _hand_back(traffic: Traffic, work: Any, height: int) -> None:
         for k in range(back - front + 2):
             traffic.sites[replica, k] = site[vector * height + back + 1 - k, lane]
             clock[vector * height + back + 1 - k, lane] = 0
-        traffic.count[replica] = back - front
+        traffic.particles[replica] = back - front
         traffic.hops[replica] += notes[8 * vector + _HOPS, lane]
         observe(traffic, replica)
 

@@ -42,7 +42,7 @@ def _play_window(
         seed_word(key, window, 2),
         seed_word(key, window, 3),
     )
-    first, last = 0, traffic.count[replica] + 1  # the reservoirs' particles
+    first, last = 0, traffic.particles[replica] + 1  # the reservoirs' particles
     sums[:] = 0.0
     for k in range(last + 1):
         x[k] = traffic.sites[replica, k]
@@ -77,7 +77,7 @@ def _play_window(
         _renew(mover - 1, first, last, rates, x, sums)
         _renew(mover, first, last, rates, x, sums)
 
-    traffic.count[replica] = last - first - 1
+    traffic.particles[replica] = last - first - 1
     for k in range(first, last + 1):
         traffic.sites[replica, k - first] = x[k & wrap]
 
