@@ -1,8 +1,8 @@
-"""The potentials' parameters, as coordinates of a store."""
+"""The parameters of potentials and roads, as coordinates of a store."""
 
 import json
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,22 +16,24 @@ _ATTRIBUTES = ("left", "right", "seed", "config")
 
 
 def coordinates(potentials: Iterable[Potential]) -> dict[str, Any]:
-    configs = [as_config(potential) for potential in potentials]
+    return along("potential", [as_config(potential) for potential in potentials], coordinate_name)
+
+
+def along(
+    dim: str, configs: Sequence[dict[str, Any]], name: Callable[[str], str] = str, prefix: str = ""
+) -> dict[str, Any]:
+    """The kind, all parameters as JSON, and each parameter that is a number under its `name`."""
     coords: dict[str, Any] = {
-        "kind": ("potential", np.array([each["kind"] for each in configs], object)),
-        "parameters": ("potential", np.array([json.dumps(each) for each in configs], object)),
+        "kind": (dim, np.array([each["kind"] for each in configs], object)),
+        "parameters": (dim, np.array([json.dumps(each) for each in configs], object)),
     }
     numbers = [
         {key: value for key, value in each.items() if isinstance(value, int | float)} for each in configs
     ]
     for key in dict.fromkeys(key for each in numbers for key in each):
-        attrs = {"long_name": f"parameter {key} of the potential", "units": "1"}
-        coords[coordinate_name(key)] = (
-            "potential",
-            [float(each.get(key, math.nan)) for each in numbers],
-            attrs,
-        )
-    return coords
+        attrs = {"long_name": f"parameter {key} of the {dim}", "units": "1"}
+        coords[name(key)] = (dim, [float(each.get(key, math.nan)) for each in numbers], attrs)
+    return {prefix + key: coord for key, coord in coords.items()}
 
 
 def coordinate_name(parameter: str) -> str:

@@ -5,6 +5,9 @@ from isep.variables import DENSITY, RATE, SITES, Variable
 VARIABLES = {
     "L": Variable("length of the road", SITES),
     "road": Variable("name of the road"),
+    "road_kind": Variable("kind of the road"),
+    "road_parameters": Variable("parameters of the road, as JSON"),
+    **{f"road_{key}": Variable(f"parameter {key} of the road") for key in ("at", "speed", "width")},
     "rho_left": Variable("density of the left reservoir", DENSITY),
     "rho_right": Variable("density of the right reservoir", DENSITY),
     "density": Variable("density", DENSITY, ("site",)),

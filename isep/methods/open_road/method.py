@@ -4,18 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from functools import partial
+from functools import cache, cached_property, partial
+from itertools import product
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
-from pydantic import PlainValidator, TypeAdapter, model_validator
+from pydantic import Field, PlainValidator, TypeAdapter, model_validator
 
 from isep.config.messages import KeyedError, under
 from isep.config.study import MAX_CELLS, Densities, Duration, Kernels, Replicated, Warmup, limit, whole_axis
+from isep.methods import parameters
 from isep.methods.base import Row, Swept, replica_notes
 from isep.methods.open_road import estimates
 from isep.methods.open_road.glossary import VARIABLES
 from isep.methods.open_road.road import MAX_SITES, Road, reservoir
+from isep.methods.open_road.roads import Factors, Plain, Roads
 from isep.methods.open_road.run import Run
 from isep.model import Model
 from isep.simulation.kmc.goal import Estimate, Goal
@@ -51,6 +54,7 @@ class OpenRoad(Swept):
         warmup: Annotated[Any, PlainValidator(_warmup)] = "auto"
         max_warmup: Duration | None = None
         kernel: Kernels = "auto"
+        roads: Roads = Field(default_factory=lambda: {"plain": Plain()})
 
         @model_validator(mode="after")
         def _caps_only_an_open_warmup(self) -> Self:
@@ -61,7 +65,7 @@ class OpenRoad(Swept):
     @property
     def axes(self) -> dict[str, Sequence[Any]]:
         run = self.section
-        return {"rho_left": run.rho_left, "rho_right": run.rho_right, "L": run.L, "road": ["plain"]}
+        return {"rho_left": run.rho_left, "rho_right": run.rho_right, "L": run.L, "road": list(run.roads)}
 
     @property
     def goal(self) -> Goal:
@@ -79,10 +83,18 @@ class OpenRoad(Swept):
                     Road.checked(model, L, 1, 1)
             for key in ("rho_left", "rho_right"):
                 reservoir(model, key, min(getattr(run, key)))
+        for (name, road), L in product(run.roads.items(), run.L):
+            with under("roads", name):
+                road.check(L, max(self.study.I))
+
+    @cached_property
+    def _factors(self) -> Callable[[str, int, int], Factors]:
+        """One tuple for all the points on a road."""
+        return cache(lambda road, L, jump: self.section.roads[road].factors(L, jump))
 
     def point(self, model: Model, rho_left: Fraction, rho_right: Fraction, L: int, road: str) -> Run:
         given = self.section
-        where = Road(model, L, float(rho_left), float(rho_right), None)
+        where = Road(model, L, float(rho_left), float(rho_right), self._factors(road, L, model.jump))
         run = Run(where, given.time, given.warmup, given.max_warmup, self.seed, given.kernel)
         run.check()
         return run
@@ -98,7 +110,9 @@ class OpenRoad(Swept):
         return estimates.current(point, tally)
 
     def coords(self) -> dict[str, Any]:
-        return {"site": np.arange(1, max(self.section.L) + 1)}
+        roads = [road.summary for road in self.section.roads.values()]
+        sites = np.arange(1, max(self.section.L) + 1)
+        return {"site": sites, **parameters.along("road", roads, prefix="road_")}
 
     def notes(self, store: Callable[[], xr.Dataset]) -> Iterator[str]:
         return replica_notes(store())
