@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from isep import variables
-from isep.methods.open_road import estimates
+from isep.methods.open_road import estimates, generator
 from isep.methods.open_road.glossary import VARIABLES
 from isep.methods.open_road.road import Road, Speed
 from isep.methods.open_road.run import Run
@@ -21,7 +21,16 @@ from isep.simulation.kmc.plan import KernelName
 if TYPE_CHECKING:
     import xarray as xr
 
-__all__ = ["simulate"]
+__all__ = ["exact", "simulate"]
+
+
+def exact(model: Model, L: int, rho_left: float, rho_right: float, *, speed: Speed = None) -> xr.Dataset:
+    """The stationary `current` and `density` of a short road, from its generator of 2^L I² ≤ 2^18 states.
+
+    `density` is NaN on a closed road where it depends on the start. SolverError stands for lost digits.
+    """
+    road = Road.checked(model, L, rho_left, rho_right, speed)
+    return _labelled(generator.solve(road)._asdict(), road)
 
 
 def simulate(
