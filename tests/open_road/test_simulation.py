@@ -78,12 +78,37 @@ def test_rates_far_apart_go_without_rejection(model, speed, time):
     )
 
 
-def test_the_wandering_shock_gives_a_straight_line():
+@pytest.mark.parametrize("L", [100, pytest.param(400, marks=pytest.mark.long)])
+def test_the_wandering_shock_gives_a_straight_line(L):
     """At α = β = 0.2 it is equally likely to be anywhere, up to layers of a few sites."""
-    run = simulate(isep.Model(1), 400, 0.2, 0.8, time=2e4)
-    line = 0.2 + 0.6 * run.site / 401
-    assert (run.status, run.warmup > 400**2) == ("ok", True)
+    run = simulate(isep.Model(1), L, 0.2, 0.8, time=2000)
+    line = 0.2 + 0.6 * run.site / (L + 1)
+    assert (run.status, run.warmup > L**2) == ("ok", True)
     assert (abs(run.density - line) < oracle.Z_LIMIT * run.density_stderr).all()
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("replicas", [4, 32])
+@pytest.mark.parametrize(
+    ("model", "L", "ends", "time"),
+    [
+        (isep.Model(1), 50, (0.2, 0.8), 300),
+        (isep.Model(1), 100, (1, 0), 300),
+        (isep.Model(3), 8, (0.9, 0.8), 3e4),
+        (isep.Model(2, isep.Contact(3)), 10, (0.3, 0.1), 300),
+    ],
+    ids=["shock", "maximal current", "nearly frozen", "well"],
+)
+def test_the_automatic_warmup_over_many_seeds(model, L, ends, time, replicas):
+    """The two long roads are symmetric between particles and empty sites, so their bulk is half full."""
+    bulk = 0.5 if L > 10 else exact(model, L, *ends).density[L // 3 : L - L // 3].mean()
+    runs = [simulate(model, L, *ends, time=time, replicas=replicas, seed=seed) for seed in range(60)]
+    ok = [run for run in runs if run.status == "ok"]
+    z = np.array([(run.z_score, (run.bulk_density - bulk) / run.bulk_density_stderr) for run in ok])
+    print(f"{len(ok)} ok, mean z {z.mean(axis=0)}, spread {z.std(axis=0)}, largest {np.abs(z).max():.1f}")
+    assert len(ok) >= 50
+    assert np.abs(z).max() < oracle.Z_LIMIT
+    assert np.abs(z.mean(axis=0)).max() * math.sqrt(len(ok)) < oracle.Z_LIMIT
 
 
 HARD = {
