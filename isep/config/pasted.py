@@ -39,8 +39,13 @@ _CAUSES = {
 }
 
 
+def as_it_looks(text: str) -> str:
+    """For a text that has no quoted parts to keep, such as a table of numbers."""
+    return re.sub(_SPACE, " ", _visible(text))
+
+
 def restored(text: str) -> str:
-    text = _INVISIBLE.sub(_only_within_a_script, re.sub(r"\r\n?", "\n", text))
+    text = _visible(text)
     text = re.sub(rf"{_VERBATIM}|({_SPACE})", lambda match: " " if match[1] else match[0], _unfenced(text))
     text = re.sub(rf"(?m)^( *+)(?:{_DASH}|•) ", r"\1- ", text)
     text = _QUOTED.sub(_straightened, text)
@@ -68,6 +73,10 @@ def name_of(character: str) -> str:
 def line_at(text: str, index: int) -> str:
     number = text.count("\n", 0, index) + 1
     return f"line {number}"
+
+
+def _visible(text: str) -> str:
+    return _INVISIBLE.sub(_only_within_a_script, re.sub(r"\r\n?", "\n", text))
 
 
 def _only_within_a_script(match: re.Match[str]) -> str:

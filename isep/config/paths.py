@@ -8,6 +8,16 @@ from pathlib import Path
 _NAMES_ARE_ASCII = sys.getfilesystemencoding() == "ascii"
 
 
+class FromFile(str):
+    """A text of a config file. If it is a path, that starts from the file's folder."""
+
+    folder: Path
+
+
+def located(path: str) -> Path:
+    return path.folder / expanded(path) if isinstance(path, FromFile) else expanded(path)
+
+
 def expanded(path: str | os.PathLike[str]) -> Path:
     """A leading `~` is the home folder. As in a shell, `~name` stays as it is if there is no such user.
 

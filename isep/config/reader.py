@@ -13,7 +13,7 @@ from typing import Any
 import yaml
 
 from isep.config import pasted
-from isep.config.paths import expanded
+from isep.config.paths import FromFile, expanded
 from isep.errors import ConfigError
 from isep.model.values import brief
 
@@ -26,19 +26,25 @@ _TOO_DEEP = f"is nested too deeply: the limit is {MAX_DEPTH} levels"
 _TOO_MANY = f"holds too many values: the limit is {MAX_VALUES:,}, with aliases expanded"
 _COMMA_ADVICE = "Write decimals with a point and thousands as 1_000, or put a space after a list's comma"
 _LISTS_OF_WHOLE_NUMBERS = ("I", "L", "d", "g0")
+_KEYS_OF_FILES = ("speed",)
 _UNDECODABLE = "\ufffd"
 
 
-def read(path: Path) -> dict[str, Any]:
+def decoded(path: Path, max_bytes: int = MAX_BYTES) -> str:
+    """A file in UTF-8, UTF-16 or UTF-32. What is in another code page becomes U+FFFD."""
     try:
         with expanded(path).open("rb") as file:
-            raw = file.read(MAX_BYTES + 1)
+            raw = file.read(max_bytes + 1)
     except OSError as error:
         raise ConfigError(f"cannot be read: {error.strerror}") from None
-    if len(raw) > MAX_BYTES:
-        raise ConfigError(f"is too large: the limit is {MAX_BYTES:,} bytes")
+    if len(raw) > max_bytes:
+        raise ConfigError(f"is too large: the limit is {max_bytes:,} bytes")
+    return raw.decode(json.detect_encoding(raw), errors="replace")
+
+
+def read(path: Path) -> dict[str, Any]:
     # A legacy code page does no harm in a comment. Anywhere else `_check` refuses it.
-    text = pasted.restored(raw.decode(json.detect_encoding(raw), errors="replace"))
+    text = pasted.restored(decoded(path))
     try:
         data = json.loads(text, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_unique)
     except RecursionError:
@@ -48,15 +54,22 @@ def read(path: Path) -> dict[str, Any]:
     if not isinstance(data, dict):
         raise ConfigError("must hold keys and values, at least `studies:`. `isep init` writes an example")
     _check(data)
-    return _with_plain_minus(data)
+    return _finished(data, expanded(path).absolute().parent)
 
 
-def _with_plain_minus(data: Any) -> Any:
+def _finished(data: Any, folder: Path, key: str = "") -> Any:
+    """Numbers get a plain minus, and what may name a file remembers where the config is."""
     if isinstance(data, dict):
-        return {key: _with_plain_minus(value) for key, value in data.items()}
+        return {key: _finished(value, folder, key) for key, value in data.items()}
     if isinstance(data, list):
-        return list(map(_with_plain_minus, data))
-    return pasted.with_plain_minus(data) if isinstance(data, str) else data
+        return [_finished(value, folder) for value in data]
+    if not isinstance(data, str):
+        return data
+    text = pasted.with_plain_minus(data)
+    if key in _KEYS_OF_FILES:
+        text = FromFile(text)
+        text.folder = folder
+    return text
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

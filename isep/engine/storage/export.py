@@ -10,6 +10,7 @@ from isep.engine.storage import stores
 from isep.errors import IsepError
 
 _HEADLINES = ("current", "exponent", "density", "occupation", "status")
+_AS_JSON = ("parameters", "road_parameters")
 _STARTS_A_FORMULA = ("=", "+", "-", "@")
 
 
@@ -59,8 +60,9 @@ def _table(data: xr.Dataset, along: str | None) -> xr.Dataset:
 
 def _write_csv(data: xr.Dataset, file: Path) -> None:
     order: tuple[Hashable, ...] = max((each.dims for each in data.data_vars.values()), key=len)
-    frame = data.drop_vars("parameters").to_dataframe(dim_order=order).reset_index()
-    first = [*order, *(name for name in data.coords if name not in (*order, "parameters"))]
+    data = data.drop_vars(_AS_JSON, errors="ignore")
+    frame = data.to_dataframe(dim_order=order).reset_index()
+    first = [*order, *(name for name in data.coords if name not in order)]
     frame = frame[[*first, *sorted(map(str, data.data_vars))]]
     for column in frame.select_dtypes(exclude="number"):
         frame[column] = frame[column].map(_plain_text)

@@ -13,6 +13,7 @@ import yaml
 
 from isep import config
 from isep.config import reader
+from isep.config.paths import FromFile
 from isep.config.schema import Config
 from isep.engine.workflow.internals import Workflow
 from isep.errors import ConfigError
@@ -89,6 +90,8 @@ def _as_typed(value: Any, typed: Any) -> Any:
         return {names[key]: _as_typed(each, typed.get(names[key])) for key, each in value.items()}
     if isinstance(value, list) and isinstance(typed, list) and len(value) == len(typed):
         return list(map(_as_typed, value, typed))
+    if isinstance(typed, FromFile) and typed == value and not isinstance(value, FromFile):
+        return typed
     return typed if _reads_as(typed, value) else value
 
 

@@ -1,15 +1,19 @@
 """The `roads` of a study: kinds of road, each of which gives the speed factors for any L and I."""
 
+import hashlib
+import json
 import math
 from collections.abc import Mapping
 from typing import Annotated, Any, ClassVar
 
 from pydantic import Field, PlainSerializer, PlainValidator
 
-from isep.config import families
+from isep.config import families, paths
 from isep.config.messages import Section, check_keys, kind_of, under
-from isep.methods.open_road.road import MAX_FACTOR, MAX_SITES, factors
-from isep.model.values import Real, Whole, exact
+from isep.methods.open_road import table_file
+from isep.methods.open_road.road import MAX_FACTOR, MAX_SITES
+from isep.methods.open_road.speeds import Speeds
+from isep.model.values import Real, Whole, brief, exact
 
 Factors = tuple[float, ...] | None
 
@@ -38,7 +42,13 @@ class Plain(Section):
 
     def factors(self, L: int, jump: int) -> Factors:
         """In the form of `Road.speed`."""
-        return None
+        changed = self._by_site(L, jump)
+        if set(changed.values()) <= {1}:
+            return None
+        return tuple(changed.get(site, 1.0) for site in range(1, L + 1))
+
+    def _by_site(self, L: int, jump: int) -> Mapping[int, float]:
+        return {}
 
 
 class Bottleneck(Plain):
@@ -60,11 +70,44 @@ class Bottleneck(Plain):
                 "lower at or width"
             )
 
-    def factors(self, L: int, jump: int) -> Factors:
-        return factors(dict.fromkeys(self.sites(L, jump), self.speed), L)
+    def _by_site(self, L: int, jump: int) -> Mapping[int, float]:
+        return dict.fromkeys(self.sites(L, jump), self.speed)
 
 
-KINDS = {kind.kind: kind for kind in (Plain, Bottleneck)}
+def _speeds(given: Any) -> Speeds:
+    if isinstance(given, Mapping):
+        return Speeds.selected(given)
+    if isinstance(given, list | tuple):
+        return Speeds.listed(given)
+    if isinstance(given, str) and given.strip():
+        return table_file.read(paths.located(given))
+    raise ValueError(f"must be a file, a list of L factors or {{site: factor}}, not {brief(given)}")
+
+
+class Table(Plain):
+    """A file is read at once. From then on only its numbers count, in the store's config too."""
+
+    kind = "table"
+    may_sweep = False
+
+    speed: Annotated[Any, PlainValidator(_speeds), PlainSerializer(lambda speeds: speeds.config)]
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        return {
+            "kind": self.kind,
+            "sha256": hashlib.sha256(json.dumps(self.speed.config).encode()).hexdigest(),
+        }
+
+    def check(self, L: int, jump: int) -> None:
+        with under("speed"):
+            self.speed.check(L)
+
+    def _by_site(self, L: int, jump: int) -> Mapping[int, float]:
+        return dict(self.speed.by_site)
+
+
+KINDS = {kind.kind: kind for kind in (Plain, Bottleneck, Table)}
 
 
 def _expand(entries: Any) -> dict[str, Plain]:
