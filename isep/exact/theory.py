@@ -181,7 +181,7 @@ def mean_field_peaks(model: Model) -> Peaks:
     def rise(tilt: Floats) -> Floats:
         return 2 / np.expm1(tilt) - model.jump - rates.moments(tilt).mean
 
-    grid = _geometric_grid(model, _EDGE, -np.log(_EDGE))
+    grid = geometric_grid(model, _EDGE, -np.log(_EDGE))
     rho = -np.expm1(-_sign_changes(rise, grid, falling_only=True))
     return Peaks(rho, current_mean_field(model, rho))
 
@@ -213,10 +213,10 @@ def _density_at(model: Model, tilt: Floats) -> Floats:
 
 def _tilt_grid(model: Model, at_least: float = 0.0) -> Floats:
     low, high = summable(model, chemical_potential(model, [_EDGE, 1 - _EDGE]))
-    return _geometric_grid(model, low, max(low, high, at_least))
+    return geometric_grid(model, low, max(low, high, at_least))
 
 
-def _geometric_grid(model: Model, low: float, high: float) -> Floats:
+def geometric_grid(model: Model, low: float, high: float) -> Floats:
     """Tilts so close that no two roots share a step. Empty without drive, where J is flat.
 
     Two wells swap their mass within a relative change of λ of about one over their difference in depth.

@@ -6,11 +6,12 @@ import math
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from isep import variables
-from isep.methods.open_road import estimates, generator
+from isep.methods.open_road import estimates, generator, prediction
 from isep.methods.open_road.glossary import VARIABLES
-from isep.methods.open_road.road import Road, Speed
+from isep.methods.open_road.road import Road, Speed, reservoir
 from isep.methods.open_road.run import Run
 from isep.model import Model
 from isep.model.values import real, whole_in
@@ -21,7 +22,7 @@ from isep.simulation.kmc.plan import KernelName
 if TYPE_CHECKING:
     import xarray as xr
 
-__all__ = ["exact", "simulate"]
+__all__ = ["exact", "predict", "simulate"]
 
 
 def exact(model: Model, L: int, rho_left: float, rho_right: float, *, speed: Speed = None) -> xr.Dataset:
@@ -59,6 +60,42 @@ def simulate(
     replicas = whole_in("replicas", replicas, 1, MAX_REPLICAS)
     point = estimates.summarise(run, tally.compute_all(run, replicas))
     return _labelled(point, road, time=run.time, seed=seed)
+
+
+def predict(model: Model, rho_left: ArrayLike, rho_right: ArrayLike) -> xr.Dataset:
+    """The current, bulk density and phase of a long plain road, with two fields and by the scalar law.
+
+    Arrays broadcast as in numpy, and DataArrays by their dimensions' names.
+    """
+    import xarray as xr  # slow to import, and workers never need it
+
+    given = {"rho_left": rho_left, "rho_right": rho_right}
+    ends = {name: _reservoirs(model, name, rho) for name, rho in given.items()}
+    plain = [name for name, rho in given.items() if not isinstance(rho, xr.DataArray)]
+    ends |= zip(plain, np.broadcast_arrays(*(ends[name] for name in plain)), strict=True)
+    arrays = {
+        name: rho.copy(data=ends[name]) if isinstance(rho, xr.DataArray) else xr.DataArray(ends[name])
+        for name, rho in given.items()
+    }
+    left, right = xr.broadcast(*xr.align(*arrays.values(), join="exact"))
+    coords: dict[str, Any] = {
+        str(name): coord.variable for each in (left, right) for name, coord in each.coords.items()
+    }
+    coords |= {name: (rho.dims, rho.values) for name, rho in arrays.items() if name not in left.dims}
+    coords |= {name: rho.values for name, rho in arrays.items() if rho.dims == (name,) and name not in coords}
+    values = prediction.long_road(model, left.values, right.values)
+    grid, attrs = tuple(map(str, left.dims)), {"model": repr(model)}
+    ours = {name: coords.pop(name) for name in given if name in coords}
+    return variables.dataset(values, grid, ours, attrs, VARIABLES).assign_coords(coords)
+
+
+def _reservoirs(model: Model, name: str, densities: ArrayLike) -> np.ndarray:
+    array = np.asarray(densities)
+    try:
+        distinct, where = np.unique(array, return_inverse=True)
+    except TypeError:
+        raise ValueError(f"{name} must hold only numbers") from None
+    return np.array([reservoir(model, name, rho) for rho in distinct.tolist()])[where].reshape(array.shape)
 
 
 def _duration(name: str, value: Any, allowed: str = "a number above 0") -> float:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isep.exact import theory
+from isep.exact import residues, theory
 from isep.model import Model
 from isep.numerics.series import MIN_TILT, Floats
 
@@ -99,16 +99,13 @@ def _upstream_family(
 
     The spacing is 1/ρ = Σ_a q_a E_λ[g | g ≡ a], and the speed is I |v| exp(−λI).
     """
-    jump = model.jump
     tilt = theory.chemical_potential(model, np.linspace(upstream, downstream, states))
-    finite = np.clip(tilt, MIN_TILT, 1e4)
-    classes = [model.weights.residue_class(a, jump).moments(finite * jump) for a in range(jump)]
-    log_mix = np.array([each.log_sum[0] - a * finite[0] for a, each in enumerate(classes)])
-    mix = np.exp(log_mix - log_mix.max())
-    spacing = mix @ np.array([1 + a + jump * each.mean for a, each in enumerate(classes)]) / mix.sum()
+    classes = residues.classes(model, np.clip(tilt, MIN_TILT, 1e4))
+    mix = classes.mix[:, 0].copy()  # a strided product would be summed in another order
+    spacing = mix @ classes.mean / mix.sum()
     # An empty road carries no residues, and a heavy tail has a finite spacing even at λ = 0.
     rho = np.where((tilt > 0) & (upstream > 0), 1 / spacing, 0.0)
-    return rho, jump * abs(model.drive) * np.exp(-jump * tilt)
+    return rho, residues.speed(model, tilt)
 
 
 def _seen_flux(rho: Floats, flux: Floats, xi: Floats) -> Floats:
