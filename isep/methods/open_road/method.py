@@ -15,7 +15,7 @@ from isep.config.messages import KeyedError, under
 from isep.config.study import MAX_CELLS, Densities, Duration, Kernels, Replicated, Warmup, limit, whole_axis
 from isep.methods import parameters
 from isep.methods.base import Row, Swept, replica_notes
-from isep.methods.open_road import estimates
+from isep.methods.open_road import estimates, prediction
 from isep.methods.open_road.glossary import VARIABLES
 from isep.methods.open_road.road import MAX_SITES, Road, reservoir
 from isep.methods.open_road.roads import Factors, Plain, Roads
@@ -108,6 +108,12 @@ class OpenRoad(Swept):
 
     def estimate(self, point: Run, tally: Tally) -> Estimate:
         return estimates.current(point, tally)
+
+    def context(self) -> dict[str, np.ndarray]:
+        left, right = (np.array(rho, float) for rho in (self.section.rho_left, self.section.rho_right))
+        found = [prediction.long_road(model, left[:, None], right) for model in self.study.models]
+        shape = (*self.study.model_shape, len(left), len(right))
+        return {name: np.array([each[name] for each in found]).reshape(shape) for name in prediction.NAMES}
 
     def coords(self) -> dict[str, Any]:
         roads = [road.summary for road in self.section.roads.values()]
