@@ -6,8 +6,10 @@ import xarray as xr
 from isep.open_road import predict
 
 import isep
+from isep import config
 from isep.exact import theory
 from isep.methods.waves import prediction as waves
+from tests.open_road.test_roads import method
 
 TASEP = isep.Model(1)
 
@@ -128,3 +130,16 @@ def test_a_bad_density_is_named(rho):
 def test_a_condensing_reservoir_is_refused():
     with pytest.raises(ValueError, match="condenses"):
         predict(isep.Model(1, isep.Logarithmic(4)), 1, 0.1)
+
+
+def test_the_store_holds_the_predictions(tmp_path):
+    section = {"L": [6, 8], "rho_left": [0, 0.2, 1], "rho_right": [0.02, 0.7], "time": 1}
+    potentials = {"free": {"kind": "free"}, "soft": {"kind": "contact", "J": 1}}
+    study = {"I": [1, 2], "potentials": potentials, "open_road": section}
+    made = method(config.from_data({"studies": {"s": study}}))
+    made.dataset([None] * made.size).to_zarr(tmp_path / "road.zarr", consolidated=False)
+    store = xr.open_zarr(tmp_path / "road.zarr", consolidated=False)
+    expected = predict(isep.Model(2, isep.Contact(1)), store.rho_left, store.rho_right)
+    for name, values in expected.items():
+        assert store[name].dims == ("potential", "I", "rho_left", "rho_right")
+        assert store[name].sel(potential="soft", I=2).values.tolist() == values.values.tolist()
