@@ -17,6 +17,7 @@ from tests.harness import MODEL1, SMALL
 
 WELLS = {"kind": "gaussian", "A": [1, 2], "mu": 0.5, "g0": [3, 4, 6], "d": 12}
 CONTACTS = {"kind": "contact", "J": [-2, 0, 1e-5, 0.5, 3]}
+WORKS = {"kind": "bottleneck", "speed": [0.5, 1]}
 NAMED = {name: {"kind": "contact", "J": k / 7} for k, name in enumerate(["a", "b(deep)", "_$\\frac$"])}
 
 
@@ -128,6 +129,7 @@ def test_every_figure_with_swept_rates_and_own_starts(rates):
             "kmc": {"L": 12, "time": 20, "replicas": 16, "start": starts},
             "waves": {"steps": {"go": [1, 0]}, "time": 20, "bin": 0.2, "replicas": 4},
             "trajectory": {"L": 12, "time": 5, "frames": 5, "start": starts[-1:]},
+            "open_road": {"L": 6, "rho_left": 0.6, "rho_right": 0.2, "time": 20, "roads": {"works": WORKS}},
         }
     )
     for name, picture in methods.pictures().items():

@@ -16,6 +16,7 @@ from isep.config.study import MAX_CELLS, Densities, Duration, Kernels, Replicate
 from isep.methods import parameters
 from isep.methods.base import Row, Swept, replica_notes
 from isep.methods.open_road import estimates, prediction
+from isep.methods.open_road.figures import PICTURES
 from isep.methods.open_road.glossary import VARIABLES
 from isep.methods.open_road.road import MAX_SITES, Road, reservoir
 from isep.methods.open_road.roads import Factors, Plain, Roads
@@ -45,6 +46,7 @@ class OpenRoad(Swept):
     point_class = Run
     shared_keys = ("I", "rates", "potentials")
     variables = VARIABLES
+    pictures = PICTURES
 
     class Settings(Replicated):
         L: Annotated[tuple[int, ...], whole_axis(MAX_SITES)]

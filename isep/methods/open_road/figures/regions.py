@@ -1,0 +1,63 @@
+"""The predicted phases as regions of the square of reservoir densities."""
+
+from collections.abc import Iterator
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy import ndimage
+
+from isep import open_road
+from isep.exact import theory
+from isep.model import Model
+from isep.numerics.series import Floats
+
+_CELLS = 200
+_SMALLEST_NAMED = 0.004  # of the area
+_LOW, _HIGH, _LARGEST, _SMALLEST, _NONE = range(5)
+
+
+class Regions:
+    """Both predictions within the limits of rho_left and of rho_right."""
+
+    def __init__(self, model: Model, across: tuple[float, float], up: tuple[float, float]) -> None:
+        # Unequal counts keep the cells off the diagonals, where phases tie.
+        lowest = theory.critical_density(model)  # a thinner reservoir would condense
+        self.x, self.y = _centres(across, lowest, _CELLS), _centres(up, lowest, _CELLS + 2)
+        left, right = self.x[None, :], self.y[:, None]
+        predicted = open_road.predict(model, left, right)
+        self.phase = np.asarray(predicted["phase"]).astype(str)
+        upstream, downstream = (left, right) if model.drive > 0 else (right, left)
+        bulk = np.asarray(predicted["bulk_density_scalar"])
+        at_end = [np.isclose(bulk, end, rtol=0, atol=1e-7) for end in (upstream, downstream)]
+        self.scalar_phase = np.select(
+            [np.isnan(bulk), *at_end, upstream > downstream], [_NONE, _LOW, _HIGH, _LARGEST], _SMALLEST
+        )
+
+    def boundaries(self, phase: np.ndarray) -> list[Floats]:
+        """Each is drawn once, so that dashes stay dashes."""
+        shares = [
+            ndimage.gaussian_filter((phase == each).astype(float), 1.2, mode="nearest")
+            for each in np.unique(phase)
+        ]
+        lines: list[Any] = []
+        scratch = Figure().add_subplot()
+        for one, other in combinations(shares, 2):
+            lead = np.ma.masked_where(one + other < 0.6, one - other)
+            lines += scratch.contour(self.x, self.y, lead, [0]).allsegs[0] if lead.count() else []
+        return [line for line in lines if len(line)]
+
+    def names(self) -> Iterator[tuple[float, float, str]]:
+        """Each phase's name, as far as can be from the edge of each of its regions."""
+        for name in np.unique(self.phase):
+            parts, count = ndimage.label(ndimage.binary_erosion(self.phase == name))
+            for part in (parts == k + 1 for k in range(count)):
+                if part.mean() >= _SMALLEST_NAMED:
+                    depth = ndimage.distance_transform_edt(np.pad(part, 1))[1:-1, 1:-1]
+                    rows, columns = np.nonzero(depth >= depth.max() - 0.5)
+                    yield self.x[columns[len(rows) // 2]], self.y[rows[len(rows) // 2]], name
+
+
+def _centres(limits: tuple[float, float], lowest: float, count: int) -> Floats:
+    return np.linspace(max(limits[0], lowest), limits[1], 2 * count + 1)[1::2]

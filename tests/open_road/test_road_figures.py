@@ -1,0 +1,142 @@
+"""What the figures of an open road hold, read back from their artists."""
+
+from pkgutil import resolve_name
+
+import numpy as np
+import pytest
+
+import isep
+from isep.figures import style
+from isep.methods.open_road.figures import PICTURES, bottleneck, common, phases, profiles
+from isep.methods.open_road.figures.regions import Regions
+from tests.test_figures import methods_of, stores_of, words
+
+ROAD = {"L": 12, "rho_left": 0.6, "rho_right": 0.2, "time": 200, "warmup": 400, "replicas": 16}
+SQUARE = {"rho_left": [0.1, 0.4, 0.95], "rho_right": [0.05, 0.8]}
+WORKS = {"kind": "bottleneck", "speed": [1, 0, 0.4]}
+ODD = "_$\\frac$"
+
+
+def road_method(study):
+    return next(each for each in methods_of(study) if each.name == "open_road")
+
+
+def wanted(study):
+    return [each for each in PICTURES if each.is_wanted(road_method(study).study)]
+
+
+@pytest.mark.parametrize(
+    ("section", "names"),
+    [
+        ({"rho_left": [0.1, 0.2]}, []),
+        (SQUARE, ["road_phases"]),
+        ({"roads": {"a": WORKS}}, ["road_bottleneck"]),
+        ({"roads": {"a": WORKS | {"speed": 0.5}, "b": WORKS | {"speed": 0.2}}}, ["road_bottleneck"]),
+        ({"roads": {"a": WORKS | {"speed": 0.5, "at": [0.2, 0.5]}}}, []),
+    ],
+)
+def test_a_figure_needs_its_sweep(section, names):
+    found = {each.name for each in wanted({"I": 1, "open_road": ROAD | section})}
+    assert found == {"road_profiles", *names}
+
+
+def test_the_phases_of_the_tasep():
+    """The lines are α = 1/2, β = 1/2 and α = β, with α = rho_left and β = 1 − rho_right."""
+    regions = Regions(isep.Model(1), (0, 1), (0, 1))
+    for phase in (regions.phase, regions.scalar_phase):
+        lines = regions.boundaries(phase)
+        x, y = np.concatenate(lines).T
+        misses = np.array([np.hypot(x - 0.5, y.clip(0.5) - 0.5), np.hypot(x.clip(max=0.5) - 0.5, y - 0.5)])
+        misses = np.vstack([misses, np.hypot(x + y - 1, x.clip(0.5) - 0.5)])
+        assert misses.min(axis=0).max() < 0.01
+        length = sum(np.hypot(*np.diff(line, axis=0).T).sum() for line in lines)
+        assert length == pytest.approx(1 + 0.5**0.5, rel=0.03)
+    places = {name[:3]: (x, y) for x, y, name in regions.names()}
+    assert places.keys() == {"low", "hig", "max"}
+    assert places["low"][0] < 0.5 < places["hig"][1] and places["max"][1] < 0.5 < places["max"][0]
+
+
+def test_each_prediction_has_its_own_boundary():
+    """For I = 2 and a left reservoir that is nearly full. The scalar flux 2ρ(1 − ρ)² peaks at 1/3."""
+    regions = Regions(isep.Model(2), (0.98, 1), (0, 1))
+    scalar, two_field = (
+        np.concatenate(regions.boundaries(each)) for each in (regions.scalar_phase, regions.phase)
+    )
+    assert scalar[:, 1] == pytest.approx(1 / 3, abs=0.005)
+    # With odd headways J = 2z(1 − z)/(1 + z) peaks at z = √2 − 1, and a reservoir has z = (1 − ρ)².
+    assert two_field[:, 1] == pytest.approx(1 - (2**0.5 - 1) ** 0.5, abs=0.005)
+
+
+def test_no_phase_is_predicted_where_a_reservoir_would_condense():
+    model = isep.Model(1, isep.Logarithmic(3))
+    assert 0 < Regions(model, (0, 1), (0, 1)).x[0] - isep.theory.critical_density(model) < 0.005
+
+
+def test_cells_marks_and_profiles_are_at_their_points():
+    stores = stores_of({"I": 1, "open_road": ROAD | SQUARE})
+    data = stores["open_road"]
+    data.status.values[:] = "ok"
+    data.status.loc[{"rho_left": 0.95, "rho_right": 0.05}] = "not_stationary"
+    point = data.sel(rho_left=0.95, rho_right=0.05).squeeze()
+    figure = phases.draw(stores)
+    for axes, name in zip(figure.axes, ("bulk_density", "current"), strict=False):
+        mesh = axes.collections[0]
+        assert mesh.get_array()[0, 2] == point[name]
+        assert mesh.get_coordinates()[0, :, 0].tolist() == pytest.approx([0, 0.25, 0.675, 1])
+        assert axes.lines[0].get_xydata().tolist() == [[0.95, 0.05]]
+    assert "not_stationary" in words(figure) and "scalar" not in words(figure)
+
+    figure = profiles.draw(stores)
+    (axes,) = figure.axes
+    (dotted,) = (line for line in axes.lines if line.get_linestyle() == ":")
+    assert np.array_equal(dotted.get_ydata(), point.density)
+    band = axes.collections[4].get_paths()[0].vertices[:, 1]
+    assert band.max() == pytest.approx(float((point.density + 2 * point.density_stderr).max()))
+    assert "0.95 → 0.05 (not_stationary)" in words(figure)
+
+
+def test_currents_are_at_their_speeds():
+    stores = stores_of({"I": 1, "open_road": ROAD | {"roads": {"plain": {"kind": "plain"}, "w": WORKS}}})
+    figure = bottleneck.draw(stores)
+    curve, *_, closed, level = figure.axes[0].lines
+    currents = [stores["open_road"].current.sel(road=f"w(speed={speed})").item() for speed in (0.4, 1)]
+    assert curve.get_xydata()[1:].tolist() == [[0.4, currents[0]], [1, currents[1]]]
+    assert closed.get_xydata().tolist() == [[0, 0]] and "frozen" in words(figure)
+    assert level.get_ydata()[0] == pytest.approx(1 / 4)
+
+
+def test_a_store_gives_back_its_models():
+    potentials = {
+        "r": {"kind": "rates", "u": {4: 0.5}},
+        "f": {"kind": "formula", "J": "A / g", "d": 6, "A": [1, 2]},
+    }
+    method = road_method(
+        {"I": [1, 2], "rates": {"left": [0, 2]}, "potentials": potentials, "open_road": ROAD}
+    )
+    data = method.dataset([None] * method.size)
+    found = [common.model_of(data.sel(model)) for model, _ in style.Selection().models(data, 99)]
+    assert [each.identity for each in found] == [each.identity for each in method.study.models]
+
+
+@pytest.mark.parametrize("has_failed", [False, True])
+def test_every_figure_on_an_awkward_grid(has_failed):
+    """No drive, a drive to the left, empty and full reservoirs, two lengths, and names that look like TeX."""
+    section = ROAD | {"L": [4, 7], "rho_left": [0, 1], "rho_right": [0, 1], "time": 10, "warmup": 10}
+    study = {
+        "I": 2,
+        "rates": {"left": [1, 2]},
+        "potentials": {ODD: {"kind": "contact", "J": 0.5}},
+        "open_road": section | {"roads": {ODD: {"kind": "plain"}, "w": WORKS | {"speed": [0, 0.5]}}},
+    }
+    method = road_method(study)
+    stores = {"open_road": method.dataset([None] * method.size)} if has_failed else stores_of(study)
+    assert wanted(study) == list(PICTURES)
+    for picture in PICTURES:
+        with style.styled():
+            figure = resolve_name(picture.draw)(stores)
+            figure.draw_without_rendering()  # a name that was taken for mathematics raises here
+        assert "left = 2" in words(figure) and ("failed" in words(figure)) == has_failed
+
+
+def test_one_point():
+    assert "0.6 → 0.2" in words(profiles.draw(stores_of({"I": 2, "open_road": ROAD})))
