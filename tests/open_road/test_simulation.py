@@ -4,11 +4,12 @@ import math
 
 import numpy as np
 import pytest
+from isep.open_road import exact, simulate
 
 import isep
+from isep.methods.open_road import rates, reservoir_sums
 from isep.methods.open_road.road import Road
 from isep.methods.open_road.run import Run
-from isep.open_road import exact, simulate
 from isep.simulation import tally
 from tests import oracle
 
@@ -21,11 +22,11 @@ def varied_road(rng):
     potential = oracle.POTENTIALS[rng.choice(sorted(oracle.POTENTIALS))][0]
     if isinstance(potential, isep.Logarithmic):
         potential = isep.Logarithmic(1.5)
-    rates = [(1, 0), (1, 0), (0, 1.5), (1, 0.4), (0.3, 1), (1, 1)][rng.integers(6)]
+    bare = [(1, 0), (1, 0), (0, 1.5), (1, 0.4), (0.3, 1), (1, 1)][rng.integers(6)]
     upstream, downstream = rng.choice([0.2, 0.5, 0.8, 1]), rng.choice([0, 0.1, 0.4, 0.6])
-    ends = (upstream, downstream) if rates[0] >= rates[1] else (downstream, upstream)
+    ends = (upstream, downstream) if bare[0] >= bare[1] else (downstream, upstream)
     speed = rng.choice([0.3, 1, 2], L) if rng.random() < 0.4 else None
-    return (isep.Model(jump, potential, *rates), L, *ends), speed
+    return (isep.Model(jump, potential, *bare), L, *ends), speed
 
 
 @pytest.mark.parametrize(("kernel", "points"), [("lanes", 210), ("rejection_free", 60), ("direct", 10)])
@@ -42,7 +43,9 @@ def test_z_scores_against_the_generator(kernel, points):
                 float(((run.density - truth.density) / run.density_stderr)[rng.integers(road[1])])
             )
     assert len(currents) >= 0.96 * points - 1
-    print(len(currents), np.mean(currents), np.std(currents), np.mean(profiles), np.std(profiles))
+    print(
+        f"{len(currents)} ok: mean z {np.mean([currents, profiles], 1)}, spread {np.std([currents, profiles], 1)}"
+    )
     oracle.assert_standard_normal(currents)
     oracle.assert_standard_normal(profiles)
 
@@ -55,6 +58,23 @@ def test_equal_reservoirs_give_a_flat_road_with_the_closed_form(potential, left)
     assert run.status == "ok"
     assert abs(run.current - isep.theory.current(model, 0.2)) < oracle.Z_LIMIT * run.current_stderr
     assert abs(run.bulk_density - 0.2) < oracle.Z_LIMIT * run.bulk_density_stderr
+
+
+@pytest.mark.parametrize("rho", [0, 1e-3, 0.3, 1])
+@pytest.mark.parametrize(
+    "potential", [isep.Logarithmic(1.05), isep.Logarithmic(2), isep.Gaussian(5, 0.5, 20, 30)]
+)
+def test_the_boundary_rates_against_those_of_the_generator(potential, rho):
+    model = isep.Model(2, potential)
+    tables, logs = rates.of(Road(model, 6, rho, rho)), reservoir_sums.log_rates(model, rho, 10)
+    ours = (
+        tables.right[1, 0],
+        tables.right[1, 1],
+        tables.right[0, 1],
+        np.diff(tables.residues[0], prepend=0),
+    )
+    for mine, theirs in zip(ours, logs, strict=True):
+        np.testing.assert_allclose(mine[1:], np.exp(theirs[1:]), rtol=1e-9)
 
 
 def test_a_long_road_with_a_bottleneck_against_the_twin():

@@ -10,6 +10,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from isep.exact import theory
 from isep.methods.open_road.road import Road
@@ -65,11 +66,24 @@ def _reservoir(model: Model, rho: float, widest: int) -> _Reservoir:
         return _Reservoir(0 * u, 0 * u, np.ones_like(u), first_residue)
     tilt = max(float(theory.chemical_potential(model, rho)), MIN_TILT)
     s, t = (each[: widest + 1] for each in _sums(model, tilt, widest))
+    if model.potential.tail_exponent and tilt == MIN_TILT:
+        s, t = _without_tilt(model, rho, s, t)
     before = np.roll(s, jump)
     approach = u * (before / s)
     approach[: jump + 1] = math.exp(-tilt * jump)
     weights = np.cumsum(np.exp(-tilt * np.arange(jump)) * s[1 : jump + 1])
-    return _Reservoir(u / s, u * (before / t) * (rho > 0), approach, weights / weights[-1])
+    return _Reservoir(u / s, u * (before / t), approach, weights / weights[-1])
+
+
+def _without_tilt(model: Model, rho: float, s: Floats, t: Floats) -> tuple[Floats, Floats]:
+    """A power law whose λ is 0 or too small to hold, so that headways beyond any range still count."""
+    jump, b, g = model.jump, model.potential.tail_exponent, np.arange(len(s))
+    w = np.exp(model.potential.energy(np.maximum(g, 1), jump))
+    if rho == 0:
+        return 1 + jump**-b * special.zeta(b, g / jump + 1) / w, np.full(len(s), np.inf)
+    # They add the same to every T, and bring the mean headway up to 1/ρ.
+    lacking = (s / rho - jump * t - (g - jump) * s)[1 : jump + 1].sum()
+    return s, t + lacking / (jump**2 * w)
 
 
 def _sums(model: Model, tilt: float, widest: int) -> tuple[Floats, Floats]:
