@@ -43,9 +43,8 @@ def test_z_scores_against_the_generator(kernel, points):
                 float(((run.density - truth.density) / run.density_stderr)[rng.integers(road[1])])
             )
     assert len(currents) >= 0.96 * points - 1
-    print(
-        f"{len(currents)} ok: mean z {np.mean([currents, profiles], 1)}, spread {np.std([currents, profiles], 1)}"
-    )
+    both = [currents, profiles]
+    print(f"{len(currents)} ok: mean z {np.mean(both, 1)}, spread {np.std(both, 1)}")
     oracle.assert_standard_normal(currents)
     oracle.assert_standard_normal(profiles)
 

@@ -85,7 +85,7 @@ def _bulk(model: Model, family: Family, upstream: Floats, downstream: Floats) ->
     choice, point = tied.argmax(axis=1), np.arange(len(best))
     bulk, inside = density[point, choice], choice < turns.tilt.shape[1]
     is_peak = np.pad(turns.is_peak, ((0, 0), (0, 2)))[point, choice] == 1
-    # Where both ends give the same state, the one in control is that from which waves run into the road.
+    # Where both ends give one state, that end is in control from which disturbances enter the road.
     from_upstream = np.where(tied[:, -2] & tied[:, -1], _rise(model, mix, source)[up] > 0, tied[:, -2])
 
     apart = np.abs(density - bulk[:, None]) > _SAME_DENSITY * bulk[:, None]
