@@ -84,11 +84,12 @@ def dataset(
     """Label arrays whose leading axes are the first dimensions of `grid`, and whose others are their own."""
     import xarray as xr  # slow to import, and workers never need it
 
-    data = xr.Dataset(coords=coords, attrs=attrs)
+    labelled = {}
     for name, value in values.items():
         array = _plain(value)
         dims = describe(name, own).dims
-        data[name] = ((*grid[: array.ndim - len(dims)], *dims), array)
+        labelled[name] = ((*grid[: array.ndim - len(dims)], *dims), array)
+    data = xr.Dataset(coords=coords, attrs=attrs).assign(labelled)
     for key, variable in data.variables.items():
         if not variable.attrs:
             meaning = describe(str(key), own)
