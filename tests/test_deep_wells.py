@@ -272,7 +272,7 @@ def test_draws_where_the_length_of_the_ring_is_unlikely_under_every_tilt():
     ways = [math.prod(w[g - 1] for g in state) for state in states]
     law = {state: float(each / sum(ways)) for state, each in zip(states, ways, strict=True)}
     likely = [state for state in states if law[state] > 1e-9]
-    assert sampler._halving_tables(model.weights, 3, 7) is None
+    assert sampler._halving(model.weights, 3, 7) is None
     rng = np.random.default_rng(5)
     seen = Counter(tuple(sampler.draw(model, 3, 10, rng).tolist()) for _ in range(2000))
     assert set(seen) == set(likely)

@@ -67,13 +67,18 @@ def _potentials_as_config(values: Mapping[str, Potential]) -> dict[str, Any]:
     return {name: potentials.as_config(potential) for name, potential in values.items()}
 
 
+def one_of(names: Any) -> BeforeValidator:
+    """For a Literal."""
+    return BeforeValidator(partial(choice, allowed=get_args(names)))
+
+
 Densities = Annotated[Any, PlainValidator(axes.densities), PlainSerializer(_densities_as_config)]
 Potentials = Annotated[Any, PlainValidator(potentials.expand), PlainSerializer(_potentials_as_config)]
 Starts = Annotated[
     Any, PlainValidator(_starts), PlainSerializer(_starts_as_config), Field(validate_default=True)
 ]
 Rate = Annotated[Any, PlainValidator(_rate)]
-Kernels = Annotated[KernelName, BeforeValidator(partial(choice, allowed=get_args(KernelName)))]
+Kernels = Annotated[KernelName, one_of(KernelName)]
 Duration = Annotated[Real, Field(gt=0)]
 Warmup = Annotated[Real, Field(ge=0)]
 Replicas = Annotated[Whole, Field(ge=1, le=ensemble.MAX_REPLICAS)]

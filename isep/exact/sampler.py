@@ -5,6 +5,7 @@ halves by tables of that sum's law. Large rings draw how many headways take each
 """
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaln
@@ -19,6 +20,7 @@ MAX_SAMPLED_SITES = 10**8
 _FEW_HOLES = 2000
 _MAX_TABLE_HOLES = 50_000
 _MAX_COUNTS_DRAWN = 2e8
+_SCANNED_AT_ONCE = 8  # without a branch, which the CPU would guess wrong
 
 
 def sample(model: Model, N: int, L: int, *, seed: int | np.random.Generator | None = None) -> Ints:
@@ -26,22 +28,45 @@ def sample(model: Model, N: int, L: int, *, seed: int | np.random.Generator | No
     return draw(model, *model.ring(N, L, MAX_SAMPLED_SITES), np.random.default_rng(seed))
 
 
+class Halving(NamedTuple):
+    """How the holes of a ring are shared between the halves of a block, until every block is one gap."""
+
+    holes: int
+    sizes: Ints
+    """Of the blocks, rising."""
+    laws: Floats
+    """For each size, the law of the holes in such a block."""
+
+    def headways(self, words: np.ndarray) -> Ints:
+        """One draw from each row of N random 64-bit words."""
+        return _by_halving(*self, np.ascontiguousarray(words))  # type: ignore[no-any-return]
+
+
 def draw(model: Model, N: int, L: int, rng: np.random.Generator) -> Ints:
     holes = L - N
     if N <= 1 or holes == 0:
         return np.full(N, holes + 1)
-    if holes > _FEW_HOLES and model.weights.has_flat_tail:
+    if _tries_counts(model, holes):
         gaps = _by_counts(model.weights, N, holes, rng)
         if gaps is not None:
             return gaps + 1
-    if holes <= _MAX_TABLE_HOLES and (tables := _halving_tables(model.weights, N, holes)):
-        return _by_halving(*tables, holes, rng.random(N)) + 1
+    if halving := _halving(model.weights, N, holes):
+        return halving.headways((rng.random((1, N)) * 2.0**64).astype(np.uint64))[0]  # type: ignore[no-any-return]
     if holes > MAX_CONVOLVED:
         raise SolverError(
             f"cannot draw from the canonical measure: the wells of this potential are too deep for a ring "
             f"with more than {MAX_CONVOLVED:,} empty sites"
         )
     return _by_wide_halving(model.weights, N, holes, rng) + 1
+
+
+def plain_halving(model: Model, N: int, L: int) -> Halving | None:
+    """The tables, if `draw` only hands them its next N numbers. They can draw many rings at once."""
+    return _halving(model.weights, N, L - N) if 1 < N < L and not _tries_counts(model, L - N) else None
+
+
+def _tries_counts(model: Model, holes: int) -> bool:
+    return holes > _FEW_HOLES and model.weights.has_flat_tail
 
 
 def compose(total: int, parts: int, rng: np.random.Generator) -> Ints:
@@ -106,8 +131,10 @@ def _log_ceiling(weights: Series, N: int, holes: int, step: float) -> float:
 
 
 @lru_cache(maxsize=8)
-def _halving_tables(weights: Series, N: int, holes: int) -> tuple[Ints, Floats] | None:
-    """The block sizes that halving N leads to, and the law of the holes in each. None if floats underflow."""
+def _halving(weights: Series, N: int, holes: int) -> Halving | None:
+    """None if the tables would be too large, or floats underflow."""
+    if holes > _MAX_TABLE_HOLES:
+        return None
     laws = {1: weights.pmf(_tilt(weights, N, holes), holes + 1)}
 
     def law(size: int) -> Floats:
@@ -120,7 +147,7 @@ def _halving_tables(weights: Series, N: int, holes: int) -> tuple[Ints, Floats] 
     if law(N)[holes] < 1e-120:
         return None
     sizes = sorted(laws)
-    return np.array(sizes), np.array([laws[size] for size in sizes])
+    return Halving(holes, np.array(sizes), np.array([laws[size] for size in sizes]))
 
 
 @lru_cache(maxsize=256)
@@ -150,25 +177,31 @@ def _by_wide_halving(weights: Series, N: int, holes: int, rng: np.random.Generat
 
 
 @Kernel
-def _by_halving(sizes: Ints, laws: Floats, holes: int, uniform: Floats) -> Ints:
-    """Share each block's holes between its two halves, until every block is one gap."""
-    N = len(uniform)
-    gaps, block = np.zeros(N, np.int64), np.zeros(N, np.int64)
-    gaps[0], block[0] = holes, N
+def _by_halving(holes: int, sizes: Ints, laws: Floats, words: np.ndarray) -> Ints:
+    """A block is named by its row of the tables. Unsigned indices spare the tests for negative ones."""
+    rings, N = words.shape
+    fronts, backs = np.searchsorted(sizes, sizes // 2), np.searchsorted(sizes, sizes - sizes // 2)
+    gaps, blocks = np.empty((N, rings), np.int64), np.empty(N, np.int64)
+    gaps[0], blocks[0] = holes, len(sizes) - 1
     for start in range(N):
-        while block[start] > 1:
-            size, total = block[start], gaps[start]
-            half = size // 2
-            front, back = laws[np.searchsorted(sizes, half)], laws[np.searchsorted(sizes, size - half)]
-            rest = uniform[start + half] * laws[np.searchsorted(sizes, size), total]
-            taken = 0
-            for count in range(total + 1):
-                weight = front[count] * back[total - count]
-                if weight > 0:
-                    taken = count
-                    rest -= weight
+        while blocks[start]:
+            block = blocks[start]
+            middle = start + sizes[fronts[block]]
+            blocks[start], blocks[middle] = fronts[block], backs[block]
+            whole, front, back = laws[block], laws[fronts[block]], laws[backs[block]]
+            for ring in range(rings):
+                total, taken = gaps[start, ring], 0
+                rest = np.int64(words[ring, middle] >> np.uint64(11)) * 2.0**-53 * whole[np.uint64(total)]
+                for first in range(0, total + 1, _SCANNED_AT_ONCE):
+                    for step in range(_SCANNED_AT_ONCE):
+                        count = min(first + step, total)
+                        rest -= front[np.uint64(count)] * back[np.uint64(total - count)]
+                        taken += int(rest >= 0)
                     if rest < 0:
                         break
-            gaps[start], block[start] = taken, half
-            gaps[start + half], block[start + half] = total - taken, size - half
-    return gaps
+                if taken > total:  # rounding has left a little over
+                    taken = total
+                    while taken > 0 and front[taken] * back[total - taken] == 0:
+                        taken -= 1
+                gaps[start, ring], gaps[middle, ring] = taken, total - taken
+    return np.ascontiguousarray(gaps.T) + 1

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from isep.model import Model
 from isep.numerics import sums
-from isep.numerics.series import solve_tilt
+from isep.numerics.series import Floats, solve_tilt
 
 __all__ = ["current"]
 
@@ -22,12 +22,19 @@ def current(model: Model, headways: ArrayLike) -> float:
     if headways.ndim != 1 or not headways.size or (headways < 1).any() or (headways % 1 != 0).any():
         raise ValueError("headways must be a list of whole numbers, each at least 1")
     _, L = model.ring(len(headways), headways.sum())
-    return current_of_counts(model, residue_counts(model, headways.astype(np.int64)), L)
+    return float(currents(model, headways.astype(np.int64)[None], L)[0])
 
 
-def residue_counts(model: Model, headways: np.ndarray) -> tuple[int, ...]:
-    """How many a_i take each of the values 1 … I. The sector's current depends on nothing else."""
-    return tuple(np.bincount((headways - 1) % model.jump, minlength=model.jump).tolist())
+def currents(model: Model, headways: np.ndarray, L: int) -> Floats:
+    """That of each row. It depends only on how many a_i take each of the values 1 … I."""
+    rings, jump = len(headways), model.jump
+    # numpy divides by a constant much faster than it takes a remainder.
+    places = headways - (headways - 1) // jump * jump + np.arange(-1, rings * jump - 1, jump)[:, None]
+    counts = list(
+        map(tuple, np.bincount(places.ravel(), minlength=rings * jump).reshape(rings, jump).tolist())
+    )
+    known = {each: current_of_counts(model, each, L) for each in set(counts)}
+    return np.array([known[each] for each in counts])
 
 
 @lru_cache(maxsize=16384)

@@ -60,8 +60,9 @@ def enough_active(events: np.ndarray) -> bool:
 
 def squares(counts: np.ndarray) -> Ints:
     """Σ counts² over the first axis, in three parts. They add up exactly, and do not overflow."""
-    high, low = np.divmod(counts.astype(np.int64), 2**_LIMB)
-    return np.array([(high * high).sum(axis=0), (high * low).sum(axis=0), (low * low).sum(axis=0)])
+    counts = counts.astype(np.int64, copy=False)
+    high, low = counts >> _LIMB, counts & 2**_LIMB - 1
+    return np.array([np.einsum("i...,i...->...", *pair) for pair in ((high, high), (high, low), (low, low))])
 
 
 def scatter(total: Ints, parts: Ints, count: int) -> Floats:

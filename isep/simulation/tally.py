@@ -82,7 +82,7 @@ def single(**values: object) -> Tally:
     return Tally({}, {name: np.asarray(value) for name, value in values.items()})
 
 
-def compute_all(point: Point, replicas: int) -> Tally:
+def compute_all(point: Point, replicas: int, at_once: int = BATCH) -> Tally:
     """Run a point's replicas here and now."""
-    ranges = [(first, min(BATCH, replicas - first)) for first in range(0, replicas, BATCH)]
+    ranges = [(first, min(at_once, replicas - first)) for first in range(0, replicas, at_once)]
     return join([cast(Tally, point.compute(first, count, None, math.inf)) for first, count in ranges])

@@ -118,7 +118,7 @@ def test_the_hop_variance_says_when_the_time_is_too_short():
     assert abs(z_scores([short], exact, "hop_variance")) > oracle.Z_LIMIT
 
 
-@pytest.mark.parametrize("kernel", ["lanes", "rejection_free", "direct"])
+@pytest.mark.parametrize("kernel", ["lanes", "rejection_free", "tokens", "relay", "direct"])
 def test_headways_are_means_over_the_observed_time(kernel):
     start, time = (1, 1, 1, 11), 6
     states, generator, _ = oracle.master_equation(lambda g: 1.0, 1, (1, 0), start)

@@ -1,16 +1,20 @@
 """Every kernel meets the same tests."""
 
 import math
+from functools import cache
+from itertools import product
 
 import numpy as np
 import pytest
 
 import isep
 from isep.simulation.kmc import simulate
+from isep.simulation.kmc.ensemble import Ensemble
 from tests import oracle
 
-KERNELS = ("lanes", "rejection_free", "direct")
+KERNELS = ("lanes", "rejection_free", "tokens", "relay", "direct")  # `stretches` needs a longer ring
 RATES = {"right": (1, 0), "left": (0, 1.5), "both": (1, 0.4)}
+KERNELS_AND_RATES = [pair for pair in product(KERNELS, RATES) if pair != ("relay", "both")]
 MODEL1 = isep.Model(2, isep.Contact(0.5))
 
 
@@ -20,8 +24,7 @@ def transient(kind, jump, rates, start, time):
     return oracle.integral(generator, drift, time)[states.index(start)]
 
 
-@pytest.mark.parametrize("kernel", KERNELS)
-@pytest.mark.parametrize("rates", RATES)
+@pytest.mark.parametrize(("kernel", "rates"), KERNELS_AND_RATES)
 @pytest.mark.parametrize(("kind", "jump"), [("free", 1), ("contact", 2), ("gaussian", 2), ("logarithmic", 1)])
 def test_a_dissolving_jam_follows_the_master_equation(kind, jump, rates, kernel):
     model = isep.Model(jump, oracle.POTENTIALS[kind][0], *RATES[rates])
@@ -43,7 +46,8 @@ def test_a_dissolving_jam_follows_the_master_equation(kind, jump, rates, kernel)
 @pytest.mark.parametrize("start", ["jam", "even"])
 @pytest.mark.parametrize("kind", oracle.POTENTIALS)
 def test_a_run_meets_the_current_of_its_sector(kind, start, kernel):
-    model, w = isep.Model(2, oracle.POTENTIALS[kind][0], 1, 0.25), oracle.weight(kind, 2)
+    rates = (0.75, 0) if kernel == "relay" else (1, 0.25)
+    model, w = isep.Model(2, oracle.POTENTIALS[kind][0], *rates), oracle.weight(kind, 2)
     first = {"jam": (1, 1, 1, 1, 14), "even": (3, 4, 3, 4, 4)}[start]
     members = [
         pair
@@ -64,17 +68,22 @@ def test_reference_sectors(row):
     assert abs(run.current - float(row["current"])) <= oracle.Z_LIMIT * run.current_stderr
 
 
-@pytest.mark.parametrize("kernel", KERNELS[:2])
-@pytest.mark.parametrize("rates", RATES)
+@cache
+def out_of_a_jam(model, N, kernel):
+    return simulate(model, N, 150, time=30, replicas=512, start="jam", seed=4, kernel=kernel)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "rates"),
+    [pair for pair in KERNELS_AND_RATES if pair[0] != "direct"] + [*product(["stretches"], RATES)],
+)
 @pytest.mark.parametrize(
     "potential", [isep.Gaussian(2, 0.5, 5, 16), isep.LinearBarrier(2, 40)], ids=["well", "long"]
 )
 def test_against_the_twin_far_from_stationarity(potential, rates, kernel):
     model = isep.Model(2, potential, *RATES[rates])
-    fast, plain = (
-        simulate(model, 37, 150, time=30, replicas=512, start="jam", seed=4, kernel=each)
-        for each in (kernel, "direct")
-    )
+    N = 69 if kernel == "stretches" else 37
+    fast, plain = (out_of_a_jam(model, N, each) for each in (kernel, "direct"))
     assert abs(fast.current - plain.current) < oracle.Z_LIMIT * math.hypot(
         fast.current_stderr, plain.current_stderr
     )
@@ -125,7 +134,19 @@ def test_the_variance_leaves_out_the_spread_between_sectors():
     assert abs(run.hop_variance - np.dot(known, [4 / 7, 3 / 7])) < oracle.Z_LIMIT * run.hop_variance_stderr
 
 
-def test_lanes_are_uncorrelated():
+@pytest.mark.parametrize("rates", RATES)
+@pytest.mark.parametrize("N", [64, 65, 79, 2500])
+def test_the_cuts_between_stretches_leave_no_trace(N, rates):
+    """On the shortest rings every headway lies at a cut, or next to one."""
+    model = isep.Model(1, isep.Contact(1.5), *RATES[rates])
+    run = simulate(model, N, 2 * N, time=4e4 / N, replicas=256, seed=12, kernel="stretches")
+    assert abs(run.z_score) < oracle.Z_LIMIT and run.current_stderr < 0.003 * abs(run.current)
+    law = isep.canonical.headway_pmf(model, N, 2 * N)[:4]
+    assert (abs(run.headway_pmf[:4] - law) < oracle.Z_LIMIT * run.headway_pmf_stderr[:4]).all()
+
+
+@pytest.mark.parametrize("kernel", ["lanes", "relay"])
+def test_lanes_are_uncorrelated(kernel):
     run = simulate(
         isep.Model(1, isep.Contact(0.5)),
         8,
@@ -134,7 +155,7 @@ def test_lanes_are_uncorrelated():
         replicas=16 * 1000,
         start="even",
         seed=7,
-        kernel="lanes",
+        kernel=kernel,
     )
     correlation = np.corrcoef(run.replica_current.values.reshape(-1, 16).T)
     oracle.assert_standard_normal(correlation[np.triu_indices(16, 1)] * math.sqrt(1000))
@@ -160,12 +181,35 @@ def test_only_the_product_of_rate_and_time_counts(scale):
     assert abs(run.current - 0.300787 * scale) < oracle.Z_LIMIT * run.current_stderr
 
 
-def test_the_kernel_follows_from_the_parameters():
-    chosen = [
-        str(simulate(MODEL1, N, L, time=1e-3, replicas=2).kernel.values)
-        for N, L in ((120, 400), (360, 400), (300_000, 10**6))
-    ]
-    assert chosen == ["lanes", "rejection_free", "rejection_free"]
+@pytest.mark.parametrize(
+    ("model", "N", "L", "time", "kernel"),
+    [
+        (MODEL1, 120, 400, 1e5, "lanes"),
+        (MODEL1, 320, 400, 1e5, "tokens"),
+        (MODEL1, 320, 400, 10, "rejection_free"),
+        (MODEL1, 300_000, 10**6, 200, "stretches"),
+        (isep.Model(1, isep.Contact(5)), 90, 400, 1e5, "relay"),
+        (isep.Model(1, isep.Contact(5), left=0.5), 90, 400, 1e5, "rejection_free"),
+        (isep.Model(2, isep.Gaussian(2, 0.5, 5, 16)), 120, 400, 1e5, "relay"),
+        (isep.Model(1, isep.Contact(30)), 90, 400, 1e5, "rejection_free"),
+    ],
+)
+def test_the_kernel_follows_from_the_parameters(model, N, L, time, kernel):
+    assert Ensemble.checked(model, N, L, "gibbs", time, 0, 0, 64, "auto").plan.kernel == kernel
+
+
+@pytest.mark.parametrize(
+    ("model", "N", "kernel", "need"),
+    [
+        (isep.Model(1, left=0.5), 10, "relay", "hops in one direction"),
+        (MODEL1, 63, "stretches", "64 ≤ N"),
+        (isep.Model(1, isep.Contact(30)), 10, "tokens", "rates within a factor 1048576"),
+        (MODEL1, 2, "lanes", "3 ≤ N"),
+    ],
+)
+def test_a_kernel_beyond_its_range_is_refused(model, N, kernel, need):
+    with pytest.raises(ValueError, match=f"kernel '{kernel}' needs .*{need}"):
+        simulate(model, N, 200, time=1, kernel=kernel)
 
 
 @pytest.mark.long
@@ -178,6 +222,10 @@ def test_the_kernel_follows_from_the_parameters():
         ("rejection_free", "contact", (1, 0)),
         ("lanes", "table", (0, 1.5)),
         ("lanes", "contact", (1, 0.2)),
+        ("tokens", "contact", (1, 0)),
+        ("tokens", "table", (1, 0.05)),
+        ("relay", "gaussian", (1, 0)),
+        ("relay", "table", (0, 1.5)),
     ],
 )
 def test_no_bias_at_one_part_in_100_000(kernel, kind, rates):
@@ -186,10 +234,23 @@ def test_no_bias_at_one_part_in_100_000(kernel, kind, rates):
     ring = zip(*oracle.enumerate_ring(w, 4, 22), strict=True)
     members = [(state, chance) for state, chance in ring if [g % 2 for g in state] == [1, 0, 1, 0]]
     exact = model.drive * oracle.mean_current(w, 2, *zip(*members, strict=True))
-    options = {"warmup": 1000, "replicas": 1024, "start": "even", "seed": 11, "kernel": kernel}
-    trial = simulate(model, 4, 22, time=1000, **options)
+    assert_unbiased(model, 4, 22, exact, kernel)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("kernel", "J", "left"), [("stretches", 0.5, 0), ("stretches", 0.5, 0.1), ("relay", 5, 0)]
+)
+def test_no_bias_on_a_longer_ring(kernel, J, left):
+    model = isep.Model(1, isep.Contact(J), left=left)
+    assert_unbiased(model, 70, 280, isep.canonical.current(model, 70, 280), kernel, "gibbs")
+
+
+def assert_unbiased(model, N, L, exact, kernel, start="even"):
+    options = {"warmup": 1000, "replicas": 1024, "start": start, "seed": 11, "kernel": kernel}
+    trial = simulate(model, N, L, time=1000, **options)
     run = simulate(
-        model, 4, 22, time=round(1000 * float(trial.current_stderr / (0.9e-5 * exact)) ** 2), **options
+        model, N, L, time=round(1000 * float(trial.current_stderr / (0.9e-5 * exact)) ** 2), **options
     )
     z, error = float((run.current - exact) / run.current_stderr), float(run.current_stderr / abs(exact))
     print(f"{int(run.hops):.3g} hops, relative error {error:.2g}, z = {z:.2f}")

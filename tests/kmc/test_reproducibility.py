@@ -27,6 +27,9 @@ for potential in (isep.Free(), isep.Contact(0.5), isep.Gaussian(2, 0.5, 5, 16), 
             digest.update(run.replica_current.values.tobytes() + run.headway_pmf.values.tobytes())
             run = isep.open_road.simulate(model, 50, 0.6, 0.2, time=50, warmup=50, replicas=19, kernel=kernel)
             digest.update(run.current.values.tobytes() + run.density.values.tobytes())
+        for kernel in ("tokens", "stretches", "relay")[: 2 if all(rates) else 3]:
+            run = isep.kmc.simulate(model, 69, 150, time=300, replicas=19, kernel=kernel)
+            digest.update(run.replica_current.values.tobytes() + run.headway_pmf.values.tobytes())
 from isep.simulation.kmc.kernels.simd import LANES
 print(LANES, digest.hexdigest())
 """
@@ -67,10 +70,10 @@ def test_an_unusable_or_damaged_cache_costs_only_time(tmp_path):
     assert set(answers) == {f"{isep.canonical.sample(isep.Model(2, isep.Contact(1)), 5, 20, seed=1)}\n"}
 
 
-@pytest.mark.parametrize("kernel", ["lanes", "rejection_free"])
+@pytest.mark.parametrize("kernel", ["lanes", "rejection_free", "tokens", "relay", "stretches"])
 def test_more_replicas_leave_the_first_ones_alone(kernel):
     few, many = (
-        simulate(MODEL1, 30, 100, time=50, replicas=count, seed=1, kernel=kernel) for count in (5, 40)
+        simulate(MODEL1, 70, 200, time=50, replicas=count, seed=1, kernel=kernel) for count in (5, 40)
     )
     assert few.replica_current.values.tolist() == many.replica_current.values[:5].tolist()
 
@@ -85,6 +88,10 @@ def test_each_seed_has_its_own_streams():
     [
         (Ensemble(MODEL1, 300, 1000, "gibbs", 9000.0, 6000.0, 1, 8, "lanes"), 13),
         (Ensemble(MODEL1, 300, 1000, "gibbs", 9000.0, 6000.0, 1, 8, "rejection_free"), 3),
+        (Ensemble(MODEL1, 300, 1000, "jam", 9000.0, 6000.0, 1, 8, "tokens"), 3),
+        (Ensemble(isep.Model(5), 4000, 4400, "jam", 3e5, 0.0, 1, 8, "tokens"), 2),
+        (Ensemble(MODEL1, 300, 1000, "jam", 9000.0, 6000.0, 1, 8, "relay"), 13),
+        (Ensemble(MODEL1, 300, 1000, "jam", 9000.0, 6000.0, 1, 8, "stretches"), 3),
         (Ensemble(MODEL1, 300, 1000, "gibbs", 100.0, 100.0, 1, 8, "direct"), 2),
         (Road(MODEL1, 1.0, 0.2, 1000.0, 0.1, 1), 3),
         (Film(Ensemble(MODEL1, 30, 100, "jam", 20.0, 5.0, 1, 1, "rejection_free"), 10), 1),

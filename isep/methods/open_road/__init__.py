@@ -12,12 +12,11 @@ from isep import variables
 from isep.methods.open_road import estimates, generator, prediction
 from isep.methods.open_road.glossary import VARIABLES
 from isep.methods.open_road.road import Road, Speed, reservoir
-from isep.methods.open_road.run import Run
+from isep.methods.open_road.run import KernelName, Run
 from isep.model import Model
 from isep.model.values import real, whole_in
 from isep.simulation import tally
 from isep.simulation.kmc.ensemble import MAX_REPLICAS, MAX_SEED
-from isep.simulation.kmc.plan import KernelName
 
 if TYPE_CHECKING:
     import xarray as xr

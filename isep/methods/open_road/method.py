@@ -12,7 +12,7 @@ import numpy as np
 from pydantic import Field, PlainValidator, TypeAdapter, model_validator
 
 from isep.config.messages import KeyedError, under
-from isep.config.study import MAX_CELLS, Densities, Duration, Kernels, Replicated, Warmup, limit, whole_axis
+from isep.config.study import MAX_CELLS, Densities, Duration, Replicated, Warmup, limit, one_of, whole_axis
 from isep.methods import parameters
 from isep.methods.base import Row, Swept, replica_notes
 from isep.methods.open_road import estimates, prediction
@@ -20,7 +20,7 @@ from isep.methods.open_road.figures import PICTURES
 from isep.methods.open_road.glossary import VARIABLES
 from isep.methods.open_road.road import MAX_SITES, Road, reservoir
 from isep.methods.open_road.roads import Factors, Plain, Roads
-from isep.methods.open_road.run import Run
+from isep.methods.open_road.run import KernelName, Run
 from isep.model import Model
 from isep.simulation.kmc.goal import Estimate, Goal
 from isep.simulation.tally import Tally
@@ -55,7 +55,7 @@ class OpenRoad(Swept):
         time: Duration
         warmup: Annotated[Any, PlainValidator(_warmup)] = "auto"
         max_warmup: Duration | None = None
-        kernel: Kernels = "auto"
+        kernel: Annotated[KernelName, one_of(KernelName)] = "auto"
         roads: Roads = Field(default_factory=lambda: {"plain": Plain()})
 
         @model_validator(mode="after")

@@ -15,8 +15,10 @@ from isep.methods.open_road.road import Road
 from isep.methods.open_road.settling import Settling, by_stretch
 from isep.methods.open_road.traffic import Traffic
 from isep.simulation import errorbars
-from isep.simulation.kmc.plan import SMALLEST_CHANCE, TICKS_PER_WINDOW, KernelName, smallest_chance
+from isep.simulation.kmc.plan import SMALLEST_CHANCE, TICKS_PER_WINDOW, smallest_chance
 from isep.simulation.tally import BATCH, Arrays, Correction, Paused, Tally
+
+KernelName = Literal["auto", "lanes", "rejection_free", "direct"]
 
 AUTO_MARGIN, LEAST_MARGIN = 4, 2
 """An automatic warm-up lasts this many times what a batch took to settle, and a sufficient one this many."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from isep.methods.open_road.road import Road
 from isep.numerics.series import Floats, Ints
-from isep.simulation.kmc.rings import stream
+from isep.simulation.kmc.streams import KEY_WORDS, Streams
 from isep.simulation.tally import BATCH
 
 LEFT, RIGHT = 0, 1
@@ -32,8 +32,7 @@ class Traffic(NamedTuple):
         """Even replicas start empty, and odd ones full."""
         sites = np.tile(np.arange(road.L + 2, dtype=np.int32), (BATCH, 1))
         sites[::2, 1] = road.L + 1
-        streams = (stream(identity, replica) for replica in range(first, first + BATCH))
-        keys = np.array([each.bit_generator.random_raw(2) for each in streams])
+        keys = Streams(identity, range(first, first + BATCH)).first_words(KEY_WORDS)
         shapes = (1, BATCH, (BATCH, 2), (BATCH, 2), (BATCH, road.L))
         return cls(
             sites, np.arange(BATCH) % 2 * road.L, keys, *(np.zeros(shape, np.int64) for shape in shapes)

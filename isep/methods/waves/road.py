@@ -17,10 +17,11 @@ from isep.methods.waves import estimates, prediction
 from isep.model import Model
 from isep.model.values import real
 from isep.numerics.series import Floats, Ints
-from isep.simulation.kmc import plan
+from isep.simulation.kmc import census, plan
 from isep.simulation.kmc.engine import Engine
 from isep.simulation.kmc.ensemble import Ensemble
-from isep.simulation.kmc.rings import Rings, stream
+from isep.simulation.kmc.rings import Rings
+from isep.simulation.kmc.streams import Streams, next_keys
 from isep.simulation.tally import Arrays, Correction, Paused, Tally
 
 MAX_PARTICLES = 2 * 10**6
@@ -95,11 +96,11 @@ class Road:
         return np.array([float(f"{k * self.bin:.12g}") for k in range(-self._half_bins, self._half_bins + 1)])
 
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally | Paused:
-        streams = [stream(self.stream_identity, replica) for replica in range(first, first + count)]
+        streams = Streams(self.stream_identity, range(first, first + count)).generators()
         start = np.array([self._start(rng) for rng in streams])
         headways = [np.append(np.diff(sites), _CLOSING_HEADWAY) for sites in start]
         engine = Engine(self.model, self._rates, self._plan)
-        rings = engine.resume(state) if state else Rings.new(headways, streams, max_headway=1)
+        rings = engine.resume(state) if state else Rings.new(headways, next_keys(streams), max_headway=1)
         windows = self._plan.windows(self.time)
         if not engine.run(rings, windows, self.time / windows, deadline):
             return engine.pause(rings, windows)
@@ -210,9 +211,10 @@ class Road:
     @cached_property
     def _plan(self) -> plan.Plan:
         left, right = self._particles
-        hopping = left * plan.activity(self.model, self.left) + right * plan.activity(self.model, self.right)
+        behind, ahead = (census.at(self.model, rho).activity for rho in (self.left, self.right))
+        hopping = left * behind + right * ahead
         # Even a jam that is released moves, in its front.
-        return plan.choose(self.model, self._rates, left + right, max(hopping / (left + right), 0.05))
+        return plan.general(self.model, self._rates, left + right, max(hopping / (left + right), 0.05))
 
     def _start(self, rng: np.random.Generator) -> Ints:
         left, right = (

@@ -43,7 +43,7 @@ def simulate(
     """
     ensemble = Ensemble.checked(model, N, L, start, time, warmup, seed, max_headway, kernel)
     replicas = whole_in("replicas", replicas, 1, MAX_REPLICAS)
-    point = estimates.summarise(ensemble, tally.compute_all(ensemble, replicas))
+    point = estimates.summarise(ensemble, tally.compute_all(ensemble, replicas, ensemble.at_once))
     coords = {"g": np.arange(1, ensemble.max_headway + 1), "replica": np.arange(replicas)}
     return variables.dataset(point, (), coords, _describe(ensemble), VARIABLES)
 

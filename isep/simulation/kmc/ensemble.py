@@ -14,19 +14,19 @@ from isep.model import Model
 from isep.model.values import real, whole_in
 from isep.numerics.series import Floats
 from isep.simulation import errorbars
-from isep.simulation.kmc import plan, starts, uniform
+from isep.simulation.kmc import census, plan, starts, uniform
 from isep.simulation.kmc.engine import Engine
-from isep.simulation.kmc.rings import Rings, stream
-from isep.simulation.tally import Arrays, Correction, Paused, Tally
+from isep.simulation.kmc.rings import Rings
+from isep.simulation.kmc.streams import Streams
+from isep.simulation.tally import BATCH, Arrays, Correction, Paused, Tally
 
 MAX_SITES = 10**7
 MAX_REPLICAS = 10**7
 MAX_HEADWAY = 10**5
 MAX_SEED = 2**63 - 1
 
-# Rough CPU seconds to draw and evaluate a start.
-_PER_REPLICA, _PER_PARTICLE = 8e-5, 1e-7
 _FEWEST_LOOKS_AT_A_TRANSIENT = 32
+_CELLS_AT_ONCE = 50_000
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,11 @@ class Ensemble:
             "time average",
             "after a start other than gibbs, the headways were not averaged over all of the observed time",
             lambda point: point.start != "gibbs",
+        ),
+        Correction(
+            "specialists",
+            "a faster kernel now runs them, with other random numbers. The earlier results were right too",
+            lambda point: point.kernel == "auto" and point.plan.kernel in plan.SPECIALISTS,
         ),
     )
 
@@ -89,23 +94,27 @@ class Ensemble:
 
     @property
     def plan(self) -> plan.Plan:
-        return _rates_and_plan(self.model, self.N, self.L, self.kernel)[1]
+        return _plan(self.model, self.N, self.L, self.warmup + self.time, self.kernel)
 
     @property
     def group(self) -> int:
         return self.plan.group
 
     @property
+    def at_once(self) -> int:
+        """How many replicas `compute` can take, while their arrays stay small."""
+        return BATCH * (1 + _CELLS_AT_ONCE // (BATCH * (self.N + self.max_headway + self.model.jump)))
+
+    @property
     def seconds(self) -> float:
-        return _PER_REPLICA + _PER_PARTICLE * self.N + self.plan.seconds_per_time * (self.warmup + self.time)
+        return plan.start_seconds(self.N) + self.plan.seconds_per_time * (self.warmup + self.time)
 
     def engine(self) -> Engine:
-        return Engine(self.model, *_rates_and_plan(self.model, self.N, self.L, self.kernel))
+        return Engine(self.model, self.model.rate_table(widest=self.L - self.N + 1), self.plan)
 
-    def new_rings(self, first: int, count: int) -> Rings:
-        streams = [stream(self.stream_identity, replica) for replica in range(first, first + count)]
-        headways = [starts.headways(self.model, self.N, self.L, self.start, rng) for rng in streams]
-        return Rings.new(headways, streams, self.max_headway)
+    def new_rings(self, first: int, count: int, stream_identity: str | None = None) -> Rings:
+        streams = Streams(stream_identity or self.stream_identity, range(first, first + count))
+        return Rings.new(*starts.draw(self.model, self.N, self.L, self.start, streams), self.max_headway)
 
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally | Paused:
         engine = self.engine()
@@ -139,15 +148,12 @@ class Ensemble:
         return looks, [(1, phase * step, True), (looks - 1, step, True), (1, (1 - phase) * step, False)]
 
     def _tally(self, rings: Rings, looks: int, is_first: bool, pooled: bool, cpu_seconds: float) -> Tally:
-        sectors = [sector.residue_counts(self.model, headways) for headways in rings.headways]
         each = {
             "net_hops": rings.net_hops,
             "hops": rings.hops,
             "largest_headway": rings.largest / looks,
             "frozen": rings.headways.max(axis=1, initial=0) <= self.model.jump,
-            "sector_current": np.array(
-                [sector.current_of_counts(self.model, counts, self.L) for counts in sectors]
-            ),
+            "sector_current": sector.currents(self.model, rings.headways, self.L),
         }
         summed = {"histogram": rings.histogram.sum(axis=0), "cpu_seconds": np.array(cpu_seconds)}
         if self.start in _MEAN_CURRENTS:  # only the first batch adds it
@@ -155,7 +161,7 @@ class Ensemble:
             summed[name] = np.array(mean_current(self.model, self.N, self.L) if is_first else 0.0)
         if not pooled:
             summed["histogram_squares"] = errorbars.squares(rings.histogram)
-            summed["histogram_samples"] = np.array(len(sectors))
+            summed["histogram_samples"] = np.array(len(rings.histogram))
         return upgraded(Tally(each, summed))
 
 
@@ -176,6 +182,7 @@ _MEAN_CURRENTS: dict[starts.Start, tuple[str, Callable[[Model, int, int], float]
 
 
 @lru_cache(maxsize=4096)
-def _rates_and_plan(model: Model, N: int, L: int, kernel: plan.KernelName) -> tuple[Floats, plan.Plan]:
-    rates = model.rate_table(widest=L - N + 1)
-    return rates, plan.choose(model, rates, N, plan.activity(model, N / L), kernel)
+def _plan(model: Model, N: int, L: int, duration: float, kernel: plan.KernelName) -> plan.Plan:
+    return plan.for_ring(
+        model, model.rate_table(widest=L - N + 1), N, census.at(model, N / L), duration, kernel
+    )

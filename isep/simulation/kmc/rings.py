@@ -1,9 +1,9 @@
 """The whole state of a few replicas: enough to pause them, and to go on elsewhere with the same result."""
 
-import hashlib
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 
 class Rings(NamedTuple):
@@ -23,10 +23,9 @@ class Rings(NamedTuple):
     """(replica, g): counts of g = 1, 2, … over the observations. The last one counts the rest."""
 
     @classmethod
-    def new(cls, headways: list[np.ndarray], streams: list[np.random.Generator], max_headway: int) -> Self:
-        count = len(headways)
+    def new(cls, headways: ArrayLike, keys: np.ndarray, max_headway: int) -> Self:
+        count = len(keys)
         window, leg, hops, left_hops, largest = np.zeros((5, count), np.int64)
-        keys = np.array([stream.bit_generator.random_raw(2) for stream in streams])
         histogram = np.zeros((count, max_headway + 1), np.int64)
         g = np.array(headways, np.int32)
         return cls(g, keys, window, leg, np.zeros(count), hops, left_hops, largest, histogram)
@@ -56,9 +55,3 @@ class Rings(NamedTuple):
 def offsets_of(headways: np.ndarray) -> np.ndarray:
     """Each particle's distance from the first."""
     return np.cumsum(headways, axis=-1, dtype=np.int64) - headways
-
-
-def stream(identity: str, replica: int) -> np.random.Generator:
-    """The random numbers of one replica of the point with this identity, which includes the seed."""
-    digest = hashlib.sha256(f"{identity}#{replica}".encode()).digest()
-    return np.random.Generator(np.random.PCG64(np.frombuffer(digest, "<u4")))

@@ -4,11 +4,13 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Literal, get_args
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from isep.exact import sampler
 from isep.model import MAX_SITES, Model
 from isep.model.values import brief, whole_in
 from isep.numerics.series import Ints
+from isep.simulation.kmc.streams import KEY_WORDS, Streams, next_keys
 
 Named = Literal["gibbs", "uniform", "even", "jam"]
 Start = Named | tuple[int, ...]
@@ -37,14 +39,23 @@ def own(start: Any) -> tuple[int, ...]:
     return tuple(whole_in("each headway of start", headway, 1, MAX_SITES) for headway in start)
 
 
-def headways(model: Model, N: int, L: int, start: Start, rng: np.random.Generator) -> Ints:
+def draw(model: Model, N: int, L: int, start: Start, streams: Streams) -> tuple[ArrayLike, np.ndarray]:
+    """The headways of each replica, and its key."""
+    if N == 0 or start not in RANDOM_STARTS:
+        return np.tile(_fixed(N, L, start), (len(streams.replicas), 1)), streams.first_words(KEY_WORDS)
+    if start == "gibbs" and (halving := sampler.plain_halving(model, N, L)):
+        words = streams.first_words(N + KEY_WORDS)
+        return halving.headways(words[:, :N]), words[:, N:].copy()
+    generators = streams.generators()
+    if start == "gibbs":
+        return [sampler.draw(model, N, L, rng) for rng in generators], next_keys(generators)
+    return [sampler.compose(L - N, N, rng) + 1 for rng in generators], next_keys(generators)
+
+
+def _fixed(N: int, L: int, start: Start) -> Ints:
     if N == 0:
         return np.empty(0, np.int64)
     match start:
-        case "gibbs":
-            return sampler.draw(model, N, L, rng)
-        case "uniform":
-            return sampler.compose(L - N, N, rng) + 1
         case "even":
             return np.diff(np.arange(N + 1) * L // N)
         case "jam":

@@ -18,13 +18,13 @@ from isep.methods.open_road.traffic import LEFT, RIGHT, Traffic
 from isep.numerics.jit import Kernel
 from isep.simulation.kmc.kernels import clocks
 from isep.simulation.kmc.kernels.clocks import (
-    STRETCH,
-    STRETCHES_AT_ONCE,
+    RUN,
+    RUNS_AT_ONCE,
     TIME_ZERO_BITS,
     horizon_after,
+    look_up_headway,
     roll_dice,
     rows,
-    threshold,
     wait,
 )
 from isep.simulation.kmc.kernels.common import GOLDEN_STEP, inlined, scramble, seed_word
@@ -161,14 +161,16 @@ def _sweep_as(
     vector, first, last, horizon = place
     bulk, L = tables.bulk, tables.rates.L
     generator, hops, earliest = _load_generator(notes, vector), load(notes, 8 * vector + _HOPS), fill(0)
-    for block in range(first, last + 1, STRETCH * STRETCHES_AT_ONCE):
-        end = min(block + STRETCH * STRETCHES_AT_ONCE, last + 1)
-        for step in range(block, min(block + STRETCH, end)):
+    for block in range(first, last + 1, RUN * RUNS_AT_ONCE):
+        end = min(block + RUN * RUNS_AT_ONCE, last + 1)
+        for step in range(block, min(block + RUN, end)):
             j = step
             while j < end:
                 tick, ahead, behind, roll = load(clock, j), load(site, j), load(site, j + 1), load(dice, j)
                 g = maximum(ahead - behind, 0) if table_size > REGISTER_TABLE else ahead - behind
-                hop = roll < threshold(bulk.hop, g, bulk.top, table_size) if table_size else g > bulk.jump
+                hop = (
+                    roll < look_up_headway(bulk.hop, g, bulk.top, table_size) if table_size else g > bulk.jump
+                )
                 may_go = tick >= load(clock, j + 1)
                 if (
                     not two_way
@@ -178,7 +180,9 @@ def _sweep_as(
                 due = may_go & is_inside & (tick >= maximum(load(clock, j - 1), horizon))
 
                 hop = due & hop
-                to_left = hop & (roll < threshold(bulk.left, g, bulk.top, table_size)) if two_way else hop
+                to_left = (
+                    hop & (roll < look_up_headway(bulk.left, g, bulk.top, table_size)) if two_way else hop
+                )
                 if has_speeds:
                     generator, second = roll_dice(generator)
                     start = where(to_left, ahead, behind) if two_way else behind
@@ -194,7 +198,7 @@ def _sweep_as(
                 if table_size:  # a roll is kept until its tick is played
                     generator, next_roll = roll_dice(generator)
                     store(dice, j, where(due, next_roll, roll))
-                j += STRETCH
+                j += RUN
     _store_generator(notes, vector, generator)
     store(notes, 8 * vector + _HOPS, hops)
     return any_lane(earliest >= horizon)

@@ -15,6 +15,7 @@ from isep.simulation.kmc.kernels.common import inlined
 from isep.simulation.kmc.kernels.simd import (
     LANES,
     bits_as_float,
+    fill,
     float_as_bits,
     look_up,
     minimum,
@@ -22,9 +23,10 @@ from isep.simulation.kmc.kernels.simd import (
 )
 from isep.simulation.kmc.plan import REGISTER_TABLE
 
-STRETCH, STRETCHES_AT_ONCE = 16, 8
+RUN, RUNS_AT_ONCE = 16, 8
 _TIME_ZERO = np.float32(2.0**126)  # leaves room for a window of 128 ticks, and one wait beyond it
 TIME_ZERO_BITS = _TIME_ZERO.view(np.int32)
+_LAST_OCTAVE = int(np.float32(2**31.5).view(np.int32))
 
 
 class Tables(NamedTuple):
@@ -41,7 +43,7 @@ class Tables(NamedTuple):
 
 
 def thresholds(chance: Floats) -> np.ndarray:
-    padded = np.pad(chance, (0, max(REGISTER_TABLE - len(chance), 0)))
+    padded = np.append(chance, np.zeros(max(REGISTER_TABLE - len(chance), 0)))
     return np.minimum(np.rint(padded * 2.0**32) - 2**31, 2**31 - 1).astype(np.int32)
 
 
@@ -61,10 +63,12 @@ def prepare(model: Model, rates: Floats) -> Tables:
 
 
 @inlined
-def threshold(table: np.ndarray, headway: Any, top: int, size: int) -> Any:
+def look_up_headway(table: np.ndarray, headway: Any, top: int, size: int) -> Any:
     index = minimum(headway, top)
     if size <= 8:
         return look_up(table, index, 8)
+    if size <= 16:
+        return look_up(table, index, 16)
     if size <= REGISTER_TABLE:
         return look_up(table, index, REGISTER_TABLE)
     return look_up(table, index, 0)
@@ -76,6 +80,19 @@ def wait(generator: Any, tick: Any) -> Any:
     generator, bits = roll_dice(generator)
     uniform = to_float(bits & 0x7FFFFFFF | 1) * 2.0**-31
     return generator, float_as_bits(bits_as_float(tick) * uniform)
+
+
+@inlined
+def exponential_wait(generator: Any) -> Any:
+    """−log of a uniform number m·2^e, with m near 1, from the series of log m in (m − 1)/(m + 1)."""
+    generator, bits = roll_dice(generator)
+    bits = float_as_bits(to_float(bits & 0x7FFFFFFF | 1))
+    octaves = (fill(_LAST_OCTAVE) - bits) & ~0x7FFFFF
+    m = bits_as_float(bits + octaves - (31 << 23))
+    s = (m - 1) / (m + 1)
+    square = s * s
+    log_m = (((square * (2 / 7) + 2 / 5) * square + 2 / 3) * square + 2) * s
+    return generator, to_float(octaves) * (math.log(2) / 2**23) - log_m
 
 
 @inlined

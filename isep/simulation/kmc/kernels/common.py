@@ -4,6 +4,8 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba import types
+from numba.extending import intrinsic
 
 from isep.numerics.jit import OPTIONS
 from isep.simulation.kmc.rings import Rings
@@ -19,6 +21,11 @@ def seed_word(key: np.ndarray, leg: int, word: int) -> np.uint64:
     Seeding each leg afresh makes a replica independent of its neighbours in a vector, and of pauses.
     """
     return scramble(scramble(key[0] + np.uint64(4 * leg + word) * GOLDEN_STEP) ^ key[1])
+
+
+@inlined
+def seeded(key: np.ndarray, leg: int) -> Any:
+    return seed_word(key, leg, 0), seed_word(key, leg, 1), seed_word(key, leg, 2), seed_word(key, leg, 3)
 
 
 @inlined
@@ -38,3 +45,13 @@ def observe(rings: Rings, replica: int, headways: Any) -> None:
         largest = max(largest, headway)
     rings.largest[replica] += largest
     rings.window[replica] += 1
+
+
+@intrinsic
+def raw(_: Any, array: Any) -> Any:
+    """An array as a bare pointer, whose indexing has no test for negative indices. Keep the array alive."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return context.make_array(array)(context, builder, args[0]).data
+
+    return types.CPointer(array.dtype)(array), emit

@@ -10,6 +10,7 @@ from numba.extending import intrinsic
 
 from isep.simulation.kmc.kernels.common import inlined
 
+_NEGLIGIBLE = 1e-17
 _LAYERS = 256
 _TAIL = 7.69711747013104972  # where 256 layers of equal area close at the top of exp(−x)
 
@@ -58,16 +59,53 @@ def exponential(generator: Any) -> Any:
                 return generator, beyond + x
 
 
+@inlined
+def poisson_law(mean: float) -> Any:
+    """The lowest count that matters, its weight, and the sum of all weights.
+
+    They are relative to the mode's, and so need no logarithm, which CPUs may round apart.
+    """
+    lowest, weight = math.floor(mean), 1.0
+    while lowest > 0 and weight > _NEGLIGIBLE:
+        weight *= lowest / mean
+        lowest -= 1
+    return mean, lowest, weight, _sum_poisson(mean, lowest, weight, math.inf)[1]
+
+
+@inlined
+def poisson(generator: Any, law: Any) -> Any:
+    mean, lowest, weight, total = law
+    generator, uniform = uniform_draw(generator)
+    return generator, _sum_poisson(mean, lowest, weight, uniform * total)[0]
+
+
+@inlined
+def _sum_poisson(mean: float, count: int, weight: float, mark: float) -> tuple[int, float]:
+    """Add weights from `count` upward, until they reach the mark or no longer matter."""
+    total = weight
+    while total < mark and (count < mean or weight > _NEGLIGIBLE):
+        count += 1
+        weight *= mean / count
+        total += weight
+    return count, total
+
+
+@inlined
+def scaled(bits: np.uint64, count: int) -> int:
+    """64 random bits as a whole number below `count`."""
+    return np.int64(upper_product(bits, np.uint64(count)))  # type: ignore[return-value]
+
+
 @intrinsic
-def scaled(_: Any, bits: Any, count: Any) -> Any:
-    """64 random bits as a whole number below `count`: the upper half of their product."""
+def upper_product(_: Any, a: Any, b: Any) -> Any:
+    """The upper 64 bits of a · b."""
 
     def emit(_: Any, builder: ir.IRBuilder, __: Any, args: Any) -> ir.Value:
         wide = ir.IntType(128)
         product = builder.mul(builder.zext(args[0], wide), builder.zext(args[1], wide))
         return builder.trunc(builder.lshr(product, wide(64)), args[0].type)
 
-    return types.int64(types.uint64, types.int64), emit
+    return types.uint64(types.uint64, types.uint64), emit
 
 
 @inlined

@@ -7,13 +7,11 @@ many distinct rates shares lists between rates that are within a factor 2, and t
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import types
-from numba.extending import intrinsic
 
 from isep.model import Model
 from isep.numerics.jit import Kernel
 from isep.numerics.series import Floats
-from isep.simulation.kmc.kernels.common import inlined, observe, seed_word
+from isep.simulation.kmc.kernels.common import inlined, observe, raw, seeded
 from isep.simulation.kmc.kernels.draws import exponential, random_bits, scaled, uniform_draw
 from isep.simulation.kmc.rings import Rings
 
@@ -60,19 +58,13 @@ def advance(rings: Rings, tables: Tables, last_window: int, span: Floats, budget
 @inlined
 def _play_leg(rings: Rings, replica: int, tables: Tables, span: float, work: Any) -> int:
     N, lists, top, jump = rings.headways.shape[1], len(tables.rate), len(tables.list_of) - 1, tables.jump
-    members, place, size, below = _raw(work[0]), _raw(work[1]), _raw(work[2]), _raw(work[3])
-    headway, list_of, rate = _raw(rings.headways[replica]), _raw(tables.list_of), _raw(tables.rate)
+    members, place, size, below = raw(work[0]), raw(work[1]), raw(work[2]), raw(work[3])
+    headway, list_of, rate = raw(rings.headways[replica]), raw(tables.list_of), raw(tables.rate)
     work[2][:] = 0
     for i in range(N):
         _enlist(i, list_of[min(headway[i], top)], members, place, size, N)
 
-    key, leg = rings.keys[replica], rings.leg[replica]
-    generator = (
-        seed_word(key, leg, 0),
-        seed_word(key, leg, 1),
-        seed_word(key, leg, 2),
-        seed_word(key, leg, 3),
-    )
+    generator = seeded(rings.keys[replica], rings.leg[replica])
     time, time_left = 0.0, span - rings.elapsed[replica]
     steps = hops = left_hops = 0
     while steps < _STEPS_PER_LEG + N:
@@ -135,13 +127,3 @@ def _move(i: int, old: int, new: int, members: Any, place: Any, size: Any, N: in
     members[old * N + place[i]] = last
     place[last] = place[i]
     _enlist(i, new, members, place, size, N)
-
-
-@intrinsic
-def _raw(_: Any, array: Any) -> Any:
-    """An array as a bare pointer, whose indexing has no test for negative indices. Keep the array alive."""
-
-    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        return context.make_array(array)(context, builder, args[0]).data
-
-    return types.CPointer(array.dtype)(array), emit

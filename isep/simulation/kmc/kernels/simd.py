@@ -63,30 +63,39 @@ def _define(function: Callable[..., Any], emit: Callable[..., ir.Value], result:
         )
 
 
+def _by_kind(on_ints: Callable[..., ir.Value], on_floats: Callable[..., ir.Value]) -> Callable[..., ir.Value]:
+    return lambda builder, a, b: (on_floats if _is_float(a) else on_ints)(builder, a, b)
+
+
+def _is_float(lanes: ir.Value) -> bool:
+    return isinstance(lanes.type.element, ir.FloatType)
+
+
 def _compare(symbol: str, builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
-    return builder.icmp_signed(symbol, a, b)
+    return (builder.fcmp_ordered if _is_float(a) else builder.icmp_signed)(symbol, a, b)
 
 
 def _pick(symbol: str, builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
-    return builder.select(builder.icmp_signed(symbol, a, b), a, b)
+    return builder.select(_compare(symbol, builder, a, b), a, b)
 
 
 def minimum(a: Any, b: Any) -> Any:
-    """The smaller integer in each lane."""
+    """The smaller number in each lane, and `b` where `a` is NaN."""
 
 
 def maximum(a: Any, b: Any) -> Any:
-    """The larger integer in each lane."""
+    """The larger number in each lane, and `b` where `a` is NaN."""
 
 
-_define(operator.add, ir.IRBuilder.add)
-_define(operator.sub, ir.IRBuilder.sub)
+_define(operator.add, _by_kind(ir.IRBuilder.add, ir.IRBuilder.fadd))
+_define(operator.sub, _by_kind(ir.IRBuilder.sub, ir.IRBuilder.fsub))
 _define(operator.and_, ir.IRBuilder.and_)
 _define(operator.or_, ir.IRBuilder.or_)
 _define(operator.xor, ir.IRBuilder.xor)
 _define(operator.lshift, ir.IRBuilder.shl)
 _define(operator.rshift, ir.IRBuilder.lshr)  # shifts zeros in
-_define(operator.mul, ir.IRBuilder.fmul)  # floats only; all the others are for integers and masks
+_define(operator.mul, ir.IRBuilder.fmul)  # floats only
+_define(operator.truediv, ir.IRBuilder.fdiv)
 _define(operator.lt, partial(_compare, "<"), MASK)
 _define(operator.gt, partial(_compare, ">"), MASK)
 _define(operator.ge, partial(_compare, ">="), MASK)
@@ -136,6 +145,7 @@ def _conversion(instruction: Callable[..., ir.Value], result: Lanes) -> Any:
 
 
 to_float = _conversion(ir.IRBuilder.sitofp, FLOATS)
+to_int = _conversion(ir.IRBuilder.fptosi, INTS)  # toward 0
 bits_as_float = _conversion(ir.IRBuilder.bitcast, FLOATS)
 float_as_bits = _conversion(ir.IRBuilder.bitcast, INTS)
 
