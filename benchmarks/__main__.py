@@ -4,11 +4,12 @@ import argparse
 import os
 import platform
 
-from benchmarks import figures, kernels, open_road, scale, solver, workflow
+from benchmarks import calls, figures, kernels, open_road, scale, solver, workflow
 
 BENCHMARKS = {
     "kernels": kernels.speeds,
     "sizes": kernels.sizes,
+    "calls": calls.against_the_release,
     "open_road": open_road.speeds,
     "solver": solver.canonical,
     "sampler": solver.sampler,
