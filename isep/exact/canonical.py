@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from isep.exact import wells
 from isep.exact.sampler import sample
 from isep.model import Model
 from isep.model.values import whole_in
+from isep.numerics import sums
 from isep.numerics.series import Floats, solve_tilt
 
 __all__ = ["current", "headway_pmf", "sample"]
@@ -36,6 +36,7 @@ def solve(model: Model, N: int, L: int, max_headway: int) -> Solution:
         return Solution(0.0, np.full(max_headway, np.nan))
     if holes == 0:
         return Solution(0.0, np.eye(1, max_headway)[0])
-    tilt = float(solve_tilt([(model.weights, N)], holes))
-    mean_rate, law = wells.ratios(model.weights, N, tilt, holes, lag=min(jump, holes), depth=max_headway)
+    terms = [(model.weights, N)]
+    tilt = float(solve_tilt(terms, holes))
+    mean_rate, law = sums.ratios(terms, tilt, holes, lag=min(jump, holes), depth=max_headway)
     return Solution(float(N / L * jump * model.drive * mean_rate) if holes >= jump else 0.0, law)

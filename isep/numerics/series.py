@@ -73,6 +73,12 @@ class Series:
     def has_flat_tail(self) -> bool:
         return not self.decay[self.in_tail].any()
 
+    def with_least_period(self) -> "Series":
+        """A `repeating` series, with the period 1 if its tail is constant."""
+        if np.ptp(self.log_weight[self.in_tail]):
+            return self
+        return Series.repeating(self.log_weight[: len(self.first) - self.period + 1], period=1)
+
     def residue_class(self, residue: int, modulus: int) -> "Series":
         """The terms at k = residue + modulus·n, as a series in n. The period must be 1 or `modulus`."""
         skip = (residue - self.first) % modulus

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from isep.exact.few_tails import most_of
 from isep.numerics import fourier
-from isep.numerics.fourier import Complexes, _angle, _chord
+from isep.numerics.few_tails import most_of
+from isep.numerics.fourier import Complexes, chord, phase
 from isep.numerics.series import Floats, Ints, Series
 
 # With more gaps than this off the lattice, the side peaks are too low to cancel the main one.
@@ -26,6 +26,7 @@ def ratios(
     weights: Series, N: int, tilt: float, holes: int, lag: int, depth: int
 ) -> tuple[float, Floats] | None:
     """See `convolution.ratios`. None if there is no lattice, or this route would be slow or lose digits."""
+    weights = weights.with_least_period()
     site, stride = _lattice(weights, N, tilt)
     if stride < 2 or stride * max(stride, weights.period) * 64 > _MAX_CELLS:
         return None
@@ -39,13 +40,13 @@ def ratios(
         return None
 
     # Chernoff's exponent is convex, so the aliases fall by a further factor `rarest` at this distance.
-    reach = fourier._node_count([(weights, N)], tilt, holes) * (1 - math.log(rarest) / fourier._LOG_ALIAS)
+    reach = fourier.node_count([(weights, N)], tilt, holes) * (1 - math.log(rarest) / fourier.LOG_ALIAS)
     nodes = math.ceil((reach + max(lag, depth)) / stride)
     on_lattice = N - 1 - most_of(N * odds.real.sum(), math.log(rarest) + _LOG_NEGLIGIBLE)
-    if nodes * stride > fourier._MAX_NODES or on_lattice < _FEWEST_ON_LATTICE:
+    if nodes * stride > fourier.MAX_NODES or on_lattice < _FEWEST_ON_LATTICE:
         return None
-    bulk = fourier._Law(gaps.bulk, on_lattice + 1, tilt * stride, nodes)
-    node = fourier._significant_nodes([bulk], nodes, depth)
+    bulk = fourier.Transform(gaps.bulk, on_lattice + 1, tilt * stride, nodes)
+    node = fourier.significant_nodes([bulk], nodes, depth)
     if node is None:
         return None
     log_bulk = bulk.log_transform(node)
@@ -61,12 +62,12 @@ def ratios(
     beyond = holes - (N - 1) * gaps.centre
 
     def chances(strays: Complexes, log_factor: Complexes, totals: Ints) -> Floats:
-        phases = np.exp(log_factor[:, None] - 1j * _angle(node[:, None], totals, circle))
+        phases = np.exp(log_factor[:, None] - 1j * phase(node[:, None], totals, circle))
         return mirrored @ (strays[:, totals % stride] * phases).real
 
     at_holes, at_lag = found = chances(full, N * log_bulk, beyond - gaps.centre - np.array([0, lag]))
     envelope = at_zero[needed] * (mirrored @ np.exp(on_lattice * log_bulk.real))
-    if not (found * fourier._MAX_CANCELLATION > envelope).all():
+    if not (found * fourier.MAX_CANCELLATION > envelope).all():
         return None
     without_one = chances(_plus_one(rest), (N - 1) * log_bulk, beyond - np.arange(depth))
     return at_lag / at_holes, np.maximum(without_one, 0.0) / (at_holes * gaps.bulk_share)
@@ -107,10 +108,10 @@ class _Gaps:
 
     def strays(self, node: Ints, circle: int) -> Complexes:
         """φ_r(θ) / φ_0(0) at θ = 2π node / circle, with r along the last axis. It is 0 for r = 0."""
-        turn = self.go_on * _chord(_angle(node[:, None], self.period, circle))
+        turn = self.go_on * chord(phase(node[:, None], self.period, circle))
         runs = (
             self.odds
-            * np.exp(1j * _angle(node[:, None], self.distance, circle))
+            * np.exp(1j * phase(node[:, None], self.distance, circle))
             * self.stop
             / (self.stop - turn)
         )

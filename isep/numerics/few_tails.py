@@ -14,6 +14,9 @@ import numpy as np
 from isep.numerics.convolution import Window
 from isep.numerics.series import Floats, Ints, Series
 
+# Beside a shallower well, or with a larger tilt, the Fourier sum has few nodes.
+_DEEP, _SMALL_TILT = 7.0, 0.1
+_FIXED_COST = 10_000  # of this route, in cells of the Fourier sum
 _MOST_TAILS = 80.0
 _MAX_WIDTH = 100_000
 # With a larger tilt a tail is short enough to be written out, as a part of the head.
@@ -28,12 +31,24 @@ class _OutOfReachError(Exception):
     pass
 
 
-def are_few(head_share: float, N: int) -> bool:
+def beats_fourier(weights: Series, N: int, tilt: float) -> bool:
+    """If the ring may well have no tail, only the spread of the heads makes the 50/λ nodes fall off."""
+    if tilt > _SMALL_TILT or weights.log_weight.max() - weights.log_weight[-weights.period :].max() < _DEEP:
+        return False
+    head = weights.runs(tilt).share[~weights.in_tail]
+    if not _are_few(head.sum(), N):
+        return False
+    variance = N * _variance(head)
+    cells = 50 / tilt * len(weights.first) / max(1.0, math.sqrt(variance) / 3)
+    return cells > _FIXED_COST + variance
+
+
+def _are_few(head_share: float, N: int) -> bool:
     """Whether a ring without any tail has a chance that counts."""
     return head_share > math.exp(-_MOST_TAILS / N)
 
 
-def variance(weights: Floats) -> float:
+def _variance(weights: Floats) -> float:
     """Of the law on 0, 1, … that is proportional to `weights`."""
     place, law = np.arange(len(weights)), weights / weights.sum()
     return float(law @ (place - law @ place) ** 2)
@@ -43,7 +58,7 @@ def ratios(
     weights: Series, N: int, tilt: float, holes: int, lag: int, depth: int
 ) -> tuple[float, Floats] | None:
     """See `convolution.ratios`. None if this route would be slow or would underflow."""
-    cutoff = _FIRST_CUTOFF
+    weights, cutoff = weights.with_least_period(), _FIRST_CUTOFF
     try:
         while True:
             ring = _Ring(weights, N, tilt, holes, cutoff)
@@ -70,9 +85,9 @@ class _Ring:
         if tilt > _LARGE_TILT:
             head = weights.pmf(tilt, len(share) + weights.period + int(-math.log(cutoff) / tilt))
             start = np.zeros(1)
-        elif not are_few(head.sum(), N):
+        elif not _are_few(head.sum(), N):
             raise _OutOfReachError
-        if 8 * N * variance(head) * -math.log(cutoff) > _MAX_WIDTH**2:
+        if 8 * N * _variance(head) * -math.log(cutoff) > _MAX_WIDTH**2:
             raise _OutOfReachError
         self.head_share, self.odds = head.sum(), start.sum() / head.sum()
         self.head = self._trimmed(0, head / self.head_share)
