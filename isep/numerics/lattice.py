@@ -83,7 +83,7 @@ def _lattice(weights: Series, N: int, tilt: float) -> tuple[int, int]:
     distance = weights.first - weights.first[likeliest]
     order = np.argsort(-mass)
     strides = np.gcd.accumulate(np.concatenate([distance, np.gcd(distance, weights.period)])[order])
-    common = np.count_nonzero(N * np.cumsum(mass[order][::-1]) > _MOST_STRAYS)
+    common = int(np.count_nonzero(N * np.cumsum(mass[order][::-1]) > _MOST_STRAYS))
     return int(weights.first[likeliest]), abs(int(strides[max(common - 1, 0)]))
 
 
