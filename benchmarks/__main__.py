@@ -12,6 +12,7 @@ BENCHMARKS = {
     "calls": calls.against_the_release,
     "open_road": open_road.speeds,
     "solver": solver.canonical,
+    "wells": solver.wells,
     "sampler": solver.sampler,
     "overhead": workflow.overhead,
     "paper": workflow.paper,

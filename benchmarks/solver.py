@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 import isep
+from benchmarks import release
 
 _MODELS = {
     "contact, J = 0.5": isep.Model(2, isep.Contact(J=0.5)),
@@ -13,6 +14,13 @@ _MODELS = {
     "deep well, J_2 = 6": isep.Model(1, isep.Table({2: 6})),
 }
 _LARGEST_CONVOLUTION = 30_000
+_WELLS = [
+    *((2, "Contact(25)", N, L) for L in (10**4, 10**6) for N in (2 * L // 10, 3 * L // 10)),
+    (1, "Table({2: 20, 3: 20})", 2000, 10**4),
+    (3, "Contact(100)", 300_000, 10**6),
+    (2, "Contact(0.5)", 3000, 10**4),
+    (2, "Contact(-25)", 300_000, 10**6),
+]
 
 
 def canonical() -> None:
@@ -28,6 +36,21 @@ def canonical() -> None:
                 difference = abs(_convolved(*ring) / isep.canonical.current(*ring) - 1)
                 line += f"{1e3 * _best(partial(_convolved, *ring), 1):13.1f}{difference:12.0e}"
             print(line, flush=True)
+
+
+def wells() -> None:
+    print(
+        f"CPU milliseconds for the current beside deep wells, and at two ordinary points\n"
+        f"{'':29}{'N':>8}{'L':>11}{'1.0.0':>9}{'today':>7}{'ratio':>7}{'rel. diff.':>12}"
+    )
+    for jump, potential, N, L in _WELLS:
+        call = f"isep.canonical.current(isep.Model({jump}, isep.{potential}), {N}, {L})"
+        (old, expected), (new, found) = release.compare(call, repeats=7, warm_up=call)
+        print(
+            f"I = {jump}, {potential:22}{N:8,}{L:11,}{1e3 * old:9.1f}{1e3 * new:7.1f}{old / new:7.1f}"
+            f"{abs(found / expected - 1):12.0e}",
+            flush=True,
+        )
 
 
 def sampler() -> None:

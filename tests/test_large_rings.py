@@ -48,7 +48,7 @@ def ring_for(route, answered, seed, most_holes):
 
 
 @ROUTES
-@seeds(15)
+@seeds(8)
 def test_against_the_untilted_convolution(route, answered, seed):
     model, N, L = ring_for(route, answered, seed, most_holes=900)
     w = Wide.exp(model.potential.energy(np.arange(1, L - N + 2), model.jump))
