@@ -290,9 +290,11 @@ def test_rings_with_a_power_law(b):
 
 def test_a_ring_beyond_every_route_is_refused():
     model = isep.Model(1, isep.Rates({2: math.exp(200), 3: math.exp(-400), 4: math.exp(400)}))
-    for route in (canonical.current, sampler.sample):
-        with pytest.raises(SolverError, match="too deep"):
-            route(model, 6000, 12001)
+    with pytest.raises(SolverError, match="too deep"):
+        sampler.sample(model, 6000, 12001)
+    walled = isep.Model(1, isep.Table({g: 200 if g == 401 else -200 for g in range(2, 900)}))
+    with pytest.raises(SolverError, match="too deep"):
+        canonical.current(walled, 16, 5416)
 
 
 def test_the_stationary_law_of_a_ladder_spans_more_than_floats_do():

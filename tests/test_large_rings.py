@@ -116,6 +116,28 @@ def test_contact_wells_on_up_to_a_million_sites(seed):
     check_contact(rng.choice([15, 20, 25, 40, 100, 200]), jump, N, L)
 
 
+def antal_schutz_sum(q, jump, N, holes):
+    """[x^holes] of (1 + … + x^(I−1) + (1/q − 1) x^I)^N / (1 − x^I)^N, in powers of a tiny Nq."""
+    total, short = 0, [1]
+    for strays in range(12):
+        ways = mpmath.binomial(N, strays) * (1 / mpmath.mpf(q) - 1) ** (N - strays)
+        for k, count in enumerate(short):
+            steps, rest = divmod(holes - jump * (N - strays) - k, jump)
+            if not rest:
+                total += ways * int(count) * mpmath.binomial(steps + N - 1, steps)
+        short = np.convolve(short, [1] * jump)
+    return total
+
+
+@pytest.mark.parametrize(("N", "L"), [(166_666, 10**6 + 1), (16_666_666, 10**8 + 1)])
+def test_a_lattice_without_end(answered, N, L):
+    with mpmath.workdps(40):
+        ratio = antal_schutz_sum(4e-18, 4, N, L - N - 4) / antal_schutz_sum(4e-18, 4, N, L - N)
+    current = canonical.current(isep.Model(4, isep.AntalSchutz(4e-18)), N, L)
+    assert current == pytest.approx(float(4 * N * ratio / L), rel=1e-11, abs=0)
+    assert answered == {lattice}
+
+
 def test_the_only_sector_of_single_steps_is_the_whole_ensemble(answered):
     expected = check_contact(25, 1, 1000, 5000)
     answered.clear()
