@@ -1,5 +1,6 @@
 """`saved_by_1_0` is what release 1.0.0 saved for the studies here, with seed 7. Never regenerate it."""
 
+import math
 import shutil
 from pathlib import Path
 
@@ -7,6 +8,8 @@ import pytest
 import xarray as xr
 
 from isep.engine.sweep.driver import Driver
+from isep.simulation.kmc import ensemble
+from isep.simulation.kmc import plan as kernel_plan
 from isep.simulation.kmc.ensemble import Ensemble
 from tests.harness import SMALL
 from tests.sweep.test_saved_work import plan, replicas_run, with_kmc, work
@@ -53,15 +56,32 @@ def test_a_paused_batch_goes_on(old, tmp_path, study):
     assert_as_if_new(old, tmp_path / "new", study)
 
 
+def test_the_work_of_a_general_kernel_is_not_mixed_with_a_specialists(tmp_path, monkeypatch):
+    def study(replicas, **more):
+        return with_kmc({**SMALL, "rho": [0.3, 0.8]}, L=400, time=2000, replicas=replicas, **more)
+
+    with monkeypatch.context() as earlier:
+        earlier.setattr(kernel_plan, "_LEAST_GAIN", math.inf)
+        earlier.setattr(ensemble, "_plan", ensemble._plan.__wrapped__)
+        before = finished(tmp_path / "old", study(4))
+    assert before.kernel.values.ravel().tolist() == ["lanes", "rejection_free"]
+    ((reason, numbers),) = plan(tmp_path / "old", study(6))[0].corrections().items()
+    assert reason.startswith("a faster kernel") and numbers == [1]
+    assert replicas_run(tmp_path / "old", study(6)) == 2 + 6
+    assert_as_if_new(tmp_path / "old", tmp_path / "new", study(6))
+    again = finished(tmp_path / "old", study(4, kernel="rejection_free"))
+    xr.testing.assert_equal(again.replica_current.sel(rho=0.8), before.replica_current.sel(rho=0.8))
+
+
 def test_a_run_names_the_points_that_it_corrects(old, capsys):
     def no_cluster():
         raise ConnectionError
 
     Driver(plan(old, {**RINGS, "rho": [0.3, 0.4]}, WAVE, WEAKLY_DRIVEN), no_cluster).close()
     lines = capsys.readouterr().err.splitlines()
-    assert lines[0].startswith("s0/kmc: this version corrects 1 of 4 points, because after a start other")
+    assert lines[0].startswith("s0/kmc: this version changes 1 of 4 points, because after a start other")
     assert lines[1] == "  potential=model1, I=2, rho=0.3, L=50, start=jam"
-    assert lines[2].startswith("s2/waves: this version corrects 1 of 1 points, because their window")
+    assert lines[2].startswith("s2/waves: this version changes 1 of 1 points, because their window")
     assert lines[4].startswith("Computing 4 of 6 points")
 
 

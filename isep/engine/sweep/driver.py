@@ -142,7 +142,7 @@ def _corrected(sweep: Sweep, reason: str, numbers: Sequence[int]) -> str:
     if len(numbers) > len(names):
         names.append(f"and {len(numbers) - len(names):,} more")
     share = f"{len(numbers):,} of {len(sweep.works):,}"
-    return "\n  ".join([f"{sweep.method}: this version corrects {share} points, because {reason}:", *names])
+    return "\n  ".join([f"{sweep.method}: this version changes {share} points, because {reason}:", *names])
 
 
 def _cost_left(ledger: Ledger) -> cost.Range:
