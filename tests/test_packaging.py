@@ -1,5 +1,7 @@
 """As a new user would install it: make test-packaging."""
 
+import re
+import shutil
 import subprocess
 import sys
 
@@ -37,3 +39,17 @@ def test_an_installed_package_runs_in_an_empty_folder(tmp_path, source):
     output = guest.call(scripts / "snakemake", "--cores", "2")
     assert "results/mine/: kmc.zarr" in output
     assert len((guest.folder / "table.csv").read_text().splitlines()) == 3
+
+
+@pytest.mark.skipif(not shutil.which("micromamba"), reason="needs micromamba")
+def test_the_conda_route(tmp_path):
+    """conda-forge has the newest Python and OpenSSL, on which a dropped connection can break the others."""
+    packages = re.search(r"conda create -n isep (.*)", (REPO / "docs/install.md").read_text("utf-8"))[
+        1
+    ].split()
+    subprocess.run(["micromamba", "create", "-qy", "-p", tmp_path / "env", *packages, "pip"], check=True)
+    scripts = tmp_path / "env" / "bin"
+    subprocess.run([scripts / "pip", "install", "--quiet", f"git+{REPO.as_uri()}"], check=True)
+    project = Project(tmp_path / "empty")
+    project.call(scripts / "isep", "init")
+    assert "convergence: 36 ok" in project.call(scripts / "isep", "run", "config.yaml")

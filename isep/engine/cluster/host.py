@@ -17,6 +17,7 @@ from contextlib import suppress
 from typing import Any
 
 from isep.config.cluster import Local, Queue, parse_cluster
+from isep.engine.cluster.tls import isolate_faults
 from isep.engine.system import temporary
 from isep.errors import IsepError
 
@@ -49,6 +50,7 @@ async def _serve(request: dict[str, Any], tell: Callable[..., None]) -> None:
     settings = parse_cluster(request["settings"])
     assert isinstance(settings, Local | Queue)
     stop = _stop_event()
+    isolate_faults()
     start_method = _start_fork_server() if isinstance(settings, Local) else "spawn"
     import dask
     from distributed import Nanny, Scheduler, Security

@@ -17,6 +17,7 @@ from isep.config.cluster import Address, Cluster
 from isep.config.paths import expanded
 from isep.engine.cluster.helper import Helper
 from isep.engine.cluster.quiet import hushed
+from isep.engine.cluster.tls import isolate_faults
 from isep.errors import IsepError
 
 _SECONDS_BETWEEN_REMINDERS = 60
@@ -102,8 +103,17 @@ class Link:
                     raise wrong_version(
                         f"the worker at {worker}", answer if isinstance(answer, str) else None
                     )
+            if self._helper:
+                await self._isolate_faults(new)
             self._vetted.update(new)
         self.threads = sum(threads.values())
+
+    async def _isolate_faults(self, workers: list[str]) -> None:
+        for nanny in (False, True):
+            with suppress(KeyError):  # a worker has just left
+                await self._ask(
+                    self._client.run(isolate_faults, workers=workers, nanny=nanny, on_error="ignore")
+                )
 
     async def _ask(self, question: Awaitable[Any]) -> Any:
         try:
@@ -217,6 +227,8 @@ def _reaching(address: str, advice: str) -> Iterator[None]:
 async def _open(stack: AsyncExitStack, address: str, security: Any, timeout: float) -> Any:
     from distributed import Client
 
+    if security and security.require_encryption:
+        isolate_faults()
     client = Client(address, security=security, timeout=timeout, asynchronous=True, set_as_default=False)
     stack.push_async_callback(_close, client)
     await asyncio.wait_for(_started(client), timeout + 5)
