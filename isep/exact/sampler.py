@@ -36,10 +36,14 @@ class Halving(NamedTuple):
     """Of the blocks, rising."""
     laws: Floats
     """For each size, the law of the holes in such a block."""
+    halves: Ints
+    """For each size, the rows of its two halves in these tables."""
 
     def headways(self, words: np.ndarray) -> Ints:
         """One draw from each row of N random 64-bit words."""
-        return _by_halving(*self, np.ascontiguousarray(words))  # type: ignore[no-any-return]
+        gaps = np.empty(words.shape[::-1], np.int64)
+        _by_halving(*self, np.ascontiguousarray(words), gaps)
+        return np.add(gaps.T, 1, order="C")
 
 
 def draw(model: Model, N: int, L: int, rng: np.random.Generator) -> Ints:
@@ -147,7 +151,8 @@ def _halving(weights: Series, N: int, holes: int) -> Halving | None:
     if law(N)[holes] < 1e-120:
         return None
     sizes = sorted(laws)
-    return Halving(holes, np.array(sizes), np.array([laws[size] for size in sizes]))
+    halves = np.searchsorted(sizes, [(size // 2, size - size // 2) for size in sizes])
+    return Halving(holes, np.array(sizes), np.array([laws[size] for size in sizes]), halves)
 
 
 @lru_cache(maxsize=256)
@@ -177,18 +182,17 @@ def _by_wide_halving(weights: Series, N: int, holes: int, rng: np.random.Generat
 
 
 @Kernel
-def _by_halving(holes: int, sizes: Ints, laws: Floats, words: np.ndarray) -> Ints:
-    """A block is named by its row of the tables. Unsigned indices spare the tests for negative ones."""
+def _by_halving(holes: int, sizes: Ints, laws: Floats, halves: Ints, words: np.ndarray, gaps: Ints) -> None:
+    """Fills `gaps`, which is (particle, ring). Unsigned indices spare the tests for negative ones."""
     rings, N = words.shape
-    fronts, backs = np.searchsorted(sizes, sizes // 2), np.searchsorted(sizes, sizes - sizes // 2)
-    gaps, blocks = np.empty((N, rings), np.int64), np.empty(N, np.int64)
+    blocks = np.empty(N, np.int64)  # the row of the block that begins at each gap
     gaps[0], blocks[0] = holes, len(sizes) - 1
     for start in range(N):
         while blocks[start]:
             block = blocks[start]
-            middle = start + sizes[fronts[block]]
-            blocks[start], blocks[middle] = fronts[block], backs[block]
-            whole, front, back = laws[block], laws[fronts[block]], laws[backs[block]]
+            middle = start + sizes[halves[block, 0]]
+            blocks[start], blocks[middle] = halves[block, 0], halves[block, 1]
+            whole, front, back = laws[block], laws[blocks[start]], laws[blocks[middle]]
             for ring in range(rings):
                 total, taken = gaps[start, ring], 0
                 rest = np.int64(words[ring, middle] >> np.uint64(11)) * 2.0**-53 * whole[np.uint64(total)]
@@ -204,4 +208,3 @@ def _by_halving(holes: int, sizes: Ints, laws: Floats, words: np.ndarray) -> Int
                     while taken > 0 and front[taken] * back[total - taken] == 0:
                         taken -= 1
                 gaps[start, ring], gaps[middle, ring] = taken, total - taken
-    return np.ascontiguousarray(gaps.T) + 1

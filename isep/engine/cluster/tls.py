@@ -1,7 +1,7 @@
 """Keep one broken TLS connection from breaking the others of its thread.
 
 Some builds of Python leave the error of a broken pipe in OpenSSL's queue, where the next read on any
-connection finds it (python/cpython#148594). Dask drops connections all the time, and serves all in one thread.
+connection finds it (python/cpython#148594). Dask drops connections often, and serves all in one thread.
 """
 
 import ssl
