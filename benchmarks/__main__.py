@@ -4,13 +4,14 @@ import argparse
 import os
 import platform
 
-from benchmarks import calls, figures, kernels, open_road, scale, solver, workflow
+from benchmarks import calls, dynamics, figures, kernels, open_road, scale, solver, workflow
 
 BENCHMARKS = {
     "kernels": kernels.speeds,
     "sizes": kernels.sizes,
     "calls": calls.against_the_release,
     "open_road": open_road.speeds,
+    "dynamics": dynamics.speeds,
     "solver": solver.canonical,
     "wells": solver.wells,
     "sampler": solver.sampler,

@@ -13,7 +13,7 @@ from isep import moved
 from isep.config.bundle import SNAKEFILE
 from isep.errors import ConfigError, IsepError, SolverError
 from isep.exact import canonical, generator, sector, theory
-from isep.methods import open_road, waves
+from isep.methods import dynamics, open_road, waves
 from isep.model import Model
 from isep.model.formula import Formula
 from isep.model.potentials import (
@@ -51,6 +51,7 @@ __all__ = [
     "SolverError",
     "Table",
     "canonical",
+    "dynamics",
     "generator",
     "kmc",
     "open_results",

@@ -13,7 +13,7 @@ _RESIDENTS = {
     "numerics": "jit",
     "exact": "theory canonical sector sampler generator",
     "simulation": "kmc tally",
-    "methods": "waves open_road",
+    "methods": "waves open_road dynamics",
     "engine": "sweep cluster workflow",
     "engine.storage": "stores export",
 }

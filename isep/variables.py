@@ -70,7 +70,10 @@ def describe(name: str, own: Mapping[str, Variable] | None = None) -> Variable:
         base = describe(name.removeprefix("curve_"), own)
         return base._replace(long_name=f"{base.long_name}, on the fine grid", dims=("curve_rho",))
     stem, _, suffix = name.rpartition("_")
-    words, base = {"stderr": "standard error of", "error": "error of"}[suffix], describe(stem, own)
+    words, base = (
+        {"stderr": "standard error of", "error": "error of", "theory": "prediction of"}[suffix],
+        describe(stem, own),
+    )
     return base._replace(long_name=f"{words}: {base.long_name}")
 
 

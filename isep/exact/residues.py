@@ -17,6 +17,8 @@ class Classes(NamedTuple):
     log_weight: Floats
     mean: Floats
     variance: Floats
+    third: Floats
+    """The third central moment."""
 
     @property
     def mix(self) -> Floats:
@@ -32,6 +34,7 @@ def classes(model: Model, tilt: Floats) -> Classes:
         np.array([each.log_sum - a * tilt for a, each in enumerate(moments)]),
         np.array([1 + a + jump * each.mean for a, each in enumerate(moments)]),
         np.array([jump**2 * each.variance for each in moments]),
+        np.array([jump**3 * each.third for each in moments]),
     )
 
 

@@ -13,6 +13,7 @@ from isep.config.study import Study
 from isep.methods.base import Method, Picture
 from isep.methods.canonical import Canonical
 from isep.methods.convergence.method import Convergence
+from isep.methods.dynamics.method import Dynamics
 from isep.methods.generator import Generator
 from isep.methods.kmc import Kmc
 from isep.methods.open_road.method import OpenRoad
@@ -20,7 +21,17 @@ from isep.methods.theory import Theory
 from isep.methods.trajectory import Trajectory
 from isep.methods.waves.method import Waves
 
-KINDS: list[type[Method]] = [Theory, Canonical, Kmc, Waves, Generator, Trajectory, OpenRoad, Convergence]
+KINDS: list[type[Method]] = [
+    Theory,
+    Canonical,
+    Kmc,
+    Waves,
+    Generator,
+    Trajectory,
+    OpenRoad,
+    Dynamics,
+    Convergence,
+]
 """Each comes after those whose stores it reads."""
 
 _USUAL_DENSITIES = {"start": 0, "stop": 1, "step": 0.05}

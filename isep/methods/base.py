@@ -141,6 +141,8 @@ class Swept(Method):
     point: Callable[..., Point]
     """What to compute for a model and one value of each axis."""
     point_class: ClassVar[type[Point]]
+    is_pooled: ClassVar[bool] = False
+    """Whether its sums are so large that the saved work adds them up. It then takes no `rel_error`."""
 
     @property
     def revision(self) -> list[Any]:

@@ -65,7 +65,7 @@ class Point(Protocol):
         """A rough CPU time for one replica."""
 
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally | Paused:
-        """Run at most BATCH replicas, pausing if the monotonic clock passes `deadline`."""
+        """Run at most BATCH or `group` replicas, pausing if the monotonic clock passes `deadline`."""
 
 
 def join(tallies: Sequence[Tally]) -> Tally:

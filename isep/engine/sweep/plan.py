@@ -47,6 +47,7 @@ class Work:
         self.pace: float | None = None
         """The CPU time that the saved rounds spent in the kernel, over their estimated cost."""
         self.failure: str | None = None
+        sweep.saved.expect(self.key, sweep.goal.replicas)
         self.advance()
 
     def advance(self) -> None:

@@ -18,12 +18,20 @@ from isep.simulation import tally
 _SECONDS_BETWEEN_SYNCS = 5.0
 
 
-class _Place(NamedTuple):
+class Place(NamedTuple):
     first: int
     size: int
     file: Path
     offset: int
     length: int
+
+    def read(self) -> tally.Tally:
+        with self.file.open("rb", buffering=0) as stream:
+            stream.seek(self.offset)
+            record = stream.read(self.length)
+        if not any(records.scan(record)):
+            raise IsepError(f"{self.file} was damaged during this run. Run again to replace what is lost")
+        return tally.Tally(*records.decode(record))
 
 
 class Saved:
@@ -31,14 +39,14 @@ class Saved:
         self._own_file = folder / f"{time.strftime('%Y%m%d-%H%M%S')}-{uuid.uuid4().hex[:8]}.records"
         self._paused_folder = folder / "paused"
         self._synced = 0.0
-        self._places: dict[bytes, list[_Place]] = defaultdict(list)
+        self._places: dict[bytes, list[Place]] = defaultdict(list)
         self._paused: dict[bytes, dict[Piece, float]] = defaultdict(dict)
         for file in sorted(folder.glob("*.records")):
             # An unreadable or empty file is work that is still to do.
             with suppress(OSError, ValueError), file.open("rb") as stream:  # noqa: SIM117
                 with mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
                     for piece, offset, length in records.scan(data):
-                        self._places[piece.key].append(_Place(*piece[1:], file, offset, length))
+                        self._places[piece.key].append(Place(*piece[1:], file, offset, length))
         for file in self._paused_folder.glob("*.state"):
             with suppress(OSError):
                 self._note_paused(file.read_bytes())
@@ -52,18 +60,11 @@ class Saved:
         starts, stops = [0, *(p.first + p.size for p in chain)], [*(p.first for p in chain), replicas]
         return [range(start, stop) for start, stop in zip(starts, stops, strict=True) if start < stop]
 
+    def expect(self, key: bytes, replicas: int) -> None:
+        """Note that so many replicas of this point will be loaded."""
+
     def load(self, key: bytes, replicas: int, upgraded: Callable[[tally.Tally], tally.Tally]) -> tally.Tally:
-        parts = []
-        for place in self._chain(key, replicas):
-            with place.file.open("rb", buffering=0) as stream:
-                stream.seek(place.offset)
-                record = stream.read(place.length)
-            if not any(records.scan(record)):
-                raise IsepError(
-                    f"{place.file} was damaged during this run. Run again to replace what is lost"
-                )
-            parts.append(upgraded(tally.Tally(*records.decode(record))))
-        return tally.join(parts)
+        return tally.join([upgraded(place.read()) for place in self._chain(key, replicas)])
 
     def add(self, finished: Sequence[tuple[Piece, bytes]]) -> None:
         self._own_file.parent.mkdir(parents=True, exist_ok=True)
@@ -75,11 +76,9 @@ class Saved:
                 os.fsync(stream.fileno())
                 self._synced = time.monotonic()
         for piece, record in finished:
-            self._places[piece.key].append(_Place(*piece[1:], self._own_file, offset, len(record)))
+            self._places[piece.key].append(Place(*piece[1:], self._own_file, offset, len(record)))
             offset += len(record)
-            if piece in self.paused(piece.key):
-                del self._paused[piece.key][piece]
-                self._state_file(piece).unlink(missing_ok=True)
+            self._forget_pause(piece)
 
     def paused(self, key: bytes) -> dict[Piece, float]:
         """The pieces that can go on from a saved state, with the share of each that is done."""
@@ -93,17 +92,25 @@ class Saved:
         return None
 
     def pause(self, piece: Piece, record: bytes) -> None:
-        self._paused_folder.mkdir(parents=True, exist_ok=True)
-        draft = self._paused_folder / f"{self._own_file.stem}.draft"
+        self._write_whole(self._state_file(piece), record)
+        self._note_paused(record)
+
+    def _write_whole(self, file: Path, record: bytes) -> None:
+        file.parent.mkdir(parents=True, exist_ok=True)
+        draft = file.with_name(f"{self._own_file.stem}.draft")
         try:
             with draft.open("wb") as stream:
                 stream.write(record)
                 stream.flush()
                 os.fsync(stream.fileno())
-            draft.replace(self._state_file(piece))
+            draft.replace(file)
         finally:
             draft.unlink(missing_ok=True)
-        self._note_paused(record)
+
+    def _forget_pause(self, piece: Piece) -> None:
+        if piece in self.paused(piece.key):
+            del self._paused[piece.key][piece]
+            self._state_file(piece).unlink(missing_ok=True)
 
     def _note_paused(self, record: bytes) -> None:
         for piece, _, _ in records.scan(record):
@@ -112,7 +119,7 @@ class Saved:
     def _state_file(self, piece: Piece) -> Path:
         return self._paused_folder / f"{piece.key.hex()}-{piece.first}-{piece.size}.state"
 
-    def _chain(self, key: bytes, replicas: int) -> list[_Place]:
+    def _chain(self, key: bytes, replicas: int) -> list[Place]:
         """Records that hold no replica twice, and none beyond those asked for."""
         chain, covered = [], 0
         for place in sorted(self._places.get(key, ()), key=lambda place: (place.first, -place.size)):

@@ -15,6 +15,7 @@ from isep.engine.storage import integrity
 from isep.engine.storage.drafts import discard, draft_in, drafts_in
 from isep.engine.sweep.driver import Driver
 from isep.engine.sweep.plan import Sweep
+from isep.engine.sweep.pooled import Pooled
 from isep.engine.sweep.progress import say
 from isep.engine.sweep.saved import Saved
 from isep.engine.workflow import lock
@@ -36,7 +37,7 @@ def plan(layout: Layout, wanted: Iterable[tuple[str, str]]) -> dict[tuple[str, s
     sweeps = {}
     for study, name in dict.fromkeys(wanted):
         if isinstance(method := layout.methods[study].get(name), Swept):
-            saved[name] = saved.get(name) or Saved(layout.saved(name))
+            saved[name] = saved.get(name) or (Pooled if method.is_pooled else Saved)(layout.saved(name))
             sweeps[study, name] = Sweep(method, saved[name])
     return sweeps
 

@@ -1,0 +1,73 @@
+"""What nonlinear fluctuating hydrodynamics predicts for a Gibbs state, and two exact laws beside it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from isep.exact import residues, theory
+from isep.model import Model
+from isep.numerics.series import Floats
+
+KPZ_VARIANCE = 0.510523
+"""Of the stationary KPZ scaling function, by Prähofer and Spohn (2004)."""
+
+
+class Peak(NamedTuple):
+    speed: float
+    weight: float
+    growth: float
+    """The standard deviation at t = 1."""
+    exponent: float
+
+
+def peaks(model: Model, rho: float) -> dict[str, Peak]:
+    """With z = exp(−λI), V = I v z, and σ_w² and γ_w the moments of a headway within its residue class:
+
+    the wave moves at V (1 − I/(ρ σ_w²)) with the weight ρ³ σ_w², and the rest, ρ³ (σ² − σ_w²), at V.
+    """
+    jump, tilt = model.jump, _tilt(model, rho)
+    classes = residues.classes(model, np.array(tilt))
+    mix = classes.mix / classes.mix.sum()
+    within, skew = mix @ classes.variance, mix @ classes.third
+    between = mix @ (classes.mean - mix @ classes.mean) ** 2
+    z = math.exp(-tilt * jump)
+    V = jump * model.drive * z
+    coupling = math.sqrt(2 * within) * abs(jump * V * (jump - skew / within)) / within**2
+    wave = math.sqrt(KPZ_VARIANCE) * coupling ** (2 / 3) / rho if coupling else math.nan
+    carried = jump * math.sqrt(abs(model.drive) * z) if model.drive else math.nan
+    return {
+        "wave": Peak(V * (1 - jump / (rho * within)), rho**3 * within, wave, 2 / 3),
+        "carried": Peak(V, rho**3 * between, carried, 1 / 2),
+    }
+
+
+def structure_factor(model: Model, rho: float, k: Floats) -> Floats:
+    """Of a renewal process: ρ Re[(1 + φ)/(1 − φ)], with φ(k) = Σ ν_λ(g) exp(ikg)."""
+    series = model.weights
+    share, go_on, stop, _ = series.runs(_tilt(model, rho))
+    phi = np.zeros(len(k), complex)
+    for first, mass, ratio in zip(series.first, share * stop, go_on, strict=True):
+        phi += mass * np.exp(1j * k * (first + 1)) / (1 - ratio * np.exp(1j * k * series.period))
+    with np.errstate(invalid="ignore"):
+        return rho * ((1 + phi) / (1 - phi)).real
+
+
+def variables(model: Model, rho: float, t: Floats, k: Floats) -> dict[str, Floats]:
+    """Those of the store that end in `_theory`. They are NaN unless the ring is a fluid."""
+    with np.errstate(all="ignore"):
+        by_name, same = peaks(model, rho or math.nan), np.ones_like(t)
+        values = {"structure_factor": np.outer(same, structure_factor(model, rho, k))}
+    for name, peak in by_name.items():
+        values[f"{name}_speed"], values[f"{name}_weight"] = peak.speed * same, peak.weight * same
+        values[f"{name}_width"] = peak.growth * t**peak.exponent
+    values["tagged_mean"], values["tagged_variance"] = (
+        values["carried_speed"] * t,
+        values["carried_width"] ** 2,
+    )
+    return {f"{name}_theory": value for name, value in values.items()}
+
+
+def _tilt(model: Model, rho: float) -> float:
+    tilt = float(theory.chemical_potential(model, rho)) if 0 < rho < 1 else math.nan
+    return tilt if tilt > 0 else math.nan
