@@ -129,6 +129,7 @@ def test_every_figure_with_swept_rates_and_own_starts(rates):
             "kmc": {"L": 12, "time": 20, "replicas": 16, "start": starts},
             "waves": {"steps": {"go": [1, 0]}, "time": 20, "bin": 0.2, "replicas": 4},
             "trajectory": {"L": 12, "time": 5, "frames": 5, "start": starts[-1:]},
+            "dynamics": {"L": 12, "times": [1, 3], "replicas": 16, "start": starts},
             "open_road": {"L": 6, "rho_left": 0.6, "rho_right": 0.2, "time": 20, "roads": {"works": WORKS}},
         }
     )

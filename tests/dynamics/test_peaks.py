@@ -15,7 +15,7 @@ PARTS = ("speed", "weight", "width")
 
 
 def predicted(model, rho):
-    values = hydrodynamics.variables(model, rho, np.array([400.0]), np.array([1.0]))
+    values = hydrodynamics.variables(model, round(1000 * rho), 1000, np.array([400.0]), np.array([1.0]))
     return {name: [values[f"{name}_{part}_theory"].item() for part in PARTS] for name in ("wave", "carried")}
 
 

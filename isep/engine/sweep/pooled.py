@@ -1,7 +1,8 @@
 """Saved work whose sums are large. Neighbouring pieces are added up, so replicas do not make it grow."""
 
+import threading
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import reduce
 from pathlib import Path
 
@@ -19,9 +20,14 @@ class Pooled(Saved):
     def __init__(self, folder: Path) -> None:
         super().__init__(folder)
         self._ends: dict[bytes, set[int]] = defaultdict(set)
+        self._pooling = threading.Lock()  # one study may load a point to which another still adds
 
     def expect(self, key: bytes, replicas: int) -> None:
         self._ends[key].add(replicas)
+
+    def load(self, key: bytes, replicas: int, upgraded: Callable[[tally.Tally], tally.Tally]) -> tally.Tally:
+        with self._pooling:
+            return super().load(key, replicas, upgraded)
 
     def add(self, finished: Sequence[tuple[Piece, bytes]]) -> None:
         for piece, record in finished:
@@ -31,7 +37,8 @@ class Pooled(Saved):
             is_complete = not self.gaps(key, max(self._ends[key]))
             for row in list(self._rows(key)):
                 if len(row) >= (2 if is_complete else _MOST_APART):
-                    self._pool(key, row)
+                    with self._pooling:
+                        self._pool(key, row)
 
     def _keep(self, piece: Piece, record: bytes) -> None:
         file = self._own_file.with_stem(f"{piece.key.hex()}-{piece.first}-{piece.size}")

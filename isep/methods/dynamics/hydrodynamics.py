@@ -53,19 +53,29 @@ def structure_factor(model: Model, rho: float, k: Floats) -> Floats:
         return rho * ((1 + phi) / (1 - phi)).real
 
 
-def variables(model: Model, rho: float, t: Floats, k: Floats) -> dict[str, Floats]:
-    """Those of the store that end in `_theory`. They are NaN unless the ring is a fluid."""
+def variables(model: Model, N: int, L: int, t: Floats, k: Floats) -> dict[str, Floats]:
+    """The predictions of the store. They are NaN unless the ring is a fluid."""
+    rho, same = N / L or math.nan, np.ones_like(t)
     with np.errstate(all="ignore"):
-        by_name, same = peaks(model, rho or math.nan), np.ones_like(t)
+        by_name = peaks(model, rho)
         values = {"structure_factor": np.outer(same, structure_factor(model, rho, k))}
-    for name, peak in by_name.items():
-        values[f"{name}_speed"], values[f"{name}_weight"] = peak.speed * same, peak.weight * same
-        values[f"{name}_width"] = peak.growth * t**peak.exponent
-    values["tagged_mean"], values["tagged_variance"] = (
-        values["carried_speed"] * t,
-        values["carried_width"] ** 2,
-    )
-    return {f"{name}_theory": value for name, value in values.items()}
+        for name, peak in by_name.items():
+            values[f"{name}_speed"], values[f"{name}_weight"] = peak.speed * same, peak.weight * same
+            values[f"{name}_width"] = peak.growth * t**peak.exponent
+        values["tagged_mean"] = values["carried_speed"] * t
+        values["tagged_variance"] = values["carried_width"] ** 2
+        on_ring = values["tagged_variance"] - _pinned_variance(model, rho, L, t, **by_name)
+    return {f"{name}_theory": value for name, value in values.items()} | {"tagged_variance_on_ring": on_ring}
+
+
+def _pinned_variance(model: Model, rho: float, L: int, t: Floats, wave: Peak, carried: Peak) -> Floats:
+    """What a fixed length takes from a displacement's variance: (I V t)²/(N σ²).
+
+    I V t is the displacement's covariance with the sum of the headways, whose variance would be N σ².
+    NaN once the wave is half a ring from the particle.
+    """
+    pinned = (model.jump * carried.speed * t * rho) ** 2 / (L * (wave.weight + carried.weight))
+    return np.where(abs(carried.speed - wave.speed) * t <= L / 2, pinned, math.nan)
 
 
 def _tilt(model: Model, rho: float) -> float:

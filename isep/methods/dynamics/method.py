@@ -15,6 +15,7 @@ from isep.config.messages import Section
 from isep.config.study import MAX_CELLS, Kernels, Replicas, Starts, limit, whole_axis
 from isep.methods.base import Row, Swept, check_rings, check_starts, ring_context, statuses
 from isep.methods.dynamics import estimates, growth, history, hydrodynamics
+from isep.methods.dynamics.figures import PICTURES
 from isep.methods.dynamics.history import History
 from isep.model import Model, particle_count
 from isep.model.values import Whole
@@ -45,6 +46,7 @@ VARIABLES = {
     "hops_variance": Variable("variance of the net number of hops so far", dims=_T),
     "tagged_mean": Variable("mean displacement of one particle", SITES, _T),
     "tagged_variance": Variable("variance of the displacement of one particle", "site²", _T),
+    "tagged_variance_on_ring": Variable("predicted tagged variance, to first order in 1/L", "site²", _T),
     "correlation": Variable("⟨n(y + x, t) n(y, 0)⟩ − (N/L)²", dims=("t", "x")),
     "structure_factor": Variable("structure factor at equal times", dims=("t", "k")),
     **{
@@ -65,7 +67,7 @@ def times(spec: Any) -> tuple[float, ...]:
 
 def summarise(point: History, tally: Tally) -> Row:
     ring, measured = point.ensemble, estimates.summarise(point, tally)
-    predicted = hydrodynamics.variables(ring.model, ring.N / ring.L, np.array(point.times), point.k)
+    predicted = hydrodynamics.variables(ring.model, ring.N, ring.L, np.array(point.times), point.k)
     return measured | growth.summarise(point, tally, measured) | predicted
 
 
@@ -74,6 +76,7 @@ class Dynamics(Swept):
     point_class = History
     is_pooled = True
     variables = VARIABLES
+    pictures = PICTURES
 
     class Settings(Section):
         L: Annotated[tuple[int, ...], whole_axis(history.MAX_CELLS)]

@@ -1,22 +1,24 @@
 """The peaks of the correlation function at one time, from the data alone.
 
-Gaussians find them. Each is then fitted as a Gaussian times a polynomial of low degree, which follows a
-skewed or flat-topped peak too, and whose moments give its weight, mean and standard deviation. That fit is
-linear, so the spread between groups of replicas gives the errors.
+Gaussians find them. Each is then fitted as a Gaussian times a polynomial, which follows a skewed or
+flat-topped peak too, and whose moments give its weight, mean and standard deviation. That fit is linear,
+so the spread between groups of replicas gives the errors.
 """
 
 import math
+from collections.abc import Iterable
+from functools import cache, partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermevander
-from scipy import fft, optimize
+from scipy import fft, optimize, special
 
 from isep.numerics.series import Floats, Ints
 from isep.simulation import errorbars
 
-_DEGREES = (4, 6, 8, 10)
+_DEGREES = range(2, 19, 2)
 _CHANGE_BY_CHANCE = 3.5  # errors
 _APART = 2.5  # times the sum of the two widths
 _REACH = 4.0  # widths that a peak takes up on either side
@@ -62,14 +64,20 @@ def measure(x: Floats, by_group: Floats, sizes: Ints, jump: int, tagged: Guess) 
         return dict.fromkeys(names, Peak("overlap"))
     if 2 * _REACH * sum(guess.width for guess in guesses) > 0.9 * L:  # no background is left
         return dict.fromkeys(names, Peak("wrapped"))
-    by_peak = zip(*(_moments(x, samples, guesses, degree) for degree in _DEGREES), strict=True)
-    return {name: _simplest(fits, finest, L) for name, fits in zip(names, by_peak, strict=True)}
+    fit = cache(partial(_moments, x, samples, guesses))
+    return {
+        name: _settled((fit(degree)[place] for degree in _DEGREES), finest, L)
+        for place, name in enumerate(names)
+    }
 
 
-def _simplest(fits: tuple[Floats, ...], finest: float, L: float) -> Peak:
-    """The lowest degree beyond which the data show no change."""
-    for moments, finer in pairwise(fits):
-        changes = map(value_and_error, finer - moments)
+def _settled(fits: Iterable[Floats], finest: float, L: float) -> Peak:
+    """The first degree that changes nothing beyond chance.
+
+    It is not the one before it, whose bias may be as large as a change that only just hides in the noise.
+    """
+    for coarser, moments in pairwise(fits):
+        changes = map(value_and_error, moments - coarser)
         if not any(abs(change) > _CHANGE_BY_CHANCE * error for change, error in changes):
             return _judged(moments, finest, L)
     return Peak("unresolved")
@@ -89,10 +97,11 @@ def _around(distance: Floats | float, L: float) -> Floats:
 
 
 def _shapes(x: Floats, guess: Guess, terms: int) -> Floats:
-    """(x, n): a normal density times the Hermite polynomial He_n."""
+    """(x, n): a normal density times the Hermite polynomial He_n/√n!."""
     scaled = _around(x - guess.centre, (x[1] - x[0]) * len(x)) / guess.width
     bell = np.exp(-(scaled**2) / 2) / (guess.width * math.sqrt(2 * math.pi))
-    return hermevander(scaled, terms - 1) * bell[:, None]  # type: ignore[no-any-return]
+    norms = np.sqrt(special.factorial(np.arange(terms)))
+    return hermevander(scaled, terms - 1) / norms * bell[:, None]  # type: ignore[no-any-return]
 
 
 def _fit(x: Floats, data: Floats, shapes: list[Floats]) -> tuple[Floats, Floats]:
@@ -127,12 +136,15 @@ def _refined(x: Floats, data: Floats, wave: Guess, known: list[Guess], finest: f
 
 
 def _moments(x: Floats, samples: Floats, guesses: list[Guess], degree: int) -> list[Floats]:
-    coefficients = _fit(x, samples.T, [_shapes(x, guess, degree + 1) for guess in guesses])[0]
-    step, moments = x[1] - x[0], []
-    for guess, (weight, first, second, *_) in zip(guesses, np.split(coefficients, len(guesses)), strict=True):
+    """They are summed over the bins, as a high degree leaves the curve between them open."""
+    shapes, step, moments = [_shapes(x, guess, degree + 1) for guess in guesses], x[1] - x[0], []
+    coefficients = np.split(_fit(x, samples.T, shapes)[0], len(guesses))
+    for guess, shape, own in zip(guesses, shapes, coefficients, strict=True):
+        distance = _around(x - guess.centre, step * len(x))
+        weight, first, second = step * np.vander(distance, 3, increasing=True).T @ shape @ own
         with np.errstate(all="ignore"):
             shift = first / weight
             # A bin adds the variance of the sites in it.
-            width = np.sqrt(guess.width**2 * (1 + 2 * second / weight - shift**2) - (step**2 - 1) / 12)
-        moments.append(np.array([weight, guess.centre + guess.width * shift, width]))
+            width = np.sqrt(second / weight - shift**2 - (step**2 - 1) / 12)
+        moments.append(np.array([weight, guess.centre + shift, width]))
     return moments
