@@ -6,19 +6,18 @@ so the spread between groups of replicas gives the errors.
 """
 
 import math
-from collections.abc import Iterable
-from functools import cache, partial
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.hermite_e import hermevander
+from numpy.polynomial.hermite import hermvander
 from scipy import fft, optimize, special
 
 from isep.numerics.series import Floats, Ints
 from isep.simulation import errorbars
 
-_DEGREES = range(2, 19, 2)
+_DEGREES = (2, 4, 6, 9, 14, 22, 32, 46)
+_FEWEST_DEGREES = 4
+_SHARED = 1.3  # how far the fits of two peaks may reach together, over their distance
 _CHANGE_BY_CHANCE = 3.5  # errors
 _APART = 2.5  # times the sum of the two widths
 _REACH = 4.0  # widths that a peak takes up on either side
@@ -58,29 +57,33 @@ def measure(x: Floats, by_group: Floats, sizes: Ints, jump: int, tagged: Guess) 
     known = [Guess(tagged.centre, max(tagged.width, finest))] if jump > 1 else []
     guesses = [_refined(x, samples[0], _strongest(x, samples[0], known, finest), known, finest), *known]
     names = ("wave", "carried")[: len(guesses)]
-    if known and abs(_around(guesses[0].centre - known[0].centre, L)) < _APART * sum(
-        g.width for g in guesses
-    ):
+    widths = sum(guess.width for guess in guesses)
+    distance = abs(_around(guesses[0].centre - known[0].centre, L)) if known else math.inf
+    if distance < _APART * widths:
         return dict.fromkeys(names, Peak("overlap"))
-    if 2 * _REACH * sum(guess.width for guess in guesses) > 0.9 * L:  # no background is left
+    if 2 * _REACH * widths > 0.9 * L:  # no background is left
         return dict.fromkeys(names, Peak("wrapped"))
-    fit = cache(partial(_moments, x, samples, guesses))
+    # The degree n reaches √(2n + 1) widths from the centre.
+    room = min(_SHARED * distance, L / 2) / widths
+    degrees = _DEGREES[: max(_FEWEST_DEGREES, sum(2 * n + 1 <= room**2 for n in _DEGREES))]
+    obstacle = "unresolved" if degrees == _DEGREES else "overlap" if _SHARED * distance < L / 2 else "wrapped"
+    settled = map(_settled, _moments(x, samples, guesses, degrees))
     return {
-        name: _settled((fit(degree)[place] for degree in _DEGREES), finest, L)
-        for place, name in enumerate(names)
+        name: Peak(obstacle) if moments is None else _judged(moments, finest, L)
+        for name, moments in zip(names, settled, strict=True)
     }
 
 
-def _settled(fits: Iterable[Floats], finest: float, L: float) -> Peak:
-    """The first degree that changes nothing beyond chance.
+def _settled(fits: Floats) -> Floats | None:
+    """Of the degrees, the one after the lowest from which no higher one differs beyond chance.
 
-    It is not the one before it, whose bias may be as large as a change that only just hides in the noise.
+    That lowest one may still have a bias as large as a difference that only just hides in the noise.
     """
-    for coarser, moments in pairwise(fits):
-        changes = map(value_and_error, moments - coarser)
+    for place, moments in enumerate(fits[:-2]):
+        changes = map(value_and_error, np.concatenate(fits[place + 1 :] - moments))
         if not any(abs(change) > _CHANGE_BY_CHANCE * error for change, error in changes):
-            return _judged(moments, finest, L)
-    return Peak("unresolved")
+            return np.asarray(fits[place + 1])
+    return None
 
 
 def _judged(moments: Floats, finest: float, L: float) -> Peak:
@@ -97,23 +100,22 @@ def _around(distance: Floats | float, L: float) -> Floats:
 
 
 def _shapes(x: Floats, guess: Guess, terms: int) -> Floats:
-    """(x, n): a normal density times the Hermite polynomial He_n/√n!."""
-    scaled = _around(x - guess.centre, (x[1] - x[0]) * len(x)) / guess.width
-    bell = np.exp(-(scaled**2) / 2) / (guess.width * math.sqrt(2 * math.pi))
-    norms = np.sqrt(special.factorial(np.arange(terms)))
-    return hermevander(scaled, terms - 1) / norms * bell[:, None]  # type: ignore[no-any-return]
+    """(x, n): the Hermite functions, which are orthogonal. The first is a Gaussian."""
+    scaled, n = _around(x - guess.centre, (x[1] - x[0]) * len(x)) / guess.width, np.arange(terms)
+    bell = np.exp(-(scaled**2) / 2) / math.sqrt(guess.width)
+    polynomials = hermvander(scaled.clip(-40, 40), terms - 1) / np.sqrt(2.0**n * special.factorial(n))
+    return polynomials * bell[:, None]  # type: ignore[no-any-return]
 
 
-def _fit(x: Floats, data: Floats, shapes: list[Floats]) -> tuple[Floats, Floats]:
-    """Their coefficients and the rest, over a level background."""
-    design = np.column_stack([*shapes, np.full(len(x), 1 / len(x))])
-    coefficients = np.linalg.lstsq(design, data)[0]
-    return coefficients[:-1], data - design @ coefficients
+def _rest(data: Floats, shapes: list[Floats]) -> Floats:
+    """What they leave unexplained, over a level background."""
+    design = np.column_stack([*shapes, np.ones(len(data))])
+    return data - design @ np.linalg.lstsq(design, data)[0]  # type: ignore[no-any-return]
 
 
 def _strongest(x: Floats, data: Floats, known: list[Guess], finest: float) -> Guess:
     """The Gaussian that explains most of what the known ones leave."""
-    rest = fft.rfft(_fit(x, data, [_shapes(x, each, 1) for each in known])[1])
+    rest = fft.rfft(_rest(data, [_shapes(x, each, 1) for each in known]))
     k, L = 2 * np.pi * fft.rfftfreq(len(x), x[1] - x[0]), (x[1] - x[0]) * len(x)
     best, guess = -math.inf, Guess(0.0, finest)
     for width in np.geomspace(finest, max(L / 8, finest), 40):
@@ -130,21 +132,29 @@ def _refined(x: Floats, data: Floats, wave: Guess, known: list[Guess], finest: f
         return Guess(wave.centre + wave.width * by[0], max(wave.width * math.exp(by[1]), finest))
 
     def rest(by: Floats) -> Floats:
-        return _fit(x, data / scale, [_shapes(x, moved(by), 1), *others])[1]
+        return _rest(data / scale, [_shapes(x, moved(by), 1), *others])
 
     return moved(optimize.least_squares(rest, [0.0, 0.0], bounds=([-2, -1], [2, 1]), xtol=1e-4).x)
 
 
-def _moments(x: Floats, samples: Floats, guesses: list[Guess], degree: int) -> list[Floats]:
-    """They are summed over the bins, as a high degree leaves the curve between them open."""
-    shapes, step, moments = [_shapes(x, guess, degree + 1) for guess in guesses], x[1] - x[0], []
-    coefficients = np.split(_fit(x, samples.T, shapes)[0], len(guesses))
-    for guess, shape, own in zip(guesses, shapes, coefficients, strict=True):
-        distance = _around(x - guess.centre, step * len(x))
-        weight, first, second = step * np.vander(distance, 3, increasing=True).T @ shape @ own
+def _moments(x: Floats, samples: Floats, guesses: list[Guess], degrees: tuple[int, ...]) -> Floats:
+    """(peak, degree, moment, sample). They are sums over the bins, between which a fit is left open."""
+    step, terms = x[1] - x[0], degrees[-1] + 1
+    shapes = [_shapes(x, guess, terms) for guess in guesses]
+    design = np.column_stack([*shapes, np.full(len(x), len(x) ** -0.5)])
+    gram, seen = design.T @ design, design.T @ samples.T
+    order = np.append(np.tile(np.arange(terms), len(guesses)), 0)
+    fits = np.zeros((len(degrees), *seen.shape))
+    for fit, degree in zip(fits, degrees, strict=True):
+        used = order <= degree
+        fit[used] = np.linalg.lstsq(gram[np.ix_(used, used)], seen[used])[0]
+    moments = []
+    for guess, shape, own in zip(guesses, shapes, np.split(fits[:, :-1], len(guesses), axis=1), strict=True):
+        powers = np.vander(_around(x - guess.centre, step * len(x)), 3, increasing=True)
+        weight, first, second = np.moveaxis(step * powers.T @ shape @ own, 1, 0)
         with np.errstate(all="ignore"):
             shift = first / weight
             # A bin adds the variance of the sites in it.
             width = np.sqrt(second / weight - shift**2 - (step**2 - 1) / 12)
-        moments.append(np.array([weight, guess.centre + shift, width]))
-    return moments
+        moments.append(np.stack([weight, guess.centre + shift, width], axis=1))
+    return np.array(moments)
