@@ -1,7 +1,7 @@
 """The peaks of the correlation function at one time, from the data alone.
 
-Gaussians find them. Each is then fitted as a Gaussian times a polynomial, which follows a skewed or
-flat-topped peak too, and whose moments give its weight, mean and standard deviation. That fit is linear,
+Gaussians find them. Each is then fitted with Hermite functions, which follow a skewed or flat-topped
+peak too. The moments of the fit give its weight, mean and standard deviation. That fit is linear,
 so the spread between groups of replicas gives the errors.
 """
 
@@ -69,8 +69,8 @@ def measure(x: Floats, by_group: Floats, sizes: Ints, jump: int, tagged: Guess) 
     obstacle = "unresolved" if degrees == _DEGREES else "overlap" if _SHARED * distance < L / 2 else "wrapped"
     settled = map(_settled, _moments(x, samples, guesses, degrees))
     return {
-        name: Peak(obstacle) if moments is None else _judged(moments, finest, L)
-        for name, moments in zip(names, settled, strict=True)
+        name: Peak(obstacle) if sums is None else _judged(_central(sums, guess.centre, step), finest, L)
+        for name, guess, sums in zip(names, guesses, settled, strict=True)
     }
 
 
@@ -78,12 +78,21 @@ def _settled(fits: Floats) -> Floats | None:
     """Of the degrees, the one after the lowest from which no higher one differs beyond chance.
 
     That lowest one may still have a bias as large as a difference that only just hides in the noise.
+    Raw moments are compared, since a width that noise has inflated gets too small an error.
     """
     for place, moments in enumerate(fits[:-2]):
         changes = map(value_and_error, np.concatenate(fits[place + 1 :] - moments))
         if not any(abs(change) > _CHANGE_BY_CHANCE * error for change, error in changes):
             return np.asarray(fits[place + 1])
     return None
+
+
+def _central(raw: Floats, origin: float, step: float) -> Floats:
+    weight, first, second = raw
+    with np.errstate(all="ignore"):
+        shift = first / weight
+        # A bin adds the variance of the sites in it.
+        return np.array([weight, origin + shift, np.sqrt(second / weight - shift**2 - (step**2 - 1) / 12)])
 
 
 def _judged(moments: Floats, finest: float, L: float) -> Peak:
@@ -138,7 +147,7 @@ def _refined(x: Floats, data: Floats, wave: Guess, known: list[Guess], finest: f
 
 
 def _moments(x: Floats, samples: Floats, guesses: list[Guess], degrees: tuple[int, ...]) -> Floats:
-    """(peak, degree, moment, sample). They are sums over the bins, between which a fit is left open."""
+    """(peak, degree, moment, sample), about each guess. Sums over the bins, between which a fit is open."""
     step, terms = x[1] - x[0], degrees[-1] + 1
     shapes = [_shapes(x, guess, terms) for guess in guesses]
     design = np.column_stack([*shapes, np.full(len(x), len(x) ** -0.5)])
@@ -151,10 +160,5 @@ def _moments(x: Floats, samples: Floats, guesses: list[Guess], degrees: tuple[in
     moments = []
     for guess, shape, own in zip(guesses, shapes, np.split(fits[:, :-1], len(guesses), axis=1), strict=True):
         powers = np.vander(_around(x - guess.centre, step * len(x)), 3, increasing=True)
-        weight, first, second = np.moveaxis(step * powers.T @ shape @ own, 1, 0)
-        with np.errstate(all="ignore"):
-            shift = first / weight
-            # A bin adds the variance of the sites in it.
-            width = np.sqrt(second / weight - shift**2 - (step**2 - 1) / 12)
-        moments.append(np.stack([weight, guess.centre + shift, width], axis=1))
+        moments.append(step * powers.T @ shape @ own)
     return np.array(moments)
