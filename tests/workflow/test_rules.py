@@ -191,18 +191,20 @@ def scaled_down(study):
     if road := study.get("open_road"):
         reservoirs = {"rho_left": [0.2, 0.8], "rho_right": 0.1}
         study["open_road"] = road | reservoirs | {"L": 8, "time": 500}
+    if study.get("dynamics"):
+        study["dynamics"] = study["dynamics"] | {"L": 40, "times": [1, 5], "replicas": 16}
     return study
 
 
 def test_the_shipped_configs_scaled_down(project):
-    names = ("classic", "condensation", "two_way", "waves", "open_road")
+    names = ("classic", "condensation", "two_way", "waves", "open_road", "dynamics")
     files = [REPO / "config" / f"{name}.yaml" for name in names]
     studies = {
         name: scaled_down(study)
         for file in files
         for name, study in yaml.safe_load(file.read_text())["studies"].items()
     }
-    methods = ("canonical", "kmc", "waves", "generator", "trajectory", "open_road")
+    methods = ("canonical", "kmc", "waves", "generator", "trajectory", "open_road", "dynamics")
     targets = [
         f"results/{name}/{method}.zarr" for name in studies for method in methods if method in studies[name]
     ]

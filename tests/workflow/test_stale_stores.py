@@ -18,6 +18,12 @@ from tests.harness import REPO, SMALL, assert_equals_simulate, computed
 
 SAMPLE = REPO / "tests/data/format1/config.yaml"
 RINGS = {"I": 1, "rho": 0.5, "canonical": {"L": [10, 20]}}
+BEYOND_THE_SAMPLE = {
+    "I": 2,
+    "rho": 0.5,
+    "open_road": {"L": 8, "rho_left": 0.6, "rho_right": 0.1, "time": 10},
+    "dynamics": {"L": 20, "times": [1, 2]},
+}
 NEXT_VERSION = """
 from isep.methods.canonical import Ring
 
@@ -121,10 +127,14 @@ def test_a_new_version_keeps_the_old_store_until_its_successor_is_whole(project)
     assert project.store("canonical").current.values.ravel() == pytest.approx([25 / 90, 100 / 380])
 
 
+def with_every_method():
+    return Layout(config.load([SAMPLE], {"studies": {"newer": BEYOND_THE_SAMPLE}}))
+
+
 def receipts():
-    layout = Layout(config.load([SAMPLE], {}))
-    names = {name: layout.receipt("sample", name) for name in layout.stores("sample")}
-    assert not any("points" in vars(method) for method in layout.methods["sample"].values())
+    layout = with_every_method()
+    names = {name: layout.receipt(study, name) for study in layout.methods for name in layout.stores(study)}
+    assert not any("points" in vars(method) for each in layout.methods.values() for method in each.values())
     return names
 
 
@@ -144,6 +154,7 @@ def test_newer_code_outdates_just_its_stores(monkeypatch, owner, attribute, valu
 
 
 def test_each_method_names_the_class_of_its_points():
-    methods = Layout(config.load([SAMPLE], {})).methods["sample"]
+    by_study = with_every_method().methods
+    methods = by_study["sample"] | by_study["newer"]
     for kind in (kind for kind in KINDS if issubclass(kind, Swept)):
         assert type(methods[kind.name].points[0]) is kind.point_class
