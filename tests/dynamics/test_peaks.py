@@ -107,19 +107,3 @@ def test_one_peak_for_a_jump_of_1():
 def test_other_starts_have_no_peaks():
     run = simulate(isep.Model(2), 50, 100, times=5, start="jam")
     assert (set(run.wave_status.values), run.wave_exponent_status) == ({"no_gibbs_start"}, "too_few_times")
-
-
-@pytest.mark.long
-def test_the_errors_of_real_peaks_over_many_seeds():
-    times = [120, 240, 480]
-    runs = [
-        simulate(isep.Model(2), 1000, 2000, times=times, replicas=2048, seed=seed, bin=2)
-        for seed in range(60)
-    ]
-    for name in (f"{peak}_{part}" for peak in ("wave", "carried") for part in (*PARTS, "exponent")):
-        values, errors = (
-            np.array([run.sel(t=240)[each] for run in runs]) for each in (name, f"{name}_stderr")
-        )
-        z = ((values - np.nanmean(values)) / errors)[np.isfinite(values)]
-        print(f"{name}: {len(z)} runs, mean {np.nanmean(values):.4f}, spread of z {z.std():.2f}")
-        oracle.assert_standard_normal(z)

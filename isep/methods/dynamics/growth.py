@@ -29,7 +29,7 @@ def summarise(history: History, tally: Tally, measured: dict[str, Any]) -> dict[
         # On a ring the data cannot tell how often a peak has gone round.
         has_gone_round = abs(predicted[name].speed) * t > ensemble.L / 2
         series = [
-            Peak("wrapped") if is_round and each[name].status == "ok" else each[name]
+            Peak("wrapped") if is_round and each[name].status in ("ok", "below_noise") else each[name]
             for each, is_round in zip(by_time, has_gone_round, strict=True)
         ]
         pairs = np.array([list(map(value_and_error, peak.moments)) for peak in series])

@@ -46,7 +46,7 @@ VARIABLES = {
     "hops_variance": Variable("variance of the net number of hops so far", dims=_T),
     "tagged_mean": Variable("mean displacement of one particle", SITES, _T),
     "tagged_variance": Variable("variance of the displacement of one particle", "site²", _T),
-    "tagged_variance_on_ring": Variable("predicted tagged variance, to first order in 1/L", "site²", _T),
+    "tagged_variance_on_ring": Variable("predicted tagged variance, with its term in t²/L", "site²", _T),
     "correlation": Variable("⟨n(y + x, t) n(y, 0)⟩ − (N/L)²", dims=("t", "x")),
     "structure_factor": Variable("structure factor at equal times", dims=("t", "k")),
     **{
@@ -132,10 +132,11 @@ class Dynamics(Swept):
         data = store()
         yield from statuses(data)
         for name in growth.NAMES:
-            found = data[f"{name}_exponent"].values
-            if (found := found[np.isfinite(found)]).size:
-                ends = dict.fromkeys(f"{each:.2f}" for each in (found.min(), found.max()))
-                yield f"{name} exponent {' to '.join(ends)}"
+            exponents, verdicts = (data[f"{name}_exponent{end}"].values for end in ("", "_status"))
+            for status in ("ok", "pre_asymptotic"):
+                if (found := exponents[verdicts == status]).size:
+                    ends = dict.fromkeys(f"{each:.2f}" for each in (found.min(), found.max()))
+                    yield f"{name} exponent {' to '.join(ends)} ({status})"
 
     @cached_property
     def _shared(self) -> dict[str, np.ndarray]:

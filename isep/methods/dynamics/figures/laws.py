@@ -33,7 +33,7 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
     keys = [
         style.key("simulated", COLOURS[0], **_MEASURED),
         style.key("formula, endless ring", **_FORMULA),
-        style.key("formula, this ring", COLOURS[1], **_ON_RING),
+        style.key("with the term in $t^2/L$", COLOURS[1], **_ON_RING),
     ]
     style.legend(figure, keys)
     return shown.note(figure)

@@ -18,7 +18,7 @@ from isep.methods.dynamics.figures import common
 from isep.methods.dynamics.figures.common import PEAKS
 from isep.numerics.series import Floats
 
-_MOST_TIMES = 5
+_MOST_TIMES = 6
 _REACH = 4.0  # predicted widths on either side of a peak
 _DOTS_PER_WIDTH = 2.5
 _HEIGHT = 5.4  # of one ring's panels, in inches
@@ -44,9 +44,10 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
             style.title(axes, 4 * number + k, words)
     keys = [
         style.key("predicted wave", GREY, marker="v", linestyle="none"),
-        style.key("predicted carried peak", GREY, marker="v", **style.RINGS),
         style.key("Gaussian of the predicted weight and width", linewidth=0.9),
     ]
+    if any(ring.I > 1 for ring, _ in rings):
+        keys.insert(1, style.key("predicted carried peak", GREY, marker="v", **style.RINGS))
     style.legend(figure, keys)
     return shown.note(figure)
 
@@ -82,7 +83,8 @@ def _correlation(axes: Axes, ring: xr.Dataset, colours: dict[float, Any]) -> Non
     for t, colour in colours.items():
         frame = ring.sel(t=t)
         widths = [float(frame[f"{name}_width_theory"]) for name in names]
-        axes.plot(*_smoothed(frame, min(widths, default=0)), color=colour, linewidth=1, label=f"$t$ = {t:g}")
+        label = f"$t$ = {float(f'{t:.4g}'):g}"
+        axes.plot(*_smoothed(frame, min(widths, default=0) / 2), color=colour, linewidth=1, label=label)
         for name, width in zip(names, widths, strict=True):
             centre = float(frame[f"{name}_speed_theory"]) * t
             ends += [centre - _REACH * width, centre + _REACH * width]
@@ -93,7 +95,7 @@ def _correlation(axes: Axes, ring: xr.Dataset, colours: dict[float, Any]) -> Non
     axes.set_xlim((min(ends), max(ends)) if is_inside else (-half, half))
     axes.margins(y=0.1)
     axes.set(xlabel="distance $x$", ylabel="$S(x, t)$")
-    axes.legend(loc="center left", bbox_to_anchor=(0, 0.62))
+    axes.legend(loc="best", bbox_to_anchor=(0, 0, 1, 0.92))  # below the predicted positions
 
 
 def _collapse(axes: Axes, ring: xr.Dataset, name: str, colours: dict[float, Any]) -> None:
@@ -111,13 +113,18 @@ def _collapse(axes: Axes, ring: xr.Dataset, name: str, colours: dict[float, Any]
         scale = t**exponent
         x, values = _smoothed(ring.sel(t=t), growth * scale)
         scaled = (x - speed * t) / scale
-        near = abs(scaled) < _REACH * growth
+        away = {each: _widths_away(ring.sel(t=t), each, x) for each in _names(ring)}
+        near = (away[name] < _REACH) & (away[name] == np.min(list(away.values()), axis=0))
         axes.plot(scaled[near], (values[near] + lowering) * scale, "o", color=colours[t], markersize=2.5)
     fine = np.linspace(-_REACH, _REACH, 161)
     bell = weight * np.exp(-(fine**2) / 2) / (growth * math.sqrt(2 * math.pi))
     axes.plot(growth * fine, bell, color="black", linewidth=0.9, zorder=1)
     moved = "c" if name == "wave" else "V"
     axes.set(xlabel=f"$(x - {moved}t)\\,/\\,t^{{{words}}}$", ylabel=f"$t^{{{words}}}\\,S$")
+
+
+def _widths_away(frame: xr.Dataset, name: str, x: Floats) -> Floats:
+    return abs(x - float(frame[f"{name}_speed_theory"] * frame.t)) / float(frame[f"{name}_width_theory"])
 
 
 def _widths(axes: Axes, ring: xr.Dataset) -> None:
@@ -130,9 +137,11 @@ def _widths(axes: Axes, ring: xr.Dataset) -> None:
         axes.errorbar(seen.t, seen[f"{name}_width"], seen[f"{name}_width_stderr"], color=look.colour, **dots)
         exponent, error = (float(ring[f"{name}_exponent{end}"]) for end in ("", "_stderr"))
         fit = f": {exponent:.2f} ± {max(error, 0.01):.2f}" if math.isfinite(exponent) else ""
+        if ring[f"{name}_exponent_status"] == "pre_asymptotic":
+            fit += "\n(pre-asymptotic)"
         entries.append(style.key(name + fit, look.colour, **dots))
         if name in _names(ring):
-            axes.plot(later.t, later[f"{name}_width_theory"], color=look.colour, linewidth=0.9)
+            axes.plot(seen.t, seen[f"{name}_width_theory"], color=look.colour, linewidth=0.9)
             entries.append(style.key(f"predicted, {look.exponent}", look.colour, linewidth=0.9))
     if not entries:
         common.say(axes, "none measured")
@@ -141,7 +150,9 @@ def _widths(axes: Axes, ring: xr.Dataset) -> None:
     low, high = axes.get_ylim()
     axes.set_ylim(low, high * (high / low) ** (0.09 * len(entries)))  # room for the legend
     for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(LogLocator(subs=(1, 3)))
+        decades = np.ptp(np.log10(axis.get_view_interval()))
+        subs = (1,) if decades > 2.2 else (1, 3) if decades > 1 else (1, 2, 3, 5)
+        axis.set_major_locator(LogLocator(subs=subs, numticks=6))
         axis.set_major_formatter(StrMethodFormatter("{x:g}"))
         axis.set_minor_formatter(NullFormatter())
     style.legend(axes, entries, loc="upper left", fontsize=8, handlelength=1.2)
