@@ -15,7 +15,7 @@ PARTS = ("speed", "weight", "width", "exponent")
 
 def at_each_seed(seeds, *ring, **options):
     runs = (simulate(*ring, seed=seed, **options).drop_dims(["x", "k"]) for seed in range(seeds))
-    return xr.concat(list(runs), "seed", data_vars="all")
+    return xr.concat(list(runs), "seed", data_vars="all").assign_coords(seed=range(seeds))
 
 
 def z_scores(runs, name, exact=None):

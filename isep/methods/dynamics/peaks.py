@@ -48,7 +48,7 @@ def value_and_error(estimates: Floats) -> tuple[float, float]:
 
 def measure(x: Floats, by_group: Floats, sizes: Ints, jump: int, tagged: Guess) -> dict[str, Peak]:
     """`by_group` is (group, x). `tagged` is where a particle has got to, which tells the two peaks apart."""
-    total = sizes @ by_group
+    total = _inner(sizes[:, None], by_group)[0]
     samples = np.vstack(
         [total / sizes.sum(), (total - sizes[:, None] * by_group) / (sizes.sum() - sizes)[:, None]]
     )
@@ -110,16 +110,27 @@ def _around(distance: Floats | float, L: float) -> Floats:
 
 def _shapes(x: Floats, guess: Guess, terms: int) -> Floats:
     """(x, n): the Hermite functions, which are orthogonal. The first is a Gaussian."""
-    scaled, n = _around(x - guess.centre, (x[1] - x[0]) * len(x)) / guess.width, np.arange(terms)
-    bell = np.exp(-(scaled**2) / 2) / math.sqrt(guess.width)
-    polynomials = hermvander(scaled.clip(-40, 40), terms - 1) / np.sqrt(2.0**n * special.factorial(n))
-    return polynomials * bell[:, None]  # type: ignore[no-any-return]
+    scaled = _around(x - guess.centre, (x[1] - x[0]) * len(x)) / guess.width
+    # Further out they are below the rounding error, and subnormal numbers would slow every product.
+    near, n = abs(scaled) < math.sqrt(2 * terms) + 7, np.arange(terms)
+    bell = np.exp(-(scaled[near] ** 2) / 2) / math.sqrt(guess.width)
+    shapes = np.zeros((len(x), terms))
+    shapes[near] = (
+        hermvander(scaled[near], terms - 1) / np.sqrt(2.0**n * special.factorial(n)) * bell[:, None]
+    )
+    return shapes
 
 
 def _rest(data: Floats, shapes: list[Floats]) -> Floats:
     """What they leave unexplained, over a level background."""
-    design = np.column_stack([*shapes, np.ones(len(data))])
-    return data - design @ np.linalg.lstsq(design, data)[0]  # type: ignore[no-any-return]
+    design = np.column_stack([*shapes, np.full(len(data), len(data) ** -0.5)])
+    fit = np.linalg.lstsq(_inner(design, design), _inner(design, data[:, None]))[0]
+    return np.asarray(data - np.einsum("xi,i", design, fit[:, 0]))
+
+
+def _inner(left: np.ndarray, right: np.ndarray) -> Floats:
+    """left.T @ right, without BLAS, whose threads would spin for longer than the whole fit takes."""
+    return np.einsum("xi,xj->ij", left, right)  # type: ignore[no-any-return]
 
 
 def _strongest(x: Floats, data: Floats, known: list[Guess], finest: float) -> Guess:
@@ -138,12 +149,13 @@ def _refined(x: Floats, data: Floats, wave: Guess, known: list[Guess], finest: f
     others, scale = [_shapes(x, each, 1) for each in known], np.abs(data).max() or 1.0
 
     def moved(by: Floats) -> Guess:
-        return Guess(wave.centre + wave.width * by[0], max(wave.width * math.exp(by[1]), finest))
+        shift, growth = np.tanh(by)  # which keeps it near
+        return Guess(wave.centre + 2 * wave.width * shift, max(wave.width * math.exp(growth), finest))
 
     def rest(by: Floats) -> Floats:
         return _rest(data / scale, [_shapes(x, moved(by), 1), *others])
 
-    return moved(optimize.least_squares(rest, [0.0, 0.0], bounds=([-2, -1], [2, 1]), xtol=1e-4).x)
+    return moved(optimize.leastsq(rest, [0.0, 0.0], ftol=1e-6, xtol=1e-4, full_output=True)[0])
 
 
 def _moments(x: Floats, samples: Floats, guesses: list[Guess], degrees: tuple[int, ...]) -> Floats:
@@ -151,7 +163,9 @@ def _moments(x: Floats, samples: Floats, guesses: list[Guess], degrees: tuple[in
     step, terms = x[1] - x[0], degrees[-1] + 1
     shapes = [_shapes(x, guess, terms) for guess in guesses]
     design = np.column_stack([*shapes, np.full(len(x), len(x) ** -0.5)])
-    gram, seen = design.T @ design, design.T @ samples.T
+    near = design[:, :-1].any(axis=1)
+    gram, seen = _inner(design[near], design[near]), _inner(design[near], samples.T[near])
+    gram[-1, -1], seen[-1] = 1.0, samples.sum(axis=1) * len(x) ** -0.5  # the background reaches everywhere
     order = np.append(np.tile(np.arange(terms), len(guesses)), 0)
     fits = np.zeros((len(degrees), *seen.shape))
     for fit, degree in zip(fits, degrees, strict=True):
@@ -160,5 +174,5 @@ def _moments(x: Floats, samples: Floats, guesses: list[Guess], degrees: tuple[in
     moments = []
     for guess, shape, own in zip(guesses, shapes, np.split(fits[:, :-1], len(guesses), axis=1), strict=True):
         powers = np.vander(_around(x - guess.centre, step * len(x)), 3, increasing=True)
-        moments.append(step * powers.T @ shape @ own)
+        moments.append(step * _inner(powers, shape) @ own)
     return np.array(moments)
