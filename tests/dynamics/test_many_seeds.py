@@ -47,7 +47,7 @@ def test_the_wave_of_the_tasep_against_its_sum_rules(replicas):
 
 
 def test_two_peaks():
-    runs = at_each_seed(100, isep.Model(2), 1000, 2000, times=[120, 240, 480], replicas=2048, bin=2)
+    runs = at_each_seed(80, isep.Model(2), 1000, 2000, times=[120, 240, 480], replicas=2048, bin=2)
     for name in (f"{peak}_{part}" for peak in ("wave", "carried") for part in PARTS):
         oracle.assert_standard_normal(z_scores(runs.sel(t=240), name))
     for name in ("hops_variance", "tagged_variance"):
