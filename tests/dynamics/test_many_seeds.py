@@ -1,6 +1,5 @@
 """The z-scores of the variances and of the peaks, over many seeds."""
 
-import numpy as np
 import pytest
 import xarray as xr
 from isep.dynamics import simulate
@@ -22,9 +21,7 @@ def z_scores(runs, name, exact=None):
     """Against the mean of the seeds, where nothing exact is known."""
     values = runs[name].dropna("seed")
     z = ((values - (values.mean() if exact is None else exact)) / runs[f"{name}_stderr"]).values
-    print(
-        f"{name}: {len(z)} runs, {values.mean():.4f}, z = {z.mean():.2f} ± {z.std():.2f}, at most {abs(z).max():.1f}"
-    )
+    print(f"{name} = {values.mean():.4f} in {len(z)} runs, z = {z.mean():.2f} ± {z.std():.2f}")
     assert len(z) > runs.sizes["seed"] / 2
     return z
 

@@ -109,6 +109,13 @@ def test_the_renewal_formula_and_a_tagged_particle():
         assert np.abs(z_score(later, name, exact)).max() < oracle.Z_LIMIT
 
 
+def test_with_hops_both_ways_the_tagged_variance_starts_with_their_sum():
+    run = simulate(isep.Model(2, right=1, left=0.5), 2000, 4000, times=0.002, replicas=256, bin=100).isel(t=1)
+    z = 1 / 4  # the chance that two sites are empty
+    assert abs(z_score(run, "tagged_variance", 4 * 1.5 * z * 0.002)) < oracle.Z_LIMIT
+    assert run.tagged_variance_theory == pytest.approx(4 * 0.5 * z * 0.002)
+
+
 @pytest.mark.parametrize(("N", "start"), [(0, "gibbs"), (40, "gibbs"), (20, "even")])
 def test_a_ring_that_cannot_move(N, start):
     run = simulate(MODEL1, N, 40, times=1, start=start)

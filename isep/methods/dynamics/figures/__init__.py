@@ -55,7 +55,8 @@ PICTURES = (
         ("dynamics",),
         "Every point of the sweep against its prediction, with one standard error. The current and the "
         "tagged variance are those of the last time, and a peak is taken at the last time at which it could "
-        "be measured. Each panel names the point that is the most standard errors off.",
+        "be measured. The tagged variance has its term in t²/L. Each panel names the point that is the most "
+        "standard errors off.",
         _outgrows_the_curves,
     ),
 )

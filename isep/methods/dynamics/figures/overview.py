@@ -30,9 +30,13 @@ class Dots(NamedTuple):
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
     data = stores["dynamics"].drop_dims(["x", "k"]).load()
     last = data.isel(t=-1)
+    gibbs = last.where((last.start == "gibbs") & last.tagged_variance_on_ring.notnull())
+    tagged = (gibbs[f"tagged_variance{end}"] for end in ("_on_ring", "", "_stderr"))
     content = {
-        "current": [Dots(_OF_A_RING, last.current_exact, last.current, last.current_stderr)],
-        "tagged variance, from gibbs": [_dots(last.where(last.start == "gibbs"), "tagged_variance")],
+        "current, against the stationary": [
+            Dots(_OF_A_RING, last.current_exact, last.current, last.current_stderr)
+        ],
+        "tagged variance, from gibbs": [Dots(_OF_A_RING, *tagged)],
     }
     latest = {name: _when_last_measured(data, name) for name in PEAKS}
     for part in ("speed", "weight", "width"):
@@ -57,7 +61,7 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
     return figure
 
 
-def _dots(data: xr.Dataset, name: str, look: Look = _OF_A_RING) -> Dots:
+def _dots(data: xr.Dataset, name: str, look: Look) -> Dots:
     return Dots(look, data[f"{name}_theory"], data[name], data[f"{name}_stderr"])
 
 
