@@ -9,7 +9,6 @@ studies:
       L: 20000  # a shorter ring narrows the carried peak at late times
       times: &doubling [50, 100, 200, 400, 800, 1600]
       replicas: 2560
-      bin: 4
 
   one_peak:  # the TASEP has the wave alone
     I: 1

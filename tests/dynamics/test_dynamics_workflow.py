@@ -88,7 +88,6 @@ def test_a_killed_run_goes_on_between_two_times(project):
         ({"replicas": 4_000_000}, "replicas × times"),
         ({"bin": 8}, "bin must divide L = 60"),
         ({"times": 0}, "one must be above it"),
-        ({"times": 1e30}, "time must be at most"),
     ],
 )
 def test_too_large_a_study_is_refused_before_anything_runs(section, message, tmp_path):

@@ -10,7 +10,7 @@ from isep.methods.dynamics import hydrodynamics
 from isep.methods.dynamics.peaks import Guess, measure, value_and_error
 from tests import oracle
 
-X = np.arange(-999, 1001)
+X = np.r_[0:1001, -999:0]
 PARTS = ("speed", "weight", "width")
 
 
@@ -46,7 +46,7 @@ def test_peaks_that_no_theory_has_are_measured_with_honest_errors():
     rng, z = np.random.default_rng(1), []
     for _ in range(100):
         data, width = made_up(rng)
-        found = measure(X, data, np.full(16, 4), 2, Guess(203, 18))
+        found = measure(data, np.full(16, 4), 2, Guess(203, 18))
         # The ripple's weights, 3 and −2, sit one site apart.
         truth = {"wave": (0.2, -300, width), "carried": (0.03, 198, (400 - 6) ** 0.5)}
         pairs = [
@@ -61,7 +61,7 @@ def test_peaks_that_no_theory_has_are_measured_with_honest_errors():
 
 def test_precise_data_get_a_finer_shape():
     data, width = made_up(np.random.default_rng(3), noise=3e-6)
-    value, error = value_and_error(measure(X, data, np.full(16, 4), 2, Guess(200, 20))["wave"].moments[2])
+    value, error = value_and_error(measure(data, np.full(16, 4), 2, Guess(200, 20))["wave"].moments[2])
     assert abs(value - width) < oracle.Z_LIMIT * error < 0.01 * width
 
 
@@ -74,7 +74,7 @@ def test_precise_data_get_a_finer_shape():
     ],
 )
 def test_a_peak_that_cannot_be_measured_says_why(changes, statuses):
-    found = measure(X, made_up(np.random.default_rng(2), **changes)[0], np.full(16, 4), 2, Guess(200, 20))
+    found = measure(made_up(np.random.default_rng(2), **changes)[0], np.full(16, 4), 2, Guess(200, 20))
     assert [peak.status for peak in found.values()] == statuses
     assert all(np.isnan(peak.moments).all() for peak in found.values() if peak.status != "ok")
 
@@ -89,6 +89,16 @@ def test_two_peaks_for_a_jump_of_2():
             )
             assert abs(value - theory) < oracle.Z_LIMIT * error < abs(theory)
     assert abs(run.wave_exponent - 2 / 3) < oracle.Z_LIMIT * run.wave_exponent_stderr
+
+
+def test_the_bins_do_not_move_the_peaks():
+    """In bins of 2 the ripple would put the carried peak four sites ahead, and in bins of 4 as far behind."""
+    fine, *binned = (
+        simulate(isep.Model(2), 1000, 2000, times=150, replicas=512, bin=bin).sel(t=150) for bin in (1, 2, 4)
+    )
+    assert abs(fine.carried_speed - 0.5) * 150 < oracle.Z_LIMIT * fine.carried_speed_stderr * 150 < 4
+    for name in (f"{peak}_{part}" for peak in ("wave", "carried") for part in PARTS):
+        assert [run[name] for run in binned] == [fine[name]] * 2
 
 
 def test_one_peak_for_a_jump_of_1():

@@ -56,18 +56,18 @@ def summarise(history: History, tally: Tally) -> dict[str, Any]:
 
 
 def correlation_by_group(history: History, tally: Tally) -> tuple[Floats, Ints]:
-    """(t, group, x) for the groups that have replicas, and how many each has."""
+    """(t, group, x from 0) for the groups that have replicas, and how many each has."""
     ensemble = history.ensemble
     sizes = np.bincount(np.arange(tally.replicas) % GROUPS)
     pairs = tally.summed["pairs"][:, : len(sizes)] / sizes[:, None]
-    return pairs / (ensemble.L * history.bin) - (ensemble.N / ensemble.L) ** 2, sizes
+    return pairs / ensemble.L - (ensemble.N / ensemble.L) ** 2, sizes
 
 
 def _in_space(
     history: History, tally: Tally, is_fixed: np.ndarray, is_usable: np.ndarray
 ) -> dict[str, Floats]:
     N, L, summed, count = history.ensemble.N, history.ensemble.L, tally.summed, tally.replicas
-    pairs, cell, unit = summed["pairs"].sum(axis=1), L * history.bin, history.power_unit / L
+    pairs, cell, unit = history.binned(summed["pairs"].sum(axis=1)), L * history.bin, history.power_unit / L
     # A pair that no replica has seen may still have the chance 1/replicas.
     pair_error = np.maximum(_error_of_sums(pairs, summed["pairs_squares"], count), 1 / count)
     if history.bin == 1:

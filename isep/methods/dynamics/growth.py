@@ -14,7 +14,7 @@ from isep.simulation.tally import Tally
 
 NAMES = ("wave", "carried")
 FEWEST_TIMES = 3
-_FEWEST_BINS = 16
+_FEWEST_SITES = 16
 _VAGUEST_EXPONENT = 1 / 12  # two errors then span from 1/2 to 2/3
 
 
@@ -46,14 +46,14 @@ def _at_each_time(history: History, tally: Tally, measured: dict[str, Any]) -> l
     ensemble = history.ensemble
     absent = {"carried": Peak("absent")} if ensemble.model.jump == 1 else {}
     reason = measured["status"] if ensemble.start == "gibbs" else "no_gibbs_start"
-    if reason == "ok" and len(history.x) < _FEWEST_BINS:
-        reason = "too_narrow"
+    if reason == "ok" and ensemble.L < _FEWEST_SITES:
+        reason = "wrapped"
     if reason != "ok":
         return [dict.fromkeys(NAMES, Peak(reason)) | absent] * len(history.times)
     by_group, sizes = estimates.correlation_by_group(history, tally)
     tagged = map(Guess, measured["tagged_mean"], np.sqrt(measured["tagged_variance"]))
     later = list(zip(by_group, tagged, strict=True))[1:]
-    found = [peaks.measure(history.x, data, sizes, ensemble.model.jump, guess) for data, guess in later]
+    found = [peaks.measure(data, sizes, ensemble.model.jump, guess) for data, guess in later]
     return [each | absent for each in (dict.fromkeys(NAMES, Peak("too_narrow")), *found)]
 
 

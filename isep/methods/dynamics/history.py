@@ -24,7 +24,10 @@ MAX_TIMES = 1000
 MAX_LOOKS = 10**7
 """Replicas × times."""
 GROUPS = BATCH
-"""Replica r adds its correlation to that of group r mod GROUPS. The groups give the peaks their errors."""
+"""Replica r adds its correlation to that of group r mod GROUPS. The groups give the peaks their errors.
+
+They are never binned: the carried peak has a ripple, which in bins would shift it by several sites.
+"""
 
 _OF_A_REPLICA = ("hops", "net_hops", "activity", "spread")
 _SUMS = ("pairs", "pairs_squares", "power", "power_squares")
@@ -77,6 +80,12 @@ class History:
         """|n_k|² is kept as a whole number of these, so that its sums do not depend on their order."""
         return 2.0 ** max(2 * self.ensemble.N.bit_length() - 40, -24)
 
+    def binned(self, pairs: Ints) -> Ints:
+        """The sums over each bin of x, from the distances 0, 1, … L − 1 along the last axis."""
+        lowest = math.floor(self.x[0]) - (self.bin - 1) // 2
+        rolled = np.roll(pairs, -lowest, axis=-1)
+        return rolled if self.bin == 1 else rolled.reshape(*pairs.shape[:-1], -1, self.bin).sum(axis=-1)
+
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally | Paused:
         """Any number of replicas, a batch at a time."""
         notes = {name: array.copy() for name, array in state.items()} if state else self._blank(count)
@@ -109,7 +118,7 @@ class History:
 
     def _blank(self, count: int) -> Arrays:
         times, bins, modes = len(self.times), len(self.x), len(self.k)
-        shapes = [(times, GROUPS, bins), (times, 3, bins), (times, modes), (times, 3, modes)]
+        shapes = [(times, GROUPS, self.ensemble.L), (times, 3, bins), (times, modes), (times, 3, modes)]
         return {
             **{name: np.zeros(shape, np.int64) for name, shape in zip(_SUMS, shapes, strict=True)},
             **{f"each_{name}": np.zeros((count, times)) for name in _OF_A_REPLICA},
@@ -141,7 +150,7 @@ class History:
             pairs = self._pairs(spectrum, initial)
             power = np.rint((spectrum.real**2 + spectrum.imag**2)[:, 1:] / self.power_unit).astype(np.int64)
             notes["pairs"][frame, groups] += pairs
-            notes["pairs_squares"][frame] += errorbars.squares(pairs)
+            notes["pairs_squares"][frame] += errorbars.squares(self.binned(pairs))
             notes["power"][frame] += power.sum(axis=0)
             notes["power_squares"][frame] += errorbars.squares(power)
             notes["frame"] += 1
@@ -159,10 +168,8 @@ class History:
         return fft.rfft(occupation)  # type: ignore[no-any-return]
 
     def _pairs(self, now: np.ndarray, initial: np.ndarray) -> Ints:
-        """Σ n(y + x, t) n(y, 0) over all y and over each bin of x. Rounding takes out the FFT's error."""
-        pairs = np.rint(fft.irfft(now * initial.conj(), self.ensemble.L)).astype(np.int64)
-        lowest = math.floor(self.x[0]) - (self.bin - 1) // 2
-        return np.roll(pairs, -lowest, axis=1).reshape(len(pairs), -1, self.bin).sum(axis=2)  # type: ignore[no-any-return]
+        """Σ n(y + x, t) n(y, 0) over all y, for x from 0. Rounding takes out the FFT's error."""
+        return np.rint(fft.irfft(now * initial.conj(), self.ensemble.L)).astype(np.int64)  # type: ignore[no-any-return]
 
 
 def check_size(times: int, L: int, bin: int) -> None:

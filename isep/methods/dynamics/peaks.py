@@ -46,19 +46,19 @@ def value_and_error(estimates: Floats) -> tuple[float, float]:
     )
 
 
-def measure(x: Floats, by_group: Floats, sizes: Ints, jump: int, tagged: Guess) -> dict[str, Peak]:
-    """`by_group` is (group, x). `tagged` is where a particle has got to, which tells the two peaks apart."""
+def measure(by_group: Floats, sizes: Ints, jump: int, tagged: Guess) -> dict[str, Peak]:
+    """`by_group` is (group, x from 0). `tagged` is where a particle has got to, which tells the peaks apart."""
     total = _inner(sizes[:, None], by_group)[0]
     samples = np.vstack(
         [total / sizes.sum(), (total - sizes[:, None] * by_group) / (sizes.sum() - sizes)[:, None]]
     )
-    step = float(x[1] - x[0])
-    finest, L = max(step, jump), step * len(x)
+    finest, L = jump, len(total)
+    x = _around(np.arange(L, dtype=float), L)
     known = [Guess(tagged.centre, max(tagged.width, finest))] if jump > 1 else []
     guesses = [_refined(x, samples[0], _strongest(x, samples[0], known, finest), known, finest), *known]
     names = ("wave", "carried")[: len(guesses)]
     widths = sum(guess.width for guess in guesses)
-    distance = abs(_around(guesses[0].centre - known[0].centre, L)) if known else math.inf
+    distance = abs(float(_around(guesses[0].centre - known[0].centre, L))) if known else math.inf
     if distance < _APART * widths:
         return dict.fromkeys(names, Peak("overlap"))
     if 2 * _REACH * widths > 0.9 * L:  # no background is left
@@ -69,7 +69,7 @@ def measure(x: Floats, by_group: Floats, sizes: Ints, jump: int, tagged: Guess) 
     obstacle = "unresolved" if degrees == _DEGREES else "overlap" if _SHARED * distance < L / 2 else "wrapped"
     settled = map(_settled, _moments(x, samples, guesses, degrees))
     return {
-        name: Peak(obstacle) if sums is None else _judged(_central(sums, guess.centre, step), finest, L)
+        name: Peak(obstacle) if sums is None else _judged(_central(sums, guess.centre), finest, L)
         for name, guess, sums in zip(names, guesses, settled, strict=True)
     }
 
@@ -87,12 +87,11 @@ def _settled(fits: Floats) -> Floats | None:
     return None
 
 
-def _central(raw: Floats, origin: float, step: float) -> Floats:
+def _central(raw: Floats, origin: float) -> Floats:
     weight, first, second = raw
     with np.errstate(all="ignore"):
         shift = first / weight
-        # A bin adds the variance of the sites in it.
-        return np.array([weight, origin + shift, np.sqrt(second / weight - shift**2 - (step**2 - 1) / 12)])
+        return np.array([weight, origin + shift, np.sqrt(second / weight - shift**2)])
 
 
 def _judged(moments: Floats, finest: float, L: float) -> Peak:
@@ -110,7 +109,7 @@ def _around(distance: Floats | float, L: float) -> Floats:
 
 def _shapes(x: Floats, guess: Guess, terms: int) -> Floats:
     """(x, n): the Hermite functions, which are orthogonal. The first is a Gaussian."""
-    scaled = _around(x - guess.centre, (x[1] - x[0]) * len(x)) / guess.width
+    scaled = _around(x - guess.centre, len(x)) / guess.width
     # Further out they are below the rounding error, and subnormal numbers would slow every product.
     near, n = abs(scaled) < math.sqrt(2 * terms) + 7, np.arange(terms)
     bell = np.exp(-(scaled[near] ** 2) / 2) / math.sqrt(guess.width)
@@ -136,7 +135,7 @@ def _inner(left: np.ndarray, right: np.ndarray) -> Floats:
 def _strongest(x: Floats, data: Floats, known: list[Guess], finest: float) -> Guess:
     """The Gaussian that explains most of what the known ones leave."""
     rest = fft.rfft(_rest(data, [_shapes(x, each, 1) for each in known]))
-    k, L = 2 * np.pi * fft.rfftfreq(len(x), x[1] - x[0]), (x[1] - x[0]) * len(x)
+    k, L = 2 * np.pi * fft.rfftfreq(len(x)), len(x)
     best, guess = -math.inf, Guess(0.0, finest)
     for width in np.geomspace(finest, max(L / 8, finest), 40):
         seen = fft.irfft(rest * np.exp(-((k * width) ** 2) / 2), len(x)) * math.sqrt(width)
@@ -159,8 +158,8 @@ def _refined(x: Floats, data: Floats, wave: Guess, known: list[Guess], finest: f
 
 
 def _moments(x: Floats, samples: Floats, guesses: list[Guess], degrees: tuple[int, ...]) -> Floats:
-    """(peak, degree, moment, sample), about each guess. Sums over the bins, between which a fit is open."""
-    step, terms = x[1] - x[0], degrees[-1] + 1
+    """(peak, degree, moment, sample), about each guess. Sums over the sites, between which a fit is open."""
+    terms = degrees[-1] + 1
     shapes = [_shapes(x, guess, terms) for guess in guesses]
     design = np.column_stack([*shapes, np.full(len(x), len(x) ** -0.5)])
     near = design[:, :-1].any(axis=1)
@@ -173,6 +172,6 @@ def _moments(x: Floats, samples: Floats, guesses: list[Guess], degrees: tuple[in
         fit[used] = np.linalg.lstsq(gram[np.ix_(used, used)], seen[used])[0]
     moments = []
     for guess, shape, own in zip(guesses, shapes, np.split(fits[:, :-1], len(guesses), axis=1), strict=True):
-        powers = np.vander(_around(x - guess.centre, step * len(x)), 3, increasing=True)
-        moments.append(step * _inner(powers, shape) @ own)
+        powers = np.vander(_around(x - guess.centre, len(x)), 3, increasing=True)
+        moments.append(_inner(powers, shape) @ own)
     return np.array(moments)

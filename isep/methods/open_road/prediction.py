@@ -60,7 +60,7 @@ def long_road(model: Model, rho_left: Floats, rho_right: Floats) -> dict[str, np
 
 def _one_class(model: Model, tilt: Floats) -> Classes:
     moments = model.weights.moments(tilt)
-    return Classes(moments.log_sum[None], 1 + moments.mean[None], moments.variance[None])
+    return Classes(moments.log_sum[None], 1 + moments.mean[None], moments.variance[None], moments.third[None])
 
 
 def _bulk(model: Model, family: Family, upstream: Floats, downstream: Floats) -> _Bulk:

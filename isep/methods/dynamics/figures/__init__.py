@@ -30,7 +30,8 @@ PICTURES = (
         "The correlation function S(x, t) from a Gibbs start, with the predicted positions of its peaks. "
         "Below it each peak is scaled by its predicted speed and exponent, at the times at which it could be "
         "measured, and the measured widths stand beside the predicted ones. A ring lowers S by a constant, "
-        "which is added back for the scaling. Bars are one standard error.",
+        "which is added back for the scaling. With a bin above 1, the carried peak is drawn a few sites off; "
+        "its measured values are not. Bars are one standard error.",
         _has_gibbs_start,
     ),
     Picture(

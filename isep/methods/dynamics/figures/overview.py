@@ -83,8 +83,8 @@ def _panel(axes: Axes, sets: list[Dots], by_density: bool) -> None:
         return
     for look, predicted, value, error in sets:
         x = value.rho.broadcast_like(value) if by_density else predicted
-        columns = (each.transpose(*value.dims).values.ravel() for each in (x, value, error))
-        axes.errorbar(*columns, color=look.colour, marker=look.marker, **style.DOTS)
+        xs, ys, bars = (each.transpose(*value.dims).values.ravel() for each in (x, value, error))
+        axes.errorbar(xs, ys, bars, color=look.colour, marker=look.marker, **style.DOTS)
         if by_density:
             axes.axhline(predicted.values.flat[0], color=GREY, linewidth=0.8)
     if not by_density:

@@ -11,6 +11,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from scipy import ndimage
 
 from isep.figures import style
 from isep.figures.style import GREY
@@ -69,12 +70,15 @@ def _names(ring: xr.Dataset) -> list[str]:
 
 def _smoothed(frame: xr.Dataset, width: float) -> tuple[Floats, Floats]:
     """x and S in wider bins. These hold whole periods of the ripple, unless the ring is too short."""
-    x = frame.x.values
+    x, values = frame.x.values, frame.correlation.values
     step = int(frame.L) // len(x)
     period = math.lcm(step, int(frame.I)) // step
+    if step == 1:  # bins alone would turn the ripple into a shift of the carried peak
+        box = np.ones(period) / period
+        values = ndimage.convolve1d(values, np.convolve(box, box), mode="wrap")
     count = period * max(1, round(width / (_DOTS_PER_WIDTH * step * period)))
     count = count if len(x) >= 8 * count else 1
-    return common.coarse(x, count), common.coarse(frame.correlation.values, count)
+    return common.coarse(x, count), common.coarse(values, count)
 
 
 def _correlation(axes: Axes, ring: xr.Dataset, colours: dict[float, Any]) -> None:
@@ -88,7 +92,7 @@ def _correlation(axes: Axes, ring: xr.Dataset, colours: dict[float, Any]) -> Non
         for name, width in zip(names, widths, strict=True):
             centre = float(frame[f"{name}_speed_theory"]) * t
             ends += [centre - _REACH * width, centre + _REACH * width]
-            look = {"markerfacecolor": "none"} if name == "carried" else {}
+            look: dict[str, Any] = {"markerfacecolor": "none"} if name == "carried" else {}
             place = (centre + half) % (2 * half) - half
             axes.plot(place, 0.96, "v", color=colour, transform=axes.get_xaxis_transform(), **look)
     is_inside = ends and max(map(abs, ends)) < half

@@ -1,6 +1,7 @@
 """The current from each start, on its way to that of its sector."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import xarray as xr
 from matplotlib.figure import Figure
@@ -13,7 +14,9 @@ from isep.methods.dynamics.figures import MOST_STARTS, common
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
     data, shown = stores["dynamics"], style.Selection()
     starts, rings = shown.of(data.start.values, MOST_STARTS, "starts"), common.rings(data, shown)
-    looks = [{"color": colour, "marker": marker} for colour, marker in zip(COLOURS, MARKERS, strict=True)]
+    looks: list[dict[str, Any]] = [
+        {"color": colour, "marker": marker} for colour, marker in zip(COLOURS, MARKERS, strict=True)
+    ]
     figure, panels = style.panels(len(rings), height=3.0)
     for number, (axes, (ring, heading)) in enumerate(zip(panels, rings, strict=True)):
         remarks = []
