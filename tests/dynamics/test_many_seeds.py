@@ -38,13 +38,14 @@ def test_a_jam_against_the_generator(rates):
 @pytest.mark.parametrize("replicas", [64, 512])
 def test_the_wave_of_the_tasep_against_its_sum_rules(replicas):
     """They give the weight and the speed at any time, up to terms in 1/L that lie below these errors."""
-    runs = at_each_seed(150, isep.Model(1), 600, 2000, times=[15, 60, 240], replicas=replicas, bin=2)
+    runs = at_each_seed(150, isep.Model(1), 600, 2000, times=[15, 60, 240], replicas=replicas)
     for part, exact in zip(PARTS, (0.4, 0.21, None, None), strict=True):
         oracle.assert_standard_normal(z_scores(runs.sel(t=60), f"wave_{part}", exact))
 
 
 def test_two_peaks():
-    runs = at_each_seed(80, isep.Model(2), 1000, 2000, times=[120, 240, 480], replicas=2048, bin=2)
+    """At this density the carried peak is heavy, and soon stands apart, so its exponent can be had."""
+    runs = at_each_seed(80, isep.Model(2), 1400, 2000, times=[60, 120, 240, 480], replicas=1024)
     for name in (f"{peak}_{part}" for peak in ("wave", "carried") for part in PARTS):
         oracle.assert_standard_normal(z_scores(runs.sel(t=240), name))
     for name in ("hops_variance", "tagged_variance"):

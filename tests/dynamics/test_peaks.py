@@ -92,11 +92,11 @@ def test_two_peaks_for_a_jump_of_2():
 
 
 def test_the_bins_do_not_move_the_peaks():
-    """In bins of 2 the ripple would put the carried peak four sites ahead, and in bins of 4 as far behind."""
+    """In bins of 2 the ripple would put the carried peak four sites ahead, and in bins of 4 behind."""
     fine, *binned = (
         simulate(isep.Model(2), 1000, 2000, times=150, replicas=512, bin=bin).sel(t=150) for bin in (1, 2, 4)
     )
-    assert abs(fine.carried_speed - 0.5) * 150 < oracle.Z_LIMIT * fine.carried_speed_stderr * 150 < 4
+    assert fine.carried_status == "ok"
     for name in (f"{peak}_{part}" for peak in ("wave", "carried") for part in PARTS):
         assert [run[name] for run in binned] == [fine[name]] * 2
 

@@ -47,7 +47,7 @@ def value_and_error(estimates: Floats) -> tuple[float, float]:
 
 
 def measure(by_group: Floats, sizes: Ints, jump: int, tagged: Guess) -> dict[str, Peak]:
-    """`by_group` is (group, x from 0). `tagged` is where a particle has got to, which tells the peaks apart."""
+    """`by_group` is (group, x from 0). `tagged` is where a particle has got to, to tell the peaks apart."""
     total = _inner(sizes[:, None], by_group)[0]
     samples = np.vstack(
         [total / sizes.sum(), (total - sizes[:, None] * by_group) / (sizes.sum() - sizes)[:, None]]
