@@ -1,6 +1,7 @@
 """A ring through time, against the master equation and the exact laws."""
 
 import math
+from itertools import product
 
 import numpy as np
 import pytest
@@ -41,8 +42,10 @@ def from_a_jam(rates):
     return dict(zip(("current", "hops_mean", "hops_variance"), np.transpose(rows), strict=True))
 
 
-@pytest.mark.parametrize("kernel", ["lanes", "rejection_free"])
-@pytest.mark.parametrize("rates", [(1, 0), (0.4, 1)])
+@pytest.mark.parametrize(
+    ("rates", "kernel"),
+    [*product([(1, 0), (0.4, 1)], ["lanes", "rejection_free", "tokens"]), ((1, 0), "relay")],
+)
 def test_a_jam_follows_the_exponential_of_the_generator(rates, kernel):
     model = isep.Model(2, MODEL1.potential, *rates)
     run = simulate(model, 4, 14, times=TIMES, start="jam", replicas=4000, kernel=kernel)
@@ -89,9 +92,10 @@ def test_the_sum_rule_and_the_bins(L, bin):
         )
 
 
-def test_the_renewal_formula_and_a_tagged_particle():
+@pytest.mark.parametrize("kernel", ["auto", "stretches"])
+def test_the_renewal_formula_and_a_tagged_particle(kernel):
     """The ring is so long that its corrections, of the order 1/L, lie below the error bars."""
-    run = simulate(MODEL1, 1200, 4000, times=[2, 5], replicas=128, bin=100)
+    run = simulate(MODEL1, 1200, 4000, times=[2, 5], replicas=128, bin=100, kernel=kernel)
     g = np.arange(1, 200)
     law = isep.theory.headway_pmf(MODEL1, 0.3, 199)
     phi = np.exp(1j * np.outer(run.k, g)) @ law

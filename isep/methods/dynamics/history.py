@@ -156,10 +156,7 @@ class History:
             notes["frame"] += 1
             if frame + 1 < len(self.times) and time.monotonic() > deadline:
                 return False
-        counts = (sector.residue_counts(ensemble.model, headways) for headways in rings.headways)
-        notes["each_sector_current"][rows] = [
-            sector.current_of_counts(ensemble.model, each, ensemble.L) for each in counts
-        ]
+        notes["each_sector_current"][rows] = sector.currents(ensemble.model, rings.headways, ensemble.L)
         return True
 
     def _spectrum(self, sites: Ints) -> np.ndarray:
