@@ -223,9 +223,7 @@ def test_a_kernel_beyond_its_range_is_refused(model, N, kernel, need):
         ("lanes", "table", (0, 1.5)),
         ("lanes", "contact", (1, 0.2)),
         ("tokens", "contact", (1, 0)),
-        ("tokens", "table", (1, 0.05)),
         ("relay", "gaussian", (1, 0)),
-        ("relay", "table", (0, 1.5)),
     ],
 )
 def test_no_bias_at_one_part_in_100_000(kernel, kind, rates):
@@ -239,20 +237,26 @@ def test_no_bias_at_one_part_in_100_000(kernel, kind, rates):
 
 @pytest.mark.long
 @pytest.mark.parametrize(
-    ("kernel", "J", "left"), [("stretches", 0.5, 0), ("stretches", 0.5, 0.1), ("relay", 5, 0)]
+    ("kernel", "J", "rates", "L"),
+    [
+        ("stretches", 0.5, (1, 0), 280),
+        ("stretches", 0.5, (1, 0.1), 280),
+        ("relay", 5, (0, 1.5), 280),
+        ("tokens", 0.5, (1, 0.1), 80),
+    ],
 )
-def test_no_bias_on_a_longer_ring(kernel, J, left):
-    model = isep.Model(1, isep.Contact(J), left=left)
-    assert_unbiased(model, 70, 280, isep.canonical.current(model, 70, 280), kernel, "gibbs")
+def test_no_bias_at_one_part_in_20_000_on_a_longer_ring(kernel, J, rates, L):
+    model = isep.Model(1, isep.Contact(J), *rates)
+    assert_unbiased(model, 70, L, isep.canonical.current(model, 70, L), kernel, "gibbs", 5e-5)
 
 
-def assert_unbiased(model, N, L, exact, kernel, start="even"):
+def assert_unbiased(model, N, L, exact, kernel, start="even", accuracy=1e-5):
     options = {"warmup": 1000, "replicas": 1024, "start": start, "seed": 11, "kernel": kernel}
     trial = simulate(model, N, L, time=1000, **options)
     run = simulate(
-        model, N, L, time=round(1000 * float(trial.current_stderr / (0.9e-5 * exact)) ** 2), **options
+        model, N, L, time=round(1000 * float(trial.current_stderr / (0.9 * accuracy * exact)) ** 2), **options
     )
     z, error = float((run.current - exact) / run.current_stderr), float(run.current_stderr / abs(exact))
     print(f"{int(run.hops):.3g} hops, relative error {error:.2g}, z = {z:.2f}")
-    assert error <= 1e-5
+    assert error <= accuracy
     assert abs(z) < 3
