@@ -1,6 +1,8 @@
 """What each queue is asked for."""
 
 import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import dask
@@ -94,3 +96,14 @@ def test_a_jobqueue_yaml_gives_only_what_describes_the_site(kind):
     with dask.config.set({f"jobqueue.{kind}.{key}": value for key, value in other_work.items()}):
         assert script_of(kind, queue="short") == plain
         assert script_of(kind) == plain.replace(" short\n", " other\n")
+
+
+@pytest.mark.parametrize("handler", ["signal.default_int_handler", "print"])
+def test_ctrl_c_stays_what_it_was(handler):
+    program = f"""
+import signal, sys
+signal.signal(signal.SIGINT, {handler})
+import isep.engine.cluster.queue
+print("dask_jobqueue" in sys.modules, signal.getsignal(signal.SIGINT) is {handler})
+"""
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "True True\n"

@@ -10,14 +10,11 @@ from typing import Any
 
 import dask
 import yaml
-from dask_jobqueue.lsf import LSFJob, lsf_detect_units
-from dask_jobqueue.pbs import PBSJob
-from dask_jobqueue.sge import SGEJob
-from dask_jobqueue.slurm import SLURMJob
 
 from isep.config.cluster import Queue
 from isep.config.paths import expanded
 from isep.engine.cluster.helper import WORKER_ENVIRONMENT
+from isep.engine.cluster.jobqueue import LSFJob, PBSJob, SGEJob, SLURMJob, lsf_detect_units
 from isep.errors import IsepError
 
 KEY_FILES = {"--tls-ca-file": "tls_ca_file", "--tls-cert": "tls_worker_cert", "--tls-key": "tls_worker_key"}

@@ -1,0 +1,15 @@
+"""What isep takes from dask-jobqueue. Importing it makes Ctrl-C call sys.exit(), which is undone here."""
+
+import signal
+
+_handler = signal.getsignal(signal.SIGINT)
+try:
+    from dask_jobqueue.lsf import LSFJob, lsf_detect_units
+    from dask_jobqueue.pbs import PBSJob
+    from dask_jobqueue.sge import SGEJob
+    from dask_jobqueue.slurm import SLURMJob
+finally:
+    if _handler is not None and signal.getsignal(signal.SIGINT) is not _handler:
+        signal.signal(signal.SIGINT, _handler)
+
+__all__ = ["LSFJob", "PBSJob", "SGEJob", "SLURMJob", "lsf_detect_units"]
