@@ -3,37 +3,45 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from importlib import import_module
-from importlib.metadata import version
 from os import PathLike
-from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from isep import moved
-from isep.config.bundle import SNAKEFILE
+from isep import lazy, moved  # noqa: F401  (`moved` gives the short paths, such as `isep.theory`)
 from isep.errors import ConfigError, IsepError, SolverError
-from isep.exact import canonical, generator, sector, theory
-from isep.methods import dynamics, open_road, waves
-from isep.model import Model
-from isep.model.formula import Formula
-from isep.model.potentials import (
-    AntalSchutz,
-    Contact,
-    Free,
-    Gaussian,
-    LinearBarrier,
-    Logarithmic,
-    Rates,
-    Table,
-)
-from isep.simulation import kmc
 
 if TYPE_CHECKING:
     import xarray as xr
     from distributed import Client
     from matplotlib.figure import Figure
 
-__version__ = version("isep")
+    from isep.config.bundle import SNAKEFILE
+    from isep.exact import canonical, generator, sector, theory
+    from isep.methods import dynamics, open_road, waves
+    from isep.model import Model
+    from isep.model.formula import Formula
+    from isep.model.potentials import (
+        AntalSchutz,
+        Contact,
+        Free,
+        Gaussian,
+        LinearBarrier,
+        Logarithmic,
+        Rates,
+        Table,
+    )
+    from isep.simulation import kmc
+    from isep.version import __version__ as __version__
+else:
+    __getattr__ = lazy.attributes(
+        __name__,
+        {
+            "isep.config.bundle": "SNAKEFILE",
+            "isep.model": "Model",
+            "isep.model.formula": "Formula",
+            "isep.model.potentials": "AntalSchutz Contact Free Gaussian LinearBarrier Logarithmic Rates Table",
+            "isep.version": "__version__",
+        },
+    )
 
 __all__ = [
     "SNAKEFILE",
@@ -64,10 +72,8 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> ModuleType:
-    if name not in moved.HOMES:
-        raise AttributeError(f"module 'isep' has no attribute {name!r}")
-    return import_module(f"isep.{name}")
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__, "__version__"})
 
 
 class _Default(str):

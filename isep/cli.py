@@ -43,7 +43,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="isep", description="Sweeps of the exclusion process with look-ahead."
     )
-    parser.add_argument("--version", action="version", version=isep.__version__)
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     run = commands.add_parser(
@@ -82,6 +82,14 @@ def _parser() -> argparse.ArgumentParser:
     )
     export.set_defaults(command=_export)
     return parser
+
+
+class _Version(argparse.Action):
+    """Looks it up only if asked."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:  # type: ignore[override]
+        print(isep.__version__)
+        parser.exit()
 
 
 def _cores(text: str) -> str:

@@ -44,6 +44,18 @@ def test_the_physics_loads_without_the_plumbing():
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "set()\n"
 
 
+def test_the_help_loads_no_library():
+    program = "import sys, isep.cli; print({'numpy', 'pydantic', 'yaml'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "set()\n"
+
+
+def test_every_public_name_loads_on_use():
+    program = "import isep; print(isep.config.load.__name__, isep.model.Model.__name__); from isep import *"
+    assert subprocess.check_output([sys.executable, "-c", program], text=True) == "load Model\n"
+    assert set(isep.__all__) <= set(dir(isep))
+    assert not hasattr(isep, "nothing")
+
+
 @pytest.mark.parametrize("name", RELEASED)
 def test_a_released_module_is_found(name):
     module = importlib.import_module(name)
