@@ -1,22 +1,21 @@
 """Large grids, and how much work one driver can hand out."""
 
 import asyncio
+import json
 import pickle
+import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
 from typing import Any
 
 import isep
+from benchmarks import driver, release
 from benchmarks.workflow import WORKERS, measure
-from isep import methods
 from isep.config.cluster import parse_cluster
-from isep.config.schema import Config
 from isep.engine.cluster.link import connect
 from isep.engine.sweep import task
-from isep.engine.sweep.ledger import Ledger
-from isep.engine.sweep.plan import Sweep
-from isep.engine.sweep.saved import Saved
 
 
 def _study(method: str, points: int) -> dict[str, Any]:
@@ -49,9 +48,15 @@ def studies() -> None:
 def rates() -> None:
     with tempfile.TemporaryDirectory() as folder:
         print(f"Empty tasks through the scheduler: {asyncio.run(_task_rate(Path(folder))):,.0f} a second")
-        for method in ("canonical", "kmc"):
-            handled, computed = _piece_rates(method, Path(folder, method))
-            print(f"{method}, pieces a second: {handled:,.0f} through the driver, {computed:,.0f} on a core")
+    print(f"Pieces a CPU second:{'planned':>13}{'by the driver':>15}{'on a core':>11}{'cores fed':>11}")
+    for method in ("canonical", "kmc"):
+        for version, source in (("1.0.0", release.checkout()), ("today", release.TODAY)):
+            planned, handled, computed = _piece_rates(method, source)
+            print(
+                f"{method:11}{version:9}{planned:13,.0f}{handled:15,.0f}{computed:11,.0f}"
+                f"{handled / computed:11,.0f}",
+                flush=True,
+            )
 
 
 async def _task_rate(folder: Path, count: int = 2000, at_once: int = 20) -> float:
@@ -67,14 +72,7 @@ async def _task_rate(folder: Path, count: int = 2000, at_once: int = 20) -> floa
         return count / (time.monotonic() - start)
 
 
-def _piece_rates(name: str, folder: Path, points: int = 2000) -> tuple[float, float]:
-    method: Any = methods.of(Config.model_validate({"studies": {"rates": _study(name, points)}}))[-1]
-    ledger, computing = Ledger([Sweep(method, Saved(folder))]), 0.0
-    start = time.monotonic()
-    while orders := ledger.next_task(1.0):
-        message = pickle.dumps(orders)
-        computing -= time.monotonic()
-        answer: Any = task.run(isep.__version__, message, 60.0)
-        computing += time.monotonic()
-        ledger.settle(orders, pickle.loads(answer))
-    return points / (time.monotonic() - start - computing), points / computing
+def _piece_rates(method: str, source: Path, points: int = 2000) -> list[float]:
+    command = [sys.executable, driver.__file__, method, json.dumps(_study(method, points))]
+    seconds = subprocess.check_output(command, env=release.environment(source)).split()
+    return [points / float(each) for each in seconds]

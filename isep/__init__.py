@@ -38,7 +38,9 @@ else:
             "isep.config.bundle": "SNAKEFILE",
             "isep.model": "Model",
             "isep.model.formula": "Formula",
-            "isep.model.potentials": "AntalSchutz Contact Free Gaussian LinearBarrier Logarithmic Rates Table",
+            "isep.model.potentials": (
+                "AntalSchutz Contact Free Gaussian LinearBarrier Logarithmic Rates Table"
+            ),
             "isep.version": "__version__",
         },
     )

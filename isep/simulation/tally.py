@@ -45,7 +45,7 @@ class Correction(NamedTuple):
 
 
 class Point(Protocol):
-    """Anything that a sweep computes. A point without replicas has just replica 0."""
+    """Anything that a sweep computes, as a frozen dataclass. A point without replicas has just replica 0."""
 
     VERSION: ClassVar[int]
     """Raised with a change that alters the numbers of all points, so that old work is never mixed in."""

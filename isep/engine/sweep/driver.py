@@ -12,7 +12,7 @@ from typing import Self
 import isep
 from isep.engine.cluster.link import Link, wrong_version
 from isep.engine.sweep import cost, task
-from isep.engine.sweep.ledger import Ledger
+from isep.engine.sweep.ledger import Ledger, Task
 from isep.engine.sweep.plan import Sweep
 from isep.engine.sweep.progress import bar, say
 from isep.errors import IsepError
@@ -122,7 +122,7 @@ class Driver:
         age = time.monotonic() - self._first_answer if self._first_answer else 0.0
         return min(link.longest_task, max(_SECONDS_TO_FIRST_SAVE, age))
 
-    async def _hand_out(self, link: Link, orders: list[task.Order]) -> None:
+    async def _hand_out(self, link: Link, orders: Task) -> None:
         from distributed import KilledWorker
 
         arguments = (isep.__version__, pickle.dumps(orders), self._time_slice(link))

@@ -1,17 +1,25 @@
 """Which piece goes out next, and what its outcome means for the points. Nothing here knows of Dask."""
 
-from collections import defaultdict, deque
+import math
+from collections import Counter, defaultdict, deque
 from collections.abc import Sequence
+from operator import attrgetter
 
+from isep.engine.sweep.bundle import Bundle, batches
 from isep.engine.sweep.plan import Sweep, Work
 from isep.engine.sweep.records import Piece
 from isep.engine.sweep.saved import Saved
-from isep.engine.sweep.task import Order, Outcome
+from isep.engine.sweep.task import Order, Outcome, Outcomes
 
 _MOST_PIECES_IN_A_TASK = 2000
 
 
+Task = list[Order] | Bundle
+
+
 class Ledger:
+    """Cheap points go out in bundles. One that does not come back finished goes on piece by piece."""
+
     def __init__(self, sweeps: Sequence[Sweep]) -> None:
         self.sweeps = list(sweeps)
         self.urgent: set[Sweep] = set()
@@ -24,17 +32,44 @@ class Ledger:
         self._tasks_out = 0
         self._claims: dict[Piece, list[Work]] = {}  # two studies may want the same piece
         self._slowness: dict[Saved, float] = defaultdict(lambda: 1.0)
+        wanted = Counter(work.key for sweep in sweeps for work in sweep.queue)
+        self._cheap = {sweep: _take_cheap(sweep, wanted) for sweep in sweeps}
 
     @property
     def unfinished(self) -> int:
         return sum(sweep.unfinished for sweep in self.sweeps)
 
-    def next_task(self, seconds: float) -> list[Order]:
+    def next_task(self, seconds: float) -> Task:
         """Pieces that should take about `seconds`. Empty if all are handed out."""
+        task = self._next_orders(seconds) or self._next_bundle(seconds) or self._next_trial()
+        self._tasks_out += bool(task)
+        return task
+
+    def settle(self, task: Task, outcomes: Outcomes) -> None:
+        """Save what came back. Pieces that were paused, or never begun, go out again first."""
+        self._tasks_out, self._on_trial = self._tasks_out - 1, None
+        if isinstance(task, Bundle):
+            self._settle_bundle(task, outcomes)
+        else:
+            self._settle_orders(task, list(outcomes))
+
+    def crashed(self, task: Task, cause: str) -> None:
+        """A worker died, and Dask blames every task that it held.
+
+        So the pieces are tried one by one, and one fails only if it crashes with nothing else running.
+        """
+        self._tasks_out -= 1
+        orders = self._unbundle(task) if isinstance(task, Bundle) else task
+        if orders[0].piece == self._on_trial:
+            self._fail(orders[0].piece, cause)
+        elif len(orders) == 1:
+            self._suspects.append(orders[0].piece)
+        else:
+            self._alone.update(order.piece for order in orders)
+            self._ready.extend(order.piece for order in orders)
+
+    def _next_orders(self, seconds: float) -> list[Order]:
         orders: list[Order] = []
-        if self._suspects and not (self._tasks_out or self._ready or self._open_next()):
-            self._on_trial = self._suspects.popleft()
-            self._ready.append(self._on_trial)
         while seconds > 0 and len(orders) < _MOST_PIECES_IN_A_TASK and (self._ready or self._open_next()):
             piece = self._ready[0]
             if piece in self._alone and orders:
@@ -47,12 +82,50 @@ class Ledger:
             seconds -= (
                 seconds if piece in self._alone else work.cost(piece.size) * self._slowness[work.sweep.saved]
             )
-        self._tasks_out += bool(orders)
         return orders
 
-    def settle(self, orders: Sequence[Order], outcomes: Sequence[Outcome]) -> None:
-        """Save what came back. Pieces that were paused, or never begun, go out again first."""
-        self._tasks_out, self._on_trial = self._tasks_out - 1, None
+    def _next_bundle(self, seconds: float) -> Bundle | None:
+        if not ((sweep := self._next_sweep()) and (cheap := self._cheap[sweep])):
+            return None
+        affordable = seconds / (cheap[-1].seconds * self._slowness[sweep.saved] + 1e-9)
+        count = math.ceil(min(affordable, _MOST_PIECES_IN_A_TASK / len(batches(sweep.goal.replicas))))
+        works = cheap[: -count - 1 : -1]
+        del cheap[-count:]
+        return Bundle(sweep, works)
+
+    def _next_trial(self) -> list[Order]:
+        if self._suspects and not (self._tasks_out or self._next_sweep()):
+            self._on_trial = self._suspects.popleft()
+            self._ready.append(self._on_trial)
+            return self._next_orders(math.inf) or self._next_trial()
+        return []
+
+    def _settle_bundle(self, bundle: Bundle, outcomes: Outcomes) -> None:
+        sweep, pieces = bundle.sweep, len(bundle.batches)
+        whole, begun = outcomes.finished // pieces, math.ceil(len(outcomes) / pieces)
+        if whole:
+            offsets = outcomes.offsets[: whole * pieces + 1 : pieces]
+            sweep.saved.add_whole(bundle.keys[:whole], sweep.goal.replicas, outcomes.records, offsets)
+            expected = 0.0
+            for work in bundle.works[:whole]:
+                expected += work.seconds
+                work.seconds, work.gaps = 0.0, ()
+            self.seconds_done += expected
+            self.seconds_left -= expected
+            sweep.unfinished -= whole
+            self._note_pace(sweep.saved, sum(outcomes.seconds[: whole * pieces]), expected)
+        self._cheap[sweep] += reversed(bundle.works[begun:])
+        if begun > whole:
+            rest = Bundle(sweep, bundle.works[whole:begun])
+            self._settle_orders(self._unbundle(rest), list(outcomes.after(whole * pieces)))
+
+    def _unbundle(self, bundle: Bundle) -> list[Order]:
+        """From now on each of its pieces is followed by itself."""
+        for work in bundle.works:
+            self._claim(work)
+        return list(bundle)
+
+    def _settle_orders(self, orders: Sequence[Order], outcomes: Sequence[Outcome]) -> None:
         self._ready.extendleft(order.piece for order in reversed(orders[len(outcomes) :]))
         finished: dict[Saved, list[tuple[Piece, Outcome]]] = defaultdict(list)
         for (_, piece, _), outcome in zip(orders, outcomes, strict=False):
@@ -68,36 +141,34 @@ class Ledger:
             expected = sum(
                 self._finish(piece, share) for (piece, _), share in zip(results, shares, strict=True)
             )
-            measured = sum(outcome.seconds for _, outcome in results)
-            self._slowness[saved] = (self._slowness[saved] + measured / max(expected, 1e-6)) / 2
+            self._note_pace(saved, sum(outcome.seconds for _, outcome in results), expected)
 
-    def crashed(self, orders: Sequence[Order], cause: str) -> None:
-        """A worker died, and Dask blames every task that it held.
+    def _note_pace(self, saved: Saved, measured: float, expected: float) -> None:
+        self._slowness[saved] = (self._slowness[saved] + measured / max(expected, 1e-6)) / 2
 
-        So the pieces are tried one by one, and one fails only if it crashes with nothing else running.
-        """
-        self._tasks_out -= 1
-        if orders[0].piece == self._on_trial:
-            self._fail(orders[0].piece, cause)
-        elif len(orders) == 1:
-            self._suspects.append(orders[0].piece)
-        else:
-            self._alone.update(order.piece for order in orders)
-            self._ready.extend(order.piece for order in orders)
+    def _next_sweep(self) -> Sweep | None:
+        waiting = [sweep for sweep in self.sweeps if sweep.queue or self._cheap[sweep]]
+        return next((sweep for sweep in waiting if sweep in self.urgent), waiting[0] if waiting else None)
 
     def _open_next(self) -> bool:
+        """False if nothing is next, or a bundle."""
         while not self._ready:
-            waiting = [sweep for sweep in self.sweeps if sweep.queue]
-            if not waiting:
+            if not ((sweep := self._next_sweep()) and sweep.queue):
                 return False
-            work = next((sweep for sweep in waiting if sweep in self.urgent), waiting[0]).queue.popleft()
+            work = sweep.queue.popleft()
             if self._advance(work):  # another study may have done some of it meanwhile
-                for piece in work.pieces():
-                    work.outstanding += 1
-                    if piece not in self._claims:
-                        self._ready.append(piece)
-                    self._claims.setdefault(piece, []).append(work)
+                self._ready += self._claim(work)
         return True
+
+    def _claim(self, work: Work) -> list[Piece]:
+        """Returns those of its pieces that no other point waits for already."""
+        new = []
+        for piece in work.pieces():
+            work.outstanding += 1
+            if piece not in self._claims:
+                new.append(piece)
+            self._claims.setdefault(piece, []).append(work)
+        return new
 
     def _advance(self, work: Work) -> bool:
         self.seconds_left -= work.seconds
@@ -137,3 +208,14 @@ class Ledger:
                 self.seconds_left -= work.seconds
                 work.seconds = 0.0
                 work.sweep.unfinished -= 1
+
+
+def _take_cheap(sweep: Sweep, wanted: Counter[bytes]) -> list[Work]:
+    """Take from its queue the points that can go in bundles. The dearest comes last."""
+    if sweep.method.is_pooled or sweep.goal.rel_error is not None:
+        return []
+    cheap: list[Work] = []
+    works, sweep.queue = sweep.queue, deque()
+    for work in works:
+        (cheap if wanted[work.key] == 1 and work.fits_a_bundle else sweep.queue).append(work)
+    return sorted(reversed(cheap), key=attrgetter("seconds"))

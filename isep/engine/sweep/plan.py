@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -23,6 +23,8 @@ class Work:
     """One point on its way to its goal."""
 
     __slots__ = (
+        "_group",
+        "_replica_seconds",
         "expected",
         "failure",
         "gaps",
@@ -37,6 +39,7 @@ class Work:
 
     def __init__(self, sweep: Sweep, point: Any) -> None:
         self.sweep, self.point, self.key = sweep, point, key_of(point)
+        self._group, self._replica_seconds = point.group, point.seconds
         self.replicas = 0
         """How many the current round asks for."""
         self.expected = sweep.goal.expected_replicas()
@@ -47,6 +50,7 @@ class Work:
         self.pace: float | None = None
         """The CPU time that the saved rounds spent in the kernel, over their estimated cost."""
         self.failure: str | None = None
+        self.gaps: Sequence[range] = ()
         sweep.saved.expect(self.key, sweep.goal.replicas)
         self.advance()
 
@@ -73,12 +77,25 @@ class Work:
         return max(sum(map(self.cost, missing)) - begun, 0.0)
 
     def cost(self, replicas: int) -> float:
-        return self.point.seconds * self.point.group * math.ceil(replicas / self.point.group)
+        return self._replica_seconds * self._group * math.ceil(replicas / self._group)
+
+    @property
+    def fits_a_bundle(self) -> bool:
+        """Whether all of it is still to do, in whole batches, and costs no more than a piece may."""
+        return (
+            self.seconds <= _SECONDS_PER_PIECE
+            and self.gaps == [range(self.replicas)]
+            and min(self._piece_size(), self.replicas) == min(BATCH, self.replicas)
+            and not self.sweep.saved.paused(self.key)
+        )
+
+    def _piece_size(self) -> int:
+        affordable = int(_SECONDS_PER_PIECE / self._replica_seconds)
+        return max(self._group, min(BATCH, 2 ** affordable.bit_length() // 2))
 
     def pieces(self) -> Iterator[Piece]:
         """The gaps, cut so that long replicas spread over the workers. No piece crosses a batch."""
-        affordable = int(_SECONDS_PER_PIECE / self.point.seconds)
-        size = max(self.point.group, min(BATCH, 2 ** affordable.bit_length() // 2))
+        size = self._piece_size()
         paused = {piece.first: piece for piece in self.sweep.saved.paused(self.key)}
         for gap in self.gaps:
             first = gap.start

@@ -7,6 +7,7 @@ import uuid
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from itertools import repeat
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,6 +20,8 @@ _SECONDS_BETWEEN_SYNCS = 5.0
 
 
 class Place(NamedTuple):
+    """Of one record, or of several in a row that hold neighbouring replicas."""
+
     first: int
     size: int
     file: Path
@@ -28,10 +31,11 @@ class Place(NamedTuple):
     def read(self) -> tally.Tally:
         with self.file.open("rb", buffering=0) as stream:
             stream.seek(self.offset)
-            record = stream.read(self.length)
-        if not any(records.scan(record)):
+            data = stream.read(self.length)
+        sound = [data[offset : offset + length] for _, offset, length in records.scan(data)]
+        if sum(map(len, sound)) != self.length:
             raise IsepError(f"{self.file} was damaged during this run. Run again to replace what is lost")
-        return tally.Tally(*records.decode(record))
+        return tally.join([tally.Tally(*records.decode(record)) for record in sound])
 
 
 class Saved:
@@ -40,6 +44,8 @@ class Saved:
         self._paused_folder = folder / "paused"
         self._synced = 0.0
         self._places: dict[bytes, list[Place]] = defaultdict(list)
+        self._whole: dict[bytes, tuple[int, int, int]] = {}
+        """The points that this run has added whole: the replicas, and the start and stop in its file."""
         self._paused: dict[bytes, dict[Piece, float]] = defaultdict(dict)
         for file in sorted(folder.glob("*.records")):
             # An unreadable or empty file is work that is still to do.
@@ -52,7 +58,7 @@ class Saved:
                 self._note_paused(file.read_bytes())
 
     def __contains__(self, key: bytes) -> bool:
-        return key in self._places
+        return key in self._places or key in self._whole
 
     def gaps(self, key: bytes, replicas: int) -> list[range]:
         """Which of the first `replicas` replicas are still to do."""
@@ -67,18 +73,17 @@ class Saved:
         return tally.join([upgraded(place.read()) for place in self._chain(key, replicas)])
 
     def add(self, finished: Sequence[tuple[Piece, bytes]]) -> None:
-        self._own_file.parent.mkdir(parents=True, exist_ok=True)
-        with self._own_file.open("ab") as stream:
-            offset = stream.tell()
-            stream.write(b"".join(record for _, record in finished))
-            stream.flush()
-            if time.monotonic() > self._synced + _SECONDS_BETWEEN_SYNCS:
-                os.fsync(stream.fileno())
-                self._synced = time.monotonic()
+        offset = self._append(b"".join(record for _, record in finished))
         for piece, record in finished:
             self._places[piece.key].append(Place(*piece[1:], self._own_file, offset, len(record)))
             offset += len(record)
             self._forget_pause(piece)
+
+    def add_whole(self, keys: Sequence[bytes], replicas: int, data: bytes, offsets: Sequence[int]) -> None:
+        """All records of point k lie in `data` between offsets k and k + 1."""
+        start = self._append(memoryview(data)[: offsets[-1]])
+        bounds = [start + offset for offset in offsets]
+        self._whole.update(zip(keys, zip(repeat(replicas), bounds, bounds[1:]), strict=True))
 
     def paused(self, key: bytes) -> dict[Piece, float]:
         """The pieces that can go on from a saved state, with the share of each that is done."""
@@ -94,6 +99,18 @@ class Saved:
     def pause(self, piece: Piece, record: bytes) -> None:
         self._write_whole(self._state_file(piece), record)
         self._note_paused(record)
+
+    def _append(self, data: bytes | memoryview) -> int:
+        """Returns where in this run's file it starts."""
+        self._own_file.parent.mkdir(parents=True, exist_ok=True)
+        with self._own_file.open("ab") as stream:
+            offset = stream.tell()
+            stream.write(data)
+            stream.flush()
+            if time.monotonic() > self._synced + _SECONDS_BETWEEN_SYNCS:
+                os.fsync(stream.fileno())
+                self._synced = time.monotonic()
+        return offset
 
     def _write_whole(self, file: Path, record: bytes) -> None:
         file.parent.mkdir(parents=True, exist_ok=True)
@@ -122,7 +139,11 @@ class Saved:
     def _chain(self, key: bytes, replicas: int) -> list[Place]:
         """Records that hold no replica twice, and none beyond those asked for."""
         chain, covered = [], 0
-        for place in sorted(self._places.get(key, ()), key=lambda place: (place.first, -place.size)):
+        places = list(self._places.get(key, ()))
+        if key in self._whole:
+            size, start, stop = self._whole[key]
+            places.append(Place(0, size, self._own_file, start, stop - start))
+        for place in sorted(places, key=lambda place: (place.first, -place.size)):
             if covered <= place.first <= replicas - place.size:
                 chain.append(place)
                 covered = place.first + place.size

@@ -2,6 +2,8 @@
 
 import pickle
 import time
+from collections.abc import Iterator, Sequence
+from itertools import accumulate, pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -25,6 +27,28 @@ class Outcome(NamedTuple):
     seconds: float
 
 
+class Outcomes:
+    """Reads as a list of outcomes. Their records lie end to end, as they will in a file."""
+
+    def __init__(self, outcomes: Sequence[Outcome]) -> None:
+        self.records = b"".join(outcome.record for outcome in outcomes)
+        self.offsets = [0, *accumulate(len(outcome.record) for outcome in outcomes)]
+        self.kinds = [outcome.kind for outcome in outcomes]
+        self.seconds = [outcome.seconds for outcome in outcomes]
+        self.finished = next((k for k, kind in enumerate(self.kinds) if kind != "finished"), len(outcomes))
+        """How many come before the first that was paused or has failed."""
+
+    def __len__(self) -> int:
+        return len(self.kinds)
+
+    def __iter__(self) -> Iterator[Outcome]:
+        return self.after(0)
+
+    def after(self, count: int) -> Iterator[Outcome]:
+        records = (self.records[start:stop] for start, stop in pairwise(self.offsets[count:]))
+        return map(Outcome, self.kinds[count:], records, self.seconds[count:])
+
+
 def run(version: str, orders: bytes, seconds: float) -> bytes | str:
     """Work through pickled orders for about `seconds`. Returns the outcomes so far, pickled.
 
@@ -39,7 +63,7 @@ def run(version: str, orders: bytes, seconds: float) -> bytes | str:
         outcomes.append(Outcome(*_attempt(order, deadline), time.monotonic() - start))
         if time.monotonic() > deadline:
             break
-    return pickle.dumps(outcomes)
+    return pickle.dumps(Outcomes(outcomes))
 
 
 def _attempt(order: Order, deadline: float) -> tuple[Literal["finished", "paused", "failed"], bytes]:

@@ -1,0 +1,52 @@
+"""Many cheap points, each of them whole, as one task. The driver then does nothing for a single piece."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import fields
+from operator import attrgetter
+from typing import TYPE_CHECKING, Any
+
+from isep.engine.sweep.records import Piece
+from isep.engine.sweep.task import Order
+from isep.simulation.tally import BATCH
+
+if TYPE_CHECKING:
+    from isep.engine.sweep.plan import Sweep, Work
+
+
+class Bundle:
+    """Reads as the list of its orders, and arrives at a worker as that list."""
+
+    def __init__(self, sweep: Sweep, works: list[Work]) -> None:
+        self.sweep, self.works = sweep, works
+        self.keys = [work.key for work in works]
+        self.batches = batches(sweep.goal.replicas)
+
+    def __len__(self) -> int:
+        return len(self.works) * len(self.batches)
+
+    def __iter__(self) -> Iterator[Order]:
+        return _orders((work.point for work in self.works), self.keys, self.batches)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A table of the points' fields is pickled several times faster than the points."""
+        kind: Any = self.sweep.method.point_class
+        points = [work.point for work in self.works]
+        columns = [list(map(attrgetter(field.name), points)) for field in fields(kind)]
+        return _unpacked, (kind, columns, self.keys, self.batches)
+
+
+def batches(replicas: int) -> list[tuple[int, int]]:
+    """The first replica and the size of each piece of a point."""
+    return [(first, min(BATCH, replicas - first)) for first in range(0, replicas, BATCH)]
+
+
+def _unpacked(kind: Any, columns: list[Any], keys: list[bytes], cuts: list[tuple[int, int]]) -> list[Order]:
+    return list(_orders(map(kind, *columns), keys, cuts))
+
+
+def _orders(points: Iterator[Any], keys: list[bytes], cuts: list[tuple[int, int]]) -> Iterator[Order]:
+    for point, key in zip(points, keys, strict=True):
+        for cut in cuts:
+            yield Order(point, Piece(key, *cut), None)
