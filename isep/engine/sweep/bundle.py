@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import fields
+from functools import cache
 from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
@@ -33,13 +34,18 @@ class Bundle:
         """A table of the points' fields is pickled several times faster than the points."""
         kind: Any = self.sweep.method.point_class
         points = [work.point for work in self.works]
-        columns = [list(map(attrgetter(field.name), points)) for field in fields(kind)]
+        columns = [list(map(column, points)) for column in _columns(kind)]
         return _unpacked, (kind, columns, self.keys, self.batches)
 
 
 def batches(replicas: int) -> list[tuple[int, int]]:
     """The first replica and the size of each piece of a point."""
     return [(first, min(BATCH, replicas - first)) for first in range(0, replicas, BATCH)]
+
+
+@cache
+def _columns(kind: Any) -> list[Callable[[Any], Any]]:
+    return [attrgetter(field.name) for field in fields(kind)]
 
 
 def _unpacked(kind: Any, columns: list[Any], keys: list[bytes], cuts: list[tuple[int, int]]) -> list[Order]:

@@ -102,8 +102,12 @@ class Saved:
 
     def _append(self, data: bytes | memoryview) -> int:
         """Returns where in this run's file it starts."""
-        self._own_file.parent.mkdir(parents=True, exist_ok=True)
-        with self._own_file.open("ab") as stream:
+        try:
+            stream = self._own_file.open("ab")
+        except FileNotFoundError:
+            self._own_file.parent.mkdir(parents=True, exist_ok=True)
+            stream = self._own_file.open("ab")
+        with stream:
             offset = stream.tell()
             stream.write(data)
             stream.flush()
