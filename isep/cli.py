@@ -101,6 +101,18 @@ def _cores(text: str) -> str:
 def _run(options: argparse.Namespace) -> None:
     gc.set_threshold(100_000)  # imports and figures are much faster with fewer collections
     environment.redirect_caches()
+    from isep.engine.workflow import head_start
+
+    with head_start.given(options.config, options.results, options.cores, options.flags):
+        if not _launch(options):
+            sys.exit(1)
+    # All is written and closed. An orderly exit would spend two seconds on timers and on freeing modules.
+    logging.shutdown()
+    sys.stdout.flush()
+    os._exit(0)
+
+
+def _launch(options: argparse.Namespace) -> bool:
     from isep.engine.workflow import chatter
     from isep.engine.workflow.configs import CONFIG_VARIABLE, RESULTS_VARIABLE
     from isep.engine.workflow.internals import launch
@@ -113,12 +125,7 @@ def _run(options: argparse.Namespace) -> None:
     chatter.skip_greeting()
     cores = ["--cores", options.cores] if options.cores else []
     fixed = [*cores, "--snakefile", str(bundle.SNAKEFILE), "--workflow-profile", str(bundle.PROFILE)]
-    if not launch([*fixed, *options.flags]):
-        sys.exit(1)
-    # All is written and closed. An orderly exit would spend two seconds on timers and on freeing modules.
-    logging.shutdown()
-    sys.stdout.flush()
-    os._exit(0)
+    return launch([*fixed, *options.flags])
 
 
 def _status(options: argparse.Namespace) -> None:

@@ -1,6 +1,7 @@
 """Every figure by name, and the one way to save it."""
 
 from collections.abc import Mapping, Sequence
+from importlib import import_module
 from pathlib import Path
 from pkgutil import resolve_name
 
@@ -22,3 +23,8 @@ def draw(stores: Mapping[str, xr.Dataset], files: Sequence[Path]) -> None:
             draft = file.with_name(f".{file.name}")
             figure.savefig(draft, metadata={"CreationDate": None} if file.suffix == ".pdf" else None)
             draft.replace(file)
+
+
+def warm_up() -> None:
+    """Load what the first figure would have to: the PDF backend, and the parser of formulas."""
+    import_module("matplotlib.backends.backend_pdf")

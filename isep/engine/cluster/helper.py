@@ -9,16 +9,18 @@ from __future__ import annotations
 import asyncio
 import json
 import os
+import subprocess
 import sys
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import asynccontextmanager, closing, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import psutil
 
 from isep.config.cluster import Cluster, Queue
 from isep.config.paths import expanded, is_writable
+from isep.engine.system import forks
 from isep.errors import IsepError
 
 WORKER_ENVIRONMENT = {
@@ -34,43 +36,49 @@ WORKER_ENVIRONMENT = {
 }
 _SECONDS_TO_START, _SECONDS_TO_STOP = 300, 60
 _SECONDS_TO_FOLLOW = 5
+# Imports are much faster with fewer collections.
+_PROGRAM = "import gc; gc.set_threshold(100_000); from isep.engine.cluster.host import main; main()"
+_Process = subprocess.Popen[bytes] | forks.Piped
 
 
 class Helper:
-    def __init__(self, process: asyncio.subprocess.Process, log: Path) -> None:
-        self._process, self._log = process, log
+    _waiting: ClassVar[dict[str, Helper]] = {}
+    """Those that were started in advance, by their request."""
+
+    def __init__(self, request: str, log: Path, launch: Callable[[int], _Process]) -> None:
+        log.parent.mkdir(parents=True, exist_ok=True)
+        with log.open("ab") as stream:
+            self._process = launch(stream.fileno())
+        assert self._process.stdin
+        with suppress(BrokenPipeError):  # `check` reports it
+            os.write(self._process.stdin.fileno(), f"{request}\n".encode())
+        self._log = log
         self._news: dict[str, Any] = {}
         self._notices: list[str] = []
-        self._listening = asyncio.create_task(self._listen())
+        self._listening: asyncio.Task[None] | None = None
+
+    @classmethod
+    @contextmanager
+    def in_advance(cls, settings: Cluster, cores: int, log: Path) -> Iterator[None]:
+        """A copy of this process, which `start` takes over if it is given the same arguments."""
+        request = _request(settings, cores, log)
+        cls._waiting[request] = cls(request, log, _fork)
+        try:
+            yield
+        finally:
+            if unused := cls._waiting.pop(request, None):
+                asyncio.run(unused._stop())
 
     @classmethod
     @asynccontextmanager
     async def start(cls, settings: Cluster, cores: int, log: Path) -> AsyncIterator[Helper]:
-        log.parent.mkdir(parents=True, exist_ok=True)
-        with log.open("ab") as stream:
-            process = await asyncio.create_subprocess_exec(
-                *(sys.executable, "-P", "-m", "isep.engine.cluster.host"),
-                stdin=asyncio.subprocess.PIPE,
-                stdout=asyncio.subprocess.PIPE,
-                stderr=stream,
-                env=os.environ | WORKER_ENVIRONMENT,
-                start_new_session=True,
-            )
-        assert process.stdin
+        request = _request(settings, cores, log)
+        helper = cls._waiting.pop(request, None) or cls(request, log, _spawn)
         try:
-            request = {
-                "settings": with_shared_directory(settings, log.parent).model_dump(mode="json"),
-                "cores": cores,
-                "owner": str(log.resolve()),
-            }
-            process.stdin.write(json.dumps(request).encode() + b"\n")
-            yield cls(process, log)
+            helper._listening = asyncio.create_task(helper._listen())
+            yield helper
         finally:
-            family = _descendants(process.pid)
-            process.stdin.close()
-            with suppress(TimeoutError):
-                await asyncio.wait_for(process.wait(), _SECONDS_TO_STOP)
-                await asyncio.wait_for(_ended(family), _SECONDS_TO_FOLLOW)
+            await helper._stop()
 
     @property
     def dashboard(self) -> str | None:
@@ -92,7 +100,7 @@ class Helper:
     def check(self) -> None:
         if "error" in self._news:
             raise IsepError(self._news["error"])
-        if self._listening.done():
+        if self._listening and self._listening.done():
             raise IsepError(f"the cluster's process has ended. See {self._log}")
 
     def take_notices(self) -> list[str]:
@@ -100,12 +108,48 @@ class Helper:
         return notices
 
     async def _listen(self) -> None:
-        assert self._process.stdout
-        async for line in self._process.stdout:
-            with suppress(ValueError):  # a site's start-up code may print
-                self._news |= json.loads(line)
-            if "notice" in self._news:
-                self._notices.append(self._news.pop("notice"))
+        lines = asyncio.StreamReader()
+        pipe, _ = await asyncio.get_running_loop().connect_read_pipe(
+            lambda: asyncio.StreamReaderProtocol(lines), self._process.stdout
+        )
+        with closing(pipe):
+            async for line in lines:
+                with suppress(ValueError):  # a site's start-up code may print
+                    self._news |= json.loads(line)
+                if "notice" in self._news:
+                    self._notices.append(self._news.pop("notice"))
+
+    async def _stop(self) -> None:
+        assert self._process.stdin
+        family = _descendants(self._process.pid)
+        self._process.stdin.close()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_SECONDS_TO_STOP):
+                while self._process.poll() is None:
+                    await asyncio.sleep(0.01)
+            await asyncio.wait_for(_ended(family), _SECONDS_TO_FOLLOW)
+
+
+def _spawn(log: int) -> _Process:
+    return subprocess.Popen(
+        [sys.executable, "-P", "-c", _PROGRAM],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=log,
+        env=os.environ | WORKER_ENVIRONMENT,
+        start_new_session=True,
+    )
+
+
+def _fork(log: int) -> _Process:
+    from isep.engine.cluster import host  # and with it Dask, which both processes need
+
+    return forks.Piped(host.main, log)
+
+
+def _request(settings: Cluster, cores: int, log: Path) -> str:
+    plain = with_shared_directory(settings, log.parent).model_dump(mode="json")
+    return json.dumps({"settings": plain, "cores": cores, "owner": str(log.resolve())})
 
 
 def _descendants(pid: int) -> list[psutil.Process]:

@@ -1,9 +1,7 @@
 """The helper process: a scheduler, and the workers that belong to it. See `helper` for its other end."""
 
 import asyncio
-import gc
 import json
-import multiprocessing.forkserver
 import os
 import shutil
 import signal
@@ -16,7 +14,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
+import dask
+from distributed import Nanny, Scheduler, Security
+
 from isep.config.cluster import Local, Queue, parse_cluster
+from isep.engine.cluster import fork_server
+from isep.engine.cluster.dashboard import OnFirstVisit
 from isep.engine.cluster.tls import isolate_faults
 from isep.engine.system import temporary
 from isep.errors import IsepError
@@ -25,7 +28,6 @@ LOOPBACK = "127.0.0.1"
 
 
 def main() -> None:
-    gc.set_threshold(100_000)  # imports are much faster with fewer collections
     request = json.loads(sys.stdin.readline())
     channel = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)  # whatever else is printed goes to the log
@@ -36,7 +38,11 @@ def main() -> None:
 
     scratch = tempfile.tempdir = str(temporary.folder())
     try:
-        asyncio.new_event_loop().run_until_complete(_serve(request, tell))
+        settings = parse_cluster(request["settings"])
+        assert isinstance(settings, Local | Queue)
+        start_method = fork_server.start() if isinstance(settings, Local) else "spawn"
+        dask.config.set({"distributed.worker.multiprocessing-method": start_method})
+        asyncio.new_event_loop().run_until_complete(_serve(settings, request, tell))
     except Exception as error:
         traceback.print_exc()
         tell(error=str(error) if isinstance(error, IsepError) else f"cannot start the cluster: {error}")
@@ -46,18 +52,9 @@ def main() -> None:
         os._exit(0)
 
 
-async def _serve(request: dict[str, Any], tell: Callable[..., None]) -> None:
-    settings = parse_cluster(request["settings"])
-    assert isinstance(settings, Local | Queue)
+async def _serve(settings: Local | Queue, request: dict[str, Any], tell: Callable[..., None]) -> None:
     stop = _stop_event()
     isolate_faults()
-    start_method = _start_fork_server() if isinstance(settings, Local) else "spawn"
-    import dask
-    from distributed import Nanny, Scheduler, Security
-
-    from isep.engine.cluster.dashboard import OnFirstVisit
-
-    dask.config.set({"distributed.worker.multiprocessing-method": start_method})
     # Also on loopback: other users of the machine can reach that, and a scheduler runs any code it is sent.
     security = Security.temporary() if isinstance(settings, Local) or settings.tls else None
     scheduler = await Scheduler(
@@ -114,15 +111,6 @@ def _stop_event() -> asyncio.Event:
     return stop
 
 
-def _start_fork_server() -> str:
-    multiprocessing.set_forkserver_preload(["isep.engine.cluster.preload"])
-    try:
-        multiprocessing.forkserver.ensure_running()
-    except OSError:  # its socket's path has a limited length
-        return "spawn"
-    return "forkserver"
-
-
 def _listening_place(settings: Local | Queue) -> dict[str, Any]:
     """Always explicit: left to itself, Dask probes an outside address, and listens everywhere."""
     if isinstance(settings, Local):
@@ -142,7 +130,3 @@ def _listening_place(settings: Local | Queue) -> dict[str, Any]:
     except OSError as error:
         raise IsepError(f"cannot listen on {name} ({error}): set cluster.interface or host") from None
     return {"host": address}
-
-
-if __name__ == "__main__":
-    main()

@@ -84,7 +84,7 @@ class Builder:
         """
         with self._planning:
             sweeps = plan(self.layout, (pair for pair in wanted if pair not in self._planned))
-            log = self.layout.hidden / "logs" / "cluster.log"
+            log = self.layout.cluster_log
             link = partial(borrow, cluster, client) if client else partial(connect, cluster, cores, log)
             self.drivers.append(Driver(list(sweeps.values()), link))
             self._planned |= {pair: (sweep, self.drivers[-1]) for pair, sweep in sweeps.items()}

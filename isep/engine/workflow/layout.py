@@ -61,6 +61,7 @@ class Layout:
             if place.is_symlink() and not place.exists():
                 raise ConfigError(f"results: {place} is a link to {place.readlink()}, which does not exist")
         self.hidden = self.root / ".isep"
+        self.cluster_log = self.hidden / "logs" / "cluster.log"
         self.paper = self.root / PAPER_FOLDER
         self.methods: dict[str, dict[str, Method]] = {study: {} for study in config.studies}
         for method in methods.of(config):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.hermite import hermvander
-from scipy import fft, optimize, special
+from scipy import fft, special
 
 from isep.numerics.series import Floats, Ints
 from isep.simulation import errorbars
@@ -153,6 +153,8 @@ def _refined(x: Floats, data: Floats, wave: Guess, known: list[Guess], finest: f
 
     def rest(by: Floats) -> Floats:
         return _rest(data / scale, [_shapes(x, moved(by), 1), *others])
+
+    from scipy import optimize  # slow to import, and workers never need it
 
     return moved(optimize.leastsq(rest, [0.0, 0.0], ftol=1e-6, xtol=1e-4, full_output=True)[0])
 

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy import ndimage
 
 from isep.exact import theory
 from isep.model import Model
@@ -28,6 +27,8 @@ def density_errors(
     That is a rare clump of particles or holes, which would fill `clump_share` of a bin. Or it is a front,
     which a rare replica has `blurred_bins` away from where the others have it.
     """
+    from scipy import ndimage  # slow to import
+
     nearby = ndimage.morphological_gradient(density, size=2 * blurred_bins + 1, mode="nearest")
     unseen = np.maximum(_UNSEEN_CLUMPS * clump_share, _UNSEEN_FRONTS * nearby) / replicas
     # Counts of rare things are skewed: one that comes out low has a low spread too.
