@@ -16,6 +16,7 @@ BENCHMARKS = {
     "wells": solver.wells,
     "sampler": solver.sampler,
     "overhead": workflow.overhead,
+    "startup": workflow.startup,
     "paper": workflow.paper,
     "figures": figures.growth,
     "rates": scale.rates,

@@ -1,5 +1,6 @@
 """Whole runs of `isep run`."""
 
+import compileall
 import json
 import os
 import subprocess
@@ -12,6 +13,7 @@ from typing import Any, NamedTuple
 import psutil
 
 import isep
+from benchmarks import release
 
 WORKERS = 2
 
@@ -82,3 +84,32 @@ def _stolen_seconds() -> float:
 def paper() -> None:
     run = measure(None)
     print(f"The default run: {run.seconds:.1f} s on {WORKERS} cores; kernels: {run.kernel_seconds:.1f} s")
+
+
+def startup(repeats: int = 5) -> None:
+    """The versions take turns. The first turn fills their caches, and does not count."""
+    kmc = {"L": 50, "time": 50, "replicas": 20}
+    study = {"I": 2, "rho": [0.2, 0.3], "potentials": {"model1": {"kind": "contact", "J": 0.5}}, "kmc": kmc}
+    commands = {
+        "isep --help": ["--help"],
+        "isep run of two tiny KMC points": ["run", "config.json", "--cores", str(WORKERS)],
+    }
+    sources = release.checkout(), release.TODAY
+    for source in sources:
+        compileall.compile_dir(source / "isep", quiet=1)  # as an installation does
+    print(f"{'Least wall time, s':32}{'1.0.0':>7}{'today':>7}{'ratio':>7}")
+    for name, words in commands.items():
+        turns = [[_wall_seconds(source, words, study) for source in sources] for _ in range(repeats + 1)]
+        old, new = map(min, zip(*turns[1:], strict=True))
+        print(f"{name:32}{old:7.2f}{new:7.2f}{old / new:7.2f}", flush=True)
+
+
+def _wall_seconds(source: Path, words: list[str], study: dict[str, Any]) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "config.json").write_text(json.dumps({"studies": {"benchmark": study}}))
+        command, environment = [sys.executable, "-m", "isep", *words], release.environment(source)
+        start = time.monotonic()
+        run = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+        if run.returncode:
+            sys.exit(run.stderr)
+        return time.monotonic() - start
