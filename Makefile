@@ -18,6 +18,7 @@ run: install
 	$(BIN)/isep run
 
 test: install
+	@$(BIN)/python -m compileall -q isep  # the tests start it hundreds of times
 	$(BIN)/pytest -n 2 --dist worksteal
 
 test-slurm: install

@@ -99,7 +99,8 @@ def _cores(text: str) -> str:
 
 
 def _run(options: argparse.Namespace) -> None:
-    gc.set_threshold(100_000)  # imports and figures are much faster with fewer collections
+    gc.set_threshold(100_000)  # figures are much faster with fewer collections
+    gc.disable()  # and imports with none
     environment.redirect_caches()
     from isep.engine.workflow import head_start
 
@@ -122,6 +123,8 @@ def _launch(options: argparse.Namespace) -> bool:
         os.environ[CONFIG_VARIABLE] = str(options.config.absolute())
     if options.results is not None:
         os.environ[RESULTS_VARIABLE] = options.results
+    gc.freeze()
+    gc.enable()
     chatter.skip_greeting()
     cores = ["--cores", options.cores] if options.cores else []
     fixed = [*cores, "--snakefile", str(bundle.SNAKEFILE), "--workflow-profile", str(bundle.PROFILE)]

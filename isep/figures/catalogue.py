@@ -1,7 +1,7 @@
 """Every figure by name, and the one way to save it."""
 
 from collections.abc import Mapping, Sequence
-from importlib import import_module
+from io import BytesIO
 from pathlib import Path
 from pkgutil import resolve_name
 
@@ -26,5 +26,9 @@ def draw(stores: Mapping[str, xr.Dataset], files: Sequence[Path]) -> None:
 
 
 def warm_up() -> None:
-    """Load what the first figure would have to: the PDF backend, and the parser of formulas."""
-    import_module("matplotlib.backends.backend_pdf")
+    """Load what the first figure would have to: the backends, the fonts and the parser of formulas."""
+    with style.styled():
+        figure, (axes,) = style.panels(1)
+        axes.set_xlabel(style.DENSITY)
+        for ending in ("pdf", "png"):
+            figure.savefig(BytesIO(), format=ending, dpi=20)

@@ -19,6 +19,7 @@ from isep.errors import IsepError
 
 INTERRUPTED = "interrupted. Finished work is saved, and the same command goes on from there"
 _POLL_SECONDS = 0.1
+_WAIT_SECONDS = 0.02
 _SHORTEST_TASK = 0.1
 _SECONDS_TO_FIRST_SAVE = 1.0
 _SECONDS_BETWEEN_ESTIMATES = 5.0
@@ -56,7 +57,7 @@ class Driver:
         """Until each of its points is finished or has failed."""
         self._ledger.urgent.add(sweep)
         while sweep.unfinished and not self._ended.is_set():
-            self._ended.wait(_POLL_SECONDS)
+            self._ended.wait(_WAIT_SECONDS)
         if sweep.unfinished:
             raise self._fault or IsepError(INTERRUPTED)
 

@@ -1,5 +1,6 @@
 """Processes that begin as a copy of this one, and so need not import again what it has."""
 
+import gc
 import os
 import sys
 import threading
@@ -18,6 +19,8 @@ def start(task: Callable[[], object], files: Mapping[int, int]) -> int:
     if pid := os.fork():
         return pid
     try:
+        gc.freeze()  # a collection would copy every page that the two share
+        gc.enable()
         _keep_only(files)
         task()
     except Exception:
