@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 UV := uv==0.13.15
 
-.PHONY: install run test test-slurm test-long test-packaging lint benchmark lock
+.PHONY: install run test test-slow test-slurm test-long test-packaging lint benchmark lock
 
 install: $(VENV)/.installed
 
@@ -20,6 +20,9 @@ run: install
 test: install
 	@$(BIN)/python -m compileall -q isep  # the tests start it hundreds of times
 	$(BIN)/pytest -n 2 --dist worksteal
+
+test-slow: install
+	$(BIN)/pytest -m slow -n 2 --dist worksteal
 
 test-slurm: install
 	$(BIN)/pytest -m slurm
