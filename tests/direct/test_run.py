@@ -3,6 +3,7 @@
 import _thread
 import json
 import re
+import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
@@ -70,7 +71,18 @@ def test_a_script_leaves_what_the_command_leaves_and_nothing_else(project):
     assert project.files() == theirs
 
 
-def test_a_client_is_used_and_left_open_and_idle(project):
+@pytest.fixture
+def ctrl_c():
+    """A shell starts its background jobs deaf to it, and the interrupt would never come."""
+    is_ignored = signal.getsignal(signal.SIGINT) is signal.SIG_IGN
+    if is_ignored:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    if is_ignored:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+def test_a_client_is_used_and_left_open_and_idle(project, ctrl_c):
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with LocalCluster(n_workers=1, **options) as cluster, Client(cluster) as client:
         own = client.submit(abs, -3)

@@ -8,4 +8,5 @@ for name in ("distributed", "isep.methods", "isep.engine.sweep.task", "isep.simu
     import_module(name)
 import_module("numba.core.registry").cpu_target.target_context.refresh()  # else done by the first kernel
 gc.freeze()
+gc.set_threshold(700)  # Python's own; the command, of which this may be a copy, has raised it
 gc.enable()
