@@ -16,7 +16,9 @@ TIME, REPLICAS = 1e5, 16
 LONG = {**SMALL, "rho": [0.3], "kmc": {"L": 400, "time": TIME, "replicas": REPLICAS}}
 
 
-@pytest.mark.parametrize("kind", ["pbs", "sge", "lsf"])
+@pytest.mark.parametrize(
+    "kind", ["pbs", *(pytest.param(kind, marks=pytest.mark.slow) for kind in ("sge", "lsf"))]
+)
 def test_a_lost_job_is_replaced(kind, project, tmp_path):
     with MockQueue(tmp_path / "queue", kind) as queue:
         other = queue.add("thesis", id="3")

@@ -47,6 +47,7 @@ print("stores:", *sorted(tree["s"]))
 """
 
 
+@pytest.mark.slow
 def test_a_script_leaves_what_the_command_leaves_and_nothing_else(project):
     study = {**SMALL, "kmc": {**SMALL["kmc"], "L": [20, 30, 40, 50]}, "canonical": {"L": [20, 30, 40, 50]}}
     project.configure(study)

@@ -23,6 +23,7 @@ assert isep.stores.read("results/" + {STUDY!a} + "/kmc.zarr").current.size == 2
 """
 
 
+@pytest.mark.slow
 def test_a_run_without_a_home_in_an_ascii_locale(project, tmp_path):
     (tmp_path / "file").touch()
     for name in CACHES:
@@ -39,6 +40,12 @@ def test_a_run_without_a_home_in_an_ascii_locale(project, tmp_path):
     project.call("isep", "export", f"results/{STUDY}/kmc.zarr", f"{STUDY}.nc")
     assert (project.folder / f"{STUDY}.nc").exists()
     project.call(sys.executable, "-c", READER)
+
+
+def test_a_name_that_the_locale_cannot_spell(project):
+    project.environment |= ASCII
+    assert STUDY in project.configure(studies={STUDY: SMALL}).run(f"results/{STUDY}/theory.zarr")
+    assert project.store("theory", STUDY).rho.values.tolist() == SMALL["rho"]
 
 
 def test_the_default_shared_directory_makes_way(tmp_path, monkeypatch):

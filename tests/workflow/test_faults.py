@@ -41,6 +41,7 @@ def dask_setup(worker):
 """
 
 
+@pytest.mark.slow
 def test_kill_9_of_everything_within_one_long_replica(project):
     run = project.configure(LONG, cluster=EAGER).start_store()
     until(lambda: project.saved("*.state"))

@@ -43,6 +43,7 @@ def other_disk(tmp_path):
         yield Path(folder)
 
 
+@pytest.mark.slow
 def test_part_of_the_workflow(project):
     project.configure(rings(10)).run()
     old = pictures(project)
@@ -71,6 +72,18 @@ def test_part_of_the_workflow(project):
     assert not list(project.folder.glob(".snakemake/backups/*"))
 
 
+def test_a_study_on_another_disk_is_told_out_of_date_and_set_aside(project, other_disk):
+    project.configure(rings(10)).results.mkdir()
+    (project.results / "s").symlink_to(other_disk)
+    project.build("canonical")
+    output = project.configure(rings(20)).run("--touch")
+    assert "Out of date, and left in place: results/s/canonical.zarr" in output
+    assert_has_rings(project, 10)
+    assert "s no longer has canonical" in project.configure({"I": 1, "rho": 0.5}).run()
+    assert len(list(other_disk.glob("set_aside/*/canonical.zarr"))) == 1
+
+
+@pytest.mark.slow
 def test_a_study_on_another_disk_with_times_ahead(project, other_disk):
     project.configure(rings(10)).results.mkdir()
     (project.results / "s").symlink_to(other_disk / "purged")

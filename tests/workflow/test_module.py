@@ -99,6 +99,7 @@ def test_the_example_of_the_docs(project):
     assert [path.name for path in project.results.glob("[!.]*")] == ["mine"]
 
 
+@pytest.mark.slow
 def test_a_workflow_with_rules_and_hooks_of_its_own(project):
     write(project, OWN, SWEEP)
     with lock.held(project.results):

@@ -196,6 +196,7 @@ def scaled_down(study):
     return study
 
 
+@pytest.mark.slow
 def test_the_shipped_configs_scaled_down(project):
     names = ("classic", "condensation", "two_way", "waves", "open_road", "dynamics")
     files = [REPO / "config" / f"{name}.yaml" for name in names]

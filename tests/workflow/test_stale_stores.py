@@ -71,6 +71,7 @@ def test_foreign_and_damaged_stores_are_rebuilt_from_saved_work(project):
     assert "Nothing to be done" in project.run(*targets)
 
 
+@pytest.mark.slow
 def test_an_upgrade_and_then_methods_taken_out(project):
     shutil.unpack_archive(SAMPLE.with_name("results.zip"), project.results)
     (project.folder / "config.yaml").write_text(SAMPLE.read_text())
@@ -111,6 +112,7 @@ def test_an_upgrade_and_then_methods_taken_out(project):
     assert "Nothing to be done" in project.run()
 
 
+@pytest.mark.slow
 def test_a_new_version_keeps_the_old_store_until_its_successor_is_whole(project):
     project.configure(RINGS).build("canonical", cores=1)
     before = project.files()
