@@ -59,3 +59,8 @@ def test_a_cluster_that_is_not_needed_ends_with_the_run(project):
     assert computed(finish(run)) == 0
     assert len(seen) >= 6  # the command, two painters, the helper, the fork server and its tracker
     until(lambda: not alive(seen), seconds=30)
+
+
+def test_a_config_from_a_pipe_is_left_to_the_run(project):
+    project.configure().call("sh", "-c", "cat config.yaml | isep run /dev/stdin -- results/s/theory.zarr")
+    assert project.store("theory").rho.values.tolist() == SMALL["rho"]

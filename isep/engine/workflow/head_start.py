@@ -20,7 +20,8 @@ from isep.errors import IsepError
 @contextmanager
 def given(file: Path | None, results: str | None, cores: str | None, flags: Sequence[str]) -> Iterator[None]:
     with ExitStack() as started:
-        if _is_possible(flags):
+        # A config in a pipe can be read only once.
+        if _is_possible(flags) and (file is None or os.path.isfile(file)):  # noqa: PTH113  (never raises)
             count = len(os.sched_getaffinity(0)) if cores in (None, "all") else int(str(cores))
             with suppress(IsepError, OSError):  # the run will meet the same fault, and report it
                 _start(file, results, count, set(map(Path, flags)), started)
