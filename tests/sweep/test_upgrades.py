@@ -62,7 +62,7 @@ def test_the_work_of_a_general_kernel_is_not_mixed_with_a_specialists(tmp_path, 
 
     with monkeypatch.context() as earlier:
         earlier.setattr(kernel_plan, "_LEAST_GAIN", math.inf)
-        earlier.setattr(ensemble, "_plan", ensemble._plan.__wrapped__)
+        earlier.setattr(ensemble, "_rates_and_plan", ensemble._rates_and_plan.__wrapped__)
         before = finished(tmp_path / "old", study(4))
     assert before.kernel.values.ravel().tolist() == ["lanes", "rejection_free"]
     ((reason, numbers),) = plan(tmp_path / "old", study(6))[0].corrections().items()

@@ -94,7 +94,7 @@ class Ensemble:
 
     @property
     def plan(self) -> plan.Plan:
-        return _plan(self.model, self.N, self.L, self.warmup + self.time, self.kernel)
+        return _rates_and_plan(self.model, self.N, self.L, self.warmup + self.time, self.kernel)[1]
 
     @property
     def group(self) -> int:
@@ -110,7 +110,8 @@ class Ensemble:
         return plan.start_seconds(self.N) + self.plan.seconds_per_time * (self.warmup + self.time)
 
     def engine(self) -> Engine:
-        return Engine(self.model, self.model.rate_table(widest=self.L - self.N + 1), self.plan)
+        duration = self.warmup + self.time
+        return Engine(self.model, *_rates_and_plan(self.model, self.N, self.L, duration, self.kernel))
 
     def new_rings(self, first: int, count: int, stream_identity: str | None = None) -> Rings:
         streams = Streams(stream_identity or self.stream_identity, range(first, first + count))
@@ -182,7 +183,8 @@ _MEAN_CURRENTS: dict[starts.Start, tuple[str, Callable[[Model, int, int], float]
 
 
 @lru_cache(maxsize=4096)
-def _plan(model: Model, N: int, L: int, duration: float, kernel: plan.KernelName) -> plan.Plan:
-    return plan.for_ring(
-        model, model.rate_table(widest=L - N + 1), N, census.at(model, N / L), duration, kernel
-    )
+def _rates_and_plan(
+    model: Model, N: int, L: int, duration: float, kernel: plan.KernelName
+) -> tuple[Floats, plan.Plan]:
+    rates = model.rate_table(widest=L - N + 1)
+    return rates, plan.for_ring(model, rates, N, census.at(model, N / L), duration, kernel)
