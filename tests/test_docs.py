@@ -27,6 +27,7 @@ def quoted(*names):
     return set(re.findall(r"\w+", " ".join(re.findall(r"```.*?```|`[^`]+`", text, re.DOTALL))))
 
 
+@pytest.mark.slow
 def test_the_examples_run_on_the_starter_config(project):
     project.call("isep", "init")
     assert "convergence: 36 ok\n" in project.call("isep", "run", "config.yaml", "--cores", "2")
@@ -48,6 +49,7 @@ def soft_current(L):
     return 2 * 0.3 * tilt**2 * sums[L - 2] / sums[L]
 
 
+@pytest.mark.slow
 def test_the_tutorial_gives_its_figure_and_c1(project):
     (program,), (promised,) = blocks(TUTORIAL, "python"), blocks(TUTORIAL, "text")
     assert len(program.splitlines()) < 30

@@ -61,6 +61,7 @@ def test_every_failure_names_its_key(patient):
     ],
     ids=["sound", "python", "account"],
 )
+@pytest.mark.slow
 def test_through_a_queue(patient, tmp_path_factory, settings, refusal, words):
     with MockQueue(tmp_path_factory.mktemp("queue"), "slurm") as queue:
         patient.environment["PATH"] = queue.path(patient.environment["PATH"])

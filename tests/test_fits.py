@@ -72,6 +72,7 @@ def test_an_inflection_point_has_the_exponent_2(L):
         ("no_gibbs_start", {"canonical": None, "kmc": {"L": [20, 30, 40], "time": 1, "start": "jam"}}),
     ],
 )
+@pytest.mark.slow
 def test_a_fit_that_means_nothing_says_so(status, arguments):
     result = fit(**{"potential": MODEL1, "rho": 0.3, **arguments})
     assert result.status == status

@@ -3,6 +3,7 @@
 import json
 import socket
 
+import pytest
 from distributed import Security
 
 from tests.harness import assert_equals_simulate, finish, until
@@ -18,6 +19,7 @@ def start_scheduler(project, *flags):
     ]
 
 
+@pytest.mark.slow
 def test_a_scheduler_file_with_tls(project):
     keys = Security.temporary()
     (project.folder / "cert.pem").write_text(keys.tls_ca_file)
@@ -31,6 +33,7 @@ def test_a_scheduler_file_with_tls(project):
     assert worker.poll() is None  # a cluster that isep did not start is left running
 
 
+@pytest.mark.slow
 def test_no_worker_and_then_one_of_another_version(project):
     address = start_scheduler(project)
     project.configure(cluster={"kind": "address", "address": address, "timeout": 2})

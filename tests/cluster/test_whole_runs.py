@@ -19,6 +19,7 @@ LONG = {**SMALL, "rho": [0.3], "kmc": {"L": 400, "time": TIME, "replicas": REPLI
 @pytest.mark.parametrize(
     "kind", ["pbs", *(pytest.param(kind, marks=pytest.mark.slow) for kind in ("sge", "lsf"))]
 )
+@pytest.mark.slow
 def test_a_lost_job_is_replaced(kind, project, tmp_path):
     with MockQueue(tmp_path / "queue", kind) as queue:
         other = queue.add("thesis", id="3")
@@ -34,6 +35,7 @@ def test_a_lost_job_is_replaced(kind, project, tmp_path):
     assert_equals_simulate(project.store(), time=TIME, replicas=REPLICAS)
 
 
+@pytest.mark.slow
 def test_local_workers_that_retire_are_replaced(tmp_path, monkeypatch):
     monkeypatch.setenv("DASK_DISTRIBUTED__WORKER__LIFETIME__DURATION", "2s")
 

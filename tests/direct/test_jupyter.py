@@ -23,6 +23,7 @@ def kernel(project, tmp_path):
         manager.shutdown_kernel(now=True)
 
 
+@pytest.mark.slow
 def test_an_interrupt_and_a_second_call(project, kernel):
     manager, client = kernel
 

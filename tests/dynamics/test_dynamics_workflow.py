@@ -38,6 +38,7 @@ def assert_equals_simulate(store, replicas, bin=2):
             assert point.structure_factor.drop_sel(k=direct.k).isnull().all()
 
 
+@pytest.mark.slow
 def test_a_study_is_stored_extended_drawn_and_exported(project):
     assert computed(project.configure(study(replicas=16)).build("dynamics")) == 4
     store = project.store("dynamics")
@@ -67,6 +68,7 @@ def test_a_study_is_stored_extended_drawn_and_exported(project):
     xr.testing.assert_equal(xr.load_dataset(project.folder / "all.nc"), store)
 
 
+@pytest.mark.slow
 def test_a_killed_run_goes_on_between_two_times(project):
     long = study(L=400, times=[1, 1e5, 1e6], start="gibbs", replicas=4)
     run = project.configure(long, cluster={"save_every": 0.1}).start_store("dynamics")

@@ -43,6 +43,7 @@ def fingerprint(**environment):
     return result.stdout.split()
 
 
+@pytest.mark.slow
 def test_every_cpu_gives_the_same_bits():
     (_, native), generic = fingerprint(), fingerprint(NUMBA_CPU_NAME="generic")
     assert generic == ["4", native]
@@ -50,6 +51,7 @@ def test_every_cpu_gives_the_same_bits():
         assert fingerprint(NUMBA_CPU_NAME="haswell", NUMBA_CPU_FEATURES="+avx,+avx2,+fma") == ["8", native]
 
 
+@pytest.mark.slow
 def test_an_unusable_or_damaged_cache_costs_only_time(tmp_path):
     program = "import isep; print(isep.canonical.sample(isep.Model(2, isep.Contact(1)), 5, 20, seed=1))"
 

@@ -78,6 +78,7 @@ def test_a_study_of_roads_is_stored_extended_and_exported(project):
     xr.testing.assert_equal(xr.load_dataset(project.folder / "all.nc"), store)
 
 
+@pytest.mark.slow
 def test_rel_error_stops_on_a_closed_road_and_a_module_finds_its_table(project):
     (folder := project.folder / "configs").mkdir()
     (folder / "rates.csv").write_text("4,0.5\n7,2\n")

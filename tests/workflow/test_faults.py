@@ -54,6 +54,7 @@ def test_kill_9_of_everything_within_one_long_replica(project):
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGKILL], ids=["Ctrl-C", "kill -9"])
+@pytest.mark.slow
 def test_no_worker_outlives_the_run(project, number):
     if number == signal.SIGINT:
         project.configure().build()
@@ -96,6 +97,7 @@ def test_failing_points_stop_nothing_else(project):
     assert [path.name for path in (project.results / "s").iterdir()] == ["canonical.zarr"]
 
 
+@pytest.mark.slow
 def test_a_full_disk(project):
     """A limit on the size of files stands in for it."""
     project.configure(

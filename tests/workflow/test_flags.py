@@ -72,6 +72,7 @@ def test_part_of_the_workflow(project):
     assert not list(project.folder.glob(".snakemake/backups/*"))
 
 
+@pytest.mark.slow
 def test_a_study_on_another_disk_is_told_out_of_date_and_set_aside(project, other_disk):
     project.configure(rings(10)).results.mkdir()
     (project.results / "s").symlink_to(other_disk)
@@ -111,6 +112,7 @@ def test_a_study_on_another_disk_with_times_ahead(project, other_disk):
 
 
 @pytest.mark.parametrize("flags", [["-j", "1"], ["--cores", "3", "--set-threads", "kmc=1"]], ids=" ".join)
+@pytest.mark.slow
 def test_one_worker_is_one_worker(project, flags):
     script = project.folder / "count.py"
     script.write_text(f"import os\ndef dask_setup(_): os.mkdir(f'{project.folder}/worker.{{os.getpid()}}')")

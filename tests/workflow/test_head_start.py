@@ -31,6 +31,7 @@ def witnessed(project):
     return set(seen)
 
 
+@pytest.mark.slow
 def test_forked_and_fresh_processes_make_the_same(project):
     (project.folder / "witness.py").write_text(WITNESS)
     project.environment["DASK_DISTRIBUTED__WORKER__PRELOAD"] = repr([str(project.folder / "witness.py")])
@@ -45,6 +46,7 @@ def test_forked_and_fresh_processes_make_the_same(project):
     assert made[0] == made[1]
 
 
+@pytest.mark.slow
 def test_a_cluster_that_is_not_needed_ends_with_the_run(project):
     project.configure().build()
     run = project.configure({**SMALL, "rho": 0.3}).start("isep", "run", "config.yaml", "--cores", "2")

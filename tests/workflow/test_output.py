@@ -6,6 +6,7 @@ OURS = r"Computing \d|Dashboard: |\s*\d+%|Done in |  results/s/|Not made yet|$"
 TARGET = "results/s/canonical.zarr"
 
 
+@pytest.mark.slow
 def test_chatter_goes_to_the_log_unless_it_is_asked_for(project):
     output = project.configure({"I": 1, "rho": 0.5, "canonical": {"L": 10}}).run(TARGET)
     assert [line for line in output.splitlines() if not re.match(OURS, line)] == []

@@ -38,6 +38,7 @@ DIMENSIONS = {
 }
 
 
+@pytest.mark.slow
 def test_every_method_with_awkward_names(project):
     project.configure(studies={ODD_STUDY: FULL})
     output = project.run()
@@ -102,6 +103,7 @@ def check_exports(project, folder):
             export(*arguments)
 
 
+@pytest.mark.slow
 def test_reruns_touch_only_what_changed(project):
     other = {"I": 1, "rho": 0.5}
     project.configure(studies={"s": SMALL, "other": other})
@@ -219,6 +221,7 @@ def test_the_shipped_configs_scaled_down(project):
     assert condensed.sel(rho=0.2) > 100 > 20 > condensed.sel(rho=0.9)
 
 
+@pytest.mark.slow
 def test_the_paper(tmp_path):
     project = Project(tmp_path)
     project.call("isep", "run", "--cores", "2")
