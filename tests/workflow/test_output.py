@@ -2,6 +2,8 @@
 
 import re
 
+import pytest
+
 OURS = r"Computing \d|Dashboard: |\s*\d+%|Done in |  results/s/|Not made yet|$"
 TARGET = "results/s/canonical.zarr"
 
