@@ -17,7 +17,9 @@ from isep.methods.open_road.road import Road
 from isep.methods.open_road.traffic import LEFT, RIGHT, Traffic
 from isep.numerics.jit import Kernel
 from isep.simulation.kmc.kernels import clocks
+from isep.simulation.kmc.kernels.batch import load_generator, store_generator
 from isep.simulation.kmc.kernels.clocks import (
+    NEVER,
     RUN,
     RUNS_AT_ONCE,
     TIME_ZERO_BITS,
@@ -44,7 +46,7 @@ from isep.simulation.tally import BATCH
 
 _VECTORS = BATCH // LANES
 _MARGIN = 512  # rows; an end ticks 128 times in a window, and 512 times with a chance below 1e-140
-_GENERATOR, _HOPS, _FRONT, _BACK = 0, 4, 5, 6  # rows of a vector's notes
+_GENERATOR, _HOPS, _FRONT, _BACK, _SCRATCH = 0, 4, 5, 6, 7  # rows of a vector's notes
 
 
 class Tables(NamedTuple):
@@ -67,8 +69,9 @@ def prepare(road: Road) -> Tables:
 def play(traffic: Traffic, tables: Tables, windows: int, span: float) -> None:
     height = tables.rates.L + 2 * _MARGIN
     site, clock, dice = rows(_VECTORS * height), rows(_VECTORS * height), rows(_VECTORS * height)
-    work = (site, clock, dice, rows(_VECTORS * 8), np.empty(BATCH, np.uint64))
-    horizon = horizon_after(span * tables.tick_rate)
+    horizon, until = horizon_after(span * tables.tick_rate), rows(_VECTORS * height)
+    until[:] = horizon  # how far a sweep may play each gap
+    work = (site, clock, dice, rows(_VECTORS * 8), np.empty(BATCH, np.uint64), until)
     for window in range(traffic.window[0], traffic.window[0] + windows):
         first, last = _line_up(traffic, window, work, height)
         _start_clocks(work, height, first, last)
@@ -76,8 +79,12 @@ def play(traffic: Traffic, tables: Tables, windows: int, span: float) -> None:
         while is_running:
             is_running, front, back = False, height, 0
             for vector in range(_VECTORS):
-                if _sweep(work, tables, vector, vector * height + first, vector * height + last, horizon):
+                low, high = vector * height + first, vector * height + last
+                if _has_ticks(clock, low, high, horizon):
                     is_running = True
+                    _mark_ends(work, vector, height, NEVER)
+                    _sweep(work, tables, vector, low, high)
+                    _mark_ends(work, vector, height, horizon)
                     _play_ends(traffic, work, tables, vector, height, horizon)
                 for lane in range(LANES):
                     front = min(front, work[3][8 * vector + _FRONT, lane])
@@ -90,7 +97,7 @@ def play(traffic: Traffic, tables: Tables, windows: int, span: float) -> None:
 @inlined
 def _line_up(traffic: Traffic, window: int, work: Any, height: int) -> Any:
     """Centre each replica in the rows. Returns the first and the last gap of any."""
-    site, _, _, notes, counters = work
+    site, _, _, notes, counters, _ = work
     first, last = height, 0
     for replica in range(BATCH):
         vector, lane, count = replica // LANES, replica % LANES, traffic.particles[replica]
@@ -109,21 +116,21 @@ def _line_up(traffic: Traffic, window: int, work: Any, height: int) -> Any:
 @inlined
 def _start_clocks(work: Any, height: int, first: int, last: int) -> None:
     """A row without a gap keeps the clock 0, which is later than any."""
-    _, clock, dice, notes, _ = work
+    _, clock, dice, notes, _, _ = work
     for vector in range(_VECTORS):
-        generator = _load_generator(notes, vector)
+        generator = load_generator(notes[8 * vector :])
         front, back = load(notes, 8 * vector + _FRONT), load(notes, 8 * vector + _BACK)
         for j in range(first, last + 1):
             generator, tick = wait(generator, fill(TIME_ZERO_BITS))
             generator, roll = roll_dice(generator)
             store(clock, vector * height + j, where((front < j + 1) & (back >= j), tick, fill(0)))
             store(dice, vector * height + j, roll)
-        _store_generator(notes, vector, generator)
+        store_generator(notes[8 * vector :], generator)
 
 
 @inlined
 def _hand_back(traffic: Traffic, work: Any, height: int) -> None:
-    site, clock, _, notes, _ = work
+    site, clock, _, notes, _, _ = work
     for replica in range(BATCH):
         vector, lane = replica // LANES, replica % LANES
         front, back = notes[8 * vector + _FRONT, lane], notes[8 * vector + _BACK, lane]
@@ -136,31 +143,47 @@ def _hand_back(traffic: Traffic, work: Any, height: int) -> None:
 
 
 @inlined
-def _sweep(work: Any, tables: Tables, vector: int, first: int, last: int, horizon: int) -> bool:
+def _has_ticks(clock: np.ndarray, first: int, last: int, horizon: int) -> bool:
+    while first <= last and not any_lane(load(clock, first) >= horizon):
+        first += 1
+    return first <= last
+
+
+@inlined
+def _mark_ends(work: Any, vector: int, height: int, horizon: int) -> None:
+    _, _, _, notes, _, until = work
+    for end in (_FRONT, _BACK):
+        for lane in range(LANES):
+            until[np.uint64(vector * height + notes[8 * vector + end, lane]), lane] = horizon
+
+
+@inlined
+def _sweep(work: Any, tables: Tables, vector: int, first: int, last: int) -> None:
     """Each call is compiled for its own constants, which takes the branches out of its loop."""
-    place, bulk = (vector, first, last, horizon), tables.bulk
+    place, bulk = (vector, first, last), tables.bulk
     if bulk.two_way:
-        return _sweep_as(work, tables, place, True, tables.has_speeds, bulk.top + 1)
-    if tables.has_speeds:
-        return _sweep_as(work, tables, place, False, True, bulk.top + 1)
-    if bulk.always_hops:
-        return _sweep_as(work, tables, place, False, False, 0)
-    if bulk.top < 8:
-        return _sweep_as(work, tables, place, False, False, 8)
-    if bulk.top < REGISTER_TABLE:
-        return _sweep_as(work, tables, place, False, False, REGISTER_TABLE)
-    return _sweep_as(work, tables, place, False, False, REGISTER_TABLE + 1)
+        _sweep_as(work, tables, place, True, tables.has_speeds, bulk.top + 1)
+    elif tables.has_speeds:
+        _sweep_as(work, tables, place, False, True, bulk.top + 1)
+    elif bulk.always_hops:
+        _sweep_as(work, tables, place, False, False, 0)
+    elif bulk.top < 8:
+        _sweep_as(work, tables, place, False, False, 8)
+    elif bulk.top < REGISTER_TABLE:
+        _sweep_as(work, tables, place, False, False, REGISTER_TABLE)
+    else:
+        _sweep_as(work, tables, place, False, False, REGISTER_TABLE + 1)
 
 
 @inlined
 def _sweep_as(
     work: Any, tables: Tables, place: Any, two_way: bool, has_speeds: bool, table_size: int
-) -> bool:
-    """Returns whether any tick lay before the horizon. A `table_size` of 0 means equal rates."""
-    site, clock, dice, notes, _ = work
-    vector, first, last, horizon = place
+) -> None:
+    """A `table_size` of 0 means equal rates."""
+    site, clock, dice, notes, _, until = work
+    vector, first, last = place
     bulk, L = tables.bulk, tables.rates.L
-    generator, hops, earliest = _load_generator(notes, vector), load(notes, 8 * vector + _HOPS), fill(0)
+    generator, hops = load_generator(notes[8 * vector :]), load(notes, 8 * vector + _HOPS)
     for block in range(first, last + 1, RUN * RUNS_AT_ONCE):
         end = min(block + RUN * RUNS_AT_ONCE, last + 1)
         for step in range(block, min(block + RUN, end)):
@@ -172,12 +195,9 @@ def _sweep_as(
                     roll < look_up_headway(bulk.hop, g, bulk.top, table_size) if table_size else g > bulk.jump
                 )
                 may_go = tick >= load(clock, j + 1)
-                if (
-                    not two_way
-                ):  # nothing comes from the gap behind, so a tick that fails need not wait for it
+                if not two_way:  # nothing comes from behind, so a tick that fails need not wait
                     may_go = may_go | ~hop
-                is_inside = (behind > 0) & (ahead < L + 1)
-                due = may_go & is_inside & (tick >= maximum(load(clock, j - 1), horizon))
+                due = may_go & (tick >= maximum(load(clock, j - 1), load(until, j)))
 
                 hop = due & hop
                 to_left = (
@@ -194,25 +214,29 @@ def _sweep_as(
 
                 generator, next_tick = wait(generator, tick)
                 store(clock, j, where(due, next_tick, tick))
-                earliest = maximum(earliest, tick)
                 if table_size:  # a roll is kept until its tick is played
                     generator, next_roll = roll_dice(generator)
                     store(dice, j, where(due, next_roll, roll))
                 j += RUN
-    _store_generator(notes, vector, generator)
+    store_generator(notes[8 * vector :], generator)
     store(notes, 8 * vector + _HOPS, hops)
-    return any_lane(earliest >= horizon)
 
 
 @inlined
 def _play_ends(traffic: Traffic, work: Any, tables: Tables, vector: int, height: int, horizon: int) -> None:
-    site, clock, dice, notes, counters = work
+    site, clock, dice, notes, counters, _ = work
+    due = notes[8 * vector + _SCRATCH]
     for end in (_FRONT, _BACK):
-        for lane in range(LANES):
+        count = 0
+        for lane in range(LANES):  # without a branch, which the CPU would guess wrong
+            j = vector * height + notes[8 * vector + end, lane]
+            before, own, after = np.uint64(j - 1), np.uint64(j), np.uint64(j + 1)
+            due[count] = lane
+            count += int(clock[own, lane] >= max(clock[before, lane], clock[after, lane], horizon))
+        for k in range(count):
+            lane = due[k]
             j = vector * height + notes[8 * vector + end, lane]
             tick = clock[j, lane]
-            if tick < max(clock[j - 1, lane], clock[j + 1, lane], horizon):
-                continue
             replica = vector * LANES + lane
             clock[j, lane], uniform = _next_tick(counters, replica, tick)
             right, left = gap_rates(tables.rates, site[j + 1, lane], site[j, lane])
@@ -250,15 +274,3 @@ def _draw(counters: np.ndarray, replica: int) -> np.uint64:
     """SplitMix64."""
     counters[replica] += GOLDEN_STEP
     return scramble(counters[replica])
-
-
-@inlined
-def _load_generator(notes: np.ndarray, vector: int) -> Any:
-    row = 8 * vector + _GENERATOR
-    return load(notes, row), load(notes, row + 1), load(notes, row + 2), load(notes, row + 3)
-
-
-@inlined
-def _store_generator(notes: np.ndarray, vector: int, generator: Any) -> None:
-    for word in range(4):
-        store(notes, 8 * vector + _GENERATOR + word, generator[word])

@@ -26,6 +26,7 @@ from isep.simulation.kmc.plan import REGISTER_TABLE
 RUN, RUNS_AT_ONCE = 16, 8
 _TIME_ZERO = np.float32(2.0**126)  # leaves room for a window of 128 ticks, and one wait beyond it
 TIME_ZERO_BITS = _TIME_ZERO.view(np.int32)
+NEVER = 2**31 - 1  # a horizon that no tick is before
 _LAST_OCTAVE = int(np.float32(2**31.5).view(np.int32))
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from isep.numerics.jit import Kernel
 from isep.numerics.series import Floats
 from isep.simulation.kmc.kernels.batch import downstream, load_generator, store_generator
-from isep.simulation.kmc.kernels.clocks import Tables, horizon_after, prepare, rows
+from isep.simulation.kmc.kernels.clocks import NEVER, Tables, horizon_after, prepare, rows
 from isep.simulation.kmc.kernels.common import inlined, observe, seed_word
 from isep.simulation.kmc.kernels.lanes import sweep, sweep_order, wind_up
 from isep.simulation.kmc.kernels.simd import LANES, any_lane, fill, load, store
@@ -24,7 +24,6 @@ __all__ = ["advance", "prepare"]
 
 _VECTORS = BATCH // LANES
 _AROUND_A_CUT = 4
-_NEVER = 2**31 - 1  # a horizon that no tick is before
 # What a vector keeps between sweeps, after the four rows of its generator.
 _HOPS, _LEFT_HOPS, _LONG_HORIZON, _KEPT = 4, 5, 6, 7
 
@@ -51,7 +50,7 @@ def advance(rings: Rings, tables: Tables, last_window: int, span: Floats, budget
                 for word in range(4):
                     own[word] = seed_word(rings.keys[replica], leg, word)
                 own[_HOPS] = own[_LEFT_HOPS] = 0
-                own[_LONG_HORIZON] = horizon if lane < N % BATCH else _NEVER
+                own[_LONG_HORIZON] = horizon if lane < N % BATCH else NEVER
             _play_window(road, kept, lengths, tables, fill(horizon))
             _exchange(ring, road, lengths, False)
             rings.hops[replica] += kept[:, _HOPS].sum()
