@@ -20,6 +20,8 @@ MAX_SAMPLED_SITES = 10**8
 _FEW_HOLES = 2000
 _MAX_TABLE_HOLES = 50_000
 _MAX_COUNTS_DRAWN = 2e8
+_BISECTIONS = 6
+_BISECTED = 2**_BISECTIONS  # blocks with fewer holes, which are most, have their running sums in a table
 _SCANNED_AT_ONCE = 8  # without a branch, which the CPU would guess wrong
 
 
@@ -38,6 +40,8 @@ class Halving(NamedTuple):
     """For each size, the law of the holes in such a block."""
     halves: Ints
     """For each size, the rows of its two halves in these tables."""
+    running_sums: Floats
+    """(size, holes in the block, k): the weight of at most k holes in its front half."""
 
     def headways(self, words: np.ndarray) -> Ints:
         """One draw from each row of N random 64-bit words."""
@@ -152,7 +156,16 @@ def _halving(weights: Series, N: int, holes: int) -> Halving | None:
         return None
     sizes = sorted(laws)
     halves = np.searchsorted(sizes, [(size // 2, size - size // 2) for size in sizes])
-    return Halving(holes, np.array(sizes), np.array([laws[size] for size in sizes]), halves)
+    table = np.array([laws[size] for size in sizes])
+    return Halving(holes, np.array(sizes), table, halves, _running_sums(table, halves))
+
+
+def _running_sums(laws: Floats, halves: Ints) -> Floats:
+    padded = np.zeros((len(laws), 2 * _BISECTED))  # a negative count of holes reads the zeros at the end
+    padded[:, : min(laws.shape[1], _BISECTED)] = laws[:, :_BISECTED]
+    few, (front, back) = np.arange(_BISECTED), padded[halves.T]
+    ways = front[:, None, :_BISECTED] * back[:, few[:, None] - few]
+    return np.ascontiguousarray(ways.cumsum(axis=2))
 
 
 @lru_cache(maxsize=256)
@@ -182,7 +195,9 @@ def _by_wide_halving(weights: Series, N: int, holes: int, rng: np.random.Generat
 
 
 @Kernel
-def _by_halving(holes: int, sizes: Ints, laws: Floats, halves: Ints, words: np.ndarray, gaps: Ints) -> None:
+def _by_halving(
+    holes: int, sizes: Ints, laws: Floats, halves: Ints, running_sums: Floats, words: np.ndarray, gaps: Ints
+) -> None:
     """Fills `gaps`, which is (particle, ring). Unsigned indices spare the tests for negative ones."""
     rings, N = words.shape
     blocks = np.empty(N, np.int64)  # the row of the block that begins at each gap
@@ -193,16 +208,22 @@ def _by_halving(holes: int, sizes: Ints, laws: Floats, halves: Ints, words: np.n
             middle = start + sizes[halves[block, 0]]
             blocks[start], blocks[middle] = halves[block, 0], halves[block, 1]
             whole, front, back = laws[block], laws[blocks[start]], laws[blocks[middle]]
+            sums = running_sums[block]
             for ring in range(rings):
                 total, taken = gaps[start, ring], 0
                 rest = np.int64(words[ring, middle] >> np.uint64(11)) * 2.0**-53 * whole[np.uint64(total)]
-                for first in range(0, total + 1, _SCANNED_AT_ONCE):
-                    for step in range(_SCANNED_AT_ONCE):
-                        count = min(first + step, total)
-                        rest -= front[np.uint64(count)] * back[np.uint64(total - count)]
-                        taken += int(rest >= 0)
-                    if rest < 0:
-                        break
+                if total < _BISECTED - 1:
+                    for level in range(_BISECTIONS):
+                        step = _BISECTED >> level + 1
+                        taken += step * (rest >= sums[np.uint64(total), np.uint64(taken + step - 1)])
+                else:
+                    for first in range(0, total + 1, _SCANNED_AT_ONCE):
+                        for step in range(_SCANNED_AT_ONCE):
+                            count = min(first + step, total)
+                            rest -= front[np.uint64(count)] * back[np.uint64(total - count)]
+                            taken += int(rest >= 0)
+                        if rest < 0:
+                            break
                 if taken > total:  # rounding has left a little over
                     taken = total
                     while taken > 0 and front[taken] * back[total - taken] == 0:

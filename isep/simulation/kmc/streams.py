@@ -24,8 +24,11 @@ class Streams:
         return first_words(self._seeds(), count)  # type: ignore[no-any-return]
 
     def _seeds(self) -> np.ndarray:
-        point = f"{self.identity}#".encode()
-        digests = [hashlib.sha256(point + b"%d" % replica).digest() for replica in self.replicas]
+        point, digests = hashlib.sha256(f"{self.identity}#".encode()), []
+        for replica in self.replicas:
+            own = point.copy()
+            own.update(b"%d" % replica)
+            digests.append(own.digest())
         return np.frombuffer(b"".join(digests), "<u4").reshape(-1, 8)
 
 
