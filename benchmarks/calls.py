@@ -29,5 +29,5 @@ def against_the_release() -> None:
             f"isep.kmc.simulate({model.format(nudge='time.process_time() * 1e-9')}, {N}, {L}, "
             f"time={time}, replicas={replicas}).hops"
         )
-        old, new = (hops / seconds / 1e6 for seconds, hops in release.compare(call, repeats=5))
+        old, new = (hops / seconds / 1e6 for seconds, hops in release.compare(call, repeats=11))
         print(f"{name:20}{old:8.1f}{new:8.1f}{new / old:8.2f}", flush=True)

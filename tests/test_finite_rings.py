@@ -27,7 +27,9 @@ def test_sector_reference_values(row):
 
 
 @pytest.mark.parametrize("kind", oracle.POTENTIALS)
-@pytest.mark.parametrize(("jump", "N", "L"), [(1, 4, 13), (2, 5, 16), (3, 3, 17), (2, 1, 9), (3, 5, 7)])
+@pytest.mark.parametrize(
+    ("jump", "N", "L"), [(1, 4, 13), (2, 5, 16), (3, 3, 17), (2, 1, 9), (3, 5, 7), (5, 3, 22)]
+)
 def test_against_enumeration(kind, jump, N, L):
     model, w = isep.Model(jump, oracle.POTENTIALS[kind][0], right=2, left=0.5), oracle.weight(kind, jump)
     states, probabilities = oracle.enumerate_ring(w, N, L)

@@ -7,9 +7,11 @@ from numpy.typing import ArrayLike
 
 from isep.model import Model
 from isep.numerics import sums
-from isep.numerics.series import Floats, solve_tilt
+from isep.numerics.series import Floats, Ints, solve_tilt
 
 __all__ = ["current"]
+
+_FEW_RESIDUES = 4  # a pass for each is then faster than one histogram
 
 
 def current(model: Model, headways: ArrayLike) -> float:
@@ -27,14 +29,18 @@ def current(model: Model, headways: ArrayLike) -> float:
 
 def currents(model: Model, headways: np.ndarray, L: int) -> Floats:
     """That of each row. It depends only on how many a_i take each of the values 1 … I."""
-    rings, jump = len(headways), model.jump
-    # numpy divides by a constant much faster than it takes a remainder.
-    places = headways - (headways - 1) // jump * jump + np.arange(-1, rings * jump - 1, jump)[:, None]
-    counts = list(
-        map(tuple, np.bincount(places.ravel(), minlength=rings * jump).reshape(rings, jump).tolist())
-    )
+    counts = list(map(tuple, _residue_counts(headways, model.jump).tolist()))
     known = {each: current_of_counts(model, each, L) for each in set(counts)}
     return np.array([known[each] for each in counts])
+
+
+def _residue_counts(headways: np.ndarray, jump: int) -> Ints:
+    # numpy divides by a constant much faster than it takes a remainder.
+    residues, rings = headways - (headways - 1) // jump * jump, len(headways)
+    if jump <= _FEW_RESIDUES:
+        return np.transpose([(residues == a).sum(axis=1, dtype=np.int32) for a in range(1, jump + 1)])
+    places = residues + np.arange(-1, rings * jump - 1, jump)[:, None]
+    return np.bincount(places.ravel(), minlength=rings * jump).reshape(rings, jump)
 
 
 @lru_cache(maxsize=16384)

@@ -68,8 +68,8 @@ class _Convolver:
         return self._trimmed({0: Window(0, series.pmf(tilt, size))})
 
     def repeat(self, law: Law, count: int) -> Law:
-        result = {0: Window(0, np.ones(1))}
-        for bit in f"{count:b}":
+        result = law if count else {0: Window(0, np.ones(1))}
+        for bit in f"{count:b}"[1:]:
             result = self.add(result, result)
             if bit == "1":
                 result = self.add(result, law)
