@@ -106,6 +106,19 @@ def test_the_wandering_shock_gives_a_straight_line(L):
     assert (abs(run.density - line) < oracle.Z_LIMIT * run.density_stderr).all()
 
 
+@pytest.mark.parametrize(("rho_right", "replicas"), [(0.95, 4), (0.85, 32)])
+def test_the_profile_allows_for_a_shock_that_no_replica_has_met(rho_right, replicas):
+    """Few replicas may all hold it on one side. Beside its line, it seldom leaves the end of the road."""
+    road = (isep.Model(1), 12, 0.05, rho_right)
+    density = exact(*road).density
+    runs = [simulate(*road, time=300, replicas=replicas, seed=seed) for seed in range(150)]
+    ok = [run for run in runs if run.status == "ok"]
+    assert len(ok) >= 50
+    for name, truth in {"bulk_density": density[4:8].mean(), "density": density}.items():
+        z = np.array([(run[name] - truth) / run[f"{name}_stderr"] for run in ok])
+        assert np.abs(z).max() < oracle.Z_LIMIT
+
+
 @pytest.mark.long
 @pytest.mark.parametrize("replicas", [4, 32])
 @pytest.mark.parametrize(

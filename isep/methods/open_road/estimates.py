@@ -12,6 +12,7 @@ from isep.simulation.kmc.goal import Estimate
 from isep.simulation.tally import Tally
 
 _DISAGREEMENT = 4.5  # error bars; 14 tests then reject a sound run about once in 1,000 times
+_UNSEEN_SPREADS = 4  # how far a state that no replica has met may lie from the rest
 
 
 def summarise(run: Run, tally: Tally) -> dict[str, Any]:
@@ -28,8 +29,12 @@ def summarise(run: Run, tally: Tally) -> dict[str, Any]:
         "density": density,
         "density_stderr": error,
         "bulk_density": bulk.mean(),
-        "bulk_density_stderr": np.fmax(
-            errorbars.of_mean(bulk), error.max() / math.sqrt(looks * len(density))
+        "bulk_density_stderr": np.fmax.reduce(
+            [
+                errorbars.of_mean(bulk),
+                _unseen_in_bulk(tally, looks),
+                error.max() / math.sqrt(looks * len(density)),
+            ]
         ),
     }
     if status == "frozen" and not is_stationary:  # where the particles got stuck depends on the start
@@ -62,10 +67,20 @@ def _profile(tally: Tally, looks: int) -> tuple[Floats, Floats]:
     scatter = errorbars.scatter(counts, tally.summed["occupied_squares"], replicas)
     spread = np.sqrt(scatter / max(replicas - 1, 1)) / looks
     # A state that no replica has met, such as a shock near an end, may differ as much as they do anywhere.
-    unseen = max(2 * spread.max(), 2 / looks) / replicas
+    unseen = max(_UNSEEN_SPREADS * spread.max(), 2 / looks) / replicas
     return counts / (looks * replicas), np.maximum(spread / math.sqrt(replicas), unseen) * errorbars.for_few(
         replicas - 1
     )
+
+
+def _unseen_in_bulk(tally: Tally, looks: int) -> float:
+    """A shock that the replicas show in any stretch may visit the middle too."""
+    held, replicas = tally.each["held"].sum(axis=1), tally.replicas
+    if replicas < errorbars.FEWEST_REPLICAS:
+        return math.nan
+    sites = len(tally.summed["occupied"]) / held.shape[1]
+    spread = held.std(axis=0, ddof=1).max() / (looks * sites)
+    return float(_UNSEEN_SPREADS * spread / replicas * errorbars.for_few(replicas - 1))
 
 
 def _is_stationary(tally: Tally) -> bool:
