@@ -6,8 +6,8 @@ import sys
 import tempfile
 
 import isep
-from isep.simulation.kmc.kernels.simd import LANES
-from isep.simulation.kmc.plan import KernelName
+from isep.simulation.kernels.simd import LANES
+from isep.simulation.ring.plan import KernelName
 
 _CONTACT = isep.Model(2, isep.Contact(J=0.5))
 CASES = {

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from distributed import Client
     from matplotlib.figure import Figure
 
-    from isep.config.bundle import SNAKEFILE
+    from isep.config.shipped import SNAKEFILE
     from isep.exact import canonical, generator, sector, theory
     from isep.methods import dynamics, open_road, waves
     from isep.model import Model
@@ -35,7 +35,7 @@ else:
     __getattr__ = lazy.attributes(
         __name__,
         {
-            "isep.config.bundle": "SNAKEFILE",
+            "isep.config.shipped": "SNAKEFILE",
             "isep.model": "Model",
             "isep.model.formula": "Formula",
             "isep.model.potentials": (
@@ -116,6 +116,6 @@ def open_results(folder: str | PathLike[str] = "results") -> xr.DataTree:
 
 def plot_trajectory(trajectory: xr.Dataset) -> Figure:
     """The space-time diagram of a result of `kmc.trajectory`."""
-    from isep.methods.trajectory.figure import single_space_time
+    from isep.figures.space_time import single_space_time
 
     return single_space_time(trajectory)

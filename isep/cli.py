@@ -12,7 +12,7 @@ from itertools import pairwise
 from pathlib import Path
 
 import isep
-from isep.config import bundle
+from isep.config import shipped as bundle
 from isep.config.paths import expanded
 from isep.engine.system import environment
 from isep.errors import IsepError
@@ -114,8 +114,8 @@ def _run(options: argparse.Namespace) -> None:
 
 
 def _launch(options: argparse.Namespace) -> bool:
+    from isep.engine.snakemake.configs import CONFIG_VARIABLE, RESULTS_VARIABLE
     from isep.engine.workflow import chatter
-    from isep.engine.workflow.configs import CONFIG_VARIABLE, RESULTS_VARIABLE
     from isep.engine.workflow.internals import launch
 
     # Through the environment, which leaves --config and --configfile to the user, and reaches remote jobs.
@@ -133,7 +133,7 @@ def _launch(options: argparse.Namespace) -> bool:
 
 def _status(options: argparse.Namespace) -> None:
     from isep import config
-    from isep.engine.workflow import status
+    from isep.engine.build import status
     from isep.engine.workflow.layout import Layout
 
     overrides = {}

@@ -8,7 +8,6 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 _RESIDENTS = {
-    "config": "bundle",
     "model": "potentials values",
     "numerics": "jit",
     "exact": "theory canonical sector sampler generator",
@@ -19,11 +18,25 @@ _RESIDENTS = {
 }
 HOMES = {
     **{name: f"{folder}.{name}" for folder, names in _RESIDENTS.items() for name in names.split()},
-    "figures.convergence": "methods.convergence.figure",
-    "figures.dynamics": "methods.trajectory.figure",
-    "fits": "methods.convergence",
-    "fits.convergence": "methods.convergence.fits",
-    "methods.convergence.convergence": "methods.convergence.fits",  # for `from isep.fits import convergence`
+    "bundle": "config.shipped",
+    "config.bundle": "config.shipped",
+    "figures.paper": "paper.figures",
+    "fits": "fitting",
+    "kmc.engine": "simulation.ring.runner",
+    "kmc.film": "simulation.ring.trajectory",
+    "kmc.rings": "simulation.kernels.ring_state",
+    "kmc.ensemble": "simulation.ring.ensemble",
+    "kmc.estimates": "simulation.ring.estimates",
+    "kmc.plan": "simulation.ring.plan",
+    "kmc.starts": "simulation.ring.starts",
+    "kmc.kernels": "simulation.kernels",
+    "kmc.kernels.direct": "simulation.kernels.ring.direct",
+    "kmc.kernels.lanes": "simulation.kernels.ring.lanes",
+    "kmc.kernels.rejection_free": "simulation.kernels.ring.rejection_free",
+    "waves.prediction": "hydrodynamics.steps",
+    "waves.road": "simulation.step.ensemble",
+    "workflow.status": "engine.build.status",
+    "workflow.summary": "engine.build.summary",
 }
 """Below `isep`. A package takes its modules along."""
 

@@ -9,9 +9,9 @@ from matplotlib.colors import to_rgba
 import isep
 from isep import methods
 from isep.config.schema import Config
+from isep.figures import fits as fit_map
 from isep.figures import sheets, style, sweep, z_scores
 from isep.methods.base import Swept
-from isep.methods.convergence import fit_map
 from isep.simulation import tally
 from tests.harness import MODEL1, SMALL
 

@@ -3,9 +3,9 @@ import pytest
 
 from isep import methods
 from isep.config.schema import Config
+from isep.fitting import approach
+from isep.fitting import convergence as convergence
 from isep.methods.base import Swept
-from isep.methods.convergence import approach
-from isep.methods.convergence import fits as convergence
 from isep.simulation import tally
 from tests import oracle
 

@@ -30,14 +30,6 @@ def test_a_registered_method_gets_its_section_rule_store_figure_status_and_summa
     assert (project.results / "s/figures/strides.png").exists()
 
 
-def test_only_the_registry_names_a_method():
-    sources = [*REPO.glob("isep/**/*.py"), *REPO.glob("workflow/**/*.*"), REPO / "Snakefile"]
-    naming = {str(file.relative_to(REPO)) for file in sources if "waves" in file.read_text(encoding="utf-8")}
-    outside = {name for name in naming if not name.startswith("isep/methods/waves/")}
-    # The other two give the public name `isep.waves`.
-    assert outside == {"isep/methods/__init__.py", "isep/__init__.py", "isep/moved.py"}
-
-
 def test_the_physics_loads_without_the_plumbing():
     heavy = {"dask", "snakemake", "zarr", "matplotlib", "xarray", "isep.engine"}
     program = f"import sys, isep.theory, isep.kmc, isep.waves; print({heavy} & set(sys.modules))"

@@ -7,8 +7,8 @@ import pytest
 from scipy import special
 
 import isep
-from isep.methods.waves.road import Road
 from isep.simulation import tally
+from isep.simulation.step.ensemble import Road
 from tests import oracle
 
 
@@ -71,7 +71,7 @@ def test_with_a_weak_drive_the_window_holds_the_whole_profile():
 
 
 def test_a_profile_that_the_window_cuts_is_unresolved(monkeypatch):
-    monkeypatch.setattr(isep.waves.prediction, "diffusivity", lambda *_: 0.0)
+    monkeypatch.setattr("isep.hydrodynamics.steps.diffusivity", lambda *_: 0.0)
     wave = isep.waves.simulate(isep.Model(1, left=0.95), (1, 0), time=400, replicas=64, bin=0.02)
     assert wave.flux_stderr > 0
     assert wave.status == "unresolved"

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import isep
-from isep.methods.waves import prediction
+from isep.hydrodynamics import steps as prediction
 from tests import oracle
 
 EDGES = np.linspace(-3, 3, 601)

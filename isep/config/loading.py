@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from isep.config import bundle, reader
+from isep.config import reader
+from isep.config import shipped as bundle
 from isep.config.messages import KeyedError, under
 from isep.config.schema import Config
 from isep.errors import ConfigError

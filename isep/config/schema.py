@@ -9,7 +9,7 @@ from isep.config.cluster import parse_cluster
 from isep.config.messages import KeyedError, Section, under
 from isep.config.study import Study
 from isep.model.values import Whole
-from isep.simulation.kmc.ensemble import MAX_SEED
+from isep.simulation.ring.ensemble import MAX_SEED
 
 MAX_STUDIES = 500
 PAPER_FOLDER = "paper"

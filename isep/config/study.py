@@ -15,10 +15,10 @@ from isep.config.messages import KeyedError, Section, choice, under
 from isep.model import BareRate, Model
 from isep.model.potentials import Free, Potential
 from isep.model.values import Real, Whole
-from isep.simulation.kmc import ensemble, starts
-from isep.simulation.kmc.goal import Goal
-from isep.simulation.kmc.plan import KernelName
-from isep.simulation.kmc.starts import STARTS, Start
+from isep.simulation.goal import Goal
+from isep.simulation.ring import ensemble, starts
+from isep.simulation.ring.plan import KernelName
+from isep.simulation.ring.starts import STARTS, Start
 
 MAX_POINTS = 2_000_000
 MAX_CELLS = 250_000_000

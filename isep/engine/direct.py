@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Any
 from isep import config
 from isep.config import objects
 from isep.config.schema import Config
+from isep.engine.build import clock, orphans
+from isep.engine.build.faults import explain
 from isep.engine.cluster.link import check_lendable
 from isep.engine.sweep.driver import INTERRUPTED
 from isep.engine.sweep.progress import say
-from isep.engine.workflow import clock, orphans
 from isep.engine.workflow.builder import Builder
-from isep.engine.workflow.faults import explain
 from isep.engine.workflow.layout import Layout
 from isep.engine.workflow.painters import Painters
 from isep.engine.workflow.survey import Survey
@@ -39,8 +39,8 @@ def run(source: Any, results: Any, client: Any) -> xr.DataTree:
         builder = Builder(layout, Painters(here=False))
         with builder.holding():
             _make(builder, client)
+            from isep.engine.build import summary
             from isep.engine.storage import stores  # slow to import, and the cluster should start first
-            from isep.engine.workflow import summary
 
             say(summary.describe(layout, time.monotonic() - started))
             return stores.tree_of(layout.store(*pair) for pair in layout.pairs)

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isep.exact import headway_law
-from isep.exact.headway_law import Law, summable, untilted_weight, vacancy
-from isep.model import Model
+from isep.model import Model, headway_law
+from isep.model.headway_law import Law, summable, untilted_weight, vacancy
 from isep.model.values import whole_in
 from isep.numerics.series import MIN_TILT, Floats
 

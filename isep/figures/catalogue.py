@@ -8,7 +8,8 @@ from pkgutil import resolve_name
 import xarray as xr
 
 from isep import methods
-from isep.figures import paper, style
+from isep.figures import style
+from isep.paper import figures as paper
 
 
 def draw(stores: Mapping[str, xr.Dataset], files: Sequence[Path]) -> None:

@@ -20,9 +20,9 @@ from isep.errors import ConfigError
 from isep.exact import theory
 from isep.methods import parameters
 from isep.model import particle_count
-from isep.simulation.kmc import starts
-from isep.simulation.kmc.goal import Estimate, Goal
-from isep.simulation.kmc.starts import Start
+from isep.simulation.goal import Estimate, Goal
+from isep.simulation.ring import starts
+from isep.simulation.ring.starts import Start
 from isep.simulation.tally import Point, Tally
 from isep.variables import Variable
 

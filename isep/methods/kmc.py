@@ -13,10 +13,10 @@ from isep.config.messages import KeyedError
 from isep.config.study import Duration, Kernels, Replicated, Starts, Warmup, whole_axis
 from isep.methods.base import FEW, Picture, Row, Swept, check_rings, check_starts, replica_notes, ring_context
 from isep.model import Model, particle_count
-from isep.simulation.kmc import estimates
-from isep.simulation.kmc.ensemble import MAX_SITES, Ensemble, upgraded
+from isep.simulation.goal import Estimate, Goal
 from isep.simulation.kmc.glossary import VARIABLES
-from isep.simulation.kmc.goal import Estimate, Goal
+from isep.simulation.ring import estimates
+from isep.simulation.ring.ensemble import MAX_SITES, Ensemble, upgraded
 from isep.simulation.tally import Tally
 
 if TYPE_CHECKING:

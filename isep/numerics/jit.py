@@ -64,7 +64,7 @@ def _cache_folder() -> Path:
     target = cpu_target.target_context.codegen().magic_tuple()
     digest = hashlib.sha256(repr((target, sys.version, numba.__version__)).encode())
     package = Path(__file__).parents[1]
-    for source in sorted([Path(__file__), package / "exact/sampler.py", *package.glob("**/kernels/*.py")]):
+    for source in sorted([Path(__file__), package / "exact/sampler.py", *package.glob("**/kernels/**/*.py")]):
         digest.update(source.read_bytes())
     folder = cache_root() / digest.hexdigest()[:16]
     folder.mkdir(parents=True, exist_ok=True)

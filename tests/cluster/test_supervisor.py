@@ -8,7 +8,8 @@ from types import SimpleNamespace
 import pytest
 
 from isep.config.cluster import parse_cluster
-from isep.engine.cluster import commands, refusals, tickets
+from isep.engine.cluster import commands, refusals
+from isep.engine.cluster import job_records as tickets
 from isep.engine.cluster import queue as supervision
 from isep.errors import IsepError
 from tests.cluster.mock_queue import COMMANDS, MockQueue

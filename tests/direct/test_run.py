@@ -16,7 +16,7 @@ from distributed import Client, LocalCluster
 import isep
 from isep import config
 from isep.config import objects
-from isep.engine.workflow import lock
+from isep.engine.build import lock
 from isep.methods.base import Immediate
 from tests.harness import SMALL, assert_equals_simulate, computed, until
 

@@ -6,8 +6,8 @@ from isep.dynamics import simulate
 from scipy import stats
 
 import isep
-from isep.methods.dynamics import hydrodynamics
-from isep.methods.dynamics.peaks import Guess, measure, value_and_error
+from isep.fitting.peaks import Guess, measure, value_and_error
+from isep.hydrodynamics import fluctuations as hydrodynamics
 from tests import oracle
 
 X = np.r_[0:1001, -999:0]

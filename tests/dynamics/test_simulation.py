@@ -10,9 +10,9 @@ from scipy import stats
 from scipy.linalg import expm
 
 import isep
-from isep.methods.dynamics.history import History
 from isep.simulation import tally
-from isep.simulation.kmc.ensemble import Ensemble
+from isep.simulation.dynamics.history import History
+from isep.simulation.ring.ensemble import Ensemble
 from tests import oracle
 
 MODEL1 = isep.Model(2, isep.Contact(0.5))

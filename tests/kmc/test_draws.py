@@ -1,7 +1,7 @@
 import numba
 import numpy as np
 
-from isep.simulation.kmc.kernels.draws import exponential
+from isep.simulation.kernels.draws import exponential
 from tests import oracle
 
 

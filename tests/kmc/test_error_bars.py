@@ -9,8 +9,9 @@ from scipy import stats
 
 import isep
 from isep.simulation import errorbars, tally
-from isep.simulation.kmc import estimates, simulate
-from isep.simulation.kmc.ensemble import Ensemble, upgraded
+from isep.simulation.kmc import simulate
+from isep.simulation.ring import estimates
+from isep.simulation.ring.ensemble import Ensemble, upgraded
 from tests import oracle
 from tests.kmc.survey import survey
 

@@ -6,9 +6,10 @@ from scipy import stats
 
 import isep
 from isep.simulation import tally
-from isep.simulation.kmc import estimates, simulate
-from isep.simulation.kmc.ensemble import Ensemble
-from isep.simulation.kmc.goal import Goal
+from isep.simulation.goal import Goal
+from isep.simulation.kmc import simulate
+from isep.simulation.ring import estimates
+from isep.simulation.ring.ensemble import Ensemble
 from tests import oracle
 
 MODEL1 = isep.Model(2, isep.Contact(0.5))

@@ -9,7 +9,7 @@ import pytest
 
 import isep
 from isep.simulation.kmc import simulate
-from isep.simulation.kmc.ensemble import Ensemble
+from isep.simulation.ring.ensemble import Ensemble
 from tests import oracle
 
 KERNELS = ("lanes", "rejection_free", "tokens", "relay", "direct")  # `stretches` needs a longer ring

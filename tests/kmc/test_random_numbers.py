@@ -4,12 +4,12 @@ import pytest
 from scipy import stats
 
 import isep
-from isep.simulation.kmc import starts
-from isep.simulation.kmc.kernels.clocks import exponential_wait
-from isep.simulation.kmc.kernels.common import seeded
-from isep.simulation.kmc.kernels.draws import poisson, poisson_law
-from isep.simulation.kmc.kernels.simd import LANES, fill, float_as_bits, load, store
-from isep.simulation.kmc.streams import Streams
+from isep.simulation.kernels.clocks import exponential_wait
+from isep.simulation.kernels.common import seeded
+from isep.simulation.kernels.draws import poisson, poisson_law
+from isep.simulation.kernels.simd import LANES, fill, float_as_bits, load, store
+from isep.simulation.kernels.streams import Streams
+from isep.simulation.ring import starts
 
 
 def test_the_words_of_many_streams_are_those_of_numpy():

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import isep
-from isep.methods.waves.road import Road
 from isep.simulation import tally
 from isep.simulation.kmc import simulate
-from isep.simulation.kmc.ensemble import Ensemble
-from isep.simulation.kmc.film import Film
+from isep.simulation.ring.ensemble import Ensemble
+from isep.simulation.ring.trajectory import Film
+from isep.simulation.step.ensemble import Road
 
 MODEL1 = isep.Model(2, isep.Contact(0.5))
 
@@ -30,7 +30,7 @@ for potential in (isep.Free(), isep.Contact(0.5), isep.Gaussian(2, 0.5, 5, 16), 
         for kernel in ("tokens", "stretches", "relay")[: 2 if all(rates) else 3]:
             run = isep.kmc.simulate(model, 69, 150, time=300, replicas=19, kernel=kernel)
             digest.update(run.replica_current.values.tobytes() + run.headway_pmf.values.tobytes())
-from isep.simulation.kmc.kernels.simd import LANES
+from isep.simulation.kernels.simd import LANES
 print(LANES, digest.hexdigest())
 """
 

@@ -13,9 +13,10 @@ from isep.open_road import exact
 
 import isep
 from isep.errors import SolverError
+from isep.exact import known_currents as known
+from isep.exact import road_generator as generator
 from isep.exact import theory
-from isep.methods.open_road import generator, known
-from isep.methods.open_road.road import Road
+from isep.model.road import Road
 from isep.numerics import refinement, stationary
 
 TASEP = isep.Model(1)

@@ -8,7 +8,7 @@ from isep.open_road import predict
 import isep
 from isep import config
 from isep.exact import theory
-from isep.methods.waves import prediction as waves
+from isep.hydrodynamics import steps as waves
 from tests.open_road.test_roads import method
 
 TASEP = isep.Model(1)

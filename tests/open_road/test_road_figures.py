@@ -7,8 +7,9 @@ import pytest
 
 import isep
 from isep.figures import style
-from isep.methods.open_road.figures import PICTURES, bottleneck, common, phases, profiles
-from isep.methods.open_road.figures.regions import Regions
+from isep.figures.road import bottleneck, phases, profiles
+from isep.figures.road.regions import Regions
+from isep.methods.open_road.figures import PICTURES, common
 from tests.test_figures import methods_of, stores_of, words
 
 ROAD = {"L": 12, "rho_left": 0.6, "rho_right": 0.2, "time": 200, "warmup": 400, "replicas": 16}

@@ -7,10 +7,11 @@ import pytest
 from isep.open_road import exact, simulate
 
 import isep
-from isep.methods.open_road import rates, reservoir_sums
-from isep.methods.open_road.road import Road
-from isep.methods.open_road.run import Run
+from isep.exact import reservoir_sums
+from isep.model import boundary_rates as rates
+from isep.model.road import Road
 from isep.simulation import tally
+from isep.simulation.road.ensemble import Run
 from tests import oracle
 
 MODEL1 = isep.Model(2, isep.Contact(0.5))

@@ -9,7 +9,7 @@ from isep.engine.sweep import task
 from isep.engine.sweep.bundle import Bundle
 from isep.engine.sweep.ledger import Ledger
 from isep.errors import IsepError
-from isep.simulation.kmc.ensemble import Ensemble
+from isep.simulation.ring.ensemble import Ensemble
 from tests.harness import SMALL, assert_equals_simulate
 from tests.sweep.test_saved_work import plan, replicas_run, with_kmc, work
 

@@ -8,9 +8,9 @@ import pytest
 import xarray as xr
 
 from isep.engine.sweep.driver import Driver
-from isep.simulation.kmc import ensemble
-from isep.simulation.kmc import plan as kernel_plan
-from isep.simulation.kmc.ensemble import Ensemble
+from isep.simulation.ring import ensemble
+from isep.simulation.ring import plan as kernel_plan
+from isep.simulation.ring.ensemble import Ensemble
 from tests.harness import SMALL
 from tests.sweep.test_saved_work import plan, replicas_run, with_kmc, work
 

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from isep.engine.workflow import lock
+from isep.engine.build import lock
 from isep.errors import IsepError
 
 WORKS = 0
@@ -16,7 +16,7 @@ HOLDER = """
 import fcntl, socket, sys, time
 from pathlib import Path
 from isep.errors import IsepError
-from isep.engine.workflow.lock import held
+from isep.engine.build.lock import held
 
 folder, number, host, task = Path(sys.argv[1]), int(sys.argv[2]), *sys.argv[3:]
 def refuse(*_):

@@ -5,7 +5,7 @@ import re
 import pandas as pd
 import pytest
 
-from isep.engine.workflow import lock
+from isep.engine.build import lock
 from tests.harness import assert_equals_simulate, computed, write_module_example
 
 RINGS = "{'I': 1, 'rho': 0.5, 'canonical': {'L': 10}}"

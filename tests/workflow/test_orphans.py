@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from isep.engine.workflow import lock, orphans
+from isep.engine.build import lock, orphans
 from isep.errors import IsepError
 from tests.cluster.mock_queue import MockQueue
 from tests.cluster.private_slurm import private_slurm

@@ -12,7 +12,7 @@ import xarray as xr
 import yaml
 
 import isep
-from isep.engine.storage import unsealed
+from isep.engine.storage import legacy_check as unsealed
 from tests.harness import MODEL1, REPO, SMALL, Project, assert_equals_simulate, computed
 
 ODD_STUDY = "Schütz's 100% $(touch x)"

@@ -12,7 +12,7 @@ from isep.engine.workflow.layout import Layout
 from isep.engine.workflow.survey import Survey
 from isep.methods import KINDS
 from isep.methods.base import Swept
-from isep.simulation.kmc.ensemble import Ensemble
+from isep.simulation.ring.ensemble import Ensemble
 from isep.simulation.tally import Correction
 from tests.harness import REPO, SMALL, assert_equals_simulate, computed
 

@@ -4,7 +4,7 @@ import gc
 from importlib import import_module
 
 gc.disable()  # imports are much faster without collections
-for name in ("distributed", "isep.methods", "isep.engine.sweep.task", "isep.simulation.kmc.kernels.lanes"):
+for name in ("distributed", "isep.methods", "isep.engine.sweep.task", "isep.simulation.kernels.ring.lanes"):
     import_module(name)
 import_module("numba.core.registry").cpu_target.target_context.refresh()  # else done by the first kernel
 gc.freeze()

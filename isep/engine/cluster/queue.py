@@ -13,10 +13,11 @@ from typing import Any
 
 from isep.config.cluster import Queue
 from isep.config.paths import expanded
-from isep.engine.cluster import commands, refusals, tickets
+from isep.engine.cluster import commands, refusals
+from isep.engine.cluster import job_records as tickets
 from isep.engine.cluster.commands import CommandFailed, Job
+from isep.engine.cluster.job_records import Ticket
 from isep.engine.cluster.job_script import KEY_FILES, make_job, overriding_variables
-from isep.engine.cluster.tickets import Ticket
 from isep.errors import IsepError
 
 _ERROR_LOGS = {"slurm": ["*.err"], "pbs": ["*.ER", "*.e[0-9]*"], "sge": ["*.o[0-9]*"], "lsf": ["*.err"]}

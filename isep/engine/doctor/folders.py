@@ -6,8 +6,8 @@ import sys
 from collections.abc import Iterator
 from pathlib import Path
 
+from isep.engine.build import lock
 from isep.engine.doctor.findings import Finding, borrowed
-from isep.engine.workflow import lock
 from isep.engine.workflow.layout import Layout
 from isep.errors import IsepError
 

@@ -53,8 +53,8 @@ def try_a_point() -> dict[str, Any]:
 
 def _point() -> dict[str, float]:
     from isep.simulation import tally
-    from isep.simulation.kmc import estimates
-    from isep.simulation.kmc.ensemble import Ensemble
+    from isep.simulation.ring import estimates
+    from isep.simulation.ring.ensemble import Ensemble
 
     point = Ensemble(isep.Model(1), N, L, "even", 1000.0, 100.0, 0, 4, "rejection_free")
     return estimates.current(point, tally.compute_all(point, 32))._asdict()

@@ -32,7 +32,7 @@ def fingerprint(store: Path) -> str | None:
 def damage(store: Path) -> str | None:
     """What is wrong with the store, if anything. Variables that a user has added are not looked at."""
     if not (store / MANIFEST).exists():
-        from isep.engine.storage import unsealed
+        from isep.engine.storage import legacy_check as unsealed
 
         return unsealed.damage(store)
     faults = list(_faults(store))

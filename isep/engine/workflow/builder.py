@@ -10,6 +10,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from isep.config.cluster import Cluster
+from isep.engine.build import lock
 from isep.engine.cluster.link import borrow, connect
 from isep.engine.storage import integrity
 from isep.engine.storage.drafts import discard, draft_in, drafts_in
@@ -18,7 +19,6 @@ from isep.engine.sweep.plan import Sweep
 from isep.engine.sweep.pooled import Pooled
 from isep.engine.sweep.progress import say
 from isep.engine.sweep.saved import Saved
-from isep.engine.workflow import lock
 from isep.engine.workflow.layout import Drawing, Layout
 from isep.engine.workflow.painters import Painters
 from isep.engine.workflow.survey import Leftover, Survey, fingerprints, set_aside

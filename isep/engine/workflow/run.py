@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from isep.config.cluster import Local, parse_cluster
-from isep.engine.workflow import clock, internals
+from isep.engine.build import clock
+from isep.engine.build.faults import explain
+from isep.engine.workflow import internals
 from isep.engine.workflow.builder import Builder
 from isep.engine.workflow.chatter import ReportedError
-from isep.engine.workflow.faults import explain
 from isep.engine.workflow.layout import Layout, label
 from isep.engine.workflow.survey import Survey
 from isep.errors import IsepError

@@ -13,13 +13,15 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from isep.config.paths import is_writable
+from isep.engine.build import lock, orphans
+from isep.engine.build.faults import explain
 from isep.engine.cluster import commands
+from isep.engine.snakemake import configs
 from isep.engine.sweep.driver import INTERRUPTED
 from isep.engine.sweep.progress import say
 from isep.engine.system import temporary
-from isep.engine.workflow import chatter, configs, internals, lock, orphans
+from isep.engine.workflow import chatter, internals
 from isep.engine.workflow.builder import Builder
-from isep.engine.workflow.faults import explain
 from isep.engine.workflow.layout import Layout
 from isep.engine.workflow.run import Run
 from isep.errors import IsepError
@@ -143,7 +145,7 @@ class Session:
         self._close()
         for run in self._runs.values():
             if run.has_begun:
-                from isep.engine.workflow import summary  # slow to import
+                from isep.engine.build import summary  # slow to import
 
                 say(summary.describe(run.layout, time.monotonic() - self._started))
         users_hook()

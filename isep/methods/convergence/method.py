@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 from isep.config.study import Study
+from isep.fitting.approach import FEWEST_SIZES
 from isep.methods.base import FEW, Immediate, Picture, statuses
-from isep.methods.convergence.approach import FEWEST_SIZES
 from isep.methods.theory import RINGS
 from isep.variables import RATE, SPEED, Variable
 
@@ -30,7 +30,7 @@ class Convergence(Immediate):
     pictures = (
         Picture(
             "convergence",
-            "isep.methods.convergence.figure:draw",
+            "isep.figures.convergence:draw",
             (*reads, "convergence"),
             "The distance of a finite ring's current from the limit, beside c1/L in closed form. The "
             "legend gives the fitted exponent, or the reason why there is none. Deviations within three "
@@ -38,7 +38,7 @@ class Convergence(Immediate):
         ),
         Picture(
             "fits",
-            "isep.methods.convergence.fit_map:draw",
+            "isep.figures.fits:draw",
             (*reads, "convergence"),
             "Every fit, with a row for each model and a column for each density: the exponent p of the "
             "approach to the limit (white where there is none), and below it the status. Only where that "
@@ -56,7 +56,7 @@ class Convergence(Immediate):
         return {"rho": self.study.rho}
 
     def dataset(self, **stores: xr.Dataset) -> xr.Dataset:
-        from isep.methods.convergence import fits  # needs xarray, which is slow to import
+        from isep.fitting import convergence as fits  # needs xarray, which is slow to import
 
         return fits.dataset(stores)
 

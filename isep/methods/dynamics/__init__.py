@@ -10,12 +10,12 @@ import numpy as np
 
 from isep import variables
 from isep.methods.dynamics import method
-from isep.methods.dynamics.history import MAX_LOOKS, History
 from isep.model import Model
 from isep.model.values import whole_in
-from isep.simulation.kmc import starts
-from isep.simulation.kmc.ensemble import Ensemble
-from isep.simulation.kmc.plan import KernelName
+from isep.simulation.dynamics.history import MAX_LOOKS, History
+from isep.simulation.ring import starts
+from isep.simulation.ring.ensemble import Ensemble
+from isep.simulation.ring.plan import KernelName
 from isep.simulation.tally import Tally
 
 if TYPE_CHECKING:

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from isep.exact import canonical
-from isep.methods.dynamics.history import GROUPS, History
 from isep.numerics.series import Floats, Ints
 from isep.simulation import errorbars
-from isep.simulation.kmc.starts import RANDOM_STARTS
+from isep.simulation.dynamics.history import GROUPS, History
+from isep.simulation.ring.starts import RANDOM_STARTS
 from isep.simulation.tally import Tally
 
 _MISS_BY_CHANCE = 4.0  # error bars

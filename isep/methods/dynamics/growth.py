@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from isep.methods.dynamics import estimates, hydrodynamics, peaks
-from isep.methods.dynamics.history import History
-from isep.methods.dynamics.peaks import Guess, Peak, value_and_error
+from isep.fitting import peaks
+from isep.fitting.peaks import Guess, Peak, value_and_error
+from isep.hydrodynamics import fluctuations as hydrodynamics
+from isep.methods.dynamics import estimates
 from isep.numerics.series import Floats
 from isep.simulation import errorbars
+from isep.simulation.dynamics.history import History
 from isep.simulation.tally import Tally
 
 NAMES = ("wave", "carried")

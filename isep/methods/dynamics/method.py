@@ -13,14 +13,16 @@ from pydantic import BeforeValidator, Field
 from isep.config import axes
 from isep.config.messages import Section
 from isep.config.study import MAX_CELLS, Kernels, Replicas, Starts, limit, whole_axis
+from isep.hydrodynamics import fluctuations as hydrodynamics
 from isep.methods.base import Row, Swept, check_rings, check_starts, ring_context, statuses
-from isep.methods.dynamics import estimates, growth, history, hydrodynamics
+from isep.methods.dynamics import estimates, growth
 from isep.methods.dynamics.figures import PICTURES
-from isep.methods.dynamics.history import History
 from isep.model import Model, particle_count
 from isep.model.values import Whole
-from isep.simulation.kmc.ensemble import Ensemble
-from isep.simulation.kmc.goal import Goal
+from isep.simulation.dynamics import history
+from isep.simulation.dynamics.history import History
+from isep.simulation.goal import Goal
+from isep.simulation.ring.ensemble import Ensemble
 from isep.simulation.tally import Tally
 from isep.variables import DENSITY, RATE, SITES, SPEED, Variable
 

@@ -9,14 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from isep import variables
-from isep.methods.open_road import estimates, generator, prediction
+from isep.exact import road_generator as generator
+from isep.hydrodynamics import long_road as prediction
 from isep.methods.open_road.glossary import VARIABLES
-from isep.methods.open_road.road import Road, Speed, reservoir
-from isep.methods.open_road.run import KernelName, Run
 from isep.model import Model
+from isep.model.road import Road, Speed, reservoir
 from isep.model.values import real, whole_in
 from isep.simulation import tally
-from isep.simulation.kmc.ensemble import MAX_REPLICAS, MAX_SEED
+from isep.simulation.ring.ensemble import MAX_REPLICAS, MAX_SEED
+from isep.simulation.road import estimates
+from isep.simulation.road.ensemble import KernelName, Run
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -12,17 +12,18 @@ import numpy as np
 from pydantic import Field, PlainValidator, TypeAdapter, model_validator
 
 from isep.config.messages import KeyedError, under
+from isep.config.roads import Factors, Plain, Roads
 from isep.config.study import MAX_CELLS, Densities, Duration, Replicated, Warmup, limit, one_of, whole_axis
+from isep.hydrodynamics import long_road as prediction
 from isep.methods import parameters
 from isep.methods.base import Row, Swept, replica_notes
-from isep.methods.open_road import estimates, prediction
 from isep.methods.open_road.figures import PICTURES
 from isep.methods.open_road.glossary import VARIABLES
-from isep.methods.open_road.road import MAX_SITES, Road, reservoir
-from isep.methods.open_road.roads import Factors, Plain, Roads
-from isep.methods.open_road.run import KernelName, Run
 from isep.model import Model
-from isep.simulation.kmc.goal import Estimate, Goal
+from isep.model.road import MAX_SITES, Road, reservoir
+from isep.simulation.goal import Estimate, Goal
+from isep.simulation.road import estimates
+from isep.simulation.road.ensemble import KernelName, Run
 from isep.simulation.tally import Tally
 
 if TYPE_CHECKING:

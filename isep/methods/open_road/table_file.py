@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from isep.config import pasted, reader
+from isep.config.speeds import Speeds, site
 from isep.errors import ConfigError
-from isep.methods.open_road.road import MAX_SITES, factor
-from isep.methods.open_road.speeds import Speeds, site
+from isep.model.road import MAX_SITES, factor
 from isep.model.values import brief
 
 MAX_BYTES = 10_000_000

@@ -11,10 +11,10 @@ from isep.config.study import MAX_CELLS, Duration, Starts, Warmup, limit
 from isep.methods.base import Picture, Row, Swept, check_rings, check_starts
 from isep.model import Model, particle_count
 from isep.model.values import Whole
-from isep.simulation.kmc import film
-from isep.simulation.kmc.ensemble import MAX_SITES, Ensemble
-from isep.simulation.kmc.film import Film
 from isep.simulation.kmc.glossary import VARIABLES
+from isep.simulation.ring import trajectory as film
+from isep.simulation.ring.ensemble import MAX_SITES, Ensemble
+from isep.simulation.ring.trajectory import Film
 from isep.simulation.tally import Tally
 
 
@@ -25,7 +25,7 @@ class Trajectory(Swept):
     pictures = (
         Picture(
             "space_time",
-            "isep.methods.trajectory.figure:space_time",
+            "isep.figures.space_time:space_time",
             ("trajectory",),
             "Occupied sites of one run, with time going up.",
         ),

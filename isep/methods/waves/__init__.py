@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 from isep import variables
 from isep.methods.waves.method import Waves
-from isep.methods.waves.road import Road, default_bin
 from isep.model import Model
 from isep.model.values import real, whole_in
 from isep.simulation import tally
-from isep.simulation.kmc.ensemble import MAX_REPLICAS, MAX_SEED
+from isep.simulation.ring.ensemble import MAX_REPLICAS, MAX_SEED
+from isep.simulation.step.ensemble import Road, default_bin
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -12,14 +12,14 @@ from pydantic import BeforeValidator, Field
 from isep.config import axes, names
 from isep.config.messages import Section, under
 from isep.config.study import Duration, limit
+from isep.hydrodynamics import steps as prediction
 from isep.methods.base import Picture, Row, Swept, statuses
-from isep.methods.waves import prediction
-from isep.methods.waves.road import Road, default_bin
 from isep.model import Model
 from isep.model.values import Whole, brief
 from isep.numerics.series import Floats
-from isep.simulation.kmc.ensemble import MAX_REPLICAS
-from isep.simulation.kmc.goal import Goal
+from isep.simulation.goal import Goal
+from isep.simulation.ring.ensemble import MAX_REPLICAS
+from isep.simulation.step.ensemble import Road, default_bin
 from isep.simulation.tally import Tally
 from isep.variables import DENSITY, RATE, SPEED, Variable
 
@@ -63,7 +63,7 @@ class Waves(Swept):
     pictures = (
         Picture(
             "waves",
-            "isep.methods.waves.figure:draw",
+            "isep.figures.waves:draw",
             ("waves",),
             "Density against x/t after a step, simulated and by both predictions. Δ is the area between a "
             "prediction and the simulation.",

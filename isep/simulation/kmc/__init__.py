@@ -11,10 +11,10 @@ from isep import variables
 from isep.model import Model
 from isep.model.values import whole_in
 from isep.simulation import tally
-from isep.simulation.kmc import estimates, plan, starts
-from isep.simulation.kmc.ensemble import MAX_REPLICAS, Ensemble
-from isep.simulation.kmc.film import Film
 from isep.simulation.kmc.glossary import VARIABLES
+from isep.simulation.ring import estimates, plan, starts
+from isep.simulation.ring.ensemble import MAX_REPLICAS, Ensemble
+from isep.simulation.ring.trajectory import Film
 
 if TYPE_CHECKING:
     import xarray as xr

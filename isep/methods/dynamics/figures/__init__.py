@@ -25,7 +25,7 @@ def _outgrows_the_curves(study: Study) -> bool:
 PICTURES = (
     Picture(
         "dynamics_peaks",
-        f"{__name__}.peaks:draw",
+        "isep.figures.dynamics.peaks:draw",
         ("dynamics",),
         "The correlation function S(x, t) from a Gibbs start, with the predicted positions of its peaks. "
         "Below it each peak is scaled by its predicted speed and exponent, at the times at which it could be "
@@ -36,14 +36,14 @@ PICTURES = (
     ),
     Picture(
         "dynamics_relaxation",
-        f"{__name__}.relaxation:draw",
+        "isep.figures.dynamics.relaxation:draw",
         ("dynamics",),
         "The instantaneous current from each start, with one standard error. Level lines are the exact "
         "stationary currents of the sectors that the start lies in. Time runs on a log scale, after t = 0.",
     ),
     Picture(
         "dynamics_laws",
-        f"{__name__}.laws:draw",
+        "isep.figures.dynamics.laws:draw",
         ("dynamics",),
         "From a Gibbs start: the variance of a tagged particle's displacement over time, and the structure "
         "factor at the last time, averaged over neighbouring k, against their formulas. Bars are one "
@@ -52,7 +52,7 @@ PICTURES = (
     ),
     Picture(
         "dynamics_overview",
-        f"{__name__}.overview:draw",
+        "isep.figures.dynamics.overview:draw",
         ("dynamics",),
         "Every point of the sweep against its prediction, with one standard error. The current and the "
         "tagged variance are those of the last time, and a peak is taken at the last time at which it could "

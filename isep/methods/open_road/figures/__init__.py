@@ -35,7 +35,7 @@ def _sweeps_a_bottleneck(study: Study) -> bool:
 PICTURES = (
     Picture(
         "road_phases",
-        f"{__name__}.phases:draw",
+        "isep.figures.road.phases:draw",
         ("open_road",),
         "Simulated bulk density and current over the densities of the two reservoirs. A plain road has the "
         "predicted phases over them, and its currents against the predicted ones beside them. The "
@@ -44,14 +44,14 @@ PICTURES = (
     ),
     Picture(
         "road_profiles",
-        f"{__name__}.profiles:draw",
+        "isep.figures.road.profiles:draw",
         ("open_road",),
         "Density along the road, with bands of two standard errors. The legend gives the reservoirs' "
         "densities, left → right, and the predicted phase. A profile that is not ok is dotted.",
     ),
     Picture(
         "road_bottleneck",
-        f"{__name__}.bottleneck:draw",
+        "isep.figures.road.bottleneck:draw",
         ("open_road",),
         "Current against the speed factor of a bottleneck, with one standard error. The legend gives the "
         "reservoirs' densities, left → right. Level lines are the two-field prediction without it.",

@@ -1,0 +1,111 @@
+"""Every point of a sweep against its prediction."""
+
+from collections import Counter
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from isep.figures import style
+from isep.figures.dynamics import common
+from isep.figures.dynamics.common import PEAKS, Look
+from isep.figures.style import COLOURS, GREY
+
+_OF_A_RING = Look(COLOURS[2], "D", "")
+
+
+class Dots(NamedTuple):
+    """Each array has the dimensions of the grid."""
+
+    look: Look
+    predicted: xr.DataArray
+    value: xr.DataArray
+    error: xr.DataArray
+
+
+def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
+    data = stores["dynamics"].drop_dims(["x", "k"]).load()
+    last = data.isel(t=-1)
+    gibbs = last.where((last.start == "gibbs") & last.tagged_variance_on_ring.notnull())
+    tagged = (gibbs[f"tagged_variance{end}"] for end in ("_on_ring", "", "_stderr"))
+    content = {
+        "current, against the stationary": [
+            Dots(_OF_A_RING, last.current_exact, last.current, last.current_stderr)
+        ],
+        "tagged variance, from gibbs": [Dots(_OF_A_RING, *tagged)],
+    }
+    latest = {name: _when_last_measured(data, name) for name in PEAKS}
+    for part in ("speed", "weight", "width"):
+        content[part] = [_dots(latest[name], f"{name}_{part}", look) for name, look in PEAKS.items()]
+    content["exponent"] = [_exponents(last, name) for name in PEAKS]
+    figure, panels = style.panels(len(content), columns=3, height=3.3)
+    for number, (axes, (what, sets)) in enumerate(zip(panels, content.items(), strict=True)):
+        style.title(axes, number, what)
+        _panel(axes, sets, by_density=what == "exponent")
+    keys = [
+        style.key(name, look.colour, marker=look.marker, **style.DOTS)
+        for name, look in {
+            "ring": _OF_A_RING,
+            "wave": PEAKS["wave"],
+            "carried peak": PEAKS["carried"],
+        }.items()
+    ]
+    style.legend(figure, [*keys, style.key("agreement", GREY, linewidth=0.8)])
+    statuses = {"Points": last.status, "Wave": latest["wave"].wave_status}
+    statuses["Carried peak"] = latest["carried"].carried_status
+    figure.supxlabel("\n".join(f"{name}: {_counted(each)}." for name, each in statuses.items()), fontsize=9)
+    return figure
+
+
+def _dots(data: xr.Dataset, name: str, look: Look) -> Dots:
+    return Dots(look, data[f"{name}_theory"], data[name], data[f"{name}_stderr"])
+
+
+def _exponents(data: xr.Dataset, name: str) -> Dots:
+    look, value = PEAKS[name], data[f"{name}_exponent"]
+    predicted = xr.full_like(value, float(Fraction(look.exponent)))
+    return Dots(look, predicted, value, data[f"{name}_exponent_stderr"])
+
+
+def _when_last_measured(data: xr.Dataset, name: str) -> xr.Dataset:
+    """The last time of all, where the peak never was."""
+    backward = data.isel(t=slice(None, None, -1))
+    return backward.isel(t=(backward[f"{name}_status"] == "ok").argmax("t"))
+
+
+def _panel(axes: Axes, sets: list[Dots], by_density: bool) -> None:
+    if all(dots.value.isnull().all() for dots in sets):
+        common.say(axes, "none measured")
+        return
+    for look, predicted, value, error in sets:
+        x = value.rho.broadcast_like(value) if by_density else predicted
+        xs, ys, bars = (each.transpose(*value.dims).values.ravel() for each in (x, value, error))
+        axes.errorbar(xs, ys, bars, color=look.colour, marker=look.marker, **style.DOTS)
+        if by_density:
+            axes.axhline(predicted.values.flat[0], color=GREY, linewidth=0.8)
+    if not by_density:
+        low, high = axes.get_xlim()
+        axes.plot([low, high], [low, high], color=GREY, linewidth=0.8, scalex=False)
+    axes.set(xlabel=style.DENSITY if by_density else "predicted", ylabel="simulated")
+    low, high = axes.get_ylim()
+    axes.set_ylim(low, high + 0.25 * (high - low))  # room for the words
+    axes.text(0.04, 0.96, _furthest(sets), transform=axes.transAxes, va="top", fontsize=7)
+
+
+def _furthest(sets: list[Dots]) -> str:
+    scores = [abs(dots.value - dots.predicted) / dots.error.where(dots.error > 0) for dots in sets]
+    z = max((each.fillna(-1) for each in scores), key=lambda each: float(each.max()))
+    if z.max() < 0:
+        return ""
+    places = zip(z.dims, np.unravel_index(z.values.argmax(), z.shape), strict=True)
+    point = {str(name): z[name].values[k] for name, k in places}
+    return f"furthest, by {float(z.max()):.1f} errors:\n{style.heading(point)}"
+
+
+def _counted(statuses: xr.DataArray) -> str:
+    counts = Counter(common.in_words(statuses.values))
+    return ", ".join(f"{count:,} {status}" for status, count in counts.most_common())

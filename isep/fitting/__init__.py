@@ -1,0 +1,1 @@
+"""From measured or exact series to exponents and coefficients, with their errors."""

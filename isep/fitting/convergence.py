@@ -1,0 +1,109 @@
+"""The `convergence` store: one fit for each model, ρ and method."""
+
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from isep import variables
+from isep.fitting import approach
+from isep.fitting.approach import FEWEST_SIZES, Fit
+from isep.methods.base import stack
+from isep.methods.convergence.method import VARIABLES
+from isep.methods.theory import RINGS
+
+_STEEPNESS = 3.0  # calibrated on contact and Gaussian potentials, so that errors cover
+_ROUNDING = 1e-13  # of the canonical current, relative, with a margin
+
+
+def deviation(rings: xr.Dataset, theory: xr.Dataset) -> xr.DataArray:
+    """J_L − J, as it would be if ρL were whole.
+
+    Rounding N shifts the density by O(1/L). So J_L is compared with the limit at N/L, and the shift of
+    c1 is taken out too: that is O(1/L²), which leads at an inflection point.
+    """
+    return rings.current - rings.current_limit - ((rings.c1_limit - theory.c1) / rings.L).fillna(0)
+
+
+def dataset(stores: Mapping[str, xr.Dataset]) -> xr.Dataset:
+    """`stores` has `theory`, and `canonical` or `kmc` or both."""
+    theory = stores["theory"]
+    methods = [name for name in RINGS if name in stores]
+    fits = [_fits(name, stores[name], theory) for name in methods]
+    right, left = (theory.coords.get(name, theory.attrs.get(name)) for name in ("right", "left"))
+    is_driven = (xr.zeros_like(theory.current) + right != left).transpose(*theory.current.dims).values.ravel()
+    limit, c1 = theory.current.values.ravel(), theory.c1.values.ravel()
+    rows = [
+        _row(column[k] if is_driven[k] else Fit("no_drive"), limit[k], c1[k])
+        for k in range(limit.size)
+        for column in fits
+    ]
+
+    coords = {str(name): each for name, each in theory.current.coords.items()}
+    config = json.loads(theory.attrs["config"])
+    for store in stores.values():
+        for study, settings in json.loads(store.attrs["config"])["studies"].items():
+            config["studies"][study] |= settings
+    return variables.dataset(
+        stack(rows, (*theory.current.shape, len(methods))),
+        (*map(str, theory.current.dims), "method"),
+        {
+            **{name: each.variable.copy().load().drop_encoding() for name, each in coords.items()},
+            "method": np.array(methods, object),
+        },
+        theory.attrs | {"config": json.dumps(config)},
+        VARIABLES,
+    )
+
+
+def _fits(method: str, rings: xr.Dataset, theory: xr.Dataset) -> list[Fit]:
+    count = theory.current.size
+    if method == "kmc":
+        if "gibbs" not in rings.start.values:
+            return [Fit("no_gibbs_start")] * count
+        rings = rings.sel(start="gibbs")
+    error = rings.current_stderr if method == "kmc" else _ROUNDING * abs(rings.current)
+    usable = (rings.status == "ok") & (error > 0) & (rings.N > 0) & (rings.N < rings.L)
+    # Rounding N may also have crossed the critical density.
+    usable = usable & (rings.c1_limit.isnull() == theory.c1.isnull())
+    series = [
+        each.transpose(*theory.current.dims, "L").values.reshape(count, -1)
+        for each in (usable, deviation(rings, theory), error, _jitter(rings, theory))
+    ]
+    rho, sizes = theory.rho.broadcast_like(theory.current).values.ravel(), rings.L.values.astype(float)
+    fits = []
+    for density, c1, keep, values, errors, jitter in zip(rho, theory.c1.values.ravel(), *series, strict=True):
+        if density in (0, 1):
+            fit = Fit("no_current")
+        elif keep.sum() < FEWEST_SIZES:
+            fit = Fit("too_few_sizes")
+        elif method == "kmc":
+            fit = approach.fit_noisy(sizes[keep], values[keep], np.hypot(errors, jitter)[keep], c1)
+        else:
+            fit = approach.fit_exact(sizes[keep], values[keep], errors[keep], c1, jitter[keep])
+        fits.append(Fit("condensed", fit.exponent) if np.isnan(c1) else fit)
+    return fits
+
+
+def _jitter(rings: xr.Dataset, theory: xr.Dataset) -> xr.DataArray:
+    """A rough bound of what `deviation` cannot take out: the shift of c2/L² with the density."""
+    second_order = abs(deviation(rings, theory) - theory.c1 / rings.L) * abs(rings.density - rings.rho)
+    c1_shift = abs(rings.c1_limit - theory.c1) / rings.L**2
+    scale = rings.rho * (1 - rings.rho)
+    return (_STEEPNESS * (second_order + c1_shift) / scale.where(scale > 0)).fillna(0)
+
+
+def _row(fit: Fit, limit: float, c1_theory: float) -> dict[str, Any]:
+    return {
+        "exponent": fit.exponent.value,
+        "exponent_error": fit.exponent.error,
+        "c1": fit.c1.value,
+        "c1_error": fit.c1.error,
+        "c1_theory": c1_theory,
+        "current_extrapolated": limit + fit.offset.value,
+        "current_extrapolated_error": fit.offset.error,
+        "current_theory": limit,
+        "status": fit.status,
+    }

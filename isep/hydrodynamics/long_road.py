@@ -1,0 +1,143 @@
+"""A long plain road by the extremal principle of Popkov and Schütz.
+
+The current is the least flux between the reservoirs' λ if the density rises downstream, and else the
+greatest. With two fields the flux is that of the upstream mix of residues. The scalar law is the same
+with all headways in one class.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from isep.exact import theory
+from isep.hydrodynamics import residues
+from isep.hydrodynamics.residues import Classes
+from isep.model import Model
+from isep.model.headway_law import summable
+from isep.numerics.series import Floats, Ints
+
+NAMES = ("current_two_field", "current_scalar", "bulk_density_two_field", "bulk_density_scalar", "phase")
+
+_SAME_FLUX, _SAME_DENSITY, _SAME_TILT = 1e-12, 1e-5, 1e-12
+_CELLS_AT_ONCE = 2_000_000
+
+Family = Callable[[Floats], Classes]
+
+
+class _Bulk(NamedTuple):
+    flux: Floats
+    density: Floats
+    phase: NDArray[np.object_]
+
+
+class _Turns(NamedTuple):
+    """The local extrema of the flux, as [mix, number], filled up with NaN."""
+
+    tilt: Floats
+    density: Floats
+    is_peak: Floats
+
+
+def long_road(model: Model, rho_left: Floats, rho_right: Floats) -> dict[str, np.ndarray]:
+    """The predictions by name, in the shape to which the densities broadcast."""
+    left, right = np.broadcast_arrays(rho_left, rho_right)
+    upstream, downstream = (each.ravel() for each in ((left, right) if model.drive > 0 else (right, left)))
+    if model.drive == 0 or not left.size:
+        density = np.where(upstream == downstream, upstream, np.nan)
+        two = one = _Bulk(np.zeros(left.size), density, np.full(left.size, "no_drive", object))
+    else:
+        with np.errstate(over="ignore", invalid="ignore"):  # of third moments, which are not used
+            two, one = (
+                _bulk(model, partial(family, model), upstream, downstream)
+                for family in (residues.classes, _one_class)
+            )
+    sign = np.sign(model.drive)
+    values = (sign * two.flux + 0.0, sign * one.flux + 0.0, two.density, one.density, two.phase)
+    return {name: value.reshape(left.shape) for name, value in zip(NAMES, values, strict=True)}
+
+
+def _one_class(model: Model, tilt: Floats) -> Classes:
+    moments = model.weights.moments(tilt)
+    return Classes(moments.log_sum[None], 1 + moments.mean[None], moments.variance[None], moments.third[None])
+
+
+def _bulk(model: Model, family: Family, upstream: Floats, downstream: Floats) -> _Bulk:
+    (ups, up), (downs, down) = (np.unique(rho, return_inverse=True) for rho in (upstream, downstream))
+    first, last = (summable(model, theory.chemical_potential(model, rho)) for rho in (ups, downs))
+    source = family(first)
+    mix = source.mix / source.mix.sum(axis=0)
+    end_density = 1 / (mix[:, up] * family(last).mean[:, down]).sum(axis=0)
+    turns = _Turns(*(each[up] for each in _turning_points(model, family, mix)))
+    first, last = first[up], last[down]
+    end_density = np.where((first == last) | (downstream == 0), downstream, end_density)
+
+    # The candidates are the turning points on the way, which win a tie, and then the two ends.
+    low, high = np.minimum(first, last)[:, None], np.maximum(first, last)[:, None]
+    on_the_way = (turns.tilt >= low * (1 - _SAME_TILT)) & (turns.tilt <= high * (1 + _SAME_TILT))
+    falls, level = upstream > downstream, upstream == downstream
+    on_the_way &= (turns.is_peak == falls[:, None]) | level[:, None]
+    density = np.column_stack([np.where(on_the_way, turns.density, np.nan), upstream, end_density])
+    flux = density * residues.speed(model, np.column_stack([turns.tilt, first, last]))
+    best = np.where(falls, np.nanmax(flux, axis=1), np.nanmin(flux, axis=1))
+    tied = np.abs(flux - best[:, None]) <= _SAME_FLUX * best[:, None]
+    choice, point = tied.argmax(axis=1), np.arange(len(best))
+    bulk, inside = density[point, choice], choice < turns.tilt.shape[1]
+    is_peak = np.pad(turns.is_peak, ((0, 0), (0, 2)))[point, choice] == 1
+    # Where both ends give one state, that end is in control from which disturbances enter the road.
+    from_upstream = np.where(tied[:, -2] & tied[:, -1], _rise(model, mix, source)[up] > 0, tied[:, -2])
+
+    apart = np.abs(density - bulk[:, None]) > _SAME_DENSITY * bulk[:, None]
+    # A jam keeps the holes that it was filled with, unless they can leave against the drive.
+    jam = 1.0 if model.left and model.right else end_density
+    cases = {
+        "closed": ((upstream == 0) & (downstream == 1), np.nan),
+        "empty": (upstream == 0, 0.0),
+        "jammed": (downstream == 1, jam),
+        "coexistence": ((tied & apart).any(axis=1), np.nan),
+        "maximal_current": (inside & is_peak, bulk),
+        "minimal_current": (inside, bulk),
+        "low_density": (from_upstream, bulk),
+    }
+    conditions, densities = zip(*cases.values(), strict=True)
+    phase = np.select(conditions, list(cases), "high_density").astype(object)
+    return _Bulk(best, np.select(conditions, densities, bulk), phase)
+
+
+def _rise(model: Model, mix: Floats, classes: Classes) -> Floats:
+    """Has the sign of dJ/dλ, and so of dJ/dρ at a fixed mix."""
+    return (mix * (classes.variance - model.jump * classes.mean)).sum(axis=0)
+
+
+def _turning_points(model: Model, family: Family, mix: Floats) -> _Turns:
+    from scipy.optimize.elementwise import find_root  # slow to import
+
+    owner, low, high, is_peak = _brackets(model, family, mix)
+    root = find_root(lambda tilt, k: _rise(model, mix[:, k], family(tilt)), (low, high), args=(owner,))
+    # A root within rounding of the grid can fall just outside its bracket.
+    tilt = np.where(root.success, root.x, np.where(np.less(*np.abs(root.f_bracket)), low, high))
+    density = 1 / (mix[:, owner] * family(tilt).mean).sum(axis=0)
+    number = np.arange(len(owner)) - np.searchsorted(owner, owner)
+    table = np.full((3, mix.shape[1], number.max(initial=0) + 1), np.nan)
+    table[:, owner, number] = tilt, density, is_peak
+    return _Turns(*table)
+
+
+def _brackets(model: Model, family: Family, mix: Floats) -> tuple[Ints, Floats, Floats, NDArray[np.bool_]]:
+    """For each turning point its mix, a λ on either side, and whether it is a peak."""
+    # Beyond this λ every class has all but one value, so the flux only falls.
+    highest = 10 + np.ptp(model.potential.energy(np.arange(1, 2001), model.jump))
+    grid = theory.geometric_grid(model, float(summable(model, np.zeros(()))), highest)
+    if model.potential.tail_exponent:  # it has no wells, and its sums are costly
+        grid = grid[::20]
+    classes = family(grid)
+    by_class, step = classes.variance - model.jump * classes.mean, max(1, _CELLS_AT_ONCE // len(grid))
+    found = []
+    for start in range(0, mix.shape[1], step):
+        rises = mix[:, start : start + step].T @ by_class > 0
+        owner, place = np.nonzero(rises[:, 1:] != rises[:, :-1])
+        found.append((start + owner, grid[place], grid[place + 1], rises[owner, place]))
+    owners, low, high, is_peak = map(np.concatenate, zip(*found, strict=True))
+    return owners, low, high, is_peak

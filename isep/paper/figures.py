@@ -1,0 +1,222 @@
+"""The five figures of the paper, panel for panel, and two that add to them."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from isep.figures import convergence as convergence
+from isep.figures import style
+from isep.figures.fundamental import exact_and_mean_field
+from isep.figures.style import COLOURS, CURRENT, DENSITY, DOTS, GREY, HEADWAY, MARKERS, RINGS
+from isep.figures.validation import z_frame
+from isep.fitting.convergence import deviation
+from isep.paper.names import CENTRES, JUMPS, STRENGTHS, contact, well
+
+Stores = Mapping[str, xr.Dataset]
+
+
+def fig1_fundamental(stores: Stores) -> Figure:
+    figure, (a, b) = _two_panels("$I = 2$", "$J = 0.5$")
+    series = (
+        (a, [(f"$J = {J:g}$", {"potential": contact(J), "I": 2}) for J in STRENGTHS]),
+        (b, [(f"$I = {jump}$", {"potential": contact(0.5), "I": jump}) for jump in JUMPS]),
+    )
+    for axes, curves in series:
+        for (_, model), colour in zip(curves, COLOURS, strict=False):
+            exact_and_mean_field(axes, stores["theory"].sel(model), colour)
+        style.legend(
+            axes, [style.key(label, colour) for (label, _), colour in zip(curves, COLOURS, strict=False)]
+        )
+        axes.set_ylim(0, 1.2 * axes.get_ylim()[1])
+    style.legend(figure, [style.key("exact"), style.key("mean field", linestyle="--", linewidth=1)])
+    return figure
+
+
+def fig2_jump_length(stores: Stores) -> Figure:
+    figure, (a, b) = _two_panels("no potential", "Model 1, $J = 1$")
+    for jump, colour in zip(JUMPS, COLOURS, strict=False):
+        free = stores["theory"].sel(potential=contact(0), I=jump)
+        a.plot(free.curve_rho, free.curve_current, color=colour, label=f"$I = {jump}$")
+        a.plot(free.peak_rho, free.peak_current, "o", color=colour, markersize=4.5)
+        model = stores["theory"].sel(potential=contact(1), I=jump).isel(curve_rho=slice(1, -1))
+        b.plot(
+            model.curve_rho,
+            model.curve_current / model.curve_current_mean_field,
+            color=colour,
+            label=f"$I = {jump}$",
+        )
+    b.axhline(1, color=GREY, linestyle=":", linewidth=1)
+    a.set(xlim=(0, 1), ylim=(0, None), xlabel=DENSITY, ylabel=r"current $J_0$")
+    b.set(xlim=(0, 1), xlabel=DENSITY, ylabel=r"$J / J_\mathrm{MF}$")
+    a.legend()
+    b.legend(loc="upper left")
+    return figure
+
+
+def fig3_gaussian(stores: Stores) -> Figure:
+    figure, (a, b) = _two_panels("potential", "current, $I = 2$")
+    peaks = []
+    for g0, colour, marker in zip(CENTRES, COLOURS, MARKERS, strict=False):
+        model = stores["theory"].sel(potential=well(g0), I=2)
+        a.plot(
+            model.g[:16],
+            model.energy[:16],
+            color=colour,
+            marker=marker,
+            markersize=3.5,
+            label=f"$g_0 = {g0}$",
+        )
+        exact_and_mean_field(b, model, colour, peaks=True)
+        peaks.append(
+            style.key(rf"$\rho^\star = {float(model.peak_rho[0]):.2f}$", colour, marker="o", markersize=4)
+        )
+    b.plot(model.curve_rho, model.curve_current_free, ":", color="black", zorder=4)
+    a.set(xlabel=HEADWAY, ylabel="$J_g$", xticks=range(2, 17, 2))
+    a.legend()
+    b.set_ylim(bottom=0)
+    style.legend(
+        b, [*peaks, style.key("mean field", linestyle="--", linewidth=1), style.key("$J_0$", linestyle=":")]
+    )
+    return figure
+
+
+def fig4_headway(stores: Stores) -> Figure:
+    figure, (a, b) = _two_panels("$g_0 = 8$", r"$\rho = 0.15$")
+    model = stores["theory"].sel(potential=well(8), I=2, g=slice(1, 20))
+    for rho, colour, marker in zip((0.1, 0.15, 0.2, 0.3), COLOURS, MARKERS, strict=False):
+        a.plot(
+            model.g,
+            model.headway_pmf.sel(rho=rho),
+            color=colour,
+            marker=marker,
+            markersize=3.5,
+            label=rf"$\rho = {rho}$",
+        )
+    point = model.sel(rho=0.15)
+    b.plot(point.g, point.headway_pmf, "o-", color=COLOURS[1], markersize=4, label="exact")
+    b.plot(
+        point.g,
+        point.headway_pmf_mean_field,
+        "s--",
+        color="black",
+        markerfacecolor="none",
+        markersize=4.5,
+        linewidth=0.8,
+        label="mean field",
+    )
+    for axes in (a, b):
+        axes.axvline(8, color=GREY, linestyle=":", linewidth=1)
+        axes.set(xlabel=HEADWAY, ylabel=r"$\nu_\lambda(g)$", ylim=(0, None), xticks=[1, 4, 8, 12, 16, 20])
+        axes.legend(loc="upper right")
+    return figure
+
+
+def fig5_validation(stores: Stores) -> Figure:
+    figure, panels = _two_panels("no potential, $I = 2$", "Model 1, $J = 0.5$, $I = 2$")
+    for axes, name in zip(panels, ("none", "model1"), strict=True):
+        model = {"potential": name, "I": 2}
+        _limit(axes, stores["theory"].sel(model))
+        for L, colour, marker in zip(
+            (120, 480) if name == "model1" else (), COLOURS[1:], MARKERS[1:], strict=False
+        ):
+            rings = stores["canonical"].sel(model | {"L": L})
+            axes.plot(
+                rings.density, rings.current, color=colour, marker=marker, label=f"exact, $L = {L}$", **RINGS
+            )
+        runs = stores["kmc"].sel(model | {"L": 400, "start": "gibbs"})
+        current = runs.current.where(runs.status == "ok")
+        axes.errorbar(
+            runs.density,
+            current,
+            runs.current_stderr,
+            color=COLOURS[0],
+            marker="o",
+            label="KMC, $L = 400$",
+            **DOTS,
+        )
+        axes.set_ylim(-0.01, 0.36)
+        axes.legend(loc="upper right")
+    return figure
+
+
+def finite_size(stores: Stores) -> Figure:
+    figure, (a, b) = _two_panels("$I = 2$", r"Model 1, $J = 0.5$, $\rho = 0.3$")
+    point = {"potential": "model1", "I": 2, "rho": 0.3}
+    series = (("Model 1, ρ = 0.3", point), ("free, ρ = 2/3", {"potential": "none", "I": 2, "rho": 2 / 3}))
+    entries = [
+        style.key(
+            f"{label}: {convergence.approach(a, stores, where, colour, style.Selection())}",
+            colour,
+            linewidth=3,
+        )
+        for (label, where), colour in zip(series, COLOURS, strict=False)
+    ]
+    a.set_ylim(bottom=a.get_ylim()[0] / 30)
+    style.legend(a, entries, loc="lower left", handlelength=1)
+
+    theory, exact, runs = (
+        stores["theory"].sel(point),
+        stores["canonical"].sel(point),
+        stores["kmc"].sel(point | {"start": "gibbs"}),
+    )
+    b.plot(1 / exact.L, exact.L * deviation(exact, theory), color=COLOURS[0], marker="s", **RINGS)
+    b.errorbar(
+        1 / runs.L,
+        runs.L * deviation(runs, theory),
+        runs.L * runs.current_stderr,
+        color=COLOURS[0],
+        marker="o",
+        **DOTS,
+    )
+    b.axhline(
+        float(theory.c1),
+        color=COLOURS[0],
+        linestyle="--",
+        linewidth=0.9,
+        label=f"$c_1 = {float(theory.c1):.6f}$",
+    )
+    b.set(xlabel="$1/L$", ylabel=r"$L\,(J_L - J)$")
+    b.legend(loc="upper left")
+    style.legend(figure, convergence.method_keys(stores))
+    return figure
+
+
+def starts(stores: Stores) -> Figure:
+    figure, (a, b) = _two_panels("Model 1, $J = 0.5$, $I = 2$, $L = 400$", "residuals")
+    model = {"potential": "model1", "I": 2}
+    _limit(a, stores["theory"].sel(model))
+    entries = [
+        style.key("$L \\to \\infty$", linewidth=1),
+        style.key("exact for the start", GREY, linestyle="--", linewidth=0.9),
+    ]
+    for start, colour, marker in zip(("gibbs", "even", "jam"), COLOURS, MARKERS, strict=False):
+        runs = stores["kmc"].sel(model | {"L": 400, "start": start})
+        a.plot(runs.density, runs.current_exact, "--", color=colour, linewidth=0.9)
+        a.errorbar(
+            runs.density,
+            runs.current,
+            np.nan_to_num(runs.current_stderr),
+            color=colour,
+            marker=marker,
+            **DOTS,
+        )
+        b.errorbar(runs.density, runs.z_score, color=colour, marker=marker, **DOTS)
+        entries.append(style.key(f"KMC, {start}", colour, marker=marker, **DOTS))
+    z_frame(b)
+    figure.legend(*zip(*entries, strict=True), loc="outside upper center", ncols=5)
+    return figure
+
+
+def _two_panels(*headings: str) -> tuple[Figure, list[Axes]]:
+    figure, panels = style.panels(2)
+    for number, (axes, heading) in enumerate(zip(panels, headings, strict=True)):
+        style.title(axes, number, heading)
+    return figure, panels
+
+
+def _limit(axes: Axes, model: xr.Dataset) -> None:
+    axes.plot(model.curve_rho, model.curve_current, color="black", linewidth=1, label=r"$L \to \infty$")
+    axes.set(xlim=(0, 1), xlabel=DENSITY, ylabel=CURRENT)

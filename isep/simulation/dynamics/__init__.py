@@ -1,0 +1,1 @@
+"""Replicas of a ring, seen at several times."""

@@ -1,0 +1,1 @@
+"""All compiled code, with the random streams and the state that it works on."""

@@ -1,0 +1,129 @@
+"""One replica at a time, with one list of headways for each distinct rate (the n-fold way).
+
+A step draws a list by its total rate, then a member. The cost does not grow with N. A potential with very
+many distinct rates shares lists between rates that are within a factor 2, and thins within a list.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from isep.model import Model
+from isep.numerics.jit import Kernel
+from isep.numerics.series import Floats
+from isep.simulation.kernels.common import inlined, observe, raw, seeded
+from isep.simulation.kernels.draws import exponential, random_bits, scaled, uniform_draw
+from isep.simulation.kernels.ring_state import Rings
+
+_MOST_EXACT_LISTS = 24
+_STEPS_PER_LEG = 2**22
+
+
+class Tables(NamedTuple):
+    """Headway g is in list `list_of[g]`, whose members tick at `rate`. List 0 holds those that cannot hop."""
+
+    list_of: np.ndarray
+    rate: Floats
+    chance: Floats
+    jump: int
+    left_share: float
+    thins: bool
+
+
+def prepare(model: Model, rates: Floats) -> Tables:
+    exact = len(np.unique(rates)) <= _MOST_EXACT_LISTS
+    label = rates if exact else np.where(rates > 0, np.frexp(rates)[1], -np.inf)
+    list_of = np.unique(label, return_inverse=True)[1]
+    ceiling = np.zeros(list_of.max() + 1)
+    np.maximum.at(ceiling, list_of, rates)
+    chance = np.divide(rates, ceiling[list_of], out=np.zeros_like(rates), where=rates > 0)
+    bare = model.right + model.left
+    return Tables(list_of.astype(np.int32), bare * ceiling, chance, model.jump, model.left / bare, not exact)
+
+
+@Kernel
+def advance(rings: Rings, tables: Tables, last_window: int, span: Floats, budget: int) -> bool:
+    """A leg ends with its window or after a fixed number of steps, so pauses never change a run."""
+    replicas, N = rings.headways.shape
+    lists = len(tables.rate)
+    work = (np.empty(lists * N, np.int32), np.empty(N, np.int32), np.empty(lists, np.int64), np.zeros(lists))
+    for replica in range(replicas):
+        while rings.window[replica] < last_window:
+            if budget <= 0:
+                return False
+            budget -= N + _play_leg(rings, replica, tables, span[replica], work)
+    return True
+
+
+@inlined
+def _play_leg(rings: Rings, replica: int, tables: Tables, span: float, work: Any) -> int:
+    N, lists, top, jump = rings.headways.shape[1], len(tables.rate), len(tables.list_of) - 1, tables.jump
+    members, place, size, below = raw(work[0]), raw(work[1]), raw(work[2]), raw(work[3])
+    headway, list_of, rate = raw(rings.headways[replica]), raw(tables.list_of), raw(tables.rate)
+    work[2][:] = 0
+    for i in range(N):
+        _enlist(i, list_of[min(headway[i], top)], members, place, size, N)
+
+    generator = seeded(rings.keys[replica], rings.leg[replica])
+    time, time_left = 0.0, span - rings.elapsed[replica]
+    steps = hops = left_hops = 0
+    while steps < _STEPS_PER_LEG + N:
+        # Summed anew from whole numbers and from the slowest list up: no drift, and no small rate is lost.
+        total = 0.0
+        for k in range(1, lists):
+            below[k] = total
+            total += size[k] * rate[k]
+        generator, wait = exponential(generator)
+        time += wait / total
+        if time >= time_left:
+            break
+        steps += 1
+
+        generator, uniform = uniform_draw(generator)
+        chosen, mark = 1, uniform * total
+        for k in range(2, lists):
+            chosen += mark >= below[k]
+        generator, bits = random_bits(generator)
+        giver = members[chosen * N + scaled(bits, size[chosen])]
+
+        to_left = False
+        if tables.thins or tables.left_share > 0:
+            generator, uniform = uniform_draw(generator)
+            chance = tables.chance[min(headway[giver], top)]
+            if uniform >= chance:
+                continue
+            to_left = uniform < chance * tables.left_share
+        taker = (giver + 1 if giver + 1 < N else 0) if to_left else (giver - 1 if giver else N - 1)
+        hops += 1
+        left_hops += to_left
+
+        headway[giver] -= jump
+        _move(giver, chosen, list_of[min(headway[giver], top)], members, place, size, N)
+        old = list_of[min(headway[taker], top)]
+        headway[taker] += jump
+        _move(taker, old, list_of[min(headway[taker], top)], members, place, size, N)
+
+    rings.hops[replica] += hops
+    rings.left_hops[replica] += left_hops
+    rings.leg[replica] += 1
+    rings.elapsed[replica] += time
+    if time >= time_left:
+        rings.elapsed[replica] = 0.0
+        observe(rings, replica, rings.headways[replica])
+    return steps
+
+
+@inlined
+def _enlist(i: int, new: int, members: Any, place: Any, size: Any, N: int) -> None:
+    members[new * N + size[new]] = i
+    place[i] = size[new]
+    size[new] += 1
+
+
+@inlined
+def _move(i: int, old: int, new: int, members: Any, place: Any, size: Any, N: int) -> None:
+    size[old] -= 1
+    last = members[old * N + size[old]]
+    members[old * N + place[i]] = last
+    place[last] = place[i]
+    _enlist(i, new, members, place, size, N)

@@ -1,0 +1,108 @@
+"""One replica at a time, without rejection, for rates of any size.
+
+The particles stand in a circular buffer. Leaf k of a tree of sums holds the rate of the gap ahead of slot k.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from isep.model import boundary_rates as rates
+from isep.model.boundary_rates import Rates
+from isep.numerics.jit import Kernel
+from isep.simulation.kernels.common import inlined, seed_word
+from isep.simulation.kernels.draws import exponential, uniform_draw
+from isep.simulation.kernels.road.common import gap_rates, next_outside, observe
+from isep.simulation.kernels.road_state import LEFT, RIGHT, Traffic
+
+prepare = rates.of
+
+
+@Kernel
+def play(traffic: Traffic, tables: Rates, windows: int, span: float) -> None:
+    slots = 2
+    while slots < tables.L + 3:
+        slots *= 2
+    x, sums = np.empty(slots, np.int64), np.empty(2 * slots)
+    for replica in range(len(traffic.keys)):
+        for window in range(traffic.window[0], traffic.window[0] + windows):
+            _play_window(traffic, replica, window, tables, span, x, sums)
+            observe(traffic, replica)
+    traffic.window[0] += windows
+
+
+@inlined
+def _play_window(
+    traffic: Traffic, replica: int, window: int, rates: Rates, span: float, x: Any, sums: Any
+) -> None:
+    wrap, key = len(x) - 1, traffic.keys[replica]
+    generator = (
+        seed_word(key, window, 0),
+        seed_word(key, window, 1),
+        seed_word(key, window, 2),
+        seed_word(key, window, 3),
+    )
+    first, last = 0, traffic.particles[replica] + 1  # the reservoirs' particles
+    sums[:] = 0.0
+    for k in range(last + 1):
+        x[k] = traffic.sites[replica, k]
+    for k in range(last):
+        _renew(k, first, last, rates, x, sums)
+
+    time = 0.0
+    while True:
+        generator, wait = exponential(generator)
+        time += wait / sums[1]
+        if time >= span:
+            break
+        generator, uniform = uniform_draw(generator)
+        gap = first + (_leaf(sums, uniform * sums[1]) - first & wrap)
+        right, left = gap_rates(rates, x[gap & wrap], x[gap + 1 & wrap])
+        generator, uniform = uniform_draw(generator)
+        to_left = uniform * (right + left) < left
+        mover = gap + to_left
+        site = x[mover & wrap]
+        x[mover & wrap] += -rates.jump if to_left else rates.jump
+        traffic.hops[replica] += 1
+
+        if mover == first or mover == last:  # noqa: SIM109
+            side = RIGHT if to_left else LEFT
+            generator, uniform = uniform_draw(generator)
+            first, last = first - (side == LEFT), last + (side == RIGHT)
+            x[(last if to_left else first) & wrap] = next_outside(rates, side, site, uniform)
+            traffic.entered_by[replica, side] += 1
+        elif not 1 <= x[mover & wrap] <= rates.L:
+            first, last = first + to_left, last - (not to_left)
+            traffic.left_by[replica, LEFT if to_left else RIGHT] += 1
+        _renew(mover - 1, first, last, rates, x, sums)
+        _renew(mover, first, last, rates, x, sums)
+
+    traffic.particles[replica] = last - first - 1
+    for k in range(first, last + 1):
+        traffic.sites[replica, k - first] = x[k & wrap]
+
+
+@inlined
+def _renew(gap: int, first: int, last: int, rates: Rates, x: Any, sums: Any) -> None:
+    """Sums are formed anew on the way up, so they never drift, and a small rate outlasts a large one."""
+    wrap = len(x) - 1
+    node = len(x) + (gap & wrap)
+    sums[node] = 0.0
+    if first <= gap < last:
+        right, left = gap_rates(rates, x[gap & wrap], x[gap + 1 & wrap])
+        sums[node] = right + left
+    while node > 1:
+        node >>= 1
+        sums[node] = sums[2 * node] + sums[2 * node + 1]
+
+
+@inlined
+def _leaf(sums: Any, mark: float) -> int:
+    """Rounding never leads to one of rate 0."""
+    node, leaves = 1, len(sums) // 2
+    while node < leaves:
+        node *= 2
+        goes_on = (mark >= sums[node]) & (sums[node + 1] > 0)
+        mark -= sums[node] * goes_on
+        node += goes_on
+    return node - leaves

@@ -1,0 +1,64 @@
+"""Where a replica starts. For I ≥ 2 the start fixes the sector, and so the current."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from isep.exact import sampler
+from isep.model import MAX_SITES, Model
+from isep.model.values import brief, whole_in
+from isep.numerics.series import Ints
+from isep.simulation.kernels.streams import KEY_WORDS, Streams, next_keys
+
+Named = Literal["gibbs", "uniform", "even", "jam"]
+Start = Named | tuple[int, ...]
+"""A name, or the headways themselves."""
+STARTS: tuple[Named, ...] = get_args(Named)
+RANDOM_STARTS = ("gibbs", "uniform")
+
+
+def checked(start: Any, N: int, L: int) -> Start:
+    if isinstance(start, str):
+        if start not in STARTS:
+            raise ValueError(f"start must be one of {', '.join(STARTS)} or a list of headways, not {start!r}")
+        return start
+    given = own(start)
+    if (len(given), sum(given)) != (N, L):
+        raise ValueError(
+            f"start has {len(given):,} headways that add up to {sum(given):,}, "
+            f"but the ring has N = {N:,} and L = {L:,}"
+        )
+    return given
+
+
+def own(start: Any) -> tuple[int, ...]:
+    if not isinstance(start, Iterable) or isinstance(start, str | bytes | set | Mapping):
+        raise ValueError(f"start must be a list of headways, not {brief(start)}")
+    return tuple(whole_in("each headway of start", headway, 1, MAX_SITES) for headway in start)
+
+
+def draw(model: Model, N: int, L: int, start: Start, streams: Streams) -> tuple[ArrayLike, np.ndarray]:
+    """The headways of each replica, and its key."""
+    if N == 0 or start not in RANDOM_STARTS:
+        return np.tile(_fixed(N, L, start), (len(streams.replicas), 1)), streams.first_words(KEY_WORDS)
+    if start == "gibbs" and (halving := sampler.plain_halving(model, N, L)):
+        words = streams.first_words(N + KEY_WORDS)
+        return halving.headways(words[:, :N]), words[:, N:].copy()
+    generators = streams.generators()
+    if start == "gibbs":
+        return [sampler.draw(model, N, L, rng) for rng in generators], next_keys(generators)
+    return [sampler.compose(L - N, N, rng) + 1 for rng in generators], next_keys(generators)
+
+
+def _fixed(N: int, L: int, start: Start) -> Ints:
+    if N == 0:
+        return np.empty(0, np.int64)
+    match start:
+        case "even":
+            return np.diff(np.arange(N + 1) * L // N)
+        case "jam":
+            return np.append(np.ones(N - 1, np.int64), L - N + 1)
+        case _:
+            return np.array(start, np.int64)

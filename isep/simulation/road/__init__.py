@@ -1,0 +1,1 @@
+"""Replicas of an open road: their warm-up and their estimates."""

@@ -1,0 +1,1 @@
+"""Replicas of a step in density, on a road that is endless in effect."""
