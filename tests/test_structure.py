@@ -18,7 +18,7 @@ def test_a_registered_method_gets_its_section_rule_store_figure_status_and_summa
     project = Project(tmp_path / "toy", {"PYTHONPATH": str(REPO)})
 
     def command(*words, **options):
-        return project.call("python", "-m", "tests.workflow.toy", *words, **options)
+        return project.call("python", "-m", "tests.runs.toy", *words, **options)
 
     project.configure({"I": 2, "toy_walk": {"hop": 1}})
     assert "toy_walk.hop: is an unknown key" in command("status", "config.yaml", succeeds=False)

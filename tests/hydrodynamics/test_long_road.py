@@ -9,7 +9,7 @@ import isep
 from isep import config
 from isep.exact import theory
 from isep.hydrodynamics import steps as waves
-from tests.open_road.test_roads import method
+from tests.config.test_roads import method
 
 TASEP = isep.Model(1)
 

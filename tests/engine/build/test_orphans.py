@@ -7,8 +7,8 @@ import pytest
 
 from isep.engine.build import lock, orphans
 from isep.errors import IsepError
-from tests.cluster.mock_queue import MockQueue
-from tests.cluster.private_slurm import private_slurm
+from tests.engine.cluster.mock_queue import MockQueue
+from tests.engine.cluster.private_slurm import private_slurm
 from tests.harness import SMALL, assert_equals_simulate, finish, until
 
 

@@ -10,7 +10,7 @@ from isep.figures import style
 from isep.figures.road import bottleneck, phases, profiles
 from isep.figures.road.regions import Regions
 from isep.methods.open_road.figures import PICTURES, common
-from tests.test_figures import methods_of, stores_of, words
+from tests.figures.test_figures import methods_of, stores_of, words
 
 ROAD = {"L": 12, "rho_left": 0.6, "rho_right": 0.2, "time": 200, "warmup": 400, "replicas": 16}
 SQUARE = {"rho_left": [0.1, 0.4, 0.95], "rho_right": [0.05, 0.8]}

@@ -12,7 +12,7 @@ from isep.engine.cluster import commands, refusals
 from isep.engine.cluster import job_records as tickets
 from isep.engine.cluster import queue as supervision
 from isep.errors import IsepError
-from tests.cluster.mock_queue import COMMANDS, MockQueue
+from tests.engine.cluster.mock_queue import COMMANDS, MockQueue
 
 TIMEOUT = {
     "slurm": "sbatch: error: Batch job submission failed: Socket timed out on send/recv operation",

@@ -11,7 +11,7 @@ import isep
 from isep.engine.storage import integrity, stores
 from isep.engine.storage.export import export
 
-SAMPLE = Path(__file__).parent / "data" / "format1" / "results.zip"
+SAMPLE = Path(__file__).parents[2] / "data" / "format1" / "results.zip"
 
 
 @pytest.fixture

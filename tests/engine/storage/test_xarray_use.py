@@ -15,7 +15,7 @@ from isep.methods.theory import Theory
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:Consolidated metadata is currently not part")
 
-SAMPLE = Path(__file__).parent / "data" / "format1" / "results.zip"
+SAMPLE = Path(__file__).parents[2] / "data" / "format1" / "results.zip"
 KINDS = ("theory", "canonical", "kmc", "convergence", "waves", "generator", "trajectory")
 SHORT, LONG = "é", "яма 井戸 🚗 " * 12 + "(J=0.5)"
 

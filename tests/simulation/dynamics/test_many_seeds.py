@@ -6,7 +6,7 @@ from isep.dynamics import simulate
 
 import isep
 from tests import oracle
-from tests.dynamics.test_simulation import MODEL1, TIMES, from_a_jam
+from tests.simulation.dynamics.test_simulation import MODEL1, TIMES, from_a_jam
 
 pytestmark = pytest.mark.long
 PARTS = ("speed", "weight", "width", "exponent")

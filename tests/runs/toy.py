@@ -57,7 +57,7 @@ def draw(stores):
 
 
 if __name__ == "__main__":
-    from tests.workflow import toy  # workers find its classes by this name
+    from tests.runs import toy  # workers find its classes by this name
 
     methods.KINDS.append(toy.Toy)
     cli.main()

@@ -10,8 +10,8 @@ import os
 import shlex
 import sys
 
-from tests.cluster import mock_commands
-from tests.cluster.mock_commands import HOME, add, end, is_live, state_of
+from tests.engine.cluster import mock_commands
+from tests.engine.cluster.mock_commands import HOME, add, end, is_live, state_of
 
 COMMANDS = {
     "slurm": ("sbatch", "scancel", "squeue"),

@@ -10,8 +10,8 @@ from isep.engine.sweep.bundle import Bundle
 from isep.engine.sweep.ledger import Ledger
 from isep.errors import IsepError
 from isep.simulation.ring.ensemble import Ensemble
+from tests.engine.sweep.test_saved_work import plan, replicas_run, with_kmc, work
 from tests.harness import SMALL, assert_equals_simulate
-from tests.sweep.test_saved_work import plan, replicas_run, with_kmc, work
 
 FOUR = {**SMALL, "rho": [0.1, 0.2, 0.3, 0.4]}
 

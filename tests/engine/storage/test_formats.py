@@ -12,7 +12,7 @@ from isep.engine.storage import stores
 from isep.engine.workflow.builder import plan
 from isep.engine.workflow.layout import Layout
 
-DATA = Path(__file__).parent / "data"
+DATA = Path(__file__).parents[2] / "data"
 
 
 @pytest.fixture(params=[1, 2])

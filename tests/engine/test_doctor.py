@@ -7,7 +7,7 @@ import pytest
 
 from isep.config.cluster import parse_cluster
 from isep.engine.doctor import cluster, worker
-from tests.cluster.mock_queue import MockQueue
+from tests.engine.cluster.mock_queue import MockQueue
 from tests.harness import SMALL, Project
 
 

@@ -13,7 +13,7 @@ import isep
 from isep.exact import canonical, sector
 from isep.numerics import few_tails, lattice
 from isep.numerics.wide import Wide
-from tests.test_deep_wells import check_ring, deep_model, seeds
+from tests.exact.test_deep_wells import check_ring, deep_model, seeds
 
 ROUTES = pytest.mark.parametrize("route", [few_tails, lattice], ids=["few_tails", "lattice"])
 

@@ -9,8 +9,8 @@ from isep import methods
 from isep.config.schema import Config
 from isep.engine.sweep.plan import Sweep
 from isep.engine.sweep.pooled import Pooled
+from tests.engine.sweep.test_saved_work import work
 from tests.harness import MODEL1
-from tests.sweep.test_saved_work import work
 
 MODEL = isep.Model(2, isep.Contact(0.5))
 

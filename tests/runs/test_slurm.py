@@ -7,7 +7,7 @@ import stat
 import psutil
 import pytest
 
-from tests.cluster.private_slurm import private_slurm
+from tests.engine.cluster.private_slurm import private_slurm
 from tests.harness import REPO, SMALL, assert_equals_simulate, family, finish, kill, listening, until
 
 pytestmark = pytest.mark.slurm

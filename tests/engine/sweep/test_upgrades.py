@@ -11,8 +11,8 @@ from isep.engine.sweep.driver import Driver
 from isep.simulation.ring import ensemble
 from isep.simulation.ring import plan as kernel_plan
 from isep.simulation.ring.ensemble import Ensemble
+from tests.engine.sweep.test_saved_work import plan, replicas_run, with_kmc, work
 from tests.harness import SMALL
-from tests.sweep.test_saved_work import plan, replicas_run, with_kmc, work
 
 RINGS = with_kmc({**SMALL, "rho": 0.3}, start=["gibbs", "jam"])
 WAVE = {"I": 1, "waves": {"steps": {"go": [1, 0]}, "time": 400, "replicas": 4, "bin": 0.05}}
@@ -23,7 +23,7 @@ PAUSED_WAVE = {"I": 1, "waves": {"steps": {"go": [0.1, 0]}, "time": 2500, "repli
 
 @pytest.fixture
 def old(tmp_path):
-    return shutil.copytree(Path(__file__).parent / "saved_by_1_0", tmp_path / "old")
+    return shutil.copytree(Path(__file__).parents[2] / "data" / "saved_by_1_0", tmp_path / "old")
 
 
 def finished(folder, study):

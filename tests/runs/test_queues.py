@@ -9,7 +9,7 @@ import pytest
 from isep.config.cluster import parse_cluster
 from isep.engine.cluster.link import connect
 from isep.errors import IsepError
-from tests.cluster.mock_queue import MockQueue
+from tests.engine.cluster.mock_queue import MockQueue
 from tests.harness import SMALL, assert_equals_simulate, finish, until
 
 TIME, REPLICAS = 1e5, 16

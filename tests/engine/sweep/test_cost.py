@@ -6,8 +6,8 @@ import pytest
 
 from isep.engine.sweep import cost, driver
 from isep.engine.sweep.ledger import Ledger
+from tests.engine.sweep.test_saved_work import plan, with_kmc, work
 from tests.harness import SMALL
-from tests.sweep.test_saved_work import plan, with_kmc, work
 
 GOAL = with_kmc({**SMALL, "rho": [0.2, 0.3, 0.5]}, replicas=None, rel_error=0.003, max_replicas=100_000)
 
