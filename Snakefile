@@ -1,25 +1,39 @@
-from isep.engine.workflow.session import Session
+from snakemake.utils import min_version
 
-ISEP = Session.of(workflow)
-RUN = ISEP.enter(config)
+from isep.engine.snakemake.session import Session
+
+min_version("9.20")
+
+SESSION = Session.of(workflow)
+RULES = SESSION.enter(config)
 
 
 report: "workflow/report/workflow.rst"
 
 
 include: "workflow/rules/compute.smk"
-include: "workflow/rules/stores.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/paper.smk"
+include: "workflow/rules/stores.smk"
 
 
 rule:
+    """Make every store and figure of the config."""
     name:
-        ISEP.name_of_all()
+        SESSION.name_of_all()
     default_target: True
     input:
-        RUN.layout.targets(),
-        RUN.tidiness,
+        RULES.everything,
 
 
-ISEP.leave()
+# Within another workflow, the hooks are that workflow's.
+if not SESSION.is_guest:
+
+    onsuccess:
+        SESSION.summarise()
+
+    onerror:
+        SESSION.point_to_logs()
+
+
+SESSION.leave()

@@ -4,7 +4,8 @@ name: isep
 channels:
   - conda-forge
 dependencies:
-  - python>=3.11,<3.14
+  - python>=3.11,<3.15
+  - immutables  # has no wheel for Python 3.14
   - pip
   - pip:
       - -r requirements.lock

@@ -4,30 +4,45 @@ import argparse
 import os
 import platform
 
-from benchmarks import calls, dynamics, figures, kernels, open_road, scale, solver, workflow
+from benchmarks import (
+    calibration,
+    calls,
+    dynamics,
+    estimates,
+    figures,
+    first,
+    kernels,
+    open_road,
+    scale,
+    solver,
+    workflow,
+)
 
 BENCHMARKS = {
     "kernels": kernels.speeds,
     "sizes": kernels.sizes,
     "calls": calls.against_the_release,
     "open_road": open_road.speeds,
+    "contrast": open_road.contrast,
     "dynamics": dynamics.speeds,
+    "calibration": calibration.costs,
     "solver": solver.canonical,
     "wells": solver.wells,
     "sampler": solver.sampler,
+    "first": first.waits,
     "overhead": workflow.overhead,
-    "startup": workflow.startup,
-    "paper": workflow.paper,
+    "runs": workflow.whole_runs,
     "figures": figures.growth,
-    "rates": scale.rates,
-    "scale": scale.studies,
+    "estimates": estimates.against_the_truth,
+    "scale": scale.busy_workers,
+    "million": scale.exact_rings,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")
 parser.add_argument(
-    "names", nargs="*", metavar="NAME", help=f"of {', '.join(BENCHMARKS)} (default: all but scale)"
+    "names", nargs="*", metavar="NAME", help=f"of {', '.join(BENCHMARKS)} (default: all but the last two)"
 )
-names = parser.parse_args().names or [name for name in BENCHMARKS if name != "scale"]
+names = parser.parse_args().names or list(BENCHMARKS)[:-2]
 if unknown := set(names) - set(BENCHMARKS):
     parser.error(f"unknown benchmark: {', '.join(unknown)}")
 print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")

@@ -12,7 +12,7 @@ import xarray as xr
 
 from isep import methods
 from isep.engine.storage import stores
-from isep.figures import catalogue
+from isep.figures import saving
 
 _STRENGTHS = (25, 250, 2500)
 _STUDY = {
@@ -64,5 +64,7 @@ def _widened(data: xr.Dataset, count: int) -> xr.Dataset:
 def _drawn(folder: Path, figure: str, reads: tuple[str, ...]) -> float:
     start = time.process_time()
     opened = stores.read_named(folder / f"{name}.zarr" for name in reads)
-    catalogue.draw(opened, [folder / f"{figure}.{end}" for end in ("png", "pdf")])
+    saving.save(
+        methods.pictures()[figure].draw, opened, [folder / f"{figure}.{end}" for end in ("png", "pdf")]
+    )
     return time.process_time() - start

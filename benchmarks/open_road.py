@@ -2,6 +2,8 @@
 
 from functools import partial
 
+import numpy as np
+
 import isep
 from benchmarks import kernels
 from benchmarks.timing import hops_per_second
@@ -26,3 +28,27 @@ def speeds() -> None:
         )
         if name == "A" and (other := kernels.tasep()):
             print(f"{'':5}tasep (PyPI) makes {other:.1f}, and the road {short / other:.1f} times as many")
+
+
+def contrast() -> None:
+    """A made-up gene, and one very fast site."""
+    gene = np.exp(np.random.default_rng(1).normal(2, 0.8, 200))
+    road = partial(isep.open_road.simulate, warmup=0, replicas=16)
+    print("Million hops per CPU second of the whole call")
+    print(f"{'case':44}{'auto':>8}{'against':>9}{'ratio':>7}")
+
+    def compare(name: str, call: partial, **changed: object) -> None:
+        ours, other = hops_per_second({"auto": call, "other": partial(call, **changed)}).values()
+        print(f"{name:44}{ours:8.1f}{other:9.1f}{ours / other:7.2f}", flush=True)
+
+    for alpha, time in ((0.15, 1e5), (10, 3e4)):
+        call = partial(road, isep.Model(1, footprint=10), 200, alpha=alpha, speed=gene, time=time)
+        compare(f"gene, α = {alpha}, against rejection_free", call, kernel="rejection_free", time=time / 10)
+    for name, model, kernel in (
+        ("I = 1", isep.Model(1), "auto"),
+        ("I = 1, contact", isep.Model(1, isep.Contact(0.5)), "auto"),
+        ("I = 2, contact", isep.Model(2, isep.Contact(0.5)), "auto"),
+        ("both ways", isep.Model(1, left=0.3), "rejection_free"),
+    ):
+        call = partial(road, model, 400, 0.3, 0.3, speed={200: 1e6}, time=3e3 if model.left else 3e4)
+        compare(f"{name}, factor 1e6, against none", call, speed=None, kernel=kernel)

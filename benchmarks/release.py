@@ -1,18 +1,19 @@
-"""Release 1.0.0, taken from this clone's history, and timed by turns with today's code."""
+"""The last release, taken from this clone's history, and timed by turns with today's code."""
 
 import atexit
 import io
 import os
 import shutil
+import statistics
 import subprocess
 import sys
 import tarfile
 import tempfile
 from functools import cache
 from pathlib import Path
-from typing import Self
+from typing import NamedTuple, Self
 
-COMMIT = "cb45a95"
+VERSION, _COMMIT = "1.1.0", "d1f4d80"
 TODAY = Path(__file__).parent.parent
 
 _SERVER = """
@@ -29,7 +30,7 @@ def checkout() -> Path:
     """A folder with the release's source. It runs on the packages that are installed now."""
     folder = Path(tempfile.mkdtemp(prefix="isep-release-"))
     atexit.register(shutil.rmtree, folder)
-    archive = subprocess.run(["git", "archive", COMMIT], cwd=TODAY, check=True, capture_output=True).stdout
+    archive = subprocess.run(["git", "archive", _COMMIT], cwd=TODAY, check=True, capture_output=True).stdout
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
     return folder
@@ -66,10 +67,19 @@ class Interpreter:
         return float(seconds), float(value)
 
 
-def compare(expression: str, repeats: int = 3, warm_up: str = "0") -> list[tuple[float, float]]:
-    """The least CPU seconds of `expression` and its value, for the release and then for today's code."""
+class Comparison(NamedTuple):
+    seconds: float
+    """The least CPU time of today's code."""
+    gain: float
+    """The median over the turns of the release's time over today's."""
+    value: float
+    released_value: float
+
+
+def compare(expression: str, repeats: int) -> Comparison:
+    """The first turn loads the kernels, and does not count."""
     with Interpreter(checkout()) as old, Interpreter(TODAY) as new:
-        for version in (old, new):
-            version.time(warm_up)
-        rounds = [(old.time(expression), new.time(expression)) for _ in range(repeats)]
-    return [min(timings) for timings in zip(*rounds, strict=True)]
+        turns = [(old.time(expression), new.time(expression)) for _ in range(repeats + 1)][1:]
+    gain = statistics.median(before[0] / now[0] for before, now in turns)
+    before, now = min(turns, key=lambda turn: turn[1])
+    return Comparison(now[0], gain, now[1], before[1])

@@ -41,14 +41,13 @@ def canonical() -> None:
 def wells() -> None:
     print(
         f"CPU milliseconds for the current beside deep wells, and at two ordinary points\n"
-        f"{'':29}{'N':>8}{'L':>11}{'1.0.0':>9}{'today':>7}{'ratio':>7}{'rel. diff.':>12}"
+        f"{'':29}{'N':>8}{'L':>11}{'today':>7}{f'to {release.VERSION}':>10}{'rel. diff.':>12}"
     )
     for jump, potential, N, L in _WELLS:
-        call = f"isep.canonical.current(isep.Model({jump}, isep.{potential}), {N}, {L})"
-        (old, expected), (new, found) = release.compare(call, repeats=7, warm_up=call)
+        found = release.compare(f"isep.canonical.current(isep.Model({jump}, isep.{potential}), {N}, {L})", 51)
         print(
-            f"I = {jump}, {potential:22}{N:8,}{L:11,}{1e3 * old:9.1f}{1e3 * new:7.1f}{old / new:7.1f}"
-            f"{abs(found / expected - 1):12.0e}",
+            f"I = {jump}, {potential:22}{N:8,}{L:11,}{1e3 * found.seconds:7.1f}{found.gain:10.2f}"
+            f"{abs(found.value / found.released_value - 1):12.0e}",
             flush=True,
         )
 

@@ -2,7 +2,6 @@
 
 import compileall
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -20,15 +19,10 @@ WORKERS = 2
 
 class Measured(NamedTuple):
     seconds: float
-    planning_seconds: float
-    megabytes: float
-    """The peak memory of the driver."""
-    files: int
     kernel_seconds: float
 
 
-def measure(study: dict[str, Any] | None) -> Measured:
-    """None is the paper."""
+def measure(study: dict[str, Any]) -> Measured:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "config.json").write_text(json.dumps({"studies": {"benchmark": study}}))
         command = [
@@ -36,27 +30,17 @@ def measure(study: dict[str, Any] | None) -> Measured:
             "-m",
             "isep",
             "run",
-            *(["config.json"] if study else []),
+            "config.json",
             "--cores",
             str(WORKERS),
         ]
-        start, planned, output = time.monotonic(), float("nan"), ""
-        with subprocess.Popen(
-            command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
-        ) as run:
-            for line in run.stdout or ():
-                planned = time.monotonic() - start if line.startswith("Computing") else planned
-                output += line
-            _, status, usage = os.wait4(run.pid, 0)
+        start = time.monotonic()
+        run = subprocess.run(command, cwd=folder, capture_output=True, text=True)
         seconds = time.monotonic() - start
-        if status:
-            sys.exit(output)
+        if run.returncode:
+            sys.exit(run.stderr)
         stores = [node for node in isep.open_results(Path(folder, "results")).leaves if "cpu_seconds" in node]
-        files = sum(path.is_file() for path in Path(folder).rglob("*"))
-        kernel_seconds = sum(float(store.cpu_seconds.sum()) for store in stores)
-    return Measured(
-        seconds, planned, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3), files, kernel_seconds
-    )
+        return Measured(seconds, sum(float(store.cpu_seconds.sum()) for store in stores))
 
 
 def overhead() -> None:
@@ -81,23 +65,19 @@ def _stolen_seconds() -> float:
     return getattr(psutil.cpu_times(), "steal", 0.0)
 
 
-def paper() -> None:
-    run = measure(None)
-    print(f"The default run: {run.seconds:.1f} s on {WORKERS} cores; kernels: {run.kernel_seconds:.1f} s")
-
-
-def startup(repeats: int = 5) -> None:
+def whole_runs(repeats: int = 2) -> None:
     """The versions take turns. The first turn fills their caches, and does not count."""
     kmc = {"L": 50, "time": 50, "replicas": 20}
     study = {"I": 2, "rho": [0.2, 0.3], "potentials": {"model1": {"kind": "contact", "J": 0.5}}, "kmc": kmc}
     commands = {
         "isep --help": ["--help"],
         "isep run of two tiny KMC points": ["run", "config.json", "--cores", str(WORKERS)],
+        "the paper": ["run", "--cores", str(WORKERS)],
     }
     sources = release.checkout(), release.TODAY
     for source in sources:
         compileall.compile_dir(source / "isep", quiet=1)  # as an installation does
-    print(f"{'Least wall time, s':32}{'1.0.0':>7}{'today':>7}{'ratio':>7}")
+    print(f"{'Least wall time, s':32}{release.VERSION:>7}{'today':>7}{'ratio':>7}")
     for name, words in commands.items():
         turns = [[_wall_seconds(source, words, study) for source in sources] for _ in range(repeats + 1)]
         old, new = map(min, zip(*turns[1:], strict=True))

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=../workflow/schemas/config.schema.json
 # Run this with: isep run config.yaml
 # Then add values and run again. Only what is new is computed.
 seed: 2026

@@ -1,27 +1,35 @@
 """Sweeps of the I-SEP, the exclusion process with look-ahead of Lam, Ngo and Huynh (arXiv:2604.01796)."""
 
-from __future__ import annotations
+from typing import TYPE_CHECKING
 
-from collections.abc import Mapping
-from os import PathLike
-from typing import TYPE_CHECKING, Any
+import lazy_loader
 
-from isep import lazy, moved  # noqa: F401  (`moved` gives the short paths, such as `isep.theory`)
+from isep import moved  # noqa: F401  (keeps the import paths of earlier releases)
 from isep.errors import ConfigError, IsepError, SolverError
 
+# All else is imported on first use, so that the physics loads without Dask, Zarr and matplotlib.
 if TYPE_CHECKING:
-    import xarray as xr
-    from distributed import Client
-    from matplotlib.figure import Figure
-
+    from isep import (
+        calibration,
+        canonical,
+        dynamics,
+        generator,
+        kmc,
+        open_road,
+        potentials,
+        sector,
+        theory,
+        waves,
+    )
     from isep.config.shipped import SNAKEFILE
-    from isep.exact import canonical, generator, sector, theory
-    from isep.methods import dynamics, open_road, waves
+    from isep.engine.in_process import run
+    from isep.engine.storage.stores import open_results
+    from isep.figures.space_time import plot_trajectory
     from isep.model import Model
-    from isep.model.formula import Formula
-    from isep.model.potentials import (
+    from isep.potentials import (
         AntalSchutz,
         Contact,
+        Formula,
         Free,
         Gaussian,
         LinearBarrier,
@@ -29,19 +37,39 @@ if TYPE_CHECKING:
         Rates,
         Table,
     )
-    from isep.simulation import kmc
+    from isep.units import in_units
     from isep.version import __version__ as __version__
 else:
-    __getattr__ = lazy.attributes(
+    __getattr__, __dir__, _ = lazy_loader.attach(
         __name__,
-        {
-            "isep.config.shipped": "SNAKEFILE",
-            "isep.model": "Model",
-            "isep.model.formula": "Formula",
-            "isep.model.potentials": (
-                "AntalSchutz Contact Free Gaussian LinearBarrier Logarithmic Rates Table"
+        submodules=[
+            *(
+                "calibration",
+                "canonical",
+                "dynamics",
+                "generator",
+                "kmc",
+                "open_road",
+                "potentials",
+                "sector",
+                "theory",
+                "waves",
             ),
-            "isep.version": "__version__",
+            *("config", "exact", "methods", "model", "simulation"),
+        ],
+        submod_attrs={
+            "config.shipped": ["SNAKEFILE"],
+            "engine.in_process": ["run"],
+            "engine.storage.stores": ["open_results"],
+            "errors": ["ConfigError", "IsepError", "SolverError"],
+            "figures.space_time": ["plot_trajectory"],
+            "model": ["Model"],
+            "potentials": [
+                *("AntalSchutz", "Contact", "Formula", "Free", "Gaussian", "LinearBarrier", "Logarithmic"),
+                *("Rates", "Table"),
+            ],
+            "units": ["in_units"],
+            "version": ["__version__"],
         },
     )
 
@@ -60,62 +88,18 @@ __all__ = [
     "Rates",
     "SolverError",
     "Table",
+    "calibration",
     "canonical",
     "dynamics",
     "generator",
+    "in_units",
     "kmc",
     "open_results",
     "open_road",
     "plot_trajectory",
+    "potentials",
     "run",
     "sector",
     "theory",
     "waves",
 ]
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__, "__version__"})
-
-
-class _Default(str):
-    """Tells an argument that was left out from the same text, given."""
-
-
-_RESULTS = _Default("results")
-
-
-# These import on use, so that the physics loads without Dask, Zarr and matplotlib.
-
-
-def run(
-    config: Mapping[str, Any] | str | PathLike[str],
-    results: str | PathLike[str] = _RESULTS,
-    client: Client | None = None,
-) -> xr.DataTree:
-    """Do what `isep run` does, and return this config's stores and fits, as tree[study][store].
-
-    `config` is a dict or the path of a file. Its `results` key counts unless that argument is given.
-    The points run on the cluster of `client`, which stays open, or else on that of the config.
-    Faults raise IsepError. After one, or after an interrupt, the same call goes on from the saved work.
-    """
-    from isep.engine import direct
-
-    return direct.run(config, None if results is _RESULTS else results, client)
-
-
-def open_results(folder: str | PathLike[str] = "results") -> xr.DataTree:
-    """Every store in a results folder, as tree[study][store].
-
-    Up to 250 MB are loaded at once. The rest is read on use, and raises IsepError if a run has replaced it.
-    """
-    from isep.engine.storage.stores import open_tree
-
-    return open_tree(folder)
-
-
-def plot_trajectory(trajectory: xr.Dataset) -> Figure:
-    """The space-time diagram of a result of `kmc.trajectory`."""
-    from isep.figures.space_time import single_space_time
-
-    return single_space_time(trajectory)

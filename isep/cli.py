@@ -1,9 +1,7 @@
 """The `isep` command."""
 
 import argparse
-import gc
 import io
-import logging
 import os
 import shlex
 import sys
@@ -12,7 +10,7 @@ from itertools import pairwise
 from pathlib import Path
 
 import isep
-from isep.config import shipped as bundle
+from isep.config import shipped
 from isep.config.paths import expanded
 from isep.engine.system import environment
 from isep.errors import IsepError
@@ -80,6 +78,11 @@ def _parser() -> argparse.ArgumentParser:
     export.add_argument(
         "--along", metavar="DIM", help="tabulate the variables along this dimension, such as g"
     )
+    export.add_argument("--in-units", action="store_true", help="in metres and seconds, by the study's scale")
+    export.add_argument(
+        "--site-length", metavar="LENGTH", help="likewise, with a site of this length, such as 7.5m"
+    )
+    export.add_argument("--time-unit", metavar="TIME", help="and this unit of time, such as 0.25s")
     export.set_defaults(command=_export)
     return parser
 
@@ -99,61 +102,42 @@ def _cores(text: str) -> str:
 
 
 def _run(options: argparse.Namespace) -> None:
-    gc.set_threshold(100_000)  # figures are much faster with fewer collections
-    gc.disable()  # and imports with none
     environment.redirect_caches()
-    from isep.engine.workflow import head_start
-
-    with head_start.given(options.config, options.results, options.cores, options.flags):
-        if not _launch(options):
-            sys.exit(1)
-    # All is written and closed. An orderly exit would spend two seconds on timers and on freeing modules.
-    logging.shutdown()
-    sys.stdout.flush()
-    os._exit(0)
-
-
-def _launch(options: argparse.Namespace) -> bool:
     from isep.engine.snakemake.configs import CONFIG_VARIABLE, RESULTS_VARIABLE
-    from isep.engine.workflow import chatter
-    from isep.engine.workflow.internals import launch
+    from isep.engine.snakemake.internals import launch
+    from isep.engine.system import cores
 
     # Through the environment, which leaves --config and --configfile to the user, and reaches remote jobs.
     if options.config:
         os.environ[CONFIG_VARIABLE] = str(options.config.absolute())
     if options.results is not None:
         os.environ[RESULTS_VARIABLE] = options.results
-    gc.freeze()
-    gc.enable()
-    chatter.skip_greeting()
-    cores = ["--cores", options.cores] if options.cores else []
-    fixed = [*cores, "--snakefile", str(bundle.SNAKEFILE), "--workflow-profile", str(bundle.PROFILE)]
-    return launch([*fixed, *options.flags])
+    count = str(cores.available()) if options.cores == "all" else options.cores
+    files = ["--snakefile", str(shipped.SNAKEFILE), "--workflow-profile", str(shipped.PROFILE)]
+    if not launch([*(["--cores", count] if count else []), *files, *options.flags]):
+        sys.exit(1)
 
 
 def _status(options: argparse.Namespace) -> None:
-    from isep import config
     from isep.engine.build import status
-    from isep.engine.workflow.layout import Layout
+    from isep.engine.build.jobs import Jobs
+    from isep.engine.build.layout import Layout
 
     overrides = {}
     if options.entries:
-        from isep.engine.workflow import internals  # Snakemake is slow to import
+        from isep.engine.snakemake import internals  # Snakemake is slow to import
 
         overrides = internals.overrides(options.entries)
-    if options.results is not None:
-        overrides["results"] = options.results
-    files = [*filter(None, [options.config]), *options.configfile]
-    print(status.describe(Layout(config.load(files, overrides))))
+    print(
+        status.describe(Jobs(Layout.load([options.config, *options.configfile], overrides, options.results)))
+    )
 
 
 def _doctor(options: argparse.Namespace) -> None:
-    from isep import config
     from isep.engine import doctor
-    from isep.engine.workflow.layout import Layout
+    from isep.engine.build.layout import Layout
 
-    overrides = {} if options.results is None else {"results": options.results}
-    layout = Layout(config.load([options.config] if options.config else [], overrides))
+    layout = Layout.load([options.config], results=options.results)
     if not doctor.examine(layout, lambda line: print(line, flush=True)):
         raise IsepError("a run would fail")
 
@@ -163,20 +147,24 @@ def _init(options: argparse.Namespace) -> None:
     if file.exists():
         raise IsepError(f"{file} exists, and is left as it is")
     options.folder.mkdir(parents=True, exist_ok=True)
-    file.write_bytes(bundle.STARTER_CONFIG.read_bytes())
+    # The first line names the schema by a relative path, which would not hold in another folder.
+    text = shipped.STARTER_CONFIG.read_text(encoding="utf-8").partition("\n")[2]
+    file.write_text(f"# yaml-language-server: $schema={shipped.SCHEMA.as_uri()}\n{text}", encoding="utf-8")
     print(
         f"Wrote {file}. Edit it, then: isep run {shlex.quote(str(file))}\n"
-        f"More examples are in {bundle.STARTER_CONFIG.parent}"
+        f"More examples are in {shipped.STARTER_CONFIG.parent}"
     )
 
 
 def _export(options: argparse.Namespace) -> None:
     from isep.engine.storage.export import export
 
-    left_out = export(options.store, options.file, options.along)
+    scale = (options.site_length, options.time_unit)
+    is_real = options.in_units or any(scale)
+    left_out = export(options.store, options.file, options.along, scale if is_real else None)
     hint = (
         f" Variables along {', '.join(left_out)} need --along, or NetCDF."
         if left_out and not options.along
         else ""
     )
-    print(f"Wrote {options.file}.{hint}")
+    print(f"Wrote {options.file}{', in metres and seconds' * is_real}.{hint}")

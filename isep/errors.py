@@ -2,15 +2,46 @@
 
 
 class IsepError(Exception):
-    """Something that isep cannot do, with the cause in its message."""
+    """Something that isep cannot do, with the cause in its message.
+
+    Examples
+    --------
+    >>> try:
+    ...     isep.open_results("nowhere")
+    ... except isep.IsepError as error:
+    ...     print(str(error).partition(":")[0])
+    nowhere holds no results
+    """
 
 
 class ConfigError(IsepError, ValueError):
-    """A config that cannot be read, or that asks for something invalid."""
+    """A config that cannot be read, or that asks for something invalid. The message names the key.
+
+    Examples
+    --------
+    >>> try:
+    ...     isep.run({"studies": {"mine": {"I": 1.5, "rho": 0.3}}})
+    ... except isep.ConfigError as error:
+    ...     print(error)
+    studies.mine.I: must be a whole number between 1 and 1,000, not 1.5
+    """
 
 
 class SolverError(IsepError, ArithmeticError):
-    """An exact result that cannot be had to full accuracy. No approximation is returned in its place."""
+    """An exact result that cannot be had to full accuracy. No approximation is returned in its place.
+
+    Examples
+    --------
+    >>> try:
+    ...     isep.open_road.exact(isep.Model(1, right=1e-300), L=2, rho_left=0.5, rho_right=0.5)
+    ... except isep.SolverError as error:
+    ...     print(error)
+    a rate on this road is below 1e-300, too small to compute with
+    """
+
+
+class JobFailed(Exception):
+    """Fails a Snakemake job whose fault the user has been told already, so no traceback need be shown."""
 
 
 class KeyedError(ValueError):

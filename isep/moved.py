@@ -1,4 +1,4 @@
-"""Import paths that stay valid wherever their modules live, such as `isep.theory`."""
+"""Import paths of earlier releases, whose modules now live elsewhere."""
 
 import sys
 from collections.abc import Sequence
@@ -7,38 +7,18 @@ from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-_RESIDENTS = {
-    "model": "potentials values",
-    "numerics": "jit",
-    "exact": "theory canonical sector sampler generator",
-    "simulation": "kmc tally",
-    "methods": "waves open_road dynamics",
-    "engine": "sweep cluster workflow",
-    "engine.storage": "stores export",
-}
 HOMES = {
-    **{name: f"{folder}.{name}" for folder, names in _RESIDENTS.items() for name in names.split()},
-    "bundle": "config.shipped",
-    "config.bundle": "config.shipped",
-    "figures.paper": "paper.figures",
-    "fits": "fitting",
-    "kmc.engine": "simulation.ring.runner",
-    "kmc.film": "simulation.ring.trajectory",
-    "kmc.rings": "simulation.kernels.ring_state",
-    "kmc.ensemble": "simulation.ring.ensemble",
-    "kmc.estimates": "simulation.ring.estimates",
-    "kmc.plan": "simulation.ring.plan",
-    "kmc.starts": "simulation.ring.starts",
-    "kmc.kernels": "simulation.kernels",
-    "kmc.kernels.direct": "simulation.kernels.ring.direct",
-    "kmc.kernels.lanes": "simulation.kernels.ring.lanes",
-    "kmc.kernels.rejection_free": "simulation.kernels.ring.rejection_free",
-    "waves.prediction": "hydrodynamics.steps",
-    "waves.road": "simulation.step.ensemble",
-    "workflow.status": "engine.build.status",
-    "workflow.summary": "engine.build.summary",
+    "isep.bundle": "isep.config.shipped",
+    "isep.config.bundle": "isep.config.shipped",
+    "isep.config.schema": "isep.engine.config",
+    "isep.export": "isep.engine.storage.export",
+    "isep.jit": "isep.numerics.jit",
+    "isep.sampler": "isep.exact.sampler",
+    "isep.simulation.kmc": "isep.kmc",
+    "isep.stores": "isep.engine.storage.stores",
+    "isep.tally": "isep.simulation.tally",
+    "isep.values": "isep.model.values",
 }
-"""Below `isep`. A package takes its modules along."""
 
 
 class Forwarder(MetaPathFinder, Loader):
@@ -47,15 +27,10 @@ class Forwarder(MetaPathFinder, Loader):
     def find_spec(
         self, name: str, path: Sequence[str] | None = None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        for old in sorted(HOMES, key=len, reverse=True):
-            if f"{name}.".startswith(f"isep.{old}."):
-                home = name.replace(f"isep.{old}", f"isep.{HOMES[old]}", 1)
-                return ModuleSpec(name, self, loader_state=home)
-        return None
+        return ModuleSpec(name, self) if name in HOMES else None
 
     def exec_module(self, module: ModuleType) -> None:
-        assert module.__spec__
-        sys.modules[module.__name__] = import_module(module.__spec__.loader_state)
+        sys.modules[module.__name__] = import_module(HOMES[module.__name__])
 
 
-sys.meta_path.insert(0, Forwarder())
+sys.meta_path.append(Forwarder())  # last, so that it is asked only for what nobody else finds

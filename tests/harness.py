@@ -1,6 +1,7 @@
 """Run the real command line, as a user would."""
 
 import contextlib
+import io
 import json
 import os
 import re
@@ -13,8 +14,10 @@ import psutil
 import xarray as xr
 
 import isep
+from isep import cli
 
 REPO = Path(__file__).parent.parent
+DATA = REPO / "tests" / "data"
 BIN = Path(sys.executable).parent
 MODEL1 = {"model1": {"kind": "contact", "J": 0.5}}
 SMALL = {"I": 2, "rho": [0.2, 0.3], "potentials": MODEL1, "kmc": {"L": 50, "time": 50, "replicas": 20}}
@@ -63,6 +66,12 @@ class Project:
     def call(self, *command, succeeds=True):
         return finish(self.start(*command), succeeds)
 
+    def ask(self, *words):
+        """A command that starts no run, such as `status`. In this process it saves the imports."""
+        with contextlib.chdir(self.folder), contextlib.redirect_stdout(io.StringIO()) as output:
+            cli.main(list(map(str, words)))
+        return output.getvalue()
+
     def run(self, *flags, succeeds=True):
         return self.call("isep", "run", "config.yaml", "--cores", "2", "--", *flags, succeeds=succeeds)
 
@@ -85,13 +94,6 @@ class Project:
             if process.poll() is None:
                 kill(family(process))
                 process.wait()
-
-
-def write_module_example(folder):
-    """The config and the Snakefile of docs/snakemake.md."""
-    page = (REPO / "docs/snakemake.md").read_text(encoding="utf-8")
-    for name, language in (("mine.yaml", "yml"), ("Snakefile", "snakemake")):
-        (folder / name).write_text(re.search(rf"```{language}\n(.*?)```", page, re.DOTALL)[1])
 
 
 def finish(process, succeeds=True):

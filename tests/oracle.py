@@ -2,7 +2,7 @@
 
 import csv
 import math
-from itertools import combinations
+from itertools import combinations, pairwise
 from pathlib import Path
 
 import mpmath
@@ -98,6 +98,33 @@ def master_equation(w, jump, rates, start):
             generator[index[state], [index[tuple(moved)], index[state]]] += rate, -rate
             drift[index[state]] += way * rate
     return states, generator, drift
+
+
+def road_with_plain_ends(u, footprint, right, alpha, beta, speed):
+    """The current and the profile, from a dense generator over tuples of positions."""
+    L = len(speed)
+    states = [
+        sites
+        for count in range(L + 1)
+        for sites in combinations(range(1, L + 1), count)
+        if all(b - a >= footprint for a, b in pairwise(sites))
+    ]
+    index, generator = {state: k for k, state in enumerate(states)}, np.zeros((len(states),) * 2)
+    for state, row in zip(states, generator, strict=True):
+        if not state or state[0] > footprint:
+            row[index[1, *state]] += alpha
+        for k, site in enumerate(state):
+            headway = state[k + 1] - site - footprint + 1 if state[k + 1 :] else None
+            if site == L:
+                row[index[state[:-1]]] += beta * speed[-1]
+            elif headway != 1:
+                moved = (*state[:k], site + 1, *state[k + 1 :])
+                row[index[moved]] += right * (u(headway) if headway else 1) * speed[site - 1]
+    generator -= np.diag(generator.sum(axis=1))
+    generator[:, 0] = 1
+    law = np.linalg.solve(generator.T, np.eye(len(states))[0])
+    density = np.array([law[[site in state for state in states]].sum() for site in range(1, L + 1)])
+    return beta * speed[-1] * density[-1], density
 
 
 def integral(generator, values, time):

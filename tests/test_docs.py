@@ -1,42 +1,75 @@
-"""The manual's examples run, and its tables leave nothing out."""
+"""The manual's examples and tutorials run, and its reference leaves nothing out."""
 
+import json
 import re
 import shlex
 import subprocess
 import sys
 
+import jsonschema
+import nbclient
+import nbformat
 import numpy as np
 import pytest
+import yaml
 
-from isep import config, methods, variables
-from isep.config import cluster, reader, schema, study
+import isep
+from docs.site import schema
+from isep import cli
+from isep.config import reader, shipped
+from isep.engine import config
 from isep.model.potentials import KINDS
+from tests import manual
 from tests.harness import REPO
+from tests.manual import DOCS, blocks
 
-PAGES = [REPO / "README.md", REPO / "results/README.md", *sorted((REPO / "docs").glob("*.md"))]
-TUTORIAL = REPO / "docs/tutorial.md"
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+PAGES = [*sorted(REPO.glob("*.md")), REPO / "results/README.md", *sorted(DOCS.rglob("*.md"))]
+TUTORIAL = DOCS / "tutorials/formula.md"
+EXAMPLES = [block for page in PAGES for block in blocks(page, "yaml")]
 
 
-def quoted(*names):
-    """Every word that these pages set as code."""
-    text = "".join((REPO / "docs" / f"{name}.md").read_text(encoding="utf-8") for name in names)
-    return set(re.findall(r"\w+", " ".join(re.findall(r"```.*?```|`[^`]+`", text, re.DOTALL))))
+def quoted(name):
+    """Every word that a page sets as code."""
+    text = (DOCS / name).read_text(encoding="utf-8")
+    return set(re.findall(r"[\w-]+", " ".join(re.findall(r"```.*?```|`[^`]+`", text, re.DOTALL))))
 
 
 @pytest.mark.slow
 def test_the_examples_run_on_the_starter_config(project):
     project.call("isep", "init")
     assert "convergence: 36 ok\n" in project.call("isep", "run", "config.yaml", "--cores", "2")
-    programs = ["".join(blocks(page, "python")) for page in PAGES if page != TUTORIAL]
+    programs = ["".join(blocks(page, "python")) for page in PAGES if page.parent.name != "tutorials"]
     runner = "import sys\nfor program in sys.argv[1:]: exec(program, {'__name__': '__main__'})"
     subprocess.run([sys.executable, "-c", runner, *programs], cwd=project.folder, check=True)
-    for line in blocks(REPO / "docs/results.md", "sh")[0].splitlines():
+    for line in blocks(DOCS / "how-to/export.md", "sh")[0].splitlines():
         project.call(*shlex.split(line, comments=True))
     assert all((project.folder / name).exists() for name in ("jam.png", "kmc.csv", "headways.csv", "kmc.nc"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "made"),
+    [
+        ("sweep", "sweep/jobs.png"),
+        ("gene", "results/translation/figures/road_saturation.png"),
+        ("detector", "zone.csv"),
+    ],
+)
+def test_a_tutorial_gives_what_it_shows(project, name, made):
+    manual.follow(project, DOCS / f"tutorials/{name}.md")
+    assert (project.folder / made).stat().st_size
+
+
+@pytest.mark.slow
+def test_the_notebook_gives_what_it_shows(project):
+    def printed(notebook):
+        cells = [cell for cell in notebook.cells if "isep.run(" not in cell.source]  # that one shows its time
+        return ["".join(each.get("text", "") for each in cell.get("outputs", ())) for cell in cells]
+
+    notebook = nbformat.read(DOCS / "tutorials/xarray.ipynb", as_version=4)
+    shown = printed(notebook)
+    nbclient.execute(notebook, cwd=str(project.folder))
+    assert any(shown) and printed(notebook) == shown
 
 
 def soft_current(L):
@@ -61,21 +94,78 @@ def test_the_tutorial_gives_its_figure_and_c1(project):
     assert f"c1 = {c1:.6f} (ok)" in promised
 
 
-@pytest.mark.parametrize("text", [block for page in PAGES for block in blocks(page, "yaml")])
+@pytest.mark.parametrize("text", EXAMPLES)
 def test_the_configs_are_valid(text, tmp_path):
     (tmp_path / "c.yaml").write_text(text, encoding="utf-8")
+    (tmp_path / "detectors.csv").symlink_to(REPO / "config/detectors.csv")
+    (tmp_path / "genes").symlink_to(REPO / "config/genes")
     filler = {} if "studies" in reader.read(tmp_path / "c.yaml") else {"studies": {"s": {"I": 1, "rho": 0.5}}}
     assert config.load([tmp_path / "c.yaml"], filler).studies
 
 
-def test_every_key_kind_and_variable_is_described():
-    settings = [kind.Settings for kind in methods.KINDS if kind.Settings]
-    sections = [schema.Config, study.Study, study.Rates, cluster.Certificates, *settings]
-    keys = {key for section in (*sections, *cluster.KINDS.values()) for key in section.model_fields}
-    assert keys - quoted("config", "clusters") == set()
-    assert set(KINDS) - quoted("models") == set()
-    names = {*variables.REGISTRY, *(name for kind in methods.KINDS for name in kind.variables)}
-    assert names - quoted("results") == {"particle", "position"}  # these are in no store
+def faults(text):
+    """What an editor marks. It reads every key as text."""
+    data = {"studies": {}} | json.loads(json.dumps(yaml.safe_load(text)))
+    validator = jsonschema.Draft202012Validator(json.loads(shipped.SCHEMA.read_text(encoding="utf-8")))
+    return [each.message for each in validator.iter_errors(data)]
+
+
+def test_the_schema_is_that_of_the_models():
+    assert json.loads(shipped.SCHEMA.read_text(encoding="utf-8")) == schema.schema(), "run: make reference"
+    jsonschema.Draft202012Validator.check_schema(schema.schema())
+
+
+def test_the_schema_takes_every_example():
+    files = [each.read_text(encoding="utf-8") for each in (REPO / "config").glob("*.yaml")]
+    assert [fault for text in (*files, *EXAMPLES) for fault in faults(text)] == []
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "sed: 1",
+        "seed: -1",
+        "cluster: {jobs: 2}",
+        "cluster: {kind: slurm, workers: 2}",
+        "studies: {s: {rho: 0.5}}",
+        "studies: {s: {I: {start: 1, end: 2}}}",
+        "studies: {s: {I: 1, kmc: {L: 10}}}",
+        "studies: {s: {I: 1, kmc: {L: 10, time: 1, start: gibs}}}",
+        "studies: {s: {I: 1, potentials: {p: {kind: contact, A: 1}}}}",
+        "studies: {s: {I: 1, open_road: {time: 1, roads: {r: {kind: bottleneck}}}}}",
+    ],
+)
+def test_the_schema_marks_a_slip(text):
+    assert faults(text)
+
+
+def test_the_starter_config_names_the_schema(tmp_path):
+    def named(file):
+        return re.match(r"# yaml-language-server: \$schema=(.*)", file.read_text(encoding="utf-8"))[1]
+
+    assert (shipped.STARTER_CONFIG.parent / named(shipped.STARTER_CONFIG)).samefile(shipped.SCHEMA)
+    cli.main(["init", str(tmp_path)])
+    assert named(tmp_path / "config.yaml") == shipped.SCHEMA.as_uri()
+
+
+def test_every_kind_flag_and_public_name_is_described(capsys):
+    assert set(KINDS) - quoted("reference/potentials.md") == set()
+    for command in ("init", "run", "status", "doctor", "export"):
+        with pytest.raises(SystemExit):
+            cli.main([command, "--help"])
+    flags = set(re.findall(r"\[(--[\w-]+)", capsys.readouterr().out))
+    assert flags and flags - quoted("reference/commands.md") == set()
+    pages = "".join(page.read_text(encoding="utf-8") for page in DOCS.glob("reference/api/*.rst"))
+    listed = re.findall(r":: isep\.(\w+)", pages)
+    assert set(isep.__all__) - set(isep.potentials.__all__) == set(listed)
+
+
+def test_the_release_has_one_number():
+    assert yaml.safe_load((REPO / "CITATION.cff").read_text(encoding="utf-8"))["version"] == isep.__version__
+    assert (
+        re.search(r"^## (.*)", (REPO / "CHANGELOG.md").read_text("utf-8"), re.MULTILINE)[1]
+        == isep.__version__
+    )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -85,4 +175,6 @@ def test_links_lead_somewhere(page):
         assert file.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", file.read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [heading.lower().strip("`").replace(" ", "-") for heading in headings]
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+            ]

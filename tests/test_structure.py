@@ -4,14 +4,15 @@ import importlib
 import re
 import subprocess
 import sys
-from pathlib import Path
+from importlib.machinery import PathFinder
 
 import pytest
 
 import isep
-from tests.harness import REPO, Project
+from isep import moved
+from tests.harness import DATA, REPO, Project
 
-RELEASED = (Path(__file__).parent / "data" / "modules_of_1_0.txt").read_text().split()
+RELEASED = (DATA / "released_names.txt").read_text().split()
 
 
 def test_a_registered_method_gets_its_section_rule_store_figure_status_and_summary(tmp_path):
@@ -48,17 +49,28 @@ def test_every_public_name_loads_on_use():
     assert not hasattr(isep, "nothing")
 
 
-@pytest.mark.parametrize("name", RELEASED)
-def test_a_released_module_is_found(name):
-    module = importlib.import_module(name)
-    assert module is sys.modules[module.__name__]  # no second copy, whose classes would be strangers
-    parent, _, child = name.rpartition(".")
-    assert getattr(__import__(parent, fromlist=[child]), child) is module
+@pytest.mark.parametrize("path", RELEASED)
+def test_a_public_name_keeps_every_path_that_it_had(path):
+    """Pickles name a class by such a path too."""
+    module, _, name = path.partition(":")
+    found = getattr(importlib.import_module(module), name)
+    home = getattr(found, "__module__", "")
+    if home.startswith("isep"):  # no second copy, whose instances would be strangers
+        assert getattr(sys.modules[home], name) is found and sys.modules[home].__name__ == home
+
+
+@pytest.mark.parametrize("name", moved.HOMES)
+def test_a_moved_module_is_the_same_under_both_names(name):
+    assert importlib.import_module(name) is importlib.import_module(moved.HOMES[name])
+    assert not any(
+        isinstance(each, moved.Forwarder) for each in sys.meta_path[: sys.meta_path.index(PathFinder)]
+    )
 
 
 def test_the_documented_paths():
     from isep.potentials import FiniteRange
     from isep.theory import current
 
+    assert isep.config.bundle.PAPER_CONFIG.is_file()
     assert issubclass(isep.Contact, FiniteRange)
     assert current(isep.Model(1), 0.5) == pytest.approx(0.25)

@@ -1,15 +1,15 @@
-"""Reading and validating a config. A fault is one ConfigError that names the key."""
+"""The parts of a config: reading its files, and checking its values and sections."""
 
-from typing import TYPE_CHECKING
-
-from isep import lazy
-
-if TYPE_CHECKING:
-    from isep.config.loading import from_data, load
-    from isep.config.schema import Config
-else:
-    __getattr__ = lazy.attributes(
-        __name__, {"isep.config.loading": "from_data load", "isep.config.schema": "Config"}
-    )
+from importlib import import_module
+from typing import Any
 
 __all__ = ["Config", "from_data", "load"]
+
+
+def __getattr__(name: str) -> Any:
+    """The names that earlier releases had here."""
+    if name in __all__:
+        return getattr(import_module("isep.engine.config"), name)
+    if name == "bundle":
+        return import_module("isep.config.shipped")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -6,26 +6,35 @@ from fractions import Fraction
 from typing import Any
 
 from isep.config.messages import KeyedError, Section, under
-from isep.model.values import Whole, brief, exact, real
+from isep.model.values import Whole, brief, density, normal
 
 MAX_LENGTH = 200_000
 
 
-class _Range(Section):
+class Range(Section):
     start: Any
+    """The first value."""
     stop: Any
+    """The last value, which is included."""
     step: Any = None
+    """The distance between values."""
     num: Whole | None = None
+    """In place of `step`: the number of values."""
     log: bool = False
+    """Space them by equal factors. Needs `num`."""
+
+
+Axis = float | list[float] | Range
+"""What the schema allows for an axis."""
 
 
 def numbers(spec: Any) -> list[Fraction]:
     """The values in rising order, each once."""
     if isinstance(spec, Mapping):
         with under():
-            values = _expand(_Range.model_validate(spec))
+            values = _expand(Range.model_validate(spec))
     else:
-        values = [_normal(value) for value in as_list(spec)]
+        values = [normal(value) for value in as_list(spec)]
     return sorted(set(values), key=float)
 
 
@@ -33,19 +42,10 @@ def densities(spec: Any) -> tuple[Fraction, ...]:
     return tuple(map(density, numbers(spec)))
 
 
-def density(value: Any) -> Fraction:
-    rho = value if isinstance(value, Fraction) else _normal(value)
-    if not 0 <= rho <= 1:
-        raise ValueError(f"must be between 0 and 1, not {float(rho):g}")
-    if 0 < min(rho, 1 - rho) < 1e-12:
-        raise ValueError(f"must be 0, 1, or at least 1e-12 away from both, not {float(rho)}")
-    return rho
-
-
 def whole_numbers(spec: Any, low: int, high: int) -> tuple[int, ...]:
     """A logarithmic range is rounded, as it can hardly be whole."""
     values = numbers(spec)
-    rounds = isinstance(spec, Mapping) and _Range.model_validate(spec).log
+    rounds = isinstance(spec, Mapping) and Range.model_validate(spec).log
     for value in values:
         if not (rounds or value.denominator == 1) or not low <= value <= high:
             raise ValueError(f"must be a whole number between {low} and {high:,}, not {float(value):.12g}")
@@ -59,21 +59,16 @@ def as_list(spec: Any) -> list[Any]:
     return values
 
 
-def _normal(value: Any) -> Fraction:
-    """One form for all that become the same float, such as 1/3 and 0.3333333333333333."""
-    return exact(real(value))
-
-
-def _expand(spec: _Range) -> list[Fraction]:
+def _expand(spec: Range) -> list[Fraction]:
     with under("start"):
-        start = _normal(spec.start)
+        start = normal(spec.start)
     with under("stop"):
-        stop = _normal(spec.stop)
+        stop = normal(spec.stop)
     if (spec.step is None) == (spec.num is None) or (spec.log and spec.num is None):
         raise ValueError("must be {start, stop, step} or {start, stop, num}, and only the second takes log")
     if spec.num is None:
         with under("step"):
-            step = _normal(spec.step)
+            step = normal(spec.step)
             if step == 0 or (stop - start) / step < 0:
                 raise ValueError(f"must lead from start to stop, not {brief(spec.step)}")
         count = (stop - start) // step + 1

@@ -10,7 +10,7 @@ from isep.config import axes, names
 from isep.config.messages import KeyedError, under
 
 MAX_MEMBERS = 20_000
-_SWEPT_SUFFIX = re.compile(r"(?<=\S)\(\w+=[\w=+., -]+\)\Z")
+_SUFFIX = re.compile(r"(?<=\S)\(.{1,500}\)\Z")
 
 
 class Recipe(NamedTuple):
@@ -35,7 +35,9 @@ def _named(entries: Any, example: str) -> dict[str, Any]:
     """A suffix such as (A=1) does not count toward a name's length, or a store's config could not be run."""
     stems = entries
     if isinstance(entries, Mapping):
-        stems = dict.fromkeys(_SWEPT_SUFFIX.sub("", str(name)) for name in entries)
+        stems = dict.fromkeys(
+            _SUFFIX.sub("", name) if name.isprintable() else name for name in map(str, entries)
+        )
     names.named(stems, example)
     return {str(name): entry for name, entry in entries.items()}
 

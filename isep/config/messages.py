@@ -23,9 +23,9 @@ _WORDING = {
 
 
 class Section(BaseModel):
-    """A part of the config. It refuses unknown keys."""
+    """A part of the config. It refuses unknown keys. The manual quotes its fields' docstrings."""
 
-    model_config = ConfigDict(frozen=True, defer_build=True)
+    model_config = ConfigDict(frozen=True, defer_build=True, use_attribute_docstrings=True)
 
     @model_validator(mode="before")
     @classmethod

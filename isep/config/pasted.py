@@ -41,6 +41,8 @@ _CAUSES = {
 
 def as_it_looks(text: str) -> str:
     """For a text that has no quoted parts to keep, such as a table of numbers."""
+    if text.isascii():  # much quicker
+        return text.replace("\r\n", "\n").replace("\r", "\n")
     return re.sub(_SPACE, " ", _visible(text))
 
 

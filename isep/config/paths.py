@@ -1,5 +1,6 @@
 """Paths as people type them."""
 
+import glob
 import os
 import sys
 import tempfile
@@ -16,6 +17,22 @@ class FromFile(str):
 
 def located(path: str) -> Path:
     return path.folder / expanded(path) if isinstance(path, FromFile) else expanded(path)
+
+
+def matches(pattern: str) -> dict[str, Path] | None:
+    """The files that a pattern such as `genes/*.dat` matches, by a short name. None if it is no pattern."""
+    if not set(pattern) & set("*?[") or os.path.exists(located(pattern)):  # noqa: PTH110
+        return None
+    folder = pattern.folder if isinstance(pattern, FromFile) else Path()
+    found = glob.glob(str(expanded(pattern)), root_dir=folder, recursive=True)  # noqa: PTH207
+    files = sorted(path for path in map(folder.joinpath, found) if not path.is_dir())
+    if not files:
+        raise ValueError(f"the pattern {located(pattern)} matches no file")
+    names = [path.stem for path in files]
+    if len(set(names)) < len(names):
+        common = os.path.commonpath(files)
+        names = [path.relative_to(common).as_posix() for path in files]
+    return dict(zip(map(readable, names), files, strict=True))
 
 
 def expanded(path: str | os.PathLike[str]) -> Path:

@@ -17,13 +17,6 @@ def expand(entries: Any) -> dict[str, Potential]:
     return families.expand(entries, _recipe, "potential", "{model1: {kind: contact, J: 0.5}}")
 
 
-def as_config(potential: Potential) -> dict[str, Any]:
-    values = {
-        key: dict(value) if isinstance(value, tuple) else value for key, value in potential.parameters.items()
-    }
-    return {"kind": potential.kind, **values}
-
-
 def formula_values(potentials: Mapping[str, Potential]) -> int:
     """How many values of formulas one jump length takes, at most."""
     return sum(each.d for each in potentials.values() if isinstance(each, Formula))

@@ -26,12 +26,12 @@ _TOO_DEEP = f"is nested too deeply: the limit is {MAX_DEPTH} levels"
 _TOO_MANY = f"holds too many values: the limit is {MAX_VALUES:,}, with aliases expanded"
 _COMMA_ADVICE = "Write decimals with a point and thousands as 1_000, or put a space after a list's comma"
 _LISTS_OF_WHOLE_NUMBERS = ("I", "L", "d", "g0")
-_KEYS_OF_FILES = ("speed",)
+_KEYS_OF_FILES = ("speed", "data")
 _UNDECODABLE = "\ufffd"
 
 
-def decoded(path: Path, max_bytes: int = MAX_BYTES) -> str:
-    """A file in UTF-8, UTF-16 or UTF-32. What is in another code page becomes U+FFFD."""
+def decoded(path: Path, max_bytes: int = MAX_BYTES, otherwise: str | None = None) -> str:
+    """A file in UTF-8, UTF-16 or UTF-32, or else in the code page `otherwise`. Bad bytes become U+FFFD."""
     try:
         with expanded(path).open("rb") as file:
             raw = file.read(max_bytes + 1)
@@ -39,7 +39,13 @@ def decoded(path: Path, max_bytes: int = MAX_BYTES) -> str:
         raise ConfigError(f"cannot be read: {error.strerror}") from None
     if len(raw) > max_bytes:
         raise ConfigError(f"is too large: the limit is {max_bytes:,} bytes")
-    return raw.decode(json.detect_encoding(raw), errors="replace")
+    encoding = json.detect_encoding(raw)
+    text = raw.decode(encoding, errors="replace")
+    return (
+        raw.decode(otherwise, "replace")
+        if otherwise and encoding == "utf-8" and _UNDECODABLE in text
+        else text
+    )
 
 
 def read(path: Path) -> dict[str, Any]:

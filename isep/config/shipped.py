@@ -8,4 +8,5 @@ ROOT = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.par
 SNAKEFILE = ROOT / "Snakefile"
 PROFILE = ROOT / "profiles" / "default"
 PAPER_CONFIG = ROOT / "config" / "paper.yaml"
+SCHEMA = ROOT / "workflow" / "schemas" / "config.schema.json"
 STARTER_CONFIG = ROOT / "config" / "starter.yaml"

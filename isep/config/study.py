@@ -12,9 +12,13 @@ from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, Ty
 from isep import model
 from isep.config import axes, names, potentials
 from isep.config.messages import KeyedError, Section, choice, under
+from isep.config.scale import Scale
 from isep.model import BareRate, Model
+from isep.model.footprint import MAX_FOOTPRINT, check_density
 from isep.model.potentials import Free, Potential
+from isep.model.stored import as_config
 from isep.model.values import Real, Whole
+from isep.simulation.arguments import MAX_REPLICAS
 from isep.simulation.goal import Goal
 from isep.simulation.ring import ensemble, starts
 from isep.simulation.ring.plan import KernelName
@@ -56,7 +60,7 @@ def _rate(spec: Any) -> float | tuple[float, ...]:
 
 
 def whole_axis(high: int) -> BeforeValidator:
-    return BeforeValidator(partial(axes.whole_numbers, low=1, high=high))
+    return BeforeValidator(partial(axes.whole_numbers, low=1, high=high), axes.Axis)
 
 
 def _densities_as_config(values: tuple[Fraction, ...]) -> list[float | str]:
@@ -64,7 +68,7 @@ def _densities_as_config(values: tuple[Fraction, ...]) -> list[float | str]:
 
 
 def _potentials_as_config(values: Mapping[str, Potential]) -> dict[str, Any]:
-    return {name: potentials.as_config(potential) for name, potential in values.items()}
+    return {name: as_config(potential) for name, potential in values.items()}
 
 
 def one_of(names: Any) -> BeforeValidator:
@@ -72,24 +76,31 @@ def one_of(names: Any) -> BeforeValidator:
     return BeforeValidator(partial(choice, allowed=get_args(names)))
 
 
-Densities = Annotated[Any, PlainValidator(axes.densities), PlainSerializer(_densities_as_config)]
+Densities = Annotated[Any, PlainValidator(axes.densities, axes.Axis), PlainSerializer(_densities_as_config)]
 Potentials = Annotated[Any, PlainValidator(potentials.expand), PlainSerializer(_potentials_as_config)]
+_Start = starts.Named | dict[str, list[int]]
 Starts = Annotated[
-    Any, PlainValidator(_starts), PlainSerializer(_starts_as_config), Field(validate_default=True)
+    Any,
+    PlainValidator(_starts, _Start | list[_Start]),
+    PlainSerializer(_starts_as_config),
+    Field(validate_default=True),
 ]
-Rate = Annotated[Any, PlainValidator(_rate)]
+Rate = Annotated[Any, PlainValidator(_rate, axes.Axis)]
 Kernels = Annotated[KernelName, one_of(KernelName)]
 Duration = Annotated[Real, Field(gt=0)]
 Warmup = Annotated[Real, Field(ge=0)]
-Replicas = Annotated[Whole, Field(ge=1, le=ensemble.MAX_REPLICAS)]
+Replicas = Annotated[Whole, Field(ge=1, le=MAX_REPLICAS)]
 
 
 class Replicated(Section):
     """A section with a fixed number of replicas, or with as many as an error bar takes."""
 
     replicas: Replicas | None = None
+    """Independent runs for each point. By default 64 for `kmc`, and 32 for `open_road`."""
     rel_error: Annotated[Real, Field(gt=0, le=1)] | None = None
+    """In place of `replicas`: add replicas until the error bar is at most this share of the current."""
     max_replicas: Replicas | None = None
+    """Where `rel_error` gives up. By default at 10,000."""
 
     def goal(self, usual: int) -> Goal:
         if self.rel_error:
@@ -105,9 +116,11 @@ class Replicated(Section):
         return self
 
 
-class Rates(Section):
+class BareRates(Section):
     right: Rate = 1.0
+    """The bare rate r* of hops to the right. A list or a range is an axis."""
     left: Rate = 0.0
+    """The bare rate l* of hops to the left. A list or a range is an axis."""
 
     @property
     def swept(self) -> dict[str, tuple[float, ...]]:
@@ -122,10 +135,22 @@ class Study(Section):
     """`isep.methods.study` adds a section for each method."""
 
     I: Annotated[tuple[int, ...], whole_axis(model.MAX_JUMP)]
+    """Axis of jump lengths."""
     rho: Densities
-    rates: Rates = Field(default_factory=Rates)
+    """Axis of densities, from 0 to 1/`footprint`. With only `waves`, `open_road` or `calibration` it may be
+    left out, and is then 21 values over that range.
+    """
+    footprint: Annotated[Whole, Field(ge=1, le=MAX_FOOTPRINT)] = 1
+    """The sites that a particle covers."""
+    rates: BareRates = Field(default_factory=BareRates)
+    """The rates of hops without a potential."""
     potentials: Potentials = Field(default_factory=lambda: {"none": Free()})
+    """Potentials by name. By default there is one, `none: {kind: free}`."""
+    scale: Scale | None = None
+    """The real sizes of a site and of model time. It changes no number, but figures then show km and hours.
+    """
     max_headway: Annotated[Whole, Field(ge=1, le=ensemble.MAX_HEADWAY)] = 64
+    """The last g of the stored laws of the headway. The rest is in `headway_tail`."""
 
     @property
     def model_axes(self) -> dict[str, Sequence[Any]]:
@@ -145,8 +170,17 @@ class Study(Section):
             for jump in self.I:
                 with under("potentials", name):
                     potential.weights(jump)  # refuses weights that would overflow
-                models += [Model(jump, potential, *pair) for pair in rates]
+                models += [Model(jump, potential, right, left, self.footprint) for right, left in rates]
         return models
+
+    def particles(self, rho: Fraction, L: int) -> int:
+        return model.particle_count(rho, L, self.footprint)
+
+    @model_validator(mode="after")
+    def _has_room_for_its_densities(self) -> Self:
+        with under("rho"):
+            check_density(self.footprint, float(max(self.rho)))
+        return self
 
     @model_validator(mode="after")
     def _has_usable_potentials(self) -> Self:

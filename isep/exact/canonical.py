@@ -19,19 +19,81 @@ class Solution(NamedTuple):
 
 
 def current(model: Model, N: int, L: int) -> float:
-    """J_L = (N/L) I v Z(N, L − I) / Z(N, L), where Z(N, L) sums Π w(g_i) over headways that add up to L."""
+    """The exact stationary current of a ring.
+
+    J_L = (N/L) I (r* − l*) Z(N, L − I) / Z(N, L), where Z(N, L) sums Π exp(J_g) over N headways that add up
+    to L. It is the paper's Eq. (10) in the canonical measure of its Appendix B, and so a mean over all
+    sectors.
+
+    Parameters
+    ----------
+    model
+        The jump length, potential and bare rates.
+    N
+        The number of particles, from 0 to `L`/footprint.
+    L
+        The number of sites.
+
+    Returns
+    -------
+    float
+        Particles that cross a bond per unit time.
+
+    Raises
+    ------
+    ValueError
+        If `N` and `L` are not whole numbers that make a ring.
+    SolverError
+        If the result cannot be had to full accuracy.
+
+    Examples
+    --------
+    >>> round(isep.canonical.current(isep.Model(2, isep.Contact(J=0.5)), N=36, L=120), 4)
+    0.3008
+    """
     return solve(model, N, L, max_headway=0).current
 
 
 def headway_pmf(model: Model, N: int, L: int, max_headway: int = 64) -> Floats:
-    """P(g) = w(g) Z(N − 1, L − g) / Z(N, L) for g = 1 … max_headway. NaN on an empty ring."""
+    """The exact law of a headway on a ring.
+
+    P(g) = exp(J_g) Z(N − 1, L − g) / Z(N, L), with the sums Z of `current`.
+
+    Parameters
+    ----------
+    model
+        The jump length, potential and bare rates.
+    N
+        The number of particles, from 0 to `L`/footprint.
+    L
+        The number of sites.
+    max_headway
+        The last headway g that is listed.
+
+    Returns
+    -------
+    numpy.ndarray
+        The chances of g = 1 … `max_headway`. They are NaN on an empty ring.
+
+    Raises
+    ------
+    ValueError
+        If `N` and `L` are not whole numbers that make a ring.
+    SolverError
+        If the result cannot be had to full accuracy.
+
+    Examples
+    --------
+    >>> isep.canonical.headway_pmf(isep.Model(1), N=2, L=5, max_headway=5).round(5).tolist()
+    [0.25, 0.25, 0.25, 0.25, 0.0]
+    """
     return solve(model, N, L, whole_in("max_headway", max_headway, 1, 10**5)).headway_pmf
 
 
 def solve(model: Model, N: int, L: int, max_headway: int) -> Solution:
     """The current and the headway law, which share nearly all of their work."""
     N, L = model.ring(N, L)
-    holes, jump = L - N, model.jump
+    holes, jump = L - N * model.footprint, model.jump
     if N == 0:
         return Solution(0.0, np.full(max_headway, np.nan))
     if holes == 0:

@@ -14,11 +14,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from isep import variables
+from isep import glossary, variables
 from isep.model import Model
 from isep.numerics.stationary import stationary_law
 from isep.numerics.wide import Wide
-from isep.variables import RATE, Variable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -36,35 +35,49 @@ class _Hop(NamedTuple):
     site: int
     direction: int
     distance: int
-    """From the particle to the next one in the direction of the hop."""
-
-
-VARIABLES = {
-    "closed_class": Variable("number of the closed class"),
-    "states": Variable("number of configurations"),
-    "classes": Variable("number of closed classes"),
-    "gibbs_residual": Variable("largest relative mismatch of the flows into and out of a configuration"),
-    "pairwise_residual": Variable("largest relative violation of pairwise balance"),
-    "detailed_residual": Variable("largest relative violation of detailed balance"),
-    "class_size": Variable("number of configurations in the class", dims=("closed_class",)),
-    "class_weight": Variable("Gibbs probability of the class", dims=("closed_class",)),
-    "class_current": Variable("current of the class, from its null vector", RATE, ("closed_class",)),
-}
+    """The headway in the direction of the hop."""
 
 
 def check(model: Model, N: int, L: int, *, rate_factor: RateFactor | None = None) -> xr.Dataset:
-    """Residuals of stationarity, pairwise and detailed balance, and each closed class with its current.
+    """Test the paper's Theorem 2.1 on a small ring, from the generator of its Eq. (5).
 
-    `rate_factor(g)` replaces u(g) while the measure stays that of the model, to try out other rates.
+    Parameters
+    ----------
+    model
+        The jump length, potential and bare rates.
+    N
+        The number of particles, from 0 to `L`/footprint.
+    L
+        The number of sites.
+    rate_factor
+        A function of the headway that replaces u(g), while the measure stays that of the model.
+
+    Returns
+    -------
+    xarray.Dataset
+        The residuals of stationarity and of pairwise and detailed balance, and each closed class with its
+        current.
+
+    Raises
+    ------
+    ValueError
+        If the ring has more than 200 sites or 20,000 configurations.
+
+    Examples
+    --------
+    >>> found = isep.generator.check(isep.Model(2, isep.Contact(J=0.5)), N=4, L=12)
+    >>> bool(found.gibbs_residual < 1e-12), int(found.classes)
+    (True, 6)
     """
     values = examine(model, *model.ring(N, L), rate_factor)
     coords = {"closed_class": np.arange(values["classes"])}
-    return variables.dataset(values, (), coords, {"model": repr(model), "N": N, "L": L}, VARIABLES)
+    return variables.dataset(values, (), coords, {"model": repr(model), "N": N, "L": L}, glossary.GENERATOR)
 
 
-def count_states(N: int, L: int) -> int:
+def count_states(N: int, L: int, footprint: int = 1) -> int:
     """Raises if the ring is too large."""
-    states = math.comb(L, N) if L <= MAX_SITES else math.inf
+    reduced = L - N * (footprint - 1)
+    states = math.comb(reduced, N) * L // reduced if L <= MAX_SITES else math.inf
     if states > MAX_STATES:
         raise ValueError(
             f"the ring with N = {N} and L = {L} is too large for the generator: it may have at most "
@@ -76,7 +89,7 @@ def count_states(N: int, L: int) -> int:
 def examine(model: Model, N: int, L: int, rate_factor: RateFactor | None = None) -> dict[str, Any]:
     from scipy import sparse  # slow to import, and most processes never need it
 
-    count_states(N, L)
+    count_states(N, L, model.footprint)
     ring = _Ring(model, N, L, rate_factor)
     source, target, rate, pairing = np.array(list(ring.transitions())).reshape(-1, 4).T
     source, target, size = source.astype(int), target.astype(int), len(ring.states)
@@ -99,16 +112,29 @@ def examine(model: Model, N: int, L: int, rate_factor: RateFactor | None = None)
     }
 
 
+def _configurations(N: int, L: int, footprint: int) -> Iterator[frozenset[int]]:
+    """All sets of N sites that are at least `footprint` apart, also across the ring's seam."""
+    if N == 0:
+        yield frozenset()
+        return
+    extra = footprint - 1
+    for first in range(L):
+        last = min(L - 1, first + L - footprint)
+        for others in combinations(range(first + 1, last + 1 - (N - 1) * extra), N - 1):
+            yield frozenset([first, *(site + k * extra for k, site in enumerate(others, 1))])
+
+
 class _Ring:
-    """A configuration is the set of its occupied sites."""
+    """A configuration is the set of its particles' positions."""
 
     def __init__(self, model: Model, N: int, L: int, rate_factor: RateFactor | None) -> None:
         self.L, self.jump, self.drive, self.left = L, model.jump, model.drive, model.left
+        self.extra = model.footprint - 1
         unit = max(model.right, model.left) or 1.0  # of time, so that no rate underflows
         self.bare = {1: model.right / unit, -1: model.left / unit}
         self.energy = [0.0, *model.potential.energy(np.arange(1, L + 1), model.jump)]
         self.factor = rate_factor or (lambda g: math.exp(self.energy[g - self.jump] - self.energy[g]))
-        self.states = {frozenset(sites): k for k, sites in enumerate(combinations(range(L), N))}
+        self.states = {state: k for k, state in enumerate(_configurations(N, L, model.footprint))}
         self.log_weight = np.array(
             [math.fsum(self.energy[self._distance(s, x, 1)] for x in s) for s in self.states]
         )
@@ -143,12 +169,12 @@ class _Ring:
     def _hops(self, state: frozenset[int]) -> Iterator[_Hop]:
         for site in sorted(state):
             for direction in (1, -1):
-                if all((site + direction * step) % self.L not in state for step in range(1, self.jump + 1)):
-                    yield _Hop(site, direction, self._distance(state, site, direction))
+                if (distance := self._distance(state, site, direction)) > self.jump:
+                    yield _Hop(site, direction, distance)
 
     def _imbalance(self, state: frozenset[int], hop: _Hop) -> float:
         """A hop into a gap pairs with the hop by which the particle beyond has just widened that gap."""
-        leader = (hop.site + hop.direction * hop.distance) % self.L
+        leader = (hop.site + hop.direction * (hop.distance + self.extra)) % self.L
         before = self._moved(state, leader, -hop.direction)
         origin = (leader - hop.direction * self.jump) % self.L
         log_odds = self.log_weight[self.states[before]] - self.log_weight[self.states[state]]
@@ -158,7 +184,7 @@ class _Ring:
         return -math.expm1(-abs(log_odds + math.log(incoming) - math.log(self.factor(hop.distance))))
 
     def _distance(self, state: frozenset[int], site: int, direction: int) -> int:
-        return next(n for n in range(1, self.L + 1) if (site + direction * n) % self.L in state)
+        return next(n for n in range(1, self.L + 1) if (site + direction * n) % self.L in state) - self.extra
 
     def _moved(self, state: frozenset[int], site: int, direction: int) -> frozenset[int]:
         return state - {site} | {(site + direction * self.jump) % self.L}

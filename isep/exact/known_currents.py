@@ -1,34 +1,36 @@
 """The exact current of a road, where a formula or a small generator gives it cheaply."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import gammaln
 
 from isep.errors import SolverError
-from isep.exact import road_generator as generator
-from isep.exact import theory
+from isep.exact import road_generator, theory
 from isep.model.headway_law import vacancy
 from isep.model.road import Road
 
 MAX_STATES = 4096
 
 
+@lru_cache(maxsize=16)
 def current(road: Road) -> float:
     """NaN where it is not known."""
-    model = road.model
+    model, ends = road.model, road.ends
     if road.is_closed:
         return 0.0
-    if road.speed is None and road.rho_left == road.rho_right:
-        return float(theory.current(model, road.rho_left))
-    is_free = not (model.potential.tail_exponent or model.weights.log_weight.any())
-    if road.speed is None and model.jump == 1 and is_free and 0 in (model.right, model.left):
-        ahead = road if model.right else road.mirrored
-        return model.drive * _tasep(road.L, ahead.rho_left, float(vacancy(np.array(ahead.rho_right))))
-    if generator.states(road) > MAX_STATES:
+    if road.speed is None and not road.has_plain_ends and ends.left == ends.right:
+        return float(theory.current(model, ends.left))
+    if road.speed is None and model.jump == model.footprint == 1 and model.is_free and model.is_one_way:
+        if road.has_plain_ends:
+            return model.right * _tasep(road.L, ends.left / model.right, ends.right / model.right)
+        behind, ahead = (ends.left, ends.right) if model.right else (ends.right, ends.left)
+        return model.drive * _tasep(road.L, behind, float(vacancy(np.array(ahead))))
+    if road_generator.states(road) > MAX_STATES:
         return math.nan
     try:
-        return generator.solve(road, quickly=True).current
+        return road_generator.solve(road, quickly=True).current
     except SolverError:
         return math.nan
 

@@ -1,6 +1,6 @@
 """The boundary rates of the generator, summed term by term from the potential's energies.
 
-This shares nothing with `rates`, on purpose: each checks the other.
+This shares nothing with `isep.model.boundary_rates`, on purpose: each checks the other.
 """
 
 import math
@@ -17,35 +17,51 @@ _TERMS = 4096
 
 
 class LogRates(NamedTuple):
-    """By headway from 0, and −∞ for a move that never happens."""
+    """By the distance of two particles from 0, and −∞ for a move that never happens."""
 
     enter: Floats
     enter_empty: Floats
     approach: Floats
     residue: Floats
-    """The chance that a headway in the reservoir is 1, 2, … I, mod I."""
+    """The chance that a distance in the reservoir is 1, 2, … I, mod I."""
 
 
 def log_hop_rates(model: Model, widest: int) -> Floats:
-    """log u(g) for g = 0 … widest."""
+    """log u, for the distances 0 … widest."""
     jump, energy = model.jump, model.potential.energy(np.arange(1, widest + 1), model.jump)
-    return np.concatenate([np.full(jump + 1, -np.inf), energy[:-jump] - energy[jump:]])
+    return np.concatenate([np.full(jump + model.footprint, -np.inf), energy[:-jump] - energy[jump:]])[
+        : widest + 1
+    ]
+
+
+def of_plain_ends(model: Model, alpha: float, beta: float, widest: int) -> LogRates:
+    with np.errstate(divide="ignore"):
+        entry, leave = np.log([alpha, beta]) - math.log(model.right)
+    enter, enter_empty, approach = np.full((3, widest + 1), [[entry], [entry], [0.0]])
+    enter[: model.footprint + 1], approach[1] = -np.inf, leave
+    return LogRates(enter, enter_empty, approach, np.zeros(1))
 
 
 def log_rates(model: Model, rho: float, widest: int) -> LogRates:
     jump, b, g = model.jump, model.potential.tail_exponent, np.arange(1, widest + 1)
-    never, first = np.full(widest + 1, -np.inf), np.where(g[:jump] == 1, 0.0, -np.inf)
-    if rho == 1:
+    never, first = np.full(widest + 1, -np.inf), np.where((g[:jump] - model.footprint) % jump, -np.inf, 0.0)
+    if rho == model.jam_density:
         u = log_hop_rates(model, widest)
         return LogRates(u, u, u, first)
     if rho == 0 and b <= 1:  # S diverges
         return LogRates(never, never, np.zeros(widest + 1), first)
     tilt = float(theory.chemical_potential(model, rho))
-    s, t = _power_law_sums(model, g, tilt, rho) if b else _repeating_sums(model, g, tilt)
+    reduced = rho / (1 - (model.footprint - 1) * rho)
+    s, t = _power_law_sums(model, g, tilt, reduced) if b else _repeating_sums(model, g, tilt)
+    w = model.potential.energy(g, jump)
+    for _ in range(model.footprint - 1):  # distances at which two particles would overlap have no weight
+        first_s = s[jump - 1] - tilt * jump
+        first_t = np.logaddexp(first_s, t[jump - 1] - tilt * jump)
+        s, t, w = (np.append(first, each[:-1]) for first, each in ((first_s, s), (first_t, t), (-np.inf, w)))
     blocked, residue = never[: jump + 1], s[:jump] - tilt * g[:jump]
     return LogRates(
-        enter=np.concatenate([blocked, model.potential.energy(g[:-jump], jump) - s[jump:]]),
-        enter_empty=np.concatenate([blocked, s[:-jump] - t[jump:]]),
+        enter=np.concatenate([blocked, w[:-jump] - s[jump:]]),
+        enter_empty=np.concatenate([never[:1], s[:jump] - tilt * jump - t[:jump], s[:-jump] - t[jump:]]),
         approach=np.concatenate([np.full(jump + 1, -tilt * jump), s[:-jump] - s[jump:]]),
         residue=residue - logsumexp(residue),
     )

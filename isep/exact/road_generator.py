@@ -1,19 +1,22 @@
 """The stationary state of a short road, from its generator.
 
-A state is the occupied sites, as bits, with the sublattices of the nearest particles outside: y0 in (−I, 0]
-and y1 in (L, L + I]. Its number is (bits · I − y0) · I + y1 − L − 1.
+A state is a pattern of the particles' positions, as bits, with the sublattices of the nearest particles
+outside: y0 in (−I, 0] and y1 in (L, L + I]. With the p-th possible pattern, its number is
+(p · I − y0) · I + y1 − L − 1.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from isep.errors import SolverError
 from isep.exact import reservoir_sums
+from isep.model import Model
 from isep.model.road import Road
 from isep.numerics import refinement, stationary
 from isep.numerics.refinement import BoundedLaw
@@ -25,11 +28,13 @@ if TYPE_CHECKING:
 MAX_STATES = 2**18
 _ELIMINATED_AT_ONCE, _MOST_ELIMINATED, _MOST_ELIMINATED_QUICKLY = 64, 2048, 256
 _ELIMINATION_ERROR = 1e-14
+_MOST_BITS = 62
 
 
 class Stationary(NamedTuple):
     current: float
     density: Floats
+    travel_time: float
 
 
 class Hops(NamedTuple):
@@ -43,18 +48,36 @@ class Hops(NamedTuple):
 
 
 def states(road: Road) -> int:
-    return road.model.jump**2 << road.L
+    """More than MAX_STATES for any road that is too long."""
+    return _states(road.model, road.L)
+
+
+def _states(model: Model, L: int) -> int:
+    if L > _MOST_BITS:
+        return MAX_STATES + 1
+    gaps = model.footprint - 1
+    return model.jump**2 * sum(math.comb(max(L - (N - 1) * gaps, 0), N) for N in range(L + 1))
+
+
+@lru_cache(maxsize=4)
+def _patterns(footprint: int, L: int) -> Ints:
+    """In rising order."""
+    by_length = [np.zeros(1, np.int64)]
+    for site in range(L):
+        by_length.append(np.append(by_length[-1], by_length[max(site + 1 - footprint, 0)] + (1 << site)))
+    return by_length[-1]
 
 
 def solve(road: Road, *, quickly: bool = False) -> Stationary:
     """`quickly` gives up early on a hard road."""
     if states(road) > MAX_STATES:
-        jump = road.model.jump
-        longest = (MAX_STATES // jump**2).bit_length() - 1
+        jump, size = road.model.jump, road.model.footprint
+        longest = sum(_states(road.model, L) <= MAX_STATES for L in range(1, _MOST_BITS + 1))
         reach = f"L = {longest} at most" if longest >= jump else "no road"
+        with_size = f" and the footprint {size}" if size > 1 else ""
         raise ValueError(
-            f"the exact solution is limited to 2^L I² = {MAX_STATES:,} states, which for I = {jump} allows "
-            f"{reach}, not L = {road.L:,}: simulate this road"
+            f"the exact solution is limited to {MAX_STATES:,} states and {_MOST_BITS} sites, which for "
+            f"I = {jump}{with_size} allows {reach}, not L = {road.L:,}: simulate this road"
         )
     moves = hops(road)
     rates = rate_matrix(road, moves)
@@ -66,18 +89,21 @@ def solve(road: Road, *, quickly: bool = False) -> Stationary:
         # An empty road is one state to the user, on whichever sublattices the particles outside are left.
         others = (_density(road, each, _law(rates, each, quickly).law) for each in classes)
         unique = all(np.allclose(other, density, rtol=1e-9, atol=0) for other in others)
-        return Stationary(0.0, density if unique else np.full(road.L, np.nan))
+        return Stationary(0.0, density if unique else np.full(road.L, np.nan), math.nan)
     everywhere = np.zeros(states(road), np.longdouble)
     everywhere[members] = law
-    return Stationary(_current(road, moves, BoundedLaw(everywhere, error)), density)
+    current = _current(road, moves, BoundedLaw(everywhere, error))
+    return Stationary(
+        current, density, density.sum() / abs(current) if road.model.is_one_way and current else math.nan
+    )
 
 
 def hops(road: Road) -> list[Hops]:
     """Those to the left are the mirror image of those to the right."""
-    L, jump = road.L, road.model.jump
+    L = road.L
     bits, behind, ahead = _decoded(road, np.arange(states(road)))
     flipped = sum((bits >> site & 1) << (L - 1 - site) for site in range(L))
-    mirror = (flipped * jump + ahead) * jump + behind
+    mirror = _number(road, flipped, ahead, behind)
     return [
         *_hops_right(road),
         *(
@@ -110,7 +136,12 @@ def recurrent_classes(rates: sparse.csr_array) -> Iterator[Ints]:
 def _decoded(road: Road, state: Ints) -> tuple[Ints, Ints, Ints]:
     """The bits, −y0 and y1 − L − 1."""
     jump = road.model.jump
-    return state // jump**2, state // jump % jump, state % jump
+    return _patterns(road.model.footprint, road.L)[state // jump**2], state // jump % jump, state % jump
+
+
+def _number(road: Road, bits: Ints | int, behind: Ints | int, ahead: Ints | int) -> Ints:
+    jump, pattern = road.model.jump, np.searchsorted(_patterns(road.model.footprint, road.L), bits)
+    return np.asarray((pattern * jump + behind) * jump + ahead)
 
 
 def _hops_right(road: Road) -> Iterator[Hops]:
@@ -118,9 +149,11 @@ def _hops_right(road: Road) -> Iterator[Hops]:
     if model.right == 0:
         return
     u = reservoir_sums.log_hop_rates(model, L + 2 * jump)
-    left, right = (
-        reservoir_sums.log_rates(model, rho, L + 2 * jump) for rho in (road.rho_left, road.rho_right)
-    )
+    ends = road.ends.left, road.ends.right
+    if road.has_plain_ends:
+        left = right = reservoir_sums.of_plain_ends(model, *ends, L + 2 * jump)
+    else:
+        left, right = (reservoir_sums.log_rates(model, rho, L + 2 * jump) for rho in ends)
     bits, behind, ahead = _decoded(road, np.arange(states(road)))
 
     def possible(start: int, source: Ints, target: Ints, log_rate: Floats) -> Hops:
@@ -137,9 +170,9 @@ def _hops_right(road: Road) -> Iterator[Hops]:
             gap, rest = following[here] - site, bits[here] - (1 << (site - 1))
             log_rate = np.where(following[here] > L, right.approach[gap], u[gap]) + math.log(factor)
             if site + jump > L:
-                target = (rest * jump + behind[here]) * jump + site + jump - L - 1
+                target = _number(road, rest, behind[here], site + jump - L - 1)
             else:
-                target = ((rest + (1 << (site + jump - 1))) * jump + behind[here]) * jump + ahead[here]
+                target = _number(road, rest + (1 << (site + jump - 1)), behind[here], ahead[here])
             yield possible(site, here, target, log_rate)
         following[here] = site
     for y0 in range(0, -jump, -1):
@@ -148,7 +181,7 @@ def _hops_right(road: Road) -> Iterator[Hops]:
         log_rate = np.where(bits[here] == 0, left.enter_empty[gap], left.enter[gap])
         entered = bits[here] + (1 << (y0 + jump - 1))
         for headway, log_chance in enumerate(left.residue, 1):
-            target = (entered * jump + (headway - y0) % jump) * jump + ahead[here]
+            target = _number(road, entered, (headway - y0) % jump, ahead[here])
             yield possible(y0, here, target, log_rate + log_chance)
 
 
@@ -189,4 +222,4 @@ def _current(road: Road, moves: list[Hops], found: BoundedLaw) -> float:
 
 
 def _in_equilibrium(road: Road) -> bool:
-    return road.model.drive == 0 and road.rho_left == road.rho_right
+    return road.model.drive == 0 and road.ends.left == road.ends.right

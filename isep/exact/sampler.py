@@ -12,6 +12,7 @@ from scipy.special import gammaln
 
 from isep.errors import SolverError
 from isep.model import Model
+from isep.model.footprint import reduced_length
 from isep.numerics.jit import Kernel
 from isep.numerics.series import Floats, Ints, Series, solve_tilt
 from isep.numerics.wide import MAX_CONVOLVED, Wide
@@ -26,8 +27,39 @@ _SCANNED_AT_ONCE = 8  # without a branch, which the CPU would guess wrong
 
 
 def sample(model: Model, N: int, L: int, *, seed: int | np.random.Generator | None = None) -> Ints:
-    """The N headways of one draw from the canonical measure, in their order around the ring."""
-    return draw(model, *model.ring(N, L, MAX_SAMPLED_SITES), np.random.default_rng(seed))
+    """One exact draw from the stationary measure of a ring, the paper's Eq. (9).
+
+    Parameters
+    ----------
+    model
+        The jump length, potential and bare rates.
+    N
+        The number of particles, from 0 to `L`/footprint.
+    L
+        The number of sites.
+    seed
+        A number or a NumPy generator. Without one, each call differs.
+
+    Returns
+    -------
+    numpy.ndarray
+        The N headways, in their order around the ring. They add up to L − N (footprint − 1).
+
+    Raises
+    ------
+    ValueError
+        If `N` and `L` are not whole numbers that make a ring of at most 1e8 sites.
+    SolverError
+        If the potential's wells are too deep for a ring this long.
+
+    Examples
+    --------
+    >>> headways = isep.canonical.sample(isep.Model(2, isep.Contact(J=0.5)), N=36, L=120, seed=1)
+    >>> len(headways), int(headways.sum())
+    (36, 120)
+    """
+    N, L = model.ring(N, L, MAX_SAMPLED_SITES)
+    return draw(model.reduced, N, reduced_length(model.footprint, N, L), np.random.default_rng(seed))
 
 
 class Halving(NamedTuple):

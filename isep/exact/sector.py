@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from isep.model import Model
+from isep.model.footprint import reduced_length, true_length
 from isep.numerics import sums
 from isep.numerics.series import Floats, Ints, solve_tilt
 
@@ -15,15 +16,42 @@ _FEW_RESIDUES = 4  # a pass for each is then faster than one histogram
 
 
 def current(model: Model, headways: ArrayLike) -> float:
-    """The stationary current of the sector that holds the configuration with these headways.
+    """The stationary current that a run from one configuration would measure.
 
-    With g_i = a_i + I n_i, a_i in 1 … I and M = Σ n_i, it is (N/L) I v Y(M − 1)/Y(M), where
-    Y(M) is the coefficient of t^M in Π_i Σ_n w(a_i + I n) t^n.
+    A run keeps each headway mod I, and so stays in one sector. The paper does not treat sectors. With g_i =
+    a_i + I n_i, a_i in 1 … I and M = Σ n_i, the current is (N/L) I (r* − l*) Y(M − 1)/Y(M), where Y(M) is
+    the coefficient of t^M in Π_i Σ_n exp(J_(a_i + I n)) t^n.
+
+    Parameters
+    ----------
+    model
+        The jump length, potential and bare rates.
+    headways
+        For each particle, 1 more than the empty sites ahead of it. The ring has no further empty sites.
+
+    Returns
+    -------
+    float
+        Particles that cross a bond per unit time.
+
+    Raises
+    ------
+    ValueError
+        If the headways are not whole numbers from 1.
+    SolverError
+        If the result cannot be had to full accuracy.
+
+    Examples
+    --------
+    No particle can jump two sites in the first ring, and one always can in the second:
+
+    >>> isep.sector.current(isep.Model(2), [2, 2]), round(isep.sector.current(isep.Model(2), [1, 3]), 5)
+    (0.0, 0.5)
     """
     headways = np.asarray(headways)
     if headways.ndim != 1 or not headways.size or (headways < 1).any() or (headways % 1 != 0).any():
         raise ValueError("headways must be a list of whole numbers, each at least 1")
-    _, L = model.ring(len(headways), headways.sum())
+    _, L = model.ring(len(headways), true_length(model.footprint, len(headways), headways.sum()))
     return float(currents(model, headways.astype(np.int64)[None], L)[0])
 
 
@@ -46,7 +74,8 @@ def _residue_counts(headways: np.ndarray, jump: int) -> Ints:
 @lru_cache(maxsize=16384)
 def current_of_counts(model: Model, counts: tuple[int, ...], L: int) -> float:
     jump = model.jump
-    movable = (L - sum(a * count for a, count in enumerate(counts, start=1))) // jump
+    reduced = reduced_length(model.footprint, sum(counts), L)
+    movable = (reduced - sum(a * count for a, count in enumerate(counts, start=1))) // jump
     if movable == 0 or not any(counts):
         return 0.0
     terms = [(model.weights.residue_class(a, jump), count) for a, count in enumerate(counts) if count]

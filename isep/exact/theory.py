@@ -1,4 +1,10 @@
-"""The thermodynamic limit. Every function of `rho` takes a scalar or an array, 0 and 1 included."""
+"""The thermodynamic limit, as `isep.theory` offers it.
+
+The drive is v = r* − l*, and a headway has the weight w(g) = exp(J_g). On an infinite road the headways are
+independent, with the law ν_λ(g) ∝ w(g) exp(−λg), the variance σ² and the third central moment γ.
+
+The formulas are quoted for particles that cover one site. `isep.model.footprint` carries them over.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -6,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isep.model import Model, headway_law
+from isep.model import Model, footprint, headway_law
 from isep.model.headway_law import Law, summable, untilted_weight, vacancy
 from isep.model.values import whole_in
 from isep.numerics.series import MIN_TILT, Floats
@@ -47,48 +53,252 @@ class Peaks(NamedTuple):
 
 
 def chemical_potential(model: Model, rho: ArrayLike) -> Floats:
-    """The λ at which ν_λ(g) ∝ exp(J_g − λg) has the mean 1/ρ. It is 0 in a condensed phase."""
+    """The λ that gives the headways the mean 1/ρ.
+
+    A headway has the law ν_λ(g) ∝ exp(J_g − λg). These are the paper's Eqs. (11) and (12).
+
+    Parameters
+    ----------
+    model
+        The jump length, potential and bare rates.
+    rho
+        Particles per site, from 0 to 1/footprint. A number or an array.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        λ per site, in the shape of `rho`. It is 0 in a condensed phase, and infinite at ρ = 1.
+
+    Raises
+    ------
+    ValueError
+        If a density is not between 0 and 1/footprint.
+
+    Examples
+    --------
+    Without a potential, λ = −log(1 − ρ):
+
+    >>> round(float(isep.theory.chemical_potential(isep.Model(1), 0.5)), 5)
+    0.69315
+    """
     return _law(model, rho).tilt[()]
 
 
 def critical_density(model: Model) -> float:
-    """ρ_c = Σ w(g) / Σ g w(g), below which one headway takes the excess; 0 if that never happens."""
+    """The density below which one headway takes up a finite share of the road.
+
+    ρ_c = Σ w(g) / Σ g w(g), with w(g) = exp(J_g). This goes beyond the paper, whose potentials have a
+    finite range.
+
+    Parameters
+    ----------
+    model
+        The jump length, potential and bare rates.
+
+    Returns
+    -------
+    float
+        ρ_c, or 0 if the potential never condenses.
+
+    Examples
+    --------
+    It is ζ(3)/ζ(2) for w(g) = g^−3:
+
+    >>> round(float(isep.theory.critical_density(isep.Model(1, isep.Logarithmic(b=3)))), 5)
+    0.73076
+    """
     return headway_law.critical_density(model)
 
 
 def current(model: Model, rho: ArrayLike) -> Floats:
-    """J = ρ I v exp(−λI)."""
-    return _density(rho) * _speed(model, chemical_potential(model, rho))
+    """The stationary current of an infinite road.
+
+    J = ρ I (r* − l*) exp(−λI), the paper's Proposition 3.1 and Eq. (13).
+
+    Parameters
+    ----------
+    model
+        The jump length, potential and bare rates.
+    rho
+        Particles per site, from 0 to 1/footprint. A number or an array.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        Particles that cross a bond per unit time, in the shape of `rho`.
+
+    Raises
+    ------
+    ValueError
+        If a density is not between 0 and 1/footprint.
+
+    Examples
+    --------
+    >>> round(float(isep.theory.current(isep.Model(2, isep.Contact(J=0.5)), 0.3)), 5)
+    0.29638
+    """
+    return _density(model, rho) * _speed(model, chemical_potential(model, rho))
 
 
 def current_free(model: Model, rho: ArrayLike) -> Floats:
-    """J_0 = ρ I v (1 − ρ)^I: the current without a potential."""
-    rho = _density(rho)
-    return rho * model.jump * model.drive * vacancy(rho) ** model.jump
+    """The current that the road would have without its potential.
+
+    J_0 = ρ I (r* − l*) (1 − ρ)^I, the paper's Eq. (14).
+
+    Parameters
+    ----------
+    model
+        The jump length, potential and bare rates.
+    rho
+        Particles per site, from 0 to 1/footprint. A number or an array.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        Particles that cross a bond per unit time, in the shape of `rho`.
+
+    Raises
+    ------
+    ValueError
+        If a density is not between 0 and 1/footprint.
+
+    Examples
+    --------
+    >>> round(float(isep.theory.current_free(isep.Model(2, isep.Contact(J=0.5)), 0.3)), 5)
+    0.294
+    """
+    rho = _density(model, rho)
+    return rho * model.jump * model.drive * vacancy(_reduced(model, rho)) ** model.jump
 
 
 def current_mean_field(model: Model, rho: ArrayLike) -> Floats:
-    """J_MF = ρ I v Σ_g ρ (1 − ρ)^(g−1) u(g): the true rates, averaged over geometric headways."""
-    rho = _density(rho)
-    tilt = np.clip(_free_tilt(rho), MIN_TILT, 1e4)
+    """The current in mean field: the true rates, averaged over geometric headways.
+
+    J_MF = ρ I (r* − l*) Σ ρ (1 − ρ)^(g−1) u(g), the paper's Eq. (15).
+
+    Parameters
+    ----------
+    model
+        The jump length, potential and bare rates.
+    rho
+        Particles per site, from 0 to 1/footprint. A number or an array.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        Particles that cross a bond per unit time, in the shape of `rho`.
+
+    Raises
+    ------
+    ValueError
+        If a density is not between 0 and 1/footprint.
+
+    Examples
+    --------
+    It is exact without a potential:
+
+    >>> round(float(isep.theory.current_mean_field(isep.Model(2), 0.3)), 5)
+    0.294
+    """
+    rho = _density(model, rho)
+    reduced = _reduced(model, rho)
+    tilt = np.clip(_free_tilt(reduced), MIN_TILT, 1e4)
     log_sum = model.potential.rate_factors(model.jump).moments(tilt).log_sum
-    return rho**2 * model.jump * model.drive * np.exp(log_sum - model.jump * tilt)
+    return rho * reduced * model.jump * model.drive * np.exp(log_sum - model.jump * tilt)
 
 
 def current_sun_tan(model: Model, rho: ArrayLike) -> Floats:
-    """ω0 ρ (1 − ρ)^I exp(−E0) with ω0 = I v. E0 is that of a linear barrier, and otherwise 0."""
+    """The mean-field flux of Sun and Tan.
+
+    ω0 ρ (1 − ρ)^I exp(−E0), the paper's Eq. (3), with ω0 = I (r* − l*). E0 is that of a LinearBarrier, and
+    else 0.
+
+    Parameters
+    ----------
+    model
+        The jump length, potential and bare rates.
+    rho
+        Particles per site, from 0 to 1/footprint. A number or an array.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        Particles that cross a bond per unit time, in the shape of `rho`.
+
+    Raises
+    ------
+    ValueError
+        If a density is not between 0 and 1/footprint.
+
+    Examples
+    --------
+    >>> round(float(isep.theory.current_sun_tan(isep.Model(1, isep.LinearBarrier(E0=1, d=5)), 0.5)), 5)
+    0.09197
+    """
     return current_free(model, rho) * np.exp(-model.potential.barrier)
 
 
 def current_lwr(model: Model, rho: ArrayLike) -> Floats:
-    """The Lighthill–Whitham–Richards parabola with the same free speed: I v ρ (1 − ρ)."""
-    rho = _density(rho)
-    return model.jump * model.drive * rho * vacancy(rho)
+    """The parabola of Lighthill, Whitham and Richards, with the model's free speed.
+
+    I (r* − l*) ρ (1 − ρ), the classical flux of the paper's Section 3.2.
+
+    Parameters
+    ----------
+    model
+        The jump length, potential and bare rates.
+    rho
+        Particles per site, from 0 to 1/footprint. A number or an array.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        Particles that cross a bond per unit time, in the shape of `rho`.
+
+    Raises
+    ------
+    ValueError
+        If a density is not between 0 and 1/footprint.
+
+    Examples
+    --------
+    >>> round(float(isep.theory.current_lwr(isep.Model(2), 0.3)), 5)
+    0.42
+    """
+    rho = _density(model, rho)
+    return model.jump * model.drive * rho * vacancy(_reduced(model, rho)) * _shrinkage(model, rho)
 
 
 def headway_pmf(model: Model, rho: ArrayLike, max_headway: int = 64) -> Floats:
-    """ν_λ(g) for g = 1 … max_headway, along a new last axis."""
-    rho = _density(rho)[..., None]
+    """The law of a headway, the distance from a particle to the next.
+
+    ν_λ(g) ∝ exp(J_g − λg), the paper's Eq. (11).
+
+    Parameters
+    ----------
+    model
+        The jump length, potential and bare rates.
+    rho
+        Particles per site, from 0 to 1/footprint. A number or an array.
+    max_headway
+        The last headway g that is listed.
+
+    Returns
+    -------
+    numpy.ndarray
+        The chances of g = 1 … `max_headway`, along a new last axis.
+
+    Raises
+    ------
+    ValueError
+        If a density is not between 0 and 1/footprint, or `max_headway` is not a whole number from 1.
+
+    Examples
+    --------
+    >>> isep.theory.headway_pmf(isep.Model(1), 0.5, max_headway=3).round(5).tolist()
+    [0.5, 0.25, 0.125]
+    """
+    rho = _density(model, rho)[..., None]
     tilt = summable(model, chemical_potential(model, rho))
     headway = np.arange(1, whole_in("max_headway", max_headway, 1, 10**7) + 1)
     energy = model.potential.energy(headway, model.jump)
@@ -97,57 +307,233 @@ def headway_pmf(model: Model, rho: ArrayLike, max_headway: int = 64) -> Floats:
 
 
 def headway_tail(model: Model, rho: ArrayLike, max_headway: int = 64) -> Floats:
-    """The mass of ν_λ beyond `max_headway`."""
+    """The chance of a headway beyond `max_headway`.
+
+    Parameters
+    ----------
+    model
+        The jump length, potential and bare rates.
+    rho
+        Particles per site, from 0 to 1/footprint. A number or an array.
+    max_headway
+        The last headway g that is listed.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        What `headway_pmf` leaves out, in the shape of `rho`.
+
+    Raises
+    ------
+    ValueError
+        If a density is not between 0 and 1/footprint, or `max_headway` is not a whole number from 1.
+
+    Examples
+    --------
+    >>> round(float(isep.theory.headway_tail(isep.Model(1), 0.5, max_headway=3)), 5)
+    0.125
+    """
     max_headway, total = whole_in("max_headway", max_headway, 1, 10**7), untilted_weight(model)
     tail = model.weights.mass_from(summable(model, chemical_potential(model, rho)), max_headway)
     empty = untilted_weight(model, max_headway) / total if total < np.inf else 1.0
-    return np.where(_density(rho) == 0, empty, tail)[()]
+    return np.where(_density(model, rho) == 0, empty, tail)[()]
 
 
 def headway_moments(model: Model, rho: ArrayLike) -> HeadwayMoments:
-    """The mean, σ² and γ of ν_λ. In a condensed phase they leave out the one macroscopic headway."""
+    """The mean, the variance σ² and the third central moment γ of a headway.
+
+    The paper's Appendix B relates them to λ′ and λ″. In a condensed phase they leave out the one
+    macroscopic headway.
+
+    Parameters
+    ----------
+    model
+        The jump length, potential and bare rates.
+    rho
+        Particles per site, from 0 to 1/footprint. A number or an array.
+
+    Returns
+    -------
+    HeadwayMoments
+        A named tuple of `mean`, `variance` and `third_central`, each in the shape of `rho`.
+
+    Raises
+    ------
+    ValueError
+        If a density is not between 0 and 1/footprint.
+
+    Examples
+    --------
+    >>> [round(float(each), 5) for each in isep.theory.headway_moments(isep.Model(1), 0.5)]
+    [2.0, 2.0, 6.0]
+    """
     law = _law(model, rho)
     return HeadwayMoments(law.mean[()], law.variance[()], law.third[()])
 
 
 def slope(model: Model, rho: ArrayLike) -> Floats:
-    """J′ = I v exp(−λI) (1 − I/(ρσ²))."""
-    rho, law = _density(rho), _law(model, rho)
+    """The derivative of the current by the density.
+
+    J′ = I (r* − l*) exp(−λI) (1 − I/(ρσ²)), from the paper's Eq. (13) and the λ′ of its Appendix B.
+
+    Parameters
+    ----------
+    model
+        The jump length, potential and bare rates.
+    rho
+        Particles per site, from 0 to 1/footprint. A number or an array.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        Sites per unit time, in the shape of `rho`.
+
+    Raises
+    ------
+    ValueError
+        If a density is not between 0 and 1/footprint.
+
+    Examples
+    --------
+    >>> round(float(isep.theory.slope(isep.Model(1), 0.3)), 5)
+    0.4
+    """
+    rho, law = _density(model, rho), _law(model, rho)
     with np.errstate(all="ignore"):
         inside = _speed(model, law.tilt) * (1 - model.jump / (rho * law.variance))
     jammed = -model.drive * np.exp(-model.potential.energy(2, 1)) if model.jump == 1 else 0.0
-    return np.select([rho == 1, np.isnan(law.bend)], [jammed, model.jump * model.drive], inside)[()]
+    cases = [rho == model.jam_density, np.isnan(law.bend)]
+    return np.select(cases, [jammed * model.footprint, model.jump * model.drive], inside)[()]
 
 
 def curvature(model: Model, rho: ArrayLike) -> Floats:
-    """J″ = −2 c1 / (ρ³σ²)."""
-    rho, law = _density(rho), _law(model, rho)
+    """The second derivative of the current by the density.
+
+    J″ = −2 c1 / (ρ³σ²), with the variance σ² of a headway. The paper's Eq. (16) says where it vanishes.
+
+    Parameters
+    ----------
+    model
+        The jump length, potential and bare rates.
+    rho
+        Particles per site, from 0 to 1/footprint. A number or an array.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        J″, in the shape of `rho`.
+
+    Raises
+    ------
+    ValueError
+        If a density is not between 0 and 1/footprint.
+
+    Examples
+    --------
+    >>> round(float(isep.theory.curvature(isep.Model(1), 0.3)), 5)
+    -2.0
+    """
+    rho, law = _density(model, rho), _law(model, rho)
     w2, w3 = np.exp(model.potential.energy([2, 3], 1)) if model.jump == 1 else (1.0, 1.0)
     with np.errstate(all="ignore"):
         inside = -model.jump * _speed(model, law.tilt) * law.bend / (rho**3 * law.variance)
         jammed = model.drive and model.drive * {1: 2 / w2 - 4 * w3 / w2**3, 2: 4.0}.get(model.jump, 0.0)
     empty = -2 * model.jump**2 * model.drive * max(0.0, 1 - model.potential.tail_exponent)
-    return np.select([rho == 0, rho == 1, np.isnan(law.bend)], [empty, jammed, 0.0], inside)[()]
+    cases = [rho == 0, rho == model.jam_density, np.isnan(law.bend)]
+    return np.select(cases, [empty, jammed * model.footprint**3, 0.0], inside)[()]
 
 
 def c1(model: Model, rho: ArrayLike) -> Floats:
-    """c1 = v I² exp(−λI) (γ/σ² − I) / (2σ²) in J_L = J + c1/L + O(1/L²). NaN in a condensed phase."""
-    rho, law = _density(rho), _law(model, rho)
-    return np.where((rho == 0) | (rho == 1), 0.0, model.jump * _speed(model, law.tilt) * law.bend / 2)[()]
+    """The leading effect of a ring's length L on its current, in J_L = J + c1/L + O(1/L²).
+
+    c1 = (r* − l*) I² exp(−λI) (γ/σ² − I) / (2σ²), with the moments of `headway_moments`. The paper's
+    Section 3.4 observes the 1/L, but has no formula for it.
+
+    Parameters
+    ----------
+    model
+        The jump length, potential and bare rates.
+    rho
+        Particles per site, from 0 to 1/footprint. A number or an array.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        c1, in the shape of `rho`. It is NaN in a condensed phase.
+
+    Raises
+    ------
+    ValueError
+        If a density is not between 0 and 1/footprint.
+
+    Examples
+    --------
+    For I = 1 without a potential it is ρ (1 − ρ):
+
+    >>> round(float(isep.theory.c1(isep.Model(1), 0.3)), 5)
+    0.21
+    """
+    rho, law = _density(model, rho), _law(model, rho)
+    is_still = (rho == 0) | (rho == model.jam_density)
+    return np.where(is_still, 0.0, model.jump * _speed(model, law.tilt) * law.bend / 2)[()]
 
 
 def optimal_jump(model: Model, rho: ArrayLike) -> Floats:
-    """I* = 1/λ, which maximises I exp(−λI) at fixed λ. Exact only if the potential does not move with I."""
+    """The jump length I* = 1/λ, which maximises the current at a fixed λ.
+
+    This is the paper's Proposition 3.2. It is the best I only if the potential does not move with I.
+
+    Parameters
+    ----------
+    model
+        The jump length, potential and bare rates.
+    rho
+        Particles per site, from 0 to 1/footprint. A number or an array.
+
+    Returns
+    -------
+    float or numpy.ndarray
+        Sites, not rounded, in the shape of `rho`.
+
+    Raises
+    ------
+    ValueError
+        If a density is not between 0 and 1/footprint.
+
+    Examples
+    --------
+    >>> round(float(isep.theory.optimal_jump(isep.Model(1), 0.5)), 5)
+    1.4427
+    """
     with np.errstate(divide="ignore", over="ignore"):
         return 1 / chemical_potential(model, rho)
 
 
 def peaks(model: Model) -> Peaks:
-    """Every local maximum of |J|, by rising density. One may be a kink at the critical density."""
+    """Every local maximum of `|J|` over the density. One may be a kink at the critical density.
+
+    Parameters
+    ----------
+    model
+        The jump length, potential and bare rates.
+
+    Returns
+    -------
+    Peaks
+        A named tuple of the arrays `rho` and `current`, by rising density. They are empty for r* = l*.
+
+    Examples
+    --------
+    Without a potential the peak lies at ρ = 1/(I + 1):
+
+    >>> peaks = isep.theory.peaks(isep.Model(2))
+    >>> peaks.rho.round(5).tolist(), peaks.current.round(5).tolist()
+    ([0.33333], [0.2963])
+    """
 
     def rise(tilt: Floats) -> Floats:
         moments = model.weights.moments(tilt)
-        return moments.variance - model.jump * (1 + moments.mean)
+        return moments.variance - model.jump * (model.footprint + moments.mean)
 
     grid = _tilt_grid(model, at_least=_BEYOND_PEAKS)
     tilts = _sign_changes(rise, grid, falling_only=True)
@@ -159,7 +545,27 @@ def peaks(model: Model) -> Peaks:
 
 
 def inflections(model: Model) -> Floats:
-    """Every density at which J″ changes sign, which is where γ = Iσ²."""
+    """Every density at which the current's curvature changes sign.
+
+    These solve the paper's Eq. (16), which amounts to γ = Iσ² for the moments of `headway_moments`.
+
+    Parameters
+    ----------
+    model
+        The jump length, potential and bare rates.
+
+    Returns
+    -------
+    numpy.ndarray
+        Densities in rising order. There may be none.
+
+    Examples
+    --------
+    Without a potential it lies at ρ = 2/(I + 1):
+
+    >>> isep.theory.inflections(isep.Model(3)).round(5).tolist()
+    [0.5]
+    """
 
     def skew(tilt: Floats) -> Floats:
         return model.weights.moments(tilt, shift=model.jump, centred=True).third
@@ -174,27 +580,53 @@ def inflections(model: Model) -> Floats:
 
 
 def mean_field_peaks(model: Model) -> Peaks:
-    """Every local maximum of |J_MF|, by rising density."""
+    """Every local maximum of the mean field's `|J_MF|` over the density.
+
+    Parameters
+    ----------
+    model
+        The jump length, potential and bare rates.
+
+    Returns
+    -------
+    Peaks
+        A named tuple of the arrays `rho` and `current`, by rising density. They are empty for r* = l*.
+
+    Examples
+    --------
+    >>> isep.theory.mean_field_peaks(isep.Model(3)).rho.round(5).tolist()
+    [0.25]
+    """
     rates = model.potential.rate_factors(model.jump)
 
     def rise(tilt: Floats) -> Floats:
-        return 2 / np.expm1(tilt) - model.jump - rates.moments(tilt).mean
+        shrinkage = 1 / (1 - (model.footprint - 1) * np.expm1(-tilt))
+        return (1 + shrinkage) / np.expm1(tilt) - model.jump - rates.moments(tilt).mean
 
     grid = geometric_grid(model, _EDGE, -np.log(_EDGE))
-    rho = -np.expm1(-_sign_changes(rise, grid, falling_only=True))
+    rho = footprint.true_density(model.footprint, -np.expm1(-_sign_changes(rise, grid, falling_only=True)))
     return Peaks(rho, current_mean_field(model, rho))
 
 
-def _density(rho: ArrayLike) -> Floats:
+def _density(model: Model, rho: ArrayLike) -> Floats:
     rho = np.asarray(rho, dtype=float)
+    footprint.check_density(model.footprint, rho.max(initial=0), "rho")
     valid = (rho == 0) | ((rho >= 1e-30) & (rho <= 1))
     if not valid.all():
         raise ValueError(f"rho must be 0 or between 1e-30 and 1, not {rho[~valid].flat[0]}")
     return rho
 
 
+def _reduced(model: Model, rho: Floats) -> Floats:
+    return footprint.reduced_density(model.footprint, rho)
+
+
+def _shrinkage(model: Model, rho: Floats) -> Floats:
+    return footprint.shrinkage(model.footprint, rho)
+
+
 def _law(model: Model, rho: ArrayLike) -> Law:
-    return headway_law.at_density(model, _density(rho))
+    return headway_law.at_density(model, _density(model, rho))
 
 
 def _free_tilt(rho: Floats) -> Floats:
@@ -207,11 +639,11 @@ def _speed(model: Model, tilt: Floats) -> Floats:
 
 
 def _density_at(model: Model, tilt: Floats) -> Floats:
-    return 1 / (1 + model.weights.moments(tilt).mean)
+    return 1 / (model.footprint + model.weights.moments(tilt).mean)
 
 
 def _tilt_grid(model: Model, at_least: float = 0.0) -> Floats:
-    low, high = summable(model, chemical_potential(model, [_EDGE, 1 - _EDGE]))
+    low, high = summable(model, chemical_potential(model.reduced, [_EDGE, 1 - _EDGE]))
     return geometric_grid(model, low, max(low, high, at_least))
 
 

@@ -16,11 +16,20 @@ def exact_and_mean_field(axes: Axes, model: xr.Dataset, colour: str, peaks: bool
     axes.plot(model.curve_rho, model.curve_current_mean_field, "--", color=colour, linewidth=1)
     if peaks:
         axes.plot(model.peak_rho, model.peak_current, "o", color=colour, markersize=4, zorder=4)
-    axes.set(xlim=(0, 1), xlabel=style.DENSITY, ylabel=style.CURRENT)
+    units = style.Units.of(model)
+    axes.set_xlim(0, units.density * style.jam_density(model))
+    axes.set(xlabel=style.DENSITY + units.of_density, ylabel=style.CURRENT + units.of_current)
+
+
+def _as_shown(theory: xr.Dataset) -> xr.Dataset:
+    units = style.Units.of(theory)
+    currents = {name: units.current * each for name, each in theory.items() if "current" in str(name)}
+    scaled = theory.assign(currents).assign(peak_rho=units.density * theory.peak_rho)
+    return scaled.assign_coords(curve_rho=units.density * theory.curve_rho)
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
-    theory, shown = stores["theory"], style.Selection()
+    theory, shown = _as_shown(stores["theory"]), style.Selection()
     dims = style.model_dimensions(theory)[1:]
     settings = shown.points(
         theory, dims, 4, "jump lengths" if dims == ["I"] else "settings of I and the rates"
@@ -42,7 +51,14 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
             )
         axes.plot(theory.curve_rho, models.curve_current_lwr[0], "-.", color=GREY, linewidth=1)
         _frame(axes, models)
-        style.title(axes, number, style.heading(setting))
+        heading = style.heading(setting)
+        if style.Units.of(theory).length:
+            density = float(theory.curve_rho[1])
+            free_speed = (
+                float(models.curve_current_lwr[0, 1]) / density / (1 - density / float(theory.curve_rho[-1]))
+            )
+            heading += f", free speed {free_speed:.3g} km/h"
+        style.title(axes, number, heading)
     lines = [
         ("exact", "black", "-"),
         ("mean field", "black", "--"),

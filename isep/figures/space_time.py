@@ -2,21 +2,40 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from isep.figures import style
+from isep.model.stored import footprint_of
 
 
-def single_space_time(trajectory: xr.Dataset) -> Figure:
+def plot_trajectory(trajectory: xr.Dataset) -> Figure:
+    """Draw the space-time diagram of one run.
+
+    Parameters
+    ----------
+    trajectory
+        A result of `isep.kmc.trajectory`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The occupied sites, with time going up.
+
+    Examples
+    --------
+    >>> run = isep.kmc.trajectory(isep.Model(1), N=20, L=60, time=30, start="jam")
+    >>> isep.plot_trajectory(run).savefig("jam.png")
+    """
     with style.styled():
         figure, (axes,) = style.panels(1, height=3.6)
         _occupation(axes, trajectory)
     return figure
 
 
-def space_time(stores: Mapping[str, xr.Dataset]) -> Figure:
+def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
     runs, shown = stores["trajectory"], style.Selection()
     chosen = shown.points(runs, [*style.model_dimensions(runs), "rho", "start"], 6, "runs")
     figure, panels = style.panels(len(chosen), columns=2 if len(chosen) in (2, 4) else 3, height=3.0)
@@ -30,8 +49,7 @@ def _occupation(axes: Axes, run: xr.Dataset) -> None:
     t = run.t.values
     half_frame = (t[1] - t[0]) / 2
     extent = (-0.5, run.sizes["site"] - 0.5, t[0] - half_frame, t[-1] + half_frame)
-    axes.imshow(
-        run.occupation.values, cmap="Greys", vmin=0, vmax=1, origin="lower", aspect="auto", extent=extent
-    )
+    covered = sum(np.roll(run.occupation.values, k, axis=1) for k in range(footprint_of(run)))
+    axes.imshow(covered, cmap="Greys", vmin=0, vmax=1, origin="lower", aspect="auto", extent=extent)
     axes.set(xlabel="site", ylabel="time")
     axes.tick_params(direction="out", top=False, right=False)

@@ -3,10 +3,9 @@
 import math
 import textwrap
 import threading
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import matplotlib as mpl
 import numpy as np
@@ -14,6 +13,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+
+from isep.model.stored import footprint_of
+from isep.units import Scale
 
 T = TypeVar("T")
 
@@ -49,9 +51,8 @@ _SETTINGS: Any = {
     "savefig.dpi": 200,
     "text.usetex": False,
 }
+_SYMBOLS = {"rho": "ρ", "alpha": "α", "beta": "β"}
 _DRAWING = threading.RLock()  # matplotlib is not thread-safe
-
-warnings.filterwarnings("ignore", r"Glyph \d+ .* missing from font")
 
 
 @contextmanager
@@ -79,7 +80,35 @@ def plain(name: object, width: int = 36) -> str:
 def setting(key: str, value: float) -> str:
     """It is not broken across lines."""
     number = f"{value:,}" if isinstance(value, int | np.integer) else f"{value:.6g}".replace("-", "−")
-    return f"{'ρ' if key == 'rho' else key}\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}{number}"
+    return f"{_SYMBOLS.get(key, key)}\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}{number}"
+
+
+class Units(NamedTuple):
+    """The factors from the model's numbers to those that a figure shows, and the labels of its axes."""
+
+    density: float = 1.0
+    current: float = 1.0
+    length: float | None = None
+    """In km, if there is a scale."""
+
+    @classmethod
+    def of(cls, data: xr.Dataset) -> Self:
+        """Kilometres and hours, if the study has a scale."""
+        if (scale := Scale.of(data)) is None:
+            return cls()
+        return cls(1000 / scale.site_length, 3600 / scale.time_unit, scale.site_length / 1000)
+
+    @property
+    def of_density(self) -> str:
+        return " (veh/km)" if self.length else ""
+
+    @property
+    def of_current(self) -> str:
+        return " (veh/h)" if self.length else ""
+
+
+def jam_density(data: xr.Dataset) -> float:
+    return 1 / footprint_of(data)
 
 
 def model_dimensions(data: xr.Dataset | xr.DataArray) -> list[str]:
@@ -148,7 +177,7 @@ class Selection:
     def densities(self, data: xr.Dataset, most: int) -> list[float]:
         """Without the empty and the full ring, if there are others."""
         rho = data.rho.values
-        inner = rho[(rho > 0) & (rho < 1)]
+        inner = rho[(rho > 0) & (rho < jam_density(data))]
         return self.of(inner if inner.size else rho, most, "densities")
 
     def note(self, figure: Figure) -> Figure:

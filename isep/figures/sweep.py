@@ -55,7 +55,9 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
         _trace(top, sheet, peaks, _EXACT)
         _trace(bottom, sheet, peaks, _EXACT)
         _trace(bottom, sheet, mean_field_peaks, _MEAN_FIELD)
-        bottom.set(xlim=(0, 1), xlabel=style.DENSITY, xticks=[0, 0.5, 1])
+        jam = style.jam_density(theory)
+        bottom.set(xlim=(0, jam), xlabel=style.DENSITY)
+        bottom.set_xticks([0, jam / 2, jam], [f"{rho:.3g}" for rho in (0, jam / 2, jam)])
     figure.colorbar(images[0], ax=grid[0], label=style.CURRENT, pad=0.02)
     figure.colorbar(
         images[1],

@@ -13,11 +13,11 @@ from isep.figures.style import COLOURS, DOTS, GREY, MARKERS, RINGS
 _MOST_POINTS = 40
 
 
-def z_frame(axes: Axes) -> None:
+def z_frame(axes: Axes, jam: float = 1.0) -> None:
     axes.axhspan(-2, 2, color="0.92", zorder=0)
     axes.axhline(0, color=GREY, linewidth=0.6)
     reach = max(3.5, *map(abs, axes.get_ylim()))
-    axes.set(ylim=(-reach, reach), xlim=(0, 1), xlabel=style.DENSITY, ylabel="(KMC − exact) / error")
+    axes.set(ylim=(-reach, reach), xlim=(0, jam), xlabel=style.DENSITY, ylabel="(KMC − exact) / error")
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
@@ -57,10 +57,10 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
             top.plot(rings.density, rings.current.where(~known), "x", color=GREY, markersize=4, zorder=4)
             bottom[0].errorbar(rings.density, rings.z_score, color=colour, marker=marker, **DOTS)
         style.title(top, number, heading)
-        top.set(xlim=(0, 1), ylabel=style.CURRENT)
+        top.set(xlim=(0, style.jam_density(theory)), ylabel=style.CURRENT)
         middle.set(ylabel=r"$J_L - J(N/L)$", xlabel="" if runs else style.DENSITY)
         if runs:
-            z_frame(bottom[0])
+            z_frame(bottom[0], style.jam_density(theory))
 
     entries = [style.key("L → ∞")]
     entries += [

@@ -8,6 +8,8 @@ import numpy as np
 
 from isep.numerics.series import Floats
 
+RINGS = ("canonical", "kmc")
+"""The stores whose finite rings are set against the limit."""
 FEWEST_SIZES = 3
 
 _SIGNIFICANT = 3.0  # errors by which a deviation must differ from 0 to enter the exponent

@@ -1,4 +1,4 @@
-"""The `convergence` store: one fit for each model, ρ and method."""
+"""The approach to the limit, fitted for each model, ρ and source of finite rings."""
 
 import json
 from collections.abc import Mapping
@@ -7,12 +7,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from isep import variables
+from isep import glossary, variables
 from isep.fitting import approach
-from isep.fitting.approach import FEWEST_SIZES, Fit
-from isep.methods.base import stack
-from isep.methods.convergence.method import VARIABLES
-from isep.methods.theory import RINGS
+from isep.fitting.approach import FEWEST_SIZES, RINGS, Fit
+from isep.model.stored import footprint_of
 
 _STEEPNESS = 3.0  # calibrated on contact and Gaussian potentials, so that errors cover
 _ROUNDING = 1e-13  # of the canonical current, relative, with a margin
@@ -47,14 +45,14 @@ def dataset(stores: Mapping[str, xr.Dataset]) -> xr.Dataset:
         for study, settings in json.loads(store.attrs["config"])["studies"].items():
             config["studies"][study] |= settings
     return variables.dataset(
-        stack(rows, (*theory.current.shape, len(methods))),
+        variables.stack(rows, (*theory.current.shape, len(methods))),
         (*map(str, theory.current.dims), "method"),
         {
             **{name: each.variable.copy().load().drop_encoding() for name, each in coords.items()},
             "method": np.array(methods, object),
         },
         theory.attrs | {"config": json.dumps(config)},
-        VARIABLES,
+        glossary.CONVERGENCE,
     )
 
 
@@ -64,8 +62,9 @@ def _fits(method: str, rings: xr.Dataset, theory: xr.Dataset) -> list[Fit]:
         if "gibbs" not in rings.start.values:
             return [Fit("no_gibbs_start")] * count
         rings = rings.sel(start="gibbs")
+    size = footprint_of(theory)
     error = rings.current_stderr if method == "kmc" else _ROUNDING * abs(rings.current)
-    usable = (rings.status == "ok") & (error > 0) & (rings.N > 0) & (rings.N < rings.L)
+    usable = (rings.status == "ok") & (error > 0) & (rings.N > 0) & (size * rings.N < rings.L)
     # Rounding N may also have crossed the critical density.
     usable = usable & (rings.c1_limit.isnull() == theory.c1.isnull())
     series = [
@@ -75,7 +74,7 @@ def _fits(method: str, rings: xr.Dataset, theory: xr.Dataset) -> list[Fit]:
     rho, sizes = theory.rho.broadcast_like(theory.current).values.ravel(), rings.L.values.astype(float)
     fits = []
     for density, c1, keep, values, errors, jitter in zip(rho, theory.c1.values.ravel(), *series, strict=True):
-        if density in (0, 1):
+        if density in (0, 1 / size):
             fit = Fit("no_current")
         elif keep.sum() < FEWEST_SIZES:
             fit = Fit("too_few_sizes")
@@ -91,7 +90,7 @@ def _jitter(rings: xr.Dataset, theory: xr.Dataset) -> xr.DataArray:
     """A rough bound of what `deviation` cannot take out: the shift of c2/L² with the density."""
     second_order = abs(deviation(rings, theory) - theory.c1 / rings.L) * abs(rings.density - rings.rho)
     c1_shift = abs(rings.c1_limit - theory.c1) / rings.L**2
-    scale = rings.rho * (1 - rings.rho)
+    scale = rings.rho * (1 - footprint_of(theory) * rings.rho)
     return (_STEEPNESS * (second_order + c1_shift) / scale.where(scale > 0)).fillna(0)
 
 

@@ -18,11 +18,12 @@ from isep.simulation import errorbars
 _DEGREES = (2, 4, 6, 9, 14, 22, 32, 46)
 _FEWEST_DEGREES = 4
 _SHARED = 1.3  # how far the fits of two peaks may reach together, over their distance
-_CHANGE_BY_CHANCE = 3.5  # errors
+_CHANGE_BY_CHANCE = (3.0, 4.0)  # errors: up to the first it is chance, and from the second it is not
 _APART = 2.5  # times the sum of the two widths
 _REACH = 4.0  # widths that a peak takes up on either side
 _CLEAR = 7.0  # errors by which a peak's weight stands out
 _LOOSEST_WIDTH = 0.2
+_RIDGE = 1e-12  # a narrow peak has fewer sites than functions
 
 
 class Guess(NamedTuple):
@@ -30,23 +31,22 @@ class Guess(NamedTuple):
     width: float
 
 
-class Peak(NamedTuple):
+class FittedPeak(NamedTuple):
     status: str
     moments: Floats = np.full((3, 1), math.nan)
     """Weight, centre and width. Each is that of all replicas, and then that without each group in turn."""
+    errors: Floats = np.full(3, math.nan)
+    misses: Floats = np.zeros(3)
+    """By how much the fit is known to be off. All groups share that, so their spread does not show it."""
+
+    def off_by(self, misses: Floats) -> "FittedPeak":
+        """With errors that allow for them, if anything is then known of the peak."""
+        errors = np.array([*map(errorbars.with_known_miss, self.errors, misses)])
+        peak = self._replace(errors=errors, misses=misses)
+        return peak if _is_clear(peak) else FittedPeak("incomplete")
 
 
-def value_and_error(estimates: Floats) -> tuple[float, float]:
-    """By the jackknife, from the estimate of all and those without each group."""
-    groups = len(estimates) - 1
-    if groups < errorbars.FEWEST_REPLICAS:
-        return float(estimates[0]), math.nan
-    return float(estimates[0]), float(
-        estimates[1:].std() * math.sqrt(groups - 1) * errorbars.for_few(groups - 1)
-    )
-
-
-def measure(by_group: Floats, sizes: Ints, jump: int, tagged: Guess) -> dict[str, Peak]:
+def measure(by_group: Floats, sizes: Ints, jump: int, tagged: Guess) -> dict[str, FittedPeak]:
     """`by_group` is (group, x from 0). `tagged` is where a particle has got to, to tell the peaks apart."""
     total = _inner(sizes[:, None], by_group)[0]
     samples = np.vstack(
@@ -60,16 +60,16 @@ def measure(by_group: Floats, sizes: Ints, jump: int, tagged: Guess) -> dict[str
     widths = sum(guess.width for guess in guesses)
     distance = abs(float(_around(guesses[0].centre - known[0].centre, L))) if known else math.inf
     if distance < _APART * widths:
-        return dict.fromkeys(names, Peak("overlap"))
+        return dict.fromkeys(names, FittedPeak("overlap"))
     if 2 * _REACH * widths > 0.9 * L:  # no background is left
-        return dict.fromkeys(names, Peak("wrapped"))
+        return dict.fromkeys(names, FittedPeak("wrapped"))
     # The degree n reaches √(2n + 1) widths from the centre.
     room = min(_SHARED * distance, L / 2) / widths
     degrees = _DEGREES[: max(_FEWEST_DEGREES, sum(2 * n + 1 <= room**2 for n in _DEGREES))]
     obstacle = "unresolved" if degrees == _DEGREES else "overlap" if _SHARED * distance < L / 2 else "wrapped"
     settled = map(_settled, _moments(x, samples, guesses, degrees))
     return {
-        name: Peak(obstacle) if sums is None else _judged(_central(sums, guess.centre), finest, L)
+        name: FittedPeak(obstacle) if sums is None else _judged(_central(sums, guess.centre), finest, L)
         for name, guess, sums in zip(names, guesses, settled, strict=True)
     }
 
@@ -78,13 +78,20 @@ def _settled(fits: Floats) -> Floats | None:
     """Of the degrees, the one after the lowest from which no higher one differs beyond chance.
 
     That lowest one may still have a bias as large as a difference that only just hides in the noise.
+    A change at the edge of chance blends two degrees, so that neither a value nor its error jumps.
     Raw moments are compared, since a width that noise has inflated gets too small an error.
     """
+    blend, left = np.zeros_like(fits[0]), 1.0
     for place, moments in enumerate(fits[:-2]):
-        changes = map(value_and_error, np.concatenate(fits[place + 1 :] - moments))
-        if not any(abs(change) > _CHANGE_BY_CHANCE * error for change, error in changes):
-            return np.asarray(fits[place + 1])
-    return None
+        largest = 0.0
+        for change, error in map(errorbars.jackknife, np.concatenate(fits[place + 1 :] - moments)):
+            if (largest := max(largest, abs(change) / error if error > 0 else 0.0)) > _CHANGE_BY_CHANCE[1]:
+                break
+        share = left * np.interp(largest, _CHANGE_BY_CHANCE, (1.0, 0.0))
+        blend, left = blend + share * fits[place + 1], left - share
+        if not left:
+            break
+    return np.asarray(blend + left * fits[-1]) if left < 0.5 else None
 
 
 def _central(raw: Floats, origin: float) -> Floats:
@@ -94,13 +101,19 @@ def _central(raw: Floats, origin: float) -> Floats:
         return np.array([weight, origin + shift, np.sqrt(second / weight - shift**2)])
 
 
-def _judged(moments: Floats, finest: float, L: float) -> Peak:
-    (weight, weight_error), (centre, _), (width, width_error) = map(value_and_error, moments)
-    if not (weight > _CLEAR * weight_error and width_error < _LOOSEST_WIDTH * width):
-        return Peak("below_noise")
+def _is_clear(peak: FittedPeak) -> bool:
+    (weight, _, width), (weight_error, _, width_error) = peak.moments[:, 0], peak.errors
+    return bool(weight > _CLEAR * weight_error and width_error < _LOOSEST_WIDTH * width)
+
+
+def _judged(moments: Floats, finest: float, L: float) -> FittedPeak:
+    (_, centre, width), errors = np.transpose([*map(errorbars.jackknife, moments)])
+    peak = FittedPeak("ok", moments, errors)
+    if not _is_clear(peak):
+        return FittedPeak("below_noise")
     if abs(centre) + _REACH * width > L / 2:
-        return Peak("wrapped")
-    return Peak("ok", moments) if width > 1.5 * finest else Peak("too_narrow")
+        return FittedPeak("wrapped")
+    return peak if width > 1.5 * finest else FittedPeak("too_narrow")
 
 
 def _around(distance: Floats | float, L: float) -> Floats:
@@ -120,39 +133,52 @@ def _shapes(x: Floats, guess: Guess, terms: int) -> Floats:
     return shapes
 
 
-def _rest(data: Floats, shapes: list[Floats]) -> Floats:
+def _bell(x: Floats, guess: Guess) -> Floats:
+    """The first of the `_shapes`, at a fraction of their cost."""
+    squares = (_around(x - guess.centre, len(x)) / guess.width) ** 2
+    return np.exp(-np.minimum(squares, 200) / 2) / math.sqrt(guess.width)
+
+
+def _rest(data: Floats, bells: list[Floats]) -> Floats:
     """What they leave unexplained, over a level background."""
-    design = np.column_stack([*shapes, np.full(len(data), len(data) ** -0.5)])
-    fit = np.linalg.lstsq(_inner(design, design), _inner(design, data[:, None]))[0]
-    return np.asarray(data - np.einsum("xi,i", design, fit[:, 0]))
+    rest = data - data.mean()
+    axes: list[Floats] = []
+    for bell in bells:
+        axis = bell - bell.mean()
+        for earlier in axes:
+            axis -= (axis * earlier).sum() * earlier
+        axes.append(axis / (math.sqrt((axis**2).sum()) or 1.0))
+        rest -= (rest * axes[-1]).sum() * axes[-1]
+    return np.asarray(rest)
 
 
 def _inner(left: np.ndarray, right: np.ndarray) -> Floats:
     """left.T @ right, without BLAS, whose threads would spin for longer than the whole fit takes."""
-    return np.einsum("xi,xj->ij", left, right)  # type: ignore[no-any-return]
+    rows = (np.ascontiguousarray(each.T) for each in (left, right))
+    return np.einsum("ix,jx->ij", *rows)  # type: ignore[no-any-return]
 
 
 def _strongest(x: Floats, data: Floats, known: list[Guess], finest: float) -> Guess:
     """The Gaussian that explains most of what the known ones leave."""
-    rest = fft.rfft(_rest(data, [_shapes(x, each, 1) for each in known]))
+    rest = fft.rfft(_rest(data, [_bell(x, each) for each in known]))
     k, L = 2 * np.pi * fft.rfftfreq(len(x)), len(x)
     best, guess = -math.inf, Guess(0.0, finest)
-    for width in np.geomspace(finest, max(L / 8, finest), 40):
-        seen = fft.irfft(rest * np.exp(-((k * width) ** 2) / 2), len(x)) * math.sqrt(width)
+    for width in np.geomspace(finest, max(L / 8, finest), 16):
+        seen = fft.irfft(rest * np.exp(-np.minimum((k * width) ** 2, 200) / 2), len(x)) * math.sqrt(width)
         if seen.max() > best:
             best, guess = seen.max(), Guess(float(x[seen.argmax()]), float(width))
     return guess
 
 
 def _refined(x: Floats, data: Floats, wave: Guess, known: list[Guess], finest: float) -> Guess:
-    others, scale = [_shapes(x, each, 1) for each in known], np.abs(data).max() or 1.0
+    others, scale = [_bell(x, each) for each in known], np.abs(data).max() or 1.0
 
     def moved(by: Floats) -> Guess:
         shift, growth = np.tanh(by)  # which keeps it near
         return Guess(wave.centre + 2 * wave.width * shift, max(wave.width * math.exp(growth), finest))
 
     def rest(by: Floats) -> Floats:
-        return _rest(data / scale, [_shapes(x, moved(by), 1), *others])
+        return _rest(data / scale, [*others, _bell(x, moved(by))])
 
     from scipy import optimize  # slow to import, and workers never need it
 
@@ -167,11 +193,12 @@ def _moments(x: Floats, samples: Floats, guesses: list[Guess], degrees: tuple[in
     near = design[:, :-1].any(axis=1)
     gram, seen = _inner(design[near], design[near]), _inner(design[near], samples.T[near])
     gram[-1, -1], seen[-1] = 1.0, samples.sum(axis=1) * len(x) ** -0.5  # the background reaches everywhere
+    gram += _RIDGE * np.eye(len(gram))
     order = np.append(np.tile(np.arange(terms), len(guesses)), 0)
     fits = np.zeros((len(degrees), *seen.shape))
     for fit, degree in zip(fits, degrees, strict=True):
         used = order <= degree
-        fit[used] = np.linalg.lstsq(gram[np.ix_(used, used)], seen[used])[0]
+        fit[used] = np.linalg.solve(gram[np.ix_(used, used)], seen[used])
     moments = []
     for guess, shape, own in zip(guesses, shapes, np.split(fits[:, :-1], len(guesses), axis=1), strict=True):
         powers = np.vander(_around(x - guess.centre, len(x)), 3, increasing=True)

@@ -1,4 +1,4 @@
-"""What nonlinear fluctuating hydrodynamics predicts for a Gibbs state, and two exact laws beside it."""
+"""What nonlinear fluctuating hydrodynamics predicts for a Gibbs state, and exact laws beside it."""
 
 import math
 from typing import NamedTuple
@@ -14,7 +14,7 @@ KPZ_VARIANCE = 0.510523
 """Of the stationary KPZ scaling function, by Prähofer and Spohn (2004)."""
 
 
-class Peak(NamedTuple):
+class PredictedPeak(NamedTuple):
     speed: float
     weight: float
     growth: float
@@ -22,7 +22,7 @@ class Peak(NamedTuple):
     exponent: float
 
 
-def peaks(model: Model, rho: float) -> dict[str, Peak]:
+def peaks(model: Model, rho: float) -> dict[str, PredictedPeak]:
     """With z = exp(−λI), V = I v z, and σ_w² and γ_w the moments of a headway within its residue class:
 
     the wave moves at V (1 − I/(ρ σ_w²)) with the weight ρ³ σ_w², and the rest, ρ³ (σ² − σ_w²), at V.
@@ -38,8 +38,8 @@ def peaks(model: Model, rho: float) -> dict[str, Peak]:
     wave = math.sqrt(KPZ_VARIANCE) * coupling ** (2 / 3) / rho if coupling else math.nan
     carried = jump * math.sqrt(abs(model.drive) * z) if model.drive else math.nan
     return {
-        "wave": Peak(V * (1 - jump / (rho * within)), rho**3 * within, wave, 2 / 3),
-        "carried": Peak(V, rho**3 * between, carried, 1 / 2),
+        "wave": PredictedPeak(V * (1 - jump / (rho * within)), rho**3 * within, wave, 2 / 3),
+        "carried": PredictedPeak(V, rho**3 * between, carried, 1 / 2),
     }
 
 
@@ -49,9 +49,28 @@ def structure_factor(model: Model, rho: float, k: Floats) -> Floats:
     share, go_on, stop, _ = series.runs(_tilt(model, rho))
     phi = np.zeros(len(k), complex)
     for first, mass, ratio in zip(series.first, share * stop, go_on, strict=True):
-        phi += mass * np.exp(1j * k * (first + 1)) / (1 - ratio * np.exp(1j * k * series.period))
+        phi += (
+            mass * np.exp(1j * k * (first + model.footprint)) / (1 - ratio * np.exp(1j * k * series.period))
+        )
     with np.errstate(invalid="ignore"):
         return rho * ((1 + phi) / (1 - phi)).real
+
+
+def initial_variance(model: Model, rho: float) -> float:
+    """Σ x² S(x, 0) over Σ S(x, 0), by the structure factor's curvature at k = 0. It may be negative."""
+    series = model.weights
+    share, go_on, stop, _ = series.runs(_tilt(model, rho))
+    # A headway is a mixture of geometric runs. These are their cumulants, the first about the common mean.
+    step, reach = series.period, go_on / stop
+    means = series.first + model.footprint + step * reach
+    mean, second = share @ means, step**2 * reach / stop
+    first, third = means - mean, second * step * (1 + 2 * reach)
+    fourth = second * step**2 * (1 + 6 * reach / stop)
+    variance = share @ (second + first**2)
+    skew = share @ (third + 3 * second * first + first**3)
+    excess = share @ (fourth + 4 * third * first + 3 * second**2 + 6 * second * first**2 + first**4)
+    excess -= 3 * variance**2
+    return float(excess / (6 * variance) + (variance / mean) ** 2 / 2 - 2 * skew / (3 * mean) - mean**2 / 6)
 
 
 def variables(model: Model, N: int, L: int, t: Floats, k: Floats) -> dict[str, Floats]:
@@ -69,7 +88,9 @@ def variables(model: Model, N: int, L: int, t: Floats, k: Floats) -> dict[str, F
     return {f"{name}_theory": value for name, value in values.items()} | {"tagged_variance_on_ring": on_ring}
 
 
-def _pinned_variance(model: Model, rho: float, L: int, t: Floats, wave: Peak, carried: Peak) -> Floats:
+def _pinned_variance(
+    model: Model, rho: float, L: int, t: Floats, wave: PredictedPeak, carried: PredictedPeak
+) -> Floats:
     """What a fixed length takes from a displacement's variance: (I V t)²/(N σ²).
 
     I V t is the displacement's covariance with the sum of the headways, whose variance would be N σ².
@@ -80,5 +101,5 @@ def _pinned_variance(model: Model, rho: float, L: int, t: Floats, wave: Peak, ca
 
 
 def _tilt(model: Model, rho: float) -> float:
-    tilt = float(theory.chemical_potential(model, rho)) if 0 < rho < 1 else math.nan
+    tilt = float(theory.chemical_potential(model, rho)) if 0 < rho < model.jam_density else math.nan
     return tilt if tilt > 0 else math.nan

@@ -61,7 +61,8 @@ def long_road(model: Model, rho_left: Floats, rho_right: Floats) -> dict[str, np
 
 def _one_class(model: Model, tilt: Floats) -> Classes:
     moments = model.weights.moments(tilt)
-    return Classes(moments.log_sum[None], 1 + moments.mean[None], moments.variance[None], moments.third[None])
+    spacing = model.footprint + moments.mean
+    return Classes(moments.log_sum[None], spacing[None], moments.variance[None], moments.third[None])
 
 
 def _bulk(model: Model, family: Family, upstream: Floats, downstream: Floats) -> _Bulk:
@@ -91,11 +92,11 @@ def _bulk(model: Model, family: Family, upstream: Floats, downstream: Floats) ->
 
     apart = np.abs(density - bulk[:, None]) > _SAME_DENSITY * bulk[:, None]
     # A jam keeps the holes that it was filled with, unless they can leave against the drive.
-    jam = 1.0 if model.left and model.right else end_density
+    jam = model.jam_density if model.left and model.right else end_density
     cases = {
-        "closed": ((upstream == 0) & (downstream == 1), np.nan),
+        "closed": ((upstream == 0) & (downstream == model.jam_density), np.nan),
         "empty": (upstream == 0, 0.0),
-        "jammed": (downstream == 1, jam),
+        "jammed": (downstream == model.jam_density, jam),
         "coexistence": ((tied & apart).any(axis=1), np.nan),
         "maximal_current": (inside & is_peak, bulk),
         "minimal_current": (inside, bulk),

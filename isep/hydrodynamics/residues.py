@@ -12,7 +12,7 @@ from isep.numerics.series import Floats
 
 
 class Classes(NamedTuple):
-    """ν_λ given g ≡ 1, 2, … I (mod I), along the first axis."""
+    """ν_λ given g ≡ 1, 2, … I (mod I), along the first axis. The mean includes the footprint."""
 
     log_weight: Floats
     mean: Floats
@@ -32,7 +32,7 @@ def classes(model: Model, tilt: Floats) -> Classes:
     moments = [model.weights.residue_class(a, jump).moments(tilt * jump) for a in range(jump)]
     return Classes(
         np.array([each.log_sum - a * tilt for a, each in enumerate(moments)]),
-        np.array([1 + a + jump * each.mean for a, each in enumerate(moments)]),
+        np.array([model.footprint + a + jump * each.mean for a, each in enumerate(moments)]),
         np.array([jump**2 * each.variance for each in moments]),
         np.array([jump**3 * each.third for each in moments]),
     )

@@ -11,6 +11,7 @@ import numpy as np
 from isep.exact import theory
 from isep.hydrodynamics import residues
 from isep.model import Model
+from isep.model.footprint import check_density
 from isep.numerics.series import MIN_TILT, Floats
 
 _STATES = 8001
@@ -34,6 +35,7 @@ def check_model(model: Model) -> None:
 def check_step(model: Model, left: float, right: float) -> None:
     check_model(model)
     for rho in (left, right):
+        check_density(model.footprint, rho, "each density of a step")
         if rho > 0 and theory.chemical_potential(model, rho) < 1e-6:
             raise ValueError(
                 f"waves need headways below about a million sites, which rho = {rho:g} does not have"

@@ -1,25 +1,27 @@
-"""What a study computes. Each method is one module or package here, and one entry in KINDS."""
+"""What a study computes. Each method is one module here, and one entry in KINDS."""
 
 from collections.abc import Mapping
 from contextlib import nullcontext
+from fractions import Fraction
 from functools import cache
-from typing import Any
+from typing import Any, Protocol
 
-from pydantic import create_model
+from pydantic import Field, create_model
 
+from isep.config import axes
 from isep.config.messages import under
-from isep.config.schema import Config
 from isep.config.study import Study
-from isep.methods.base import Method, Picture
+from isep.methods.base import Method, Picture, check_limits
+from isep.methods.calibration import Calibration
 from isep.methods.canonical import Canonical
-from isep.methods.convergence.method import Convergence
-from isep.methods.dynamics.method import Dynamics
+from isep.methods.convergence import Convergence
+from isep.methods.dynamics import Dynamics
 from isep.methods.generator import Generator
 from isep.methods.kmc import Kmc
-from isep.methods.open_road.method import OpenRoad
+from isep.methods.open_road import OpenRoad
 from isep.methods.theory import Theory
 from isep.methods.trajectory import Trajectory
-from isep.methods.waves.method import Waves
+from isep.methods.waves import Waves
 
 KINDS: list[type[Method]] = [
     Theory,
@@ -30,14 +32,22 @@ KINDS: list[type[Method]] = [
     Trajectory,
     OpenRoad,
     Dynamics,
+    Calibration,
     Convergence,
 ]
 """Each comes after those whose stores it reads."""
 
-_USUAL_DENSITIES = {"start": 0, "stop": 1, "step": 0.05}
+_USUAL_DENSITIES = 21  # from an empty road to a jam
 
 
-def of(config: Config) -> list[Method]:
+class _Config(Protocol):
+    @property
+    def seed(self) -> int: ...
+    @property
+    def studies(self) -> dict[str, Study]: ...
+
+
+def of(config: _Config) -> list[Method]:
     """Every method of every study."""
     return [each for name, study in config.studies.items() for each in _of_study(name, study, config.seed)]
 
@@ -48,15 +58,17 @@ def pictures() -> dict[str, Picture]:
 
 def study(entry: Any) -> Study:
     """Validate a study, with the sections of its methods."""
-    if isinstance(entry, Mapping) and "rho" not in entry:
-        asked = [kind for kind in KINDS if kind.Settings and entry.get(kind.name)]
-        if asked and not any("rho" in kind.shared_keys for kind in asked):
-            entry = {**entry, "rho": _USUAL_DENSITIES}
-    valid = _study_class(*KINDS).model_validate(entry)
+    asked = [kind for kind in KINDS if kind.Settings and isinstance(entry, Mapping) and entry.get(kind.name)]
+    may_lack_densities = asked and not any("rho" in kind.shared_keys for kind in asked)
+    if may_lack_densities and "rho" not in entry:
+        valid = study_class(*KINDS).model_validate({**entry, "rho": 0})
+        valid = valid.model_copy(update={"rho": _usual_densities(valid.footprint)})
+    else:
+        valid = study_class(*KINDS).model_validate(entry)
     methods = _of_study("", valid, 0)
     for method in methods:
         with under(method.name) if method.section else nullcontext():
-            method.check_size()
+            check_limits(method)
     _ = valid.models  # checks them; only now, as they may be many
     for method in methods:
         with under(method.name) if method.section else nullcontext():
@@ -64,11 +76,20 @@ def study(entry: Any) -> Study:
     return valid
 
 
+def _usual_densities(footprint: int) -> tuple[Fraction, ...]:
+    return axes.densities({"start": 0, "stop": Fraction(1, footprint), "num": _USUAL_DENSITIES})
+
+
 def _of_study(name: str, study: Study, seed: int) -> list[Method]:
     return [kind(name, study, seed) for kind in KINDS if kind.is_part_of(study)]
 
 
 @cache
-def _study_class(*kinds: type[Method]) -> type[Study]:
-    sections: Any = {kind.name: (kind.Settings | None, None) for kind in kinds if kind.Settings}
+def study_class(*kinds: type[Method]) -> type[Study]:
+    """The model of a study that may have a section for each of these methods."""
+    sections: Any = {
+        kind.name: (kind.Settings | None, Field(None, description=kind.Settings.__doc__))
+        for kind in kinds
+        if kind.Settings
+    }
     return create_model("Study", __base__=Study, **sections)  # type: ignore[no-any-return]

@@ -6,7 +6,7 @@ import json
 import math
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import product
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
@@ -18,13 +18,12 @@ from isep.config.messages import Section, under
 from isep.config.study import MAX_CELLS, MAX_POINTS, Study, limit
 from isep.errors import ConfigError
 from isep.exact import theory
-from isep.methods import parameters
-from isep.model import particle_count
+from isep.glossary import Variable
+from isep.methods import chunks, parameters
 from isep.simulation.goal import Estimate, Goal
 from isep.simulation.ring import starts
 from isep.simulation.ring.starts import Start
-from isep.simulation.tally import Point, Tally
-from isep.variables import Variable
+from isep.simulation.tally import BATCH, Arrays, Point, Tally
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -45,6 +44,8 @@ class Picture(NamedTuple):
     caption: str
     is_wanted: Callable[[Study], bool] = lambda study: True
     """Asked only of a study that has the method."""
+    revision: int = 1
+    """Raised with any change to what it shows of the same stores, so that old figures are drawn again."""
 
 
 class Method(ABC):
@@ -57,10 +58,14 @@ class Method(ABC):
     Settings: ClassVar[type[Section] | None] = None
     """Its section."""
     variables: ClassVar[Mapping[str, Variable]] = {}
-    """Those that are not in `isep.variables`."""
+    """Those that are not in `isep.glossary.SHARED`."""
     pictures: ClassVar[tuple[Picture, ...]] = ()
+    documents: ClassVar[tuple[Picture, ...]] = ()
+    """Configs that it writes. Each function turns the study's name and the stores into the text."""
     reads: ClassVar[tuple[str, ...]] = ()
     """The stores that it is made from, as far as the study has them."""
+    REVISION: ClassVar[int] = 1
+    """Raised with any change to the numbers in its store. Old stores are made again from the saved work."""
 
     @classmethod
     def is_part_of(cls, study: Study) -> bool:
@@ -77,11 +82,8 @@ class Method(ABC):
     @abstractmethod
     def axes(self) -> dict[str, Sequence[Any]]: ...
 
-    def check_size(self) -> None:
-        """By counting alone, before any grid is built."""
-        limit("points", self.size, MAX_POINTS)
-        if "max_headway" in self.shared_keys:
-            limit("points × max_headway", self.size * self.study.max_headway, MAX_CELLS)
+    def check_size(self) -> None:  # noqa: B027
+        """Raises ValueError at a limit of its own, by counting alone. `check_limits` has those of all."""
 
     def check(self) -> None:  # noqa: B027
         """Raises ValueError if the section does not suit the study's models."""
@@ -94,16 +96,24 @@ class Method(ABC):
         """Coordinates of the dimensions that are not in the grid."""
         return {}
 
+    def meanings(self) -> Mapping[str, Variable]:
+        """Its `variables`, with the units that this study gives them."""
+        return self.variables
+
     @cached_property
     def config(self) -> dict[str, Any]:
         """The resolved config, cut down to what decides this store."""
-        study = self.study.model_dump(mode="json", include={*self.shared_keys, self.name}, exclude_none=True)
+        keys = {*self.shared_keys, self.name, "scale"}
+        if self.study.footprint > 1:  # else it is left out, so that stores from before this key stay valid
+            keys.add("footprint")
+        study = self.study.model_dump(mode="json", include=keys, exclude_none=True)
         return {"seed": self.seed, "studies": {self.study_name: study}}
 
     @property
     def revision(self) -> list[Any]:
         """What tells its numbers from those of earlier code, besides the release."""
-        return []
+        # The first adds nothing, so a store from before there were revisions counts as that.
+        return [] if self.REVISION == 1 else [{"store": self.REVISION}]
 
     @cached_property
     def grid(self) -> dict[str, Sequence[Any]]:
@@ -120,11 +130,15 @@ class Method(ABC):
     def labelled(self, values: dict[str, np.ndarray]) -> xr.Dataset:
         coords = {name: _labels(axis) for name, axis in self.grid.items()}
         attrs = {"config": json.dumps(self.config), "seed": self.seed, **self.study.rates.single}
-        coords |= parameters.coordinates(self.study.potentials.values()) | self.coords()
-        data = variables.dataset(values, tuple(self.grid), coords, attrs, self.variables)
+        attrs["footprint"] = self.study.footprint
+        attrs |= self.study.scale.attributes if self.study.scale else {}
+        own, meanings = self.coords(), self.meanings()
+        taken = {*self.grid, *values, *own, *(dim for each in meanings.values() for dim in each.dims)}
+        coords |= parameters.coordinates(self.study.potentials.values(), taken) | own
+        data = variables.dataset(values, tuple(self.grid), coords, attrs, meanings)
         # A dimension without coordinates of its own is numbered.
         numbered = {str(dim): np.arange(size) for dim, size in data.sizes.items() if dim not in data.coords}
-        return data.assign_coords(variables.dataset({}, (), numbered, own=self.variables).coords)
+        return data.assign_coords(variables.dataset({}, (), numbered, own=meanings).coords)
 
 
 class Immediate(Method):
@@ -146,7 +160,8 @@ class Swept(Method):
 
     @property
     def revision(self) -> list[Any]:
-        return [self.point_class.VERSION, *(each.name for each in self.point_class.CORRECTIONS)]
+        corrections = (each.name for each in self.point_class.CORRECTIONS)
+        return [self.point_class.VERSION, *corrections, *super().revision]
 
     @abstractmethod
     def row(self, point: Any, tally: Tally) -> Row:
@@ -156,13 +171,13 @@ class Swept(Method):
     def goal(self) -> Goal:
         return Goal(replicas=1)
 
-    def check_size(self) -> None:
-        super().check_size()
-        limit("points × replicas", self.size * self.goal.replicas, MAX_CELLS)
-
     def estimate(self, point: Any, tally: Tally) -> Estimate:
         """What a goal's `rel_error` refers to."""
         raise NotImplementedError
+
+    def at_once(self, point: Any) -> int:
+        """How many replicas the point's `compute` can take."""
+        return BATCH
 
     def upgraded(self, batch: Tally) -> Tally:
         """A saved batch, in today's form."""
@@ -191,8 +206,52 @@ class Swept(Method):
 
     def dataset(self, rows: Sequence[Row | None]) -> xr.Dataset:
         """`rows` is in the order of `points`, with None for a point that failed."""
-        rows = [{"status": "ok", **row} if row else {"status": "failed"} for row in rows]
-        return self.labelled({**stack(rows, self.shape), **self.context()})
+        filled = [{"status": "ok", **row} if row else {"status": "failed"} for row in rows]
+        return self.labelled({**self.stacked(filled), **self.context()})
+
+    def stacked(self, rows: Sequence[Row]) -> dict[str, Any]:
+        """One array over the grid for each variable."""
+        return variables.stack(rows, self.shape)
+
+
+class Columnar(Swept):
+    """A method whose points are very many, have no replicas, and all give arrays of the same shapes."""
+
+    @abstractmethod
+    def columns(self, results: Arrays) -> Arrays:
+        """The store's variables, from the results of one point, or of many along a first axis."""
+
+    def row(self, point: Any, tally: Tally) -> Row:
+        return self.columns(tally.summed)
+
+    def dataset_of(self, read: Callable[[list[int]], Arrays], failed: Collection[int]) -> xr.Dataset:
+        """`read` gives the results of the points with some numbers. It is called as the store is written."""
+        status = np.full(self.size, "ok", object)
+        status[list(failed)] = "failed"
+        values = {"status": status.reshape(self.shape)}
+        if len(failed) < self.size:
+            sound = next(number for number in range(self.size) if number not in failed)
+
+            def block(numbers: list[int]) -> Arrays:
+                results = read([sound if k in failed else k for k in numbers] if failed else numbers)
+                is_ok = status[numbers] == "ok"
+                return {
+                    name: np.where(is_ok, rows.T, np.nan).T for name, rows in self.columns(results).items()
+                }
+
+            shapes = {name: rows.shape[1:] for name, rows in block([sound]).items()}
+            values |= chunks.by_point(block, self.shape, shapes)
+        return self.labelled(values | self.context())
+
+
+def check_limits(method: Method) -> None:
+    """Refuse a store that would be too large, before any grid is built. No method can leave these out."""
+    method.check_size()
+    limit("points", method.size, MAX_POINTS)
+    if "max_headway" in method.shared_keys:
+        limit("points × max_headway", method.size * method.study.max_headway, MAX_CELLS)
+    if isinstance(method, Swept):
+        limit("points × replicas", method.size * method.goal.replicas, MAX_CELLS)
 
 
 def statuses(data: xr.Dataset) -> Iterator[str]:
@@ -218,12 +277,12 @@ def check_starts(study: Study, by_name: Mapping[str, Start], sizes: Sequence[int
         if start not in starts.STARTS:
             with under("start", name):
                 for rho, L in product(study.rho, sizes):
-                    starts.checked(start, particle_count(rho, L), L)
+                    starts.checked(start, study.particles(rho, L), L, study.footprint)
 
 
 def ring_context(study: Study, sizes: Sequence[int]) -> dict[str, np.ndarray]:
     """The number of particles, and the thermodynamic limit at the density that the ring really has."""
-    N = np.array([[particle_count(rho, L) for L in sizes] for rho in study.rho])
+    N = np.array([[study.particles(rho, L) for L in sizes] for rho in study.rho])
     density = N / np.array(sizes)
     distinct, where = np.unique(density, return_inverse=True)
     shape = (*study.model_shape, *N.shape)
@@ -232,26 +291,6 @@ def ring_context(study: Study, sizes: Sequence[int]) -> dict[str, np.ndarray]:
         for name, function in (("current_limit", theory.current), ("c1_limit", theory.c1))
     }
     return {"N": np.broadcast_to(N, shape), "density": np.broadcast_to(density, shape), **limits}
-
-
-def stack(rows: Sequence[Any], shape: tuple[int, ...]) -> dict[str, np.ndarray]:
-    """One array for each name in the rows. What a row lacks, or has fewer of, is NaN or empty text."""
-    stacked = {}
-    for name in dict.fromkeys(name for row in rows for name in row):
-        cells = {k: np.asarray(row[name]) for k, row in enumerate(rows) if name in row}
-        shapes = {cell.shape for cell in cells.values()}
-        if len(cells) == len(rows) and len(shapes) == 1:
-            array = np.array(list(cells.values()))
-        else:
-            is_text = next(iter(cells.values())).dtype.kind == "U"
-            array = np.full(
-                (len(rows), *max(shapes)), "" if is_text else np.nan, object if is_text else float
-            )
-            for k, cell in cells.items():
-                corner: Any = (k, *map(slice, cell.shape))
-                array[corner] = cell if cell.ndim else cell.item()
-        stacked[name] = array.reshape(*shape, *array.shape[1:])
-    return stacked
 
 
 def _labels(axis: Sequence[Any]) -> np.ndarray:

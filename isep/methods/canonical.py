@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
+from functools import cached_property
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -10,8 +10,8 @@ import numpy as np
 from isep.config.messages import Section
 from isep.config.study import whole_axis
 from isep.exact import canonical
-from isep.methods.base import Row, Swept, check_rings, ring_context
-from isep.model import MAX_SITES, Model, particle_count
+from isep.methods.base import Columnar, check_rings, ring_context
+from isep.model import MAX_SITES, Model
 from isep.simulation.tally import Arrays, Correction, Tally, single
 
 
@@ -32,19 +32,22 @@ class Ring:
 
     @property
     def seconds(self) -> float:
-        return 2e-3 + (2e-9 * (self.L - self.N) ** 2 if self.model.potential.tail_exponent else 0.0)
+        return 2e-2 + 2e-9 * (self.L - self.N) ** 2 if self.model.potential.tail_exponent else 1.5e-3
 
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally:
         return single(**canonical.solve(self.model, self.N, self.L, self.max_headway)._asdict())
 
 
-class Canonical(Swept):
+class Canonical(Columnar):
     name = "canonical"
     point_class = Ring
-    shared_keys = (*Swept.shared_keys, "max_headway")
+    shared_keys = (*Columnar.shared_keys, "max_headway")
 
     class Settings(Section):
+        """Solve finite rings exactly."""
+
         L: Annotated[tuple[int, ...], whole_axis(MAX_SITES)]
+        """Axis of ring sizes. Three or more give the convergence fits."""
 
     @property
     def axes(self) -> dict[str, Sequence[Any]]:
@@ -53,11 +56,15 @@ class Canonical(Swept):
     def check(self) -> None:
         check_rings(self.study, max(self.section.L))
 
-    def point(self, model: Model, rho: Fraction, L: int) -> Ring:
-        return Ring(model, particle_count(rho, L), L, self.study.max_headway)
+    @cached_property
+    def points(self) -> list[Ring]:
+        """Each ring's N is worked out once, and not for every model."""
+        study, depth = self.study, self.study.max_headway
+        rings = [(study.particles(rho, L), L) for rho in study.rho for L in self.section.L]
+        return [Ring(model, N, L, depth) for model in study.models for N, L in rings]
 
-    def row(self, point: Ring, tally: Tally) -> Row:
-        return {**tally.summed, "headway_tail": np.maximum(1 - tally.summed["headway_pmf"].sum(), 0.0)}
+    def columns(self, results: Arrays) -> Arrays:
+        return {**results, "headway_tail": np.maximum(1 - results["headway_pmf"].sum(axis=-1), 0.0)}
 
     def coords(self) -> dict[str, Any]:
         return {"g": np.arange(1, self.study.max_headway + 1)}

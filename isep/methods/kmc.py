@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 
+from isep import glossary
 from isep.config.messages import KeyedError
 from isep.config.study import Duration, Kernels, Replicated, Starts, Warmup, whole_axis
 from isep.methods.base import FEW, Picture, Row, Swept, check_rings, check_starts, replica_notes, ring_context
-from isep.model import Model, particle_count
+from isep.model import Model
 from isep.simulation.goal import Estimate, Goal
-from isep.simulation.kmc.glossary import VARIABLES
 from isep.simulation.ring import estimates
 from isep.simulation.ring.ensemble import MAX_SITES, Ensemble, upgraded
 from isep.simulation.tally import Tally
@@ -32,8 +32,9 @@ def _has_many_points(study: Any) -> bool:
 class Kmc(Swept):
     name = "kmc"
     point_class = Ensemble
+    REVISION = 2
     shared_keys = (*Swept.shared_keys, "max_headway")
-    variables = VARIABLES
+    variables = glossary.RING
     pictures = (
         Picture(
             "z_scores",
@@ -47,11 +48,20 @@ class Kmc(Swept):
     )
 
     class Settings(Replicated):
+        """Simulate rings by kinetic Monte Carlo."""
+
         L: Annotated[tuple[int, ...], whole_axis(MAX_SITES)]
+        """Axis of ring sizes. Three or more give the convergence fits."""
         time: Duration
+        """Model time that each replica is observed for."""
         warmup: Warmup = 0.0
+        """Model time before that. The start `gibbs` needs none."""
         start: Starts = ("gibbs",)
+        """One or more of `gibbs` (the stationary law), `uniform` (over configurations), `even` (headways
+        differ by at most 1), `jam` (one block), and your own.
+        """
         kernel: Kernels = "auto"
+        """A kernel by name, such as the slow twin `direct`, to check one against another."""
 
     @property
     def axes(self) -> dict[str, Sequence[Any]]:
@@ -68,7 +78,7 @@ class Kmc(Swept):
             raise KeyedError(("rel_error",), "cannot be met without a drive, where the current is 0")
 
     def point(self, model: Model, rho: Fraction, L: int, start: str) -> Ensemble:
-        run, N = self.section, particle_count(rho, L)
+        run, N = self.section, self.study.particles(rho, L)
         ensemble = Ensemble(
             model, N, L, run.start[start], run.time, run.warmup, self.seed, self.study.max_headway, run.kernel
         )
@@ -81,6 +91,9 @@ class Kmc(Swept):
 
     def estimate(self, point: Ensemble, tally: Tally) -> Estimate:
         return estimates.current(point, tally)
+
+    def at_once(self, point: Ensemble) -> int:
+        return point.at_once
 
     def upgraded(self, batch: Tally) -> Tally:
         return upgraded(batch)

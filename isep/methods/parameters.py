@@ -2,21 +2,23 @@
 
 import json
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from isep import variables
-from isep.config.potentials import as_config
+from isep import glossary
 from isep.model.potentials import Potential
+from isep.model.stored import as_config
 
 _SUFFIX = "_parameter"
 _ATTRIBUTES = ("left", "right", "seed", "config")
 
 
-def coordinates(potentials: Iterable[Potential]) -> dict[str, Any]:
-    return along("potential", [as_config(potential) for potential in potentials], coordinate_name)
+def coordinates(potentials: Iterable[Potential], taken: Container[str] = ()) -> dict[str, Any]:
+    """`taken` are the other names of the store."""
+    return along("potential", list(map(as_config, potentials)), partial(coordinate_name, taken=taken))
 
 
 def along(
@@ -36,14 +38,14 @@ def along(
     return {prefix + key: coord for key, coord in coords.items()}
 
 
-def coordinate_name(parameter: str) -> str:
+def coordinate_name(parameter: str, taken: Container[str] = ()) -> str:
     """A name that any store uses gets a suffix in all, as stores are combined with each other."""
-    from isep.methods import KINDS  # which imports this module
-
-    if parameter in _ATTRIBUTES or parameter.endswith(_SUFFIX):
+    if parameter in _ATTRIBUTES or parameter in taken or parameter.endswith(_SUFFIX):
         return parameter + _SUFFIX
+    if parameter in glossary.LATER_NAMES or parameter.rpartition("_")[0] in glossary.LATER_NAMES:
+        return parameter
     try:
-        variables.describe(parameter, {name: each for kind in KINDS for name, each in kind.variables.items()})
+        glossary.describe(parameter, glossary.ALL)
     except KeyError:
         return parameter
     return parameter + _SUFFIX

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from isep import glossary, variables
 from isep.exact import theory
-from isep.methods.base import FEW, Immediate, Picture, Row, stack
+from isep.fitting.approach import RINGS
+from isep.methods.base import FEW, Immediate, Picture, Row
 from isep.model import Model
-from isep.variables import DENSITY, RATE, SITES, SPEED, Variable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -20,33 +21,7 @@ _CURRENTS = ("current", "current_mean_field", "current_free", "current_sun_tan",
 _OTHERS = ("chemical_potential", "slope", "curvature", "c1", "optimal_jump")
 _PEAKS = ("peak_rho", "peak_current", "peak_rho_mean_field", "peak_current_mean_field")
 _CURVE = np.arange(401) / 400
-RINGS = ("canonical", "kmc")
-"""The methods whose finite rings are set against the limit."""
 
-VARIABLES = {
-    "peak": Variable("number of the peak, by rising density"),
-    "inflection": Variable("number of the inflection point, by rising density"),
-    "curve_rho": Variable("density, on a fine grid for drawing", DENSITY),
-    "current_mean_field": Variable("mean-field current", RATE),
-    "current_free": Variable("current without a potential", RATE),
-    "current_sun_tan": Variable("Sun–Tan mean-field flux", RATE),
-    "current_lwr": Variable("Lighthill–Whitham–Richards parabola", RATE),
-    "chemical_potential": Variable("chemical potential λ", DENSITY),
-    "slope": Variable("dJ/dρ", SPEED),
-    "curvature": Variable("d²J/dρ²", "site²/time"),
-    "optimal_jump": Variable("optimal jump length 1/λ, at fixed λ", SITES),
-    "headway_mean": Variable("mean headway, without a condensate", SITES),
-    "headway_variance": Variable("variance of the headway", "site²"),
-    "headway_third_moment": Variable("third central moment of the headway", "site³"),
-    "headway_pmf_mean_field": Variable("geometric law of the headway", dims=("g",)),
-    "energy": Variable("interaction potential J_g", dims=("g",)),
-    "critical_density": Variable("density below which the ring condenses", DENSITY),
-    "peak_rho": Variable("density at a peak of the current", DENSITY, ("peak",)),
-    "peak_current": Variable("current at a peak", RATE, ("peak",)),
-    "peak_rho_mean_field": Variable("density at a peak of the mean-field current", DENSITY, ("peak",)),
-    "peak_current_mean_field": Variable("mean-field current at its peak", RATE, ("peak",)),
-    "inflection_rho": Variable("density at an inflection point", DENSITY, ("inflection",)),
-}
 
 PICTURES = (
     Picture(
@@ -87,7 +62,7 @@ PICTURES = (
 class Theory(Immediate):
     name = "theory"
     shared_keys = (*Immediate.shared_keys, "max_headway")
-    variables = VARIABLES
+    variables = glossary.THEORY
     pictures = PICTURES
 
     @property
@@ -101,10 +76,14 @@ class Theory(Immediate):
             size = max(1, *(len(row[name]) for row in rows for name in names))
             for row, name in product(rows, names):
                 row[name] = np.append(row[name], np.full(size - len(row[name]), np.nan))
-        return self.labelled(stack(rows, self.study.model_shape))
+        return self.labelled(variables.stack(rows, self.study.model_shape))
 
     def coords(self) -> dict[str, Any]:
-        return {"g": np.arange(1, self.study.max_headway + 1), "curve_rho": _CURVE}
+        return {"g": np.arange(1, self.study.max_headway + 1), "curve_rho": self._curve}
+
+    @property
+    def _curve(self) -> np.ndarray:
+        return _CURVE / self.study.footprint
 
     def _closed_forms(self, model: Model) -> Row:
         rho, depth = np.array(self.study.rho, dtype=float), self.study.max_headway
@@ -115,10 +94,12 @@ class Theory(Immediate):
         )
         return {
             **{name: getattr(theory, name)(model, rho) for name in (*_CURRENTS, *_OTHERS)},
-            **{f"curve_{name}": getattr(theory, name)(model, _CURVE) for name in _CURRENTS},
+            **{f"curve_{name}": getattr(theory, name)(model, self._curve) for name in _CURRENTS},
             "headway_pmf": theory.headway_pmf(model, rho, depth),
             "headway_tail": theory.headway_tail(model, rho, depth),
-            "headway_pmf_mean_field": theory.headway_pmf(Model(model.jump), rho, depth),
+            "headway_pmf_mean_field": theory.headway_pmf(
+                Model(model.jump, footprint=model.footprint), rho, depth
+            ),
             "headway_mean": moments.mean,
             "headway_variance": moments.variance,
             "headway_third_moment": moments.third_central,

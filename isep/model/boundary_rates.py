@@ -12,36 +12,42 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from isep.exact import theory
-from isep.model import Model
+from isep.model import headway_law
+from isep.model.footprint import reduced_density
+from isep.model.process import Model
 from isep.model.road import Road
 from isep.numerics.series import MIN_TILT, Floats
 
 
-class Rates(NamedTuple):
+class RateTables(NamedTuple):
     right: Floats
     left: Floats
-    """Of the hop into a gap, by [is its left particle outside, is its right one outside, headway]."""
+    """Of the hop into a gap, by [is its left particle outside, is its right one outside, their distance]."""
     speed: Floats
     """At index site + I, and 1 outside."""
     residues: Floats
-    """By [left or right reservoir, a]: the chance that a headway there is 1 to a + 1, mod I."""
+    """By [left or right reservoir, a]: the chance that a distance there is 1 to a + 1, mod I."""
     jump: int
     L: int
 
 
-class _Reservoir(NamedTuple):
+class End(NamedTuple):
+    """Rates over the bare rate, by the distance of the two particles."""
+
     enter: Floats
     enter_empty: Floats
     approach: Floats
     residues: Floats
 
 
-def of(road: Road) -> Rates:
+def of(road: Road) -> RateTables:
     model, widest = road.model, road.L + 2 * road.model.jump
-    u = _padded_rates(model, widest)
-    left, right = (_reservoir(model, rho, widest) for rho in (road.rho_left, road.rho_right))
-    return Rates(
+    u = _by_distance(model, _padded_rates(model, widest))
+    if road.has_plain_ends:
+        left = right = _of_plain_ends(road, widest)
+    else:
+        left, right = (of_reservoir(model, rho, widest) for rho in (road.ends.left, road.ends.right))
+    return RateTables(
         right=model.right * np.array([[u, right.approach], [left.enter, left.enter_empty]]),
         left=model.left * np.array([[u, right.enter], [left.approach, right.enter_empty]]),
         speed=np.pad(road.factors, (model.jump + 1, model.jump), constant_values=1.0),
@@ -56,15 +62,42 @@ def _padded_rates(model: Model, widest: int) -> Floats:
     return np.pad(table, (0, widest + 1 - len(table)), "edge")
 
 
+def _by_distance(model: Model, by_headway: Floats) -> Floats:
+    """A particle outside stands for its sublattice, so it may seem to overlap the next, with g = 0."""
+    return np.pad(by_headway, (model.footprint - 1, 0), "edge")[: len(by_headway)]
+
+
+def _of_plain_ends(road: Road, widest: int) -> End:
+    distance = np.arange(widest + 1)
+    alpha, beta = road.ends.left / road.model.right, road.ends.right / road.model.right
+    enter = np.where(distance > road.model.footprint, alpha, 0.0)
+    return End(enter, np.full(widest + 1, alpha), np.where(distance > 1, 1.0, beta), np.ones(1))
+
+
 @lru_cache(maxsize=64)
-def _reservoir(model: Model, rho: float, widest: int) -> _Reservoir:
+def of_reservoir(model: Model, rho: float, widest: int) -> End:
+    by_headway = _of_reduced(model.reduced, float(reduced_density(model.footprint, rho)), widest)
+    extra = model.footprint - 1
+    if not extra:
+        return by_headway
+    enter, enter_empty, approach = (_by_distance(model, rates) for rates in by_headway[:3])
+    # Below g = 1, S gains a factor z with each step down, and T/S grows by 1.
+    z = by_headway.approach[0]
+    steps, rest = np.divmod(np.arange(min(extra, widest) + 1) - extra - 1, model.jump)
+    with np.errstate(all="ignore"):
+        enter_empty[: len(steps)] = np.nan_to_num(z / (z / by_headway.enter_empty[rest + 1] - steps))
+    chances = np.cumsum(np.roll(np.diff(by_headway.residues, prepend=0), extra))
+    return End(enter, enter_empty, approach, chances / chances[-1])
+
+
+def _of_reduced(model: Model, rho: float, widest: int) -> End:
     jump, first_residue = model.jump, np.ones(model.jump)
     u = _padded_rates(model, widest)
     if rho == 1:
-        return _Reservoir(u, u, u, first_residue)
+        return End(u, u, u, first_residue)
     if rho == 0 and model.potential.tail_exponent <= 1:  # S has no limit: the next particle is infinitely far
-        return _Reservoir(0 * u, 0 * u, np.ones_like(u), first_residue)
-    tilt = max(float(theory.chemical_potential(model, rho)), MIN_TILT)
+        return End(0 * u, 0 * u, np.ones_like(u), first_residue)
+    tilt = max(float(headway_law.at_density(model, np.array(rho, float)).tilt), MIN_TILT)
     s, t = (each[: widest + 1] for each in _sums(model, tilt, widest))
     if model.potential.tail_exponent and tilt == MIN_TILT:
         s, t = _without_tilt(model, rho, s, t)
@@ -72,7 +105,9 @@ def _reservoir(model: Model, rho: float, widest: int) -> _Reservoir:
     approach = u * (before / s)
     approach[: jump + 1] = math.exp(-tilt * jump)
     weights = np.cumsum(np.exp(-tilt * np.arange(jump)) * s[1 : jump + 1])
-    return _Reservoir(u / s, u * (before / t), approach, weights / weights[-1])
+    enter_empty = u * (before / t)
+    enter_empty[: jump + 1] = approach[0] * (s / t)[: jump + 1]
+    return End(u / s, enter_empty, approach, weights / weights[-1])
 
 
 def _without_tilt(model: Model, rho: float, s: Floats, t: Floats) -> tuple[Floats, Floats]:

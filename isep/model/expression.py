@@ -9,6 +9,7 @@ from typing import Any
 
 from simpleeval import SimpleEval
 
+from isep.model import conditions, hints
 from isep.model.values import brief
 
 MAX_LENGTH = 1000
@@ -60,9 +61,12 @@ _SPELLINGS = str.maketrans({"^": "**", "−": "-", "–": "-", "×": "*", "·": 
 
 
 class Expression:
-    """Raises ValueError for anything but arithmetic, even in a branch that is never taken."""
+    """Raises ValueError for anything but arithmetic, even in a branch that is never taken.
 
-    def __init__(self, text: str) -> None:
+    `known` are the names that will have a value. They only serve the message for `name(...)`.
+    """
+
+    def __init__(self, text: str, known: tuple[str, ...] = ()) -> None:
         self._text, self._tree = text, _tree(text)
         nodes = list(ast.walk(self._tree))
         if (terms := sum(isinstance(node, ast.expr) for node in nodes)) > MAX_TERMS:
@@ -70,7 +74,9 @@ class Expression:
                 f"is too long: it has {terms} numbers, names and operations, and the limit is {MAX_TERMS}"
             )
         for node in nodes:
-            _check(node)
+            _check(node, known)
+        self.switches = conditions.switches(self._tree)
+        """The names that must be 0 or 1, each with the fault that it is otherwise."""
         for node in nodes:
             if isinstance(node, ast.Constant):
                 node.value = float(node.value)  # type: ignore[arg-type]
@@ -110,9 +116,11 @@ def _tree(text: str) -> ast.expr:
         raise ValueError(f"cannot be read as a formula: {brief(text)}. {advice}") from None
 
 
-def _check(node: ast.AST) -> None:
+def _check(node: ast.AST, known: tuple[str, ...]) -> None:
     if isinstance(node, ast.Tuple):
         raise ValueError("has a comma outside a function: write decimals with a point")
+    if isinstance(node, ast.Attribute) and node.attr in CONSTANTS:
+        raise ValueError(f"cannot use {brief(ast.unparse(node))}. Write {node.attr}, with no prefix")
     is_no_number = isinstance(node, ast.Constant) and type(node.value) not in (int, float)
     if is_no_number or type(node) not in _ALLOWED:
         part = brief(ast.unparse(node)) if isinstance(node, ast.expr | ast.keyword) else "this operator"
@@ -125,14 +133,13 @@ def _check(node: ast.AST) -> None:
     if isinstance(node, ast.Call):
         name = ast.unparse(node.func)
         if name not in FUNCTIONS:
-            raise ValueError(
-                f"calls {brief(name)}, which is no function here (a product needs its *). "
-                f"Allowed: {', '.join(FUNCTIONS)}"
-            )
+            hint = hints.for_call(node.func, FUNCTIONS, (*known, *CONSTANTS))
+            raise ValueError(f"calls {brief(name)}, which is no function here. {hint}")
         takes_several = name in ("min", "max")
         if not node.args or (len(node.args) > 1) != takes_several:
             wanted = "two arguments or more" if takes_several else "one argument"
-            raise ValueError(f"must give {name} {wanted}, not {len(node.args)}")
+            hint = ". For the base b, write log(x) / log(b)" if name == "log" and node.args else ""
+            raise ValueError(f"must give {name} {wanted}, not {len(node.args)}{hint}")
 
 
 def _cause(error: Exception) -> str:

@@ -23,10 +23,31 @@ _SMALLEST = 1e-299  # a table takes nothing much smaller, and no weight can tell
 
 @dataclass(frozen=True, init=False, repr=False)
 class Formula(Potential):
-    """J_g or u(g) for I < g ≤ d, as in Formula(J="-A * exp(-g / width)", d=40, A=2, width=3).
+    """A potential of your own, as a formula for J_g or for u(g).
 
-    The text may use g, I, d, pi, e and the parameters, which are all further arguments. Beyond d, J_g is 0
-    or u(g) is 1.
+    The text may use g, I, d, pi, e and the parameters. It holds for I < g ≤ d. Beyond d, J_g is 0 or u(g)
+    is 1.
+
+    Parameters
+    ----------
+    J
+        The formula for the energy J_g.
+    u
+        The formula for the rate factor u(g), in place of `J`.
+    d
+        The last headway that it holds for, up to 1,000.
+    **parameters
+        The value of each further name in the formula.
+
+    Raises
+    ------
+    ValueError
+        If the formula cannot be read, or its names and the parameters do not match.
+
+    Examples
+    --------
+    >>> isep.Formula(J="-A * exp(-g / width)", d=40, A=2, width=3).energy([2, 3], jump=2).round(3).tolist()
+    [0.0, -0.736]
     """
 
     kind = "formula"
@@ -45,10 +66,13 @@ class Formula(Potential):
         key = "J" if u is None else "u"
         with _about(key):
             text = _text(J if u is None else u)
-            used = expression.parsed(text).names
+            formula = expression.parsed(text, (*_GIVEN, *map(_as_parsed, parameters)))
         with _about("d"):
             reach = _reach(d)
-        values = _checked(parameters, key, used)
+        values = _checked(parameters, key, formula.names)
+        for name, value in values:
+            if value not in (0, 1) and (fault := formula.switches.get(_as_parsed(name))):
+                raise KeyedError((key,), fault)
         vars(self).update({"J": None, "u": None, key: text}, d=reach, _values=values, _tables={})
 
     def __repr__(self) -> str:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from isep.model import Model
+from isep.model.footprint import reduced_density
+from isep.model.process import Model
 from isep.model.values import exact
 from isep.numerics import precise
 from isep.numerics.series import MIN_TILT, Floats, solve_tilt
@@ -31,10 +32,11 @@ class Law(NamedTuple):
 
 
 def at_density(model: Model, rho: Floats) -> Law:
-    fluid = (rho > critical_density(model)) & (rho < 1)
+    jammed = reduced_density(model.footprint, rho) == 1
+    fluid = (rho > critical_density(model)) & ~jammed
     columns = np.empty((len(Law._fields), *rho.shape))
-    columns[:, rho == 1] = [[np.inf], [1.0], [0.0], [0.0], [np.nan]]
-    if (untilted := ~fluid & (rho < 1)).any():
+    columns[:, jammed] = [[np.inf], [1.0], [0.0], [0.0], [np.nan]]
+    if (untilted := ~fluid & ~jammed).any():
         columns[:, untilted] = np.array([0.0, *critical_moments(model), np.nan])[:, None]
     columns[:, fluid] = _fluid(model, rho[fluid])
     return Law(*columns)
@@ -47,7 +49,7 @@ def vacancy(rho: Floats) -> Floats:
 
 
 def critical_density(model: Model) -> float:
-    return 1 / critical_moments(model)[0]
+    return 1 / (critical_moments(model)[0] + (model.footprint - 1))
 
 
 def critical_moments(model: Model) -> tuple[float, float, float]:
@@ -79,9 +81,10 @@ def summable(model: Model, tilt: Floats) -> Floats:
     return np.clip(tilt, MIN_TILT if model.potential.tail_exponent else _LOWEST_TILT, 1e4)
 
 
-def _fluid(model: Model, rho: Floats) -> Floats:
+def _fluid(model: Model, true_rho: Floats) -> Floats:
     """The fields of `Law`, as rows."""
     weights, jump, b = model.weights, model.jump, model.potential.tail_exponent
+    rho = reduced_density(model.footprint, true_rho)
     goal, floor = vacancy(rho) / rho, MIN_TILT if b else _LOWEST_FLOAT_TILT
     tilt = solve_tilt([(weights, 1)], goal, floor)
     _, excess, variance, skew = weights.moments(tilt, shift=jump)
@@ -94,7 +97,8 @@ def _fluid(model: Model, rho: Floats) -> Floats:
     stiff = (tilt == floor) | ~(gain < (_MOST_GAIN_POWER_LAW if b else _MOST_GAIN))
     for k in np.flatnonzero(stiff & ~slow):
         lowest = MIN_TILT if b else _LOWEST_TILT
-        found, moments, third = precise.solve(weights, 1 / exact(rho[k]) - 1, jump, tilt[k], lowest)
+        holes = 1 / exact(true_rho[k]) - model.footprint
+        found, moments, third = precise.solve(weights, holes, jump, tilt[k], lowest)
         bend = moments.third / moments.variance / moments.variance
         columns[:, k] = found, 1 / rho[k], moments.variance, third, bend
     return columns

@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, ValidationInfo, field_v
 from pydantic.dataclasses import dataclass
 from scipy import special
 
-from isep.model.values import Real, Whole, brief, real, whole_in
+from isep.model.values import Real, Whole, brief, real, whole_in, with_plain_signature
 from isep.numerics.series import MIN_TILT, Floats, Series
 
 MAX_RANGE = 1000
@@ -43,7 +43,13 @@ ByHeadway = Annotated[Entries | Mapping[int, float], BeforeValidator(_entries)]
 
 
 class Potential(ABC):
-    """What the solvers need to know of a potential. New kinds derive from FiniteRange or RateProfile."""
+    """What the solvers need to know of a potential. A new kind derives from FiniteRange or RateProfile.
+
+    Examples
+    --------
+    >>> isinstance(isep.Contact(J=1), isep.potentials.Potential)
+    True
+    """
 
     kind: ClassVar[str]
 
@@ -119,7 +125,21 @@ class _Repeating(Potential):
 
 
 class FiniteRange(_Repeating):
-    """A potential given by its values, which vanish beyond some headway."""
+    """The base of a kind of potential that is given by its values, which vanish beyond some headway.
+
+    Examples
+    --------
+    >>> from dataclasses import dataclass
+    >>> @dataclass(frozen=True)
+    ... class Shell(isep.potentials.FiniteRange):
+    ...     kind = "shell"
+    ...     depth: float
+    ...
+    ...     def energies(self, jump):
+    ...         return {2 * jump: self.depth}
+    >>> Shell(depth=1.5).energy([3, 4], jump=2).tolist()
+    [0.0, 1.5]
+    """
 
     @abstractmethod
     def energies(self, jump: int) -> Mapping[int, float]:
@@ -134,7 +154,20 @@ class FiniteRange(_Repeating):
 
 
 class RateProfile(_Repeating):
-    """A potential given by its rates: J_g = J_(g−I) − log u(g). Its tail need not vanish."""
+    """The base of a kind of potential that is given by its rates: J_g = J_(g−I) − log u(g).
+
+    Examples
+    --------
+    >>> from dataclasses import dataclass
+    >>> @dataclass(frozen=True)
+    ... class Cautious(isep.potentials.RateProfile):
+    ...     kind = "cautious"
+    ...
+    ...     def log_rates(self, jump):
+    ...         return {jump + 1: -1.0}
+    >>> Cautious().energy([1, 2, 3], jump=1).tolist()
+    [0.0, 1.0, 1.0]
+    """
 
     @abstractmethod
     def log_rates(self, jump: int) -> Mapping[int, float]:
@@ -148,9 +181,16 @@ class RateProfile(_Repeating):
         return table
 
 
+@with_plain_signature
 @dataclass(frozen=True, config=_STRICT)
 class Free(FiniteRange):
-    """No interaction: J_g = 0."""
+    """No interaction: J_g = 0, so every possible hop has the bare rate.
+
+    Examples
+    --------
+    >>> isep.Free().energy([1, 2, 3], jump=1).round(3).tolist()
+    [0.0, 0.0, 0.0]
+    """
 
     kind = "free"
 
@@ -158,9 +198,28 @@ class Free(FiniteRange):
         return {}
 
 
+@with_plain_signature
 @dataclass(frozen=True, config=_STRICT)
 class Contact(FiniteRange):
-    """The paper's Model 1: J_g = J at g = I + 1."""
+    """J_g = J at the shortest headway that allows a hop, g = I + 1.
+
+    This is the paper's Model 1, its Eq. (17).
+
+    Parameters
+    ----------
+    J
+        Above 0 it favours that headway, and below 0 it avoids it.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of range. The message names it.
+
+    Examples
+    --------
+    >>> isep.Contact(J=0.5).energy([2, 3, 4], jump=2).round(3).tolist()
+    [0.0, 0.5, 0.0]
+    """
 
     kind = "contact"
     J: Real
@@ -169,9 +228,34 @@ class Contact(FiniteRange):
         return {jump + 1: self.J}
 
 
+@with_plain_signature
 @dataclass(frozen=True, config=_STRICT)
 class Gaussian(FiniteRange):
-    """The paper's Model 2: J_g = A exp(−μ (g − g0)²) for I < g ≤ d."""
+    """A preferred headway: J_g = A exp(−μ (g − g0)²) for I < g ≤ d.
+
+    This is the paper's Model 2, its Eq. (19).
+
+    Parameters
+    ----------
+    A
+        The depth of the well. Below 0 it is a barrier.
+    mu
+        Above 0. The larger it is, the narrower the well.
+    g0
+        The preferred headway.
+    d
+        The last headway with a potential, from `g0` to 1,000.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of range. The message names it.
+
+    Examples
+    --------
+    >>> isep.Gaussian(A=2, mu=0.5, g0=5, d=12).energy([4, 5, 13], jump=2).round(3).tolist()
+    [1.213, 2.0, 0.0]
+    """
 
     kind = "gaussian"
     A: Real
@@ -190,16 +274,56 @@ class Gaussian(FiniteRange):
         return d
 
 
+@with_plain_signature
 @dataclass(frozen=True, config=_STRICT)
 class Table(FiniteRange):
-    """Any finite-range potential, as {g: J_g}."""
+    """Any potential of finite range, by its values.
+
+    Parameters
+    ----------
+    J
+        {g: J_g} for headways up to 1,000. It is 0 at all others.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of range. The message names it.
+
+    Examples
+    --------
+    >>> isep.Table({4: 1.5}).energy([3, 4, 5], jump=2).round(3).tolist()
+    [0.0, 1.5, 0.0]
+    """
 
     kind = "table"
     J: ByHeadway
 
     @classmethod
     def from_function(cls, energy: Callable[[int], float], d: int) -> Self:
-        """J_g = energy(g) for I < g ≤ d. The function is called for g = 2 … d."""
+        """Tabulate J_g = energy(g) for I < g ≤ d.
+
+        Parameters
+        ----------
+        energy
+            A function of the headway. It is called for g = 2 … d.
+        d
+            The last headway with a potential.
+
+        Returns
+        -------
+        Table
+            The potential.
+
+        Raises
+        ------
+        ValueError
+            If an argument is out of range. The message names it.
+
+        Examples
+        --------
+        >>> isep.Table.from_function(lambda g: 1 / g, d=2)
+        Table(J=((2, 0.5),))
+        """
         return cls({g: energy(g) for g in range(2, whole_in("d", d, 2, MAX_RANGE) + 1)})
 
     def energies(self, jump: int) -> Mapping[int, float]:
@@ -210,9 +334,28 @@ class Table(FiniteRange):
         return tuple(g for g, value in dict(self.J).items() if value != 0)
 
 
+@with_plain_signature
 @dataclass(frozen=True, config=_STRICT)
 class Rates(RateProfile):
-    """Any positive rate profile, as {g: u(g)}."""
+    """Any potential, by the factors u(g) of its hop rates.
+
+    The energies follow from the paper's Eq. (6), as J_g = J_(g−I) − log u(g).
+
+    Parameters
+    ----------
+    u
+        {g: u(g)} for headways up to 1,000, each above 0. It is 1 at all others.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of range. The message names it.
+
+    Examples
+    --------
+    >>> isep.Model(1, isep.Rates({2: 0.25, 3: 0.5})).rate_table(4).round(3).tolist()  # u(0), u(1), …
+    [0.0, 0.0, 0.25, 0.5, 1.0]
+    """
 
     kind = "rates"
     u: ByHeadway
@@ -233,9 +376,28 @@ class Rates(RateProfile):
         return u
 
 
+@with_plain_signature
 @dataclass(frozen=True, config=_STRICT)
 class AntalSchutz(RateProfile):
-    """u(I + 1) = q, and 1 beyond. For I = 1 this is the model of Antal and Schütz."""
+    """A hop into the shortest possible headway has the factor q, and all others 1.
+
+    For I = 1 this is the model of Antal and Schütz, the paper's Eq. (1).
+
+    Parameters
+    ----------
+    q
+        u(I + 1), above 0.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of range. The message names it.
+
+    Examples
+    --------
+    >>> isep.Model(1, isep.AntalSchutz(q=0.5)).rate_table(3).round(3).tolist()  # u(0), u(1), …
+    [0.0, 0.0, 0.5, 1.0]
+    """
 
     kind = "antal_schutz"
     q: Annotated[Real, Field(gt=0)]
@@ -244,9 +406,30 @@ class AntalSchutz(RateProfile):
         return {jump + 1: math.log(self.q)}
 
 
+@with_plain_signature
 @dataclass(frozen=True, config=_STRICT)
 class LinearBarrier(RateProfile):
-    """u(g) = exp(−E0 (d − g)/d) for g < d: the barrier that the paper quotes from Sun and Tan."""
+    """A barrier that falls with the headway: u(g) = exp(−E0 (d − g)/d) for g < d.
+
+    The paper's Section 1 quotes it from Sun and Tan.
+
+    Parameters
+    ----------
+    E0
+        The height of the barrier at the headway 0.
+    d
+        The headway from which a hop has the bare rate, up to 1,000.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of range. The message names it.
+
+    Examples
+    --------
+    >>> isep.Model(1, isep.LinearBarrier(E0=2, d=4)).rate_table(4).round(3).tolist()  # u(0), u(1), …
+    [0.0, 0.0, 0.368, 0.607, 1.0]
+    """
 
     kind = "linear_barrier"
     E0: Real
@@ -260,17 +443,32 @@ class LinearBarrier(RateProfile):
         return self.E0
 
 
+@with_plain_signature
 @dataclass(frozen=True, config=_STRICT)
 class Logarithmic(Potential):
-    """J_g = −b log g for g > I. It condenses at low density when b > 2.
+    """J_g = −b log g for g > I. It has no finite range, and condenses at low density if b > 2.
 
-    Its tails are Laplace integrals over a decay t. The trapezoid rule in log t turns them into sums of
-    exponentials that are exact to rounding, uniformly in g.
+    Parameters
+    ----------
+    b
+        The exponent of the weights g^−b, above 0 and up to 20.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of range. The message names it.
+
+    Examples
+    --------
+    >>> isep.Logarithmic(b=3).energy([1, 2], jump=1).round(3).tolist()
+    [0.0, -2.079]
     """
 
     kind = "logarithmic"
     b: Annotated[Real, Field(gt=0, le=20)]
 
+    # The tails are Laplace integrals over a decay t. The trapezoid rule in log t, with this step, turns them
+    # into sums of exponentials that are exact to rounding, uniformly in g.
     _STEP = 0.125
 
     def energy(self, headway: ArrayLike, jump: int) -> Floats:

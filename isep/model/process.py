@@ -10,8 +10,9 @@ import numpy as np
 from pydantic import BeforeValidator, ConfigDict, Field, InstanceOf, ValidationInfo, field_validator
 from pydantic.dataclasses import dataclass
 
+from isep.model.footprint import MAX_FOOTPRINT
 from isep.model.potentials import Free, Potential
-from isep.model.values import Real, exact, whole_in
+from isep.model.values import Real, exact, whole_in, with_plain_signature
 from isep.numerics.series import Floats, Series
 
 MAX_JUMP = 1000
@@ -19,20 +20,48 @@ MAX_SITES = 10**9
 MAX_SITES_HEAVY_TAIL = 20_000
 
 Jump = Annotated[int, BeforeValidator(lambda jump: whole_in("jump", jump, 1, MAX_JUMP))]
+Footprint = Annotated[int, BeforeValidator(lambda sites: whole_in("footprint", sites, 1, MAX_FOOTPRINT))]
 BareRate = Annotated[Real, Field(ge=0, le=1e30)]
 
 
+@with_plain_signature
 @dataclass(frozen=True, config=ConfigDict(extra="forbid"))
 class Model:
-    """A particle hops I = `jump` sites into a headway g > I at the bare rate times u(g) = exp(J_(g−I) − J_g).
+    """The process: particles that hop I sites, at rates that depend on the headway.
 
-    The bare rates r* and l* are `right` and `left`. J_g is 0 for g ≤ I, whatever the potential lists there.
+    The headway g is 1 more than the number of empty sites before the next particle, in the direction of the
+    hop. A hop needs g > I. Its rate is the bare rate times u(g) = exp(J_(g−I) − J_g), the paper's Eqs. (6)
+    and (7).
+
+    Parameters
+    ----------
+    jump
+        The jump length I, from 1 to 1,000 sites.
+    potential
+        The energies J_g. They are 0 for g ≤ I, whatever the potential lists there.
+    right
+        The bare rate r* of hops to the right.
+    left
+        The bare rate l* of hops to the left.
+    footprint
+        The sites that a particle covers, from 1 to 1,000. A density counts particles, up to 1/footprint.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of range, or some `|J_g|` exceeds 200.
+
+    Examples
+    --------
+    >>> isep.Model(jump=2, potential=isep.Contact(J=0.5), left=0.25).drive
+    0.75
     """
 
     jump: Jump
     potential: InstanceOf[Potential] = Free()
     right: BareRate = 1.0
     left: BareRate = 0.0
+    footprint: Footprint = 1
 
     @field_validator("potential")
     @classmethod
@@ -47,6 +76,26 @@ class Model:
         return self.right - self.left
 
     @property
+    def jam_density(self) -> float:
+        """The density of a road with no empty site."""
+        return 1 / self.footprint
+
+    @property
+    def is_free(self) -> bool:
+        """Whether every J_g is 0."""
+        return not (self.potential.tail_exponent or self.weights.log_weight.any())
+
+    @property
+    def is_one_way(self) -> bool:
+        """Whether particles hop in exactly one direction."""
+        return (self.right > 0) != (self.left > 0)
+
+    @property
+    def reduced(self) -> "Model":
+        """The same process for particles that cover one site."""
+        return self if self.footprint == 1 else Model(self.jump, self.potential, self.right, self.left)
+
+    @property
     def weights(self) -> Series:
         """w(g) = exp(J_g), as a series in the number g − 1 of empty sites."""
         return _weights(self.potential, self.jump)
@@ -56,7 +105,8 @@ class Model:
         """The normalised parameters, from which random streams and the keys of saved work derive."""
         potential = self.potential.resolved(self.jump)
         parameters = sorted(potential.parameters.items())
-        return json.dumps([potential.kind, parameters, self.jump, self.right, self.left])
+        size = [self.footprint] if self.footprint > 1 else []  # so that the keys of plain particles stay
+        return json.dumps([potential.kind, parameters, self.jump, self.right, self.left, *size])
 
     def rate_table(self, widest: int) -> Floats:
         """u(g) for g = 0, 1, … . The last entry holds for all further headways up to `widest`."""
@@ -67,7 +117,8 @@ class Model:
         if self.potential.tail_exponent:
             L = whole_in(f"L of a {self.potential.kind} potential", L, 1, MAX_SITES_HEAVY_TAIL)
         L = whole_in("L", L, 1, max_sites)
-        return whole_in("N", N, 0, L), L
+        name = "N" if self.footprint == 1 else f"N, with the footprint {self.footprint},"
+        return whole_in(name, N, 0, L // self.footprint), L
 
 
 @lru_cache(maxsize=1024)
@@ -83,7 +134,7 @@ def _rate_table(potential: Potential, jump: int, top: int) -> Floats:
     return np.array([0.0] * (min(jump, top) + 1) + [math.exp(each) for each in gain])
 
 
-def particle_count(rho: float | Fraction, L: int) -> int:
-    """N = ρL rounded half up, in exact arithmetic."""
+def particle_count(rho: float | Fraction, L: int, footprint: int = 1) -> int:
+    """N = ρL rounded half up, in exact arithmetic, or as many as fit."""
     density = rho if isinstance(rho, Fraction) else exact(rho)
-    return (2 * density.numerator * L + density.denominator) // (2 * density.denominator)
+    return min((2 * density.numerator * L + density.denominator) // (2 * density.denominator), L // footprint)

@@ -1,16 +1,18 @@
 """Numbers as people type them, normalised so that equal values have one form."""
 
+import inspect
 import math
 import numbers
 import re
 from fractions import Fraction
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar, get_type_hints
 
 from pydantic import BeforeValidator
 
 _DECIMAL = r"[+-]?(\d+(_\d+)*\.?(\d+(_\d+)*)?|\.\d+(_\d+)*)([eE][+-]?\d{1,3})?"
 _TYPED_NUMBER = re.compile(rf"({_DECIMAL})(\s*/\s*(?P<divisor>{_DECIMAL}))?", re.ASCII)
 _LARGEST = 10**300
+_Class = TypeVar("_Class", bound=type)
 
 
 def exact(value: Any) -> Fraction:
@@ -30,7 +32,22 @@ def exact(value: Any) -> Fraction:
 
 def real(value: Any) -> float:
     """A finite float, free of rounding dust: 0.1 + 0.2 gives 0.3."""
-    return float(_simplest(float(exact(value))))
+    number = value if type(value) is float and 1e-299 < abs(value) < 1e299 else float(exact(value))
+    return number if number.is_integer() and abs(number) < 2**53 else _without_dust(number)
+
+
+def normal(value: Any) -> Fraction:
+    """One form for all that become the same float, such as 1/3 and 0.3333333333333333."""
+    return exact(real(value))
+
+
+def density(value: Any) -> Fraction:
+    rho = value if isinstance(value, Fraction) else normal(value)
+    if not 0 <= rho <= 1:
+        raise ValueError(f"must be between 0 and 1, not {float(rho):g}")
+    if 0 < min(rho, 1 - rho) < 1e-12:
+        raise ValueError(f"must be 0, 1, or at least 1e-12 away from both, not {float(rho)}")
+    return rho
 
 
 def whole(value: Any) -> int:
@@ -59,6 +76,14 @@ def brief(value: Any) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
+def with_plain_signature(cls: _Class) -> _Class:
+    """Have `help` show a validated class's arguments as plain types, without their validators."""
+    signature, types = inspect.signature(cls), get_type_hints(cls)
+    plain = [each.replace(annotation=types[name]) for name, each in signature.parameters.items()]
+    cls.__signature__ = signature.replace(parameters=plain)  # type: ignore[attr-defined]
+    return cls
+
+
 def _parse(typed: str) -> Fraction:
     text = typed.strip().replace("−", "-")
     match = _TYPED_NUMBER.fullmatch(text) if len(text) <= 100 else None
@@ -72,13 +97,18 @@ def _parse(typed: str) -> Fraction:
     return Fraction(match[1]) / divisor
 
 
+def _without_dust(value: float) -> float:
+    short = float(f"{value:.12g}")
+    return short if abs(short - value) <= 2 * math.ulp(value) else value
+
+
 def _simplest(value: float) -> Fraction:
     if not math.isfinite(value):
         raise ValueError(f"must be a finite number, not {value}")
     if value.is_integer() and abs(value) < 2**53:
         return Fraction(int(value))
     short = f"{value:.12g}"
-    if abs(float(short) - value) <= 2 * math.ulp(value):
+    if float(short) == _without_dust(value):
         return Fraction(short)
     ratio = Fraction(value).limit_denominator(10_000)
     return ratio if float(ratio) == value else Fraction(repr(value))

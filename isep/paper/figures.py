@@ -7,8 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from isep.figures import convergence as convergence
-from isep.figures import style
+from isep.figures import convergence, style
 from isep.figures.fundamental import exact_and_mean_field
 from isep.figures.style import COLOURS, CURRENT, DENSITY, DOTS, GREY, HEADWAY, MARKERS, RINGS
 from isep.figures.validation import z_frame

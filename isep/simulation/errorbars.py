@@ -1,6 +1,7 @@
-"""Error bars from independent replicas. The truth should lie within four of them all but once in 2,000 times.
+"""Error bars from independent replicas. The truth lies within four of them, all but once in 1,000 times.
 
-With many well-behaved replicas that is the plain standard error. Few or skewed ones need a wider bar.
+With many well-behaved replicas that is the plain standard error. Few or skewed ones need a wider bar, and so
+do those that may have missed something rare. Every allowance grows from 0, so no bar jumps.
 """
 
 import math
@@ -13,9 +14,17 @@ from isep.numerics.series import Floats, Ints
 
 REACH = 4.0
 FEWEST_REPLICAS = 4
+FEWEST_FOR_SQUARES = 12
+"""With fewer, the spread of squares says too little of their long tail."""
+
+# The bars aim at a chance well below the promise, as each allowance is only approximate.
 _CHANCE_BEYOND_REACH = 4e-4
+_NORMAL_REACH = 3.5  # standard errors that a normal deviate passes with about that chance
+_UNSEEN_EVENTS = 8  # with so many expected, none is seen with about that chance
+_USUAL_SPREADS = 2  # a jump of up to so many standard deviations is part of the replicas' own scatter
+_LOOSEST_FACTOR = 12  # by which the truth may exceed a positive value that has a bar
 _FEWEST_ACTIVE = 20
-_LOOSEST_SHARE = 1 / 3
+_ROUNDING = 1e-10  # relative; exact currents hold to a tenth of that
 _LIMB = 20
 
 
@@ -23,11 +32,19 @@ def standard_error(samples: Floats) -> float:
     return float(samples.std(ddof=1) / math.sqrt(len(samples))) if len(samples) > 1 else math.nan
 
 
-def of_mean(samples: ArrayLike) -> float:
-    """The error of the mean. NaN for too few samples, or for equal ones."""
+def for_few(freedom: int) -> float:
+    """By how much Student's law widens a standard error with so many degrees of freedom."""
+    return max(1.0, _student_reach(freedom) / REACH) if freedom >= FEWEST_REPLICAS - 1 else math.nan
+
+
+def of_mean(samples: ArrayLike, size: float = 0.0) -> float:
+    """The error of the mean. NaN for too few samples, or for those that differ only by rounding.
+
+    If they are differences, `size` is that of their terms.
+    """
     samples = np.asarray(samples, dtype=float)
     count = len(samples)
-    if count < FEWEST_REPLICAS or not np.ptp(samples) > 0:
+    if count < FEWEST_REPLICAS or not np.ptp(samples) > _ROUNDING * max(size, np.abs(samples).max()):
         return math.nan
     scaled = (samples - samples.mean()) / np.ptp(samples)
     skewness = abs(np.mean(scaled**3)) / np.mean(scaled**2) ** 1.5
@@ -36,20 +53,72 @@ def of_mean(samples: ArrayLike) -> float:
     return standard_error(samples) * max(1.0, (_student_reach(count - 1) + shift) / REACH)
 
 
-def for_few(freedom: int) -> float:
-    """By how much Student's law widens a standard error with so many degrees of freedom."""
-    return max(1.0, _student_reach(freedom) / REACH) if freedom >= FEWEST_REPLICAS - 1 else math.nan
+def of_sums(total: Ints, parts: Ints, count: int) -> Floats:
+    """The error of the mean of `count` whole numbers, from their sum and their `squares`."""
+    return spread_of_sums(total, parts, count) / math.sqrt(count) * for_few(count - 1)
 
 
-def of_positive(value: ArrayLike, error: ArrayLike) -> Floats:
-    """A sum of rare positive terms that comes out low has a low error too. So reach up on a log scale.
+def of_positive(value: ArrayLike, plain: ArrayLike, freedom: int) -> Floats:
+    """The error of a mean of positive terms, from its `plain` standard error.
 
-    NaN where the value rests on fewer than about ten terms.
+    A mean that comes out low has a low spread too, so the bar reaches up on a log scale. NaN where that
+    leaves the value open by more than an order of magnitude.
     """
-    value, error = np.asarray(value), np.asarray(error)
+    value, plain = np.asarray(value), np.asarray(plain)
     with np.errstate(all="ignore"):
-        share = error / value
-        return np.where(share <= _LOOSEST_SHARE, value * np.expm1(REACH * share) / REACH, np.nan)[()]
+        growth = np.expm1(_student_reach(freedom) * plain / value)
+        error = np.maximum(value * growth / REACH, plain * for_few(freedom))
+        return np.where(growth < _LOOSEST_FACTOR - 1, error, np.nan)[()]
+
+
+def of_squares(terms: Floats, freedom: int, variance: float) -> float:
+    """The error of the mean of `terms`, of which the part `variance` comes from squared deviations.
+
+    Those scatter at least as they would for a normal law, however alike the sample's happen to be.
+    """
+    if freedom + 1 < FEWEST_FOR_SQUARES:
+        return math.nan
+    spread = max(float(terms.std(ddof=1)), math.sqrt(2) * variance)
+    return float(of_positive(terms.mean(), spread / math.sqrt(freedom), freedom))
+
+
+def jackknife(estimates: Floats) -> tuple[float, float]:
+    """A value and its error, from the estimate of all groups of replicas and then those without each."""
+    groups = len(estimates) - 1
+    if groups < FEWEST_REPLICAS:
+        return float(estimates[0]), math.nan
+    return float(estimates[0]), float(estimates[1:].std() * math.sqrt(groups - 1) * for_few(groups - 1))
+
+
+def with_rare_terms(error: ArrayLike, term: ArrayLike) -> Floats:
+    """Allow for events that the replicas saw too seldom or not at all, each of which adds `term` to the mean.
+
+    Four of these bars reach as far as Poisson's law does: to 8 events where none was seen, and to 26 from 10.
+    """
+    error, half = np.asarray(error), np.asarray(term) * (_UNSEEN_EVENTS / 2 / REACH)
+    return np.maximum(error, half + np.hypot(half, _NORMAL_REACH / REACH * error))[()]
+
+
+def rare_term(jump: ArrayLike, spread: ArrayLike, count: int) -> Floats:
+    """The `term` of a rare replica, `jump` away from `count` others with the standard deviation `spread`."""
+    return np.maximum(np.asarray(jump) - _USUAL_SPREADS * np.asarray(spread), 0.0) / count
+
+
+def with_known_miss(error: float, miss: float, rest: float = math.inf) -> float:
+    """Allow for a sample that is known to be off by `miss`, such as replicas that lack a rare sector.
+
+    `rest` is the error that would remain if it were not off. Four of these bars hold the miss and 3.5 times
+    that rest, and a miss by mere chance seldom widens them.
+    """
+    return float(np.maximum(error, math.hypot(np.fmin(rest, error), miss / 2)))
+
+
+def worst_miss(values: Floats, chances: Floats, count: int) -> float:
+    """By how much the mean of `count` draws from this law falls short if they all miss its largest values."""
+    order = np.argsort(-values)
+    values, chances = values[order], chances[order]
+    unseen = np.diff(np.minimum(np.cumsum(chances), min(_UNSEEN_EVENTS / count, 0.5)), prepend=0.0)
+    return float(chances @ values - (chances - unseen) @ values / (1 - unseen.sum()))
 
 
 def enough_active(events: np.ndarray) -> bool:
@@ -70,6 +139,11 @@ def scatter(total: Ints, parts: Ints, count: int) -> Floats:
     high, mixed, low = parts.astype(object)
     exact = count * ((high << 2 * _LIMB) + (mixed << _LIMB + 1) + low) - total.astype(object) ** 2
     return np.asarray(exact, dtype=float) / count
+
+
+def spread_of_sums(total: Ints, parts: Ints, count: int) -> Floats:
+    """The standard deviation of `count` whole numbers, from their sum and their `squares`."""
+    return np.sqrt(scatter(total, parts, count) / max(count - 1, 1))
 
 
 def _student_reach(freedom: int) -> float:

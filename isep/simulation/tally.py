@@ -65,7 +65,7 @@ class Point(Protocol):
         """A rough CPU time for one replica."""
 
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally | Paused:
-        """Run at most BATCH or `group` replicas, pausing if the monotonic clock passes `deadline`."""
+        """Run BATCH replicas, or as many as its method allows. Pause once the clock passes `deadline`."""
 
 
 def join(tallies: Sequence[Tally]) -> Tally:

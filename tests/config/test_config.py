@@ -4,7 +4,8 @@ import tomllib
 import pytest
 import yaml
 
-from isep import ConfigError, config, methods
+from isep import ConfigError, methods
+from isep.engine import config
 from isep.engine.sweep.records import key_of
 from tests.harness import REPO
 
@@ -211,3 +212,47 @@ def test_the_conda_environment_agrees_with_the_package():
     assert pip == {"pip": ["-r requirements.lock", "-e ."]}
     pinned = [line.split("==")[0] for line in (REPO / "requirements.lock").read_text().splitlines()]
     assert all(any(each.startswith(name) for name in pinned) for each in required["dependencies"])
+
+
+@pytest.mark.parametrize(
+    ("written", "given", "expected"),
+    [
+        ("workers: 3, dashboard: off", {"kind": "local"}, ("local", 3, False)),
+        ("workers: 3, dashboard: off", {"kind": " Local"}, ("local", 3, False)),
+        ("kind: local, workers: 3, dashboard: off", {"kind": None}, ("local", 3, False)),
+        ("kind: slurm, jobs: 3, dashboard: off", {"kind": "local"}, ("local", None, False)),
+        ("workers: 3, dashboard: off", {"kind": "slurm"}, ("slurm", None, False)),
+        ("dashboard: off", {"kind": "address", "address": "127.0.0.1:1"}, ("address", None, False)),
+    ],
+)
+def test_naming_a_clusters_kind_never_turns_its_dashboard_on(tmp_path, written, given, expected):
+    (tmp_path / "c.yaml").write_text(f"cluster: {{{written}}}\nstudies: {{s: {{I: 1, rho: 0.5}}}}")
+    cluster = config.load([tmp_path / "c.yaml"], {"cluster": given}).cluster
+    assert (
+        cluster.kind,
+        getattr(cluster, "workers", None),
+        getattr(cluster, "has_dashboard", False),
+    ) == expected
+
+
+@pytest.mark.parametrize(
+    ("study", "words"),
+    [
+        (
+            {"rho": {"start": 0, "stop": 1, "num": 1001}, "dynamics": {"L": 4, "times": 1, "replicas": 5e6}},
+            "points × replicas",
+        ),
+        (
+            {
+                "I": list(range(1, 12)),
+                "rho": {"start": 0, "stop": 1, "num": 50_000},
+                "max_headway": 1,
+                "trajectory": {"L": 1, "time": 1, "frames": 1, "start": ["gibbs", "uniform", "even", "jam"]},
+            },
+            "trajectory: is too large: it has 2,200,000 points",
+        ),
+    ],
+)
+def test_no_method_escapes_the_general_limits(study, words):
+    with pytest.raises(ConfigError, match=words):
+        config.from_data({"studies": {"s": {"I": 1, **study}}})

@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 
 import isep
-from isep import config, methods
-from isep.config.schema import Config
+from isep.engine import config
 from tests import oracle
-from tests.harness import MODEL1, SMALL
+from tests.harness import SMALL
 
 PLATOON = [1, 1, 2, 7, 3]
 MODEL = isep.Model(2, isep.Contact(0.5))
@@ -64,25 +63,3 @@ def test_config_faults(changes, words, tmp_path):
     (tmp_path / "c.json").write_text(json.dumps({"studies": {"s": study}}))
     with pytest.raises(isep.ConfigError, match=re.escape(words)):
         config.load([tmp_path / "c.json"])
-
-
-def test_a_study_with_both(project):
-    rings = {"L": 14, "time": 50, "start": ["gibbs", {"platoon": PLATOON}]}
-    study = {"I": [1, 2], "rho": "5/14", "potentials": MODEL1, "kmc": rings, "trajectory": rings}
-    study |= {"canonical": {"L": [1400, 2800, 5600]}, "generator": {"L": 7}}
-    project.configure(study | {"rates": {"right": [2], "left": {"start": 0, "stop": 2, "num": 3}}})
-    names = ("theory", "canonical", "kmc", "trajectory", "generator", "convergence")
-    project.run(*(f"results/s/{name}.zarr" for name in names))
-    for store in map(project.store, names):
-        assert not {"right", "left"} & set(store.attrs)
-        main = store.occupation if "occupation" in store else store.c1 if "c1" in store else store.current
-        assert main.dims[:5] == ("potential", "I", "right", "left", "rho")
-
-    kmc = project.store().sel(I=2, start="platoon").squeeze()
-    np.testing.assert_allclose(kmc.current_exact, np.array([2, 1, 0]) * sector_current(PLATOON), rtol=1e-11)
-    model = isep.Model(2, MODEL.potential, 2, 1)
-    assert kmc.current.sel(left=1) == isep.kmc.simulate(model, 5, 14, time=50, start=PLATOON, seed=7).current
-    fits = project.store("convergence").sel({"I": 2, "method": "canonical"}).squeeze()
-    assert fits.status.values.tolist() == ["ok", "ok", "no_drive"]
-    again = methods.of(Config.model_validate(json.loads(kmc.attrs["config"])))[-1]
-    assert json.dumps(again.config) == kmc.attrs["config"]

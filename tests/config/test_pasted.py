@@ -6,7 +6,8 @@ import re
 import pytest
 import yaml
 
-from isep import ConfigError, config
+from isep import ConfigError
+from isep.engine import config
 
 YAML = """\
 seed: 7

@@ -5,9 +5,10 @@ import re
 
 import pytest
 
-from isep import config, methods
+from isep import methods
+from isep.engine import config
 from isep.errors import ConfigError
-from isep.methods.open_road.method import OpenRoad
+from isep.methods.open_road import OpenRoad
 
 FACTORS = (1.5, 0.25, 2.0, 1.0, 0.75)
 COLUMN = "1.5\n0.25\n2\n1\n0.75\n"

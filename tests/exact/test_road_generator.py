@@ -5,22 +5,21 @@ import json
 import math
 from fractions import Fraction
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 import pytest
-from isep.open_road import exact
 
 import isep
 from isep.errors import SolverError
-from isep.exact import known_currents as known
-from isep.exact import road_generator as generator
-from isep.exact import theory
+from isep.exact import known_currents, road_generator, theory
 from isep.model.road import Road
 from isep.numerics import refinement, stationary
+from isep.open_road import exact
+from tests.harness import DATA
 
 TASEP = isep.Model(1)
-REFERENCE = list(csv.DictReader((Path(__file__).parents[1] / "data/open_road.csv").read_text().splitlines()))
+
+REFERENCE = list(csv.DictReader((DATA / "open_road.csv").read_text().splitlines()))
 
 
 def by_number(text):
@@ -71,27 +70,37 @@ def test_an_empty_reservoir_is_the_limit_of_a_thin_one():
 
 
 def test_the_tasep_formula():
-    assert known.current(Road.checked(TASEP, 8, 1, 0)) == pytest.approx(5 / 17, rel=1e-13)
-    assert known.current(Road.checked(TASEP, 100, 0.75, 0.4)) == pytest.approx(0.2531353760, abs=1e-10)
+    assert known_currents.current(Road.checked(TASEP, 8, 1, 0)) == pytest.approx(5 / 17, rel=1e-13)
+    assert known_currents.current(Road.checked(TASEP, 100, 0.75, 0.4)) == pytest.approx(
+        0.2531353760, abs=1e-10
+    )
     L = 100_000
-    assert known.current(Road.checked(TASEP, L, 1, 0)) == pytest.approx((L + 2) / (4 * L + 2), rel=1e-12)
-    assert known.current(Road.checked(TASEP, L, 0.2, 0.3)) == pytest.approx(0.16, rel=1e-11)
+    assert known_currents.current(Road.checked(TASEP, L, 1, 0)) == pytest.approx(
+        (L + 2) / (4 * L + 2), rel=1e-12
+    )
+    assert known_currents.current(Road.checked(TASEP, L, 0.2, 0.3)) == pytest.approx(0.16, rel=1e-11)
     backward = isep.Model(1, right=0, left=2.5)
     for road in [
         (TASEP, 16, 0.7, 0.2),
         *product([TASEP, backward], [1, 2, 7], [1e-12, 0.3], [0.7, 1 - 1e-9]),
     ]:
-        np.testing.assert_allclose(known.current(Road.checked(*road)), exact(*road).current, rtol=1e-9)
+        np.testing.assert_allclose(
+            known_currents.current(Road.checked(*road)), exact(*road).current, rtol=1e-9
+        )
 
 
 def test_known_currents_of_other_roads():
     model = isep.Model(2, isep.Table({3: 0.5}))
-    assert known.current(Road.checked(model, 9, 0.2, 0.7)) == pytest.approx(0.0913080804554, abs=1e-11)
-    assert known.current(Road.checked(model, 5000, 0.3, 0.3)) == pytest.approx(0.29638190865, abs=1e-11)
-    assert math.isnan(known.current(Road.checked(model, 100_000, 0.2, 0.7)))
-    assert math.isnan(known.current(Road.checked(TASEP, 50, 0.3, 0.3, {7: 0.5})))
+    assert known_currents.current(Road.checked(model, 9, 0.2, 0.7)) == pytest.approx(
+        0.0913080804554, abs=1e-11
+    )
+    assert known_currents.current(Road.checked(model, 5000, 0.3, 0.3)) == pytest.approx(
+        0.29638190865, abs=1e-11
+    )
+    assert math.isnan(known_currents.current(Road.checked(model, 100_000, 0.2, 0.7)))
+    assert math.isnan(known_currents.current(Road.checked(TASEP, 50, 0.3, 0.3, {7: 0.5})))
     assert math.isnan(
-        known.current(Road.checked(isep.Model(3, isep.Contact(-200), 1e-30), 5, 1, 0, {3: 1e-290}))
+        known_currents.current(Road.checked(isep.Model(3, isep.Contact(-200), 1e-30), 5, 1, 0, {3: 1e-290}))
     )
 
 
@@ -107,8 +116,8 @@ def test_a_long_road_is_refused(jump, L):
 )
 def test_iteration_keeps_its_bound_or_gives_up(depth, slow, left):
     road = Road.checked(isep.Model(2, isep.Contact(depth), 1, left), 6, 0.6, 0.2, {3: slow})
-    rates = generator.rate_matrix(road, generator.hops(road))
-    (members,) = generator.recurrent_classes(rates)
+    rates = road_generator.rate_matrix(road, road_generator.hops(road))
+    (members,) = road_generator.recurrent_classes(rates)
     rates = rates[members][:, members]
     try:
         law, error = refinement.stationary_law(rates)
@@ -131,17 +140,30 @@ def test_without_drive_the_current_is_diffusive():
     assert exact(isep.Model(2, isep.Contact(1), 1, 1), 6, 0.4, 0.4, speed={2: 1e-9}).current == 0
 
 
+@pytest.mark.parametrize("L", [4, 9])
+@pytest.mark.parametrize("step", [2.0**-4, 2.0**-20, 2.0**-36, 2.0**-50])
+def test_the_accuracy_is_relative_to_the_flows_in_both_directions(L, step):
+    """Without drive the profile is a straight line, and the two flows add up to 2ρ(1 − ρ) = 1/2."""
+    found = exact(isep.Model(1, left=1), L, 0.5 + step, 0.5)
+    assert float(found.current) == pytest.approx(step / (L + 1), abs=1e-9 / 2)
+    np.testing.assert_allclose(found.density, 0.5 + step * (1 - found.site / (L + 1)), rtol=1e-9)
+
+
+def test_a_tiny_current_on_a_one_way_road_keeps_its_digits():
+    assert float(exact(TASEP, 9, 2e-12, 2e-12).current) / 2e-12 == pytest.approx(1, rel=1e-9)
+
+
 @pytest.mark.parametrize("model", [TASEP, isep.Model(2), isep.Model(3), isep.Model(2, isep.Logarithmic(1.5))])
 def test_a_road_is_closed_if_and_only_if_its_generator_lets_nothing_through(model):
     ends = [0, 0.4, 1]
     for rates, left, right, speed in product([(1, 0), (0, 1), (1, 0.5)], ends, ends, [None, {1: 0}, {3: 0}]):
         road = Road.checked(isep.Model(model.jump, model.potential, *rates), 4, left, right, speed)
-        moves = generator.hops(road)
-        classes = list(generator.recurrent_classes(generator.rate_matrix(road, moves)))
+        moves = road_generator.hops(road)
+        classes = list(road_generator.recurrent_classes(road_generator.rate_matrix(road, moves)))
         flows = []
         for members in classes:
-            law = np.zeros(generator.states(road))
-            law[members] = generator._law(generator.rate_matrix(road, moves), members, False).law
+            law = np.zeros(road_generator.states(road))
+            law[members] = road_generator._law(road_generator.rate_matrix(road, moves), members, False).law
             flows.append(sum((hop.end - hop.start) * law[hop.source] @ hop.rate for hop in moves))
         assert road.is_closed == (np.abs(flows).max() < 1e-12), road
         assert road.is_closed or len(classes) == 1

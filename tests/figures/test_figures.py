@@ -8,9 +8,8 @@ from matplotlib.colors import to_rgba
 
 import isep
 from isep import methods
-from isep.config.schema import Config
-from isep.figures import fits as fit_map
-from isep.figures import sheets, style, sweep, z_scores
+from isep.engine.config import Config
+from isep.figures import fits, sheets, style, sweep, z_scores
 from isep.methods.base import Swept
 from isep.simulation import tally
 from tests.harness import MODEL1, SMALL
@@ -95,7 +94,7 @@ def test_every_z_score_is_counted_and_the_worst_is_named():
 
 def test_the_map_of_fits_has_each_exponent_and_status():
     """For I = 2 without a potential, 2/3 is an inflection point. KMC has one size, and so no fits."""
-    figure = fit_map.draw(
+    figure = fits.draw(
         stores_of(
             {"I": 2, "rho": [0, 0.3, "2/3"], "canonical": {"L": [120, 240, 480, 960]}, "kmc": SMALL["kmc"]}
         )
@@ -134,6 +133,11 @@ def test_every_figure_with_swept_rates_and_own_starts(rates):
         }
     )
     for name, picture in methods.pictures().items():
+        if name in (
+            "road_saturation",
+            "calibration",
+        ):  # they need a drive to the right, and have their own tests
+            continue
         with style.styled():
             figure = resolve_name(picture.draw)({each: stores[each] for each in picture.reads})
             assert "left" in words(figure), name
@@ -145,6 +149,7 @@ def test_every_figure_with_swept_rates_and_own_starts(rates):
                     assert low <= axes.lines[0].get_ydata().min() <= axes.lines[0].get_ydata().max() <= high
 
 
+@pytest.mark.slow
 def test_the_report_has_the_caption(project):
     target = "results/s/figures/fundamental.png"
     project.configure({"I": 2, "rho": 0.3}).run(target)

@@ -9,7 +9,8 @@ import isep
 from isep.figures import style
 from isep.figures.road import bottleneck, phases, profiles
 from isep.figures.road.regions import Regions
-from isep.methods.open_road.figures import PICTURES, common
+from isep.methods.open_road import PICTURES
+from isep.model.stored import model_of
 from tests.figures.test_figures import methods_of, stores_of, words
 
 ROAD = {"L": 12, "rho_left": 0.6, "rho_right": 0.2, "time": 200, "warmup": 400, "replicas": 16}
@@ -115,7 +116,7 @@ def test_a_store_gives_back_its_models():
         {"I": [1, 2], "rates": {"left": [0, 2]}, "potentials": potentials, "open_road": ROAD}
     )
     data = method.dataset([None] * method.size)
-    found = [common.model_of(data.sel(model)) for model, _ in style.Selection().models(data, 99)]
+    found = [model_of(data.sel(model)) for model, _ in style.Selection().models(data, 99)]
     assert [each.identity for each in found] == [each.identity for each in method.study.models]
 
 
@@ -131,8 +132,8 @@ def test_every_figure_on_an_awkward_grid(has_failed):
     }
     method = road_method(study)
     stores = {"open_road": method.dataset([None] * method.size)} if has_failed else stores_of(study)
-    assert wanted(study) == list(PICTURES)
-    for picture in PICTURES:
+    assert [each.name for each in PICTURES if each not in wanted(study)] == ["road_saturation"]
+    for picture in wanted(study):
         with style.styled():
             figure = resolve_name(picture.draw)(stores)
             figure.draw_without_rendering()  # a name that was taken for mathematics raises here
@@ -141,3 +142,39 @@ def test_every_figure_on_an_awkward_grid(has_failed):
 
 def test_one_point():
     assert "0.6 → 0.2" in words(profiles.draw(stores_of({"I": 2, "open_road": ROAD})))
+
+
+@pytest.mark.parametrize("has_failed", [False, True])
+@pytest.mark.parametrize("potential", [{"kind": "free"}, {"kind": "contact", "J": 1}])
+def test_every_figure_with_plain_ends(has_failed, potential):
+    roads = {"p": {"kind": "plain"}, "w": WORKS}
+    section = {
+        "L": 12,
+        "alpha": [0.01, 0.3, 20],
+        "beta": [0, 0.1, 2],
+        "time": 200,
+        "replicas": 8,
+        "roads": roads,
+    }
+    study = {"I": 1, "footprint": 3, "potentials": {"v": potential}, "open_road": section}
+    method = road_method(study)
+    stores = {"open_road": method.dataset([None] * method.size)} if has_failed else stores_of(study)
+    assert wanted(study) == list(PICTURES)
+    for picture in PICTURES:
+        with style.styled():
+            figure = resolve_name(picture.draw)(stores)
+            figure.draw_without_rendering()
+        if picture.name == "road_phases":
+            assert (figure.axes[0].get_xscale(), figure.axes[0].get_yscale()) == ("log", "linear")
+            assert ("maximal" in words(figure)) == (potential["kind"] == "free")
+
+
+def test_a_scale_gives_the_bottleneck_in_kilometres_and_hours():
+    roads, scale = {"w": WORKS | {"width": 4}}, {"site_length": "7.5 m", "time_unit": "0.25 s"}
+    stores = stores_of({"I": 1, "scale": scale, "open_road": ROAD | {"roads": roads}})
+    with style.styled():
+        figure = bottleneck.draw(stores)
+    for text in ("width 0.03 km", "L = 0.09 km", "80 → 26.67 (veh/km)", "(veh/h)"):
+        assert text in words(figure)
+    highest = np.nanmax(figure.axes[0].containers[0].lines[0].get_ydata().astype(float))
+    assert highest == pytest.approx(4 * 3600 * float(stores["open_road"].current.max()))

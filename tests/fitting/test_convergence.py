@@ -2,9 +2,8 @@ import numpy as np
 import pytest
 
 from isep import methods
-from isep.config.schema import Config
-from isep.fitting import approach
-from isep.fitting import convergence as convergence
+from isep.engine.config import Config
+from isep.fitting import approach, convergence
 from isep.methods.base import Swept
 from isep.simulation import tally
 from tests import oracle

@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 import xarray as xr
-from isep.open_road import predict
 
 import isep
-from isep import config
+from isep.engine import config
 from isep.exact import theory
-from isep.hydrodynamics import steps as waves
+from isep.hydrodynamics import steps
+from isep.open_road import predict
 from tests.config.test_roads import method
 
 TASEP = isep.Model(1)
@@ -65,7 +65,7 @@ def test_the_current_is_the_flux_at_a_step(model):
     edges = np.array([0.0, 1.0])
     for left, right in pairs:
         found = predict(model, left, right)
-        for name, law in (("two_field", waves.two_field), ("scalar", waves.scalar_law)):
+        for name, law in (("two_field", steps.two_field), ("scalar", steps.scalar_law)):
             flux = law(model, left, right, edges).flux
             assert float(found[f"current_{name}"]) == pytest.approx(flux, rel=1e-5)
 

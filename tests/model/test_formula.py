@@ -1,16 +1,16 @@
 """Formulas: their values, their faults, and their place in a sweep."""
 
-import json
 import math
 import pickle
 
-import numpy as np
 import pytest
 
 import isep
-from isep import Formula, Model, config
+from isep import Formula, Model
 from isep.config import potentials
+from isep.engine import config
 from isep.methods.parameters import coordinate_name
+from isep.model.stored import as_config
 
 SOFT = {"J": "-A * exp(-g / width)", "d": 12, "A": 2, "width": 3}
 
@@ -44,6 +44,73 @@ def load(tmp_path, potential, jumps="2"):
 def test_values(text, at_4):
     energy = Formula(J=text, d=5).energy([2, 4, 6], 2)
     assert energy.tolist() == pytest.approx([0, at_4, 0], abs=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("text", "parameters", "from_3_to_6"),
+    [
+        ("g == 3 or g == 5", {}, [1, 0, 1, 0]),
+        ("2 if g % 2 and g > 3 else 0", {}, [0, 0, 2, 0]),
+        ("g == 3 or not g % 2", {}, [1, 1, 0, 1]),
+        ("I % 2 or g > 5", {}, [0, 0, 0, 1]),
+        ("(g > 3) * (g < 6) or g == 3", {}, [1, 1, 1, 0]),
+        ("g > 4 and 30 / g", {}, [0, 0, 6, 5]),
+        ("g > 4 and 30 / g or -g", {}, [-3, -4, 6, 5]),
+        ("2 if on and g == 4 else 0", {"on": 1}, [0, 2, 0, 0]),
+        ("g == 4 and not on", {"on": 0}, [0, 1, 0, 0]),
+        ("on or g == 4", {"on": 0}, [0, 1, 0, 0]),
+        ("1 if not A else A * g", {"A": 2}, [6, 8, 10, 12]),
+    ],
+)
+def test_conditions_that_mean_what_they_say(text, parameters, from_3_to_6):
+    assert Formula(J=text, d=6, **parameters).energy([3, 4, 5, 6], 2).tolist() == from_3_to_6
+
+
+@pytest.mark.parametrize(
+    ("text", "parameters", "advice"),
+    [
+        (
+            "g == 3 or 5",
+            {},
+            "has `5` beside `or`, where a condition belongs. Did you mean `g == 3 or g == 5`?",
+        ),
+        ("2 if g == 3 or 5 or 7 else 0", {}, "`g == 3 or g == 5 or g == 7`?"),
+        ("3 or 5 == g", {}, "`3 == g or 5 == g`?"),
+        ("g or I == 3", {}, "`g == 3 or I == 3`?"),
+        ("g == I + 1 or I + 2", {}, "`g == I + 1 or g == I + 2`?"),
+        ("I == g - 1 or g - 2", {}, "`I == g - 1 or I == g - 2`?"),
+        ("g == 3 or d", {}, "`g == 3 or g == d`?"),
+        ("g == a or b", {"a": 3, "b": 5}, "`g == a or g == b`?"),
+        ("g % 3 == 0 or b", {"b": 1}, "`g % 3 == 0 or g % 3 == b`?"),
+        ("g > 3 and b", {"b": 5}, "`g > 3 and g > b`? Or `b if g > 3 else 0`?"),
+        ("g == 3 and -2", {}, "`g == 3 or g == -2`? Or `-2 if g == 3 else 0`?"),
+        ("g != 3 or 5", {}, "`g != 3 and g != 5`?"),
+        ("g > 2 and not 4", {}, "`g > 2 and g != 4`?"),
+        ("g > 2 and not b", {"b": 4}, "`g > 2 and g != b`?"),
+        ("g == (3 or 5)", {}, "Compare in full"),
+        ("g == 3 and 2 or 0", {}, "`a if g == 3 else b`"),
+        ("not 3", {}, "has `3` after `not`"),
+        ("ln(g)", {}, "Write log(x), which is the natural"),
+        ("np.exp(-g)", {}, "Write exp(...), with no prefix"),
+        ("math.log(g)", {}, "Write log(...), with no prefix"),
+        ("np.log10(g)", {}, "Write log(x) / log(10)"),
+        ("log(g, 2)", {}, "write log(x) / log(b)"),
+        ("np.where(g > 3, 1, 0)", {}, "Write `a if g == 3 else b`"),
+        ("g * math.pi", {}, "Write pi, with no prefix"),
+        ("Exp(-g)", {}, "Write exp(...), in lower case"),
+        ("sqtr(g)", {}, "Did you mean sqrt?"),
+        ("bessel(g)", {}, "no function here. Allowed: exp, log"),
+        ("2(g + 1)", {}, "A product needs its *"),
+        ("g(g + 1)", {}, "A product needs its *"),
+        ("(g - 1)(g + 1)", {}, "A product needs its *"),
+        ("theta(g + 1)", {"theta": 2}, "A product needs its *"),
+    ],
+)
+def test_a_fault_says_what_was_probably_meant(text, parameters, advice):
+    with pytest.raises(ValueError) as fault:
+        Formula(J=text, d=6, **parameters)
+    assert advice in str(fault.value)
+    assert ("product" in str(fault.value)) == ("product" in advice)
 
 
 def test_a_formula_for_the_rates():
@@ -97,6 +164,8 @@ def test_a_table_keeps_its_released_identity():
         ("J: \"'a' * 9\"", "p.J: cannot use"),
         ('J: "[g for g in g]"', "p.J: cannot use"),
         ('J: "1 << 99"', "p.J: cannot use"),
+        ('J: "g == 3 or 5"', "p.J: has `5` beside `or`"),
+        ('J: "a and g == 3", a: [1, 2]', "p.*J: has `a` beside `and`"),
         ('J: "exp"', "p.J: uses the function exp without"),
         ('J: "exp(g, 2)"', "p.J: must give exp one argument"),
         ('J: "0,5 * g"', "p.J: .* decimals with a point"),
@@ -135,7 +204,7 @@ def test_long_names_of_a_sweep_can_be_read_back():
     axes = {"depth_of_the_well": ["1/3", "2/3"], "width_of_the_well": ["1/7", "2/7"]}
     swept = potentials.expand({"p": {"kind": "formula", "J": " * ".join(axes), "d": 5, **axes}})
     assert "p(depth_of_the_well=0.333333333333, width_of_the_well=0.142857142857)" in swept
-    assert potentials.expand({name: potentials.as_config(each) for name, each in swept.items()}) == swept
+    assert potentials.expand({name: as_config(each) for name, each in swept.items()}) == swept
 
 
 def test_only_a_name_that_a_store_uses_gets_a_suffix():
@@ -153,41 +222,3 @@ def test_only_a_name_that_a_store_uses_gets_a_suffix():
         "L_parameter",
     ):
         assert coordinate_name(name) == f"{name}_parameter"
-
-
-def test_a_sweep_in_every_method(project):
-    rings = {"L": 12, "time": 5}
-    project.configure(
-        {
-            "I": 2,
-            "rho": 0.25,
-            "potentials": {
-                "f": {
-                    "kind": "formula",
-                    "J": "L * current * rho * (g // 3) / t",
-                    **{"d": 4, "L": [1, 2], "current": 1, "rho": 0.5, "t": 2},
-                },
-                "table": {"kind": "table", "J": {3: 0.5, 4: 0.5}},
-            },
-            "canonical": {"L": [100, 200, 400, 800]},
-            "kmc": rings | {"replicas": 8},
-            "generator": {"L": 12},
-            "trajectory": rings | {"frames": 3},
-            "waves": {"steps": {"up": [0.2, 0.6]}, "time": 10, "bin": 0.2, "replicas": 4},
-        }
-    )
-    names = ("theory", "canonical", "kmc", "generator", "trajectory", "waves", "convergence")
-    project.run(*(f"results/s/{name}.zarr" for name in names))
-    for name in names:
-        store = project.store(name)
-        assert store.potential.values.tolist() == ["f(L=1)", "f(L=2)", "table"]
-        np.testing.assert_array_equal(store.L_parameter, [1, 2, np.nan])
-        for variable in store.data_vars.values():
-            np.testing.assert_equal(*(variable.isel(potential=k).to_series().to_dict() for k in (1, 2)))
-    kmc = project.store("kmc")
-    assert kmc.current[0].item() != kmc.current[1].item()
-
-    (project.folder / "again.json").write_text(kmc.attrs["config"], encoding="utf-8")
-    again = config.load([project.folder / "again.json"]).studies["s"].potentials
-    assert again["f(L=2)"] == Formula(J="L * current * rho * (g // 3) / t", d=4, L=2, current=1, rho=0.5, t=2)
-    assert json.loads(kmc.parameters.values[1])["L"] == 2

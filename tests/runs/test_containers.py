@@ -4,6 +4,7 @@ import asyncio
 import os
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -81,6 +82,8 @@ def test_a_killed_run_leaves_no_temporary_folder(project, tmp_path, kills_all):
     run = project.configure({**SMALL, "kmc": {"L": 400, "time": 1e10, "replicas": 16}}).start_store(cores=1)
     until(lambda: list(scratch.glob("isep-*/dask-*")))
     processes, before = family(run), set(left())
+    time.sleep(1)
+    before &= set(left())  # libraries make files that last a moment
     sweep = [sys.executable, "-c", "from isep.engine.system import temporary; temporary.folder()"]
     subprocess.run(sweep, env=project.environment, check=True)
     assert before <= set(left())  # those of a live run stay

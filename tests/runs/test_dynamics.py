@@ -51,7 +51,7 @@ def test_a_study_is_stored_extended_drawn_and_exported(project):
     assert_equals_simulate(store, 16)
 
     project.configure(study(replicas=16, start=["gibbs", "jam", "even"]))
-    assert re.search(r"dynamics +4 +2 +0", project.call("isep", "status", "config.yaml"))
+    assert re.search(r"dynamics +4 +2 +0", project.ask("status", "config.yaml"))
     project.configure(study(replicas=40)).run()
     store = project.store("dynamics")
     assert_equals_simulate(store, 40)
@@ -60,7 +60,7 @@ def test_a_study_is_stored_extended_drawn_and_exported(project):
     assert drawn == {"dynamics_peaks", "dynamics_relaxation", "dynamics_laws"}
 
     for arguments in (["t.csv", "--along", "t"], ["x.csv", "--along", "x"], ["all.nc"]):
-        project.call("isep", "export", "results/s/dynamics.zarr", *arguments)
+        project.ask("export", "results/s/dynamics.zarr", *arguments)
     by_time, by_distance = (pd.read_csv(project.folder / name) for name in ("t.csv", "x.csv"))
     assert tuple(by_distance.columns[:7]) == (*GRID, "t", "x")
     np.testing.assert_allclose(by_time.current, store.current.values.ravel(), rtol=1e-12)

@@ -40,6 +40,17 @@ def dask_setup(worker):
     Ring.compute = compute
 """
 
+DEAF_WORKER = """
+import os, pathlib, threading
+
+def dask_setup(worker):
+    mark = pathlib.Path({mark!r})
+    if not mark.exists():
+        mark.touch()
+        worker.listener.stop()
+        threading.Timer(2, os._exit, [1]).start()
+"""
+
 
 @pytest.mark.slow
 def test_kill_9_of_everything_within_one_long_replica(project):
@@ -90,11 +101,24 @@ def test_failing_points_stop_nothing_else(project):
     partial = project.store("canonical.partial").squeeze()
     assert partial.status.values.tolist() == ["ok", "failed", "failed", "ok"]
     assert partial.current.values == pytest.approx([25 / 90, np.nan, np.nan, 400 / 1560], nan_ok=True)
-    assert "canonical     2        0       2" in project.call("isep", "status", "config.yaml")
+    assert "canonical     2        0       2" in project.ask("status", "config.yaml")
 
     del project.environment["DASK_DISTRIBUTED__WORKER__PRELOAD"]
     assert computed(project.build("canonical")) == 2
     assert [path.name for path in (project.results / "s").iterdir()] == ["canonical.zarr"]
+
+
+@pytest.mark.slow
+def test_a_worker_that_leaves_before_it_answers_is_not_waited_for(project):
+    script, mark = project.folder.parent / "deaf.py", project.folder.parent / "has left"
+    script.write_text(DEAF_WORKER.format(mark=str(mark)))
+    project.environment |= {
+        "DASK_DISTRIBUTED__WORKER__PRELOAD": repr([str(script)]),
+        "DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": "1h",
+    }
+    project.configure({"I": 1, "rho": 0.5, "canonical": {"L": 10}}).build("canonical", cores=1)
+    assert mark.exists()
+    assert project.store("canonical").current.item() == pytest.approx(25 / 90)
 
 
 @pytest.mark.slow

@@ -2,22 +2,24 @@
 
 import os
 import re
+import shutil
 import tempfile
 import time
 from pathlib import Path
 
 import pytest
 
+from isep.engine.build import lock
 from tests.harness import computed
 
 FIGURES = {f"{name}.{end}" for name in ("fundamental", "headway", "validation") for end in ("pdf", "png")}
 BROKEN = """
-from isep.figures import catalogue
+from isep.figures import saving
 
 def draw(*arguments):
     raise OSError(28, "No space left on device")
 
-catalogue.draw = draw
+saving.save = draw
 """
 
 
@@ -103,7 +105,7 @@ def test_a_study_on_another_disk_with_times_ahead(project, other_disk):
 
     project.configure(rings(20)).build("canonical")
     assert_has_rings(project, 20)
-    project.call("isep", "export", "results/s/canonical.zarr", "results/s/table.csv")
+    project.ask("export", "results/s/canonical.zarr", "results/s/table.csv")
     project.configure({"I": 1, "rho": 0.5})
     assert "Moved" not in project.run("results/s/figures/fundamental.png", "--force")
     assert "s no longer has canonical" in project.run()
@@ -131,6 +133,48 @@ def test_status_takes_the_overrides_of_run(project):
     (project.folder / "more.yaml").write_text("studies: {s: {rho: [0.1, 0.2, 0.3]}}")
     flags = ["--configfile", "more.yaml", "--config", "studies={s: {kmc: {L: [50, 60]}}}"]
     for dashes in ([], ["--"]):
-        output = project.configure().call("isep", "status", "config.yaml", *dashes, *flags)
+        output = project.configure().ask("status", "config.yaml", *dashes, *flags)
         assert re.search(r"kmc +0 +6 +0", output)
     assert "top-level keys" in project.call("isep", "status", "config.yaml", "-C", "I=2", succeeds=False)
+
+
+def test_no_hook_decides_on_the_lock_or_the_cluster(project):
+    project.configure(rings(10), cluster={"kind": "address", "scheduler_file": "none.json", "timeout": 0.5})
+    with lock.held(project.results):
+        assert "isep: another run" in project.build("canonical", flags=["--no-hooks"], succeeds=False)
+    output = project.build("canonical", flags=["--no-hooks"], succeeds=False)
+    assert "cluster.scheduler_file: found no address" in output
+
+
+@pytest.mark.slow
+def test_no_word_of_the_command_is_run_and_a_config_may_come_from_a_pipe(project):
+    command = "cat config.yaml | isep run /dev/stdin --results 'print(6*7)'"
+    project.configure(rings(10)).call("sh", "-c", command)
+    assert (project.folder / "print(6*7)/s/canonical.zarr").exists()
+    assert "42" not in (project.folder / "print(6*7)/.isep/logs/cluster.log").read_text().split()
+
+
+@pytest.mark.slow
+def test_the_plan_reads_as_the_science_does(project):
+    def reasons():
+        return dict(re.findall(r"rule (\w+):.*?reason: (\w+ \w+)", project.run("-n"), re.DOTALL))
+
+    graph = project.configure(rings(10, 20, 40)).run("--rulegraph")
+    names = dict(re.findall(r'(\d+)\[label = "(\w+)"', graph))
+    arrows = {(names[start], names[end]) for start, end in re.findall(r"(\d+) -> (\d+)", graph)}
+    assert {
+        ("theory", "convergence"),
+        ("canonical", "convergence"),
+        ("convergence", "plot_convergence"),
+    } <= arrows
+    assert "store" not in names.values()
+    assert reasons()["canonical"] == "Missing output"
+
+    project.build("convergence")
+    log = (project.results / ".isep/logs/s/canonical.log").read_text()
+    assert "Computing 3 of 3 points" in log and "rho=0.5, L=40" in log
+    assert (project.results / ".isep/benchmarks/s/canonical.tsv").exists()
+    project.configure(rings(10, 20, 80))
+    assert {"canonical": "Params have", "convergence": "Input files"}.items() <= reasons().items()
+    shutil.rmtree(project.folder / ".snakemake")
+    assert "results/s/canonical.zarr was made with other settings" in project.run("-n")

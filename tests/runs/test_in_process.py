@@ -14,8 +14,8 @@ import xarray as xr
 from distributed import Client, LocalCluster
 
 import isep
-from isep import config
 from isep.config import objects
+from isep.engine import config
 from isep.engine.build import lock
 from isep.methods.base import Immediate
 from tests.harness import SMALL, assert_equals_simulate, computed, until
@@ -23,7 +23,7 @@ from tests.harness import SMALL, assert_equals_simulate, computed, until
 EXACT = {"studies": {"s": {"I": 2, "rho": 0.3}}}
 ENDLESS = {"studies": {"s": {**SMALL, "kmc": {"L": 1000, "time": 1e8, "replicas": 16}}}}
 SCRIPT = """
-import logging, multiprocessing, os, re, signal, sys, threading
+import gc, logging, multiprocessing, os, re, signal, ssl, sys, threading
 import distributed, matplotlib, psutil
 import isep
 
@@ -31,6 +31,8 @@ def state():
     loggers = map(logging.getLogger, ("", "distributed", "distributed.client"))
     return (
         dict(os.environ),
+        dict(vars(ssl.SSLSocket)),
+        (gc.get_threshold(), gc.isenabled(), sys.meta_path[0]),
         [signal.getsignal(number) for number in signal.Signals],
         [(logger.level, logger.handlers[:], logger.filters[:]) for logger in loggers],
         multiprocessing.get_start_method(allow_none=True),
@@ -83,6 +85,7 @@ def ctrl_c():
         signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
+@pytest.mark.slow
 def test_a_client_is_used_and_left_open_and_idle(project, ctrl_c):
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with LocalCluster(n_workers=1, **options) as cluster, Client(cluster) as client:

@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 from isep.engine.build import lock
-from tests.harness import assert_equals_simulate, computed, write_module_example
+from tests.harness import assert_equals_simulate, computed
+from tests.manual import write_module_example
 
 RINGS = "{'I': 1, 'rho': 0.5, 'canonical': {'L': 10}}"
 OWN = """
@@ -118,7 +119,7 @@ def test_a_workflow_with_rules_and_hooks_of_its_own(project):
     assert "Nothing to be done" in snakemake(project)
 
     plan = snakemake(project, "-n", "--config", "sweep={studies: {s: {kmc: {replicas: 24}}}}")
-    assert set(re.findall(r"rule (\w+):", plan)) == {"isep_kmc", "isep_store", "mine", "own_store", "all"}
+    assert set(re.findall(r"rule (\w+):", plan)) == {"isep_kmc", "mine", "own_store", "all"}
 
 
 @pytest.mark.parametrize(
@@ -148,3 +149,43 @@ def test_a_bad_config_is_refused(project, line, config, message):
     write(project, MODULE.format("configfile: 'mine.yaml'", line), config)
     assert message in snakemake(project, succeeds=False)
     assert not project.results.exists()
+
+
+ROAD = """
+studies:
+  s:
+    I: 1
+    rho: 0.5
+    max_headway: 010
+    open_road: {L: 3, rho_left: 1, rho_right: 0, time: 10, roads: {mine: {kind: table, speed: speeds.txt}}}
+"""
+SHOW = """
+import sys
+from isep.engine.snakemake.session import Session
+(rules,) = Session.of(workflow)._rules.values()
+study = rules.layout.config.studies["s"]
+print("read:", study.max_headway, study.open_road.roads["mine"].factors(3, 1), file=sys.stderr)
+"""
+
+
+@pytest.mark.parametrize(
+    ("lines", "decoys", "expected"),
+    [
+        ("configfile: 'mine.yaml'\nworkdir: 'work'", {}, "read: 10 (1.0, 0.5, 1.0)"),
+        ("configfile: 'mine.yaml'\nworkdir: 'work'", {"speeds.txt": "2\n2\n2"}, "read: 10 (1.0, 0.5, 1.0)"),
+        (
+            "workdir: 'work'\nconfigfile: 'mine.yaml'",
+            {"speeds.txt": "2\n2\n2", "mine.yaml": ROAD.replace("010", "011")},
+            "read: 11 (2.0, 2.0, 2.0)",
+        ),
+        ("configfile: 'mine.yaml'\nworkdir: 'work'", {"mine.yaml": ROAD}, "an absolute path"),
+    ],
+    ids=["before", "a namesake", "after", "twins"],
+)
+def test_a_workdir_changes_no_file_and_no_number(project, lines, decoys, expected):
+    write(project, MODULE.format(lines, "") + SHOW, ROAD)
+    (project.folder / "speeds.txt").write_text("1\n0.5\n1")
+    (project.folder / "work").mkdir()
+    for name, text in decoys.items():
+        (project.folder / "work" / name).write_text(text)
+    assert expected in snakemake(project, "--list-rules", succeeds=expected.startswith("read"))

@@ -40,6 +40,7 @@ def assert_equals_simulate(store, replicas, speeds):
             assert point.density.sel(site=slice(L + 1, None)).isnull().all()
 
 
+@pytest.mark.slow
 def test_a_study_of_roads_is_stored_extended_and_exported(project):
     table = project.folder / "rates.csv"
     table.write_text("site;factor\r\n4;0,5\r\n7;2\r\n", encoding="utf-16")
@@ -55,7 +56,7 @@ def test_a_study_of_roads_is_stored_extended_and_exported(project):
     assert (slowed.sel(road_speed=0.3) < slowed.sel(road_speed=0.6)).all()
 
     table.write_text("4,0.25\n7,2\n")
-    assert re.search(r"open_road +8 +2 +0", project.call("isep", "status", "config.yaml"))
+    assert re.search(r"open_road +8 +2 +0", project.ask("status", "config.yaml"))
     assert computed(project.build("open_road")) == 2
     saved = {file: file.read_bytes() for file in project.saved()}
     project.configure(study(replicas=40)).build("open_road")
@@ -70,7 +71,7 @@ def test_a_study_of_roads_is_stored_extended_and_exported(project):
     assert project.files() == made
 
     for arguments in (["points.csv"], ["sites.csv", "--along", "site"], ["all.nc"]):
-        project.call("isep", "export", "results/s/open_road.zarr", *arguments)
+        project.ask("export", "results/s/open_road.zarr", *arguments)
     points, sites = (pd.read_csv(project.folder / name) for name in ("points.csv", "sites.csv"))
     assert tuple(points.columns[:6]) == GRID and "road_speed" in points and "road_parameters" not in points
     np.testing.assert_allclose(points.current, store.current.values.ravel(), rtol=1e-12)

@@ -7,7 +7,8 @@ import sys
 
 import pytest
 
-from tests.harness import BIN, REPO, Project, write_module_example
+from tests.harness import BIN, REPO, Project
+from tests.manual import write_module_example
 
 pytestmark = pytest.mark.packaging
 
@@ -42,8 +43,19 @@ def test_an_installed_package_runs_in_an_empty_folder(tmp_path, source):
 
 
 @pytest.mark.skipif(not shutil.which("micromamba"), reason="needs micromamba")
-def test_the_conda_route(tmp_path):
+def test_the_paper_in_the_conda_environment(tmp_path):
     """conda-forge has the newest Python and OpenSSL, on which a dropped connection can break the others."""
+    clone, scripts = tmp_path / "clone", tmp_path / "env" / "bin"
+    subprocess.run(["git", "clone", "--quiet", REPO, clone], check=True)
+    create = ["micromamba", "create", "-qy", "-p", tmp_path / "env", "-f", "environment.yml"]
+    subprocess.run(create, cwd=clone, check=True)
+    project = Project(tmp_path / "empty")
+    assert "Python 3.14" in project.call(scripts / "python", "--version")
+    assert "claims: 46 agree, 4 do not" in project.call(scripts / "isep", "run")
+
+
+@pytest.mark.skipif(not shutil.which("micromamba"), reason="needs micromamba")
+def test_the_conda_route(tmp_path):
     packages = re.search(r"conda create -n isep (.*)", (REPO / "docs/install.md").read_text("utf-8"))[
         1
     ].split()

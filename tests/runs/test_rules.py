@@ -12,7 +12,7 @@ import xarray as xr
 import yaml
 
 import isep
-from isep.engine.storage import legacy_check as unsealed
+from isep.engine.storage import legacy_check
 from tests.harness import MODEL1, REPO, SMALL, Project, assert_equals_simulate, computed
 
 ODD_STUDY = "Schütz's 100% $(touch x)"
@@ -42,9 +42,9 @@ DIMENSIONS = {
 def test_every_method_with_awkward_names(project):
     project.configure(studies={ODD_STUDY: FULL})
     output = project.run()
-    assert all(
-        words in output for words in ("Estimated cost", "Dashboard: http://127.0.0.1:", "left", "Done in")
-    )
+    # A fast machine is done before the time left is known, so `test_progress` checks that with its own clock.
+    for words in ("Estimated cost", "Dashboard: http://127.0.0.1:", "100%|##########|", "Done in"):
+        assert words in output
     folder = project.results / ODD_STUDY
     figures = {"fundamental", "validation", "convergence", "headway", "waves", "space_time"}
     assert {file.name for file in (folder / "figures").iterdir()} == {
@@ -58,7 +58,7 @@ def test_every_method_with_awkward_names(project):
     assert set(tree) == set(DIMENSIONS)
     for name, (variable, dims) in DIMENSIONS.items():
         store = project.store(name, ODD_STUDY)
-        assert unsealed.damage(folder / f"{name}.zarr") is None
+        assert legacy_check.damage(folder / f"{name}.zarr", store.assign_attrs(format_version=1)) is None
         assert store[variable].dims == tuple(dims.split())
         assert store.potential.values.tolist() == ODD_NAMES
         assert store.J.values[0] == 0.5
@@ -149,10 +149,15 @@ def test_reruns_touch_only_what_changed(project):
     # Without its saved work a current store is kept, whatever makes Snakemake run the rule that names it.
     shutil.rmtree(project.results / ".isep/saved")
     assert computed(project.run("results/s/kmc.zarr", "--forcerun", "store")) == 0
+    for record in project.folder.glob(".snakemake/metadata/*"):  # as if the rule had been edited since
+        record.write_text(json.dumps(json.loads(record.read_text()) | {"code": "earlier"}))
+    assert computed(project.run("results/s/kmc.zarr")) == 0
+    assert "was kept" in (project.results / ".isep/logs/s/kmc.log").read_text()
     assert computed(project.run("results/s/kmc.zarr", "--forcerun", "kmc")) == 2
     assert_equals_simulate(project.store(), time=50, replicas=20)
 
 
+@pytest.mark.slow
 def test_snakemake_itself_with_a_configfile(project):
     project.configure({"I": 1, "rho": 0.5})
     project.call(

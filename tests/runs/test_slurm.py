@@ -1,12 +1,14 @@
 """Against a real Slurm: make test-slurm."""
 
 import os
+import re
 import signal
 import stat
 
 import psutil
 import pytest
 
+from tests import manual
 from tests.engine.cluster.private_slurm import private_slurm
 from tests.harness import REPO, SMALL, assert_equals_simulate, family, finish, kill, listening, until
 
@@ -14,6 +16,7 @@ pytestmark = pytest.mark.slurm
 
 LONG = {**SMALL, "kmc": {"L": 400, "time": 2e6, "replicas": 16}}
 ENDLESS = {**SMALL, "kmc": {"L": 400, "time": 1e10, "replicas": 16}}
+TOMORROW = "--begin=now+1day"  # such a job waits, where a held one would be replaced
 
 
 @pytest.fixture(scope="module")
@@ -80,7 +83,7 @@ def test_no_job_outlives_the_run(slurm, project, number):
 
 
 def test_the_next_run_clears_up_when_even_the_helper_was_killed(slurm, project):
-    run = configure(project, ENDLESS, directives="--hold").start_store()
+    run = configure(project, ENDLESS, directives=TOMORROW).start_store()
     until(lambda: len(slurm.jobs()) == 2)
     kill(family(run)[::-1])
     run.wait()
@@ -93,7 +96,7 @@ def test_the_next_run_clears_up_when_even_the_helper_was_killed(slurm, project):
     ("options", "message"),
     [
         ({"queue": "nowhere"}, "sbatch rejected the workers' job: sbatch: error: invalid partition"),
-        ({"directives": "--hold", "timeout": 3}, "no worker arrived within cluster.timeout = 3 s"),
+        ({"directives": TOMORROW, "timeout": 3}, "no worker arrived within cluster.timeout = 3 s"),
         ({"python": "/no/python", "jobs": 1}, "/no/python: No such file or directory"),
     ],
     ids=["rejected", "never starts", "dies at once"],
@@ -107,6 +110,15 @@ def test_the_head_job(slurm, project):
     configure(project, SMALL)
     project.call("sbatch", "--wait", REPO / "config/head.sbatch", "config.yaml")
     assert_equals_simulate(project.store(), time=50, replicas=20)
+    assert_nothing_is_left(slurm, project)
+
+
+def test_the_tutorial(slurm, project):
+    project.shared = project.folder / ".isep"
+    project.environment |= {"HOME": str(project.folder)}
+    site = {"queue: normal": "queue: debug", "interface: ib0": "interface: lo"}
+    manual.follow(project, manual.DOCS / "tutorials/slurm.md", site)
+    assert project.store(study="first").rho.size == 11
     assert_nothing_is_left(slurm, project)
 
 
@@ -124,3 +136,20 @@ def test_snakemake_as_the_executor(slurm, project):
     assert not project.shared.exists()  # each job used its own allocation, and submitted no other
     assert_equals_simulate(project.store(), time=50, replicas=20)
     assert project.store("canonical").current.sel(rho=0.3) == pytest.approx(0.3008, abs=5e-5)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        # Slurm gives the vaguer reason until its scheduler has looked at the job.
+        (
+            {"walltime": "3-00:00:00"},
+            r"can never start: Partition(TimeLimit|Config)\. Check cluster\..*walltime",
+        ),
+        ({"directives": "--hold", "jobs": 1}, r"the queue held 3 jobs in a row \(JobHeldUser\)"),
+    ],
+    ids=["too long", "held"],
+)
+def test_a_job_that_would_wait_for_ever(slurm, project, options, words):
+    assert re.search(words, configure(project, SMALL, **options).build(succeeds=False))
+    assert_nothing_is_left(slurm, project)

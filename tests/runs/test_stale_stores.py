@@ -6,15 +6,18 @@ import pytest
 import xarray as xr
 
 import isep
-from isep import config
+from isep.engine import config
+from isep.engine.build.jobs import Jobs
+from isep.engine.build.layout import Layout
 from isep.engine.storage import formats
-from isep.engine.workflow.layout import Layout
-from isep.engine.workflow.survey import Survey
 from isep.methods import KINDS
 from isep.methods.base import Swept
+from isep.methods.convergence import Convergence
+from isep.methods.kmc import Kmc
+from isep.methods.theory import Theory
 from isep.simulation.ring.ensemble import Ensemble
 from isep.simulation.tally import Correction
-from tests.harness import REPO, SMALL, assert_equals_simulate, computed
+from tests.harness import REPO, SMALL, Project, assert_equals_simulate, computed
 
 SAMPLE = REPO / "tests/data/format1/config.yaml"
 RINGS = {"I": 1, "rho": 0.5, "canonical": {"L": [10, 20]}}
@@ -43,6 +46,7 @@ def set_aside(project, study="s"):
     }
 
 
+@pytest.mark.slow
 def test_foreign_and_damaged_stores_are_rebuilt_from_saved_work(project):
     shorter = {**SMALL, "kmc": {**SMALL["kmc"], "time": 10}}
     targets = [f"results/{study}/kmc.zarr" for study in ("s", "lost", "cut", "source")]
@@ -57,7 +61,7 @@ def test_foreign_and_damaged_stores_are_rebuilt_from_saved_work(project):
     assert "results/lost/kmc.zarr is damaged" in refusal
     assert not (project.folder / "out.csv").exists()
     layout = Layout(config.load([project.folder / "config.yaml"], {"results": str(project.results)}))
-    assert [study for study in layout.methods if Survey(layout).is_current(study, "kmc")] == ["source"]
+    assert [study for study in layout.methods if not Jobs(layout)[study, "kmc"].reason] == ["source"]
 
     output = project.run(*targets)
     assert computed(output) == 0
@@ -135,7 +139,7 @@ def with_every_method():
 
 def receipts():
     layout = with_every_method()
-    names = {name: layout.receipt(study, name) for study in layout.methods for name in layout.stores(study)}
+    names = {job.name: job.receipt for job in Jobs(layout).stores}
     assert not any("points" in vars(method) for each in layout.methods.values() for method in each.values())
     return names
 
@@ -145,6 +149,9 @@ def receipts():
     [
         (Ensemble, "VERSION", 99, {"kmc", "convergence"}),
         (Ensemble, "CORRECTIONS", (Correction("x", "it was wrong", bool),), {"kmc", "convergence"}),
+        (Kmc, "REVISION", 99, {"kmc", "convergence"}),
+        (Theory, "REVISION", 99, {"theory", "convergence"}),
+        (Convergence, "REVISION", 99, {"convergence"}),
         (formats, "STORE", 99, None),
         (isep, "__version__", "99.0", None),
     ],
@@ -157,6 +164,21 @@ def test_newer_code_outdates_just_its_stores(monkeypatch, owner, attribute, valu
 
 def test_each_method_names_the_class_of_its_points():
     by_study = with_every_method().methods
-    methods = by_study["sample"] | by_study["newer"]
+    fitted = Layout.load([REPO / "config/calibration.yaml"]).methods["motorway"]
+    methods = fitted | by_study["sample"] | by_study["newer"]
     for kind in (kind for kind in KINDS if issubclass(kind, Swept)):
         assert type(methods[kind.name].points[0]) is kind.point_class
+
+
+@pytest.mark.slow
+def test_the_work_of_two_machines_is_merged_by_copying(project, tmp_path):
+    def study(*rho):
+        return {**SMALL, "rho": list(rho), "dynamics": {"L": 20, "times": [1, 2]}}
+
+    targets, other = ["results/s/kmc.zarr", "results/s/dynamics.zarr"], Project(tmp_path / "other")
+    project.configure(study(0.2)).run(*targets)
+    other.configure(study(0.3, 0.4)).run(*targets)
+    shutil.copytree(other.results, project.results, dirs_exist_ok=True)
+    assert computed(project.configure(study(0.2, 0.3, 0.4)).run(*targets)) == 0
+    assert project.store("dynamics").rho.values.tolist() == [0.2, 0.3, 0.4]
+    assert_equals_simulate(project.store(), time=50, replicas=20)

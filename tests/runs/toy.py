@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from isep import cli, methods
 from isep.config.messages import Section
+from isep.glossary import Variable
 from isep.methods.base import Picture, Swept
 from isep.simulation.tally import single
-from isep.variables import Variable
 
 
 @dataclass(frozen=True)

@@ -1,42 +1,133 @@
-# Each job here puts one store in place, and leaves a receipt that is named after the settings behind it.
-# In all rules, `update` keeps Snakemake from deleting an output before its job, or after a failure.
-from isep.engine.workflow.run import IMMEDIATE, SWEPT
+# One job makes one store of one study. It replaces the store whole, so `update` keeps the old one until then.
+from isep import methods
+from isep.methods.base import Swept
 
-for method in IMMEDIATE:
+
+rule theory:
+    """Evaluate the closed forms of the infinite road."""
+    output:
+        update(directory(RULES.store("theory"))),
+    log:
+        RULES.log("theory"),
+    benchmark:
+        RULES.benchmark("theory")
+    wildcard_constraints:
+        study=RULES.studies("theory"),
+    priority: 1
+    localrule: True
+    resources:
+        mem_mb=RULES.memory("theory"),
+    params:
+        settings=RULES.settings("theory"),
+    run:
+        RULES.make(output)
+
+
+rule canonical:
+    """Solve every ring of a study exactly, on the Dask cluster."""
+    output:
+        update(directory(RULES.store("canonical"))),
+    log:
+        RULES.log("canonical"),
+    benchmark:
+        RULES.benchmark("canonical")
+    wildcard_constraints:
+        study=RULES.studies("canonical"),
+    threads: RULES.threads
+    resources:
+        **RULES.runtime("canonical"),
+        mem_mb=RULES.memory("canonical"),
+    params:
+        settings=RULES.settings("canonical"),
+    run:
+        RULES.make(output, threads)
+
+
+rule kmc:
+    """Simulate every ring of a study on the Dask cluster."""
+    output:
+        update(directory(RULES.store("kmc"))),
+    log:
+        RULES.log("kmc"),
+    benchmark:
+        RULES.benchmark("kmc")
+    wildcard_constraints:
+        study=RULES.studies("kmc"),
+    threads: RULES.threads
+    resources:
+        **RULES.runtime("kmc"),
+        mem_mb=RULES.memory("kmc"),
+    params:
+        settings=RULES.settings("kmc"),
+    run:
+        RULES.make(output, threads)
+
+
+rule convergence:
+    """Fit how the rings approach the infinite road."""
+    input:
+        RULES.inputs("convergence"),
+    output:
+        update(directory(RULES.store("convergence"))),
+    log:
+        RULES.log("convergence"),
+    benchmark:
+        RULES.benchmark("convergence")
+    wildcard_constraints:
+        study=RULES.studies("convergence"),
+    priority: 1
+    localrule: True
+    resources:
+        mem_mb=RULES.memory("convergence"),
+    params:
+        settings=RULES.settings("convergence"),
+    run:
+        RULES.make(output)
+
+
+# The other methods of the registry have the same form.
+for kind in methods.KINDS:
+    method = kind.name
+    if method in ("theory", "canonical", "kmc", "convergence"):
+        continue
 
     rule:
+        """Compute every point of this method of a study on the Dask cluster."""
         name:
             method
         input:
-            RUN.stores_behind(method),
+            RULES.inputs(method),
         output:
-            update(RUN.receipt_pattern(method)),
+            update(directory(RULES.store(method))),
         log:
-            RUN.log_pattern(f"{{label}}/{method}.{{digest}}"),
+            RULES.log(method),
+        benchmark:
+            RULES.benchmark(method)
         wildcard_constraints:
-            label=RUN.labels_with(method),
-            digest="[0-9a-f]+",
-        priority: 1
-        localrule: True
-        run:
-            RUN.build(output, wildcards, threads, log)
-
-
-# Their points run on the Dask cluster.
-for method in SWEPT:
-
-    rule:
-        name:
-            method
-        output:
-            update(RUN.receipt_pattern(method)),
-        log:
-            RUN.log_pattern(f"{{label}}/{method}.{{digest}}"),
-        wildcard_constraints:
-            label=RUN.labels_with(method),
-            digest="[0-9a-f]+",
-        threads: RUN.sweep_threads
+            study=RULES.studies(method),
+        localrule: not issubclass(kind, Swept)
+        threads: RULES.threads
         resources:
-            mem_mb=lambda wildcards, threads: 1000 * (1 + threads),
+            **RULES.runtime(method),
+            mem_mb=RULES.memory(method),
+        params:
+            settings=RULES.settings(method),
         run:
-            RUN.build(output, wildcards, threads, log)
+            RULES.make(output, threads)
+
+
+rule best_model:
+    """Write the best model of a calibration as a config, with a work zone to start from."""
+    input:
+        RULES.inputs("best_model"),
+    output:
+        update(RULES.document("best_model")),
+    log:
+        RULES.log("best_model"),
+    wildcard_constraints:
+        study=RULES.studies("best_model"),
+    localrule: True
+    params:
+        settings=RULES.settings("best_model"),
+    run:
+        RULES.make(output)

@@ -3,26 +3,28 @@ from isep import methods
 for figure, picture in methods.pictures().items():
 
     rule:
+        """Draw one figure of a study."""
         name:
             f"plot_{figure}"
         input:
-            RUN.sources(figure),
+            RULES.inputs(f"plot_{figure}"),
         output:
             report(
-                update(f"{RUN.layout.root}/{{study}}/figures/{figure}.png"),
+                update(RULES.figure(figure, "png")),
                 caption="../report/figure.rst",
                 category="Studies",
                 subcategory="{study}",
                 labels={"figure": figure},
             ),
-            update(f"{RUN.layout.root}/{{study}}/figures/{figure}.pdf"),
+            update(RULES.figure(figure, "pdf")),
         log:
-            RUN.log_pattern(f"{{study}}/{figure}.png"),
+            RULES.log(f"plot_{figure}"),
         wildcard_constraints:
-            study=RUN.studies_with(figure),
+            study=RULES.studies(f"plot_{figure}"),
         priority: 1
         localrule: True
         params:
             caption=picture.caption,
+            settings=RULES.settings(f"plot_{figure}"),
         run:
-            RUN.draw(wildcards, output, log)
+            RULES.make(output)

@@ -1,41 +1,49 @@
-from isep.engine.workflow.layout import PAPER_FIGURES
+from isep.paper.pictures import CLAIMS, FIGURES
 
-if RUN.layout.config.paper:
-    for figure in PAPER_FIGURES:
+if RULES.layout.config.paper:
+    for picture in FIGURES:
 
         rule:
+            """Draw one figure of the paper."""
             name:
-                f"plot_{figure}"
+                f"plot_{picture.name}"
             input:
-                RUN.sources(figure),
+                RULES.inputs(f"plot_{picture.name}"),
             output:
                 report(
-                    update(f"{RUN.layout.paper}/figures/{figure}.png"),
-                    caption=f"../report/{figure}.rst",
+                    update(RULES.figure(picture.name, "png", "paper")),
+                    caption="../report/figure.rst",
                     category="Paper",
-                    labels={"result": figure},
+                    labels={"result": picture.name},
                 ),
-                update(f"{RUN.layout.paper}/figures/{figure}.pdf"),
+                update(RULES.figure(picture.name, "pdf", "paper")),
             log:
-                RUN.log_pattern(f"paper/{figure}"),
+                RULES.log(f"plot_{picture.name}", "paper"),
             priority: 1
             localrule: True
+            params:
+                caption=picture.caption,
+                settings=RULES.settings(f"plot_{picture.name}"),
             run:
-                RUN.draw(wildcards, output, log)
+                RULES.make(output)
 
     rule claims:
+        """Set each number that the paper states beside the computed one."""
         input:
-            RUN.sources("claims"),
+            RULES.stores(),
         output:
             report(
-                update(f"{RUN.layout.paper}/claims.csv"),
-                caption="../report/claims.rst",
+                update(f"{RULES.layout.paper}/claims.csv"),
+                caption="../report/figure.rst",
                 category="Paper",
                 labels={"result": "claims"},
             ),
-            update(f"{RUN.layout.paper}/claims.md"),
+            update(f"{RULES.layout.paper}/claims.md"),
         log:
-            RUN.log_pattern("paper/claims"),
+            RULES.log("claims", "paper"),
         localrule: True
+        params:
+            caption=CLAIMS.caption,
+            settings=RULES.settings("claims"),
         run:
-            RUN.draw(wildcards, output, log)
+            RULES.make(output)

@@ -1,27 +1,15 @@
-# Makes a store a target and an input. Its path does not tell the settings, as that of its receipt does.
 rule store:
+    """Make every store, and no figure."""
     input:
-        RUN.receipt,
-    output:
-        update(directory(f"{RUN.layout.root}/{{study}}/{{name}}.zarr")),
-    log:
-        RUN.log_pattern("{study}/{name}.zarr"),
-    wildcard_constraints:
-        **RUN.store_constraints(),
-    priority: 2
-    localrule: True
-    threads: 0
-    run:
-        RUN.confirm(wildcards, log)
+        RULES.stores(),
 
 
-# Wanted only while the folder holds something that has to be set aside.
 rule tidy:
+    """Set aside the stores and figures that the config no longer has."""
     output:
-        touch(str(RUN.tidy_marker)),
+        touch(str(RULES.jobs.tidy)),
     log:
-        RUN.log_pattern("tidy"),
+        str(RULES.jobs.tidy.log),
     localrule: True
-    threads: 0
     run:
-        RUN.tidy(log)
+        RULES.make(output)

@@ -3,20 +3,19 @@
 import os
 from contextlib import suppress
 
-from isep.engine.workflow.layout import Layout
+from isep.engine.build.jobs import Jobs
 
 _TIME_OF_A_FOLDER = ".snakemake_timestamp"
 
 
-def pull_back(layout: Layout) -> None:
-    """Date no receipt or store later than now. All get the same time, so none comes to look the newer."""
-    probe = layout.hidden / "clock"  # a file server stamps files by its own clock
+def pull_back(jobs: Jobs) -> None:
+    """Date no store later than now. All get the same time, so none comes to look the newer."""
+    probe = jobs.layout.hidden / "clock"  # a file server stamps files by its own clock
     probe.parent.mkdir(parents=True, exist_ok=True)
     probe.touch()
     now = probe.stat().st_mtime_ns
-    for pair in layout.pairs:
-        store = layout.store(*pair)
-        for path in (layout.receipt(*pair), store, store / _TIME_OF_A_FOLDER):
+    for job in jobs.stores:
+        for path in (job.store, job.store / _TIME_OF_A_FOLDER):
             with suppress(FileNotFoundError):
                 if path.stat().st_mtime_ns > now:
                     os.utime(path, ns=(now, now))

@@ -2,7 +2,8 @@
 
 Whoever wants the folder first leaves a claim under a name of its own, and then looks for other claims. So of
 two that race, at least one sees the other, and removing a dead claim can never hit a live one.
-`flock`, where it works, adds what a claim cannot tell: that a holder on another host has died.
+`flock` adds what a claim cannot tell: that a holder on another host has died. But on GPFS and others it
+holds on one host only, so it is believed only on file systems that are known to be safe.
 """
 
 from __future__ import annotations
@@ -19,12 +20,16 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from isep import drafts
 from isep.engine.system import processes
 from isep.engine.system.processes import Process
 from isep.errors import IsepError
 
 _ATTEMPTS = 5
 _MOUNTS = Path("/proc/self/mounts")
+_BOOT = Path("/proc/sys/kernel/random/boot_id")
+_ONE_HOSTS_DISKS = {"ext2", "ext3", "ext4", "xfs", "btrfs", "zfs", "f2fs", "tmpfs", "overlay"}
+_SHARED_LOCKS = {"nfs": "nfs", "nfs4": "nfs", "lustre": "lustre", "ceph": "ceph"}
 # With these options of Lustre and NFS, flock succeeds, but other hosts do not see it.
 _LOCAL_LOCKS = {"localflock", "nolock", "local_lock=all", "local_lock=flock"}
 
@@ -32,7 +37,8 @@ _LOCAL_LOCKS = {"localflock", "nolock", "local_lock=all", "local_lock=flock"}
 class _Claim(NamedTuple):
     host: str
     process: Process
-    has_flock: bool
+    flock_scope: str
+    """Who else would have seen its `flock`: all with the same scope. Empty if that is not known."""
 
     def __str__(self) -> str:
         return f"process {self.process.pid} on {self.host}"
@@ -43,10 +49,10 @@ def held(folder: Path) -> Iterator[None]:
     """Hold this results folder, which is made if need be. Raises IsepError at once if another has it."""
     hidden = folder / ".isep"
     hidden.mkdir(parents=True, exist_ok=True)
-    with _flock(hidden / "lock") as has_flock:
-        if has_flock is None:
+    with _flock(hidden / "lock") as scope:
+        if scope is None:
             raise _refusal(folder, next(iter(_claims(hidden).values()), None), is_alive=True)
-        own = _Claim(socket.gethostname(), processes.current(), has_flock)
+        own = _Claim(socket.gethostname(), processes.current(), scope)
         file = hidden / f"claim.{uuid.uuid4().hex}"
         try:
             _contend(folder, file, own)
@@ -69,17 +75,14 @@ def clear(folder: Path) -> str:
 
 def _contend(folder: Path, file: Path, own: _Claim) -> None:
     for _ in range(_ATTEMPTS):
-        draft = file.with_name(f"draft.{file.name}")
-        try:
+        with drafts.replacing(file) as draft:
             draft.write_text(json.dumps(own), encoding="ascii")
-            draft.rename(file)
-        finally:
-            draft.unlink(missing_ok=True)
         rivals = []
         for other, claim in _claims(file.parent).items():
             if other == file:
                 continue
-            if claim and ((own.has_flock and claim.has_flock) or claim.process.is_alive() is False):
+            has_let_go = claim and own.flock_scope and claim.flock_scope == own.flock_scope
+            if claim and (has_let_go or claim.process.is_alive() is False):
                 other.unlink(missing_ok=True)
             else:
                 rivals.append(claim)
@@ -95,8 +98,8 @@ def _claims(hidden: Path) -> dict[Path, _Claim | None]:
     claims: dict[Path, _Claim | None] = {}
     for file in hidden.glob("claim.*"):
         try:
-            host, process, has_flock = json.loads(file.read_bytes())
-            claims[file] = _Claim(host, Process(*process), has_flock)
+            host, process, scope = json.loads(file.read_bytes())
+            claims[file] = _Claim(host, Process(*process), scope)
         except FileNotFoundError:
             pass
         except (OSError, ValueError, TypeError):
@@ -114,18 +117,18 @@ def _refusal(folder: Path, claim: _Claim | None, is_alive: bool) -> IsepError:
 
 
 @contextmanager
-def _flock(file: Path) -> Iterator[bool | None]:
-    """Yields whether this now is a lock that all hosts see, or None if another has it."""
+def _flock(file: Path) -> Iterator[str | None]:
+    """Yields the scope of the lock that it has taken, or None if another has it."""
     descriptor = os.open(file, os.O_RDWR | os.O_CREAT, 0o666)
     try:
-        outcome: bool | None
+        outcome: str | None
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            outcome = not _LOCAL_LOCKS & _mount_options(file)
+            outcome = _scope(file)
         except BlockingIOError:
             outcome = None
         except OSError:  # each file system has a number of its own for "no locks here"
-            outcome = False
+            outcome = ""
         yield outcome
     finally:
         with suppress(OSError):
@@ -133,10 +136,14 @@ def _flock(file: Path) -> Iterator[bool | None]:
         os.close(descriptor)
 
 
-def _mount_options(file: Path) -> set[str]:
+def _scope(file: Path) -> str:
+    """A local disk's locks hold for this kernel's containers, but not for hosts that it is exported to."""
     try:
         rows = [line.split(" ") for line in os.fsdecode(_MOUNTS.read_bytes()).splitlines()]
+        mounts = {Path(row[1].replace(r"\040", " ")): row[2:4] for row in rows if len(row) > 3}
+        kind, options = next((mounts[up] for up in file.resolve().parents if up in mounts), ("", ""))
+        if kind in _ONE_HOSTS_DISKS:
+            return _BOOT.read_text(encoding="ascii").strip()
     except OSError:
-        return set()
-    options = {Path(row[1].replace(r"\040", " ")): row[3] for row in rows if len(row) > 3}
-    return next((set(options[up].split(",")) for up in file.resolve().parents if up in options), set())
+        return ""
+    return "" if _LOCAL_LOCKS.intersection(options.split(",")) else _SHARED_LOCKS.get(kind, "")

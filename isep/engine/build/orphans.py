@@ -13,8 +13,10 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
+from isep import drafts
 from isep.engine.build import lock
-from isep.engine.cluster import commands
+from isep.engine.cluster import commands, job_records
+from isep.engine.cluster.job_records import JobRecord
 from isep.engine.sweep.progress import say
 from isep.errors import IsepError
 
@@ -26,17 +28,15 @@ def note(folder: Path, name: str, clusters: Iterable[str | None]) -> Path:
     """Say that jobs of this name, on these clusters, belong to this results folder."""
     file = folder / ".isep" / f"jobs.{name}.json"
     facts = {"folder": str(folder.resolve()), "user": os.getuid(), "clusters": list(set(clusters))}
-    draft = file.with_suffix(".draft")
-    draft.write_text(json.dumps({"name": name, **facts}), encoding="ascii")
-    draft.replace(file)
+    with drafts.replacing(file) as draft:
+        draft.write_text(json.dumps({"name": name, **facts}), encoding="ascii")
     return file
 
 
 def forget(file: Path, all_have_finished: bool) -> None:
     """At the end of a run. The note stays while the queue may still have a job."""
     with suppress(OSError, ValueError, commands.CommandFailed):
-        facts = json.loads(file.read_bytes())
-        if all_have_finished or not _jobs(facts["name"], facts["clusters"]):
+        if all_have_finished or not job_records.listed(_records(file)):
             file.unlink()
 
 
@@ -67,8 +67,9 @@ def _stop(folder: Path, file: Path) -> None:
         return  # this folder is a copy, and the jobs belong to the original
     if facts["user"] != os.getuid():
         raise commands.CommandFailed(f"they are those of user {facts['user']}")
+    records = _records(file)
     deadline, cancelled = time.monotonic() + _SECONDS_TO_END, set[commands.Job]()
-    while jobs := _jobs(facts["name"], facts["clusters"]):
+    while jobs := job_records.listed(records):
         numbers = ", ".join(job.id for job in jobs)
         if time.monotonic() > deadline:
             raise commands.CommandFailed(f"{numbers} did not end within {_SECONDS_TO_END:g} s of scancel")
@@ -78,9 +79,10 @@ def _stop(folder: Path, file: Path) -> None:
                 "and waiting for them to end. What they saved is kept."
             )
             cancelled.update(jobs)
-        commands.cancel("slurm", jobs)  # each time, as it may fail in passing
+        job_records.cancel(records)  # each time, as it may fail in passing
         time.sleep(_SECONDS_BETWEEN_QUERIES)
 
 
-def _jobs(name: str, clusters: Iterable[str | None]) -> list[commands.Job]:
-    return [job for cluster in clusters for job in commands.list_jobs("slurm", cluster) if job.name == name]
+def _records(file: Path) -> list[JobRecord]:
+    facts = json.loads(file.read_bytes())
+    return [JobRecord(file, "slurm", facts["name"], cluster) for cluster in facts["clusters"]]

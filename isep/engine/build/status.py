@@ -3,29 +3,27 @@
 import json
 from contextlib import suppress
 
+from isep.engine.build.builder import plan
+from isep.engine.build.jobs import Jobs
 from isep.engine.sweep import cost
-from isep.engine.workflow.builder import plan
-from isep.engine.workflow.layout import Layout
-from isep.engine.workflow.survey import Survey
 
 
-def describe(layout: Layout) -> str:
+def describe(jobs: Jobs) -> str:
     rows = [("study", "method", "done", "missing", "failed", "CPU time needed")]
     causes, to_do = [], []
-    pairs = [(study, name) for study, by_name in layout.methods.items() for name in by_name]
-    for (study, name), sweep in plan(layout, pairs).items():
-        # A current store needs no saved work.
-        is_current = Survey(layout).is_current(study, name)
-        left = [] if is_current else list(sweep.queue)
+    for job, sweep in plan(jobs).items():
+        study, name = job.folder, job.name
+        wanted = [sweep] if job.reason else []  # a current store needs no saved work
+        left = [sweep.keys[number].hex() for each in wanted for number in each.missing()]
         known: dict[str, str] = {}
         with suppress(OSError, ValueError):
-            known = json.loads(layout.failures(study, name).read_text())
-        failed = [known[work.key.hex()] for work in left if work.key.hex() in known]
-        needed = cost.still_needed(left)
-        counts = (len(sweep.works) - len(left), len(left) - len(failed), len(failed))
+            known = json.loads(jobs.layout.failures(study, name).read_text())
+        failed = [known[key] for key in left if key in known]
+        needed = cost.still_needed(wanted)
+        counts = (len(sweep) - len(left), len(left) - len(failed), len(failed))
         rows.append((study, name, *(f"{count:,}" for count in counts), str(needed)))  # type: ignore[arg-type]
         causes += [f"failed in {study}/{name}: {cause}" for cause in failed[:10]]
-        to_do += left
+        to_do += wanted
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = [
         "  ".join(
@@ -34,4 +32,6 @@ def describe(layout: Layout) -> str:
         )
         for row in rows
     ]
-    return "\n".join([*table, *causes, f"Estimated CPU time still needed: {cost.still_needed(to_do)}."])
+    outdated = [f"out of date: {job}" for job in jobs.results if job.reason and job.outputs[0].exists()]
+    total = f"Estimated CPU time still needed: {cost.still_needed(to_do)}."
+    return "\n".join([*table, *causes, *outdated, total])

@@ -3,36 +3,27 @@
 import csv
 from collections import Counter
 from functools import partial
-from pathlib import Path
 
+from isep.engine.build.jobs import ClaimsJob, Job, Jobs, StoreJob
+from isep.engine.build.layout import Layout
 from isep.engine.storage import stores
-from isep.engine.sweep.plan import duration
-from isep.engine.workflow.layout import Layout
-from isep.engine.workflow.survey import Survey
+from isep.engine.sweep.cost import duration
 
 _MOST_NAMED = 10
 
 
 def describe(layout: Layout, seconds: float) -> str:
-    lines = [f"\nDone in {duration(seconds)}."]
-    survey = Survey(layout)
-    lacking = []
-    for folder in (*layout.methods, *([layout.paper.name] if layout.config.paper else [])):
-        home = layout.root / folder
-        state = _state(layout, survey, folder)
-        current = [path for path, is_current in state.items() if is_current]
-        lacking += [path for path, is_current in state.items() if not is_current]
+    """Look at the results folder again, and list what it now holds."""
+    lines, jobs = [f"\nDone in {duration(seconds)}."], Jobs(layout).results
+    for folder in dict.fromkeys(job.folder for job in jobs):
+        home, current = layout.root / folder, [job for job in jobs if job.folder == folder and not job.reason]
         if current:
-            names = (path.name if path.parent == home else "figures/" for path in current)
+            names = (
+                path.name if path.parent == home else "figures/" for job in current for path in job.outputs
+            )
             lines.append(f"  {home}/: {', '.join(dict.fromkeys(names))}")
-        for path in current:
-            if path.suffix == ".zarr":
-                if notes := ", ".join(layout.methods[folder][path.stem].notes(partial(stores.read, path))):
-                    lines.append(f"    {path.stem}: {notes}")
-            elif path.name == "claims.csv":
-                with path.open(encoding="utf-8") as file:
-                    verdicts = Counter(row["agrees"] for row in csv.DictReader(file))
-                lines.append(f"    claims: {verdicts['yes']} agree, {verdicts['no']} do not")
+        lines += [f"    {job.name}: {notes}" for job in current if (notes := _notes(job))]
+    lacking = [path for job in jobs if job.reason for path in job.outputs]
     outdated = [str(path) for path in lacking if path.exists()]
     if outdated:
         more = f" and {len(outdated) - _MOST_NAMED:,} more" if outdated[_MOST_NAMED:] else ""
@@ -42,11 +33,11 @@ def describe(layout: Layout, seconds: float) -> str:
     return "\n".join(lines)
 
 
-def _state(layout: Layout, survey: Survey, folder: str) -> dict[Path, bool]:
-    """Each result that belongs in the folder, and whether it is there and up to date."""
-    state = {layout.store(*pair): survey.is_current(*pair) for pair in layout.pairs if pair[0] == folder}
-    for (home, _), drawing in layout.drawings.items():
-        if home == folder:
-            holds = survey.is_drawn(drawing) and all(survey.is_current(*pair) for pair in drawing.sources)
-            state |= {file: holds and file.exists() for file in drawing.files}
-    return state
+def _notes(job: Job) -> str:
+    if isinstance(job, StoreJob):
+        return ", ".join(job.method.notes(partial(stores.read, job.store)))
+    if isinstance(job, ClaimsJob):
+        with job.outputs[0].open(encoding="utf-8") as file:
+            verdicts = Counter(row["agrees"] for row in csv.DictReader(file))
+        return f"{verdicts['yes']} agree, {verdicts['no']} do not"
+    return ""

@@ -7,7 +7,7 @@ import signal
 import subprocess
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -35,8 +35,11 @@ class Job:
     name: str
     cluster: str | None = None
     """Slurm's cluster or PBS's server, unless it is the default one."""
-    stuck: bool = False
-    """It is in an error state, and will never start."""
+    is_waiting: bool = field(default=False, compare=False)
+    is_held: bool = field(default=False, compare=False)
+    """It is held or in an error state, and will not start by itself."""
+    reason: str = field(default="", compare=False)
+    """Why it waits, if the listing tells."""
 
 
 def destination(kind: str, directives: Iterable[str] = ()) -> str | None:
@@ -89,6 +92,19 @@ def list_jobs(kind: str, cluster: str | None = None) -> list[Job]:
     return list(lister(cluster))
 
 
+def why_waiting(kind: str, job: Job) -> str:
+    """The queue's reason, if it gives one. Those of SGE and LSF take a command of their own."""
+    questions = {
+        "sge": (("qstat", "-j", job.id), r"^(?:error reason +\d+: +\S+ \S+ \S+|scheduling info:) +([^\n]+)"),
+        "lsf": (("bjobs", "-p", job.id), r"^ (\S[^\n]*?);?$"),
+    }
+    if kind not in questions:
+        return job.reason
+    command, pattern = questions[kind]
+    found = re.search(pattern, _run(list(command), clean_environment()).stdout, re.MULTILINE)
+    return found[1].strip() if found and not re.search("is turned off|no messages", found[1]) else ""
+
+
 def cancel(kind: str, jobs: Collection[Job]) -> bool:
     """Whether the queue agreed. Some queues object to a job that has ended already."""
     agreed = True
@@ -118,12 +134,17 @@ def _addressed(kind: str, ids: list[str], cluster: str | None) -> list[str]:
 
 def _slurm_jobs(cluster: str | None) -> Iterator[Job]:
     # With the header, since --noheader may also drop the lines that name each cluster.
-    flags = ("--all", "--format=%i|%j", f"--user={os.getuid()}", *_addressed("slurm", [], cluster))
+    flags = ("--all", "--format=%i|%T|%r|%j", f"--user={os.getuid()}", *_addressed("slurm", [], cluster))
     for line in _ask("squeue", *flags).splitlines():
         if cluster and (heading := re.fullmatch(r"CLUSTER: (\S+)", line)):
             cluster = heading[1]
-        elif row := re.fullmatch(r"\s*(\d[^\s|]*)\|(.*)", line):
-            yield Job(row[1], row[2].strip(), cluster)
+        elif row := re.fullmatch(r"\s*(\d[^\s|]*)\|([^|]*)\|([^|]*)\|(.*)", line):
+            number, state, reason, name = (each.strip() for each in row.groups())
+            is_held = bool(re.search("held|hold|special_exit", f"{state} {reason}", re.IGNORECASE))
+            is_waiting = is_held or state == "PENDING"
+            yield Job(
+                number, name, cluster, is_waiting, is_held, reason if is_waiting and reason != "None" else ""
+            )
 
 
 def _pbs_jobs(server: str | None) -> Iterator[Job]:
@@ -138,9 +159,12 @@ def _pbs_jobs(server: str | None) -> Iterator[Job]:
     if len(records) + gone < len(ids):
         _checked(result)
     for record in records:
-        fields = dict(re.findall(r"^\s+(\w+) = (.*?)\s*$", record, re.MULTILINE))
-        if fields.get("job_state") not in ("C", "F"):
-            yield Job(record.split()[0], fields.get("Job_Name", ""), server)
+        unfolded = record.replace("\n\t", "")  # a long value goes on after a tab
+        fields = dict(re.findall(r"^\s+(\w+) = (.*?)\s*$", unfolded, re.MULTILINE))
+        if (state := fields.get("job_state")) not in ("C", "F"):
+            is_waiting = state in ("Q", "H", "W")
+            reason = fields.get("comment", "") if is_waiting else ""
+            yield Job(record.split()[0], fields.get("Job_Name", ""), server, is_waiting, state == "H", reason)
 
 
 def _sge_jobs(_: str | None) -> Iterator[Job]:
@@ -150,8 +174,9 @@ def _sge_jobs(_: str | None) -> Iterator[Job]:
     except ElementTree.ParseError:
         raise CommandFailed("qstat -xml gave no list of jobs") from None
     for job in root.iter("job_list"):
-        stuck = "E" in job.findtext("state", "")
-        yield Job(job.findtext("JB_job_number", ""), job.findtext("JB_name", ""), stuck=stuck)
+        number, name, state = (job.findtext(key, "") for key in ("JB_job_number", "JB_name", "state"))
+        is_waiting = "q" in state or "E" in state
+        yield Job(number, name, None, is_waiting, is_held=is_waiting and ("h" in state or "E" in state))
 
 
 def _lsf_jobs(_: str | None) -> Iterator[Job]:
@@ -160,7 +185,7 @@ def _lsf_jobs(_: str | None) -> Iterator[Job]:
         return
     for number, state, name in re.findall(r"^(\d+) +([A-Z]+) +(.*?) *$", _checked(result), re.MULTILINE):
         if state not in ("DONE", "EXIT"):
-            yield Job(number, name)
+            yield Job(number, name, None, is_waiting=state in ("PEND", "PSUSP"), is_held=state == "PSUSP")
 
 
 def _user() -> str:

@@ -11,16 +11,15 @@ import json
 import os
 import subprocess
 import sys
-from collections.abc import AsyncIterator, Callable, Iterator
-from contextlib import asynccontextmanager, closing, contextmanager, suppress
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, closing, suppress
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any
 
 import psutil
 
 from isep.config.cluster import Cluster, Queue
 from isep.config.paths import expanded, is_writable
-from isep.engine.system import forks
 from isep.errors import IsepError
 
 WORKER_ENVIRONMENT = {
@@ -36,44 +35,32 @@ WORKER_ENVIRONMENT = {
 }
 _SECONDS_TO_START, _SECONDS_TO_STOP = 300, 60
 _SECONDS_TO_FOLLOW = 5
-# Imports are much faster with fewer collections.
-_PROGRAM = "import gc; gc.set_threshold(100_000); from isep.engine.cluster.host import main; main()"
-_Process = subprocess.Popen[bytes] | forks.Piped
 
 
 class Helper:
-    _waiting: ClassVar[dict[str, Helper]] = {}
-    """Those that were started in advance, by their request."""
-
-    def __init__(self, request: str, log: Path, launch: Callable[[int], _Process]) -> None:
+    def __init__(self, settings: Cluster, cores: int, log: Path) -> None:
         log.parent.mkdir(parents=True, exist_ok=True)
         with log.open("ab") as stream:
-            self._process = launch(stream.fileno())
+            self._process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "isep.engine.cluster.host"],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=stream,
+                env=os.environ | WORKER_ENVIRONMENT,
+                start_new_session=True,
+            )
         assert self._process.stdin
         with suppress(BrokenPipeError):  # `check` reports it
-            os.write(self._process.stdin.fileno(), f"{request}\n".encode())
+            os.write(self._process.stdin.fileno(), f"{_request(settings, cores, log)}\n".encode())
         self._log = log
         self._news: dict[str, Any] = {}
         self._notices: list[str] = []
         self._listening: asyncio.Task[None] | None = None
 
     @classmethod
-    @contextmanager
-    def in_advance(cls, settings: Cluster, cores: int, log: Path) -> Iterator[None]:
-        """A copy of this process, which `start` takes over if it is given the same arguments."""
-        request = _request(settings, cores, log)
-        cls._waiting[request] = cls(request, log, _fork)
-        try:
-            yield
-        finally:
-            if unused := cls._waiting.pop(request, None):
-                asyncio.run(unused._stop())
-
-    @classmethod
     @asynccontextmanager
     async def start(cls, settings: Cluster, cores: int, log: Path) -> AsyncIterator[Helper]:
-        request = _request(settings, cores, log)
-        helper = cls._waiting.pop(request, None) or cls(request, log, _spawn)
+        helper = cls(settings, cores, log)
         try:
             helper._listening = asyncio.create_task(helper._listen())
             yield helper
@@ -127,24 +114,8 @@ class Helper:
             async with asyncio.timeout(_SECONDS_TO_STOP):
                 while self._process.poll() is None:
                     await asyncio.sleep(0.01)
-            await asyncio.wait_for(_ended(family), _SECONDS_TO_FOLLOW)
-
-
-def _spawn(log: int) -> _Process:
-    return subprocess.Popen(
-        [sys.executable, "-P", "-c", _PROGRAM],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=log,
-        env=os.environ | WORKER_ENVIRONMENT,
-        start_new_session=True,
-    )
-
-
-def _fork(log: int) -> _Process:
-    from isep.engine.cluster import host  # and with it Dask, which both processes need
-
-    return forks.Piped(host.main, log)
+            async with asyncio.timeout(_SECONDS_TO_FOLLOW):
+                await _ended(family)
 
 
 def _request(settings: Cluster, cores: int, log: Path) -> str:

@@ -5,7 +5,6 @@ import json
 import os
 import shutil
 import signal
-import socket
 import sys
 import tempfile
 import threading
@@ -15,16 +14,14 @@ from contextlib import suppress
 from typing import Any
 
 import dask
-from distributed import Nanny, Scheduler, Security
+from distributed import Nanny, Scheduler
 
 from isep.config.cluster import Local, Queue, parse_cluster
-from isep.engine.cluster import fork_server
-from isep.engine.cluster.dashboard import OnFirstVisit
+from isep.engine.cluster import address, certificate
+from isep.engine.cluster.address import LOOPBACK
 from isep.engine.cluster.tls import isolate_faults
 from isep.engine.system import temporary
 from isep.errors import IsepError
-
-LOOPBACK = "127.0.0.1"
 
 
 def main() -> None:
@@ -40,8 +37,6 @@ def main() -> None:
     try:
         settings = parse_cluster(request["settings"])
         assert isinstance(settings, Local | Queue)
-        start_method = fork_server.start() if isinstance(settings, Local) else "spawn"
-        dask.config.set({"distributed.worker.multiprocessing-method": start_method})
         asyncio.new_event_loop().run_until_complete(_serve(settings, request, tell))
     except Exception as error:
         traceback.print_exc()
@@ -56,17 +51,15 @@ async def _serve(settings: Local | Queue, request: dict[str, Any], tell: Callabl
     stop = _stop_event()
     isolate_faults()
     # Also on loopback: other users of the machine can reach that, and a scheduler runs any code it is sent.
-    security = Security.temporary() if isinstance(settings, Local) or settings.tls else None
+    security = certificate.new_security() if isinstance(settings, Local) or settings.tls else None
     scheduler = await Scheduler(
-        **_listening_place(settings),
+        **address.to_listen_on(settings),
         port=0,
         protocol="tls" if security else "tcp",
         security=security,
-        dashboard=False,
+        dashboard=settings.has_dashboard,
         dashboard_address=settings.dashboard if settings.has_dashboard else f"{LOOPBACK}:0",
     )
-    if settings.has_dashboard:
-        scheduler.http_application.add_application(OnFirstVisit(scheduler))
     keys = ("tls_ca_file", "tls_client_cert", "tls_client_key") if security else ()
     dashboard = f"http://{settings.dashboard.partition(':')[0]}:{scheduler.http_server.port}/status"
     tell(
@@ -111,22 +104,5 @@ def _stop_event() -> asyncio.Event:
     return stop
 
 
-def _listening_place(settings: Local | Queue) -> dict[str, Any]:
-    """Always explicit: left to itself, Dask probes an outside address, and listens everywhere."""
-    if isinstance(settings, Local):
-        return {"host": LOOPBACK}
-    if settings.interface:
-        from distributed.utils import get_ip_interface
-
-        try:
-            get_ip_interface(settings.interface)
-        except ValueError as error:
-            raise IsepError(f"cluster.interface: {error}") from None
-        return {"interface": settings.interface}
-    name = settings.host or socket.gethostname()
-    try:
-        address = socket.gethostbyname(name)
-        socket.create_server((address, 0)).close()
-    except OSError as error:
-        raise IsepError(f"cannot listen on {name} ({error}): set cluster.interface or host") from None
-    return {"host": address}
+if __name__ == "__main__":
+    main()

@@ -21,26 +21,42 @@ KEY_FILES = {"--tls-ca-file": "tls_ca_file", "--tls-cert": "tls_worker_cert", "-
 _JOBS: dict[str, Any] = {"slurm": SLURMJob, "pbs": PBSJob, "sge": SGEJob, "lsf": LSFJob}
 # What a jobqueue.yaml may say. These describe the site; its other keys describe the user's other work.
 _SITE_KEYS = ("queue", "account", "project", "shebang", "local-directory", "lsf-units", "use-stdin")
+_USUAL_DIRECTIVES = {
+    "sge": ("-S /bin/bash",),  # by default SGE ignores the first line, and runs csh
+    # PBS copies its own logs after the run has removed their folder, and then sends a mail for each job.
+    "pbs": ("-o /dev/null", "-e /dev/null", "-m n"),
+}
+_SBATCH_SHORT_FLAGS = {
+    **{"A": "account", "C": "constraint", "D": "chdir", "G": "gpus", "O": "overcommit", "S": "core-spec"},
+    **{"m": "distribution", "p": "partition", "q": "qos", "t": "time", "k": "no-kill", "i": "input"},
+}
+_MEMORY = ("MEM_PER_NODE", "MEM_PER_CPU", "MEM_PER_GPU")
+# The variable of an option is its name in capitals, but for these. Rival options go together.
 _SBATCH_VARIABLES = {
-    "queue": "SBATCH_PARTITION",
-    "account": "SBATCH_ACCOUNT",
-    "walltime": "SBATCH_TIMELIMIT",
-    "memory": "SBATCH_MEM_PER_NODE",
+    "time": ("TIMELIMIT",),
+    "switches": ("REQ_SWITCH", "WAIT4SWITCH"),
+    **dict.fromkeys(("mem", "mem-per-cpu", "mem-per-gpu"), _MEMORY),
+    **dict.fromkeys(("requeue", "no-requeue"), ("REQUEUE", "NO_REQUEUE")),
 }
 
 
-def make_job(settings: Queue, address: str, name: str, key_folder: Path | None) -> Any:
-    """One job, with a worker for each core. It logs to the folder that it is submitted from."""
+def make_job(settings: Queue, address: str, name: str, folder: Path, has_keys: bool) -> Any:
+    """One job, with a worker for each core. It is submitted from `folder`, which has its keys and its log."""
     arguments = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--memory-limit", "0"]
-    if key_folder:
+    if has_keys:
         arguments += [
-            word for flag, file in KEY_FILES.items() for word in (flag, str(key_folder / f"{file}.pem"))
+            word for flag, file in KEY_FILES.items() for word in (flag, str(folder / f"{file}.pem"))
         ]
     python = settings.python or sys.executable
     account = "project" if settings.kind in ("sge", "lsf") else "account"
-    directives = list(settings.directives)
-    if settings.kind == "sge" and not any("-S" in line for line in (*directives, *settings.skip_directives)):
-        directives.append("-S /bin/bash")  # by default SGE ignores the first line, and runs csh
+    given = (*settings.directives, *settings.skip_directives)
+    usual = _USUAL_DIRECTIVES.get(settings.kind, ())
+    directives = [
+        *settings.directives,
+        *(each for each in usual if not any(each[:2] in line.split() for line in given)),
+    ]
+    is_pbs = settings.kind == "pbs"
+    own_log = [f"exec >>{shlex.quote(str(folder / f'{name}.err'))} 2>&1"] if is_pbs else []
     with dask.config.set({f"jobqueue.{settings.kind}": _site_settings(settings.kind)}):
         return _JOBS[settings.kind](
             address,
@@ -52,10 +68,11 @@ def make_job(settings: Queue, address: str, name: str, key_folder: Path | None) 
             queue=settings.queue,
             interface=settings.interface,
             python=shlex.quote(str(expanded(python)) if python.startswith("~") else python),
-            log_directory=".",
+            log_directory=None if is_pbs else ".",
             job_extra_directives=directives,
             job_directives_skip=list(settings.skip_directives),
             job_script_prologue=[
+                *own_log,
                 *settings.prologue,
                 *(f"export {key}={value}" for key, value in WORKER_ENVIRONMENT.items()),
             ],
@@ -66,9 +83,18 @@ def make_job(settings: Queue, address: str, name: str, key_folder: Path | None) 
 
 
 def overriding_variables(settings: Queue) -> list[str]:
-    """Those that sbatch would prefer to the config, or that would make it wait or submit several jobs."""
-    given = [variable for key, variable in _SBATCH_VARIABLES.items() if getattr(settings, key)]
-    return [*given, "SBATCH_WAIT", "SBATCH_ARRAY_INX"]
+    """Those that sbatch would prefer to the script, or that would make it wait or submit several jobs."""
+    keys = {
+        "partition": settings.queue,
+        "account": settings.account,
+        "time": settings.walltime,
+        "mem": settings.memory,
+    }
+    options = ["output", "error", "wait", "array-inx", *(option for option, value in keys.items() if value)]
+    for long, short in re.findall(r"(?<!\S)(?:--([a-z][\w-]*)|-([A-Za-z]))", " ".join(settings.directives)):
+        options.append(long or _SBATCH_SHORT_FLAGS.get(short, short))
+    names = (_SBATCH_VARIABLES.get(option, [option.upper().replace("-", "_")]) for option in options)
+    return [f"SBATCH_{name}" for each in names for name in each]
 
 
 def _site_settings(kind: str) -> dict[str, Any]:

@@ -6,7 +6,7 @@ import asyncio
 import json
 import time
 import uuid
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterator
 from contextlib import AsyncExitStack, asynccontextmanager, contextmanager, suppress
 from importlib import metadata
 from pathlib import Path
@@ -16,11 +16,15 @@ import isep
 from isep.config.cluster import Address, Cluster
 from isep.config.paths import expanded
 from isep.engine.cluster.helper import Helper
-from isep.engine.cluster.quiet import hushed
 from isep.engine.cluster.tls import isolate_faults
+from isep.engine.system import quiet
 from isep.errors import IsepError
+from isep.numerics import jit
 
-_SECONDS_BETWEEN_REMINDERS = 60
+COMPILING = "isep-compiling"
+"""The topic of the event by which a worker tells that it compiles a kernel."""
+
+_SECONDS_BETWEEN_LOOKS, _SECONDS_BETWEEN_REMINDERS = 1.0, 60
 _SECONDS_FOR_AN_ANSWER = 300
 _LONGEST_BORROWED_TASK = 2.0
 _SECONDS_TO_WITHDRAW = 60
@@ -32,6 +36,8 @@ class Link:
         self.threads = 0
         """How many tasks the cluster can run at once, just now."""
         self._vetted: set[str] = set()
+        self._compilations: int | None = None
+        """Those that the scheduler had heard of before this run. None once the run has told of its own."""
 
     @property
     def places(self) -> int:
@@ -67,6 +73,9 @@ class Link:
             await self._look()
             for notice in self._helper.take_notices() if self._helper else ():
                 say(notice)
+            if self._compilations is not None and await self._count_compilations() > self._compilations:
+                self._compilations = None
+                say(jit.NOTICE)
             now = time.monotonic()
             if self.threads:
                 last_seen = last_said = now
@@ -78,14 +87,19 @@ class Link:
             elif now - last_said > _SECONDS_BETWEEN_REMINDERS:
                 say(f"No worker yet after {now - last_seen:.0f} s; giving up at {self.settings.timeout:g} s.")
                 last_said = now
-            await asyncio.sleep(1.0 if self.threads else 0.05 if now - last_seen < 10 else 0.5)
+            pause = 0.05 if now - last_seen < 10 else 0.5  # while no worker is there
+            await asyncio.sleep(_SECONDS_BETWEEN_LOOKS if self.threads else pause)
 
     async def vet_scheduler(self) -> None:
         """Dask's scheduler unpickles every task, so it needs the package too."""
         try:
-            await self._ask(self._client.run_on_scheduler(metadata.version, "isep"))
+            await self._ask(self._client.run_on_scheduler, metadata.version, "isep")
         except metadata.PackageNotFoundError:
             raise wrong_version("the scheduler", None) from None
+        self._compilations = await self._count_compilations()
+
+    async def _count_compilations(self) -> int:
+        return len(await self._ask(self._client.get_events, COMPILING))
 
     def _submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
         return self._client.submit(function, *arguments, pure=False)
@@ -93,33 +107,47 @@ class Link:
     async def _look(self) -> None:
         if self._helper:
             self._helper.check()
-        threads = await self._ask(self._client.nthreads())
-        if new := sorted(set(threads) - self._vetted):
-            answers = await self._ask(
-                self._client.run(metadata.version, "isep", workers=new, on_error="return")
-            )
-            for worker, answer in answers.items():
-                if isinstance(answer, str | metadata.PackageNotFoundError) and answer != isep.__version__:
-                    raise wrong_version(
-                        f"the worker at {worker}", answer if isinstance(answer, str) else None
-                    )
-            if self._helper:
-                await self._isolate_faults(new)
-            self._vetted.update(new)
-        self.threads = sum(threads.values())
+        threads = await self._ask(self._client.nthreads)
+        if new := set(threads) - self._vetted:
+            await self._while_present(new, self._vet(sorted(new)))
+        self.threads = sum(count for worker, count in threads.items() if worker in self._vetted)
+
+    async def _while_present(self, workers: set[str], question: Coroutine[Any, Any, None]) -> None:
+        """Drop the question if one of these workers leaves. Dask would call it for half a minute."""
+        asking = asyncio.create_task(question)
+        try:
+            while not (await asyncio.wait([asking], timeout=_SECONDS_BETWEEN_LOOKS))[0]:
+                if not workers <= set(await self._ask(self._client.nthreads)):
+                    return
+            asking.result()
+        finally:
+            asking.cancel()
+
+    async def _vet(self, workers: list[str]) -> None:
+        answers = await self._ask(
+            self._client.run, metadata.version, "isep", workers=workers, on_error="return"
+        )
+        for worker, answer in answers.items():
+            if isinstance(answer, str | metadata.PackageNotFoundError) and answer != isep.__version__:
+                raise wrong_version(f"the worker at {worker}", answer if isinstance(answer, str) else None)
+        if self._helper:
+            await self._isolate_faults(workers)
+        self._vetted.update(workers)
 
     async def _isolate_faults(self, workers: list[str]) -> None:
         for nanny in (False, True):
             with suppress(KeyError):  # a worker has just left
                 await self._ask(
-                    self._client.run(isolate_faults, workers=workers, nanny=nanny, on_error="ignore")
+                    self._client.run, isolate_faults, workers=workers, nanny=nanny, on_error="ignore"
                 )
 
-    async def _ask(self, question: Awaitable[Any]) -> Any:
+    async def _ask(self, question: Callable[..., Awaitable[Any]], *arguments: Any, **options: Any) -> Any:
         try:
             if self._client.status != "running":
                 raise OSError("the connection is closed")
-            return await asyncio.wait_for(question, _SECONDS_FOR_AN_ANSWER)
+            # Not `wait_for`, which in Python 3.11 loses a cancellation that comes with the answer.
+            async with asyncio.timeout(_SECONDS_FOR_AN_ANSWER):
+                return await question(*arguments, **options)
         except (OSError, RuntimeError) as error:
             raise IsepError(f"lost the scheduler: {str(error) or 'it does not answer'}") from None
 
@@ -177,7 +205,9 @@ async def connect(settings: Cluster, cores: int, log: Path) -> AsyncIterator[Lin
             helper = await stack.enter_async_context(Helper.start(settings, cores, log))
         from distributed import Security  # after the helper's start, so that both import at once
 
-        stack.enter_context(hushed())
+        for logger in ("distributed", "distributed.client"):  # the run reports each fault itself, once
+            stack.enter_context(quiet.muting(logger))
+        stack.enter_context(quiet.ignoring("Sending large graph"))
         address, keys = await helper.ready() if helper else await _existing(settings)  # type: ignore[arg-type]
         advice = f"Check cluster.{'timeout' if helper else 'address or scheduler_file, and tls'}"
         with _reaching(address, advice):
@@ -227,21 +257,17 @@ def _reaching(address: str, advice: str) -> Iterator[None]:
 async def _open(stack: AsyncExitStack, address: str, security: Any, timeout: float) -> Any:
     from distributed import Client
 
-    if security and security.require_encryption:
-        isolate_faults()
     client = Client(address, security=security, timeout=timeout, asynchronous=True, set_as_default=False)
     stack.push_async_callback(_close, client)
-    await asyncio.wait_for(_started(client), timeout + 5)
+    async with asyncio.timeout(timeout + 5):
+        await client
     return client
-
-
-async def _started(client: Any) -> None:
-    await client
 
 
 async def _close(client: Any) -> None:
     with suppress(Exception):
-        await asyncio.wait_for(client.close(), 5)
+        async with asyncio.timeout(5):
+            await client.close()
 
 
 async def _existing(settings: Address) -> tuple[str, dict[str, str]]:

@@ -2,6 +2,7 @@
 
 import asyncio
 import hashlib
+import re
 import shutil
 import tempfile
 import time
@@ -13,25 +14,24 @@ from typing import Any
 
 from isep.config.cluster import Queue
 from isep.config.paths import expanded
-from isep.engine.cluster import commands, refusals
-from isep.engine.cluster import job_records as tickets
+from isep.engine.cluster import commands, job_logs, job_records, refusals
 from isep.engine.cluster.commands import CommandFailed, Job
-from isep.engine.cluster.job_records import Ticket
+from isep.engine.cluster.job_records import JobRecord
 from isep.engine.cluster.job_script import KEY_FILES, make_job, overriding_variables
 from isep.errors import IsepError
 
-_ERROR_LOGS = {"slurm": ["*.err"], "pbs": ["*.ER", "*.e[0-9]*"], "sge": ["*.o[0-9]*"], "lsf": ["*.err"]}
 _SECONDS_BETWEEN_ROUNDS = 0.5
 _SECONDS_FOR_RESTART = 30.0  # a job restarts a crashed worker by itself
 _SECONDS_TO_APPEAR = 10.0  # a listing may lag behind a submission
 _SECONDS_BETWEEN_QUERIES = 5.0
+_MOST_BACK_OFF = 12  # by which that grows while nothing changes, as a queue serves many users
 _FIRST_PAUSE, _LONGEST_PAUSE = 5.0, 120.0
 _MOST_STILLBORN_ROUNDS = 3
 
 
 @dataclass(eq=False)
 class _Slot:
-    ticket: Ticket
+    record: JobRecord
     due: float
     """From when on its absence from a listing counts."""
     in_doubt: bool = False
@@ -48,20 +48,25 @@ class Supervisor:
         self.settings, self.scheduler, self.security, self.tell = settings, scheduler, security, tell
         self.prefix = hashlib.sha256(owner.encode(errors="surrogateescape")).hexdigest()[:12]
         self.slots: list[_Slot] = []
-        self.strays: list[Ticket] = []
+        self.strays: list[JobRecord] = []
         """Given up, but their jobs may yet show up, or have survived a cancellation."""
         self.cluster: str | None = None
         self.was_accepted = False
         self.stillborn = 0
         self.next_submission = self.next_query = 0.0
         self.pause = _FIRST_PAUSE
+        self.back_off = 1
+        self.connected: set[str] = set()
+        self.reason = ""
+        """Why the queue last kept one of the jobs waiting."""
+        self.told: set[str] = set()
 
     async def run(self, stop: asyncio.Event) -> None:
         shared = expanded(self.settings.shared_directory).resolve()
         try:
             shared.mkdir(mode=0o700, parents=True, exist_ok=True)
             for leftover in shared.glob(f"{self.prefix}-*"):  # of a run whose helper was killed too
-                await _clear(leftover, tickets.left_in(leftover, self.settings.kind), keep_logs=False)
+                await _clear(leftover, job_records.left_in(leftover, self.settings.kind), keep_logs=False)
             self.folder = Path(tempfile.mkdtemp(prefix=f"{self.prefix}-", dir=shared))
         except OSError as error:
             raise IsepError(f"cluster.shared_directory: cannot use {shared}: {error.strerror}") from None
@@ -72,18 +77,21 @@ class Supervisor:
                 await self._drop_dead()
                 await self._top_up(stop)
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(stop.wait(), _SECONDS_BETWEEN_ROUNDS)
+                    async with asyncio.timeout(_SECONDS_BETWEEN_ROUNDS):
+                        await stop.wait()
         except OSError as error:
             raise IsepError(f"cluster.shared_directory: cannot use {shared}: {error.strerror}") from None
         finally:
-            ours = [*(slot.ticket for slot in self.slots), *self.strays]
+            ours = [*(slot.record for slot in self.slots), *self.strays]
             await _clear(self.folder, ours, keep_logs=not self.scheduler.workers)
 
     def _advise(self, trouble: str | None = None) -> None:
         """What to say if no worker arrives."""
+        waiting = f"the queue says: {self.reason}; " if self.reason else ""
         usual = (
-            "The jobs may still be queued (see cluster.queue, cores, memory and walltime), "
-            f"or unable to reach {self.scheduler.address} (see cluster.interface). Logs: {self.folder}"
+            f"The jobs may still be queued ({waiting}see cluster.queue, cores, memory and walltime), "
+            f"or unable to reach {self.scheduler.address} (see cluster.interface). "
+            f"Logs: {self.folder}{self._last_words()}"
         )
         self.tell(advice=trouble or usual)
 
@@ -105,15 +113,15 @@ class Supervisor:
     async def _submit(self) -> None:
         settings = self.settings
         self.cluster = commands.destination(settings.kind, (f"-q {settings.queue}", *settings.directives))
-        ticket = Ticket.issue(self.folder, settings.kind, self.cluster)
-        self.slots.append(slot := _Slot(ticket, due=0.0))
-        job = make_job(settings, self.scheduler.address, ticket.name, self.folder if self.security else None)
-        script = self.folder / f"{ticket.name}.sh"
+        record = JobRecord.issue(self.folder, settings.kind, self.cluster)
+        self.slots.append(slot := _Slot(record, due=0.0))
+        job = make_job(settings, self.scheduler.address, record.name, self.folder, bool(self.security))
+        script = self.folder / f"{record.name}.sh"
         script.write_text(job.job_script(), encoding="utf-8", errors="surrogateescape")
         try:
-            ticket.job = await asyncio.to_thread(
+            record.job = await asyncio.to_thread(
                 commands.submit,
-                *(settings.kind, script, ticket.name, self.cluster),
+                *(settings.kind, script, record.name, self.cluster),
                 on_stdin=getattr(job, "use_stdin", False),
                 unset=overriding_variables(settings),
             )
@@ -121,7 +129,7 @@ class Supervisor:
             self._refused(slot, str(error))
         else:
             self._accepted(slot)
-            slot.due, self.next_query = time.monotonic() + _SECONDS_TO_APPEAR, 0.0
+            slot.due, self.next_query, self.back_off = time.monotonic() + _SECONDS_TO_APPEAR, 0.0, 1
         finally:
             script.unlink(missing_ok=True)
 
@@ -133,7 +141,7 @@ class Supervisor:
         command = commands.SUBMIT[self.settings.kind]
         message = f"{command} rejected the workers' job: {words.rstrip('.')}. {refusals.advice(words)}"
         # A script that was taken before is refused for good only if the queue names a fault in it.
-        lasts = refusals.key_at_fault(words) if self.was_accepted else not refusals.is_passing(words)
+        lasts = refusals.is_lasting(words) if self.was_accepted else not refusals.is_passing(words)
         if lasts and len(self.slots) == 1:
             raise IsepError(message)
         self._advise(message)
@@ -145,44 +153,87 @@ class Supervisor:
     async def _drop_dead(self) -> None:
         now = time.monotonic()
         connected = {"-".join(str(worker.name).split("-")[:2]) for worker in self.scheduler.workers.values()}
-        absent = [slot for slot in self.slots if slot.ticket.name not in connected]
+        absent = [slot for slot in self.slots if slot.record.name not in connected]
         for slot in self.slots:
-            if slot.ticket.name in connected:
+            if slot.record.name in connected:
                 slot.last_seen, self.stillborn = now, 0
                 if slot.in_doubt:
                     self._accepted(slot)
+        if connected != self.connected:
+            self.connected, self.back_off = connected, 1
+            self.next_query = min(self.next_query, now + _SECONDS_BETWEEN_QUERIES)
         # Strays alone are worth a query only now and then.
         is_time = now >= self.next_query + (0 if absent else 10 * _SECONDS_BETWEEN_QUERIES)
         listing = await self._listing() if is_time and (absent or self.strays) else None
         dead = [slot for slot in absent if self._is_dead(slot, listing, now)]
-        surplus = [ticket for ticket in self.strays if ticket.among(listing or ())]
+        await self._explain_waits([job for slot in absent for job in slot.record.among(listing or ())])
+        surplus = [record for record in self.strays if record.among(listing or ())]
         for slot in dead:
             self.slots.remove(slot)
-            self.strays.append(slot.ticket)
+            self.strays.append(slot.record)
             if not slot.in_doubt:
-                surplus.append(slot.ticket)
+                surplus.append(slot.record)
                 self.stillborn += slot.last_seen is None
         if surplus:
-            await asyncio.to_thread(tickets.cancel, surplus)
-            self.strays = [ticket for ticket in self.strays if ticket not in surplus or ticket.file.exists()]
+            await asyncio.to_thread(job_records.withdraw, surplus)
+            self.strays = [record for record in self.strays if record not in surplus or record.file.exists()]
+            if not any(slot.in_doubt for slot in dead):
+                self._advise()
         if self.stillborn >= _MOST_STILLBORN_ROUNDS * self.settings.jobs:
             raise IsepError(
-                f"{self.stillborn} jobs in a row ended before a worker reached {self.scheduler.address}. "
-                "Check cluster.prologue, python, interface and shared_directory. "
-                f"Logs: {self.folder}{self._last_words()}"
+                self._stillbirths(are_held=all(slot.record.job and slot.record.job.is_held for slot in dead))
             )
+
+    def _stillbirths(self, are_held: bool) -> str:
+        if are_held:
+            because = f" ({self.reason})" if self.reason else ""
+            return f"the queue held {self.stillborn} jobs in a row{because}. {refusals.advice(self.reason)}"
+        words = self._last_words()
+        is_early = "certificate is not yet valid" in words
+        advice = (
+            "Check the clocks"
+            if is_early
+            else "Check cluster.prologue, python, interface and shared_directory"
+        )
+        return (
+            f"{self.stillborn} jobs in a row ended before a worker reached {self.scheduler.address}. "
+            f"{advice}. Logs: {self.folder}{words}"
+        )
+
+    async def _explain_waits(self, jobs: list[Job]) -> None:
+        """Say each new reason for which a job waits, and stop if none can ever start."""
+        if not (
+            job := max(
+                (each for each in jobs if each.is_waiting), key=lambda each: each.is_held, default=None
+            )
+        ):
+            return
+        with suppress(CommandFailed):
+            self.reason = await asyncio.to_thread(commands.why_waiting, self.settings.kind, job)
+        # With several partitions Slurm gives the reason of only one.
+        has_a_choice = "," in (self.settings.queue or "")
+        is_hopeless = refusals.can_never_start(self.reason) and not has_a_choice
+        if is_hopeless and all(each.is_waiting for each in jobs) and not self.scheduler.workers:
+            raise IsepError(f"job {job.id} can never start: {self.reason}. {refusals.advice(self.reason)}")
+        because = f": {self.reason}" if self.reason else ""
+        if job.is_held:
+            self.tell(notice=f"Job {job.id} is held, and will be replaced{because}")
+        elif self.reason and (gist := re.sub(r"[\d.]+", "", self.reason)) not in self.told:
+            self.told.add(gist)
+            self.tell(notice=f"Job {job.id} waits in the queue{because}")
+            self._advise()
 
     def _is_dead(self, slot: _Slot, listing: list[Job] | None, now: float) -> bool:
         if slot.last_seen and now - slot.last_seen > _SECONDS_FOR_RESTART:
             return True
         if listing is None:
             return False
-        if not (found := slot.ticket.among(listing)):
+        if not (found := slot.record.among(listing)):
             return now >= slot.due or slot.last_seen is not None
-        slot.ticket.job, slot.due = found[0], now
+        slot.record.job, slot.due = found[0], now
         if slot.in_doubt:
             self._accepted(slot)
-        return found[0].stuck
+        return found[0].is_held
 
     async def _listing(self) -> list[Job] | None:
         try:
@@ -192,19 +243,17 @@ class Supervisor:
                 self._advise(f"A submission failed, and the queue does not tell if it got through: {error}")
             return None
         finally:
-            self.next_query = time.monotonic() + _SECONDS_BETWEEN_QUERIES
+            self.next_query = time.monotonic() + self.back_off * _SECONDS_BETWEEN_QUERIES
+            self.back_off = min(2 * self.back_off, _MOST_BACK_OFF)
 
     def _last_words(self) -> str:
-        logs = [log for pattern in _ERROR_LOGS[self.settings.kind] for log in self.folder.glob(pattern)]
-        for log in sorted(logs, key=lambda log: log.stat().st_mtime, reverse=True):
-            if lines := log.read_text(errors="replace").strip().splitlines():
-                return f"; the last one ends with: {lines[-1][:300]}"
-        return ""
+        cause = job_logs.last_cause(self.folder)
+        return f"; the last one says: {cause}" if cause else ""
 
 
-async def _clear(folder: Path, ours: list[Ticket], keep_logs: bool) -> None:
+async def _clear(folder: Path, ours: list[JobRecord], keep_logs: bool) -> None:
     for key in folder.glob("*.pem"):
         key.unlink(missing_ok=True)
-    await asyncio.to_thread(tickets.cancel, ours)
+    await asyncio.to_thread(job_records.withdraw, ours)
     if not any(folder.glob("*" if keep_logs else "*.job")):
         shutil.rmtree(folder, ignore_errors=True)

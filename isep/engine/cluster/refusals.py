@@ -1,34 +1,69 @@
-"""What a queue means when it refuses a job: whether to ask again, or else which config key to change."""
+"""What a queue means when it refuses a job, or keeps it waiting: whether to wait, or which key to change."""
 
 import re
 
+_POLICY = r"\b(QOS|Assoc\w*?)(Min|Max|Grp)"  # the start of Slurm's name for a limit
 _KEYS = {
     "kind": r"cannot run \w+: (No such file|Permission)",
-    "account": r"(invalid|unknown|bad) (account|project)|project \S+ does not exist|no access to project",
+    "account": (
+        r"(invalid|unknown|bad) ?(account|project)|project \S+ does not exist|no access to project"
+        rf"|AccountNotAllowed|{_POLICY}\w*(Minutes|Mins)Limit|{_POLICY}Billing"
+    ),
     "queue": r"invalid partition|unknown queue|no such queue|bad queue|access to queue is denied",
-    "walltime": r"time limit is invalid|invalid --time|MaxWall|RUNLIMIT|illegal.*walltime",
-    "memory": r"memory specification|invalid --mem|MaxMem\w*Per(Job|Node)|MEMLIMIT",
-    "cores": r"more processors requested|CPU count|MaxCpuPer(Job|Node)|too many (tasks|processors)",
-    "directives": r"invalid (qos|feature|generic)|(unrecognized|invalid|unknown|illegal) option|PerJob",
+    "walltime": (
+        r"time limit is invalid|invalid --time|MaxWall|RUNLIMIT|illegal.*walltime|PartitionTimeLimit"
+        r"|\"h_rt\" is not a time"
+    ),
+    "memory": rf"memory specification|invalid --mem|MaxMem\w*Per(Job|Node|Limit)|MEMLIMIT|{_POLICY}Mem",
+    "cores": (
+        r"more processors requested|CPU count|MaxCpuPer(Job|Node)|too many (tasks|processors)"
+        rf"|{_POLICY}Cpu"
+    ),
+    "skip_directives": r"(illegal|unknown|undefined) .*resource.*\bselect\b",  # Torque
+    "directives": (
+        r"invalid ?(qos|feature|generic)|(unrecognized|invalid|unknown|illegal) option|PerJob|BadConstraints"
+        rf"|QOSNotAllowed|unknown resource|parallel environment \S+ does not exist|{_POLICY}(GRES|TRES|Node)"
+    ),
 }
+_SUBMIT_LIMIT = r"MaxSubmit|GrpSubmit"
+# Slurm ends every refusal by a QOS or an association with this. Only a submit limit passes by waiting.
+_BY_POLICY = rf"violates accounting/QOS policy|{_POLICY}"
 _PASSING = (
     r"timed? ?out|temporar|try again|retry|unable to contact|(cannot|could not|unable to) connect"
     r"|connection (refused|reset)|communication|zero bytes|standby mode|not responding|LSF is down"
     r"|end of file|commlib|unable to send message|failed receiving gdi"
-    r"|MaxSubmit|GrpSubmit|submit limit|would exceed|maximum number of jobs|jobs are allowed"
-    r"|job threshold|queue full"
+    r"|no free connections|submissions disabled"
+    rf"|{_SUBMIT_LIMIT}|would exceed|maximum number of jobs|jobs are allowed|job threshold|queue full"
+)
+_NEVER = (
+    r"Partition(TimeLimit|NodeLimit|Config)|BadConstraints|Invalid(Account|QOS)|(QOS|Account)NotAllowed"
+    r"|DependencyNeverSatisfied|MaxMemPerLimit|QOSMin|(QOS|Assoc)Max\w*Per(Job|Node)|Can Never Run"
 )
 
 
 def key_at_fault(words: str) -> str | None:
-    return next((key for key, pattern in _KEYS.items() if re.search(pattern, words, re.IGNORECASE)), None)
+    return next((key for key, pattern in _KEYS.items() if _has(pattern, words)), None)
+
+
+def is_lasting(words: str) -> bool:
+    """Whether the queue names a fault of the job, or a limit that waiting does not lift."""
+    return not _has(_SUBMIT_LIMIT, words) and bool(key_at_fault(words) or _has(_BY_POLICY, words))
 
 
 def is_passing(words: str) -> bool:
-    """A named fault comes first: Slurm speaks of a "submit limit" whichever limit was broken."""
-    return not key_at_fault(words) and bool(re.search(_PASSING, words, re.IGNORECASE))
+    """A refusal may be neither passing nor lasting, if its words are unknown."""
+    return not is_lasting(words) and _has(_PASSING, words)
+
+
+def can_never_start(reason: str) -> bool:
+    """Whether a job that waits for this reason would wait for ever."""
+    return _has(_NEVER, reason)
 
 
 def advice(words: str) -> str:
     key = key_at_fault(words)
     return f"Check cluster.{key or 'queue, account, cores, memory, walltime and directives'}"
+
+
+def _has(pattern: str, words: str) -> bool:
+    return bool(re.search(pattern, words, re.IGNORECASE))

@@ -2,6 +2,7 @@
 
 Some builds of Python leave the error of a broken pipe in OpenSSL's queue, where the next read on any
 connection finds it (python/cpython#148594). Dask drops connections often, and serves all in one thread.
+This patches `ssl`, so it is only for the processes that a run starts itself, and never a user's.
 """
 
 import ssl

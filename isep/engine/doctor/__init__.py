@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
+from isep.engine.build.layout import Layout
 from isep.engine.doctor import cluster, folders
 from isep.engine.doctor.findings import Finding
-from isep.engine.workflow.layout import Layout
 
 
 def examine(layout: Layout, say: Callable[[str], None]) -> bool:

@@ -11,6 +11,7 @@ from typing import Any
 
 from isep.config.cluster import Address, Cluster, Local, Queue
 from isep.config.paths import expanded
+from isep.engine.cluster import address, job_logs
 from isep.engine.cluster.helper import with_shared_directory
 from isep.engine.cluster.link import Link, connect
 from isep.engine.doctor import worker
@@ -25,6 +26,8 @@ _LINES_OF_A_LOG = 6
 def examine(settings: Cluster, logs: Path, report: Report) -> None:
     """`logs` is where a run would keep its own."""
     settings = with_shared_directory(settings, logs)
+    if doubt := address.doubt(settings):
+        report(Finding("note", "address", doubt))
     with ExitStack() as stack:
         try:
             folder = stack.enter_context(borrowed(_place_for_logs(settings)))
@@ -36,8 +39,8 @@ def examine(settings: Cluster, logs: Path, report: Report) -> None:
             asyncio.run(_visit(_smallest(settings, folder), folder / "cluster.log", report))
         except IsepError as error:
             report(Finding("FAILED", "cluster", _explain(error, settings, folder)))
-        for ticket in folder.glob("*/*.job"):
-            report(Finding("FAILED", "queue", f"could not cancel the job {ticket.stem}. Do that yourself"))
+        for record in folder.glob("*/*.job"):
+            report(Finding("FAILED", "queue", f"could not cancel the job {record.stem}. Do that yourself"))
 
 
 def _place_for_logs(settings: Cluster) -> Path:
@@ -113,14 +116,15 @@ def _environment_key(settings: Cluster) -> str:
 
 
 def _explain(error: IsepError, settings: Cluster, folder: Path) -> str:
-    """The logs are about to be removed, so their last lines stand in for their names."""
+    """The logs are about to be removed, so their root cause and last lines stand in for their names."""
     text, named_logs = re.subn(rf" ?(Logs:|See) {re.escape(str(folder))}.*", "", str(error))
     text = text.replace(str(folder), str(folder.parent))
     if named_logs or "cluster." not in text:
         text = f"{text.rstrip('.')}. Check {_likely_keys(settings)}"
     logs = [*filter(Path.is_file, sorted(folder.glob("*/*"))), *folder.glob("*.log")] if named_logs else []
-    tails = (log.read_text(errors="replace").strip().splitlines()[-_LINES_OF_A_LOG:] for log in logs)
-    return "\n         ".join([text, *next(filter(None, tails), list[str]())])
+    log = next(filter(None, (each.read_text(errors="replace").strip() for each in logs)), "")
+    lines = dict.fromkeys(filter(None, [job_logs.root_cause(log), *log.splitlines()[-_LINES_OF_A_LOG:]]))
+    return "\n         ".join([text, *lines])
 
 
 def _likely_keys(settings: Cluster) -> str:

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from isep.engine.build import lock
+from isep.engine.build.layout import Layout
 from isep.engine.doctor.findings import Finding, borrowed
-from isep.engine.workflow.layout import Layout
 from isep.errors import IsepError
 
 _ADVICE = "Set results to a folder on another disk"

@@ -11,30 +11,26 @@ from typing import Any
 
 import yaml
 
-from isep import config
 from isep.config import reader
 from isep.config.paths import FromFile
-from isep.config.schema import Config
-from isep.engine.workflow.internals import Workflow
+from isep.engine.build.layout import Layout
+from isep.engine.snakemake.internals import Workflow
 from isep.errors import ConfigError
 
 CONFIG_VARIABLE, RESULTS_VARIABLE = "ISEP_CONFIG", "ISEP_RESULTS"
 
 
-def of_command(workflow: Workflow) -> Config:
+def of_command(workflow: Workflow) -> Layout:
     """For our Snakefile by itself."""
-    files = [*map(Path, filter(None, [os.environ.get(CONFIG_VARIABLE)])), *workflow.config_files()]
-    overrides = workflow.config_entries()
-    if RESULTS_VARIABLE in os.environ:
-        overrides["results"] = os.environ[RESULTS_VARIABLE]
-    return config.load(files, overrides)
+    files = [*map(Path, filter(None, [os.environ.get(CONFIG_VARIABLE)])), *_files(workflow)]
+    return Layout.load(files, workflow["config_settings.config"], os.environ.get(RESULTS_VARIABLE))
 
 
-def of_module(workflow: Workflow, given: Any) -> Config:
+def of_module(workflow: Workflow, given: Any) -> Layout:
     """For our Snakefile within a user's. The paper never stands in for a config that is missing."""
-    if workflow.moves_paths():
+    if str(workflow["modifier.modify_path"]("results/x", "output")) != "results/x":
         raise ConfigError("the module takes no `prefix`: name the folder with `results` in its config")
-    whole = workflow.main_config()
+    whole = workflow["modifier_stack"][0].globals["config"]
     if not given and "studies" in whole:
         given = whole
     if not (isinstance(given, Mapping) and given):
@@ -42,7 +38,8 @@ def of_module(workflow: Workflow, given: Any) -> Config:
             "the module has no config: give it one with `studies` in it, as in `config: config['sweep']`"
         )
     places = dict(_sections(whole, ()))
-    files = [file for file in workflow.config_files() if file.is_file()]
+    start = Path(workflow["workdir_init"])
+    files = [found for file in _files(workflow) if (found := _located(file, start, whole))]
     section = ".".join(map(str, places.get(id(given), ())))
     source = ": ".join(filter(None, [", ".join(map(str, files)), section]))
 
@@ -59,9 +56,51 @@ def of_module(workflow: Workflow, given: Any) -> Config:
 
     data = retyped(given)
     try:
-        return config.from_data(data)
+        return Layout.load(data)
     except ConfigError as error:
         raise ConfigError(f"{source if id(given) in places and source else 'config'}: {error}") from None
+
+
+def _files(workflow: Workflow) -> list[Path]:
+    """Those of `configfile:` and then those of --configfile, so that later ones win."""
+    flagged = list(workflow["config_settings.configfiles"])
+    return list(map(Path, [*workflow["configfiles"][len(flagged) :], *flagged]))
+
+
+def _located(file: Path, start: Path, config: Any) -> Path | None:
+    """The file that `configfile:` read. It counts from `start` if it stands before a `workdir:`.
+
+    Snakemake does not record which came first. If both folders have the file, the config's values tell.
+    """
+    if not ((start / file).is_file() and not (file.is_file() and file.samefile(start / file))):
+        return file if file.is_file() else None
+    if not file.is_file():
+        return start / file
+    values = {path: set(_leaves(_loaded(path))) & set(_leaves(config)) for path in (start / file, file)}
+    before, after = values.values()
+    named = (text for _, text in before if any(os.path.isfile(path.parent / text) for path in values))  # noqa: PTH113
+    if before == after and (text := next(named, None)):
+        raise ConfigError(
+            f"{start / file} and {file.absolute()} are alike, so it is not clear beside which {text} lies. "
+            "Give `configfile:` an absolute path"
+        )
+    return max(values, key=lambda path: len(values[path]))
+
+
+def _loaded(file: Path) -> Any:
+    try:
+        return yaml.safe_load(file.read_bytes())
+    except yaml.YAMLError:
+        return None
+
+
+def _leaves(value: Any, place: tuple[Any, ...] = ()) -> Iterator[tuple[tuple[Any, ...], str]]:
+    """Each plain value as text, with the keys that lead to it."""
+    if not isinstance(value, Mapping | list):
+        yield place, str(value)
+    elif len(place) <= reader.MAX_DEPTH:
+        for key, each in value.items() if isinstance(value, Mapping) else enumerate(value):
+            yield from _leaves(each, (*place, key))
 
 
 def _sections(value: Any, place: tuple[Any, ...]) -> Iterator[tuple[int, tuple[Any, ...]]]:

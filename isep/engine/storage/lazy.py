@@ -1,5 +1,6 @@
-"""Reading a store on demand, though a run may replace it at any time."""
+"""Reading a store on demand. Each chunk is checked as it is read, as a run may replace the store."""
 
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -7,14 +8,38 @@ import numpy as np
 import xarray as xr
 from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
+from zarr.storage import LocalStore, WrapperStore
 
+from isep.engine.storage import integrity
+from isep.engine.system import quiet
 from isep.errors import IsepError
 from isep.variables import TEXT_ENCODING
+
+GROUP_FILES = ("zarr.json", ".zgroup")
+"""One of these makes a folder a store, of Zarr 3 or of Zarr 2."""
 
 
 def open_pinned(path: Path) -> xr.Dataset:
     """Every value comes from the store that is at `path` now, or else raises IsepError."""
     return xr.open_dataset(path.absolute(), engine=_Backend)
+
+
+def damaged(path: Path, cause: str) -> IsepError:
+    return IsepError(f"{path} is damaged ({cause}). Run its config again to rebuild it from saved work")
+
+
+class _CheckedStore(WrapperStore[LocalStore]):
+    def __init__(self, store: LocalStore) -> None:
+        super().__init__(store)
+        self.path, self.checksums = store.root, integrity.checksums(store.root)
+
+    async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
+        data = await super().get(key, prototype, byte_range)
+        if key in self.checksums and (
+            data is None or zlib.crc32(data.as_buffer_like()) != self.checksums[key]
+        ):
+            raise damaged(self.path, f"{key} is {'missing' if data is None else 'cut or changed'}")
+        return data
 
 
 class _Pin:
@@ -31,15 +56,15 @@ class _Pin:
 
     def _identity(self) -> tuple[int, ...] | None:
         try:
-            status = (self.path / "zarr.json").stat()
-        except OSError:
+            status = next(filter(Path.exists, map(self.path.joinpath, GROUP_FILES))).stat()
+        except (OSError, StopIteration):
             return None
         return status.st_ino, status.st_mtime_ns, status.st_size
 
 
 class _PinnedArray(BackendArray):
-    def __init__(self, variable: xr.Variable, pin: _Pin) -> None:
-        self.variable, self.pin, self.shape = variable, pin, variable.shape
+    def __init__(self, name: str, variable: xr.Variable, pin: _Pin) -> None:
+        self.name, self.variable, self.pin, self.shape = name, variable, pin, variable.shape
         # The text of format 1 opens as StringDType, on which much of xarray fails.
         self.dtype = np.dtype(object) if variable.dtype.kind == "T" else variable.dtype
 
@@ -49,6 +74,10 @@ class _PinnedArray(BackendArray):
     def _read(self, key: tuple[Any, ...]) -> np.ndarray:
         try:
             return np.asarray(self.variable[key].values, self.dtype)
+        except (IsepError, MemoryError):
+            raise
+        except Exception as error:  # each codec has errors of its own
+            raise damaged(self.pin.path, f"{self.name} cannot be read: {error}") from None
         finally:
             self.pin.check()  # afterwards, as the store may also be replaced during the read
 
@@ -56,17 +85,25 @@ class _PinnedArray(BackendArray):
 class _Backend(BackendEntrypoint):
     def open_dataset(self, filename_or_obj: Any, *, drop_variables: Any = None) -> xr.Dataset:
         pin = _Pin(Path(filename_or_obj))
-        data = xr.open_dataset(
-            pin.path, engine="zarr", consolidated=True, cache=False, create_default_indexes=False
-        )
-        pinned = {
-            name: xr.Variable(
-                each.dims, indexing.LazilyIndexedArray(_PinnedArray(each, pin)), each.attrs, _encoding(each)
-            )
-            for name, each in data.variables.items()
-        }
-        coords = xr.Coordinates({name: pinned[name] for name in data.coords}, indexes={})
-        return xr.Dataset({name: pinned[name] for name in data.data_vars}, coords, data.attrs)
+        store = _CheckedStore(LocalStore(pin.path, read_only=True))
+        with quiet.ignoring("Failed to open Zarr store with consolidated metadata"):
+            data = xr.open_dataset(store, engine="zarr", cache=False, create_default_indexes=False)  # type: ignore[arg-type]
+        pinned = {str(name): _pinned(str(name), each, pin) for name, each in data.variables.items()}
+        coords = xr.Coordinates({name: pinned[str(name)] for name in data.coords}, indexes={})
+        return xr.Dataset({name: pinned[str(name)] for name in data.data_vars}, coords, data.attrs)
+
+
+def _pinned(name: str, variable: xr.Variable, pin: _Pin) -> xr.Variable:
+    lazy = indexing.LazilyIndexedArray(_PinnedArray(name, variable, pin))
+    pinned = xr.Variable(variable.dims, lazy, variable.attrs, _encoding(variable))
+    if (
+        pinned.dims == (name,)
+        and pinned.dtype == object
+        and all(isinstance(each, str) for each in pinned.values)
+    ):
+        # xarray cannot plot along objects. The encoding still saves text of any length.
+        return pinned.copy(data=pinned.values.astype(str))
+    return pinned
 
 
 def _encoding(variable: xr.Variable) -> dict[str, Any]:

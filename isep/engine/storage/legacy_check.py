@@ -1,7 +1,8 @@
 """Damage in a store without a manifest: one of format 1, or one that a user has saved again.
 
-A cut chunk does not decode. A missing one is no fault in itself, as Zarr leaves out a chunk that is all NaN,
-0 or empty text. It is lost only where the rest of the store shows that it held something.
+A cut chunk shows when it is read, as it does not decode. A missing one is no fault in itself, as Zarr leaves
+out a chunk that is all NaN, 0 or empty text. It is lost only where the rest of the store shows that it held
+something.
 """
 
 from collections.abc import Callable
@@ -33,20 +34,21 @@ _LABELS = {"potential", "I", "rho", "L", "start", "step", "method", "g", "xi", "
 _LABELS |= {"kind", "parameters", "rho_left", "rho_right"}
 _WITNESSES = ("N", "replicas", "current_limit", "current_theory")
 _NUMBERED = {"site", "replica", "closed_class", "peak", "inflection"}
+_OF_EVERY_METHOD = {*_LABELS, *_NUMBERED, "current", "status", "N", "replicas"}
+"""All that is judged beyond format 1. Later methods may leave any other variable blank."""
 
 
-def damage(store: Path) -> str | None:
-    name = "zarr.json"
-    try:
-        incomplete = []
-        for name, array in zarr.open_group(store, mode="r").arrays():
-            array[...]
-            if array.nchunks_initialized < array.nchunks:
-                incomplete.append(name)
-        data = xr.open_dataset(store, engine="zarr", consolidated=True)
-    except Exception as error:  # each codec has errors of its own
-        return f"{name} cannot be read: {error}"
-    lost = [name for name in sorted(incomplete) if _has_a_gap(data, name)]
+def damage(store: Path, data: xr.Dataset) -> str | None:
+    """`data` is the opened store. Only the variables that lack a chunk are read."""
+    arrays = dict(zarr.open_group(store, mode="r").arrays())
+    suspects = (
+        name
+        for name in arrays
+        if name in data.variables and arrays[name].nchunks_initialized < arrays[name].nchunks
+    )
+    if data.attrs.get("format_version") != 1:
+        suspects = (name for name in suspects if name in _OF_EVERY_METHOD)
+    lost = [name for name in sorted(suspects) if _has_a_gap(data, name)]
     return f"chunks of {', '.join(lost)} are missing" if lost else None
 
 

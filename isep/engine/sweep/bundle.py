@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import fields
 from functools import cache
 from operator import attrgetter
@@ -13,28 +13,28 @@ from isep.engine.sweep.task import Order
 from isep.simulation.tally import BATCH
 
 if TYPE_CHECKING:
-    from isep.engine.sweep.plan import Sweep, Work
+    from isep.engine.sweep.plan import Sweep
 
 
 class Bundle:
     """Reads as the list of its orders, and arrives at a worker as that list."""
 
-    def __init__(self, sweep: Sweep, works: list[Work]) -> None:
-        self.sweep, self.works = sweep, works
-        self.keys = [work.key for work in works]
+    def __init__(self, sweep: Sweep, numbers: list[int]) -> None:
+        self.sweep, self.numbers = sweep, numbers
+        self.points = list(map(sweep.method.points.__getitem__, numbers))
+        self.keys = list(map(sweep.keys.__getitem__, numbers))
         self.batches = batches(sweep.goal.replicas)
 
     def __len__(self) -> int:
-        return len(self.works) * len(self.batches)
+        return len(self.numbers) * len(self.batches)
 
     def __iter__(self) -> Iterator[Order]:
-        return _orders((work.point for work in self.works), self.keys, self.batches)
+        return _orders(self.points, self.keys, self.batches)
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A table of the points' fields is pickled several times faster than the points."""
         kind: Any = self.sweep.method.point_class
-        points = [work.point for work in self.works]
-        columns = [list(map(column, points)) for column in _columns(kind)]
+        columns = [list(map(column, self.points)) for column in _columns(kind)]
         return _unpacked, (kind, columns, self.keys, self.batches)
 
 
@@ -52,7 +52,7 @@ def _unpacked(kind: Any, columns: list[Any], keys: list[bytes], cuts: list[tuple
     return list(_orders(map(kind, *columns), keys, cuts))
 
 
-def _orders(points: Iterator[Any], keys: list[bytes], cuts: list[tuple[int, int]]) -> Iterator[Order]:
+def _orders(points: Iterable[Any], keys: list[bytes], cuts: list[tuple[int, int]]) -> Iterator[Order]:
     for point, key in zip(points, keys, strict=True):
         for cut in cuts:
             yield Order(point, Piece(key, *cut), None)

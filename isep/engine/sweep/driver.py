@@ -15,18 +15,18 @@ from isep.engine.sweep import cost, task
 from isep.engine.sweep.ledger import Ledger, Task
 from isep.engine.sweep.plan import Sweep
 from isep.engine.sweep.progress import bar, say
+from isep.engine.sweep.running import Running
 from isep.errors import IsepError
 
 INTERRUPTED = "interrupted. Finished work is saved, and the same command goes on from there"
 _POLL_SECONDS = 0.1
 _WAIT_SECONDS = 0.02
-_SHORTEST_TASK = 0.1
-_SECONDS_TO_FIRST_SAVE = 1.0
+_SHORTEST_TASK, _TASK_ON_A_SMALL_CLUSTER = 0.1, 1.0
 _SECONDS_BETWEEN_ESTIMATES = 5.0
 _POINTS_ESTIMATED_PER_SECOND = 20_000
 _MOST_NAMED_CORRECTIONS = 5
-_TASKS_PER_SECOND = 50
-"""On a large cluster tasks grow until no more than this many pass the scheduler."""
+_TASKS_PER_SECOND = 25
+_SHARE_OF_A_SLICE = 0.75  # so that a task seldom ends in a pause, whose state must be saved
 
 
 class Driver:
@@ -36,6 +36,7 @@ class Driver:
         self, sweeps: Sequence[Sweep], connect: Callable[[], AbstractAsyncContextManager[Link]]
     ) -> None:
         self._ledger, self._connect = Ledger(sweeps), connect
+        self._ledger.held_back.update(sweeps)
         self._points = self._ledger.unfinished
         self._stopping = threading.Event()
         self._fault: BaseException | None = None
@@ -45,23 +46,25 @@ class Driver:
         context = contextvars.copy_context()  # tells a notebook which cell the output belongs to
         self._thread = threading.Thread(target=context.run, args=[self._run], name="isep driver", daemon=True)
         if self._points:
-            total = sum(len(sweep.works) for sweep in sweeps)
+            total = sum(map(len, sweeps))
             for sweep in sweeps:
                 for reason, numbers in sweep.corrections().items():
                     say(_corrected(sweep, reason, numbers))
-            needed = _cost_left(self._ledger)
+            needed = cost.still_needed(sweeps)
             say(f"Computing {self._points:,} of {total:,} points. Estimated cost: {needed} of CPU time.")
             self._thread.start()
 
-    def wait(self, sweep: Sweep) -> None:
-        """Until each of its points is finished or has failed."""
-        self._ledger.urgent.add(sweep)
+    def compute(self, sweep: Sweep) -> None:
+        """Hand this sweep's missing points to the cluster, and wait until each is finished or has failed."""
+        self._ledger.held_back.discard(sweep)
         while sweep.unfinished and not self._ended.is_set():
-            self._ended.wait(_WAIT_SECONDS)
+            if not sweep.summarise_next():
+                self._ended.wait(_WAIT_SECONDS)
         if sweep.unfinished:
             raise self._fault or IsepError(INTERRUPTED)
 
     def interrupt(self) -> None:
+        """Tell the driver to stop. It does not wait, so a signal handler may call it."""
         self._stopping.set()
 
     def close(self) -> None:
@@ -93,35 +96,30 @@ class Driver:
         async with self._connect() as link:
             if link.dashboard:
                 say(f"Dashboard: {link.dashboard}")
-            watching = asyncio.create_task(link.watch(say))
-            running = {watching}
+            tasks = Running()
+            tasks.start(link.watch(say))
             try:
                 with _Progress(ledger, link, self._points) as progress:
                     while ledger.unfinished:
                         # Each worker has a task in hand and one waiting, so it never waits for the driver.
-                        while len(running) <= 2 * link.places and (
+                        while len(tasks) <= 2 * link.places and (
                             orders := ledger.next_task(self._task_length(link))
                         ):
-                            running.add(asyncio.create_task(self._hand_out(link, orders)))
-                        done, running = await asyncio.wait(
-                            running, timeout=2 * _POLL_SECONDS, return_when="FIRST_COMPLETED"
-                        )
-                        for fault in filter(None, [each.exception() for each in done]):
-                            raise fault
+                            tasks.start(self._hand_out(link, orders))
+                        await tasks.wait(2 * _POLL_SECONDS)
                         progress.show()
             finally:
-                for each in running:
-                    each.cancel()
+                await tasks.stop()
 
     def _task_length(self, link: Link) -> float:
         """Long enough to drown Dask's overhead, and shorter towards the end."""
-        longest = max(1.0, link.places / _TASKS_PER_SECOND)
+        longest = min(_usual_task(link), _SHARE_OF_A_SLICE * link.longest_task)
         return min(longest, max(_SHORTEST_TASK, self._ledger.seconds_left / (4 * link.places)))
 
     def _time_slice(self, link: Link) -> float:
         """After this long a task reports back. At first that is soon, so that long replicas show progress."""
         age = time.monotonic() - self._first_answer if self._first_answer else 0.0
-        return min(link.longest_task, max(_SECONDS_TO_FIRST_SAVE, age))
+        return min(link.longest_task, max(_usual_task(link), age))
 
     async def _hand_out(self, link: Link, orders: Task) -> None:
         from distributed import KilledWorker
@@ -138,16 +136,17 @@ class Driver:
         self._ledger.settle(orders, pickle.loads(answer))
 
 
+def _usual_task(link: Link) -> float:
+    """In seconds. On a large cluster tasks grow, so that few pass the scheduler."""
+    return min(link.longest_task, max(_TASK_ON_A_SMALL_CLUSTER, link.places / _TASKS_PER_SECOND))
+
+
 def _corrected(sweep: Sweep, reason: str, numbers: Sequence[int]) -> str:
     names = [sweep.method.label(number) for number in numbers[:_MOST_NAMED_CORRECTIONS]]
     if len(numbers) > len(names):
         names.append(f"and {len(numbers) - len(names):,} more")
-    share = f"{len(numbers):,} of {len(sweep.works):,}"
+    share = f"{len(numbers):,} of {len(sweep):,}"
     return "\n  ".join([f"{sweep.method}: this version changes {share} points, because {reason}:", *names])
-
-
-def _cost_left(ledger: Ledger) -> cost.Range:
-    return cost.still_needed(work for sweep in ledger.sweeps for work in sweep.works)
 
 
 class _Progress:
@@ -155,7 +154,7 @@ class _Progress:
 
     def __init__(self, ledger: Ledger, link: Link, points: int) -> None:
         self.ledger, self.link, self.points = ledger, link, points
-        self.told, self.estimated_at = _cost_left(ledger), time.monotonic()
+        self.told, self.estimated_at = cost.still_needed(ledger.sweeps), time.monotonic()
         self._bar = bar()
 
     def __enter__(self) -> Self:
@@ -178,7 +177,7 @@ class _Progress:
     def _renew_estimate(self) -> None:
         pause = max(_SECONDS_BETWEEN_ESTIMATES, self.points / _POINTS_ESTIMATED_PER_SECOND)
         if time.monotonic() >= self.estimated_at + pause:
-            needed, self.estimated_at = _cost_left(self.ledger), time.monotonic()
+            needed, self.estimated_at = cost.still_needed(self.ledger.sweeps), time.monotonic()
             if needed.differs_from(self.told):
                 say(f"Estimated cost by the rounds so far: {needed} of CPU time left.")
                 self.told = needed

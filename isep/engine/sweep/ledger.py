@@ -3,13 +3,13 @@
 import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Sequence
-from operator import attrgetter
 
 from isep.engine.sweep.bundle import Bundle, batches
-from isep.engine.sweep.plan import Sweep, Work
+from isep.engine.sweep.plan import Sweep
 from isep.engine.sweep.records import Piece
 from isep.engine.sweep.saved import Saved
 from isep.engine.sweep.task import Order, Outcome, Outcomes
+from isep.engine.sweep.work import Work
 
 _MOST_PIECES_IN_A_TASK = 2000
 
@@ -22,8 +22,8 @@ class Ledger:
 
     def __init__(self, sweeps: Sequence[Sweep]) -> None:
         self.sweeps = list(sweeps)
-        self.urgent: set[Sweep] = set()
-        """The sweeps that a job is waiting for."""
+        self.held_back: set[Sweep] = set()
+        """The sweeps whose job has not started. They count in the totals, but nothing of them goes out."""
         self.seconds_done, self.seconds_left = 0.0, sum(sweep.seconds for sweep in sweeps)
         self._ready: deque[Piece] = deque()
         self._alone: set[Piece] = set()
@@ -32,8 +32,7 @@ class Ledger:
         self._tasks_out = 0
         self._claims: dict[Piece, list[Work]] = {}  # two studies may want the same piece
         self._slowness: dict[Saved, float] = defaultdict(lambda: 1.0)
-        wanted = Counter(work.key for sweep in sweeps for work in sweep.queue)
-        self._cheap = {sweep: _take_cheap(sweep, wanted) for sweep in sweeps}
+        _follow_shared(sweeps)
 
     @property
     def unfinished(self) -> int:
@@ -85,13 +84,13 @@ class Ledger:
         return orders
 
     def _next_bundle(self, seconds: float) -> Bundle | None:
-        if not ((sweep := self._next_sweep()) and (cheap := self._cheap[sweep])):
+        if not ((sweep := self._next_sweep()) and (cheap := sweep.cheap)):
             return None
-        affordable = seconds / (cheap[-1].seconds * self._slowness[sweep.saved] + 1e-9)
+        affordable = seconds / (sweep.costs[cheap[-1]] * self._slowness[sweep.saved] + 1e-9)
         count = math.ceil(min(affordable, _MOST_PIECES_IN_A_TASK / len(batches(sweep.goal.replicas))))
-        works = cheap[: -count - 1 : -1]
+        numbers = cheap[: -count - 1 : -1]
         del cheap[-count:]
-        return Bundle(sweep, works)
+        return Bundle(sweep, numbers)
 
     def _next_trial(self) -> list[Order]:
         if self._suspects and not (self._tasks_out or self._next_sweep()):
@@ -106,23 +105,20 @@ class Ledger:
         if whole:
             offsets = outcomes.offsets[: whole * pieces + 1 : pieces]
             sweep.saved.add_whole(bundle.keys[:whole], sweep.goal.replicas, outcomes.records, offsets)
-            expected = 0.0
-            for work in bundle.works[:whole]:
-                expected += work.seconds
-                work.seconds, work.gaps = 0.0, ()
+            expected = float(sweep.costs[bundle.numbers[:whole]].sum())
             self.seconds_done += expected
             self.seconds_left -= expected
-            sweep.unfinished -= whole
+            sweep.finish(bundle.numbers[:whole])
             self._note_pace(sweep.saved, sum(outcomes.seconds[: whole * pieces]), expected)
-        self._cheap[sweep] += reversed(bundle.works[begun:])
+        sweep.cheap += reversed(bundle.numbers[begun:])
         if begun > whole:
-            rest = Bundle(sweep, bundle.works[whole:begun])
+            rest = Bundle(sweep, bundle.numbers[whole:begun])
             self._settle_orders(self._unbundle(rest), list(outcomes.after(whole * pieces)))
 
     def _unbundle(self, bundle: Bundle) -> list[Order]:
         """From now on each of its pieces is followed by itself."""
-        for work in bundle.works:
-            self._claim(work)
+        for number in bundle.numbers:
+            self._claim(bundle.sweep.follow(number))
         return list(bundle)
 
     def _settle_orders(self, orders: Sequence[Order], outcomes: Sequence[Outcome]) -> None:
@@ -147,8 +143,8 @@ class Ledger:
         self._slowness[saved] = (self._slowness[saved] + measured / max(expected, 1e-6)) / 2
 
     def _next_sweep(self) -> Sweep | None:
-        waiting = [sweep for sweep in self.sweeps if sweep.queue or self._cheap[sweep]]
-        return next((sweep for sweep in waiting if sweep in self.urgent), waiting[0] if waiting else None)
+        waiting = (sweep for sweep in self.sweeps if sweep.queue or sweep.cheap)
+        return next((sweep for sweep in waiting if sweep not in self.held_back), None)
 
     def _open_next(self) -> bool:
         """False if nothing is next, or a bundle."""
@@ -174,7 +170,8 @@ class Ledger:
         self.seconds_left -= work.seconds
         work.advance()
         self.seconds_left += work.seconds
-        work.sweep.unfinished -= not work.gaps
+        if not work.gaps:
+            work.sweep.finish([work.number])
         return bool(work.gaps)
 
     def _finish(self, piece: Piece, share: float) -> float:
@@ -210,12 +207,10 @@ class Ledger:
                 work.sweep.unfinished -= 1
 
 
-def _take_cheap(sweep: Sweep, wanted: Counter[bytes]) -> list[Work]:
-    """Take from its queue the points that can go in bundles. The dearest comes last."""
-    if sweep.method.is_pooled or sweep.goal.rel_error is not None:
-        return []
-    cheap: list[Work] = []
-    works, sweep.queue = sweep.queue, deque()
-    for work in works:
-        (cheap if wanted[work.key] == 1 and work.fits_a_bundle else sweep.queue).append(work)
-    return sorted(reversed(cheap), key=attrgetter("seconds"))
+def _follow_shared(sweeps: Sequence[Sweep]) -> None:
+    """A point that is wanted twice leaves the bundles, so that its pieces run only once."""
+    keys = [sweep.keys[number] for sweep in sweeps for number in sweep.missing()]
+    wanted = Counter(keys)
+    for sweep in sweeps if len(wanted) < len(keys) else ():
+        sweep.queue.extend(sweep.follow(k) for k in reversed(sweep.cheap) if wanted[sweep.keys[k]] > 1)
+        sweep.cheap = [k for k in sweep.cheap if k not in sweep.works]

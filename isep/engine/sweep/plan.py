@@ -2,151 +2,112 @@
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict, deque
-from collections.abc import Iterator, Sequence
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
-from isep.engine.sweep.records import Piece, former_keys, key_of
+import numpy as np
+
+from isep.engine.sweep.records import former_keys, key_of
 from isep.engine.sweep.saved import Saved
-from isep.methods.base import Swept
-from isep.simulation.tally import BATCH, Tally
+from isep.engine.sweep.work import SECONDS_PER_PIECE, Work, cost_of
+from isep.methods.base import Columnar, Row, Swept
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_SECONDS_PER_PIECE = 0.25
-
-
-class Work:
-    """One point on its way to its goal."""
-
-    __slots__ = (
-        "_group",
-        "_replica_seconds",
-        "expected",
-        "failure",
-        "gaps",
-        "key",
-        "outstanding",
-        "pace",
-        "point",
-        "replicas",
-        "seconds",
-        "sweep",
-    )
-
-    def __init__(self, sweep: Sweep, point: Any) -> None:
-        self.sweep, self.point, self.key = sweep, point, key_of(point)
-        self._group, self._replica_seconds = point.group, point.seconds
-        self.replicas = 0
-        """How many the current round asks for."""
-        self.expected = sweep.goal.expected_replicas()
-        self.outstanding = 0
-        """How many of this round's pieces are handed out."""
-        self.seconds = 0.0
-        """The estimated CPU time that is still needed for the fewest replicas that are likely."""
-        self.pace: float | None = None
-        """The CPU time that the saved rounds spent in the kernel, over their estimated cost."""
-        self.failure: str | None = None
-        self.gaps: Sequence[range] = ()
-        sweep.saved.expect(self.key, sweep.goal.replicas)
-        self.advance()
-
-    def advance(self) -> None:
-        """Go through the rounds that are saved, up to the first with a gap or one that meets the goal."""
-        goal, saved = self.sweep.goal, self.sweep.saved
-        for replicas in [size for size in goal.rounds() if size >= self.replicas]:
-            self.replicas, self.gaps = replicas, saved.gaps(self.key, replicas)
-            if self.gaps or goal.rel_error is None:
-                break
-            estimate, tally = partial(self.sweep.method.estimate, self.point), self.load()
-            if goal.verdict(estimate, tally):
-                break
-            self.expected = goal.expected_replicas(estimate(tally), replicas)
-            self.pace = float(tally.summed["cpu_seconds"]) / self.cost(replicas)
-        self.seconds = self._seconds_to_goal() if self.gaps else 0.0
-
-    def load(self) -> Tally:
-        return self.sweep.saved.load(self.key, self.replicas, self.sweep.method.upgraded)
-
-    def _seconds_to_goal(self) -> float:
-        missing = [*map(len, self.gaps), max(self.expected[0] - self.replicas, 0)]
-        begun = sum(self.cost(piece.size) * done for piece, done in self.sweep.saved.paused(self.key).items())
-        return max(sum(map(self.cost, missing)) - begun, 0.0)
-
-    def cost(self, replicas: int) -> float:
-        return self._replica_seconds * self._group * math.ceil(replicas / self._group)
-
-    @property
-    def fits_a_bundle(self) -> bool:
-        """Whether all of it is still to do, in whole batches, and costs no more than a piece may."""
-        return (
-            self.seconds <= _SECONDS_PER_PIECE
-            and self.gaps == [range(self.replicas)]
-            and min(self._piece_size(), self.replicas) == min(BATCH, self.replicas)
-            and not self.sweep.saved.paused(self.key)
-        )
-
-    def _piece_size(self) -> int:
-        affordable = int(_SECONDS_PER_PIECE / self._replica_seconds)
-        return max(self._group, min(BATCH, 2 ** affordable.bit_length() // 2))
-
-    def pieces(self) -> Iterator[Piece]:
-        """The gaps, cut so that long replicas spread over the workers. No piece crosses a batch."""
-        size = self._piece_size()
-        paused = {piece.first: piece for piece in self.sweep.saved.paused(self.key)}
-        for gap in self.gaps:
-            first = gap.start
-            while first < gap.stop:
-                piece = paused.get(first)
-                if piece is None or first + piece.size > gap.stop:
-                    piece = Piece(self.key, first, min(size - first % size, gap.stop - first))
-                yield piece
-                first += piece.size
-
 
 class Sweep:
-    """The points of one method of one study."""
+    """The points of one method of one study, which are known by their numbers.
+
+    There may be millions. So a point that is saved whole, or cheap and not begun, has no `Work` of its own.
+    """
 
     def __init__(self, method: Swept, saved: Saved) -> None:
         self.method, self.saved, self.goal = method, saved, method.goal
-        self.works = [Work(self, point) for point in method.points]
-        # The dearest first, so that the workers finish together.
-        self.queue = deque(sorted((work for work in self.works if work.gaps), key=lambda work: -work.cost(1)))
-        self.unfinished = len(self.queue)
+        points, replicas = method.points, self.goal.replicas
+        self.keys = list(map(key_of, points))
+        self._is_missing, self.costs = np.ones(len(points), bool), np.zeros(len(points))
+        """The estimated CPU time of each missing point that has no `Work`."""
+        is_cheap = np.zeros(len(points), bool)
+        if self.goal.rel_error is None and not method.is_pooled:
+            self._is_missing, is_new = ~saved.are_whole(self.keys, replicas), ~saved.are_begun(self.keys)
+            self.costs[is_new] = [cost_of(points[k], replicas) for k in np.flatnonzero(is_new).tolist()]
+            is_cheap = is_new & (self.costs <= SECONDS_PER_PIECE)
+        self.works: dict[int, Work] = {}
+        for number in np.flatnonzero(self._is_missing & ~is_cheap).tolist():
+            self._is_missing[number] = bool(self.follow(number).gaps)
+        # The dearest go first, so that the workers finish together.
+        waiting = (work for work in self.works.values() if work.gaps)
+        self.queue = deque(sorted(waiting, key=lambda work: -work.cost(1)))
+        cheap = np.flatnonzero(is_cheap)[::-1]
+        self.cheap: list[int] = cheap[np.argsort(self.costs[cheap], kind="stable")].tolist()
+        """The points that go out in bundles, from the last one on."""
+        self.unfinished = len(self.queue) + len(self.cheap)
+        self._rows: dict[int, Row] = {}
+        self._to_summarise: deque[int] = deque()
+        self._note_rows(np.flatnonzero(~self._is_missing).tolist())
+
+    def __len__(self) -> int:
+        return len(self.keys)
 
     @property
     def seconds(self) -> float:
-        return sum(work.seconds for work in self.works)
+        """The estimated CPU time that is still needed."""
+        return float(self.costs.sum()) + sum(work.seconds for work in self.works.values())
+
+    def missing(self) -> list[int]:
+        return np.flatnonzero(self._is_missing).tolist()  # type: ignore[no-any-return]
+
+    def follow(self, number: int) -> Work:
+        """From now on this point is followed piece by piece."""
+        work = Work(self, number)
+        self.works[number], self.costs[number] = work, 0.0
+        return work
+
+    def finish(self, numbers: Sequence[int]) -> None:
+        """Note that these points are saved."""
+        self._is_missing[numbers], self.costs[numbers] = False, 0.0
+        self._note_rows(numbers)
+        self.unfinished -= len(numbers)
 
     def corrections(self) -> dict[str, list[int]]:
         """The numbers of the points whose saved work is outdated, by what was wrong with it."""
         outdated = defaultdict(list)
-        for number, work in enumerate(self.works):
-            if work.gaps and work.key not in self.saved:
-                reasons = (reason for key, reason in former_keys(work.point) if key in self.saved)
-                if reason := next(reasons, None):
+        for number in () if self.saved.is_empty else self.missing():
+            if self.keys[number] not in self.saved:
+                former = former_keys(self.method.points[number])
+                if reason := next((reason for key, reason in former if key in self.saved), None):
                     outdated[reason].append(number)
         return outdated
 
     def failures(self) -> list[tuple[Work, str]]:
         """Each failed point, with its name and its cause."""
-        return [
-            (work, f"{self.method.label(k)}: {work.failure}")
-            for k, work in enumerate(self.works)
-            if work.failure
-        ]
+        failed = sorted((number, work) for number, work in self.works.items() if work.failure)
+        return [(work, f"{self.method.label(number)}: {work.failure}") for number, work in failed]
+
+    def summarise_next(self) -> bool:
+        """Make the row of one finished point, while others still run. False if none waits for that."""
+        if not self._to_summarise:
+            return False
+        number = self._to_summarise.popleft()
+        self._rows[number] = self._row(number)
+        return True
 
     def dataset(self) -> xr.Dataset:
-        return self.method.dataset(
-            [None if work.failure else self.method.row(work.point, work.load()) for work in self.works]
-        )
+        method, failed = self.method, {work.number for work, _ in self.failures()}
+        if isinstance(method, Columnar):
+            return method.dataset_of(
+                lambda numbers: self.saved.stacked([self.keys[k] for k in numbers]), failed
+            )
+        rows = [None if k in failed else self._rows.pop(k, None) or self._row(k) for k in range(len(self))]
+        return method.dataset(rows)
 
+    def _note_rows(self, numbers: Sequence[int]) -> None:
+        if not isinstance(self.method, Columnar):
+            self._to_summarise.extend(numbers)
 
-def duration(seconds: float) -> str:
-    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * size:
-            return f"{seconds / size:,.0f} {unit}" if seconds >= 10 * size else f"{seconds / size:.1f} {unit}"
-    return f"{math.ceil(seconds)} s"
+    def _row(self, number: int) -> Row:
+        replicas = self.works[number].replicas if number in self.works else self.goal.replicas
+        tally = self.saved.load(self.keys[number], replicas, self.method.upgraded)
+        return self.method.row(self.method.points[number], tally)

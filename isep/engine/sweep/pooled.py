@@ -19,6 +19,10 @@ class Pooled(Saved):
 
     def __init__(self, folder: Path) -> None:
         super().__init__(folder)
+        self._places.update(
+            {key: self._all_places(key) for key in self._firsts}
+        )  # where pooling can drop them
+        self._firsts.clear()
         self._ends: dict[bytes, set[int]] = defaultdict(set)
         self._pooling = threading.Lock()  # one study may load a point to which another still adds
 

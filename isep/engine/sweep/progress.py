@@ -9,6 +9,9 @@ from tqdm import tqdm
 
 _SECONDS_BETWEEN_FRAMES = 0.5
 _MOST_SECONDS_BETWEEN_LINES = 15.0
+# The pace is known after so many seconds and such a share of the work, or else after a long time.
+# With a smaller share, the wait for a second kernel to compile would count too much.
+_SECONDS_TO_KNOW, _SHARE_TO_KNOW, _LONG_ENOUGH = 3.0, 0.25, 30.0
 
 
 class _Tqdm(tqdm):
@@ -32,9 +35,13 @@ class Bar:
     def __init__(self) -> None:
         self._begun, self._due = time.monotonic(), 0.0
         self._state, self._shown = (0.0, ""), (0.0, "")
+        self._first: tuple[float, float] | None = None
+        """The time and the share of the first result. The wait for it is no measure of the pace."""
 
     def update(self, share: float, counts: str) -> None:
         self._state = share, counts
+        if share and not self._first:
+            self._first = self._elapsed, share
         if self._is_due():
             self._refresh()
 
@@ -56,8 +63,13 @@ class Bar:
         share, counts = self._shown = self._state
         elapsed = self._elapsed
         self._due = elapsed + self._pause()
-        left = tqdm.format_interval(elapsed * (1 - share) / share) if share else "?"
-        self._draw(share, f"{tqdm.format_interval(elapsed)}, {left} left, {counts}")
+        self._draw(share, f"{tqdm.format_interval(elapsed)}, {self._time_left(elapsed, share)}{counts}")
+
+    def _time_left(self, elapsed: float, share: float) -> str:
+        """Nothing until it is known."""
+        seconds, done = (elapsed - self._first[0], share - self._first[1]) if self._first else (0.0, 0.0)
+        is_known = done > 0 and seconds >= (_SECONDS_TO_KNOW if done >= _SHARE_TO_KNOW else _LONG_ENOUGH)
+        return f"{tqdm.format_interval(seconds * (1 - share) / done)} left, " if is_known else ""
 
     def _draw(self, share: float, text: str) -> None:
         raise NotImplementedError

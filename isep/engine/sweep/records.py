@@ -32,7 +32,9 @@ class Piece(NamedTuple):
 
 
 def key_of(point: Point) -> bytes:
-    return _key(point, point.VERSION, [each for each in point.CORRECTIONS if each.applies(point)])
+    return _key(
+        point, point.VERSION, point.CORRECTIONS and [c for c in point.CORRECTIONS if c.applies(point)]
+    )
 
 
 def former_keys(point: Point) -> Iterator[tuple[bytes, str]]:
@@ -45,7 +47,7 @@ def former_keys(point: Point) -> Iterator[tuple[bytes, str]]:
 
 
 def _key(point: Point, version: int, corrections: Sequence[Correction]) -> bytes:
-    names = "".join(f"+{each.name}" for each in corrections)
+    names = "".join(f"+{each.name}" for each in corrections) if corrections else ""
     return hashlib.sha256(f"{point.identity}@{version}{names}".encode()).digest()[:16]
 
 
@@ -61,6 +63,19 @@ def decode(record: bytes) -> list[Arrays]:
         {name: np.frombuffer(data, dtype).reshape(shape) for name, (dtype, shape, data) in group.items()}
         for group in msgpack.unpackb(zlib.decompress(record[_BODY_AT:]))
     ]
+
+
+def stacked_sums(records: Sequence[bytes]) -> Arrays:
+    """The sums of records whose arrays have the same shapes, one to a row. Damage raises zlib.error."""
+    first = decode(records[0])[1]
+    columns: dict[str, list[bytes]] = {name: [] for name in first}
+    for record in records:
+        for name, (_, _, data) in msgpack.unpackb(zlib.decompress(record[_BODY_AT:]))[1].items():
+            columns[name].append(data)
+    return {
+        name: np.frombuffer(b"".join(columns[name]), array.dtype).reshape(len(records), *array.shape)
+        for name, array in first.items()
+    }
 
 
 def scan(data: bytes | mmap.mmap) -> Iterator[tuple[Piece, int, int]]:

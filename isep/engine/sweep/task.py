@@ -3,14 +3,17 @@
 import pickle
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from itertools import accumulate, pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 import isep
+from isep.engine.cluster.link import COMPILING
 from isep.engine.sweep import records
 from isep.engine.sweep.records import Piece
+from isep.numerics import jit
 from isep.simulation.tally import Paused, Point
 
 
@@ -56,6 +59,7 @@ def run(version: str, orders: bytes, seconds: float) -> bytes | str:
     """
     if isep.__version__ != version:
         return isep.__version__
+    jit.before_compiling.set(_tell_the_driver)
     deadline = time.monotonic() + seconds
     outcomes = []
     for order in pickle.loads(orders):
@@ -64,6 +68,13 @@ def run(version: str, orders: bytes, seconds: float) -> bytes | str:
         if time.monotonic() > deadline:
             break
     return pickle.dumps(Outcomes(outcomes))
+
+
+def _tell_the_driver() -> None:
+    from distributed import get_worker
+
+    with suppress(ValueError):  # outside a worker
+        get_worker().log_event(COMPILING, "")
 
 
 def _attempt(order: Order, deadline: float) -> tuple[Literal["finished", "paused", "failed"], bytes]:

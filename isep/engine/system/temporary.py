@@ -51,9 +51,6 @@ def folder() -> Path:
     return own
 
 
-os.register_at_fork(after_in_child=folder.cache_clear)
-
-
 def adopt(other: str | Path) -> None:
     """Have a temporary folder that a library has made removed along with this process's own."""
     with suppress(OSError):

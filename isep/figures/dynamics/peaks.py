@@ -141,8 +141,8 @@ def _widths(axes: Axes, ring: xr.Dataset) -> None:
         axes.errorbar(seen.t, seen[f"{name}_width"], seen[f"{name}_width_stderr"], color=look.colour, **dots)
         exponent, error = (float(ring[f"{name}_exponent{end}"]) for end in ("", "_stderr"))
         fit = f": {exponent:.2f} ± {max(error, 0.01):.2f}" if math.isfinite(exponent) else ""
-        if ring[f"{name}_exponent_status"] == "pre_asymptotic":
-            fit += "\n(pre-asymptotic)"
+        if (status := ring[f"{name}_exponent_status"].item()) in ("pre_asymptotic", "inconclusive"):
+            fit += f"\n({status.replace('_', '-')})"
         entries.append(style.key(name + fit, look.colour, **dots))
         if name in _names(ring):
             axes.plot(seen.t, seen[f"{name}_width_theory"], color=look.colour, linewidth=0.9)

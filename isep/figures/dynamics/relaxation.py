@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from isep.figures import style
 from isep.figures.dynamics import common
 from isep.figures.style import COLOURS, GREY, MARKERS
-from isep.methods.dynamics.figures import MOST_STARTS
+from isep.methods.dynamics import MOST_STARTS
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:

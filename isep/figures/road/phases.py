@@ -1,4 +1,4 @@
-"""Simulated bulk density and current over the two reservoirs, under the predicted phases."""
+"""Simulated bulk density and current over the two ends, under the predicted phases."""
 
 from collections.abc import Mapping
 from itertools import count
@@ -12,9 +12,11 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 from isep.figures import style
+from isep.figures.road import common
+from isep.figures.road.common import Keys
 from isep.figures.road.regions import Regions
 from isep.figures.style import COLOURS, DOTS, GREY, RINGS
-from isep.methods.open_road.figures import common
+from isep.model.stored import model_of
 from isep.numerics.series import Floats
 
 _MOST_ROWS = 3
@@ -22,65 +24,73 @@ _MAPS = (("bulk_density", "simulated bulk density", "Blues"), ("current", "simul
 _HALO: list[Any] = [withStroke(linewidth=2.4, foreground="white")]
 _DASHED: dict[str, Any] = {"color": COLOURS[1], "linestyle": (0, (3, 2))}
 
-Keys = dict[str, tuple[Any, str]]
-
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
     data, shown = stores["open_road"], style.Selection()
-    L = common.longest(data, shown)
+    length = common.longest(data, shown)
     cases = shown.points(data, [*style.model_dimensions(data), "road"], _MOST_ROWS, "models and roads")
-    rows = [data.sel(case | {"L": L}).sortby(list(common.RESERVOIRS)) for case in cases]
+    rows = [data.sel(case | length).sortby(list(common.ends(data))) for case in cases]
     statuses = sorted({status for row in rows for status in row.status.values.ravel()} - {"ok"})
     marks = {status: common.mark(status) for status in statuses}
-    columns = 2 + any(common.is_plain(row) for row in rows)
+    columns = 2 + any(common.has_prediction(row) for row in rows)
     figure = Figure(figsize=(3.5 * columns, 3.25 * len(rows) + 0.5), layout="constrained")
     keys: Keys = {}
     grid = figure.subplots(len(rows), columns, squeeze=False)
     numbers = count()
     for panels, case, row in zip(grid, cases, rows, strict=True):
         for axes, (name, label, colours) in zip(panels, _MAPS, strict=False):
-            _map(axes, common.measured(row, name), label, colours)
+            _map(axes, row, name, label, colours)
             keys |= _mark(axes, row, marks)
-        if common.is_plain(row):
+        if common.has_prediction(row):
             keys |= _overlay(panels[:2], row) | _compare(panels[2], row, marks)
         elif columns > 2:
             panels[2].set_axis_off()
-        road = common.label({"road": case.pop("road"), "L": L})
-        for axes in panels[: 2 + common.is_plain(row)]:
+        road = common.label({"road": case.pop("road"), "L": int(row.L)}, style.Units.of(data))
+        for axes in panels[: 2 + common.has_prediction(row)]:
             style.title(axes, next(numbers), f"{style.heading(case)}\n{style.plain(road)}")
     if keys:
         style.legend(figure, list(keys.values()))
     return shown.note(figure)
 
 
-def _edges(values: Floats) -> Floats:
-    """Halfway between the densities, and as far beyond the outermost."""
-    steps = np.diff(values) if len(values) > 1 else np.array([0.1])
-    return np.clip(
-        [values[0] - steps[0] / 2, *(values[1:] + values[:-1]) / 2, values[-1] + steps[-1] / 2], 0, 1
-    )
+def _edges(values: Floats, highest: float, is_log: bool) -> Floats:
+    """Halfway between the values, and as far beyond the outermost."""
+    places = np.log(values) if is_log else values
+    steps = np.diff(places) if len(places) > 1 else np.array([0.1])
+    edges = np.array([places[0] - steps[0] / 2, *(places[1:] + places[:-1]) / 2, places[-1] + steps[-1] / 2])
+    return np.exp(edges) if is_log else np.clip(edges, 0, highest)
 
 
-def _map(axes: Axes, values: xr.DataArray, label: str, colours: str) -> None:
-    cells = values.transpose("rho_right", "rho_left").values
+def _map(axes: Axes, row: xr.Dataset, name: str, label: str, colours: str) -> None:
+    ends, jam, units = common.ends(row), style.jam_density(row), style.Units.of(row)
+    (factor, across), (_, up) = (common.end_axis(row, end) for end in ends)
+    label += units.of_density if name == "bulk_density" else units.of_current
+    cells = common.measured(row, name).transpose(*ends[::-1]).values
     finite = np.append(cells[np.isfinite(cells)], 0.0)
-    low, high = (0, 1) if values.name == "bulk_density" else (finite.min(), finite.max())
+    low, high = (0, jam * units.density) if name == "bulk_density" else (finite.min(), finite.max())
     if low < 0:
         colours, low, high = "PRGn", -max(-low, high), max(-low, high)
-    edges = [_edges(values[name].values) for name in common.RESERVOIRS]
+    are_rates = "alpha" in ends
+    is_log = [are_rates and common.spans_decades(row[end].values) for end in ends]
+    edges = [
+        factor * _edges(row[end].values, np.inf if are_rates else jam, log)
+        for end, log in zip(ends, is_log, strict=True)
+    ]
     mesh = axes.pcolormesh(*edges, cells, cmap=colours, vmin=low, vmax=high or 1, rasterized=True)
     axes.figure.colorbar(mesh, ax=axes, label=label, pad=0.02)
-    axes.set(xlabel=r"$\rho_\mathrm{left}$", ylabel=r"$\rho_\mathrm{right}$", facecolor="0.8")
+    axes.set(xscale="log" if is_log[0] else "linear", yscale="log" if is_log[1] else "linear")
+    axes.set(xlabel=across, ylabel=up, facecolor="0.8")
     axes.set(xlim=edges[0][[0, -1]], ylim=edges[1][[0, -1]])
     axes.tick_params(direction="out", top=False, right=False)
 
 
 def _mark(axes: Axes, row: xr.Dataset, marks: Mapping[str, str]) -> Keys:
-    keys, size = {}, min(5.0, 100 / max(row.status.shape))
+    keys, size, ends = {}, min(5.0, 100 / max(row.status.shape)), common.ends(row)
+    factor, _ = common.end_axis(row, ends[0])
     for status, marker in marks.items():
-        left, right = np.nonzero(row.status.transpose(*common.RESERVOIRS).values == status)
+        left, right = np.nonzero(row.status.transpose(*ends).values == status)
         look: dict[str, Any] = {"linestyle": "none", "marker": marker, "zorder": 4}
-        places = row.rho_left.values[left], row.rho_right.values[right]
+        places = factor * row[ends[0]].values[left], factor * row[ends[1]].values[right]
         if left.size:
             axes.plot(*places, color="black", markersize=size, path_effects=_HALO, clip_on=False, **look)
         keys[status] = style.key(status, **look)
@@ -89,7 +99,11 @@ def _mark(axes: Axes, row: xr.Dataset, marks: Mapping[str, str]) -> Keys:
 
 def _overlay(maps: list[Axes], row: xr.Dataset) -> Keys:
     laws = common.laws(row)
-    regions = Regions(common.model_of(row), maps[0].get_xlim(), maps[0].get_ylim())
+    is_log = [scale == "log" for scale in (maps[0].get_xscale(), maps[0].get_yscale())]
+    factor, _ = common.end_axis(row, common.ends(row)[0])
+    across, up = ((low / factor, high / factor) for low, high in (maps[0].get_xlim(), maps[0].get_ylim()))
+    regions = Regions(model_of(row), across, up, common.ends(row), is_log)
+    regions.x, regions.y = factor * regions.x, factor * regions.y
     solid = regions.boundaries(regions.phase)
     dashed = regions.boundaries(regions.scalar_phase) if "scalar" in laws else []
     for axes in maps:
@@ -121,6 +135,7 @@ def _compare(axes: Axes, row: xr.Dataset, marks: Mapping[str, str]) -> Keys:
             axes.plot(predicted[status == other], current[status == other], marker, color=colour)
         if row.I > 1:
             keys[law] = style.key(f"current against {law}", colour, marker="o", **look)
+    unit = style.Units.of(row).of_current
     axes.axline((0, 0), slope=1, color=GREY, linewidth=0.7)
-    axes.set(xlabel="predicted current, long road", ylabel="simulated current")
+    axes.set(xlabel=f"predicted current, long road{unit}", ylabel=f"simulated current{unit}")
     return keys

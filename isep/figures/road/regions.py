@@ -1,6 +1,6 @@
-"""The predicted phases as regions of the square of reservoir densities."""
+"""The predicted phases as regions of the plane of the two ends."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import Any
 
@@ -11,6 +11,7 @@ from scipy import ndimage
 from isep import open_road
 from isep.exact import theory
 from isep.model import Model
+from isep.model.ends import Reservoirs
 from isep.numerics.series import Floats
 
 _CELLS = 200
@@ -19,14 +20,24 @@ _LOW, _HIGH, _LARGEST, _SMALLEST, _NONE = range(5)
 
 
 class Regions:
-    """Both predictions within the limits of rho_left and of rho_right."""
+    """Both predictions within the limits of the left end and of the right one."""
 
-    def __init__(self, model: Model, across: tuple[float, float], up: tuple[float, float]) -> None:
+    def __init__(
+        self,
+        model: Model,
+        across: tuple[float, float],
+        up: tuple[float, float],
+        ends: tuple[str, str] = Reservoirs.names,
+        is_log: Sequence[bool] = (False, False),
+    ) -> None:
         # Unequal counts keep the cells off the diagonals, where phases tie.
         lowest = theory.critical_density(model)  # a thinner reservoir would condense
-        self.x, self.y = _centres(across, lowest, _CELLS), _centres(up, lowest, _CELLS + 2)
+        self.x, self.y = (
+            _centres(across, lowest, _CELLS, is_log[0]),
+            _centres(up, lowest, _CELLS + 2, is_log[1]),
+        )
         left, right = self.x[None, :], self.y[:, None]
-        predicted = open_road.predict(model, left, right)
+        predicted = open_road.predict(model, **{ends[0]: left, ends[1]: right})
         self.phase = np.asarray(predicted["phase"]).astype(str)
         upstream, downstream = (left, right) if model.drive > 0 else (right, left)
         bulk = np.asarray(predicted["bulk_density_scalar"])
@@ -59,5 +70,5 @@ class Regions:
                     yield self.x[columns[len(rows) // 2]], self.y[rows[len(rows) // 2]], name
 
 
-def _centres(limits: tuple[float, float], lowest: float, count: int) -> Floats:
-    return np.linspace(max(limits[0], lowest), limits[1], 2 * count + 1)[1::2]
+def _centres(limits: tuple[float, float], lowest: float, count: int, is_log: bool) -> Floats:
+    return (np.geomspace if is_log else np.linspace)(max(limits[0], lowest), limits[1], 2 * count + 1)[1::2]

@@ -3,20 +3,22 @@
 import json
 import math
 import time
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import fft
 
 from isep.exact import sector
+from isep.model.values import real
 from isep.numerics.series import Floats, Ints
 from isep.simulation import errorbars
 from isep.simulation.kernels.ring_state import Rings, offsets_of
 from isep.simulation.ring.ensemble import Ensemble
-from isep.simulation.ring.runner import Engine
+from isep.simulation.ring.runner import RingRunner
 from isep.simulation.tally import BATCH, Arrays, Correction, Paused, Tally
 
 MAX_CELLS = 10**6
@@ -31,7 +33,7 @@ They are never binned: the carried peak has a ripple, which in bins would shift 
 
 _OF_A_REPLICA = ("hops", "net_hops", "activity", "spread")
 _SUMS = ("pairs", "pairs_squares", "power", "power_squares")
-_PER_CELL = 6e-8  # rough CPU seconds to look at one site of one replica
+_PER_LOOK, _PER_CELL = 3e-5, 6e-8  # rough CPU seconds to look at one replica, and at each of its sites
 _SECONDS_PER_PIECE, _LARGEST_PIECE = 1.0, 256
 
 
@@ -56,7 +58,7 @@ class History:
 
     @property
     def seconds(self) -> float:
-        return self.ensemble.seconds + _PER_CELL * len(self.times) * self.ensemble.L
+        return self.ensemble.seconds + len(self.times) * (_PER_LOOK + _PER_CELL * self.ensemble.L)
 
     @property
     def group(self) -> int:
@@ -89,21 +91,22 @@ class History:
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally | Paused:
         """Any number of replicas, a batch at a time."""
         notes = {name: array.copy() for name, array in state.items()} if state else self._blank(count)
-        engine = self.ensemble.engine()
-        rings = engine.resume(notes) if state else None
+        runner = self.ensemble.runner()
+        rings = runner.resume_rings(notes) if state else None
         while (done := int(notes["done"])) < count:
             size = min(BATCH - (first + done) % BATCH, count - done)
             if rings is None:
                 rings = self.ensemble.new_rings(first + done, size, self._stream_identity)
-                notes["origin"], notes["frame"][...] = offsets_of(rings.headways), 0
-            if not self._follow(engine, rings, notes, first + done, deadline):
-                paused = engine.pause(rings, self._windows[-1] or 1)
+                notes["origin"] = offsets_of(rings.headways, self.ensemble.model.footprint)
+                notes["frame"][...] = 0
+            if not self._follow(runner, rings, notes, first + done, deadline):
+                paused = runner.pause_rings(rings, self._windows[-1] or 1)
                 return Paused(notes | paused.state, (done + size * paused.progress) / count)
             notes["done"] += size
             rings = None
         each = {name: notes[f"each_{name}"] for name in (*_OF_A_REPLICA, "sector_current")}
         return Tally(
-            each, {name: notes[name] for name in _SUMS} | {"cpu_seconds": np.array(engine.cpu_seconds)}
+            each, {name: notes[name] for name in _SUMS} | {"cpu_seconds": np.array(runner.cpu_seconds)}
         )
 
     @cached_property
@@ -127,22 +130,23 @@ class History:
             "frame": np.array(0),
         }
 
-    def _follow(self, engine: Engine, rings: Rings, notes: Arrays, first: int, deadline: float) -> bool:
+    def _follow(self, runner: RingRunner, rings: Rings, notes: Arrays, first: int, deadline: float) -> bool:
         """Take one batch through the times that it has not seen. Returns False if it has to pause."""
         ensemble, windows, origin = self.ensemble, self._windows, notes["origin"]
         rows = slice(int(notes["done"]), int(notes["done"]) + len(origin))
         groups, initial = slice(first % GROUPS, first % GROUPS + len(origin)), self._spectrum(origin)
-        rates = ensemble.model.rate_table(ensemble.L - ensemble.N + 1)
+        reduced = ensemble.reduced
+        rates = reduced.model.rate_table(reduced.L - reduced.N + 1)
         for frame in range(int(notes["frame"]), len(self.times)):
             sites, spectrum = origin, initial
             if frame:
                 span = (self.times[frame] - self.times[frame - 1]) / max(
                     windows[frame] - windows[frame - 1], 1
                 )
-                if not engine.run(rings, windows[frame], span, deadline):
+                if not runner.run(rings, windows[frame], span, deadline):
                     return False
                 if ensemble.N:
-                    sites = rings.positions(origin.sum(axis=1), ensemble.model.jump)
+                    sites = rings.positions(origin.sum(axis=1), ensemble.model)
                     spectrum = self._spectrum(sites)
                     notes["each_spread"][rows, frame] = (sites - origin).var(axis=1)
             notes["each_hops"][rows, frame], notes["each_net_hops"][rows, frame] = rings.hops, rings.net_hops
@@ -156,7 +160,7 @@ class History:
             notes["frame"] += 1
             if frame + 1 < len(self.times) and time.monotonic() > deadline:
                 return False
-        notes["each_sector_current"][rows] = sector.currents(ensemble.model, rings.headways, ensemble.L)
+        notes["each_sector_current"][rows] = sector.currents(reduced.model, rings.headways, reduced.L)
         return True
 
     def _spectrum(self, sites: Ints) -> np.ndarray:
@@ -167,6 +171,16 @@ class History:
     def _pairs(self, now: np.ndarray, initial: np.ndarray) -> Ints:
         """Σ n(y + x, t) n(y, 0) over all y, for x from 0. Rounding takes out the FFT's error."""
         return np.rint(fft.irfft(now * initial.conj(), self.ensemble.L)).astype(np.int64)  # type: ignore[no-any-return]
+
+
+def later_times(times: Iterable[Any]) -> tuple[float, ...]:
+    """Those above 0, in rising order and each once. 0 is always looked at."""
+    values = sorted(set(map(real, times)))
+    if not values:
+        raise ValueError("must have at least one value")
+    if values[0] < 0 or values[-1] == 0:
+        raise ValueError(f"must not be below 0, and one must be above it, not {values[0]:g}")
+    return tuple(filter(None, values))
 
 
 def check_size(times: int, L: int, bin: int) -> None:

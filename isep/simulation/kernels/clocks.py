@@ -12,8 +12,8 @@ import numpy as np
 from isep.model import Model
 from isep.numerics.series import Floats
 from isep.simulation.kernels.common import inlined
+from isep.simulation.kernels.limits import REGISTER_TABLE
 from isep.simulation.kernels.simd import LANES, bits_as_float, fill, float_as_bits, look_up, minimum, to_float
-from isep.simulation.ring.plan import REGISTER_TABLE
 
 RUN, RUNS_AT_ONCE = 16, 8
 _TIME_ZERO = np.float32(2.0**126)  # leaves room for a window of 128 ticks, and one wait beyond it
@@ -33,6 +33,15 @@ class Tables(NamedTuple):
     two_way: bool
     always_hops: bool
     leftwards: bool
+
+    @property
+    def size(self) -> int:
+        """That of the smallest look-up that holds them, or 0 for equal rates."""
+        return (
+            0
+            if self.always_hops
+            else next((size for size in (8, 16, REGISTER_TABLE) if self.top < size), REGISTER_TABLE + 1)
+        )
 
 
 def thresholds(chance: Floats) -> np.ndarray:

@@ -5,12 +5,14 @@ from typing import Any
 import numba
 import numpy as np
 from numba import types
-from numba.extending import intrinsic
+from numba.extending import intrinsic, register_jitable
 
 from isep.numerics.jit import OPTIONS
 from isep.simulation.kernels.ring_state import Rings
 
-inlined = numba.njit(forceinline=True, **OPTIONS)
+inlined = register_jitable(forceinline=True, **OPTIONS)
+inner_loop = numba.njit(forceinline=True, **OPTIONS)
+"""Slower to compile than `inlined`, but optimised for each constant that it is given before it is inlined."""
 GOLDEN_STEP = np.uint64(0x9E3779B97F4A7C15)
 
 

@@ -5,6 +5,8 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from isep.model import Model
+
 
 class Rings(NamedTuple):
     headways: np.ndarray
@@ -42,16 +44,17 @@ class Rings(NamedTuple):
         """The same rings, whose headways go uncounted."""
         return self._replace(largest=self.largest.copy(), histogram=self.histogram.copy())
 
-    def positions(self, start_sum: np.ndarray, jump: int) -> np.ndarray:
+    def positions(self, start_sum: np.ndarray, model: Model) -> np.ndarray:
         """Each particle's site, not wrapped around the ring, given Σ x_i before the hops that were counted.
 
         Every hop changes that sum by ±I, so the kernels need not track positions.
         """
-        offsets = offsets_of(self.headways)
-        first = (start_sum + jump * self.net_hops - offsets.sum(axis=1)) // self.headways.shape[1]
+        offsets = offsets_of(self.headways, model.footprint)
+        first = (start_sum + model.jump * self.net_hops - offsets.sum(axis=1)) // self.headways.shape[1]
         return offsets + first[:, None]
 
 
-def offsets_of(headways: np.ndarray) -> np.ndarray:
+def offsets_of(headways: np.ndarray, footprint: int) -> np.ndarray:
     """Each particle's distance from the first."""
-    return np.cumsum(headways, axis=-1, dtype=np.int64) - headways
+    spacings = headways + (footprint - 1)
+    return np.cumsum(spacings, axis=-1, dtype=np.int64) - spacings

@@ -25,18 +25,20 @@ class Traffic(NamedTuple):
     entered_by: Ints
     """(replica, LEFT or RIGHT): particles that crossed that end."""
     occupied: Ints
-    """(replica, L): at how many ends of a window each site held a particle."""
+    """(replica, L): at how many ends of a window each site held a particle, or in `convoy` for how long."""
 
     @classmethod
-    def new(cls, road: Road, identity: str, first: int) -> Self:
-        """Even replicas start empty, and odd ones full."""
+    def new(cls, road: Road, identity: str, first: int, sublattices: int = 1) -> Self:
+        """Even replicas start empty, and odd ones full. Their reservoirs take so many sublattices in turn."""
         sites = np.tile(np.arange(road.L + 2, dtype=np.int32), (BATCH, 1))
-        sites[::2, 1] = road.L + 1
+        pair, particles = np.arange(first, first + BATCH) // 2, np.arange(BATCH) % 2 * road.most_particles
+        sites[:, 1 : road.most_particles + 1] = np.arange(road.L, 0, -road.model.footprint)[::-1]
+        sites[np.arange(BATCH), particles + 1] = road.L + 1
+        sites[:, 0] -= pair % sublattices
+        sites[np.arange(BATCH), particles + 1] += (pair + pair // sublattices) % sublattices
         keys = Streams(identity, range(first, first + BATCH)).first_words(KEY_WORDS)
         shapes = (1, BATCH, (BATCH, 2), (BATCH, 2), (BATCH, road.L))
-        return cls(
-            sites, np.arange(BATCH) % 2 * road.L, keys, *(np.zeros(shape, np.int64) for shape in shapes)
-        )
+        return cls(sites, particles, keys, *(np.zeros(shape, np.int64) for shape in shapes))
 
     def progress(self) -> Floats:
         """Grows by 1 for each particle that goes through, as a mean over the L + 1 bonds."""

@@ -21,10 +21,10 @@ _ONE = np.uint64(1)
 def first_words(seeds: np.ndarray, count: int) -> np.ndarray:
     """`PCG64(seed).random_raw(count)` for each row of at least four 32-bit words."""
     words = np.empty((len(seeds), count), np.uint64)
-    pool, seeded = np.empty(_POOL, np.int64), np.empty(2 * _POOL, np.uint32)
+    pool, seeded = np.empty(_POOL, np.int64), np.empty(2 * _POOL, np.int64)
     for row, seed in enumerate(seeds):
         _spread(seed, pool, seeded)
-        high, low, odd_high, odd_low = seeded.view(np.uint64)
+        high, low, odd_high, odd_low = _word(seeded, 0), _word(seeded, 2), _word(seeded, 4), _word(seeded, 6)
         increment = (odd_high << _ONE | odd_low >> np.uint64(63), odd_low << _ONE | _ONE)
         state = _step(_add(increment, (high, low)), increment)
         for column in range(count):
@@ -48,6 +48,11 @@ def _spread(seed: np.ndarray, pool: np.ndarray, seeded: np.ndarray) -> None:
     salt, factor = _OUT_OF_POOL
     for i in range(len(seeded)):
         salt, seeded[i] = _hashed(pool[i % _POOL], salt, factor)
+
+
+@inlined
+def _word(halves: np.ndarray, first: int) -> np.uint64:
+    return np.uint64(halves[first] | halves[first + 1] << 32)
 
 
 @inlined

@@ -1,9 +1,8 @@
 """Independent replicas of one ring."""
 
 import json
-import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import ClassVar, Self
 
@@ -11,20 +10,19 @@ import numpy as np
 
 from isep.exact import canonical, sector
 from isep.model import Model
-from isep.model.values import real, whole_in
+from isep.model.footprint import reduced_length
+from isep.model.values import whole_in
 from isep.numerics.series import Floats
-from isep.simulation import errorbars
+from isep.simulation import arguments, errorbars
 from isep.simulation.kernels.ring_state import Rings
 from isep.simulation.kernels.streams import Streams
-from isep.simulation.ring import headway_stats as census
-from isep.simulation.ring import plan, starts, uniform
-from isep.simulation.ring.runner import Engine
+from isep.simulation.ring import headway_stats, plan, sector_law, starts
+from isep.simulation.ring.plan import Plan
+from isep.simulation.ring.runner import RingRunner
 from isep.simulation.tally import BATCH, Arrays, Correction, Paused, Tally
 
 MAX_SITES = 10**7
-MAX_REPLICAS = 10**7
 MAX_HEADWAY = 10**5
-MAX_SEED = 2**63 - 1
 
 _FEWEST_LOOKS_AT_A_TRANSIENT = 32
 _CELLS_AT_ONCE = 50_000
@@ -70,18 +68,26 @@ class Ensemble:
         kernel: plan.KernelName,
     ) -> Self:
         """From the arguments of a public function."""
-        if not (0 < time < math.inf and 0 <= warmup < math.inf):
-            raise ValueError(
-                f"time must be finite and > 0, and warmup finite and ≥ 0, not {time} and {warmup}"
-            )
-        seed, max_headway = (
-            whole_in("seed", seed, 0, MAX_SEED),
-            whole_in("max_headway", max_headway, 1, MAX_HEADWAY),
+        time, warmup = (
+            arguments.duration("time", time),
+            arguments.duration("warmup", warmup, may_be_zero=True),
         )
+        max_headway = whole_in("max_headway", max_headway, 1, MAX_HEADWAY)
         N, L = model.ring(N, L, MAX_SITES)
-        return cls(
-            model, N, L, starts.checked(start, N, L), real(time), real(warmup), seed, max_headway, kernel
-        )
+        given = starts.checked(start, N, L, model.footprint)
+        return cls(model, N, L, given, time, warmup, arguments.seed(seed), max_headway, kernel)
+
+    @property
+    def reduced(self) -> Self:
+        """The ring of plain particles with the same headways and hops. It is the one that runs."""
+        if self.model.footprint == 1:
+            return self
+        return replace(self, model=self.model.reduced, L=reduced_length(self.model.footprint, self.N, self.L))
+
+    @property
+    def shrinkage(self) -> float:
+        """The factor from a current of the reduced ring to one of this ring."""
+        return self.reduced.L / self.L
 
     @cached_property
     def stream_identity(self) -> str:
@@ -93,9 +99,14 @@ class Ensemble:
     def identity(self) -> str:
         return f"{self.stream_identity} {self.max_headway} {self.kernel}"
 
-    @property
+    @cached_property
     def plan(self) -> plan.Plan:
-        return _rates_and_plan(self.model, self.N, self.L, self.warmup + self.time, self.kernel)[1]
+        return self._rates_and_plan[1]
+
+    @property
+    def _rates_and_plan(self) -> tuple[Floats, Plan]:
+        ring = self.reduced
+        return _rates_and_plan(ring.model, ring.N, ring.L, self.warmup + self.time, self.kernel)
 
     @property
     def group(self) -> int:
@@ -108,33 +119,33 @@ class Ensemble:
 
     @property
     def seconds(self) -> float:
-        return plan.start_seconds(self.N) + self.plan.seconds_per_time * (self.warmup + self.time)
+        return plan.start_seconds(self.N) + self.plan.seconds(self.model, self.warmup + self.time)
 
-    def engine(self) -> Engine:
-        duration = self.warmup + self.time
-        return Engine(self.model, *_rates_and_plan(self.model, self.N, self.L, duration, self.kernel))
+    def runner(self) -> RingRunner:
+        return RingRunner(self.model, *self._rates_and_plan)
 
     def new_rings(self, first: int, count: int, stream_identity: str | None = None) -> Rings:
+        ring = self.reduced
         streams = Streams(stream_identity or self.stream_identity, range(first, first + count))
-        return Rings.new(*starts.draw(self.model, self.N, self.L, self.start, streams), self.max_headway)
+        return Rings.new(*starts.draw(ring.model, ring.N, ring.L, self.start, streams), self.max_headway)
 
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally | Paused:
-        engine = self.engine()
-        rings = engine.resume(state) if state else self.new_rings(first, count)
+        runner = self.runner()
+        rings = runner.resume_rings(state) if state else self.new_rings(first, count)
         # Counts that were resumed from a pooled histogram stay pooled.
         pooled = np.array(bool(state and state.get("pooled", state["histogram"].ndim == 1)))
         warm, (looks, stages) = self.plan.windows(self.warmup), self._stages(rings)
         last = warm + sum(windows for windows, _, _ in stages)
         if rings.window.min() < warm:
-            if not engine.run(rings, warm, self.warmup / warm, deadline):
-                return engine.pause(rings, last, pooled=pooled)
+            if not runner.run(rings, warm, self.warmup / warm, deadline):
+                return runner.pause_rings(rings, last, pooled=pooled)
             rings.forget_observations()
         stop = warm
         for windows, span, is_watched in stages:
             stop += windows
-            if not engine.run(rings if is_watched else rings.unwatched(), stop, span, deadline):
-                return engine.pause(rings, last, pooled=pooled)
-        return self._tally(rings, looks, first == 0, bool(pooled), engine.cpu_seconds)
+            if not runner.run(rings if is_watched else rings.unwatched(), stop, span, deadline):
+                return runner.pause_rings(rings, last, pooled=pooled)
+        return self.reduced._tally(rings, looks, first == 0, bool(pooled), runner.cpu_seconds)
 
     def _stages(self, rings: Rings) -> tuple[int, list[tuple[int, float | Floats, bool]]]:
         """How often the headways are counted; and windows, their span, and whether they end in a count.
@@ -158,8 +169,8 @@ class Ensemble:
             "sector_current": sector.currents(self.model, rings.headways, self.L),
         }
         summed = {"histogram": rings.histogram.sum(axis=0), "cpu_seconds": np.array(cpu_seconds)}
-        if self.start in _MEAN_CURRENTS:  # only the first batch adds it
-            name, mean_current = _MEAN_CURRENTS[self.start]
+        if self.start in MEAN_CURRENTS:  # only the first batch adds it
+            name, mean_current = MEAN_CURRENTS[self.start]
             summed[name] = np.array(mean_current(self.model, self.N, self.L) if is_first else 0.0)
         if not pooled:
             summed["histogram_squares"] = errorbars.squares(rings.histogram)
@@ -177,10 +188,11 @@ def upgraded(batch: Tally) -> Tally:
     return Tally({name: rows for name, rows in batch.each.items() if name != "sector"}, batch.summed | more)
 
 
-_MEAN_CURRENTS: dict[starts.Start, tuple[str, Callable[[Model, int, int], float]]] = {
+MEAN_CURRENTS: dict[starts.Start, tuple[str, Callable[[Model, int, int], float]]] = {
     "gibbs": ("canonical_current", lru_cache(maxsize=256)(canonical.current)),
-    "uniform": ("uniform_current", uniform.mean_current),
+    "uniform": ("uniform_current", sector_law.uniform_current),
 }
+"""The mean over all sectors of a random start, and its name in saved work."""
 
 
 @lru_cache(maxsize=4096)
@@ -188,4 +200,4 @@ def _rates_and_plan(
     model: Model, N: int, L: int, duration: float, kernel: plan.KernelName
 ) -> tuple[Floats, plan.Plan]:
     rates = model.rate_table(widest=L - N + 1)
-    return rates, plan.for_ring(model, rates, N, census.at(model, N / L), duration, kernel)
+    return rates, plan.for_ring(model, rates, N, headway_stats.at(model, N / L), duration, kernel)

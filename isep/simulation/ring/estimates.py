@@ -12,22 +12,35 @@ import numpy as np
 from isep.numerics.series import Floats
 from isep.simulation import errorbars
 from isep.simulation.goal import Estimate
-from isep.simulation.ring import hop_variance
-from isep.simulation.ring.ensemble import Ensemble
+from isep.simulation.ring import hop_variance, unseen
+from isep.simulation.ring.ensemble import MEAN_CURRENTS, Ensemble
 from isep.simulation.ring.starts import RANDOM_STARTS
 from isep.simulation.tally import Tally
 
-_MISS_BY_CHANCE = 3.0  # error bars
+_ROUNDING = 1 + 1e-12
 
 
 def summarise(ensemble: Ensemble, tally: Tally) -> dict[str, Any]:
     """The variables of one point of the `kmc` store."""
-    each, estimate = tally.each, current(ensemble, tally)
+    return with_true_currents(ensemble, _summarise(ensemble.reduced, tally))
+
+
+def with_true_currents(ensemble: Ensemble, of_reduced: dict[str, Any]) -> dict[str, Any]:
+    """From the variables of the reduced ring, among which only the currents depend on the length."""
+    factor = ensemble.shrinkage
+    return {name: value * factor if "current" in name else value for name, value in of_reduced.items()}
+
+
+def current(ensemble: Ensemble, tally: Tally) -> Estimate:
+    return Estimate(*(each * ensemble.shrinkage for each in _current(ensemble.reduced, tally)))
+
+
+def _summarise(ensemble: Ensemble, tally: Tally) -> dict[str, Any]:
+    each, estimate = tally.each, _current(ensemble, tally)
     status = "ok" if estimate.error > 0 else "frozen" if estimate.error == 0 else "unresolved"
     exact = float(
         tally.summed["canonical_current"] if ensemble.start == "gibbs" else each["sector_current"].mean()
     )
-    is_typical = status == "frozen" or (status == "ok" and not _miss(ensemble, tally))
     return {
         "current": estimate.value,
         "current_stderr": estimate.error,
@@ -39,35 +52,33 @@ def summarise(ensemble: Ensemble, tally: Tally) -> dict[str, Any]:
         "cpu_seconds": float(tally.summed["cpu_seconds"]),
         "status": status,
         "kernel": ensemble.plan.kernel,
-        **_largest_headway(ensemble, tally, is_typical),
-        **hop_variance.summarise(ensemble, each, status if is_typical else "unresolved"),
-        **_headway_law(ensemble, tally, is_typical),
+        **_largest_headway(ensemble, tally),
+        **hop_variance.summarise(ensemble, each, status),
+        **_headway_law(ensemble, tally),
         "replica_current": _currents(ensemble, tally),
         "replica_sector_current": each["sector_current"],
     }
 
 
-def current(ensemble: Ensemble, tally: Tally) -> Estimate:
+def _current(ensemble: Ensemble, tally: Tally) -> Estimate:
     each, currents = tally.each, _currents(ensemble, tally)
     no_hop_exists = ensemble.plan.kernel == "none"
     if no_hop_exists or (ensemble.start not in RANDOM_STARTS and each["frozen"].all()):
         return Estimate(0.0, 0.0)
-    error = errorbars.of_mean(currents) if errorbars.enough_active(each["hops"]) else math.nan
-    return Estimate(float(currents.mean()), math.hypot(error, _miss(ensemble, tally)))
+    error = errorbars.of_mean(each["net_hops"]) if errorbars.enough_active(each["hops"]) else math.nan
+    error = unseen.with_stalls(error, ensemble, each["net_hops"], ensemble.time) * _per_hop(ensemble)
+    if unseen.has_sectors(ensemble):
+        overall = float(tally.summed.get(MEAN_CURRENTS[ensemble.start][0], math.nan))
+        error = unseen.with_missed_sectors(error, currents, each["sector_current"], overall)
+    return Estimate(float(currents.mean()), error)
 
 
 def _currents(ensemble: Ensemble, tally: Tally) -> Floats:
-    return tally.each["net_hops"] * (ensemble.model.jump / (ensemble.L * ensemble.time))
+    return tally.each["net_hops"] * _per_hop(ensemble)
 
 
-def _miss(ensemble: Ensemble, tally: Tally) -> float:
-    """How far the replicas' sectors are from the mean over all sectors, if that is more than chance.
-
-    The dynamics does not enter, so a faulty kernel cannot cause it.
-    """
-    name = next((each for each in ("canonical_current", "uniform_current") if each in tally.summed), None)
-    miss = abs(tally.each["sector_current"].mean() - tally.summed[name]) if name else 0.0
-    return miss if miss > _MISS_BY_CHANCE * errorbars.of_mean(_currents(ensemble, tally)) else 0.0
+def _per_hop(ensemble: Ensemble) -> float:
+    return ensemble.model.jump / (ensemble.L * ensemble.time)
 
 
 def _z_score(ensemble: Ensemble, tally: Tally, estimate: Estimate) -> float:
@@ -76,27 +87,25 @@ def _z_score(ensemble: Ensemble, tally: Tally, estimate: Estimate) -> float:
     if ensemble.start != "gibbs":
         return within_sectors
     z = (estimate.value - float(tally.summed["canonical_current"])) / estimate.error
-    is_widened = estimate.error > errorbars.standard_error(_currents(ensemble, tally))
+    is_widened = estimate.error > _ROUNDING * errorbars.standard_error(_currents(ensemble, tally))
     is_hidden = is_widened and abs(within_sectors) > max(abs(z), errorbars.REACH)
     return within_sectors if is_hidden else z
 
 
-def _unseen_weight(ensemble: Ensemble, tally: Tally) -> float:
-    """About this share of the starts may lie in sectors that no replica has."""
-    has_sectors = ensemble.model.jump > 1 and ensemble.start in RANDOM_STARTS and 1 < ensemble.N < ensemble.L
-    return has_sectors / tally.replicas
-
-
-def _largest_headway(ensemble: Ensemble, tally: Tally, is_typical: bool) -> dict[str, float]:
-    samples, holes = tally.each["largest_headway"], ensemble.L - ensemble.N
+def _largest_headway(ensemble: Ensemble, tally: Tally) -> dict[str, float]:
+    samples, count = tally.each["largest_headway"], tally.replicas
     if ensemble.N == 0:
         value = error = math.nan
     elif _is_certain(ensemble, tally):
         value, error = samples[0], 0.0
     else:
-        reach = min(ensemble.model.jump, holes) if is_typical else holes
-        value = samples.mean()
-        error = np.maximum(errorbars.of_mean(samples), reach * _unseen_weight(ensemble, tally))
+        value, has_sectors = samples.mean(), unseen.has_sectors(ensemble)
+        # In a deep potential a rare replica may share the excess of its largest headway between two.
+        jump = unseen.stiffness(ensemble) * ((value - ensemble.L / ensemble.N) / 2 + ensemble.model.jump)
+        lasting = 1.0 if has_sectors else min(1.0, hop_variance.relaxation_time(ensemble) / ensemble.time)
+        term = errorbars.rare_term(jump * lasting, samples.std(), count)
+        next_sector = has_sectors * min(ensemble.model.jump, ensemble.L - ensemble.N) / count
+        error = float(np.maximum(errorbars.with_rare_terms(errorbars.of_mean(samples), term), next_sector))
     return {"largest_headway": value, "largest_headway_stderr": error}
 
 
@@ -107,18 +116,16 @@ def _is_certain(ensemble: Ensemble, tally: Tally) -> bool:
     return bool(is_forced or (is_stuck and ensemble.start not in RANDOM_STARTS))
 
 
-def _headway_law(ensemble: Ensemble, tally: Tally, is_typical: bool) -> dict[str, Any]:
+def _headway_law(ensemble: Ensemble, tally: Tally) -> dict[str, Any]:
     counts, replicas = tally.summed["histogram"], tally.replicas
     freedom = int(tally.summed["histogram_samples"]) - 1
     scatter = errorbars.scatter(counts, tally.summed["histogram_squares"], replicas)
     with np.errstate(all="ignore"):
         law = counts / counts.sum()
-        spread = np.sqrt(np.maximum(scatter, 0) * replicas / freedom) / counts.sum()
-        # A neighbouring sector differs in two headways.
-        unseen = _unseen_weight(ensemble, tally) * (2 / max(ensemble.N, 2) if is_typical else 1)
+        spread = np.sqrt(scatter * replicas / freedom) / counts.sum()
         # A count that is nearly the most possible is as skewed as one that is nearly 0.
-        rarer = np.minimum(law, 1 - law)
-        error = np.maximum(errorbars.of_positive(rarer, spread) * errorbars.for_few(freedom), unseen)
+        error = errorbars.of_positive(np.minimum(law, 1 - law), spread, freedom)
+        error = _with_rare_headways(ensemble, error, spread, replicas, counts.sum() / (replicas * ensemble.N))
     error[spread == 0] = np.nan
     if ensemble.N:
         error[0 if _is_certain(ensemble, tally) else ensemble.L - ensemble.N + 1 :] = 0.0
@@ -128,3 +135,15 @@ def _headway_law(ensemble: Ensemble, tally: Tally, is_typical: bool) -> dict[str
         "headway_tail": law[-1],
         "headway_tail_stderr": error[-1],
     }
+
+
+def _with_rare_headways(ring: Ensemble, error: Floats, plain: Floats, replicas: int, looks: float) -> Floats:
+    """Widen the errors of the histogram, for a state or a sector that few replicas have met, or none."""
+    # A hop changes two headways, as does the step to the next sector. In a deep potential more follow.
+    stiffness = unseen.stiffness(ring)
+    changed = min(1.0, (2 + 2 * stiffness) / max(ring.N, 1))
+    lasting = changed * max(1 / looks, min(1.0, unseen.longest_wait(ring) / ring.time))
+    # A start that is left at once still shows in a rare first look, with all of its headways.
+    first_look = 0.0 if ring.start == "gibbs" else stiffness / looks
+    term = errorbars.rare_term(max(lasting, first_look), plain * math.sqrt(replicas), replicas)
+    return np.maximum(errorbars.with_rare_terms(error, term), unseen.has_sectors(ring) * changed / replicas)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from isep.simulation import errorbars
+from isep.simulation.ring import unseen
 from isep.simulation.ring.ensemble import Ensemble
 from isep.simulation.tally import Arrays
 
@@ -17,7 +18,7 @@ def summarise(ensemble: Ensemble, each: Arrays, status: str) -> dict[str, Any]:
     variance, error = (0.0, 0.0) if status == "frozen" else _estimate(ensemble, each)
     if status == "unresolved" or math.isnan(error):
         variance, error, status = math.nan, math.nan, "unresolved"
-    elif status == "ok" and ensemble.time < _relaxation_time(ensemble) * max(3, 0.3 * variance / error):
+    elif status == "ok" and ensemble.time < relaxation_time(ensemble) * max(3, 0.3 * variance / error):
         status = "short_time"
     return {
         "hop_variance": variance / ensemble.time,
@@ -35,21 +36,22 @@ def _estimate(ensemble: Ensemble, each: Arrays) -> tuple[float, float]:
     size = np.bincount(group)
     shared, freedom = size[group] > 1, len(hops) - len(size)
     left_out = max(np.mean(~shared), each["hops"][~shared].sum() / max(each["hops"].sum(), 1))
-    if freedom < errorbars.FEWEST_REPLICAS or left_out > _MOST_ALONE:
+    if freedom < 1 or left_out > _MOST_ALONE:
         return math.nan, math.nan
     deviation = (hops - (np.bincount(group, hops) / size)[group])[shared]
     squares = deviation**2 * size[group][shared] / (size[group][shared] - 1)
     variance = float(squares.mean())
-    error = max(float(squares.std(ddof=1)), math.sqrt(2) * variance) / math.sqrt(freedom)
+    error = errorbars.of_squares(squares, freedom, variance)
+    error = unseen.in_variance(error, ensemble, hops, each["hops"], ensemble.time, variance, None)
     # What the replicas that are alone in their group would add shows about their exact means.
     about_exact = (hops - exact * ensemble.L * ensemble.time / ensemble.model.jump) ** 2
     bias = abs(about_exact.mean() - about_exact[shared].mean())
-    return variance, math.hypot(errorbars.of_positive(variance, error), bias)
+    return variance, math.hypot(error, bias)
 
 
-def _relaxation_time(ensemble: Ensemble) -> float:
+def relaxation_time(ensemble: Ensemble) -> float:
     """A rough upper bound: L^(3/2) by the drive or L² by diffusion, at the slowest rate."""
     model, L = ensemble.model, ensemble.L
-    rates = model.rate_table(L - ensemble.N + 1)
-    slowest = min(1.0, rates[rates > 0].min())
-    return 1 / (slowest * max(abs(model.drive) / L**1.5, (model.right + model.left) / L**2))
+    slowest = min(1.0, unseen.rate_range(ensemble)[0])
+    pace = slowest * max(abs(model.drive) / L**1.5, (model.right + model.left) / L**2)
+    return 1 / pace if pace else math.inf

@@ -4,25 +4,25 @@ import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, get_args
 
-import numpy as np
-
 from isep.model import Model
 from isep.numerics.series import Floats
-from isep.simulation.ring.headway_stats import Census
+from isep.simulation.kernels.limits import (
+    REGISTER_TABLE,
+    SMALLEST_CHANCE,
+    TICKS_PER_WINDOW,
+    fastest_token,
+    smallest_chance,
+)
+from isep.simulation.ring.headway_stats import HeadwayStats
 from isep.simulation.tally import BATCH
 
 KernelName = Literal["auto", "lanes", "rejection_free", "tokens", "relay", "stretches", "direct"]
 SPECIALISTS = ("tokens", "relay", "stretches")
 
-REGISTER_TABLE = 32
-TICKS_PER_WINDOW = 128  # the most that a 32-bit clock can hold
-
 _HOPS_PER_WINDOW = 32
 _HOPS_PER_RELAY, _WAITS_PER_RELAY = 64, 2**13  # the shortest mean wait still has 2^17 units of time
 _FEWEST_WINDOWS = 4
 _MOST_WINDOWS = 10**13
-# A threshold has 32 bits, so this bounds the rounding of any rate by 5e-7 of itself.
-SMALLEST_CHANCE = 2.0**-12
 _HUGE_RING = 2**17
 _FEWEST_MOBILE_FOR_RELAY = 16  # with fewer, lanes in frozen sectors idle
 
@@ -31,6 +31,7 @@ _PER_TICK, _PER_TICK_LARGE_TABLE, _PER_HOP = 0.9e-9, 2.0e-9, 2.8e-8
 _PER_TOKEN, _PER_RELAY, _PER_IDLE_RELAY, _PER_RELAY_WAIT = 3.5e-9, 4e-9, 1.5e-9, 1e-11
 _PER_START, _PER_PARTICLE = 2e-5, 1e-7
 _BEYOND_THE_CACHE = 3
+_USUAL_PACE, _BOTH_WAYS = 2, 2  # a usual core against those figures, and hops both ways against one
 _LEAST_GAIN = 2
 
 
@@ -63,29 +64,22 @@ class Plan:
     kernel: str
     longest_window: float
     seconds_per_time: float
-    """The estimated CPU time of one replica for one unit of model time."""
+    """The CPU time of one replica for one unit of model time, by which the kernels are compared."""
 
     @property
     def group(self) -> int:
         """How many replicas run for the price of one."""
         return BATCH if self.kernel in ("lanes", "relay") else 1
 
+    def seconds(self, model: Model, duration: float) -> float:
+        """The CPU time of one replica that a user is told. It decides no kernel, and so no bits."""
+        return _USUAL_PACE * (1 if model.is_one_way else _BOTH_WAYS) * self.seconds_per_time * duration
+
     def windows(self, duration: float, fewest: int = _FEWEST_WINDOWS) -> int:
         count = duration / self.longest_window
         if count > _MOST_WINDOWS:
             raise ValueError(f"time must be at most {_MOST_WINDOWS * self.longest_window:.3g} at these rates")
         return max(math.ceil(count), fewest) if duration else 0
-
-
-def smallest_chance(model: Model, rates: Floats) -> float:
-    """Of a tick at the largest rate becoming a given hop."""
-    slower_way = min(rate for rate in (model.right, model.left) if rate > 0)
-    return float(rates[rates > 0].min() / rates.max() * slower_way / (model.right + model.left))
-
-
-def fastest_token(model: Model, rates: Floats) -> float:
-    """The largest u(g)/n, where the headway g can give I sites n times."""
-    return float((rates / np.maximum((np.arange(len(rates)) - 1) // model.jump, 1)).max())
 
 
 def start_seconds(N: int) -> float:
@@ -107,18 +101,18 @@ def general(model: Model, rates: Floats, N: int, activity: float, kernel: Kernel
 
 
 def for_ring(
-    model: Model, rates: Floats, N: int, census: Census, duration: float, kernel: KernelName
+    model: Model, rates: Floats, N: int, stats: HeadwayStats, duration: float, kernel: KernelName
 ) -> Plan:
     """A specialist takes over from the general kernels where it should halve the cost of a replica."""
     if kernel not in get_args(KernelName):
         raise ValueError(f"kernel must be one of {', '.join(get_args(KernelName))}, not {kernel!r}")
-    usual = general(model, rates, N, census.activity, kernel)
+    usual = general(model, rates, N, stats.activity, kernel)
     if usual.kernel == "none":
         return usual
     if kernel in _RANGES:
         _check_range(kernel, model, rates, N)
     if kernel != "auto":
-        return _specialists(model, rates, N, census).get(kernel, usual)
+        return _specialists(model, rates, N, stats).get(kernel, usual)
 
     def seconds(plan: Plan) -> float:
         jumps_about = N > _HUGE_RING and plan.kernel != "stretches"
@@ -126,12 +120,12 @@ def for_ring(
 
     suits = {
         "tokens": True,
-        "relay": N * census.mobile >= _FEWEST_MOBILE_FOR_RELAY,
+        "relay": N * stats.mobile >= _FEWEST_MOBILE_FOR_RELAY,
         "stretches": N > _HUGE_RING,
     }
     faster = [
         plan
-        for name, plan in _specialists(model, rates, N, census).items()
+        for name, plan in _specialists(model, rates, N, stats).items()
         if _LEAST_GAIN * seconds(plan) <= seconds(usual)
         and suits[name]
         and _RANGES[name].holds(model, rates, N)
@@ -145,12 +139,10 @@ def _thinning(kernel: str, model: Model, rates: Floats, N: int) -> Plan:
     return Plan(kernel, TICKS_PER_WINDOW / (bare * fastest), N * bare * (fastest * per_tick))
 
 
-def _specialists(model: Model, rates: Floats, N: int, census: Census) -> dict[str, Plan]:
-    bare, fastest, activity = model.right + model.left, float(rates.max()), max(census.activity, 1e-100)
-    by_tokens = census.tokens * fastest_token(model, rates) * _PER_TOKEN
-    by_relay = (
-        activity * (_PER_RELAY + _PER_IDLE_RELAY / math.sqrt(census.mobile)) + fastest * _PER_RELAY_WAIT
-    )
+def _specialists(model: Model, rates: Floats, N: int, stats: HeadwayStats) -> dict[str, Plan]:
+    bare, fastest, activity = model.right + model.left, float(rates.max()), max(stats.activity, 1e-100)
+    by_tokens = stats.tokens * fastest_token(model, rates) * _PER_TOKEN
+    by_relay = activity * (_PER_RELAY + _PER_IDLE_RELAY / math.sqrt(stats.mobile)) + fastest * _PER_RELAY_WAIT
     relay_window = min(_HOPS_PER_RELAY / activity, _WAITS_PER_RELAY / fastest) / bare
     return {
         "tokens": Plan("tokens", _HOPS_PER_WINDOW / (bare * activity), N * bare * by_tokens),

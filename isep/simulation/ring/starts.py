@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from isep.exact import sampler
 from isep.model import MAX_SITES, Model
+from isep.model.footprint import reduced_length
 from isep.model.values import brief, whole_in
 from isep.numerics.series import Ints
 from isep.simulation.kernels.streams import KEY_WORDS, Streams, next_keys
@@ -19,16 +20,17 @@ STARTS: tuple[Named, ...] = get_args(Named)
 RANDOM_STARTS = ("gibbs", "uniform")
 
 
-def checked(start: Any, N: int, L: int) -> Start:
+def checked(start: Any, N: int, L: int, footprint: int = 1) -> Start:
     if isinstance(start, str):
         if start not in STARTS:
             raise ValueError(f"start must be one of {', '.join(STARTS)} or a list of headways, not {start!r}")
         return start
-    given = own(start)
-    if (len(given), sum(given)) != (N, L):
+    given, reduced = own(start), reduced_length(footprint, N, L)
+    if (len(given), sum(given)) != (N, reduced):
+        needed = f", so that with the footprint {footprint} they must add up to {reduced:,}" * (footprint > 1)
         raise ValueError(
             f"start has {len(given):,} headways that add up to {sum(given):,}, "
-            f"but the ring has N = {N:,} and L = {L:,}"
+            f"but the ring has N = {N:,} and L = {L:,}{needed}"
         )
     return given
 

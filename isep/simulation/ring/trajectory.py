@@ -15,7 +15,7 @@ MAX_CELLS = 2 * 10**7
 
 
 @dataclass(frozen=True)
-class Film:
+class SingleRun:
     ensemble: Ensemble
     frames: int
 
@@ -35,7 +35,7 @@ class Film:
 
     @property
     def seconds(self) -> float:
-        return self.ensemble.seconds + 1e-4 * self.frames
+        return self.ensemble.seconds + 7e-5 * self.frames
 
     @property
     def times(self) -> Floats:
@@ -47,18 +47,18 @@ class Film:
         position = state["position"].copy() if state else np.zeros((self.frames + 1, ensemble.N), np.int64)
         if ensemble.N == 0:
             return single(position=position)
-        engine = ensemble.engine()
-        rings = engine.resume(state) if state else ensemble.new_rings(0, 1)
+        runner = ensemble.runner()
+        rings = runner.resume_rings(state) if state else ensemble.new_rings(0, 1)
         for frame in range(rings.window[0], self.frames + 1):
             span = ensemble.time / self.frames if frame else ensemble.warmup
-            if not engine.run(rings, frame + 1, span, deadline):
-                return engine.pause(rings, self.frames + 1, position=position)
+            if not runner.run(rings, frame + 1, span, deadline):
+                return runner.pause_rings(rings, self.frames + 1, position=position)
             if frame == 0:
                 rings.forget_observations()
-                position[0] = offsets_of(rings.headways[0])
-            position[frame] = rings.positions(position[0].sum(), ensemble.model.jump)[0]
+                position[0] = offsets_of(rings.headways[0], ensemble.model.footprint)
+            position[frame] = rings.positions(position[0].sum(), ensemble.model)[0]
             if frame < self.frames and time.monotonic() > deadline:
-                return engine.pause(rings, self.frames + 1, position=position)
+                return runner.pause_rings(rings, self.frames + 1, position=position)
         return single(position=position)
 
     def occupation(self, position: Ints) -> np.ndarray:

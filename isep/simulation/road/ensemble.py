@@ -1,39 +1,47 @@
 """Independent replicas of one road: a warm-up, and then two halves of observation."""
 
-import importlib
 import json
 import math
-import time
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar, Literal, get_args
 
 import numpy as np
 
-from isep.exact import known_currents as known
+from isep.exact import known_currents
 from isep.model.road import Road
 from isep.simulation import errorbars
+from isep.simulation.kernels.limits import (
+    PARTS_OF_A_WINDOW,
+    SMALLEST_CHANCE,
+    TICKS_PER_WINDOW,
+    smallest_chance,
+)
 from isep.simulation.kernels.road_state import Traffic
-from isep.simulation.ring.plan import SMALLEST_CHANCE, TICKS_PER_WINDOW, smallest_chance
+from isep.simulation.road import memory
+from isep.simulation.road.memory import Memory
 from isep.simulation.road.settling import Settling, by_stretch
+from isep.simulation.runner import Runner, repeat
 from isep.simulation.tally import BATCH, Arrays, Correction, Paused, Tally
 
-KernelName = Literal["auto", "lanes", "rejection_free", "direct"]
+KernelName = Literal["auto", "lanes", "convoy", "rejection_free", "direct"]
 
 AUTO_MARGIN, LEAST_MARGIN = 4, 2
 """An automatic warm-up lasts this many times what a batch took to settle, and a sufficient one this many."""
 
+_LIFETIMES = 3  # of a slow state, before a batch has settled. The least warm-up then leaves e^−6 of it
 _GROWTH = 0.1  # of the time, between two looks at a warm-up
 _FEWEST_LOOKS = 64  # in each half
 _MOST_WINDOWS = 10**13
 _FASTEST_FOR_LANES = 16  # beyond it too few ticks hop
 _SITE_TICKS_BETWEEN_CLOCK_CHECKS = 2_000_000
+_HOPS_PER_CONVOY, _FEWEST_PER_CONVOY = 50_000, 8  # in a window: hops, and particles that pass
 # Rough CPU seconds for a replica.
-_PER_REPLICA, _PER_SITE_TICK, _PER_SITE_AND_TIME = 1e-3, 0.8e-9, 1.5e-8
+_PER_REPLICA, _PER_SITE_TICK, _PER_SITE_AND_TIME, _PER_CONVOY_HOP = 1e-3, 1.1e-9, 2.5e-8, 3e-9
 
 
 @dataclass(frozen=True)
-class Run:
+class RoadEnsemble:
     road: Road
     time: float
     warmup: float | Literal["auto"]
@@ -42,15 +50,29 @@ class Run:
     kernel: KernelName = "auto"
 
     VERSION: ClassVar[int] = 1
-    CORRECTIONS: ClassVar[tuple[Correction, ...]] = ()
+    CORRECTIONS: ClassVar[tuple[Correction, ...]] = (
+        Correction(
+            "slow states",
+            "the warm-up could end while all replicas were in the same slow state",
+            lambda point: point.has_slow_states,
+        ),
+        Correction(
+            "fast sites",
+            "a fast site cut their warm-up short, and they now run with other random numbers",
+            lambda point: point.has_fast_sites,
+        ),
+    )
     group: ClassVar[int] = BATCH
 
     def check(self) -> None:
         if self.kernel not in get_args(KernelName):
             raise ValueError(f"kernel must be one of {', '.join(get_args(KernelName))}, not {self.kernel!r}")
+        if self.kernel == "convoy" and not self.road.model.is_one_way:
+            raise ValueError("kernel 'convoy' needs hops in one direction")
         if self.kernel == "lanes" and not self._fits_lanes:
             raise ValueError(
-                f"kernel 'lanes' needs rates, and speeds, within a factor {1 / SMALLEST_CHANCE:.0f}"
+                "kernel 'lanes' needs reservoirs. It also needs rates, and speeds, within a factor "
+                f"{1 / SMALLEST_CHANCE:.0f}"
             )
         if max(self.time, self.cap) > (longest := _MOST_WINDOWS * self._longest_window):
             raise ValueError(f"time and warmup must be at most {longest:.3g} at these rates")
@@ -59,7 +81,7 @@ class Run:
     def identity(self) -> str:
         return json.dumps([self._stream_identity, self.cap, self.kernel])
 
-    @property
+    @cached_property
     def cap(self) -> float:
         """The longest warm-up."""
         if self.warmup != "auto":
@@ -67,34 +89,68 @@ class Run:
         usual = max(1e9 / (self.road.L + 100), 200 * self.road.L) / self._pace
         return self.max_warmup or (usual / 100 if self.road.is_closed else usual)
 
+    @cached_property
+    def memory(self) -> Memory:
+        return memory.of(self.road)
+
+    @cached_property
+    def has_fast_sites(self) -> bool:
+        return bool(self.road.factors.max() > _FASTEST_FOR_LANES)
+
+    @cached_property
+    def has_slow_states(self) -> bool:
+        """Whether the road may remember its start for longer than a full start takes to leave it."""
+        # Rounded, since this is part of the key of saved work, and round inputs give ties.
+        crossings = round(_LIFETIMES * self.memory.time * self._pace / self.road.L, 6)
+        return crossings > 1 and not self.road.keeps_its_start
+
     @property
     def seconds(self) -> float:
         L = self.road.L
-        warmup = min(self.cap, 5 * L**1.5 / self._pace) if self.warmup == "auto" else self.cap
-        each = _PER_SITE_TICK * self.road.rate_table.max() if self.plan == "lanes" else _PER_SITE_AND_TIME
-        return float(_PER_REPLICA + each * (L + 60) * self._pace * (warmup + self.time))
+        usual = max(5 * L**1.5 / self._pace, AUTO_MARGIN * _LIFETIMES * self.memory.time)
+        warmup = min(self.cap, usual) if self.warmup == "auto" else self.cap
+        if self.plan == "convoy":
+            per_site = _PER_CONVOY_HOP * self._throughput / self.road.model.jump
+        elif self.plan == "lanes":
+            per_site = _PER_SITE_TICK * self._tick_rate * self.road.rate_table.max()
+        else:
+            per_site = _PER_SITE_AND_TIME * max(self._pace, self._flicker) / self.road.model.footprint
+        return float(_PER_REPLICA + per_site * (L + 60) * (warmup + self.time))
 
     @cached_property
     def plan(self) -> str:
         """The kernel that runs. It follows from the parameters, never from the CPU."""
         if self.kernel != "auto":
             return self.kernel
+        if self.road.model.is_one_way and self._follows_the_hops:
+            return "convoy"
         waste = self.road.rate_table.max() * max(1.0, self.road.factors.max())
         return "lanes" if self._fits_lanes and waste <= _FASTEST_FOR_LANES else "rejection_free"
 
     @property
+    def is_mirrored(self) -> bool:
+        """The kernels take r* ≥ l*. Stretches are counted on the road that they see."""
+        return self.road.model.left > self.road.model.right
+
+    @property
     def looks(self) -> int:
         """At the profile, in each half."""
-        return max(math.ceil(self.time / 2 / self._longest_window), _FEWEST_LOOKS)
+        return max(
+            math.ceil(self.time / 2 / self._longest_window), 1 if self.plan == "convoy" else _FEWEST_LOOKS
+        )
+
+    @property
+    def full_count(self) -> int:
+        """What a replica counts for a site that is occupied all through the observation."""
+        return 2 * self.looks * (PARTS_OF_A_WINDOW if self.plan == "convoy" else 1)
 
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally | Paused:
         """A batch always runs whole, since its replicas share their warm-up."""
         batch = _Batch(self, first - first % BATCH, state)
-        while not batch.step():
-            if time.monotonic() > deadline:
-                return batch.pause()
+        if not repeat(batch.step, deadline):
+            return batch.pause()
         tally = batch.tally(slice(first % BATCH, first % BATCH + count))
-        tally.summed["exact_current"] = np.array(known.current(self.road) if first == 0 else 0.0)
+        tally.summed["exact_current"] = np.array(known_currents.current(self.road) if first == 0 else 0.0)
         return tally
 
     @property
@@ -102,17 +158,54 @@ class Run:
         return json.dumps(["open_road", self.road.identity, self.time, self.warmup, self.seed])
 
     @property
-    def _pace(self) -> float:
-        return (self.road.model.right + self.road.model.left) * max(1.0, self.road.factors.max()) or 1.0
+    def _follows_the_hops(self) -> bool:
+        """Whether most ticks of a clock that suits the fastest site would be wasted."""
+        return self.has_fast_sites or self.road.has_plain_ends or self.road.model.footprint > 1
 
     @property
+    def _bare_rate(self) -> float:
+        return self.road.model.right + self.road.model.left
+
+    @property
+    def _tick_rate(self) -> float:
+        return self._bare_rate * max(1.0, float(self.road.factors.max())) or 1.0
+
+    @cached_property
+    def _pace(self) -> float:
+        """The rate that sets the unit of time: that of a lone particle, or else of the fastest site."""
+        if not self._follows_the_hops:
+            return self._tick_rate
+        wait = 1 / self.road.speed.harmonic_mean if self.road.speed else 1.0
+        from_reservoir = 0.0 if self.road.has_plain_ends else 1 / self.road.L
+        return self._bare_rate / (wait + from_reservoir) or 1.0
+
+    @property
+    def _flicker(self) -> float:
+        """A rough rate of hops back and forth, which two fast sites in a row keep up."""
+        model, factors = self.road.model, self.road.factors
+        pairs = np.minimum(factors[model.jump :], factors[: -model.jump])
+        return min(model.right, model.left) * float(pairs.sum()) / self.road.L
+
+    @cached_property
+    def _throughput(self) -> float:
+        """A rough bound of the particles that pass in unit time."""
+        model, slow = self.road.model, self.memory
+        capacity = self._pace * model.jump / (math.sqrt(model.jump) + math.sqrt(model.footprint)) ** 2
+        bound = min(capacity, slow.feed or capacity, model.jump / slow.stall if slow.stall else capacity)
+        return float(f"{bound:.1g}")  # a CPU's last digit must not decide the windows
+
+    @cached_property
     def _longest_window(self) -> float:
-        return TICKS_PER_WINDOW / self._pace / (self.road.rate_table.max() if self.plan == "lanes" else 1)
+        if self.plan == "convoy":
+            return max(_HOPS_PER_CONVOY / self.road.L, _FEWEST_PER_CONVOY) / self._throughput
+        if self.plan == "lanes":
+            return float(TICKS_PER_WINDOW / self._tick_rate / self.road.rate_table.max())
+        return TICKS_PER_WINDOW / self._pace
 
     @property
     def _fits_lanes(self) -> bool:
         model, factors = self.road.model, np.append(self.road.factors, 1.0)
-        if model.right + model.left == 0:
+        if model.right + model.left == 0 or self.road.has_plain_ends:
             return False
         slowest = factors[factors > 0].min() / factors.max()
         return min(smallest_chance(model, self.road.rate_table), slowest) >= SMALLEST_CHANCE
@@ -121,25 +214,24 @@ class Run:
 class _Batch:
     """Goes through stages of equal windows: those of the warm-up, which grow, and then the two halves."""
 
-    def __init__(self, run: Run, first: int, state: Arrays | None) -> None:
-        self.run, self.is_mirrored = run, run.road.model.left > run.road.model.right
+    def __init__(self, run: RoadEnsemble, first: int, state: Arrays | None) -> None:
+        self.run, self.is_mirrored = run, run.is_mirrored
         self.road = run.road.mirrored if self.is_mirrored else run.road
-        self.kernel = importlib.import_module(f"isep.simulation.kernels.road.{run.plan}")
-        self.tables = self.kernel.prepare(self.road)
-        state = {name: array.copy() for name, array in state.items()} if state else self._start(first)
+        self.runner = Runner(f"road.{run.plan}", self.road)
+        state = self.runner.resume(state) if state else self._start(first)
         self.traffic = Traffic(*map(state.pop, Traffic._fields))
         self.settling = Settling(*map(state.pop, Settling._fields))
         self.notes = state
-        self.kernel.play(self.traffic, self.tables, 0, 1.0)  # compiles, and does nothing
 
     def _start(self, first: int) -> Arrays:
-        traffic = Traffic.new(self.road, self.run._stream_identity, first)
+        sublattices = self.road.model.jump if self.run.has_slow_states else 1
+        traffic = Traffic.new(self.road, self.run._stream_identity, first, sublattices)
         settling = Settling.new(traffic)
         numbers = {"warmed": 0.0, "settled_at": math.inf, "span": 0.0, "windows_left": 0, "halves_begun": 0}
         return {
             **traffic._asdict(),
             **settling._asdict(),
-            **{name: np.array(value) for name, value in (numbers | {"cpu_seconds": 0.0}).items()},
+            **{name: np.array(value) for name, value in numbers.items()},
             # At the start, the middle and the end of the observation.
             "progress": np.zeros((BATCH, 3)),
             "held": np.zeros((BATCH, 3, len(settling.has_crossed)), np.int64),
@@ -151,9 +243,8 @@ class _Batch:
         if not notes["windows_left"] and not self._next_stage():
             return True
         most = 1 + _SITE_TICKS_BETWEEN_CLOCK_CHECKS // (TICKS_PER_WINDOW * (self.road.L + 60))
-        windows, start = min(int(notes["windows_left"]), most), time.thread_time()
-        self.kernel.play(self.traffic, self.tables, windows, float(notes["span"]))
-        notes["cpu_seconds"] += time.thread_time() - start
+        windows = min(int(notes["windows_left"]), 1 if self.run.plan == "convoy" else most)
+        self.runner.advance(self.traffic, windows, float(notes["span"]))
         notes["windows_left"] -= windows
         return False
 
@@ -176,14 +267,21 @@ class _Batch:
 
     def _warmup_wanted(self, warmed: float) -> float:
         run, settled_at = self.run, self.notes["settled_at"]
-        has_residues = self.road.model.jump > 1 and not self.road.is_closed
-        if math.isinf(settled_at) and self.settling.look(self.traffic, has_residues):
+        if math.isinf(settled_at) and self._has_settled(warmed):
             settled_at[...] = warmed
         if run.warmup != "auto":
             return run.cap
         if math.isinf(settled_at):
             return run.cap / LEAST_MARGIN  # whatever settles later cannot be trusted
         return min(run.cap, AUTO_MARGIN * float(settled_at))
+
+    def _has_settled(self, warmed: float) -> bool:
+        slow, lifetimes = self.run.memory, _LIFETIMES * self.run.has_slow_states
+        has_residues = self.road.model.jump > 1 and not self.road.is_closed
+        has_met = self.settling.look(
+            self.traffic, self.road.most_particles, has_residues, lifetimes * slow.train
+        )
+        return has_met and warmed >= lifetimes * slow.wait
 
     def _begin(self, duration: float, windows: int) -> None:
         self.notes["span"][...], self.notes["windows_left"][...] = duration / windows, windows
@@ -193,7 +291,9 @@ class _Batch:
         half, warmed = int(notes["halves_begun"]), float(notes["warmed"])
         done = warmed + half * run.time / 2 - float(notes["windows_left"] * notes["span"])
         state: Any = {**self.traffic._asdict(), **self.settling._asdict(), **notes}
-        return Paused(state, done / (run.time + (warmed if half else min(run.cap, AUTO_MARGIN * warmed))))
+        return self.runner.pause(
+            state, done / (run.time + (warmed if half else min(run.cap, AUTO_MARGIN * warmed)))
+        )
 
     def tally(self, wanted: slice) -> Tally:
         notes, traffic, way = self.notes, self.traffic, -1 if self.is_mirrored else 1
@@ -211,6 +311,6 @@ class _Batch:
         summed = {
             "occupied": occupied[wanted].sum(axis=0),
             "occupied_squares": errorbars.squares(occupied[wanted]),
-            "cpu_seconds": notes["cpu_seconds"],
+            "cpu_seconds": np.array(self.runner.cpu_seconds),
         }
         return Tally({name: values[wanted] for name, values in each.items()}, summed)

@@ -8,41 +8,30 @@ import numpy as np
 from isep.numerics.series import Floats
 from isep.simulation import errorbars
 from isep.simulation.goal import Estimate
-from isep.simulation.road.ensemble import LEAST_MARGIN, Run
+from isep.simulation.road import unseen
+from isep.simulation.road.ensemble import LEAST_MARGIN, RoadEnsemble
+from isep.simulation.road.settling import on_sites
 from isep.simulation.tally import Tally
 
 _DISAGREEMENT = 4.5  # error bars; 14 tests then reject a sound run about once in 1,000 times
-_UNSEEN_SPREADS = 4  # how far a state that no replica has met may lie from the rest
+_UNSEEN_SPREADS = 4  # how far a place of a shock that no replica has met may lie from the rest
 
 
-def summarise(run: Run, tally: Tally) -> dict[str, Any]:
+def summarise(run: RoadEnsemble, tally: Tally) -> dict[str, Any]:
     """The measured variables of one point."""
     exact = float(tally.summed["exact_current"])
-    each, estimate, looks = tally.each, current(run, tally), 2 * run.looks
-    is_stationary = _is_stationary(tally)
+    each, estimate, is_stationary = tally.each, current(run, tally), _is_stationary(tally)
     status = "frozen" if run.road.is_closed else "ok" if estimate.error > 0 else "unresolved"
     if status != "frozen" and not is_stationary:
         status = "not_stationary"
-    density, error = _profile(tally, looks)
-    bulk = each["bulk"] / (looks * len(density[run.road.middle_third]))
-    profile = {
-        "density": density,
-        "density_stderr": error,
-        "bulk_density": bulk.mean(),
-        "bulk_density_stderr": np.fmax.reduce(
-            [
-                errorbars.of_mean(bulk),
-                _unseen_in_bulk(tally, looks),
-                error.max() / math.sqrt(looks * len(density)),
-            ]
-        ),
-    }
-    if status == "frozen" and not is_stationary:  # where the particles got stuck depends on the start
+    profile = _profile(run, tally)
+    if status == "frozen" and (run.road.keeps_its_start or not is_stationary):
         profile = {name: value * math.nan for name, value in profile.items()}
     return {
         "current": estimate.value,
         "current_stderr": estimate.error,
         **profile,
+        **_travel_time(run, tally, estimate, profile["density"]),
         "current_exact": exact,
         "z_score": (estimate.value - exact) / estimate.error if estimate.error > 0 else math.nan,
         "warmup": each["warmup"].mean(),
@@ -54,33 +43,90 @@ def summarise(run: Run, tally: Tally) -> dict[str, Any]:
     }
 
 
-def current(run: Run, tally: Tally) -> Estimate:
+def current(run: RoadEnsemble, tally: Tally) -> Estimate:
     if run.road.is_closed:
         return Estimate(0.0, 0.0)
     currents = tally.each["flow"].sum(axis=1) / run.time
-    is_resolved = errorbars.enough_active(tally.each["passages"])
-    return Estimate(float(currents.mean()), errorbars.of_mean(currents) if is_resolved else math.nan)
+    value = float(currents.mean())
+    if not errorbars.enough_active(tally.each["passages"]):
+        return Estimate(value, math.nan)
+    shift = unseen.in_current(run, tally.replicas, value)
+    return Estimate(value, float(errorbars.with_rare_terms(errorbars.of_mean(currents), shift)))
 
 
-def _profile(tally: Tally, looks: int) -> tuple[Floats, Floats]:
-    counts, replicas = tally.summed["occupied"], tally.replicas
-    scatter = errorbars.scatter(counts, tally.summed["occupied_squares"], replicas)
-    spread = np.sqrt(scatter / max(replicas - 1, 1)) / looks
-    # A state that no replica has met, such as a shock near an end, may differ as much as they do anywhere.
-    unseen = max(_UNSEEN_SPREADS * spread.max(), 2 / looks) / replicas
-    return counts / (looks * replicas), np.maximum(spread / math.sqrt(replicas), unseen) * errorbars.for_few(
-        replicas - 1
+def _profile(run: RoadEnsemble, tally: Tally) -> dict[str, Any]:
+    """The density on each site and in the bulk, with their errors."""
+    looks, sites = run.full_count, len(range(run.road.L)[run.road.middle_third])
+    density = tally.summed["occupied"] / (looks * tally.replicas)
+    bulk = tally.each["bulk"] / (looks * sites)
+    error, bulk_error = density * math.nan, math.nan
+    if tally.replicas >= errorbars.FEWEST_REPLICAS:
+        error, bulk_error = _profile_errors(run, tally, density, bulk)
+    return {
+        "density": density,
+        "density_stderr": error,
+        "bulk_density": bulk.mean(),
+        "bulk_density_stderr": bulk_error,
+    }
+
+
+def _profile_errors(run: RoadEnsemble, tally: Tally, density: Floats, bulk: Floats) -> tuple[Floats, float]:
+    replicas, looks, middle = tally.replicas, run.full_count, run.road.middle_third
+    sums = (tally.summed["occupied"], tally.summed["occupied_squares"], replicas)
+    held = tally.each["held"].sum(axis=1)
+    # A site has only its sums, so it borrows the skewness of its stretch.
+    skewed = on_sites(np.array([_for_skew(stretch) for stretch in held.T]), run.road.L)
+    error = errorbars.of_sums(*sums) / looks * (skewed[::-1] if run.is_mirrored else skewed)
+
+    shift, bulk_shift = unseen.in_density(run, replicas, density, tally.each["passages"].mean())
+    one_look = 1 / (looks * replicas)
+    error = errorbars.with_rare_terms(error, np.maximum(shift, one_look))
+    bulk_error = errorbars.with_rare_terms(
+        np.nan_to_num(errorbars.of_mean(bulk)), max(bulk_shift, one_look / len(density[middle]))
     )
 
+    shock, on_site, in_stretch = _unseen_shock(run, tally, held)
+    return np.maximum(error, shock * on_site), max(float(bulk_error), shock[middle].mean() * in_stretch)
 
-def _unseen_in_bulk(tally: Tally, looks: int) -> float:
-    """A shock that the replicas show in any stretch may visit the middle too."""
-    held, replicas = tally.each["held"].sum(axis=1), tally.replicas
-    if replicas < errorbars.FEWEST_REPLICAS:
-        return math.nan
-    sites = len(tally.summed["occupied"]) / held.shape[1]
-    spread = held.std(axis=0, ddof=1).max() / (looks * sites)
-    return float(_UNSEEN_SPREADS * spread / replicas * errorbars.for_few(replicas - 1))
+
+def _unseen_shock(run: RoadEnsemble, tally: Tally, held: np.ndarray) -> tuple[Floats, float, float]:
+    """By site, the least error in units of a spread. And the largest spread of a site and of a stretch."""
+    replicas, summed = tally.replicas, tally.summed
+    spread = (
+        errorbars.spread_of_sums(summed["occupied"], summed["occupied_squares"], replicas) / run.full_count
+    )
+    in_stretch = held.std(axis=0, ddof=1).max() * held.shape[1] / (run.full_count * run.road.L)
+    shock = (
+        _UNSEEN_SPREADS / replicas * errorbars.for_few(replicas - 1) * unseen.reach_of_shock(spread, replicas)
+    )
+    return shock, spread.max(), in_stretch
+
+
+def _travel_time(run: RoadEnsemble, tally: Tally, current: Estimate, density: Floats) -> dict[str, float]:
+    """By Little's law: the particles on the road, over those that pass in unit time."""
+    each, replicas, flow = tally.each, tally.replicas, abs(current.value)
+    value = error = math.nan
+    if run.road.model.is_one_way and flow > 0 and density.any():
+        value = float(density.sum()) / flow
+    if value > 0 and current.error > 0:
+        held, flows = each["held"].sum(axis=1), abs(each["flow"].sum(axis=1))
+        excess = held - np.outer(
+            flows / flows.mean(), held.mean(axis=0)
+        )  # over what a replica's flow explains
+        term = unseen.in_number(run, replicas, density, each["passages"].mean())
+        term += value * unseen.in_current(run, replicas, flow) + 1 / (run.full_count * replicas)
+        shock, _, in_stretch = _unseen_shock(run, tally, excess)
+        of_number = errorbars.with_rare_terms(errorbars.of_mean(excess.sum(axis=1)) / run.full_count, term)
+        # A ratio is as skewed as its divisor is uncertain.
+        if (least_flow := flow - errorbars.REACH * current.error) > 0:
+            error = max(float(of_number), shock.sum() * in_stretch) / least_flow
+    return {"travel_time": value, "travel_time_stderr": error}
+
+
+def _for_skew(samples: np.ndarray) -> float:
+    """By how much their skewness widens the error of their mean."""
+    even = errorbars.standard_error(samples) * errorbars.for_few(len(samples) - 1)
+    return errorbars.of_mean(samples) / even if even > 0 else 1.0
 
 
 def _is_stationary(tally: Tally) -> bool:

@@ -13,24 +13,25 @@ import numpy as np
 
 from isep.errors import IsepError
 from isep.exact import theory
-from isep.hydrodynamics import steps as prediction
+from isep.hydrodynamics import steps
 from isep.model import Model
+from isep.model.footprint import reduced_density
 from isep.model.values import real
 from isep.numerics.series import Floats, Ints
+from isep.simulation import errorbars
 from isep.simulation.kernels.ring_state import Rings
 from isep.simulation.kernels.streams import Streams, next_keys
-from isep.simulation.ring import headway_stats as census
-from isep.simulation.ring import plan
+from isep.simulation.ring import headway_stats, plan
 from isep.simulation.ring.ensemble import Ensemble
-from isep.simulation.ring.runner import Engine
+from isep.simulation.ring.runner import RingRunner
 from isep.simulation.step import estimates
+from isep.simulation.step.start import both_sides, is_uneven
 from isep.simulation.tally import Arrays, Correction, Paused, Tally
 
 MAX_PARTICLES = 2 * 10**6
 MAX_BINS = 20_000
 _CLOSING_HEADWAY = 2**30
 _WIDEST_WITH_OWN_RATE = 2**20
-_BURN_IN = 2000
 _FEWEST_SPREADS, _AMPLE_SPREADS = 2.5, 5.0  # diffusion lengths between the fastest wave and the window's edge
 _EDGE_BY_CHANCE = 6.0  # error bars between an outermost bin and the density of its side
 
@@ -40,7 +41,7 @@ def default_bin(model: Model) -> float:
 
 
 @dataclass(frozen=True)
-class Road:
+class Step:
     """Density `left` on the sites x < 0, and `right` on the others. Bins have the width `bin` in x/t."""
 
     model: Model
@@ -55,14 +56,19 @@ class Road:
         Correction(
             "diffusion",
             "their window left no room for diffusion, and cut the profile",
-            lambda road: road._half_bins != road._half_bins_without_diffusion,
+            lambda step: step._half_bins != step._half_bins_without_diffusion,
+        ),
+        Correction(
+            "uneven",
+            "their start had too few of the rare long headways, and so was too dense near the origin",
+            lambda step: is_uneven(step.model, step.left) or is_uneven(step.model, step.right),
         ),
     )
 
     def check(self) -> None:
-        prediction.check_step(self.model, self.left, self.right)
-        if self.left == self.right and self.left in (0, 1):
-            raise ValueError("a step from 0 to 0 or from 1 to 1 has nothing that moves")
+        steps.check_step(self.model, self.left, self.right)
+        if self.left == self.right and self.left in (0, self.model.jam_density):
+            raise ValueError("a step from 0 to 0, or from a jam to a jam, has nothing that moves")
         if self.time <= 0 or self.bin * self.time < 1:
             raise ValueError(
                 f"a bin needs a site: bin × time must be at least 1, not {self.bin * self.time:g}"
@@ -91,7 +97,7 @@ class Road:
 
     @property
     def seconds(self) -> float:
-        return 1e-3 + self._plan.seconds_per_time * self.time
+        return 1e-3 + self._plan.seconds(self.model, self.time)
 
     @property
     def xi(self) -> Floats:
@@ -99,20 +105,26 @@ class Road:
 
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally | Paused:
         streams = Streams(self.stream_identity, range(first, first + count)).generators()
-        start = np.array([self._start(rng) for rng in streams])
-        headways = [np.append(np.diff(sites), _CLOSING_HEADWAY) for sites in start]
-        engine = Engine(self.model, self._rates, self._plan)
-        rings = engine.resume(state) if state else Rings.new(headways, next_keys(streams), max_headway=1)
+        start = np.array(
+            [both_sides(self.model, (self.left, self.right), self._particles, rng) for rng in streams]
+        )
+        headways = [
+            np.append(np.diff(sites) - (self.model.footprint - 1), _CLOSING_HEADWAY) for sites in start
+        ]
+        runner = RingRunner(self.model, self._rates, self._plan)
+        rings = (
+            runner.resume_rings(state) if state else Rings.new(headways, next_keys(streams), max_headway=1)
+        )
         windows = self._plan.windows(self.time)
-        if not engine.run(rings, windows, self.time / windows, deadline):
-            return engine.pause(rings, windows)
+        if not runner.run(rings, windows, self.time / windows, deadline):
+            return runner.pause_rings(rings, windows)
 
-        end = rings.positions(start.sum(axis=1), self.model.jump)
+        end = rings.positions(start.sum(axis=1), self.model)
         self._check_ends(end)
         counts = np.diff(np.array([np.searchsorted(sites, self._edges) for sites in end]), axis=1)
         crossings = self._particles[0] - (end < 0).sum(axis=1)
         summed = {"counts": counts.sum(axis=0), "squares": (counts**2).sum(axis=0)}
-        return Tally({"crossings": crossings}, {**summed, "cpu_seconds": np.array(engine.cpu_seconds)})
+        return Tally({"crossings": crossings}, {**summed, "cpu_seconds": np.array(runner.cpu_seconds)})
 
     def summarise(self, tally: Tally) -> dict[str, Any]:
         """The variables of one point of the `waves` store."""
@@ -131,7 +143,7 @@ class Road:
             "replicas": tally.replicas,
             "cpu_seconds": float(tally.summed["cpu_seconds"]),
         }
-        for name, predict in (("scalar", prediction.scalar_law), ("two_field", prediction.two_field)):
+        for name, predict in (("scalar", steps.scalar_law), ("two_field", steps.two_field)):
             profile = predict(self.model, self.left, self.right, self._edges / self.time)
             point[f"density_{name}"], point[f"flux_{name}"] = profile
             point[f"distance_{name}"] = (np.abs(density - profile.density) * width).sum()
@@ -141,16 +153,23 @@ class Road:
         """The density in each bin, its plain standard error, and its error bar."""
         counts, replicas, sites = tally.summed["counts"], tally.replicas, np.diff(self._edges)
         density = counts / replicas / sites
-        plain = estimates.standard_errors(counts, tally.summed["squares"], replicas) / sites
+        # A bin's count is small, so the saved work has its squares whole, as the lowest of their parts.
+        parts = np.outer([0, 0, 1], tally.summed["squares"])
+        plain = errorbars.spread_of_sums(counts, parts, replicas) / math.sqrt(replicas) / sites
         clump_share, blurred_bins = np.minimum(self._clump / sites, 1), math.ceil(self._spread / self.bin)
-        return density, plain, estimates.density_errors(density, plain, replicas, clump_share, blurred_bins)
+        errors = errorbars.of_sums(counts, parts, replicas) / sites
+        return density, plain, estimates.density_errors(density, errors, replicas, clump_share, blurred_bins)
 
     def flux(self, tally: Tally) -> tuple[float, float]:
         """Through the origin, with its error bar."""
         crossings = tally.each["crossings"]
         behind, ahead = (self.left, self.right) if self.model.drive > 0 else (self.right, self.left)
-        none_can_cross = min(self.model.right, self.model.left) == 0 and (behind == 0 or ahead == 1)
-        error = 0.0 if none_can_cross else estimates.crossings_error(crossings) / self.time
+        none_can_cross = min(self.model.right, self.model.left) == 0 and (
+            behind == 0 or ahead == self.model.jam_density
+        )
+        # A clump or a gap counts only as far as it can pass the origin in this time.
+        jump = min(self._clump, self.model.jump * (self.model.right + self.model.left) * self.time)
+        error = 0.0 if none_can_cross else estimates.crossings_error(crossings, jump) / self.time
         return float((crossings / self.time).mean()), error
 
     @cached_property
@@ -160,11 +179,11 @@ class Road:
     @cached_property
     def _spread(self) -> float:
         """The diffusion length, in x/t."""
-        return math.sqrt(prediction.diffusivity(self.model, self.left, self.right) / self.time)
+        return math.sqrt(steps.diffusivity(self.model, self.left, self.right) / self.time)
 
     @cached_property
     def _fastest(self) -> float:
-        return prediction.fastest_wave(self.model, self.left, self.right)
+        return steps.fastest_wave(self.model, self.left, self.right)
 
     @property
     def _half_bins_without_diffusion(self) -> int:
@@ -213,25 +232,11 @@ class Road:
     @cached_property
     def _plan(self) -> plan.Plan:
         left, right = self._particles
-        behind, ahead = (census.at(self.model, rho).activity for rho in (self.left, self.right))
+        reduced = reduced_density(self.model.footprint, (self.left, self.right)).tolist()
+        behind, ahead = (headway_stats.at(self.model.reduced, rho).activity for rho in reduced)
         hopping = left * behind + right * ahead
         # Even a jam that is released moves, in its front.
         return plan.general(self.model, self._rates, left + right, max(hopping / (left + right), 0.05))
-
-    def _start(self, rng: np.random.Generator) -> Ints:
-        left, right = (
-            self._half_line(*side, rng) for side in zip((self.left, self.right), self._particles, strict=True)
-        )
-        return np.concatenate([-1 - left[::-1], right])
-
-    def _half_line(self, rho: float, count: int, rng: np.random.Generator) -> Ints:
-        """Sites ≥ 0 of a Gibbs state, cut at a random site so that the origin is not special."""
-        if rho in (0, 1):
-            return np.arange(count)
-        tilt = float(theory.chemical_potential(self.model, rho))
-        sites = np.cumsum(self.model.weights.draw(tilt, _BURN_IN + count, rng) + 1)
-        sites -= rng.integers(sites[_BURN_IN // 2], sites[_BURN_IN - 1])
-        return sites[sites >= 0][:count]
 
     def _check_ends(self, sites: Ints) -> None:
         left, right = self._particles

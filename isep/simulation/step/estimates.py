@@ -9,20 +9,14 @@ from isep.model import Model
 from isep.numerics.series import Floats, Ints
 from isep.simulation import errorbars
 
-_UNSEEN_CLUMPS = 3.0
-_UNSEEN_FRONTS = 1.5
-
-
-def standard_errors(counts: Ints, squares: Ints, replicas: int) -> Floats:
-    """Of the mean count in each bin, from the sums of the counts and of their squares."""
-    scatter = np.maximum(squares - counts * (counts / replicas), 0)
-    return np.sqrt(scatter / (replicas - 1) / replicas)
+# In units of a typical clump, which a rare one exceeds, and of a front, which seldom strays over a whole bin.
+_RARE_CLUMP, _RARE_FRONT = 1.5, 0.75
 
 
 def density_errors(
-    density: Floats, plain: Floats, replicas: int, clump_share: Floats, blurred_bins: int
+    density: Floats, errors: Floats, replicas: int, clump_share: Floats, blurred_bins: int
 ) -> Floats:
-    """The `plain` standard errors, widened where the replicas may all have missed something.
+    """The `errors` from the spread, widened where the replicas may all have missed something.
 
     That is a rare clump of particles or holes, which would fill `clump_share` of a bin. Or it is a front,
     which a rare replica has `blurred_bins` away from where the others have it.
@@ -30,20 +24,26 @@ def density_errors(
     from scipy import ndimage  # slow to import
 
     nearby = ndimage.morphological_gradient(density, size=2 * blurred_bins + 1, mode="nearest")
-    unseen = np.maximum(_UNSEEN_CLUMPS * clump_share, _UNSEEN_FRONTS * nearby) / replicas
-    # Counts of rare things are skewed: one that comes out low has a low spread too.
-    skew = np.abs(1 - 2 * density) / np.maximum(density * (1 - density), np.finfo(float).tiny)
-    shift = np.minimum(plain**2 * skew, 1 / replicas) * errorbars.REACH / 2  # as in Wilson's interval
-    return np.maximum(plain * errorbars.for_few(replicas - 1) + shift, unseen)
+    jump = np.maximum(_RARE_CLUMP * clump_share, _RARE_FRONT * nearby)
+    return errorbars.with_rare_terms(errors, jump / replicas)
 
 
 def clump_size(model: Model, rho: float) -> float:
-    """About how many particles, or holes if they are fewer, come together: a count's Fano factor."""
-    if rho in (0, 1):
+    """About how many particles, or holes if they are fewer, come together or are missing together.
+
+    That is a count's Fano factor, or the particles that one long headway displaces. The rarer such headways
+    are, the less the variance shows their length, which is then about γ/2σ².
+    """
+    if rho in (0, model.jam_density):
         return 1.0
-    return max(1.0, rho**3 * float(theory.headway_moments(model, rho).variance) / min(rho, 1 - rho))
+    _, variance, third = map(float, theory.headway_moments(model, rho))
+    displaced = rho * third / (2 * variance) if variance else 0.0
+    return max(1.0, rho**3 * variance / min(rho, model.jam_density - rho), displaced)
 
 
-def crossings_error(crossings: Ints) -> float:
-    """NaN if too few particles crossed for their spread to mean anything."""
-    return errorbars.of_mean(crossings) if errorbars.enough_active(abs(crossings)) else math.nan
+def crossings_error(crossings: Ints, jump: float) -> float:
+    """A rare replica may have `jump` more or fewer. NaN if too few crossed for their spread to tell."""
+    if not errorbars.enough_active(abs(crossings)):
+        return math.nan
+    term = errorbars.rare_term(jump, crossings.std(), len(crossings))
+    return float(errorbars.with_rare_terms(errorbars.of_mean(crossings), term))

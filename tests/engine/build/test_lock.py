@@ -122,3 +122,30 @@ def test_unlock_clears_any(project, start):
     (project.results / ".isep/claim.cut").write_text('["ho')
     assert f"process {holder.pid} on" in project.configure().run("--unlock")
     assert len(take(project.results, errno.ENOSYS)) == 1
+
+
+@pytest.mark.parametrize(
+    ("mount", "goes_on"),
+    [
+        *((f"{kind} rw", False) for kind in ("gpfs", "beegfs", "fuse.glusterfs", "unheard_of")),
+        *((mount, False) for mount in ("nfs4 rw,local_lock=flock", "nfs rw,nolock", "lustre rw,localflock")),
+        *((mount, True) for mount in ("nfs4 rw,local_lock=none", "lustre rw,flock", "ceph rw")),
+    ],
+)
+def test_another_hosts_claim_is_taken_only_where_its_flock_would_be_seen(
+    tmp_path, monkeypatch, mount, goes_on
+):
+    """Ours succeeds in every case: because that host has died, or because its flock stays there."""
+    (tmp_path / "mounts").write_text(f"a / ext4 rw 0 0\nb {tmp_path} {mount} 0 0\n")
+    monkeypatch.setattr(lock, "_MOUNTS", tmp_path / "mounts")
+    with monkeypatch.context() as elsewhere:
+        elsewhere.setattr("socket.gethostname", lambda: "elsewhere")
+        with lock.held(tmp_path):
+            claim = next(tmp_path.glob(".isep/claim.*")).read_text()
+    (tmp_path / ".isep/claim.theirs").write_text(claim)
+    if goes_on:
+        assert len(take(tmp_path)) == 1
+    else:
+        with pytest.raises(IsepError, match=r"on elsewhere.*--unlock"):
+            take(tmp_path)
+        assert (tmp_path / ".isep/claim.theirs").exists()

@@ -41,7 +41,8 @@ def end(job):
 def add(folder, state, name, cluster=HOME, **more):
     state["last"] += 1
     number = str(state["last"])
-    job = {"id": number, "name": name, "cluster": cluster, "pid": None, "ended": False, "stuck": False}
+    job = {"id": number, "name": name, "cluster": cluster, "pid": None, "ended": False}
+    job |= {"held": False, "stuck": False, "reason": state["reason"]}
     state["jobs"].append(job | {"done": f"{folder}/{number}.done"} | more)
     return state["jobs"][-1]
 
@@ -72,8 +73,11 @@ def submit(folder, state, kind, arguments):
     job = add(folder, state, option(words, "-J", "-N"), cluster, script=script)
     job["variables"] = [key for key in os.environ if key.startswith("SBATCH_")]
     number, name = job["id"], job["name"]
+    if kind == "pbs":  # it copies the logs there once the job has ended, and mails if it cannot
+        job["copies"] = [option(words, flag) or "." for flag in ("-o", "-e")]
+        job["mails"] = option(words, "-m") or "a"
     if not state["hold"]:
-        logs = {"pbs": f"{number}.{cluster}.ER", "sge": f"{name}.o{number}"}
+        logs = {"pbs": f"{folder}/{number}.spool", "sge": f"{name}.o{number}"}
         Path(folder, f"{number}.sh").write_text(script)
         with Path(logs.get(kind) or option(words, "-e").replace("%J", number)).open("w") as log:
             job["pid"] = subprocess.Popen(
@@ -107,8 +111,14 @@ def squeue(state, arguments):
                 f"CLUSTER: {cluster}\n" * bool(clusters) + layout.replace("%i", "JOBID").replace("%j", "NAME")
             )
         for job in [] if any(key.startswith("SQUEUE_") for key in os.environ) else live(state, cluster):
-            fields = {"%i": job["id"], "%j": job["name"], "%k": job.get("comment", "(null)")}
-            print(re.sub("%[ijk]", lambda field, fields=fields: fields[field[0]], layout))
+            reason = "launch failed requeued held" if job["held"] else job["reason"] or "None"
+            fields = {
+                "%i": job["id"],
+                "%j": job["name"],
+                "%T": "RUNNING" if job["pid"] else "PENDING",
+                "%r": reason,
+            }
+            print(re.sub("%[ijTr]", lambda field, fields=fields: fields[field[0]], layout))
 
 
 def qselect(state, arguments):
@@ -119,13 +129,21 @@ def qselect(state, arguments):
 def pbs_qstat(state, arguments):
     for job in named(state, arguments):
         print(f"Job Id: {job['id']}.{job['cluster']}\n    Job_Name = {job['name']}")
-        print(f"    job_state = {'R' if job['pid'] else 'Q'}\n    queue = workq\n")
+        print(f"    job_state = {'H' if job['held'] else 'R' if job['pid'] else 'Q'}\n    queue = workq")
+        print(f"    comment = {job['reason'][:20]}\n\t{job['reason'][20:]}\n" if job["reason"] else "")
 
 
 def sge_qstat(state, arguments):
+    if "-j" in arguments:
+        for job in named(state, arguments):
+            if job["stuck"]:
+                print("error reason          1:      01/02/2026 16:08:18 [0:11]: error: can't open x")
+            reason = job["reason"] or "(Collecting of scheduler job information is turned off)"
+            print(f"scheduling info:            {reason}")
+        return
     print("<?xml version='1.0'?>\n<job_info>\n<queue_info>\n</queue_info>\n<job_info>")
     for job in live(state):
-        code = "Eqw" if job["stuck"] else "r" if job["pid"] else "qw"
+        code = "Eqw" if job["stuck"] else "hqw" if job["held"] else "r" if job["pid"] else "qw"
         print(f"<job_list><JB_job_number>{job['id']}</JB_job_number><JB_name>{job['name']}</JB_name>")
         print(f"<state>{code}</state></job_list>")
     print("</job_info>\n</job_info>")
@@ -133,7 +151,9 @@ def sge_qstat(state, arguments):
 
 def bjobs(state, arguments):
     for job in live(state):
-        print(job["id"], "RUN" if job["pid"] else "PEND", job["name"])
+        print(job["id"], "PSUSP" if job["held"] else "RUN" if job["pid"] else "PEND", job["name"])
+        if "-p" in arguments and job["reason"]:
+            print(f" {job['reason']};")
     if not live(state):
         sys.exit("No unfinished job found")
 
@@ -152,6 +172,8 @@ def cancel(state, kind, arguments):
         jobs = list(named(state, arguments))
         for job in jobs:
             end(job)
+            if kind == "sge":
+                print(f"me has registered the job {job['id']} for deletion")
         sys.exit(kind != "slurm" and len(jobs) < len(arguments))
 
 

@@ -27,7 +27,9 @@ class MockQueue:
         self.folder, self.kind, self.bin, self.shared = folder, kind, folder / "bin", folder / "shared folder"
         self.bin.mkdir(parents=True)
         lists = {name: [] for name in ("jobs", "calls", "faults", "refused", "down")}
-        (folder / "state.json").write_text(json.dumps({"last": 100, "banner": "", "hold": hold, **lists}))
+        (folder / "state.json").write_text(
+            json.dumps({"last": 100, "banner": "", "reason": "", "hold": hold, **lists})
+        )
         for command in COMMANDS[kind]:
             call = shlex.join([sys.executable, "-IS", mock_commands.__file__, str(folder), kind, command])
             (self.bin / command).write_text(f'#!/bin/sh\nexec {call} "$@"\n')
@@ -53,7 +55,7 @@ class MockQueue:
             return state[key]
 
     def set(self, **changes):
-        """`hold`, a `banner` before every answer, or the commands that are `down`."""
+        """`hold`, a `banner` before every answer, the `reason` of new jobs, or commands that are `down`."""
         with state_of(self.folder) as state:
             state.update(changes)
 

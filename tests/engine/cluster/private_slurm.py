@@ -42,7 +42,7 @@ def settings(folder, host):
         "ReturnToService": 2,
         "KillWait": 2,
         "NodeName": f"{host} NodeAddr=127.0.0.1 CPUs=4 RealMemory=16000",
-        "PartitionName": "debug Nodes=ALL Default=YES MaxTime=INFINITE State=UP",
+        "PartitionName": "debug Nodes=ALL Default=YES MaxTime=2-00:00:00 State=UP",
     }
     return "".join(f"{key}={value}\n" for key, value in options.items())
 

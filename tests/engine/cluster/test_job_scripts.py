@@ -7,9 +7,11 @@ from pathlib import Path
 
 import dask
 import pytest
+import yaml
 
 from isep.config.cluster import parse_cluster
 from isep.engine.cluster.job_script import make_job
+from tests.manual import DOCS, blocks
 
 HEADERS = {
     "slurm": [
@@ -39,7 +41,7 @@ def test_job_script(kind):
     settings = parse_cluster(
         {"kind": kind, "prologue": ["module load x"], "python": "/my env/python", **options}
     )
-    script = make_job(settings, "tls://127.0.0.1:1234", "job0", Path("/my home/keys")).job_script()
+    script = make_job(settings, "tls://127.0.0.1:1234", "job0", Path("/my home/keys"), True).job_script()
     assert [line for line in HEADERS[kind] if line not in script] == []
     assert "\nmodule load x\n" in script
     command = shlex.split(script.splitlines()[-1])
@@ -52,7 +54,9 @@ def test_job_script(kind):
 
 
 def script_of(kind, **options):
-    return make_job(parse_cluster({"kind": kind, **options}), "tcp://127.0.0.1:1", "job0", None).job_script()
+    return make_job(
+        parse_cluster({"kind": kind, **options}), "tcp://127.0.0.1:1", "job0", Path("/logs"), False
+    ).job_script()
 
 
 @pytest.mark.parametrize(
@@ -107,3 +111,9 @@ import isep.engine.cluster.queue
 print("dask_jobqueue" in sys.modules, signal.getsignal(signal.SIGINT) is {handler})
 """
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "True True\n"
+
+
+def test_the_way_for_torque_that_the_docs_give():
+    (block,) = (each for each in blocks(DOCS / "reference/clusters.md", "yaml") if "ppn" in each)
+    script = script_of(**yaml.safe_load(block)["cluster"])
+    assert "select=" not in script and "#PBS -l nodes=1:ppn=16\n" in script and "--nworkers 16" in script

@@ -5,13 +5,14 @@ import os
 import time
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from isep.config.cluster import parse_cluster
-from isep.engine.cluster import commands, refusals
-from isep.engine.cluster import job_records as tickets
+from isep.engine.cluster import commands, job_records, refusals
 from isep.engine.cluster import queue as supervision
 from isep.errors import IsepError
+from tests.engine.cluster.mock_commands import state_of
 from tests.engine.cluster.mock_queue import COMMANDS, MockQueue
 
 TIMEOUT = {
@@ -26,6 +27,7 @@ LIMIT = {
     "sge": "Unable to run job: job rejected: only 50 jobs are allowed per user (current job count: 50)",
     "lsf": "User <me>: Pending job threshold reached.",
 }
+POLICY = "Job violates accounting/QOS policy (job submit limit, user's size and/or time limits)"
 LASTING = {
     "slurm": ("sbatch: error: Invalid account or account/partition combination specified", "account"),
     "pbs": ("qsub: Unknown queue", "queue"),
@@ -140,9 +142,115 @@ def test_a_lasting_refusal_stops_at_once(queue):
 
 
 def test_slurm_speaks_of_a_submit_limit_whichever_limit_is_broken():
-    policy = "Job violates accounting/QOS policy (job submit limit, user's size and/or time limits)"
-    assert refusals.is_passing(f"AssocMaxSubmitJobLimit {policy}")
-    assert not refusals.is_passing(f"QOSMaxWallDurationPerJobLimit {policy}")
+    assert refusals.is_passing(f"AssocMaxSubmitJobLimit {POLICY}")
+    assert not refusals.is_passing(f"QOSMaxWallDurationPerJobLimit {POLICY}")
+
+
+@pytest.mark.parametrize(
+    ("queue", "words", "key"),
+    [
+        *(
+            ("slurm", f"sbatch: error: {reason} {POLICY}", key)
+            for reason, key in {
+                "QOSMinCpuNotSatisfied": "cores",
+                "QOSMinGRES": "directives",
+                "QOSMinMemory": "memory",
+                "AssocGrpCPUMinutesLimit": "account",
+                "QOSGrpBillingMinutes": "account",
+                "QOSMaxNodePerUserLimit": "directives",
+                "": "queue, account",
+            }.items()
+        ),
+        ("sge", 'Unable to run job: unknown resource "foo"', "directives"),
+        ("sge", 'job rejected: the requested parallel environment "smp" does not exist', "directives"),
+        ("sge", 'Unable to run job: attribute "h_rt" is not a time value', "walltime"),
+        ("pbs", "qsub: submit error (Unknown resource type Resource_List.select)", "skip_directives"),
+    ],
+    indirect=["queue"],
+)
+def test_a_limit_that_waiting_does_not_lift_stops_at_once(queue, words, key):
+    queue.fail_next(words)
+    with pytest.raises(IsepError, match=f"Check cluster.{key}"):
+        supervise(queue, has(queue, 1))
+    assert not queue.get("jobs")
+
+
+@only("slurm")
+def test_a_budget_that_runs_out_stops_the_run_when_its_last_job_ends(queue):
+    def use_up():
+        queue.fail_next(f"AssocGrpCPUMinutesLimit {POLICY}")
+        queue.lose(queue.jobs()[0]["id"])
+
+    with pytest.raises(IsepError, match=r"cluster\.account"):
+        supervise(queue, has(queue, 1), do(use_up), lambda: False)
+
+
+@only("slurm")
+@pytest.mark.parametrize(
+    "words", ["No free connections", "System submissions disabled", f"QOSGrpSubmitJobsLimit {POLICY}"]
+)
+def test_a_busy_or_paused_queue_is_asked_again(queue, words):
+    queue.fail_next(f"sbatch: error: {words}")
+    (notice,) = supervise(queue, has(queue, 1))
+    assert "will be asked again" in notice
+
+
+def test_the_reason_for_a_wait_is_told_once(queue):
+    queue.set(reason="Not Running: no node is free just now")
+    (notice,) = supervise(queue, has(queue, 1), listed(queue, 6))
+    assert notice.endswith("waits in the queue: Not Running: no node is free just now")
+
+
+@pytest.mark.parametrize(
+    ("queue", "reason", "key"),
+    [
+        ("slurm", "PartitionTimeLimit", "walltime"),
+        ("slurm", "QOSMaxCpuPerJobLimit", "cores"),
+        ("pbs", "Can Never Run: Insufficient amount of resource: ncpus", "queue, account"),
+    ],
+    indirect=["queue"],
+)
+def test_a_job_that_can_never_start_stops_the_run(queue, reason, key):
+    queue.set(reason=reason)
+    with pytest.raises(IsepError, match=f"can never start: {reason}. Check cluster.{key}"):
+        supervise(queue, lambda: False)
+    assert not queue.jobs()
+
+
+def test_a_held_job_is_replaced_but_not_for_ever(queue):
+    def hold():
+        with state_of(queue.folder) as state:
+            for job in state["jobs"]:
+                job["held"] = True
+
+    (notice,) = supervise(queue, has(queue, 1), do(hold), lambda: len(queue.get("jobs")) == 2)
+    assert "is held, and will be replaced" in notice and not queue.jobs()
+    with pytest.raises(IsepError, match="the queue held 3 jobs in a row"):
+        supervise(queue, hold)
+
+
+@only("slurm")
+def test_a_long_wait_asks_the_queue_about_once_a_minute(queue, monkeypatch):
+    clock = SimpleNamespace(now=0.0)
+    monkeypatch.setattr(supervision, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    monkeypatch.setattr(supervision, "_SECONDS_BETWEEN_QUERIES", 5.0)
+    moments, honest = [], commands.list_jobs
+    monkeypatch.setattr(commands, "list_jobs", lambda *place: moments.append(clock.now) or honest(*place))
+
+    def tick():
+        clock.now += 2.5
+        return len(moments) > 7
+
+    supervise(queue, tick)
+    pauses = np.diff(moments[:8])
+    assert pauses[0] < 30 and (pauses[-3:] >= 60).all()
+
+
+@only("pbs")
+def test_pbs_has_nothing_to_copy_and_nothing_to_mail(queue):
+    supervise(queue, has(queue, 1))
+    (job,) = queue.get("jobs")
+    assert (job["copies"], job["mails"]) == (["/dev/null", "/dev/null"], "n")
 
 
 @pytest.mark.parametrize(
@@ -174,6 +282,16 @@ def test_the_environment_neither_hides_jobs_nor_overrides_the_config(queue, monk
     assert queue.get("jobs")[1]["variables"] == ["SBATCH_PARTITION"]
 
 
+@only("slurm")
+def test_no_variable_beats_a_directive_or_moves_the_logs(queue, monkeypatch):
+    beaten = ("QOS", "CONSTRAINT", "OUTPUT", "ERROR", "TIMELIMIT", "MEM_PER_CPU", "GRES_FLAGS")
+    for name in (*beaten, "RESERVATION"):
+        monkeypatch.setenv(f"SBATCH_{name}", "theirs")
+    directives = ["--qos=long", "-C avx512 --gres-flags=x", "--time 5"]
+    supervise(queue, has(queue, 1), directives=directives, memory="2G")
+    assert queue.get("jobs")[0]["variables"] == ["SBATCH_RESERVATION"]
+
+
 def test_jobs_that_die_at_once_are_reported_with_their_last_words(queue):
     queue.set(hold=False)
     with pytest.raises(IsepError, match=r"3 jobs in a row.*cluster.prologue.*/no/python: No such file"):
@@ -185,8 +303,8 @@ def test_a_job_in_an_error_state_is_replaced(queue):
     def spoil():
         queue.set(jobs=[job | {"stuck": True} for job in queue.jobs()])
 
-    supervise(queue, has(queue, 1), do(spoil), lambda: len(queue.get("jobs")) == 2)
-    assert not queue.jobs()
+    (notice,) = supervise(queue, has(queue, 1), do(spoil), lambda: len(queue.get("jobs")) == 2)
+    assert not queue.jobs() and notice.endswith("error: can't open x")
 
 
 def test_what_could_not_be_cancelled_is_left_to_the_next_run(queue):
@@ -203,7 +321,7 @@ def test_the_notes_of_release_1_are_checked_before_use(queue, tmp_path):
     other, ours = queue.add("thesis"), queue.add("isep-worker")
     for job in (other, ours):
         (tmp_path / f"{job['id']}.job").write_text("scancel")
-    tickets.cancel(tickets.left_in(tmp_path, "slurm"))
+    job_records.withdraw(job_records.left_in(tmp_path, "slurm"))
     assert queue.jobs() == [other] and not list(tmp_path.glob("*.job"))
 
 

@@ -2,17 +2,16 @@
 
 import shutil
 from itertools import product
-from pathlib import Path
 
 import pytest
 
 import isep
-from isep import config
+from isep.engine import config
+from isep.engine.build.builder import plan
+from isep.engine.build.jobs import Jobs
+from isep.engine.build.layout import Layout
 from isep.engine.storage import stores
-from isep.engine.workflow.builder import plan
-from isep.engine.workflow.layout import Layout
-
-DATA = Path(__file__).parents[2] / "data"
+from tests.harness import DATA
 
 
 @pytest.fixture(params=[1, 2])
@@ -36,9 +35,9 @@ def test_stores_open(version, results):
 def test_saved_work_is_found_and_is_what_would_be_computed_today(version, results):
     """If a kernel's numbers change, so must VERSION of its points."""
     layout = Layout(config.load([DATA / f"format{version}" / "config.yaml"], {"results": str(results)}))
-    for (study, name), sweep in plan(layout, [("sample", name) for name in layout.methods["sample"]]).items():
+    for job, sweep in plan(Jobs(layout)).items():
         assert sweep.unfinished == 0
-        assert set(sweep.dataset()) >= set(stores.read(layout.store(study, name)))
+        assert set(sweep.dataset()) >= set(stores.read(job.store))
     kmc = stores.read(layout.store("sample", "kmc")).squeeze(["potential", "I", "L"])
     assert set(kmc.kernel.values.ravel()) == {"lanes", "rejection_free"}
     model = isep.Model(2, isep.Contact(0.5))
@@ -46,6 +45,35 @@ def test_saved_work_is_found_and_is_what_would_be_computed_today(version, result
         point = kmc.sel(rho=rho, start=start)
         today = isep.kmc.simulate(model, int(point.N), 100, time=200, replicas=4, seed=1, start=start)
         assert today.replica_current.values.tolist() == point.replica_current.values.tolist()
+
+
+@pytest.fixture
+def roads(tmp_path):
+    shutil.unpack_archive(DATA / "format2_roads" / "results.zip", tmp_path)
+    return Layout(config.load([DATA / "format2_roads" / "config.yaml"], {"results": str(tmp_path)}))
+
+
+def test_stores_of_roads_and_histories_open(roads):
+    tree = isep.open_results(roads.root)["sample"].load()
+    assert {name: store.format_version for name, store in tree.items()} == dict.fromkeys(
+        ("theory", "open_road", "dynamics"), 2
+    )
+    assert tree["open_road"].current.values.ravel() == pytest.approx(
+        [0.2175, 0.214014, 0.303846, 0.154303], 1e-5
+    )
+    assert tree["dynamics"].hops_mean.sel(t=8).values.ravel().tolist() == [
+        72.90625,
+        25.5625,
+        53.78125,
+        27.5625,
+    ]
+
+
+def test_stores_from_before_their_error_bars_changed_are_stale(roads):
+    assert {job.name for job in Jobs(roads).stores if job.reason and job.store.exists()} >= {
+        "open_road",
+        "dynamics",
+    }
 
 
 def test_a_newer_format_is_refused(results, monkeypatch):

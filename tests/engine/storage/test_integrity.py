@@ -1,7 +1,6 @@
 """A store that is not whole is refused by name, and a whole one never is."""
 
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,8 +9,9 @@ import xarray as xr
 import isep
 from isep.engine.storage import integrity, stores
 from isep.engine.storage.export import export
+from tests.harness import DATA
 
-SAMPLE = Path(__file__).parents[2] / "data" / "format1" / "results.zip"
+SAMPLE = DATA / "format1" / "results.zip"
 
 
 @pytest.fixture
@@ -22,7 +22,7 @@ def old(tmp_path):
 
 def write(path, **values):
     data = xr.Dataset({name: ("rho", each) for name, each in values.items()}, {"rho": [0.0, 0.5]})
-    stores.write(data, path, path.parent.parent)
+    stores.write(data, path)
     return path
 
 

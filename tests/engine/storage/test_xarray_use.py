@@ -12,10 +12,12 @@ import isep
 from isep.config.study import Study
 from isep.engine.storage import stores
 from isep.methods.theory import Theory
+from tests.harness import DATA
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore:Consolidated metadata is currently not part")
 
-SAMPLE = Path(__file__).parents[2] / "data" / "format1" / "results.zip"
+
+SAMPLE = DATA / "format1" / "results.zip"
 KINDS = ("theory", "canonical", "kmc", "convergence", "waves", "generator", "trajectory")
 SHORT, LONG = "é", "яма 井戸 🚗 " * 12 + "(J=0.5)"
 
@@ -42,7 +44,7 @@ def folder(tmp_path_factory):
         for run, each in (("a", data.assign_coords(potential=[SHORT])), ("b", other_run(data))):
             each = each.assign({name: each[name].variable.astype(object) for name in texts(each)})
             each.to_zarr(folder / "1" / run / f"{kind}.zarr")
-            stores.write(each, folder / "2" / run / f"{kind}.zarr", folder)
+            stores.write(each, folder / "2" / run / f"{kind}.zarr")
     return folder
 
 
@@ -122,7 +124,7 @@ def test_datasets_of_the_python_functions_combine_and_save(tmp_path):
 
 def write_theory(results, rho):
     theory = Theory("a", Study.model_validate({"I": 1, "rho": rho}), 0)
-    stores.write(theory.dataset(), results / "a" / "theory.zarr", results)
+    stores.write(theory.dataset(), results / "a" / "theory.zarr")
 
 
 def test_a_tree_keeps_its_numbers_when_the_grid_grows(tmp_path):

@@ -13,9 +13,9 @@ GOAL = with_kmc({**SMALL, "rho": [0.2, 0.3, 0.5]}, replicas=None, rel_error=0.00
 
 
 def needed(sweep):
-    for each in sweep.works:
+    for each in sweep.works.values():
         each.pace = 1.0
-    return cost.still_needed(sweep.works)
+    return cost.still_needed([sweep])
 
 
 def test_the_range_holds_the_truth_and_narrows(tmp_path):
@@ -24,7 +24,7 @@ def test_the_range_holds_the_truth_and_narrows(tmp_path):
     ranges.append(needed(plan(tmp_path, GOAL)[0]))
     work(sweeps := plan(tmp_path, GOAL))
     for done, (least, most) in zip((0, 32), ranges, strict=True):
-        assert least < sum(each.cost(each.replicas - done) for each in sweeps[0].works) < most
+        assert least < sum(each.cost(each.replicas - done) for each in sweeps[0].works.values()) < most
     assert ranges[0].least < ranges[1].least < ranges[1].most < ranges[0].most / 10
     assert needed(sweeps[0]) == (0, 0)
 
@@ -33,9 +33,9 @@ def test_a_slow_machine_raises_the_range(tmp_path):
     work(plan(tmp_path, with_kmc(GOAL, rel_error=None, max_replicas=None, replicas=32)))
     (sweep,) = plan(tmp_path, GOAL)
     usual = needed(sweep)
-    for each in sweep.works:
+    for each in sweep.works.values():
         each.pace = 5.0
-    assert cost.still_needed(sweep.works) == pytest.approx([5 * bound for bound in usual])
+    assert cost.still_needed([sweep]) == pytest.approx([5 * bound for bound in usual])
 
 
 def test_a_run_renews_its_estimate(tmp_path, capsys, monkeypatch):
@@ -47,10 +47,10 @@ def test_a_run_renews_its_estimate(tmp_path, capsys, monkeypatch):
         work(plan(tmp_path, with_kmc(GOAL, rel_error=None, max_replicas=None, replicas=32)))
         sweeps[0].works = plan(tmp_path, GOAL)[0].works
         progress.show()
-        assert f"by the rounds so far: {cost.still_needed(sweeps[0].works)} of" in capsys.readouterr().err
+        assert f"by the rounds so far: {cost.still_needed(sweeps)} of" in capsys.readouterr().err
 
 
 def test_fixed_replicas_have_one_cost(tmp_path):
     (sweep,) = plan(tmp_path, SMALL)
-    assert needed(sweep) == (sweep.seconds, sweep.seconds)
+    assert needed(sweep) == pytest.approx([cost.TYPICAL_PACE * sweep.seconds] * 2)
     assert [str(cost.Range(*each)) for each in ((3, 3), (107, 540))] == ["3 s", "107 s to 9.0 min"]

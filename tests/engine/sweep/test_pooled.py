@@ -6,7 +6,7 @@ import xarray as xr
 
 import isep
 from isep import methods
-from isep.config.schema import Config
+from isep.engine.config import Config
 from isep.engine.sweep.plan import Sweep
 from isep.engine.sweep.pooled import Pooled
 from tests.engine.sweep.test_saved_work import work

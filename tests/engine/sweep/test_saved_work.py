@@ -8,7 +8,7 @@ import xarray as xr
 
 import isep
 from isep import methods
-from isep.config.schema import Config
+from isep.engine.config import Config
 from isep.engine.sweep import task
 from isep.engine.sweep.ledger import Ledger
 from isep.engine.sweep.plan import Sweep

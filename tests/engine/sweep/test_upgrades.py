@@ -1,18 +1,26 @@
-"""`saved_by_1_0` is what release 1.0.0 saved for the studies here, with seed 7. Never regenerate it."""
+"""Saved work of earlier code stays in use. Never regenerate these samples.
+
+`saved_by_1_0` is what release 1.0.0 saved for the studies here, with seed 7.
+`data/format2_roads` holds open roads and histories from before stores had revisions.
+"""
 
 import math
 import shutil
-from pathlib import Path
 
 import pytest
 import xarray as xr
 
+from isep.engine import config
+from isep.engine.build import builder
+from isep.engine.build.jobs import Jobs
+from isep.engine.build.layout import Layout
+from isep.engine.storage import stores
 from isep.engine.sweep.driver import Driver
 from isep.simulation.ring import ensemble
 from isep.simulation.ring import plan as kernel_plan
 from isep.simulation.ring.ensemble import Ensemble
 from tests.engine.sweep.test_saved_work import plan, replicas_run, with_kmc, work
-from tests.harness import SMALL
+from tests.harness import DATA, REPO, SMALL
 
 RINGS = with_kmc({**SMALL, "rho": 0.3}, start=["gibbs", "jam"])
 WAVE = {"I": 1, "waves": {"steps": {"go": [1, 0]}, "time": 400, "replicas": 4, "bin": 0.05}}
@@ -20,10 +28,23 @@ WEAKLY_DRIVEN = {**WAVE, "rates": {"right": 1, "left": 0.95}}
 PAUSED = with_kmc({**SMALL, "rho": 0.3}, L=400, time=1e5, replicas=4)
 PAUSED_WAVE = {"I": 1, "waves": {"steps": {"go": [0.1, 0]}, "time": 2500, "replicas": 4, "bin": 0.05}}
 
+ROADS = REPO / "tests/data/format2_roads"
+MEASURED = {
+    "open_road": ["current", "density", "bulk_density", "hops", "warmup"],
+    "dynamics": [
+        "hops_mean",
+        "hops_variance",
+        "tagged_mean",
+        "tagged_variance",
+        "correlation",
+        "structure_factor",
+    ],
+}
+
 
 @pytest.fixture
 def old(tmp_path):
-    return shutil.copytree(Path(__file__).parents[2] / "data" / "saved_by_1_0", tmp_path / "old")
+    return shutil.copytree(DATA / "saved_by_1_0", tmp_path / "old")
 
 
 def finished(folder, study):
@@ -89,3 +110,45 @@ def test_a_raised_version_corrects_every_saved_point(old, monkeypatch):
     monkeypatch.setattr(Ensemble, "VERSION", Ensemble.VERSION + 1)
     (sweep,) = plan(old, {**RINGS, "rho": [0.3, 0.4]})
     assert list(sweep.corrections().values()) == [[0, 1]]
+
+
+def old_and_new(folder, study, name):
+    """The same sweep, with the sample's saved work and with none."""
+    shutil.unpack_archive(ROADS / "results.zip", folder / "old")
+    for results in (folder / "old", folder / "new"):
+        layout = Layout(config.load([ROADS / "config.yaml"], {"results": str(results)}))
+        yield from builder.plan([Jobs(layout)[study, name]]).values()
+
+
+def assert_end_alike(old, new):
+    work([old]), work([new])
+    xr.testing.assert_allclose(*(each.dataset().drop_vars("cpu_seconds") for each in (old, new)), rtol=1e-11)
+
+
+def is_corrected(point):
+    return any(each.applies(point) for each in point.CORRECTIONS)
+
+
+@pytest.mark.parametrize("name", MEASURED)
+def test_roads_and_histories_are_made_from_their_saved_work(tmp_path, name):
+    old, new = old_and_new(tmp_path, "sample", name)
+    corrected = [k for k, point in enumerate(old.method.points) if is_corrected(point)]
+    assert old.missing() == corrected
+    assert sorted(k for numbers in old.corrections().values() for k in numbers) == corrected
+    assert set(corrected) <= ({2, 3} if name == "open_road" else set())  # the roads with I = 2
+    assert_end_alike(old, new)
+
+    # Error bars may have changed since, but not what was measured.
+    before, now = stores.read(tmp_path / "old" / "sample" / f"{name}.zarr").load(), old.dataset()
+    assert set(now) >= set(before)
+    is_kept = xr.ones_like(before.status, bool)
+    is_kept.values.flat[corrected] = False
+    xr.testing.assert_allclose(*(each[MEASURED[name]].where(is_kept) for each in (before, now)), rtol=1e-11)
+
+
+@pytest.mark.parametrize("name", MEASURED)
+def test_a_paused_road_or_history_goes_on(tmp_path, name):
+    old, new = old_and_new(tmp_path, "paused", name)
+    goes_on = [old.follow(k).seconds < new.follow(k).seconds for k in range(len(old))]
+    assert goes_on == [True, not is_corrected(old.method.points[1])]
+    assert_end_alike(*old_and_new(tmp_path / "again", "paused", name))

@@ -2,9 +2,9 @@
 
 import pytest
 import xarray as xr
-from isep.dynamics import simulate
 
 import isep
+from isep.dynamics import simulate
 from tests import oracle
 from tests.simulation.dynamics.test_simulation import MODEL1, TIMES, from_a_jam
 

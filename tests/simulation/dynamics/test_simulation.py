@@ -5,11 +5,11 @@ from itertools import product
 
 import numpy as np
 import pytest
-from isep.dynamics import simulate
 from scipy import stats
 from scipy.linalg import expm
 
 import isep
+from isep.dynamics import simulate
 from isep.simulation import tally
 from isep.simulation.dynamics.history import History
 from isep.simulation.ring.ensemble import Ensemble

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import isep
-from isep.simulation.kmc import simulate
+from isep.kmc import simulate
 from isep.simulation.ring.ensemble import Ensemble
 from tests import oracle
 
@@ -170,7 +170,8 @@ def test_a_very_small_rate_is_not_lost():
 def test_a_very_small_rate_beside_fast_ones():
     """Two particles stay at headways (2, 2) for 5e9 on average. Each escape is followed by one fast hop."""
     run = simulate(isep.Model(1, isep.Rates({2: 1e-10})), 2, 4, time=1e12, replicas=64, start="even", seed=9)
-    assert abs(run.current - 4e-10 / 4) < oracle.Z_LIMIT * run.current_stderr < 1e-11
+    plain = run.replica_current.std(ddof=1) / 64**0.5  # the error bar also allows for a stall
+    assert abs(run.current - 4e-10 / 4) < oracle.Z_LIMIT * plain < 1e-11
 
 
 @pytest.mark.parametrize("scale", [1e-20, 1e20])

@@ -1,19 +1,17 @@
 """`ok` promises that the error bar holds. These are the places where that is hardest."""
 
 import math
-from collections import Counter
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import isep
+from isep.kmc import simulate
 from isep.simulation import errorbars, tally
-from isep.simulation.kmc import simulate
-from isep.simulation.ring import estimates
+from isep.simulation.ring import estimates, sector_law, unseen
 from isep.simulation.ring.ensemble import Ensemble, upgraded
 from tests import oracle
-from tests.kmc.survey import survey
 
 MODEL1 = isep.Model(2, isep.Contact(0.5))
 WELL = isep.Model(2, isep.Contact(6))
@@ -46,6 +44,44 @@ def test_a_deep_well_on_a_tiny_ring():
     assert {run.status.item() for run in runs} == {"ok"}
     assert np.abs(z_scores(runs, exact)).max() < oracle.Z_LIMIT
     assert all(run.current == pytest.approx(float(run.replica_current.mean())) for run in runs)
+
+
+@pytest.mark.parametrize(
+    ("jump", "J", "N", "L", "time"),
+    [(2, {4: 4}, 4, 16, 250), (1, {2: 6}, 4, 9, 5)],
+    ids=["a sector", "a stall"],
+)
+def test_what_the_replicas_miss_by_under_three_bars(jump, J, N, L, time):
+    exact = exact_current(lambda g: math.exp(J.get(g, 0)), jump, N, L)
+    runs = [simulate(isep.Model(jump, isep.Table(J)), N, L, time=time, seed=seed) for seed in range(200)]
+    assert {run.status.item() for run in runs} == {"ok"}
+    assert_holds(z_scores(runs, exact))
+
+
+def test_no_bar_jumps_as_a_miss_grows():
+    misses = np.linspace(0, 10, 1001)
+    bars = np.array([errorbars.with_known_miss(1.0, miss, 0.8) for miss in misses])
+    assert bars[0] == 1
+    assert 0 <= np.diff(bars).min() <= np.diff(bars).max() < 0.01
+    assert (misses + 3.4 * 0.8 < errorbars.REACH * bars).all()
+
+
+@pytest.mark.parametrize("seen", [0, 1, 4, 10, 100])
+def test_rare_terms_reach_as_far_as_poissons_law(seen):
+    furthest = seen + errorbars.REACH * errorbars.with_rare_terms(math.sqrt(seen), 1.0)
+    assert 1e-4 < stats.poisson.cdf(seen, furthest) < MOST_MISSED / 2
+
+
+@pytest.mark.parametrize("start", ["gibbs", "uniform"])
+def test_the_law_of_the_sectors(start):
+    states, chances = oracle.enumerate_ring(contact(2, 3), 4, 15)
+    sectors = np.unique(np.sort(np.mod(states, 3)), axis=0, return_inverse=True)[1]
+    activity = [oracle.mean_current(contact(2, 3), 3, [state], [1]) * 15 / 3 for state in states]
+    means = np.bincount(sectors, chances * activity) / np.bincount(sectors, chances)
+    weights = np.bincount(sectors, chances if start == "gibbs" else None)
+    law = sector_law.law(isep.Model(3, isep.Contact(2)), 4, 15, start)
+    for power in (1, 2, 3):
+        assert law.chance @ law.activity**power == pytest.approx(np.average(means**power, weights=weights))
 
 
 @pytest.mark.parametrize("start", ["gibbs", "uniform"])
@@ -181,28 +217,13 @@ def test_the_scatter_of_huge_counts_is_exact():
     assert errorbars.scatter(counts.sum(axis=0), errorbars.squares(counts), 3).tolist() == [2]
 
 
-def coverage(runs):
-    """The z-scores of the `ok` currents, and of their histograms' bins."""
-    currents, bins = [], []
-    for run in (run for run in runs if run.status == "ok"):
-        ring = [run.asked[name] for name in ("model", "N", "L")]
-        currents.append(float((run.current - isep.canonical.current(*ring)) / run.current_stderr))
-        error = run.headway_pmf_stderr.values
-        miss = run.headway_pmf.values - isep.canonical.headway_pmf(*ring, max_headway=8)
-        bins += list(miss[error > 0] / error[error > 0])
-    return np.array(currents), np.array(bins)
-
-
-def test_a_short_survey_of_hard_points():
-    currents, _ = coverage(survey(seed=2, points=150))
-    assert_holds(currents)
-
-
-@pytest.mark.long
-def test_the_survey_of_hard_points():
-    runs = survey(seed=3, points=6000)
-    print(Counter(run.status.item() for run in runs))
-    for name, z in zip(("currents", "bins"), coverage(runs), strict=True):
-        beyond = [f"{np.mean(np.abs(z) > reach):.3%}" for reach in (1, 2, 3, 4)]
-        print(f"{len(z)} {name}: mean {z.mean():.2f}, spread {z.std():.2f}, beyond 1 to 4 bars: {beyond}")
-        assert np.mean(np.abs(z) > 4) <= MOST_MISSED
+def test_replicas_that_differ_only_by_rounding_count_as_equal():
+    """Else the last digit, which differs between CPUs, would decide between no bar and a bar of 1e-17."""
+    dusty = np.array([0.1 + 0.2, 0.3] * 8)
+    assert np.ptp(dusty) > 0 and np.isnan(errorbars.of_mean(dusty))
+    by_sector = np.array([0.3, 0.6] * 8)
+    bars = [
+        unseen.with_missed_sectors(0.04, samples, by_sector, overall=0.5)
+        for samples in (by_sector, np.array([0.1 + 0.2, 0.6] * 8))
+    ]
+    assert bars == pytest.approx([np.hypot(0.04, 0.05 / 2)] * 2)

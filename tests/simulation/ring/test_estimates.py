@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 import isep
+from isep.kmc import simulate
 from isep.simulation import tally
 from isep.simulation.goal import Goal
-from isep.simulation.kmc import simulate
 from isep.simulation.ring import estimates
 from isep.simulation.ring.ensemble import Ensemble
 from tests import oracle

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import isep
+from isep.kmc import simulate
 from isep.simulation import tally
-from isep.simulation.kmc import simulate
 from isep.simulation.ring.ensemble import Ensemble
-from isep.simulation.ring.trajectory import Film
-from isep.simulation.step.ensemble import Road
+from isep.simulation.ring.trajectory import SingleRun
+from isep.simulation.step.ensemble import Step
 
 MODEL1 = isep.Model(2, isep.Contact(0.5))
 
@@ -30,6 +30,9 @@ for potential in (isep.Free(), isep.Contact(0.5), isep.Gaussian(2, 0.5, 5, 16), 
         for kernel in ("tokens", "stretches", "relay")[: 2 if all(rates) else 3]:
             run = isep.kmc.simulate(model, 69, 150, time=300, replicas=19, kernel=kernel)
             digest.update(run.replica_current.values.tobytes() + run.headway_pmf.values.tobytes())
+    model = isep.Model(1, potential, footprint=3)
+    run = isep.open_road.simulate(model, 50, alpha=0.4, speed={9: 1e4}, time=300, replicas=19)
+    digest.update(run.current.values.tobytes() + run.density.values.tobytes())
 from isep.simulation.kernels.simd import LANES
 print(LANES, digest.hexdigest())
 """
@@ -95,8 +98,8 @@ def test_each_seed_has_its_own_streams():
         (Ensemble(MODEL1, 300, 1000, "jam", 9000.0, 6000.0, 1, 8, "relay"), 13),
         (Ensemble(MODEL1, 300, 1000, "jam", 9000.0, 6000.0, 1, 8, "stretches"), 3),
         (Ensemble(MODEL1, 300, 1000, "gibbs", 100.0, 100.0, 1, 8, "direct"), 2),
-        (Road(MODEL1, 1.0, 0.2, 1000.0, 0.1, 1), 3),
-        (Film(Ensemble(MODEL1, 30, 100, "jam", 20.0, 5.0, 1, 1, "rejection_free"), 10), 1),
+        (Step(MODEL1, 1.0, 0.2, 1000.0, 0.1, 1), 3),
+        (SingleRun(Ensemble(MODEL1, 30, 100, "jam", 20.0, 5.0, 1, 1, "rejection_free"), 10), 1),
     ],
 )
 def test_pauses_change_nothing(point, replicas):

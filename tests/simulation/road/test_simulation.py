@@ -4,14 +4,15 @@ import math
 
 import numpy as np
 import pytest
-from isep.open_road import exact, simulate
 
 import isep
 from isep.exact import reservoir_sums
-from isep.model import boundary_rates as rates
+from isep.model import boundary_rates
+from isep.model.ends import Reservoirs
 from isep.model.road import Road
+from isep.open_road import exact, simulate
 from isep.simulation import tally
-from isep.simulation.road.ensemble import Run
+from isep.simulation.road.ensemble import RoadEnsemble
 from tests import oracle
 
 MODEL1 = isep.Model(2, isep.Contact(0.5))
@@ -66,7 +67,10 @@ def test_equal_reservoirs_give_a_flat_road_with_the_closed_form(potential, left)
 )
 def test_the_boundary_rates_against_those_of_the_generator(potential, rho):
     model = isep.Model(2, potential)
-    tables, logs = rates.of(Road(model, 6, rho, rho)), reservoir_sums.log_rates(model, rho, 10)
+    tables, logs = (
+        boundary_rates.of(Road(model, 6, Reservoirs(rho, rho))),
+        reservoir_sums.log_rates(model, rho, 10),
+    )
     ours = (
         tables.right[1, 0],
         tables.right[1, 1],
@@ -189,7 +193,7 @@ def test_a_closed_road_carries_exactly_nothing(jump, ends, speed, density):
 
 @pytest.mark.parametrize("kernel", ["lanes", "rejection_free", "direct"])
 def test_pauses_and_pieces_change_nothing(kernel):
-    run = Run(
+    run = RoadEnsemble(
         Road.checked(isep.Model(2, MODEL1.potential, 0.2, 1), 9, 0.1, 0.7), 20.0, "auto", None, 1, kernel
     )
     result, pauses = run.compute(19, 5, None, deadline=0.0), 0

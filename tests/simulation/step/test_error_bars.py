@@ -7,9 +7,12 @@ import pytest
 from scipy import special
 
 import isep
+from isep.hydrodynamics import steps
 from isep.simulation import tally
-from isep.simulation.step.ensemble import Road
+from isep.simulation.step.ensemble import Step
+from isep.simulation.step.start import half_line
 from tests import oracle
+from tests.survey import wave_truth
 
 
 def test_a_flux_that_hardly_any_replica_sees_is_unresolved():
@@ -35,7 +38,7 @@ def test_three_replicas_give_no_error_bar():
 @pytest.mark.parametrize(("jump", "rho", "time"), [(1, 0.3, 100), (2, 0.02, 100), (3, 0.7, 100)])
 def test_error_bars_hold_on_a_uniform_road(jump, rho, time):
     """With no potential the sites are independent, and the flux is I ρ (1 − ρ)^I."""
-    road = Road(isep.Model(jump), rho, rho, time, 0.1, seed=1)
+    road = Step(isep.Model(jump), rho, rho, time, 0.1, seed=1)
     parts = [road.compute(first, 4, None, math.inf) for first in range(0, 640, 4)]
     in_bins, of_flux = [], []
     for size in (1, 2, 8):
@@ -47,6 +50,32 @@ def test_error_bars_hold_on_a_uniform_road(jump, rho, time):
     assert np.mean(np.array(in_bins) > 4) <= 1e-3
     assert len(of_flux) >= 20
     assert sum(z > 4 for z in of_flux) <= 1  # at 1 in 2,000, two would happen once in 130 seeds
+
+
+PLATOONS = isep.Model(1, isep.Rates(dict.fromkeys(range(2, 14), 3)))
+
+
+@pytest.mark.parametrize(
+    ("model", "rho"),
+    [
+        (isep.Model(1, isep.Table({2: 14})), 0.1),
+        (isep.Model(2, isep.Contact(6)), 0.2),
+        (isep.Model(1, isep.Logarithmic(1.5)), 0.05),
+    ],
+)
+def test_a_start_with_rare_long_headways_has_its_density_up_to_the_origin(model, rho):
+    rng = np.random.default_rng(1)
+    counts = np.array([np.searchsorted(half_line(model, rho, 50, rng), [1, 50]) for _ in range(1500)])
+    error = counts.std(axis=0) / math.sqrt(len(counts))
+    assert (abs(counts.mean(axis=0) - [rho, 50 * rho]) < oracle.Z_LIMIT * error).all()
+
+
+def test_the_error_of_a_flux_allows_for_a_gap_that_no_replica_has():
+    """One replica in eight has a gap at the origin, and hardly any crossings."""
+    road = wave_truth.Uncut(PLATOONS, 0.6, 0.6, 100.0, 0.1, seed=1)
+    crossings = tally.compute_all(road, 32).each["crossings"]
+    flux, error = road.flux(tally.Tally({"crossings": crossings[crossings > 45][:16]}, {}))
+    assert abs(flux - isep.theory.current(PLATOONS, 0.6)) < 4 * error
 
 
 def test_ordinary_error_bars_are_tight():
@@ -71,7 +100,7 @@ def test_with_a_weak_drive_the_window_holds_the_whole_profile():
 
 
 def test_a_profile_that_the_window_cuts_is_unresolved(monkeypatch):
-    monkeypatch.setattr("isep.hydrodynamics.steps.diffusivity", lambda *_: 0.0)
+    monkeypatch.setattr(steps, "diffusivity", lambda *_: 0.0)
     wave = isep.waves.simulate(isep.Model(1, left=0.95), (1, 0), time=400, replicas=64, bin=0.02)
     assert wave.flux_stderr > 0
     assert wave.status == "unresolved"

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import isep
-from isep.hydrodynamics import steps as prediction
+from isep.hydrodynamics import steps
 from tests import oracle
 
 EDGES = np.linspace(-3, 3, 601)
 XI = (EDGES[1:] + EDGES[:-1]) / 2
-PREDICTIONS = (prediction.scalar_law, prediction.two_field)
+PREDICTIONS = (steps.scalar_law, steps.two_field)
 NOT_CONCAVE = isep.Model(1, isep.Contact(2))
 
 
@@ -29,10 +29,10 @@ def test_the_predictions_coincide_for_single_steps(step):
 
 def test_known_values_for_double_steps():
     model = isep.Model(2)
-    assert prediction.scalar_law(model, 1, 0, EDGES).flux == pytest.approx(8 / 27, abs=1e-7)
-    assert prediction.two_field(model, 1, 0, EDGES).flux == pytest.approx(6 - 4 * math.sqrt(2), abs=1e-7)
+    assert steps.scalar_law(model, 1, 0, EDGES).flux == pytest.approx(8 / 27, abs=1e-7)
+    assert steps.two_field(model, 1, 0, EDGES).flux == pytest.approx(6 - 4 * math.sqrt(2), abs=1e-7)
     for step, (low, high), plateau in (((0.2, 0.7), (-0.3, 0.18), 0.609), ((0.8, 0.3), (0.2, 0.98), 0.324)):
-        assert prediction.two_field(model, *step, EDGES).density[(low < XI) & (high > XI)] == pytest.approx(
+        assert steps.two_field(model, *step, EDGES).density[(low < XI) & (high > XI)] == pytest.approx(
             plateau, abs=5e-4
         )
 

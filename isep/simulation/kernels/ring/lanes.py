@@ -6,6 +6,7 @@ than the next ticks of both neighbours. Sweeping the ring plays them all, in an 
 the order in time. No lane affects another, so the result does not depend on how many lanes there are.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -25,38 +26,48 @@ from isep.simulation.kernels.clocks import (
     rows,
     wait,
 )
-from isep.simulation.kernels.common import inlined
+from isep.simulation.kernels.common import inlined, inner_loop
+from isep.simulation.kernels.limits import TICKS_PER_WINDOW
 from isep.simulation.kernels.ring_state import Rings
 from isep.simulation.kernels.simd import LANES, any_lane, fill, load, maximum, store, where
-from isep.simulation.ring.plan import REGISTER_TABLE, TICKS_PER_WINDOW
 
 __all__ = ["advance", "prepare", "sweep", "sweep_order", "wind_up"]
 
 
-@Kernel
 def advance(rings: Rings, tables: Tables, last_window: int, span: Floats, budget: int) -> bool:
-    replicas, N = rings.headways.shape
-    headway, scratch = rows(N), rows(4)
-    work, order = (headway, rows(N), rows(N)), sweep_order(0, N, N)
-    ordered = downstream(rings, tables.leftwards)
-    # Every vector goes equally far, so that a pause can be resumed with another number of lanes.
-    stop = min(last_window, rings.window[0] + 1 + budget // (N * TICKS_PER_WINDOW))
+    return bool(_kernel(tables.two_way, tables.size)(rings, tables, last_window, span, budget))
 
-    for first in range(0, replicas, LANES):
-        into_lanes(ordered[first : first + LANES], headway)
-        for lane in range(LANES):
-            scratch[0, lane] = horizon_after(span[min(first + lane, replicas - 1)] * tables.tick_rate)
-        horizon = load(scratch, 0)
-        for window in range(rings.window[first], stop):
-            generator = wind_up(work, seeded_lanes(rings.keys[first : first + LANES], window, scratch))
-            hops, left_hops, earliest = fill(0), fill(0), horizon
-            while any_lane(earliest >= horizon):
-                generator, hops, left_hops, earliest = sweep(
-                    work, order, tables, horizon, (generator, hops, left_hops)
-                )
-            end_window(rings, first, headway, hops, hops if tables.leftwards else left_hops, scratch)
-        out_of_lanes(headway, ordered[first : first + LANES])
-    return stop >= last_window
+
+@cache
+def _kernel(two_way: bool, table_size: int) -> Kernel:
+    """One for each set of constants, which takes the branches out of its loop."""
+
+    @Kernel
+    def run(rings: Rings, tables: Tables, last_window: int, span: Floats, budget: int) -> bool:
+        replicas, N = rings.headways.shape
+        headway, scratch = rows(N), rows(4)
+        work, order = (headway, rows(N), rows(N)), sweep_order(0, N, N)
+        ordered = downstream(rings, tables.leftwards)
+        # Every vector goes equally far, so that a pause can be resumed with another number of lanes.
+        stop = min(last_window, rings.window[0] + 1 + budget // (N * TICKS_PER_WINDOW))
+
+        for first in range(0, replicas, LANES):
+            into_lanes(ordered[first : first + LANES], headway)
+            for lane in range(LANES):
+                scratch[0, lane] = horizon_after(span[min(first + lane, replicas - 1)] * tables.tick_rate)
+            horizon = load(scratch, 0)
+            for window in range(rings.window[first], stop):
+                generator = wind_up(work, seeded_lanes(rings.keys[first : first + LANES], window, scratch))
+                hops, left_hops, earliest = fill(0), fill(0), horizon
+                while any_lane(earliest >= horizon):
+                    generator, hops, left_hops, earliest = sweep(
+                        work, order, tables, horizon, (generator, hops, left_hops), two_way, table_size
+                    )
+                end_window(rings, first, headway, hops, hops if tables.leftwards else left_hops, scratch)
+            out_of_lanes(headway, ordered[first : first + LANES])
+        return stop >= last_window
+
+    return run
 
 
 @inlined
@@ -71,26 +82,14 @@ def wind_up(work: Any, generator: Any) -> Any:
     return generator
 
 
-@inlined
-def sweep(work: Any, order: np.ndarray, tables: Tables, horizon: Any, state: Any) -> Any:
-    """Play the ticks that are safe and before the horizon. Returns the state, and the earliest tick left."""
-    # Each call is compiled for its own constants, which takes the branches out of its loop.
-    if tables.two_way:
-        return _sweep(work, order, tables, horizon, state, True, tables.top + 1)
-    if tables.always_hops:
-        return _sweep(work, order, tables, horizon, state, False, 0)
-    if tables.top < 8:
-        return _sweep(work, order, tables, horizon, state, False, 8)
-    if tables.top < REGISTER_TABLE:
-        return _sweep(work, order, tables, horizon, state, False, REGISTER_TABLE)
-    return _sweep(work, order, tables, horizon, state, False, REGISTER_TABLE + 1)
-
-
-@inlined
-def _sweep(
+@inner_loop
+def sweep(
     work: Any, order: np.ndarray, tables: Tables, horizon: Any, state: Any, two_way: bool, table_size: int
 ) -> Any:
-    """Headway i gives to i + 1, or on a hop to the left to i − 1. A `table_size` of 0 means equal rates."""
+    """Play the ticks that are safe and before the horizon. Returns the state, and the earliest tick left.
+
+    Headway i gives to i + 1, or on a hop to the left to i − 1. A `table_size` of 0 means equal rates.
+    """
     (headway, clock, dice), (generator, hops, left_hops) = work, state
     jump, earliest = tables.jump, fill(0)
     for turn in range(len(order)):
@@ -129,7 +128,8 @@ def sweep_order(first: int, stop: int, N: int) -> np.ndarray:
     for start in range(first, stop, block):
         for step in range(RUN):
             for i in range(start + step, min(start + block, stop), RUN):
-                order[filled] = (i if i else N) - 1, i, i + 1 if i + 1 < N else 0
+                order[filled, 0], order[filled, 1] = (i if i else N) - 1, i
+                order[filled, 2] = i + 1 if i + 1 < N else 0
                 filled += 1
     return order
 

@@ -16,6 +16,7 @@ from isep.numerics.series import Floats
 from isep.simulation.kernels.batch import downstream, end_window, into_lanes, out_of_lanes, seeded_lanes
 from isep.simulation.kernels.clocks import exponential_wait, look_up_headway, rows
 from isep.simulation.kernels.common import inlined
+from isep.simulation.kernels.limits import REGISTER_TABLE
 from isep.simulation.kernels.ring_state import Rings
 from isep.simulation.kernels.simd import (
     LANES,
@@ -31,7 +32,6 @@ from isep.simulation.kernels.simd import (
     to_int,
     where,
 )
-from isep.simulation.ring.plan import REGISTER_TABLE
 
 _END = 2**30  # times are whole numbers, from 0 to this in each window
 _STEPS_PER_WINDOW = 200  # roughly, for each headway

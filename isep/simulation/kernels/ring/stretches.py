@@ -5,6 +5,7 @@ copied to spare rows with their neighbours, played there, and copied back. All s
 so the result does not depend on how many fit in a vector.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,10 @@ from isep.numerics.series import Floats
 from isep.simulation.kernels.batch import downstream, load_generator, store_generator
 from isep.simulation.kernels.clocks import NEVER, Tables, horizon_after, prepare, rows
 from isep.simulation.kernels.common import inlined, observe, seed_word
+from isep.simulation.kernels.limits import TICKS_PER_WINDOW
 from isep.simulation.kernels.ring.lanes import sweep, sweep_order, wind_up
 from isep.simulation.kernels.ring_state import Rings
 from isep.simulation.kernels.simd import LANES, any_lane, fill, load, store
-from isep.simulation.ring.plan import TICKS_PER_WINDOW
 from isep.simulation.tally import BATCH
 
 __all__ = ["advance", "prepare"]
@@ -28,39 +29,51 @@ _AROUND_A_CUT = 4
 _HOPS, _LEFT_HOPS, _LONG_HORIZON, _KEPT = 4, 5, 6, 7
 
 
-@Kernel
 def advance(rings: Rings, tables: Tables, last_window: int, span: Floats, budget: int) -> bool:
-    N, behind = rings.headways.shape[1], np.flatnonzero(rings.window < last_window)
-    if not behind.size:
+    return bool(_kernel(tables.two_way, tables.size)(rings, tables, last_window, span, budget))
+
+
+@cache
+def _kernel(two_way: bool, table_size: int) -> Kernel:
+    """One for each set of constants, which takes the branches out of its loop."""
+
+    @Kernel
+    def run(rings: Rings, tables: Tables, last_window: int, span: Floats, budget: int) -> bool:
+        N, behind = rings.headways.shape[1], np.flatnonzero(rings.window < last_window)
+        if not behind.size:
+            return True
+        lengths = N // BATCH + (np.arange(BATCH) < N % BATCH)
+        height = N // BATCH + 1 + _AROUND_A_CUT
+        road = rows(_VECTORS * 3 * height).reshape(_VECTORS, 3, height, LANES)  # headways, clocks and dice
+        kept = rows(_VECTORS * _KEPT).reshape(_VECTORS, _KEPT, LANES)
+        for replica in behind:
+            ring = downstream(rings, tables.leftwards)[replica]
+            _exchange(ring, road, lengths, True)
+            while rings.window[replica] < last_window:
+                if budget <= 0:
+                    return False
+                budget -= N * TICKS_PER_WINDOW
+                horizon = horizon_after(span[replica] * tables.tick_rate)
+                for lane in range(BATCH):
+                    own, leg = kept[lane // LANES, :, lane % LANES], rings.window[replica] * BATCH + lane
+                    for word in range(4):
+                        own[word] = seed_word(rings.keys[replica], leg, word)
+                    own[_HOPS] = own[_LEFT_HOPS] = 0
+                    own[_LONG_HORIZON] = horizon if lane < N % BATCH else NEVER
+                _play_window(road, kept, lengths, tables, fill(horizon), two_way, table_size)
+                _exchange(ring, road, lengths, False)
+                rings.hops[replica] += kept[:, _HOPS].sum()
+                rings.left_hops[replica] += kept[:, _HOPS if tables.leftwards else _LEFT_HOPS].sum()
+                observe(rings, replica, rings.headways[replica])
         return True
-    lengths = N // BATCH + (np.arange(BATCH) < N % BATCH)
-    height = N // BATCH + 1 + _AROUND_A_CUT
-    road = rows(_VECTORS * 3 * height).reshape(_VECTORS, 3, height, LANES)  # headways, clocks and dice
-    kept = rows(_VECTORS * _KEPT).reshape(_VECTORS, _KEPT, LANES)
-    for replica in behind:
-        ring = downstream(rings, tables.leftwards)[replica]
-        _exchange(ring, road, lengths, True)
-        while rings.window[replica] < last_window:
-            if budget <= 0:
-                return False
-            budget -= N * TICKS_PER_WINDOW
-            horizon = horizon_after(span[replica] * tables.tick_rate)
-            for lane in range(BATCH):
-                own, leg = kept[lane // LANES, :, lane % LANES], rings.window[replica] * BATCH + lane
-                for word in range(4):
-                    own[word] = seed_word(rings.keys[replica], leg, word)
-                own[_HOPS] = own[_LEFT_HOPS] = 0
-                own[_LONG_HORIZON] = horizon if lane < N % BATCH else NEVER
-            _play_window(road, kept, lengths, tables, fill(horizon))
-            _exchange(ring, road, lengths, False)
-            rings.hops[replica] += kept[:, _HOPS].sum()
-            rings.left_hops[replica] += kept[:, _HOPS if tables.leftwards else _LEFT_HOPS].sum()
-            observe(rings, replica, rings.headways[replica])
-    return True
+
+    return run
 
 
 @inlined
-def _play_window(road: Any, kept: Any, lengths: Any, tables: Tables, horizon: Any) -> None:
+def _play_window(
+    road: Any, kept: Any, lengths: Any, tables: Tables, horizon: Any, two_way: bool, table_size: int
+) -> None:
     height, short = road.shape[2], lengths[-1]
     inner = sweep_order(1, short - 1, height)
     inner_if_long = sweep_order(short - 1, short, height)
@@ -77,7 +90,9 @@ def _play_window(road: Any, kept: Any, lengths: Any, tables: Tables, horizon: An
                 own = kept[vector]
                 until = load(own, _LONG_HORIZON) if part == 1 else horizon
                 state = (load_generator(own), load(own, _HOPS), load(own, _LEFT_HOPS))
-                generator, hops, left_hops, earliest = sweep(_work(road, vector), order, tables, until, state)
+                generator, hops, left_hops, earliest = sweep(
+                    _work(road, vector), order, tables, until, state, two_way, table_size
+                )
                 store_generator(own, generator)
                 store(own, _HOPS, hops)
                 store(own, _LEFT_HOPS, left_hops)

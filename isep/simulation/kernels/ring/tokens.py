@@ -15,8 +15,8 @@ from isep.numerics.jit import Kernel
 from isep.numerics.series import Floats
 from isep.simulation.kernels.common import inlined, observe, raw, seeded
 from isep.simulation.kernels.draws import poisson, poisson_law, random_bits, uniform_draw, upper_product
+from isep.simulation.kernels.limits import fastest_token
 from isep.simulation.kernels.ring_state import Rings
-from isep.simulation.ring.plan import fastest_token
 
 _TICKS_PER_LEG = 2**22
 

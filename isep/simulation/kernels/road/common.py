@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from isep.model.boundary_rates import Rates
+from isep.model.boundary_rates import RateTables
 from isep.simulation.kernels.common import inlined
 from isep.simulation.kernels.road_state import LEFT, Traffic
 
 
 @inlined
-def gap_rates(rates: Rates, behind: int, ahead: int) -> Any:
+def gap_rates(rates: RateTables, behind: int, ahead: int) -> Any:
     """Of the hops into the gap between these two sites: to the right, and to the left."""
     place = (np.uint64(behind < 1), np.uint64(ahead > rates.L), np.uint64(ahead - behind))
     right = rates.right[place] * rates.speed[np.uint64(behind + rates.jump)]
@@ -18,7 +18,7 @@ def gap_rates(rates: Rates, behind: int, ahead: int) -> Any:
 
 
 @inlined
-def next_outside(rates: Rates, side: int, site: int, uniform: float) -> int:
+def next_outside(rates: RateTables, side: int, site: int, uniform: float) -> int:
     """The reservoir's particle at `site` has entered. Returns the site that stands for the one after it."""
     headway = 1
     while headway < rates.jump and uniform >= rates.residues[side, headway - 1]:

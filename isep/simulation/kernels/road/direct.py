@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from isep.model import boundary_rates as rates
-from isep.model.boundary_rates import Rates
+from isep.model import boundary_rates
+from isep.model.boundary_rates import RateTables
 from isep.numerics.jit import Kernel
 from isep.simulation.kernels.road_state import LEFT, RIGHT, Traffic
 
-prepare = rates.of
+prepare = boundary_rates.of
 
 
-def play(traffic: Traffic, tables: Rates, windows: int, span: float) -> None:
+def advance(traffic: Traffic, tables: RateTables, windows: int, span: float) -> None:
     for window in range(traffic.window[0], traffic.window[0] + windows):
         for replica, key in enumerate(traffic.keys):
             _play(traffic, replica, tables, span, np.random.default_rng([*key.tolist(), window]))
@@ -19,7 +19,9 @@ def play(traffic: Traffic, tables: Rates, windows: int, span: float) -> None:
 
 
 @Kernel
-def _play(traffic: Traffic, replica: int, rates: Rates, duration: float, rng: np.random.Generator) -> None:
+def _play(
+    traffic: Traffic, replica: int, rates: RateTables, duration: float, rng: np.random.Generator
+) -> None:
     jump, L, time = rates.jump, rates.L, 0.0
     x = [np.int64(site) for site in traffic.sites[replica, : traffic.particles[replica] + 2]]
     cumulative = np.empty(2 * (L + 1))

@@ -6,12 +6,13 @@ After it, each lane plays the two gaps that reach into a reservoir. A whole batc
 many vectors as the CPU needs, so the result does not depend on the number of lanes.
 """
 
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from isep.model import boundary_rates as rates
-from isep.model.boundary_rates import Rates
+from isep.model import boundary_rates
+from isep.model.boundary_rates import RateTables
 from isep.model.road import Road
 from isep.numerics.jit import Kernel
 from isep.simulation.kernels import clocks
@@ -28,10 +29,10 @@ from isep.simulation.kernels.clocks import (
     wait,
 )
 from isep.simulation.kernels.common import GOLDEN_STEP, inlined, scramble, seed_word
+from isep.simulation.kernels.limits import REGISTER_TABLE
 from isep.simulation.kernels.road.common import gap_rates, next_outside, observe
 from isep.simulation.kernels.road_state import LEFT, RIGHT, Traffic
 from isep.simulation.kernels.simd import LANES, any_lane, fill, load, look_up, maximum, minimum, store, where
-from isep.simulation.ring.plan import REGISTER_TABLE
 from isep.simulation.tally import BATCH
 
 _VECTORS = BATCH // LANES
@@ -44,7 +45,7 @@ class Tables(NamedTuple):
     speed: np.ndarray
     """By site: a second die must be below this."""
     has_speeds: bool
-    rates: Rates
+    rates: RateTables
     tick_rate: float
 
 
@@ -52,36 +53,48 @@ def prepare(road: Road) -> Tables:
     bulk = clocks.prepare(road.model, road.rate_table)
     factors = np.pad(road.factors, 1, constant_values=1.0)
     speed = clocks.thresholds(factors / factors.max())
-    return Tables(bulk, speed, road.speed is not None, rates.of(road), bulk.tick_rate * factors.max())
+    return Tables(
+        bulk, speed, road.speed is not None, boundary_rates.of(road), bulk.tick_rate * factors.max()
+    )
 
 
-@Kernel
-def play(traffic: Traffic, tables: Tables, windows: int, span: float) -> None:
-    height = tables.rates.L + 2 * _MARGIN
-    site, clock, dice = rows(_VECTORS * height), rows(_VECTORS * height), rows(_VECTORS * height)
-    horizon, until = horizon_after(span * tables.tick_rate), rows(_VECTORS * height)
-    until[:] = horizon  # how far a sweep may play each gap
-    work = (site, clock, dice, rows(_VECTORS * 8), np.empty(BATCH, np.uint64), until)
-    for window in range(traffic.window[0], traffic.window[0] + windows):
-        first, last = _line_up(traffic, window, work, height)
-        _start_clocks(work, height, first, last)
-        is_running = True
-        while is_running:
-            is_running, front, back = False, height, 0
-            for vector in range(_VECTORS):
-                low, high = vector * height + first, vector * height + last
-                if _has_ticks(clock, low, high, horizon):
-                    is_running = True
-                    _mark_ends(work, vector, height, NEVER)
-                    _sweep(work, tables, vector, low, high)
-                    _mark_ends(work, vector, height, horizon)
-                    _play_ends(traffic, work, tables, vector, height, horizon)
-                for lane in range(LANES):
-                    front = min(front, work[3][8 * vector + _FRONT, lane])
-                    back = max(back, work[3][8 * vector + _BACK, lane])
-            first, last = front, back
-        _hand_back(traffic, work, height)
-    traffic.window[0] += windows
+def advance(traffic: Traffic, tables: Tables, windows: int, span: float) -> None:
+    _kernel(tables.bulk.two_way, tables.has_speeds, tables.bulk.size)(traffic, tables, windows, span)
+
+
+@cache
+def _kernel(two_way: bool, has_speeds: bool, table_size: int) -> Kernel:
+    """One for each set of constants, which takes the branches out of its loop."""
+
+    @Kernel
+    def run(traffic: Traffic, tables: Tables, windows: int, span: float) -> None:
+        height = tables.rates.L + 2 * _MARGIN
+        site, clock, dice = rows(_VECTORS * height), rows(_VECTORS * height), rows(_VECTORS * height)
+        horizon, until = horizon_after(span * tables.tick_rate), rows(_VECTORS * height)
+        until[:] = horizon  # how far a sweep may play each gap
+        work = (site, clock, dice, rows(_VECTORS * 8), np.empty(BATCH, np.uint64), until)
+        for window in range(traffic.window[0], traffic.window[0] + windows):
+            first, last = _line_up(traffic, window, work, height)
+            _start_clocks(work, height, first, last)
+            is_running = True
+            while is_running:
+                is_running, front, back = False, height, 0
+                for vector in range(_VECTORS):
+                    low, high = vector * height + first, vector * height + last
+                    if _has_ticks(clock, low, high, horizon):
+                        is_running = True
+                        _mark_ends(work, vector, height, NEVER)
+                        _sweep(work, tables, (vector, low, high), two_way, has_speeds, table_size)
+                        _mark_ends(work, vector, height, horizon)
+                        _play_ends(traffic, work, tables, vector, height, horizon)
+                    for lane in range(LANES):
+                        front = min(front, work[3][8 * vector + _FRONT, lane])
+                        back = max(back, work[3][8 * vector + _BACK, lane])
+                first, last = front, back
+            _hand_back(traffic, work, height)
+        traffic.window[0] += windows
+
+    return run
 
 
 @inlined
@@ -148,27 +161,7 @@ def _mark_ends(work: Any, vector: int, height: int, horizon: int) -> None:
 
 
 @inlined
-def _sweep(work: Any, tables: Tables, vector: int, first: int, last: int) -> None:
-    """Each call is compiled for its own constants, which takes the branches out of its loop."""
-    place, bulk = (vector, first, last), tables.bulk
-    if bulk.two_way:
-        _sweep_as(work, tables, place, True, tables.has_speeds, bulk.top + 1)
-    elif tables.has_speeds:
-        _sweep_as(work, tables, place, False, True, bulk.top + 1)
-    elif bulk.always_hops:
-        _sweep_as(work, tables, place, False, False, 0)
-    elif bulk.top < 8:
-        _sweep_as(work, tables, place, False, False, 8)
-    elif bulk.top < REGISTER_TABLE:
-        _sweep_as(work, tables, place, False, False, REGISTER_TABLE)
-    else:
-        _sweep_as(work, tables, place, False, False, REGISTER_TABLE + 1)
-
-
-@inlined
-def _sweep_as(
-    work: Any, tables: Tables, place: Any, two_way: bool, has_speeds: bool, table_size: int
-) -> None:
+def _sweep(work: Any, tables: Tables, place: Any, two_way: bool, has_speeds: bool, table_size: int) -> None:
     """A `table_size` of 0 means equal rates."""
     site, clock, dice, notes, _, until = work
     vector, first, last = place

@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from isep.model import boundary_rates as rates
-from isep.model.boundary_rates import Rates
+from isep.model import boundary_rates
+from isep.model.boundary_rates import RateTables
 from isep.numerics.jit import Kernel
 from isep.simulation.kernels.common import inlined, seed_word
 from isep.simulation.kernels.draws import exponential, uniform_draw
 from isep.simulation.kernels.road.common import gap_rates, next_outside, observe
 from isep.simulation.kernels.road_state import LEFT, RIGHT, Traffic
 
-prepare = rates.of
+prepare = boundary_rates.of
 
 
 @Kernel
-def play(traffic: Traffic, tables: Rates, windows: int, span: float) -> None:
+def advance(traffic: Traffic, tables: RateTables, windows: int, span: float) -> None:
     slots = 2
     while slots < tables.L + 3:
         slots *= 2
@@ -33,7 +33,7 @@ def play(traffic: Traffic, tables: Rates, windows: int, span: float) -> None:
 
 @inlined
 def _play_window(
-    traffic: Traffic, replica: int, window: int, rates: Rates, span: float, x: Any, sums: Any
+    traffic: Traffic, replica: int, window: int, rates: RateTables, span: float, x: Any, sums: Any
 ) -> None:
     wrap, key = len(x) - 1, traffic.keys[replica]
     generator = (
@@ -83,7 +83,7 @@ def _play_window(
 
 
 @inlined
-def _renew(gap: int, first: int, last: int, rates: Rates, x: Any, sums: Any) -> None:
+def _renew(gap: int, first: int, last: int, rates: RateTables, x: Any, sums: Any) -> None:
     """Sums are formed anew on the way up, so they never drift, and a small rate outlasts a large one."""
     wrap = len(x) - 1
     node = len(x) + (gap & wrap)

@@ -1,0 +1,210 @@
+"""Do the jobs of one config. An old result stays in place until its successor is whole."""
+
+from __future__ import annotations
+
+import json
+import threading
+import time
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import partial
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Any
+
+from isep import drafts
+from isep.config.cluster import Cluster, parse_cluster
+from isep.engine.build import clock
+from isep.engine.build.faults import explain
+from isep.engine.build.figure_pool import FigurePool
+from isep.engine.build.jobs import ClaimsJob, DocumentJob, FigureJob, Job, Jobs, StoreJob
+from isep.engine.build.leftovers import Leftover, set_aside
+from isep.engine.cluster import address
+from isep.engine.cluster.link import borrow, connect
+from isep.engine.storage import integrity
+from isep.engine.sweep.driver import INTERRUPTED, Driver
+from isep.engine.sweep.plan import Sweep
+from isep.engine.sweep.pooled import Pooled
+from isep.engine.sweep.progress import say
+from isep.engine.sweep.saved import Saved
+from isep.errors import IsepError
+from isep.methods.base import Immediate, Swept
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_MOST_NAMED_FAILURES = 10
+_MOST_LOGGED_POINTS = 1000
+
+
+def plan(jobs: Iterable[Job]) -> dict[StoreJob, Sweep]:
+    """Set the points of these jobs against the saved work. Jobs that have no points are left out."""
+    saved: dict[str, Saved] = {}
+    sweeps = {}
+    for job in jobs:
+        if isinstance(job, StoreJob) and isinstance(job.method, Swept):
+            if job.name not in saved:
+                saved[job.name] = (Pooled if job.method.is_pooled else Saved)(job.layout.saved(job.name))
+            sweeps[job] = Sweep(job.method, saved[job.name])
+    return sweeps
+
+
+class Builder:
+    """Several threads may call `make` at once. The caller holds the lock on the results folder."""
+
+    def __init__(self, jobs: Jobs, cores: int, client: Any = None) -> None:
+        """With a user's Dask `client`, the points run on that client's cluster."""
+        self.jobs, self.layout, self._cores, self._client = jobs, jobs.layout, cores, client
+        self._sweeps: dict[StoreJob, tuple[Sweep, Driver]] = {}
+        self._figures = FigurePool(cores)
+        self._planning, self._tidying = threading.RLock(), threading.Lock()
+        self._is_interrupted = False
+
+    def prepare(self) -> None:
+        """Remove what a killed run left, and mend what would trip Snakemake up."""
+        layout = self.layout
+        drafts.remove(layout.hidden / "scratch")  # where release 1.0.0 kept its drafts
+        drafts.clear(layout.hidden / "saved", below="**/")
+        for home in (layout.paper, *(layout.root / study for study in layout.methods)):
+            for folder in (home, home / "figures"):
+                drafts.clear(folder)
+                if folder.is_symlink():
+                    (folder / ".isep-keep").touch()  # Snakemake removes empty folders, and fails at a link
+        clock.pull_back(self.jobs)
+
+    def open_cluster(self, jobs: Iterable[Job], spared_cores: int = 0) -> None:
+        """Say what these jobs will cost, and start the config's cluster for them if a point is missing."""
+        self._open(jobs, self.layout.config.cluster, max(1, self._cores - spared_cores))
+
+    def make(self, job: Job, own_workers: int = 0) -> None:
+        """Write the job's outputs, its receipt and its log. A sweep may have local workers of its own."""
+        started, lines = time.monotonic(), [f"{job}: {job.reason or 'was asked for again'}"]
+        try:
+            self._make_way(job)
+            if isinstance(job, StoreJob):
+                self._write_store(job, own_workers, lines)
+            elif isinstance(job, FigureJob):
+                self._draw(job)
+                lines += [f"Read {each}" for each in job.inputs]
+            lines.append(f"Done in {time.monotonic() - started:.1f} s")
+        except (IsepError, OSError) as error:
+            lines.append(f"Failed: {explain(error)}")
+            raise
+        finally:
+            write_log(job, lines)
+
+    def interrupt(self) -> None:
+        """Tell every driver to stop. It does not wait, so a signal handler may call it."""
+        self._is_interrupted = True
+        for _, driver in list(self._sweeps.values()):
+            driver.interrupt()
+
+    def close(self) -> None:
+        """End all that was started, and wait for that."""
+        self.interrupt()
+        self._figures.close()
+        with self._planning:
+            for _, driver in self._sweeps.values():
+                driver.close()
+
+    def _open(self, jobs: Iterable[Job], cluster: Cluster, cores: int) -> None:
+        with self._planning:
+            sweeps = plan(job for job in jobs if job not in self._sweeps)
+            if sweeps and self._is_interrupted:
+                raise IsepError(INTERRUPTED)
+            client, log = self._client, self.layout.cluster_log
+            link = partial(borrow, cluster, client) if client else partial(connect, cluster, cores, log)
+            if (
+                not client
+                and any(sweep.unfinished for sweep in sweeps.values())
+                and (doubt := address.doubt(cluster))
+            ):
+                say(doubt)
+            driver = Driver(list(sweeps.values()), link)
+            self._sweeps |= {job: (sweep, driver) for job, sweep in sweeps.items()}
+
+    def _make_way(self, job: Job) -> None:
+        """A job never overwrites what is to be set aside, also if it runs before the one that does that."""
+        tidy = self.jobs.tidy
+        with self._tidying:
+            for each in list(tidy.leftovers):
+                if job is tidy or set(job.outputs) & set(each.paths):
+                    set_aside(self.layout, each)
+                    tidy.leftovers.remove(each)
+
+    def _write_store(self, job: StoreJob, own_workers: int, log: list[str]) -> None:
+        from isep.engine.storage import stores  # slow to import, and the cluster should start first
+
+        if isinstance(job.method, Immediate):
+            if stale := next((each for each in job.inputs if each.check()), None):
+                raise IsepError(f"{stale} is not up to date, so {job.name} is not made")
+            data = job.method.dataset(**stores.read_named(each.store for each in job.inputs))
+            log.append(f"Computed {job.method.size:,} points")
+        else:
+            data = self._swept(job, own_workers, log)
+        if fault := job.fault():
+            set_aside(self.layout, Leftover(job.folder, f"{job} {fault}", [job.store]))
+        stores.write(data.assign_attrs(revision=job.method.REVISION), job.store)
+        job.receipt.parent.mkdir(parents=True, exist_ok=True)
+        job.receipt.write_text(str(integrity.fingerprint(job.store)), encoding="ascii")
+        for outdated in set(job.receipts()) - {job.receipt}:
+            outdated.unlink()
+        drafts.remove(self.layout.partial_store(job.folder, job.name))
+        self.layout.failures(job.folder, job.name).unlink(missing_ok=True)
+
+    def _swept(self, job: StoreJob, own_workers: int, log: list[str]) -> xr.Dataset:
+        if own_workers:
+            own = parse_cluster({"save_every": self.layout.config.cluster.save_every, "dashboard": "off"})
+            self._open([job], own, own_workers)
+        else:
+            self.open_cluster([job])  # open already, unless a checkpoint has added this job
+        sweep, driver = self._sweeps[job]
+        missing = sweep.missing()
+        log.append(f"Computing {len(missing):,} of {len(sweep):,} points. The others are in the saved work")
+        log += [f"  {sweep.method.label(number)}" for number in missing[:_MOST_LOGGED_POINTS]]
+        driver.compute(sweep)
+        if sweep.failures():
+            raise self._failed(job, sweep)
+        return sweep.dataset()
+
+    def _failed(self, job: StoreJob, sweep: Sweep) -> IsepError:
+        """Keep the points that did not fail, list the others, and return the fault to raise."""
+        from isep.engine.storage import stores
+
+        failures, place = sweep.failures(), (job.folder, job.name)
+        partial_store, listing = self.layout.partial_store(*place), self.layout.failures(*place)
+        stores.write(sweep.dataset(), partial_store)
+        listing.write_text(json.dumps({work.key.hex(): text for work, text in failures}, indent=1))
+        named = "".join(f"\n  {text}" for _, text in failures[:_MOST_NAMED_FAILURES])
+        return IsepError(
+            f"{job.method}: {len(failures):,} of {len(sweep):,} points failed:{named}\n"
+            f"All are listed in {listing}, and the others are in {partial_store}. "
+            "The next run retries only the failed ones"
+        )
+
+    def _draw(self, job: FigureJob) -> None:
+        from isep.engine.storage import stores
+
+        shown = job.shows()
+        for place in (job.outputs[0], job.receipt):
+            place.parent.mkdir(parents=True, exist_ok=True)
+        if isinstance(job, ClaimsJob):
+            with drafts.replacing(job.outputs[0]) as table, drafts.replacing(job.outputs[1]) as page:
+                resolve_name(job.picture.draw)(
+                    lambda *pair: stores.read(self.layout.store(*pair)), table, page
+                )
+        elif isinstance(job, DocumentJob):
+            text = resolve_name(job.picture.draw)(
+                job.folder, stores.read_named(each.store for each in job.inputs)
+            )
+            with drafts.replacing(job.outputs[0]) as draft:
+                draft.write_text(text, encoding="utf-8")
+        else:
+            inputs, outputs = [each.store.absolute() for each in job.inputs], job.outputs
+            self._figures.draw(job.picture.draw, inputs, [file.absolute() for file in outputs])
+        job.receipt.write_text(shown, encoding="ascii")
+
+
+def write_log(job: Job, lines: list[str]) -> None:
+    with suppress(OSError):  # on a full disk, the job's own fault is the one to report
+        job.log.parent.mkdir(parents=True, exist_ok=True)
+        job.log.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8", errors="replace")

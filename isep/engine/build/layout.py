@@ -1,0 +1,89 @@
+"""A config, and where its results go."""
+
+import hashlib
+import os
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+from isep import methods
+from isep.config.paths import expanded
+from isep.engine import config
+from isep.engine.config import PAPER_FOLDER, Config
+from isep.errors import ConfigError
+from isep.methods.base import Method
+
+
+class Layout:
+    @classmethod
+    def load(
+        cls,
+        sources: Sequence[Path | None] | Mapping[str, Any],
+        overrides: Mapping[str, Any] | None = None,
+        results: str | None = None,
+    ) -> Self:
+        """Read and check a config: what a file holds, or files of which later ones win. None is the paper."""
+        overrides = {**(overrides or {}), **({} if results is None else {"results": results})}
+        if isinstance(sources, Mapping):
+            return cls(config.from_data({**sources, **overrides}))
+        return cls(config.load(list(filter(None, sources)), overrides))
+
+    def __init__(self, config: Config) -> None:
+        self.config = config
+        self.root = expanded(config.results)
+        if not self.root.name:  # Snakemake does not match ./x with x
+            self.root = self.root.absolute()
+        try:
+            os.fsencode("/".join(config.studies))
+        except UnicodeEncodeError:  # the isep command sees to it by itself in an ASCII locale
+            raise ConfigError("studies: this locale cannot spell every name: set PYTHONUTF8=1") from None
+        for place in (self.root, *self.root.parents, *(self.root / study for study in config.studies)):
+            if place.is_file():
+                raise ConfigError(f"results: {place} is a file, where a folder is needed")
+            if place.is_symlink() and not place.exists():
+                raise ConfigError(f"results: {place} is a link to {place.readlink()}, which does not exist")
+        self.hidden = self.root / ".isep"
+        self.cluster_log = self.hidden / "logs" / "cluster.log"
+        self.paper = self.root / PAPER_FOLDER
+        self.methods: dict[str, dict[str, Method]] = {study: {} for study in config.studies}
+        for method in methods.of(config):
+            self.methods[method.study_name][method.name] = method
+
+    def store(self, study: str, name: str) -> Path:
+        return self.root / study / f"{name}.zarr"
+
+    def partial_store(self, study: str, name: str) -> Path:
+        return self.store(study, f"{name}.partial")
+
+    def failures(self, study: str, name: str) -> Path:
+        return self.root / study / f"{name}.failed.json"
+
+    def figure(self, folder: str, name: str) -> tuple[Path, Path]:
+        png = self.root / folder / "figures" / f"{name}.png"
+        return png, png.with_suffix(".pdf")
+
+    def document(self, study: str, name: str) -> Path:
+        return self.root / study / f"{name}.yaml"
+
+    def aside(self, study: str) -> Path:
+        return self.root / study / "set_aside"
+
+    def saved(self, name: str) -> Path:
+        return self.hidden / "saved" / "v1" / name
+
+    def log(self, folder: str, name: str) -> Path:
+        return self.hidden / "logs" / folder / f"{name}.log"
+
+    def benchmark(self, folder: str, name: str) -> Path:
+        return self.hidden / "benchmarks" / folder / f"{name}.tsv"
+
+
+def label(study: str) -> str:
+    """A stand-in for the name that is safe in any shell."""
+    safe = re.sub(r"\W", "_", study, flags=re.ASCII)
+    return safe if safe == study else f"{safe}-{digest(study)[:8]}"
+
+
+def digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]

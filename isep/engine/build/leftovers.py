@@ -1,0 +1,33 @@
+"""Results that have to make way. They are moved aside, and never deleted."""
+
+import shutil
+import time
+from itertools import count
+from pathlib import Path
+from typing import NamedTuple
+
+from isep.engine.build.layout import Layout
+from isep.engine.sweep.progress import say
+
+
+class Leftover(NamedTuple):
+    study: str
+    reason: str
+    paths: list[Path]
+
+
+def set_aside(layout: Layout, leftover: Leftover) -> None:
+    """Move those of its paths that are still there, and say so. Only the holder of the results folder may."""
+    home = layout.root / leftover.study
+    if names := [path.relative_to(home) for path in leftover.paths if path.exists()]:
+        folder = _new_folder(layout.aside(leftover.study))
+        for name in names:
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.move(home / name, folder / name)  # either folder may be a link to another disk
+        say(f"{leftover.reason}. Moved to {folder}/: {', '.join(map(str, names))}")
+
+
+def _new_folder(parent: Path) -> Path:
+    now = time.strftime("%Y%m%d-%H%M%S")
+    folders = (parent / (f"{now}-{k}" if k else now) for k in count())
+    return next(folder for folder in folders if not folder.exists())

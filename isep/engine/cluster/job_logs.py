@@ -1,0 +1,31 @@
+"""What a job's log says of its end."""
+
+import re
+from contextlib import suppress
+from pathlib import Path
+
+_ERROR_LOGS = ("*.err", "*.o[0-9]*")
+_LAST_BYTES, _LONGEST_QUOTE = 200_000, 300
+_LINK = r"(?:The above exception was the direct cause|During handling of the above exception).*\n\n"
+
+
+def last_cause(folder: Path) -> str:
+    """The root cause in the newest log of this folder that has any text."""
+    with suppress(OSError):
+        logs = [log for pattern in _ERROR_LOGS for log in folder.glob(pattern)]
+        for log in sorted(logs, key=lambda log: log.stat().st_mtime, reverse=True):
+            if cause := root_cause(log.read_bytes()[-_LAST_BYTES:].decode(errors="replace")):
+                return cause
+    return ""
+
+
+def root_cause(log: str) -> str:
+    """The first exception with a message in the last chain of tracebacks, or else the last line.
+
+    Dask wraps a fault several times, and its last word is only that a worker did not start.
+    """
+    *earlier, chain = re.sub(_LINK + "Traceback", "", log).split("Traceback (most recent call last)")
+    found = (
+        re.findall(r"^[A-Za-z_][\w.]*(?:Error|Exception|error): \S.*", chain, re.MULTILINE) if earlier else []
+    )
+    return (found[0] if found else log.strip().rpartition("\n")[2])[:_LONGEST_QUOTE]

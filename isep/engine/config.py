@@ -1,0 +1,130 @@
+"""The whole config, from its files and overrides. A fault is one ConfigError that names the key."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, PlainValidator, model_validator
+
+from isep import methods
+from isep.config import names, pasted, reader, shipped
+from isep.config.cluster import Text, parse_cluster
+from isep.config.messages import KeyedError, Section, under
+from isep.config.study import Study
+from isep.errors import ConfigError
+from isep.model.values import Whole
+from isep.simulation.arguments import MAX_SEED
+
+MAX_STUDIES = 500
+PAPER_FOLDER = "paper"
+
+
+def _studies(entries: Any) -> dict[str, Study]:
+    """One at a time, so that the first fault ends the work."""
+    entries = names.named(entries, "{example: {I: 2, rho: 0.3}}")
+    if len(entries) > MAX_STUDIES:
+        raise ValueError(f"may have at most {MAX_STUDIES} entries, not {len(entries):,}")
+    studies = {}
+    for name, entry in entries.items():
+        with under(name):
+            studies[name] = methods.study(entry)
+    return studies
+
+
+class Config(Section):
+    seed: Annotated[Whole, Field(ge=0, le=MAX_SEED)] = 0
+    """Every random stream derives from it."""
+    results: Text = "results"
+    """The results folder, relative to where the command runs. `--results` overrides it."""
+    paper: bool = False
+    """Also draw the paper's figures and check its claims. Needs the studies of `config/paper.yaml`."""
+    cluster: Annotated[Any, PlainValidator(parse_cluster)] = Field(default_factory=lambda: parse_cluster({}))
+    """Where the points are computed. By default on this machine."""
+    studies: Annotated[dict[str, Study], PlainValidator(_studies)]
+    """The studies by name. The name is that of the study's folder."""
+
+    @model_validator(mode="after")
+    def _has_usable_folders(self) -> Self:
+        if not self.results.strip():
+            raise KeyedError(("results",), "is empty: name a folder, or leave it out to get `results`")
+        if hidden := next((each for each in self.results if not each.isprintable()), None):
+            raise KeyedError(("results",), f"must be a printable path, but holds {pasted.name_of(hidden)}")
+        if set(self.results) & set("{}"):
+            raise KeyedError(("results",), f"must be a path without braces, not {self.results!r}")
+        with under("studies"):
+            names.check_folders(list(self.studies), ("README.md", *([PAPER_FOLDER] if self.paper else [])))
+        return self
+
+    def check_covers(self, paper: Self) -> None:
+        """The paper's figures pick their points by name. More points, or other run lengths, do no harm."""
+        for name, needed in paper.studies.items():
+            given = self.studies[name].model_dump() if name in self.studies else None
+            lacking = _lacking(needed.model_dump(), given, ("studies", name))
+            if lacking:
+                message = "must include what the paper's own config has there. Or set `paper: false`"
+                raise KeyedError(lacking, message)
+
+
+def load(files: Sequence[Path] = (), overrides: Mapping[str, Any] | None = None) -> Config:
+    """Later files, and then `overrides`, are merged over earlier ones. No file means the paper."""
+    files = files or [shipped.PAPER_CONFIG]
+    data: dict[str, Any] = {}
+    for path in files:
+        try:
+            data = _merged(data, reader.read(path))
+        except ConfigError as error:
+            raise ConfigError(f"{path}: {error}") from None
+    try:
+        return from_data(_merged(data, overrides or {}))
+    except ConfigError as error:
+        raise ConfigError(f"{', '.join(map(str, files))}: {error}") from None
+
+
+def from_data(data: Mapping[str, Any]) -> Config:
+    """From what a file holds."""
+    try:
+        with under():
+            config = Config.model_validate(data)
+            if config.paper:
+                config.check_covers(Config.model_validate(reader.read(shipped.PAPER_CONFIG)))
+    except KeyedError as error:
+        raise ConfigError(str(error)) from None
+    return config
+
+
+def _merged(base: Mapping[str, Any], over: Mapping[str, Any], path: tuple[str, ...] = ()) -> dict[str, Any]:
+    """A null removes a key, and another `kind` starts its section afresh. The dashboard is kept."""
+    usual = "local" if path == ("cluster",) else None
+    if _kind(over if "kind" in over else base, usual) != _kind(base, usual):
+        has_dashboard = usual and "dashboard" in base and _kind(over, usual) != "address"
+        base = {"dashboard": base["dashboard"]} if has_dashboard else {}
+    merged = dict(base)
+    for key, value in over.items():
+        if (key in merged or key == "kind") and (value is None or value in reader.NULLS):
+            merged.pop(key, None)
+        elif isinstance(value, Mapping) and isinstance(merged.get(key), Mapping):
+            merged[key] = _merged(merged[key], value, (*path, key))
+        else:
+            merged[key] = value
+    return merged
+
+
+def _kind(section: Mapping[str, Any], usual: str | None) -> str | None:
+    """As `choice` reads it. A study or a potential may be named `kind` too, and is then no text."""
+    kind = section.get("kind")
+    is_given = isinstance(kind, str) and kind not in reader.NULLS
+    return str(kind).strip().lower().replace("-", "_") if is_given else usual
+
+
+def _lacking(needed: Any, given: Any, path: tuple[str, ...]) -> tuple[str, ...] | None:
+    free = ("time", "warmup", "replicas", "rel_error", "max_replicas", "kernel")
+    if needed is None or path[-1] in free:
+        return None
+    if isinstance(needed, dict) and isinstance(given, dict):
+        return next(
+            filter(None, (_lacking(needed[key], given.get(key), (*path, key)) for key in needed)), None
+        )
+    if isinstance(needed, list | tuple) and given:
+        return None if all(each in given for each in needed) else path
+    enough = path[-1] == "max_headway" and given >= needed
+    return None if needed == given or enough else path

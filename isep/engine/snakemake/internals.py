@@ -1,0 +1,186 @@
+"""All that isep needs of Snakemake beyond its documented interface, with the reason for each use.
+
+Every inside is reached through `_inside`, so one that is missing stops the run with a message.
+"""
+
+import sys
+from collections.abc import Awaitable, Callable, Iterable, Sequence
+from functools import partial, wraps
+from operator import attrgetter
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any
+
+import snakemake
+
+from isep.engine.system import cores
+from isep.errors import IsepError
+
+TESTED_VERSIONS = "9.20 to 9.27"
+
+NEEDS = {
+    # Of the object that a Snakefile knows as `workflow`
+    "included_stack": "tells our Snakefile by itself from a part of a user's workflow",
+    "modifier.is_main_snakefile": "tells `include:`, which cannot rename our rule `all`, from `module`",
+    "modifier.modify_path": "shows a module's `prefix`, which the results folder cannot follow",
+    "modifier.modify_rulename": "gives the name of our `all`, for a workflow that has no target",
+    "default_target": "keeps a user's first rule the default, also after our module",
+    "modifier_stack": "gives the whole config, to find the module's part in its file",
+    "configfiles": "names the files, which are read again, as Snakemake takes 010 for 8",
+    "config_settings.configfiles": "names those of --configfile",
+    "config_settings.config": "gives what --config sets",
+    "workdir_init": "finds the files from before a `workdir:`",
+    "resource_settings.default_resources": "lets a user's default `runtime` win over our estimate",
+    "is_main_process": "tells the run, which holds the lock, from the process of a remote job",
+    "non_local_exec": "tells that the sweeps go to a cluster executor",
+    "dryrun": "keeps a dry run from taking the lock",
+    "touch": "keeps --touch from starting a cluster",
+    "remote_execution_settings.immediate_submit": "tells that jobs are meant to outlive the run",
+    "dag_settings.target_jobs": "gives a remote job its study's name back",
+    "snakemake_tmp_dir": "is removed also after kill -9",
+    "sourcecache.runtime_cache": "likewise",
+    "execute": "is wrapped to cancel a killed run's jobs, and to let the lock go, with or without hooks",
+    "unlock": "is wrapped so that --unlock clears our lock too",
+    "_prepare_dag": "is wrapped to reach the DAG before it is planned",
+    # Of the DAG and its jobs
+    "dag.update_needrun": "is wrapped to take the lock, and to add stale jobs that Snakemake's records miss",
+    "dag.forcefiles": "adds those jobs",
+    "dag.jobs": "lists all jobs",
+    "dag.needrun_jobs": "lists those that will run",
+    "dag.reason": "tells whether a job was forced",
+    "persistence.backup_output": "is wrapped: a copy of a store takes room, and blocks a run after kill -9",
+    "persistence.restore_output": "is wrapped: our outputs are replaced whole, so none needs restoring",
+    "job.rule.run_func": "tells our jobs from a user's, whatever their rules are called",
+    "job.wildcards_dict": "is replaced for remote jobs, as executors put it in commands without quotes",
+    "scheduler._executor": "gives the name of the Slurm executor's jobs",
+    # Of its classes and functions
+    "snakemake.jobs:Job.is_run": "is wrapped so that our jobs, and no others, are threads with one cluster",
+    "snakemake.workflow:JobScheduler.schedule": "is wrapped to open and close that cluster",
+    "snakemake.cli:parse_args": "shows whether a flag or a profile gives the number of cores",
+    "snakemake.cli:args_to_api": "then runs Snakemake",
+    "snakemake.cli:parse_config": "reads --config for `isep status`",
+    "snakemake.cli:print_exception": "prints Snakemake's faults as its own command does",
+    "snakemake.cli:ExecutorPluginRegistry": "tells a local executor from a remote one",
+}
+_ONLY_LATER = ("dag", "persistence", "job", "scheduler", "remote_execution_settings")
+"""These exist only once Snakemake has read the Snakefile."""
+
+
+def _inside(name: str, owner: Any = None) -> Any:
+    """An entry of NEEDS. The `owner` is the workflow, or for `job.…` a job."""
+    assert name in NEEDS
+    try:
+        return resolve_name(name) if ":" in name else attrgetter(name.removeprefix("job."))(owner)
+    except (AttributeError, ImportError):
+        sys.exit(
+            f"isep: Snakemake {snakemake.__version__} lacks `{name}`, which isep needs. "
+            f"Install one of the versions {TESTED_VERSIONS}"
+        )
+
+
+def launch(arguments: Sequence[str]) -> bool:
+    """Snakemake's command, but a local run takes all usable cores unless a flag or profile says else."""
+    parse, run, registry, show = (
+        _inside(f"snakemake.cli:{name}")
+        for name in ("parse_args", "args_to_api", "ExecutorPluginRegistry", "print_exception")
+    )
+    try:
+        parser, options = parse(list(arguments))
+        overrides(options.config)
+        if not registry().get_plugin(options.executor or "local").common_settings.local_exec:
+            if options.dryrun and options.cores is None:
+                options.cores = sys.maxsize  # else the plan would show one thread for each job
+        elif options.cores is None and options.jobs in (None, sys.maxsize):
+            options.cores = cores.available()
+        return bool(run(options, parser))
+    except IsepError:
+        raise
+    except Exception as error:
+        show(error)
+        return False
+
+
+def overrides(entries: Sequence[str] | None) -> dict[str, Any]:
+    """The words after --config, as Snakemake reads them."""
+    parse = _inside("snakemake.cli:parse_config")
+    for entry in entries or ():
+        try:
+            parse([entry])
+        except ValueError:
+            example = "'studies={example: {I: 2}}'"
+            raise IsepError(f"--config takes top-level keys, as in {example}, not {entry!r}") from None
+    return dict(parse(entries))
+
+
+def globals_of(job: Any) -> dict[str, Any]:
+    """Those of the Snakefile that defines the job's rule."""
+    return getattr(_inside("job.rule.run_func", job), "__globals__", {})
+
+
+def run_in_threads(is_ours: Callable[[Any], bool]) -> None:
+    """--force-use-threads, but only for our jobs."""
+    is_run = _inside("snakemake.jobs:Job.is_run").fget
+    resolve_name("snakemake.jobs:Job").is_run = property(lambda job: is_run(job) and not is_ours(job))
+
+
+def rename_study(job: Any, name: str) -> None:
+    """Change the wildcard by which an executor knows a job. Its files stay the same."""
+    _ = job.log, job.benchmark  # these are worked out on first use
+    job.wildcards_dict = _inside("job.wildcards_dict", job) | {"study": name}
+    job.wildcards = type(job.wildcards)(fromdict=job.wildcards_dict)
+
+
+class Workflow:
+    """The object that a Snakefile knows as `workflow`. `workflow["dryrun"]` gives an entry of NEEDS."""
+
+    def __init__(self, workflow: Any) -> None:
+        self.raw = workflow
+        for name in NEEDS:
+            if not name.startswith(("snakemake.cli", *_ONLY_LATER)):
+                self[name]
+
+    def __getitem__(self, name: str) -> Any:
+        return _inside(name, self.raw)
+
+    def wrap(self, name: str, wrapper: Callable[..., Any]) -> None:
+        """Have a method call `wrapper(original, *arguments)` in its place."""
+        path, _, method = name.rpartition(".")
+        setattr(attrgetter(path)(self.raw) if path else self.raw, method, partial(wrapper, self[name]))
+
+    def around_jobs(self, wrapper: Callable[[Callable[[], bool]], bool]) -> None:
+        """The wrapper gets a function that runs this workflow's jobs, and returns whether all succeeded."""
+        schedule = self["snakemake.workflow:JobScheduler.schedule"]
+
+        @wraps(schedule)
+        def wrapped(scheduler: Any) -> bool:
+            proceed = partial(schedule, scheduler)
+            return wrapper(proceed) if scheduler.workflow is self.raw else proceed()
+
+        resolve_name("snakemake.workflow:JobScheduler").schedule = wrapped
+
+    def after_planning(self, also_run: Callable[[], Iterable[Path]]) -> None:
+        """Whenever Snakemake has decided which jobs run, add those with the outputs that `also_run` gives."""
+
+        async def update(original: Callable[..., Awaitable[None]], *arguments: Any, **options: Any) -> None:
+            await original(*arguments, **options)
+            if missed := set(map(str, also_run())):
+                self["dag.forcefiles"].update(missed)
+                await original()
+
+        self.wrap("dag.update_needrun", update)
+
+    def leave_in_place(self, ours: set[Path]) -> None:
+        """Keep Snakemake from copying these `update` outputs before their jobs, and back after a failure."""
+        self.wrap("persistence.backup_output", lambda backup, path: None if path in ours else backup(path))
+        self.wrap(
+            "persistence.restore_output", lambda undo, path: path.exists() if path in ours else undo(path)
+        )
+
+    def jobs_to_run(self) -> list[Any]:
+        """Those that this run has to do, or has done."""
+        return list(self["dag.needrun_jobs"](exclude_finished=False))
+
+    def slurm(self) -> tuple[str, Path] | None:
+        """With that executor, the name of its jobs and its temporary folder."""
+        executor = self["scheduler._executor"]
+        return (executor.run_uuid, Path(executor.tmpdir)) if hasattr(executor, "run_uuid") else None

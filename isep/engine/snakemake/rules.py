@@ -1,0 +1,166 @@
+"""What the rules of one config ask for, and what they do. All of it comes from the list of jobs."""
+
+import math
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from typing import Any
+
+from isep.config.cluster import Local
+from isep.engine.build.builder import Builder, plan, write_log
+from isep.engine.build.faults import explain
+from isep.engine.build.jobs import Job, Jobs, StoreJob
+from isep.engine.build.layout import Layout, label
+from isep.engine.snakemake import internals
+from isep.engine.sweep import cost
+from isep.engine.system import cores
+from isep.errors import IsepError, JobFailed
+
+_CORES_OF_A_REMOTE_JOB = 2
+_MEGABYTES_PER_PROCESS, _POINTS_PER_MEGABYTE = 1000, 200
+# A job that asks for more time than its queue allows would never start, so a long one asks for none.
+_SPARE_MINUTES, _RUNTIME_MARGIN, _MOST_MINUTES = 10, 5, 240
+
+OfJob = Callable[..., Any]
+"""A function that Snakemake calls with a job's wildcards."""
+
+
+class Rules:
+    def __init__(self, layout: Layout, workflow: internals.Workflow, report: Callable[[str], None]) -> None:
+        """`report` tells the user of a fault."""
+        self.layout, self.jobs, self._workflow, self._report = layout, Jobs(layout), workflow, report
+        self._by_output = {str(job.outputs[0]): job for job in self.jobs}
+        self._by_alias = {self.alias(job): job for job in self.jobs.stores if job.is_sweep}
+        self._kept: set[Job] = set()
+
+    @cached_property
+    def builder(self) -> Builder:
+        is_remote = self._workflow["non_local_exec"]
+        return Builder(self.jobs, cores.available() if is_remote else self._workflow.raw.cores)
+
+    # What the rules declare
+
+    def store(self, rule: str) -> str:
+        return str(self.layout.store("{study}", rule))
+
+    def figure(self, name: str, ending: str, folder: str = "{study}") -> str:
+        return str(self.layout.figure(folder, name)[0].with_suffix(f".{ending}"))
+
+    def document(self, name: str) -> str:
+        return str(self.layout.document("{study}", name))
+
+    def log(self, rule: str, folder: str = "{study}") -> str:
+        return str(self.layout.log(folder, rule))
+
+    def benchmark(self, rule: str) -> str:
+        return str(self.layout.benchmark("{study}", rule))
+
+    def studies(self, rule: str) -> str:
+        """A regular expression that matches the studies which have this job."""
+        return _one_of(job.folder for job in self.jobs if job.rule == rule)
+
+    def inputs(self, rule: str) -> OfJob:
+        return lambda wildcards: [str(each) for each in self._job(rule, wildcards).inputs]
+
+    def settings(self, rule: str) -> OfJob:
+        return lambda wildcards: self._job(rule, wildcards).settings
+
+    def threads(self, wildcards: Any) -> int:
+        """A local sweep only waits for the run's cluster. A remote one has workers of its own."""
+        is_remote = self._workflow["non_local_exec"] or not self._workflow["is_main_process"]
+        return _CORES_OF_A_REMOTE_JOB if is_remote else 0
+
+    def memory(self, rule: str) -> OfJob:
+        """In MB, for the job's process with its points, and for each of its workers."""
+
+        def megabytes(wildcards: Any, threads: int) -> int:
+            points = self._job(rule, wildcards).method.size
+            return int(_MEGABYTES_PER_PROCESS * (1 + threads) + points // _POINTS_PER_MEGABYTE)
+
+        return megabytes
+
+    def runtime(self, rule: str) -> dict[str, OfJob]:
+        """The resource `runtime`, from the cost of the missing points, unless the user gave a default."""
+
+        def minutes(wildcards: Any, threads: int, attempt: int) -> int | None:
+            workflow = self._workflow
+            if not (workflow["is_main_process"] and (workflow["non_local_exec"] or workflow["dryrun"])):
+                return None  # nobody would read it, and planning takes time
+            try:
+                sweeps = plan([self._job(rule, wildcards)]).values()
+            except IsepError as error:
+                raise SystemExit(f"isep: {error}") from None
+            seconds = cost.still_needed(sweeps).most / max(threads, 1)
+            needed = attempt * (_SPARE_MINUTES + math.ceil(_RUNTIME_MARGIN * seconds / 60))
+            return needed if needed <= _MOST_MINUTES else None  # then the queue's own limit holds
+
+        is_given = "runtime" in (self._workflow["resource_settings.default_resources"] or ())
+        return {} if is_given else {"runtime": minutes}
+
+    def stores(self) -> list[str]:
+        return list(map(str, self.jobs.stores))
+
+    def everything(self, wildcards: Any) -> list[str]:
+        """All results, and the job `tidy` if it has something to do."""
+        jobs = [*self.jobs.results, *([self.jobs.tidy] if self.jobs.tidy.reason else [])]
+        return [str(path) for job in jobs for path in job.outputs]
+
+    # What the rules do
+
+    def make(self, output: Any, threads: int = 0) -> None:
+        """Do the job with this output."""
+        job = self._by_output[str(output[0])]
+        try:
+            if job in self._kept:
+                write_log(job, [f"{job}: is up to date, and was kept"])
+            else:
+                self.builder.make(job, self._own_workers(threads))
+        except (IsepError, OSError) as error:
+            self._report(explain(error))
+            raise JobFailed(explain(error)) from None
+
+    # What the session asks for
+
+    def ours(self, jobs: Iterable[Any]) -> dict[Job, Any]:
+        """Those of Snakemake's jobs that come from these rules, by our job."""
+        own = (each for each in jobs if internals.globals_of(each).get("RULES") is self and each.output)
+        return {self._by_output[str(each.output[0])]: each for each in own}
+
+    def open_cluster(self) -> None:
+        """Start the one cluster of the sweeps that will run, but for those with workers of their own."""
+        to_run = self.ours(self._workflow.jobs_to_run()).items()
+        sweeps = {job: each for job, each in to_run if isinstance(job, StoreJob) and job.is_sweep}
+        # Snakemake's records may ask for a store that is current. Without saved work that would cost dearly.
+        self._kept = {
+            job
+            for job, each in sweeps.items()
+            if not (job.reason or self._workflow["dag.reason"](each).forced)
+        }
+        own = {job: self._own_workers(each.threads) for job, each in sweeps.items() if job not in self._kept}
+        self.builder.open_cluster([job for job in own if not own[job]], spared_cores=sum(own.values()))
+
+    def alias(self, job: StoreJob) -> str:
+        """What stands for a sweep's study in the command of a remote job. It also pins the settings."""
+        return f"{label(job.folder)}@{job.digest}"
+
+    def study_behind(self, alias: str) -> str | None:
+        return self._by_alias[alias].folder if alias in self._by_alias else None
+
+    def _job(self, rule: str, wildcards: Any) -> Any:
+        study = wildcards.get("study", self.layout.paper.name)
+        return self.jobs[self.study_behind(study) or study, rule]
+
+    def _own_workers(self, threads: int) -> int:
+        """Threads make workers for a remote job, and for a local one unless `cluster:` names others."""
+        is_local = self._workflow["is_main_process"] and not self._workflow["non_local_exec"]
+        if is_local:
+            return threads if isinstance(self.layout.config.cluster, Local) else 0
+        return max(threads, 1)
+
+
+def _one_of(names: Iterable[str]) -> str:
+    """A regular expression with no brace, comma or space, which Snakemake would read as its own."""
+    spelled = (
+        "".join(each if each.isalnum() else f"\\U{ord(each):08x}" for each in name)
+        for name in dict.fromkeys(names)
+    )
+    return f"(?:{'|'.join(spelled) or '(?!)'})"

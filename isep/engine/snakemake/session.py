@@ -1,0 +1,252 @@
+"""One Snakemake process: the lock, the cluster and the signals. Modules may give it several configs."""
+
+from __future__ import annotations
+
+import re
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any, ClassVar
+
+from isep.config.paths import is_writable
+from isep.engine.build import lock, orphans
+from isep.engine.build.faults import explain
+from isep.engine.build.jobs import Job, StoreJob
+from isep.engine.cluster import commands
+from isep.engine.snakemake import configs, internals
+from isep.engine.snakemake.rules import Rules
+from isep.engine.sweep.driver import INTERRUPTED
+from isep.engine.sweep.progress import say
+from isep.engine.system import temporary
+from isep.errors import IsepError
+
+
+class Session:
+    _by_workflow: ClassVar[dict[int, Session]] = {}
+
+    @classmethod
+    def of(cls, workflow: Any) -> Session:
+        """The same one each time, as each `use rule` reads the Snakefile anew."""
+        if id(workflow) not in cls._by_workflow:
+            cls._by_workflow[id(workflow)] = cls(internals.Workflow(workflow))
+        return cls._by_workflow[id(workflow)]
+
+    def __init__(self, workflow: internals.Workflow) -> None:
+        self.workflow = workflow
+        self.is_guest = len(workflow["included_stack"]) > 1
+        """Within a user's workflow, whose targets, hooks and output are not ours to change."""
+        self._rules: dict[str, Rules] = {}
+        self._earlier_target = self._our_target = None
+        self._is_executing, self._started = False, time.monotonic()
+        self._locks, self._locked, self._active = ExitStack(), set[Path](), list[Rules]()
+        self._forced: list[Job] = []
+        self._faults: set[str] = set()
+        temporary.adopt(workflow["snakemake_tmp_dir"])
+        if cache := workflow["sourcecache.runtime_cache"]:  # a remote job borrows that of its run
+            temporary.adopt(cache.name)
+        internals.run_in_threads(lambda job: internals.globals_of(job).get("RULES") in self._rules.values())
+        workflow.wrap("execute", self._execute)
+        workflow.wrap("_prepare_dag", self._prepare)
+        workflow.wrap("unlock", self._unlock)
+        workflow.around_jobs(self._run_jobs)
+
+    # What the Snakefile calls
+
+    def enter(self, config: Any) -> Rules:
+        """Read and check the config, before our rules are defined."""
+        workflow = self.workflow
+        self._earlier_target = workflow["default_target"]
+        with _plain_faults():
+            layout = configs.of_module(workflow, config) if self.is_guest else configs.of_command(workflow)
+            if repr(config) not in self._rules:
+                self._rules[repr(config)] = Rules(layout, workflow, self._report)
+        return self._rules[repr(config)]
+
+    def name_of_all(self) -> str:
+        """`include:` cannot rename rules, and most workflows have an `all` of their own."""
+        return "isep_all" if self.is_guest and self.workflow["modifier.is_main_snakefile"]() else "all"
+
+    def leave(self) -> None:
+        """Give the default target back to a user's workflow, after our rules are defined."""
+        if self.is_guest:
+            self._our_target = self.workflow["modifier.modify_rulename"](self.name_of_all())
+            self.workflow.raw.default_target = self._earlier_target
+
+    def summarise(self) -> None:
+        """Say what the results folder holds now."""
+        from isep.engine.build import summary  # slow to import
+
+        for rules in self._active:
+            say(summary.describe(rules.layout, time.monotonic() - self._started))
+
+    def point_to_logs(self) -> None:
+        for folder in dict.fromkeys(rules.layout.cluster_log.parent for rules in self._active):
+            say(f"The run did not finish. The log of each job is in {folder}/.")
+
+    # What Snakemake calls, in this order
+
+    def _execute(self, execute: Callable[..., Any], **settings: Any) -> Any:
+        self._is_executing = True
+        with self._locks:
+            outcome = execute(**settings)
+        if self._is_real and not (self.is_guest or self.workflow.jobs_to_run()):
+            (rules,) = self._rules.values()
+            say(f"Nothing to be done: what was asked for is up to date in {rules.layout.root}/.")
+        return outcome
+
+    def _prepare(self, prepare: Callable[..., None], *arguments: Any, **options: Any) -> None:
+        workflow, raw = self.workflow, self.workflow.raw
+        with _plain_faults():
+            if not is_writable(Path(".snakemake"), private=False):
+                raise IsepError(
+                    f"Snakemake cannot write to {Path.cwd()}/.snakemake: start from a writable folder"
+                )
+            lacks_target = not raw.default_target or raw.get_rule(raw.default_target).has_wildcards()
+            if lacks_target and raw.is_rule(self._our_target):
+                raw.default_target = self._our_target
+            self._restore_study_names()
+            for rules in self._rules.values() if self._is_real else ():
+                orphans.stop(rules.layout.root)  # before the plan is made, also if that has no job
+        prepare(*arguments, **options)
+        with _plain_faults():
+            workflow.leave_in_place(
+                {p for rules in self._rules.values() for j in rules.jobs for p in j.outputs}
+            )
+            workflow.after_planning(self._complete_plan)
+
+    def _complete_plan(self) -> list[Path]:
+        """Take the lock if a job is to run. Returns the outputs of stale jobs that Snakemake has left out."""
+        missed: list[Job] = []
+        with _plain_faults():
+            for rules in self._rules.values() if self.workflow["is_main_process"] else ():
+                to_run = rules.ours(self.workflow.jobs_to_run())
+                stale = [job for job in rules.ours(self.workflow["dag.jobs"]) if job.own_reason]
+                # One whose input is stale too will follow that, with Snakemake's own reason.
+                missed += [
+                    job for job in stale if not (job in to_run or any(each.reason for each in job.inputs))
+                ]
+                if self._is_real and (to_run or stale) and rules not in self._active:
+                    self._lock(rules)
+        self._forced += missed
+        return [job.outputs[0] for job in missed]
+
+    def _run_jobs(self, run: Callable[[], bool]) -> bool:
+        workflow, has_succeeded, notes = self.workflow, False, []
+        is_detached = workflow["remote_execution_settings.immediate_submit"]
+        with ExitStack() as stack:
+            stack.enter_context(self._locks)
+            with _plain_faults():
+                for rules in self._rules.values():
+                    stack.callback(rules.builder.close)
+                    if workflow["dryrun"]:
+                        self._explain_forced(rules)
+                    elif workflow["non_local_exec"]:
+                        notes += self._ready_for_executor(rules)
+                    elif rules in self._active and not workflow["touch"]:
+                        rules.open_cluster()
+            stack.enter_context(self._passing_on_signals())
+            try:
+                has_succeeded = run()
+            finally:
+                for note in notes:
+                    orphans.forget(note, all_have_finished=has_succeeded and not is_detached)
+        if has_succeeded and self.is_guest:  # Snakemake ignores the hooks of a module
+            self.summarise()
+        return has_succeeded
+
+    def _unlock(self, unlock: Callable[[], None]) -> None:
+        with _plain_faults():
+            for folder in dict.fromkeys(rules.layout.root for rules in self._rules.values()):
+                say(lock.clear(folder))
+        unlock()
+
+    # Their parts
+
+    @property
+    def _is_real(self) -> bool:
+        """Whether this process is a run that may change the results."""
+        return self._is_executing and self.workflow["is_main_process"] and not self.workflow["dryrun"]
+
+    def _lock(self, rules: Rules) -> None:
+        """Modules that share a results folder share its lock."""
+        if (folder := rules.layout.root.resolve()) not in self._locked:
+            self._locks.enter_context(lock.held(rules.layout.root))
+            self._locked.add(folder)
+        _ = rules.jobs.tidy.leftovers  # found before any job changes the folder
+        rules.builder.prepare()
+        self._active.append(rules)
+
+    def _explain_forced(self, rules: Rules) -> None:
+        """Snakemake gives these jobs no other reason than that they were forced."""
+        for job in rules.ours(self.workflow.jobs_to_run()):
+            if job in self._forced:
+                say(
+                    f"Forced, because {job.reason}"
+                    if job is rules.jobs.tidy
+                    else f"Forced, because {job} {job.reason}"
+                )
+
+    def _ready_for_executor(self, rules: Rules) -> list[Path]:
+        """Give the sweeps names that are safe in a shell. Returns any note of their Slurm jobs."""
+        clusters = []
+        for job, theirs in rules.ours(self.workflow.jobs_to_run()).items():
+            if isinstance(job, StoreJob) and job.is_sweep:
+                internals.rename_study(theirs, rules.alias(job))
+                asked = theirs.resources.get
+                named = asked("cluster") or asked("clusters") or asked("slurm_cluster")
+                clusters.append(str(named) if named else commands.destination("slurm"))
+        if not (clusters and self._is_real and (slurm := self.workflow.slurm())):
+            return []
+        temporary.adopt(slurm[1])
+        return [orphans.note(rules.layout.root, slurm[0], clusters)]
+
+    def _restore_study_names(self) -> None:
+        """In the process of a remote job, which was given an alias."""
+        for target in self.workflow["dag_settings.target_jobs"]:
+            alias = target.wildcards_dict.get("study", "")
+            if re.fullmatch(r"[\w-]+@[0-9a-f]{16}", alias):
+                study = next(filter(None, (each.study_behind(alias) for each in self._rules.values())), None)
+                if study is None:
+                    raise IsepError(
+                        f"the config has changed since the job for {alias} was planned. Run again"
+                    )
+                target.wildcards_dict["study"] = study
+
+    def _report(self, fault: str) -> None:
+        if fault not in self._faults:
+            self._faults.add(fault)
+            say(f"isep: {fault}")
+
+    @contextmanager
+    def _passing_on_signals(self) -> Iterator[None]:
+        """Snakemake waits for running jobs before it stops, so ours must be told first."""
+
+        def interrupt(earlier: Any, number: int, frame: Any) -> None:
+            for rules in self._rules.values():
+                rules.builder.interrupt()
+            if self._active:
+                self._report(INTERRUPTED)
+            if not (self.is_guest and callable(earlier)):
+                raise KeyboardInterrupt
+            earlier(number, frame)
+
+        with ExitStack() as undo:
+            if threading.current_thread() is threading.main_thread():
+                for number in (signal.SIGINT, signal.SIGTERM):
+                    earlier = signal.signal(number, partial(interrupt, signal.getsignal(number)))
+                    undo.callback(signal.signal, number, earlier)
+            yield
+
+
+@contextmanager
+def _plain_faults() -> Iterator[None]:
+    """End the process with one line, where Snakemake would show a traceback."""
+    try:
+        yield
+    except (IsepError, OSError) as error:
+        sys.exit(f"isep: {explain(error)}")

@@ -1,0 +1,89 @@
+"""One point that is followed piece by piece: its rounds, its gaps and its cost."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import TYPE_CHECKING
+
+from isep.engine.sweep.records import Piece
+from isep.simulation.tally import BATCH, Point
+
+if TYPE_CHECKING:
+    from isep.engine.sweep.plan import Sweep
+
+SECONDS_PER_PIECE = 0.25
+_FEWEST_LARGE_PIECES = 256
+
+
+def cost_of(point: Point, replicas: int) -> float:
+    """The estimated CPU time of so many replicas."""
+    group = point.group
+    return point.seconds * group * math.ceil(replicas / group)
+
+
+class Work:
+    """One point on its way to its goal."""
+
+    def __init__(self, sweep: Sweep, number: int) -> None:
+        self.sweep, self.number = sweep, number
+        self.point, self.key = sweep.method.points[number], sweep.keys[number]
+        self.replicas = 0
+        """How many the current round asks for."""
+        self.expected = sweep.goal.expected_replicas()
+        self.outstanding = 0
+        """How many of this round's pieces are handed out."""
+        self.seconds = 0.0
+        """The estimated CPU time that is still needed for the fewest replicas that are likely."""
+        self.pace: float | None = None
+        """The CPU time that the saved rounds spent in the kernel, over their estimated cost."""
+        self.failure: str | None = None
+        self.gaps: Sequence[range] = ()
+        sweep.saved.expect(self.key, sweep.goal.replicas)
+        self.advance()
+
+    def advance(self) -> None:
+        """Go through the rounds that are saved, up to the first with a gap or one that meets the goal."""
+        method, goal, saved = self.sweep.method, self.sweep.goal, self.sweep.saved
+        for replicas in [size for size in goal.rounds() if size >= self.replicas]:
+            self.replicas, self.gaps = replicas, saved.gaps(self.key, replicas)
+            if self.gaps or goal.rel_error is None:
+                break
+            estimate, tally = (
+                partial(method.estimate, self.point),
+                saved.load(self.key, replicas, method.upgraded),
+            )
+            if goal.verdict(estimate, tally):
+                break
+            self.expected = goal.expected_replicas(estimate(tally), replicas)
+            self.pace = float(tally.summed["cpu_seconds"]) / self.cost(replicas)
+        self.seconds = self._seconds_to_goal() if self.gaps else 0.0
+
+    def _seconds_to_goal(self) -> float:
+        missing = [*map(len, self.gaps), max(self.expected[0] - self.replicas, 0)]
+        begun = sum(self.cost(piece.size) * done for piece, done in self.sweep.saved.paused(self.key).items())
+        return max(sum(map(self.cost, missing)) - begun, 0.0)
+
+    def cost(self, replicas: int) -> float:
+        return cost_of(self.point, replicas)
+
+    def _piece_size(self) -> int:
+        affordable = int(SECONDS_PER_PIECE / self.point.seconds)
+        # Very many short replicas go in larger pieces, if the point can take them, and still fill a cluster.
+        at_once = self.sweep.method.at_once(self.point)
+        largest = max(BATCH, min(at_once, self.replicas // _FEWEST_LARGE_PIECES))
+        return max(self.point.group, 2 ** min(affordable, largest).bit_length() // 2)  # type: ignore[no-any-return]
+
+    def pieces(self) -> Iterator[Piece]:
+        """The gaps, cut at multiples of a size that spreads long replicas over the workers."""
+        size = self._piece_size()
+        paused = {piece.first: piece for piece in self.sweep.saved.paused(self.key)}
+        for gap in self.gaps:
+            first = gap.start
+            while first < gap.stop:
+                piece = paused.get(first)
+                if piece is None or first + piece.size > gap.stop:
+                    piece = Piece(self.key, first, min(size - first % size, gap.stop - first))
+                yield piece
+                first += piece.size

@@ -1,0 +1,71 @@
+"""Measured traffic under the fitted curves."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+
+from isep import units
+from isep.figures import style
+from isep.figures.style import COLOURS
+from isep.fitting.diagram import ranking
+
+_MOST_MODELS = 3
+_BROKEN = {"greenshields": ":", "triangular": "-.", "s3": "--"}
+
+
+def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
+    data = stores["calibration"]
+    curves = ranking.ranked(data)
+    models = [each for each in curves if not each.is_baseline]
+    shown = [*models[:_MOST_MODELS], *(each for each in curves if each.is_baseline)]
+    unit = {kind: data[f"cloud_{kind}"].units for kind in ("density", "speed", "flow")}
+    size = {kind: units.parsed(text, kind).size for kind, text in unit.items()}
+    to_flow = size["density"] * size["speed"] / size["flow"]
+
+    figure = Figure(figsize=(style.width_for(2) + 0.6, 5.8), layout="constrained")
+    grid = figure.subplots(2, 2, sharex=True, height_ratios=[2.2, 1])
+    keys = [style.key("mean of a bin", marker="o", linestyle="none", markersize=3.5)]
+    for number, kind in enumerate(("speed", "flow")):
+        top, bottom = grid[:, number]
+        cloud, cells = data[f"{kind}_cloud"].values.T, data[f"cloud_{kind}"].values
+        shades = LogNorm(0.3, 30 * max(cloud.max(), 1))  # light, so that the curves stand out
+        top.pcolormesh(
+            data.cloud_density,
+            cells,
+            np.where(cloud, cloud, np.nan),
+            cmap="Greys",
+            norm=shades,
+            rasterized=True,
+        )
+        at_bins, on_curve = (
+            to_flow * x.values if kind == "flow" else 1 for x in (data.density, data.curve_density)
+        )
+        for curve, colour in zip(shown, COLOURS, strict=False):
+            own, prefix = data.sel(curve.where), "baseline_" * curve.is_baseline
+            line = _BROKEN[curve.name] if curve.is_baseline else "-"
+            top.plot(data.curve_density, on_curve * own[f"{prefix}curve_speed"], line, color=colour)
+            bottom.plot(
+                data.density,
+                at_bins * (own[f"{prefix}speed"] - data.speed_measured),
+                line,
+                color=colour,
+                linewidth=1,
+            )
+            if kind == "speed":
+                keys.append(
+                    style.key(f"{style.plain(curve.name, 28)}: {curve.held_out:#.3g}", colour, linestyle=line)
+                )
+        if shown:
+            top.plot(data.density, at_bins * data.speed_measured, "o", color="black", markersize=3, zorder=4)
+        bottom.axhline(0, color="black", linewidth=0.6)
+        top.set(ylabel=f"{kind} ({unit[kind]})", ylim=(0, cells[-1]), xlim=(0, float(data.curve_density[-1])))
+        bottom.set(xlabel=f"density ({unit['density']})", ylabel=f"curve − mean ({unit[kind]})")
+    for number, axes in enumerate(grid.flat):
+        style.title(axes, number)
+    style.legend(figure, keys)
+    counts = f"{data.attrs['rows']:,} rows; the best {len(models[:_MOST_MODELS])} of {len(models):,} models"
+    style.footnote(figure, f"{counts}. The legend gives held-out errors in {unit['speed']}.")
+    return figure

@@ -1,0 +1,1 @@
+"""Curves of speed against density, fitted to measured traffic."""

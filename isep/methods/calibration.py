@@ -1,0 +1,200 @@
+"""The `calibration` section of a config, and its store."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, PlainValidator, model_validator
+
+from isep import calibration, glossary
+from isep.config import detectors, paths
+from isep.config.messages import Section, under
+from isep.config.scale import Length, with_unit
+from isep.config.tables import Column
+from isep.fitting.diagram import curves, ranking, rows
+from isep.fitting.diagram.point import Calibration as Point
+from isep.methods.base import Picture, Row, Swept, statuses
+from isep.model import Model
+from isep.model.values import brief
+from isep.simulation.tally import Tally
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_KINDS = ("density", "speed", "flow")
+_CLOUD_CELLS = 80
+_TYPICAL = 0.999  # quantile of the rows, at the edge of the cloud
+
+
+def _file(given: Any) -> str:
+    if not (isinstance(given, str) and given.strip()):
+        raise ValueError(f"must name a file, not {brief(given)}")
+    return str(paths.located(given).absolute())
+
+
+def _names(given: Any) -> tuple[str, ...]:
+    return tuple(sorted(set(map(str, given if isinstance(given, list | tuple) else [given]))))
+
+
+class _Column(Section):
+    column: Column
+    """Its title, or its number from 1."""
+
+
+class _Density(_Column):
+    unit: Annotated[Any, *with_unit("density")]
+    """Such as `veh/km`."""
+
+
+class _Speed(_Column):
+    unit: Annotated[Any, *with_unit("speed")]
+    """Such as `km/h`."""
+
+
+class _Flow(_Column):
+    unit: Annotated[Any, *with_unit("flow")]
+    """Such as `veh/h` for a flow."""
+
+
+class Calibration(Swept):
+    name = "calibration"
+    point_class = Point
+    shared_keys = ("I", "rates", "potentials")
+    pictures = (
+        Picture(
+            "calibration",
+            "isep.figures.calibration:draw",
+            ("calibration",),
+            "Measured traffic as a cloud with the means of its bins, the best models by their held-out error "
+            "(solid) and the baselines (broken). Below: each curve less the means.",
+        ),
+    )
+    documents = (
+        Picture(
+            "best_model",
+            "isep.methods.best_model:config_text",
+            ("calibration",),
+            "The best model, as a config with a work zone.",
+        ),
+    )
+
+    class Settings(Section):
+        """Fit each potential and I to measured traffic."""
+
+        data: Annotated[str, PlainValidator(_file, str)]
+        """A table of one lane, in the order of time. It is found as a file of speeds is, and an edited one is
+        fitted anew.
+        """
+        density: _Density | None = None
+        """The column of densities. Give two of the three columns."""
+        speed: _Speed | None = None
+        """The column of speeds."""
+        flow: _Flow | None = None
+        """The column of flows."""
+        parameters: Annotated[tuple[str, ...], BeforeValidator(_names, str | list[str])] = ()
+        """Those to fit, in each potential that has them. Its own value is a first guess. `J_4` is the entry
+        of a table `J` at the headway 4, and `J` all of them.
+        """
+        length: Length | None = None
+        """The road that a vehicle takes in a jam, as in `7.5 m`. By default it is fitted."""
+
+        @cached_property
+        def measured(self) -> detectors.Measured:
+            columns = {kind: (given.column, given.unit) for kind in _KINDS if (given := getattr(self, kind))}
+            with under("data"):
+                return detectors.read(paths.expanded(self.data), columns)
+
+        @model_validator(mode="after")
+        def _has_two_columns(self) -> Self:
+            if (count := sum(getattr(self, kind) is not None for kind in _KINDS)) != 2:
+                raise ValueError(
+                    f"takes two of density, speed and flow, from which the third follows, not {count}"
+                )
+            return self
+
+    @property
+    def axes(self) -> dict[str, Sequence[Any]]:
+        return {}
+
+    @property
+    def revision(self) -> list[Any]:
+        """The config only names the file."""
+        measured = self.section.measured
+        return [*super().revision, {"data": measured.binned.digest, "left_out": measured.rows.left_out}]
+
+    def check(self) -> None:
+        with under("parameters"):
+            curves.check_names(self.study.potentials.values(), self.section.parameters)
+        for model in self.study.models:
+            self.point(model)
+
+    def point(self, model: Model) -> Point:
+        given = self.section
+        names, length = curves.named(model.potential, given.parameters), given.length and given.length.size
+        return Point(model, names, length, given.measured.binned, self.seed)
+
+    def row(self, point: Point, tally: Tally) -> Row:
+        return point.summarise(tally) | {"shared": point.shared(tally)}
+
+    def stacked(self, rows: Sequence[Row]) -> dict[str, Any]:
+        shared: Row = next((row["shared"] for row in rows if "shared" in row), {})
+        values = (
+            super().stacked([{name: row[name] for name in row if name != "shared"} for row in rows]) | shared
+        )
+        sizes = {name: unit.size for name, unit in self._units.items()}
+        kinds = {name: glossary.describe(name, glossary.CALIBRATION).units.strip("{}") for name in values}
+        return {
+            name: value / sizes[kinds[name]] if kinds[name] in sizes else value
+            for name, value in values.items()
+        }
+
+    def context(self) -> dict[str, np.ndarray]:
+        return {f"{kind}_cloud": counts for kind, (counts, _, _) in self._clouds.items()}
+
+    def coords(self) -> dict[str, Any]:
+        coords = calibration.coordinates(self.section.measured.binned, self._units["density"].size)
+        for kind, (_, across, up) in self._clouds.items():
+            coords |= {
+                "cloud_density": (across[1:] + across[:-1]) / 2,
+                f"cloud_{kind}": (up[1:] + up[:-1]) / 2,
+            }
+        return coords
+
+    def meanings(self) -> Mapping[str, glossary.Variable]:
+        return glossary.calibration(
+            {kind: unit.text for kind, unit in self._units.items()} | {"site": "m", "time": "s"}
+        )
+
+    def dataset(self, rows: Sequence[Row | None]) -> xr.Dataset:
+        used = self.section.measured.rows
+        return (
+            super().dataset(rows).assign_attrs(rows=len(used.speed), rows_left_out=json.dumps(used.left_out))
+        )
+
+    def notes(self, store: Callable[[], xr.Dataset]) -> Iterator[str]:
+        data = store()
+        counts = rows.describe(data.attrs["rows"], json.loads(data.attrs["rows_left_out"]))
+        yield "\n      ".join([", ".join(statuses(data)), counts, *ranking.describe(data)])
+
+    @property
+    def _units(self) -> dict[str, Any]:
+        return self.section.measured.units  # type: ignore[no-any-return]
+
+    @cached_property
+    def _clouds(self) -> dict[str, tuple[np.ndarray, ...]]:
+        """Counts of the rows, with the edges of their cells."""
+        used = self.section.measured.rows
+        given = zip(_KINDS, (used.density, used.speed, used.density * used.speed), strict=True)
+        values = {kind: each / self._units[kind].size for kind, each in given}
+        edges = {
+            kind: np.linspace(0, 1.1 * np.quantile(each, _TYPICAL), _CLOUD_CELLS + 1)
+            for kind, each in values.items()
+        }
+        return {
+            kind: np.histogram2d(values["density"], values[kind], (edges["density"], edges[kind]))
+            for kind in _KINDS[1:]
+        }

@@ -1,0 +1,58 @@
+"""The `convergence` store. A study has it if one of its methods has enough sizes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any
+
+from isep import glossary
+from isep.config.study import Study
+from isep.fitting.approach import FEWEST_SIZES, RINGS
+from isep.methods.base import FEW, Immediate, Picture, statuses
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Convergence(Immediate):
+    name = "convergence"
+    reads = ("theory", *RINGS)
+    variables = glossary.CONVERGENCE
+    pictures = (
+        Picture(
+            "convergence",
+            "isep.figures.convergence:draw",
+            (*reads, "convergence"),
+            "The distance of a finite ring's current from the limit, beside c1/L in closed form. The "
+            "legend gives the fitted exponent, or the reason why there is none. Deviations within three "
+            "errors of 0 are left out.",
+        ),
+        Picture(
+            "fits",
+            "isep.figures.fits:draw",
+            (*reads, "convergence"),
+            "Every fit, with a row for each model and a column for each density: the exponent p of the "
+            "approach to the limit (white where there is none), and below it the status. Only where that "
+            "is ok is p the asymptotic exponent.",
+            lambda study: max(len(study.models), len(study.rho)) > FEW,
+        ),
+    )
+
+    @classmethod
+    def is_part_of(cls, study: Study) -> bool:
+        return any(len(section.L) >= FEWEST_SIZES for name in RINGS if (section := getattr(study, name)))
+
+    @property
+    def axes(self) -> dict[str, Sequence[Any]]:
+        return {"rho": self.study.rho}
+
+    def dataset(self, **stores: xr.Dataset) -> xr.Dataset:
+        from isep.fitting import convergence  # needs xarray, which is slow to import
+
+        return convergence.dataset(stores)
+
+    def notes(self, store: Callable[[], xr.Dataset]) -> Iterator[str]:
+        """A method with a single size was never meant to be fitted."""
+        data = store()
+        fitted = (data.status != "too_few_sizes").any(list(self.grid)).values
+        return statuses(data.isel(method=fitted) if fitted.any() else data)

@@ -1,0 +1,259 @@
+"""The `open_road` section of a config, and its store."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import nullcontext
+from fractions import Fraction
+from functools import cache, cached_property, partial
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, PlainValidator, TypeAdapter, model_validator
+
+from isep import glossary
+from isep.config import axes
+from isep.config.messages import KeyedError, under
+from isep.config.roads import Plain, Roads, speed_sweeps
+from isep.config.study import (
+    MAX_CELLS,
+    Densities,
+    Duration,
+    Replicated,
+    Study,
+    Warmup,
+    limit,
+    one_of,
+    whole_axis,
+)
+from isep.hydrodynamics import long_road
+from isep.methods import chunks, parameters
+from isep.methods.base import Picture, Row, Swept, replica_notes
+from isep.model import Model
+from isep.model.ends import Ends, PlainEnds, Reservoirs, chosen
+from isep.model.road import MAX_SITES, Factors, Road, length
+from isep.open_road import PREDICTIONS, exact, predict, simulate  # noqa: F401  (release 1.1 had them here)
+from isep.simulation.goal import Estimate, Goal
+from isep.simulation.road import estimates
+from isep.simulation.road.ensemble import KernelName, RoadEnsemble
+from isep.simulation.tally import Tally
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MAX_PROFILE_CELLS = MAX_CELLS // 5
+MAX_PADDED_CELLS = 10 * MAX_CELLS
+_PROFILES = ("density", "density_stderr")
+_WARMUP: TypeAdapter[float] = TypeAdapter(Warmup)
+
+
+def _warmup(value: Any) -> float | str:
+    if str(value).strip().lower() == "auto":
+        return "auto"
+    try:
+        return _WARMUP.validate_python(value)
+    except ValueError:
+        raise ValueError(f"must be auto or a time from 0, not {value!r}") from None
+
+
+EndRates = Annotated[Any, PlainValidator(lambda spec: tuple(map(float, axes.numbers(spec))), axes.Axis)]
+
+
+def _section(study: Study) -> Any:
+    return study.open_road  # type: ignore[attr-defined]
+
+
+def _sweeps_both_ends(study: Study) -> bool:
+    return min(map(len, _section(study).ends.values())) > 1
+
+
+def _sweeps_the_entry(study: Study) -> bool:
+    return len(_section(study).alpha or ()) > 1
+
+
+def _sweeps_a_bottleneck(study: Study) -> bool:
+    return bool(speed_sweeps(road.config for road in _section(study).roads.values()))
+
+
+PICTURES = (
+    Picture(
+        "road_phases",
+        "isep.figures.road.phases:draw",
+        ("open_road",),
+        "Simulated bulk density and current over the two ends' densities or rates. A plain road has the "
+        "predicted phases over them, and its currents against the predicted ones beside them. The "
+        "predictions are for an endless road. Points that are not ok are marked.",
+        _sweeps_both_ends,
+    ),
+    Picture(
+        "road_profiles",
+        "isep.figures.road.profiles:draw",
+        ("open_road",),
+        "Density along the road, with bands of two standard errors. The legend gives α and β, or the "
+        "reservoirs' densities, left → right, and the predicted phase. A profile that is not ok is dotted.",
+    ),
+    Picture(
+        "road_bottleneck",
+        "isep.figures.road.bottleneck:draw",
+        ("open_road",),
+        "Current against the speed factor of a bottleneck, with one standard error. The legend gives α "
+        "and β, or the reservoirs' densities, left → right. Level lines are the two-field prediction "
+        "without it.",
+        _sweeps_a_bottleneck,
+    ),
+    Picture(
+        "road_saturation",
+        "isep.figures.road.saturation:draw",
+        ("open_road",),
+        "Current against the rate of entry α, with one standard error. It saturates where the road or its "
+        "exit limits it. Points that are not ok are marked.",
+        _sweeps_the_entry,
+    ),
+)
+
+
+class OpenRoad(Swept):
+    name = "open_road"
+    point_class = RoadEnsemble
+    REVISION = 3
+    shared_keys = ("I", "rates", "potentials")
+    variables = glossary.OPEN_ROAD
+    pictures = PICTURES
+
+    class Settings(Replicated):
+        """Simulate roads with an entry and an exit."""
+
+        L: Annotated[tuple[int, ...], whole_axis(MAX_SITES)] | None = None
+        """Axis of road lengths, each at least I. It may be left out if every road is a table of all its
+        sites.
+        """
+        rho_left: Densities | None = None
+        """Axis of the left reservoir's densities, from a potential's critical density, or 0, to
+        1/`footprint`.
+        """
+        rho_right: Densities | None = None
+        """The same for the right reservoir."""
+        alpha: EndRates | None = None
+        """In place of reservoirs: axis of the rates of entry."""
+        beta: EndRates | None = None
+        """With `alpha`: axis of the rates of exit. By default 1."""
+        time: Duration
+        """Model time that each replica is observed for."""
+        warmup: Annotated[Any, PlainValidator(_warmup, Literal["auto"] | float)] = "auto"
+        """Model time before that. Half of the replicas start empty and half full, and `auto` goes on until
+        they have forgotten it.
+        """
+        max_warmup: Duration | None = None
+        """Where `auto` gives up. The point is then `not_stationary`."""
+        kernel: Annotated[KernelName, one_of(KernelName)] = "auto"
+        """A kernel of the open road by name."""
+        roads: Roads = Field(default_factory=lambda: {"plain": Plain()})
+        """Roads by name. By default there is one, `plain: {kind: plain}`."""
+
+        @property
+        def kind(self) -> type[Ends]:
+            return PlainEnds if self.alpha else Reservoirs
+
+        @property
+        def ends(self) -> dict[str, Sequence[Any]]:
+            """The two axes of the ends."""
+            kind, *values = chosen(self.rho_left, self.rho_right, self.alpha, self.beta, usual_beta=(1.0,))
+            return dict(zip(kind.names, values, strict=True))
+
+        @cached_property
+        def lengths(self) -> dict[str, Sequence[int]]:
+            """Those of each road."""
+            lengths: dict[str, Sequence[int]] = {}
+            for name, road in self.roads.items():
+                with under("roads", name):
+                    lengths[name] = self.L or (road.length(),)
+            return lengths
+
+        @model_validator(mode="after")
+        def _is_complete(self) -> Self:
+            if self.max_warmup and self.warmup != "auto":
+                raise KeyedError(("max_warmup",), "needs warmup: auto")
+            if not self.L and "roads" not in self.model_fields_set:
+                raise KeyedError(("L",), "is missing")
+            _ = self.ends, self.lengths
+            return self
+
+    @property
+    def axes(self) -> dict[str, Sequence[Any]]:
+        run = self.section
+        return {**run.ends, **({"L": run.L} if run.L else {}), "road": list(run.roads)}
+
+    @property
+    def goal(self) -> Goal:
+        return self.section.goal(usual=32)
+
+    @cached_property
+    def _longest(self) -> int:
+        return max(map(max, self.section.lengths.values()))
+
+    def check_size(self) -> None:
+        lengths = self.section.lengths.values()
+        limit(
+            "points × sites", self.size * sum(map(sum, lengths)) // sum(map(len, lengths)), MAX_PROFILE_CELLS
+        )
+        limit("points × the longest L", self.size * self._longest, MAX_PADDED_CELLS)
+
+    def check(self) -> None:
+        run, shortest = self.section, min(map(min, self.section.lengths.values()))
+        for model in self.study.models:
+            with under("L") if run.L else nullcontext():
+                for L in (shortest, self._longest):
+                    length(model, L)
+            for pick in (min, max):
+                ends = run.kind(*(run.kind.value(model, key, pick(axis)) for key, axis in run.ends.items()))
+                ends.check(model, shortest)
+        for name, road in run.roads.items():
+            with under("roads", name):
+                for L in run.lengths[name]:
+                    road.check(L, max(self.study.I))
+
+    @cached_property
+    def _factors(self) -> Callable[[str, int, int], Factors | None]:
+        """One tuple for all the points on a road."""
+        return cache(lambda road, L, jump: self.section.roads[road].factors(L, jump))
+
+    def point(
+        self, model: Model, left: Fraction | float, right: Fraction | float, *where: Any
+    ) -> RoadEnsemble:
+        """`where` is L, if the section has it, and the road's name."""
+        given, name = self.section, where[-1]
+        L = where[0] if given.L else given.lengths[name][0]
+        road = Road(model, L, given.kind(float(left), float(right)), self._factors(name, L, model.jump))
+        run = RoadEnsemble(road, given.time, given.warmup, given.max_warmup, self.seed, given.kernel)
+        run.check()
+        return run
+
+    def row(self, point: RoadEnsemble, tally: Tally) -> Row:
+        verdict = self.goal.verdict(partial(self.estimate, point), tally)
+        return {**estimates.summarise(point, tally), "stopped_by": verdict}
+
+    def estimate(self, point: RoadEnsemble, tally: Tally) -> Estimate:
+        return estimates.current(point, tally)
+
+    def stacked(self, rows: Sequence[Row]) -> dict[str, Any]:
+        short = [{name: value for name, value in row.items() if name not in _PROFILES} for row in rows]
+        return super().stacked(short) | {
+            name: chunks.padded([row.get(name) for row in rows], self.shape, self._longest)
+            for name in _PROFILES
+            if any(name in row for row in rows)
+        }
+
+    def context(self) -> dict[str, np.ndarray]:
+        left, right = (np.array(axis, float) for axis in self.section.ends.values())
+        found = [PREDICTIONS[self.section.kind](model, left[:, None], right) for model in self.study.models]
+        shape = (*self.study.model_shape, len(left), len(right))
+        return {name: np.array([each[name] for each in found]).reshape(shape) for name in long_road.NAMES}
+
+    def coords(self) -> dict[str, Any]:
+        run = self.section
+        roads = parameters.along("road", [road.summary for road in run.roads.values()], prefix="road_")
+        own = {} if run.L else {"L": ("road", np.array([L for (L,) in run.lengths.values()]))}
+        return {"site": np.arange(1, self._longest + 1), **roads, **own}
+
+    def notes(self, store: Callable[[], xr.Dataset]) -> Iterator[str]:
+        return replica_notes(store())

@@ -1,0 +1,72 @@
+"""One run for each point, frame by frame."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from isep import glossary
+from isep.config.messages import Section
+from isep.config.study import MAX_CELLS, Duration, Starts, Warmup, limit
+from isep.methods.base import Picture, Row, Swept, check_rings, check_starts
+from isep.model import Model
+from isep.model.values import Whole
+from isep.simulation.ring import trajectory
+from isep.simulation.ring.ensemble import MAX_SITES, Ensemble
+from isep.simulation.ring.trajectory import SingleRun
+from isep.simulation.tally import Tally
+
+
+class Trajectory(Swept):
+    name = "trajectory"
+    point_class = SingleRun
+    variables = glossary.RING
+    pictures = (
+        Picture(
+            "space_time",
+            "isep.figures.space_time:draw",
+            ("trajectory",),
+            "Occupied sites of one run, with time going up.",
+        ),
+    )
+
+    class Settings(Section):
+        """Record one run for each point, frame by frame."""
+
+        L: Annotated[Whole, Field(ge=1, le=MAX_SITES)]
+        """The size of the ring."""
+        time: Duration
+        """Model time that the run is observed for."""
+        warmup: Warmup = 0.0
+        """Model time before that."""
+        start: Starts = ("gibbs",)
+        """As for `kmc`."""
+        frames: Annotated[Whole, Field(ge=1, le=10**6)] = 200
+        """The number of pictures after the first."""
+
+    @property
+    def axes(self) -> dict[str, Sequence[Any]]:
+        return {"rho": self.study.rho, "start": list(self.section.start)}
+
+    def check_size(self) -> None:
+        run = self.section
+        limit("frames × L", run.frames * run.L, trajectory.MAX_CELLS)
+        limit("points × frames × L", self.size * (run.frames + 1) * run.L, MAX_CELLS)
+
+    def check(self) -> None:
+        check_rings(self.study, self.section.L)
+        check_starts(self.study, self.section.start, [self.section.L])
+
+    def point(self, model: Model, rho: Fraction, start: str) -> SingleRun:
+        run, N = self.section, self.study.particles(rho, self.section.L)
+        return SingleRun(
+            Ensemble(model, N, run.L, run.start[start], run.time, run.warmup, self.seed, 1, "rejection_free"),
+            run.frames,
+        )
+
+    def row(self, point: SingleRun, tally: Tally) -> Row:
+        return {"occupation": point.occupation(tally.summed["position"]), "N": point.ensemble.N}
+
+    def coords(self) -> dict[str, Any]:
+        return {"t": self.points[0].times}

@@ -1,0 +1,112 @@
+"""The `waves` section of a config, and its store."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator, Field
+
+from isep import glossary
+from isep.config import names
+from isep.config.messages import Section, under
+from isep.config.study import Duration, limit
+from isep.hydrodynamics import steps
+from isep.methods.base import Picture, Row, Swept, statuses
+from isep.model import Model
+from isep.model.values import Whole, brief, density
+from isep.numerics.series import Floats
+from isep.simulation.arguments import MAX_REPLICAS
+from isep.simulation.goal import Goal
+from isep.simulation.step.ensemble import Step, default_bin
+from isep.simulation.tally import Tally
+from isep.waves import simulate  # noqa: F401  (release 1.1 had it here)
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+MAX_WAVES = 10_000
+
+
+def _steps(entries: Any) -> dict[str, tuple[float, float]]:
+    steps = {}
+    for name, pair in names.named(entries, "{green_light: [1, 0]}").items():
+        with under(name):
+            if not isinstance(pair, list | tuple) or len(pair) != 2:
+                raise ValueError(f"must be [density on the left, density on the right], not {brief(pair)}")
+            steps[name] = (float(density(pair[0])), float(density(pair[1])))
+    return steps
+
+
+class Waves(Swept):
+    name = "waves"
+    point_class = Step
+    REVISION = 2
+    shared_keys = ("I", "rates", "potentials")
+    variables = glossary.WAVES
+    pictures = (
+        Picture(
+            "waves",
+            "isep.figures.waves:draw",
+            ("waves",),
+            "Density against x/t after a step, simulated and by both predictions. Δ is the area between a "
+            "prediction and the simulation.",
+        ),
+    )
+
+    class Settings(Section):
+        """Simulate steps in density."""
+
+        steps: Annotated[dict[str, tuple[float, float]], BeforeValidator(_steps)]
+        """`[density on the left, density on the right]` by name."""
+        time: Duration
+        """Model time at which the profile is taken. The cost grows as its square."""
+        replicas: Annotated[Whole, Field(ge=2, le=MAX_REPLICAS)] = 32
+        """Independent runs for each step."""
+        bin: Duration | None = None
+        """The width of a bin in x/t. By default a fiftieth of the difference of the bare rates."""
+
+    @property
+    def axes(self) -> dict[str, Sequence[Any]]:
+        return {"step": list(self.section.steps)}
+
+    @property
+    def goal(self) -> Goal:
+        return Goal(self.section.replicas)
+
+    def check_size(self) -> None:
+        limit("points", self.size, MAX_WAVES)
+
+    def check(self) -> None:
+        for model in self.study.models:
+            steps.check_model(model)
+
+    def point(self, model: Model, step: str) -> Step:
+        left, right = self.section.steps[step]
+        point = Step(model, left, right, self.section.time, self.section.bin or default_bin(model), self.seed)
+        point.check()
+        return point
+
+    def row(self, point: Step, tally: Tally) -> Row:
+        """Each point has its own window, so that it does not depend on the grid. Beyond it there is NaN."""
+        margin = (len(self._xi) - len(point.xi)) // 2
+        return {
+            name: np.pad(value, margin, constant_values=np.nan) if np.ndim(value) else value
+            for name, value in point.summarise(tally).items()
+        }
+
+    def coords(self) -> dict[str, Any]:
+        left, right = np.array(list(self.section.steps.values())).T
+        return {"xi": self._xi, "rho_left": ("step", left), "rho_right": ("step", right)}
+
+    def notes(self, store: Callable[[], xr.Dataset]) -> Iterator[str]:
+        data = store()
+        yield from statuses(data)
+        yield f"mean distance from the scalar law {float(data.distance_scalar.mean()):.3f}"
+        yield f"from the two-field theory {float(data.distance_two_field.mean()):.3f}"
+
+    @cached_property
+    def _xi(self) -> Floats:
+        return max((point.xi for point in self.points), key=len)

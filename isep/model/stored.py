@@ -1,0 +1,35 @@
+"""A model as configs and results hold it."""
+
+from __future__ import annotations
+
+import json
+from typing import TYPE_CHECKING, Any
+
+from isep.model import formula  # noqa: F401  (adds its kind)
+from isep.model.potentials import KINDS, Potential
+from isep.model.process import Model
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def as_config(potential: Potential) -> dict[str, Any]:
+    values = {
+        key: dict(value) if isinstance(value, tuple) else value for key, value in potential.parameters.items()
+    }
+    return {"kind": potential.kind, **values}
+
+
+def footprint_of(data: xr.Dataset) -> int:
+    """A store from before there were footprints has no such attribute."""
+    return int(data.attrs.get("footprint", 1))
+
+
+def model_of(point: xr.Dataset) -> Model:
+    """Of a store that is cut down to one model."""
+    parameters = json.loads(point["parameters"].values.item())
+    right, left = (
+        point[name].item() if name in point.coords else point.attrs[name] for name in ("right", "left")
+    )
+    potential = KINDS[parameters.pop("kind")](**parameters)
+    return Model(point["I"].item(), potential, right, left, footprint_of(point))

@@ -1,0 +1,240 @@
+"""A road of L sites between two ends: exact if it is short, simulated, and predicted if it is long."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from isep import glossary, variables
+from isep.exact import road_generator
+from isep.hydrodynamics import long_road, plain_ends
+from isep.model import Model
+from isep.model.ends import Ends, PlainEnds, Reservoirs, chosen
+from isep.model.road import Road, Speed
+from isep.simulation import arguments, tally
+from isep.simulation.road import estimates
+from isep.simulation.road.ensemble import KernelName, RoadEnsemble
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+__all__ = ["exact", "predict", "simulate"]
+
+PREDICTIONS = {Reservoirs: long_road.long_road, PlainEnds: plain_ends.long_road}
+
+
+def exact(
+    model: Model,
+    L: int,
+    rho_left: float | None = None,
+    rho_right: float | None = None,
+    *,
+    alpha: float | None = None,
+    beta: float | None = None,
+    speed: Speed = None,
+) -> xr.Dataset:
+    """Solve a short road from its generator, of up to 2^18 states. Without a footprint there are 2^L I².
+
+    Each density is right to 1e-9 of itself. The current is right to 1e-9 of the flows to the right and to
+    the left together, across the quietest bond. On a one-way road that is the current itself, but a current
+    whose flows nearly balance has fewer digits, and is 0 if it has none.
+
+    Parameters
+    ----------
+    model
+        The jump length, potential and bare rates.
+    L
+        The number of sites, at least I.
+    rho_left
+        The density of the reservoir before site 1.
+    rho_right
+        The density of the reservoir after site L.
+    alpha
+        In place of the reservoirs, the rate at which a particle enters site 1 if it fits there. It needs
+        I = 1 and hops to the right only.
+    beta
+        With `alpha`, the rate at which a particle leaves site L, before that site's factor. The default is 1.
+    speed
+        The factor of every hop that starts on a site: L of them, or {site: factor} for those that are not
+        1.
+
+    Returns
+    -------
+    xarray.Dataset
+        `current`, `density` along `site`, and the mean `travel_time` of a one-way road. The density is NaN on
+        a closed road where it depends on the start.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of range, or the road is too long.
+    SolverError
+        If the result cannot be had to full accuracy.
+
+    Examples
+    --------
+    The solution of Derrida, Evans, Hakim and Pasquier gives 5/17:
+
+    >>> round(float(isep.open_road.exact(isep.Model(1), L=8, rho_left=1, rho_right=0).current), 5)
+    0.29412
+    """
+    road = Road.checked(model, L, rho_left, rho_right, speed, alpha, beta)
+    return _labelled(road_generator.solve(road)._asdict(), road)
+
+
+def simulate(
+    model: Model,
+    L: int,
+    rho_left: float | None = None,
+    rho_right: float | None = None,
+    *,
+    alpha: float | None = None,
+    beta: float | None = None,
+    time: float,
+    warmup: float | Literal["auto"] = "auto",
+    replicas: int = 32,
+    seed: int = 0,
+    speed: Speed = None,
+    max_warmup: float | None = None,
+    kernel: KernelName = "auto",
+) -> xr.Dataset:
+    """Simulate a road, and measure its current and its profile.
+
+    Parameters
+    ----------
+    model
+        The jump length, potential and bare rates.
+    L
+        The number of sites, at least I.
+    rho_left
+        The density of the reservoir before site 1.
+    rho_right
+        The density of the reservoir after site L.
+    alpha
+        In place of the reservoirs, the rate at which a particle enters site 1 if it fits there. It needs
+        I = 1 and hops to the right only.
+    beta
+        With `alpha`, the rate at which a particle leaves site L, before that site's factor. The default is 1.
+    time
+        The model time for which each replica is observed.
+    warmup
+        The model time before that. `auto` goes on until empty and full starts agree.
+    replicas
+        The number of independent runs. Their spread gives the error bars.
+    seed
+        Fixes the random numbers. The same arguments give the same bits, here and in a sweep.
+    speed
+        The factor of every hop that starts on a site: L of them, or {site: factor} for those that are not
+        1.
+    max_warmup
+        Where `auto` gives up. The status is then `not_stationary`.
+    kernel
+        The algorithm. `auto` takes the fastest, and `direct` is a slow, plain twin of the others.
+
+    Returns
+    -------
+    xarray.Dataset
+        The measured part of a point of an `open_road` store, with `current`, `density`, `travel_time` and
+        `status`.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of range. The message names it.
+
+    Examples
+    --------
+    >>> road = isep.open_road.simulate(isep.Model(1), L=8, rho_left=1, rho_right=0, time=500)
+    >>> road.status.item(), bool(abs(road.current - 5 / 17) < 4 * road.current_stderr)
+    ('ok', True)
+    """
+    road, seed = Road.checked(model, L, rho_left, rho_right, speed, alpha, beta), arguments.seed(seed)
+    warmup = (
+        "auto" if warmup == "auto" else arguments.duration("warmup", warmup, may_be_zero=True, word="auto")
+    )
+    cap = None if max_warmup is None else arguments.duration("max_warmup", max_warmup)
+    run = RoadEnsemble(road, arguments.duration("time", time), warmup, cap, seed, kernel)
+    run.check()
+    replicas = arguments.replicas(replicas)
+    point = estimates.summarise(run, tally.compute_all(run, replicas))
+    return _labelled(point, road, time=run.time, seed=seed)
+
+
+def predict(
+    model: Model,
+    rho_left: ArrayLike | None = None,
+    rho_right: ArrayLike | None = None,
+    *,
+    alpha: ArrayLike | None = None,
+    beta: ArrayLike | None = None,
+) -> xr.Dataset:
+    """Predict the current, bulk density and phase of a long plain road, by the extremal principle.
+
+    Parameters
+    ----------
+    model
+        The jump length, potential and bare rates.
+    rho_left
+        The density of the left reservoir. A number, an array or a DataArray.
+    rho_right
+        That of the right one. Arrays broadcast as in NumPy, and DataArrays by their dimensions' names.
+    alpha
+        In place of the reservoirs, the rate of entry. It needs I = 1, no left hops and no potential.
+    beta
+        With `alpha`, the rate of exit. The default is 1.
+
+    Returns
+    -------
+    xarray.Dataset
+        `phase`, and `current` and `bulk_density`, each with the endings `_two_field` and `_scalar`.
+
+    Raises
+    ------
+    ValueError
+        If a density or a rate is out of range, or there is no prediction for such a road.
+
+    Examples
+    --------
+    >>> long = isep.open_road.predict(isep.Model(1), rho_left=[0.2, 0.8], rho_right=0.1)
+    >>> long.phase.values.tolist(), long.current_two_field.values.round(5).tolist()
+    (['low_density', 'maximal_current'], [0.16, 0.25])
+    """
+    import xarray as xr  # slow to import, and workers never need it
+
+    kind, *pair = chosen(rho_left, rho_right, alpha, beta)
+    given = dict(zip(kind.names, pair, strict=True))
+    ends = {name: _checked(kind, model, name, each) for name, each in given.items()}
+    if kind is PlainEnds and not model.is_free:
+        raise ValueError("alpha and beta have a prediction only without a potential: simulate this road")
+    plain = [name for name, rho in given.items() if not isinstance(rho, xr.DataArray)]
+    ends |= zip(plain, np.broadcast_arrays(*(ends[name] for name in plain)), strict=True)
+    arrays = {
+        name: rho.copy(data=ends[name]) if isinstance(rho, xr.DataArray) else xr.DataArray(ends[name])
+        for name, rho in given.items()
+    }
+    left, right = xr.broadcast(*xr.align(*arrays.values(), join="exact"))
+    coords: dict[str, Any] = {
+        str(name): coord.variable for each in (left, right) for name, coord in each.coords.items()
+    }
+    coords |= {name: (rho.dims, rho.values) for name, rho in arrays.items() if name not in left.dims}
+    coords |= {name: rho.values for name, rho in arrays.items() if rho.dims == (name,) and name not in coords}
+    values = PREDICTIONS[kind](model, left.values, right.values)
+    grid, attrs = tuple(map(str, left.dims)), {"model": repr(model)}
+    ours = {name: coords.pop(name) for name in given if name in coords}
+    return variables.dataset(values, grid, ours, attrs, glossary.OPEN_ROAD).assign_coords(coords)
+
+
+def _checked(kind: type[Ends], model: Model, name: str, values: ArrayLike) -> np.ndarray:
+    array = np.asarray(values)
+    try:
+        distinct, where = np.unique(array, return_inverse=True)
+    except TypeError:
+        raise ValueError(f"{name} must hold only numbers") from None
+    return np.array([kind.value(model, name, each) for each in distinct.tolist()])[where].reshape(array.shape)
+
+
+def _labelled(values: dict[str, Any], road: Road, **more: Any) -> xr.Dataset:
+    attrs = {"model": repr(road.model), "L": road.L, **road.ends.by_name}
+    return variables.dataset(values, (), {"site": np.arange(1, road.L + 1)}, attrs | more, glossary.OPEN_ROAD)

@@ -1,0 +1,204 @@
+"""Units of the real world: as people type them, and for results that are in sites and model time."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import re
+from functools import cache
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Result = TypeVar("Result", "xr.Dataset", "xr.DataArray", "xr.DataTree")
+
+POWERS = {"length": (1, 0), "time": (0, 1), "density": (-1, 0), "speed": (1, -1), "flow": (0, -1)}
+"""Of metres and of seconds."""
+USUAL = {
+    "length": ("km", "mile", "m", "ft"),
+    "time": ("s",),
+    "density": ("veh/km", "veh/mile", "veh/m", "veh/ft"),
+    "speed": ("km/h", "mph", "m/s", "ft/s"),
+    "flow": ("veh/h", "veh/s", "veh/min"),
+}
+_COUNTS = re.compile(r"\b(veh|vehs|vehicles?|cars?|pcu|pc|fz|kfz|lanes?|ln)\b\.?")
+_SHORT = {
+    "kph": "km/h",
+    "kmh": "km/h",
+    "kmph": "km/h",
+    "vph": "1/h",
+    "vphpl": "1/h",
+    "vpk": "1/km",
+    "hz": "1/s",
+}
+_PLAIN = re.compile(r"([a-zµ\d .*/()²⁻¹·]|(?<=\de)[+-]|(?<=[a-z])\^-?\d\b){1,60}")
+_OF_THE_MODEL = re.compile(r"(?P<over>1|site(?P<power>[²³])?|time)(/(?P<under>site|time))?")
+
+
+class Unit(NamedTuple):
+    text: str
+    size: float
+    """In metres and seconds."""
+
+
+class Scale(NamedTuple):
+    site_length: float
+    """In metres."""
+    time_unit: float
+    """In seconds."""
+
+    @classmethod
+    def of(cls, data: xr.Dataset | xr.DataArray) -> Scale | None:
+        """The one that a store keeps."""
+        return cls(*(data.attrs[name] for name in cls._fields)) if "site_length" in data.attrs else None
+
+    def size(self, powers: tuple[int, int]) -> float:
+        return float(self.site_length ** powers[0] * self.time_unit ** powers[1])
+
+
+def parsed(text: Any, kind: str) -> Unit:
+    """A unit or an amount, such as `veh/km` or `7.5 m`. `kind` is one of POWERS. Raises ValueError."""
+    example = f"such as {USUAL[kind][0]}"
+    found = _measure(text.strip()) if isinstance(text, str) else None
+    if found is None:
+        raise ValueError(f"must have a unit of {kind}, {example}, and {text!r} is not one that is known")
+    size, powers = found
+    if powers != POWERS[kind]:
+        other = next((f" but one of {name}" for name, own in POWERS.items() if own == powers), "")
+        raise ValueError(f"must have a unit of {kind}, {example}, and {text!r} has none{other}")
+    if not 1e-100 < size < 1e100:
+        raise ValueError(f"must be above 0 and of a sensible size, not {text!r}")
+    return Unit(text.strip(), size)
+
+
+def usual(kind: str, size: float) -> Unit:
+    """The usual unit that has this size, or else the most usual."""
+    units = [parsed(text, kind) for text in USUAL[kind]]
+    return next((each for each in units if math.isclose(each.size, size)), units[0])
+
+
+def in_units(dataset: Result, site_length: Any = None, time_unit: Any = None) -> Result:
+    """Convert a result to metres and seconds, by the `units` of its variables and coordinates.
+
+    Attributes, such as the bare rates, stay in the units of the model.
+
+    Parameters
+    ----------
+    dataset
+        A store or the result of a function, a variable of one, or a tree of stores.
+    site_length
+        The length of a site: a text such as "7.5 m", or a number of metres. The default is that of the
+        study's `scale`.
+    time_unit
+        The unit of model time: a text such as "0.25 s", or a number of seconds. The default is likewise.
+
+    Returns
+    -------
+    xarray.Dataset, xarray.DataArray or xarray.DataTree
+        A converted copy, with new `units`.
+
+    Raises
+    ------
+    ValueError
+        If a unit is unknown or of the wrong kind, or a scale is needed and there is none.
+
+    Examples
+    --------
+    >>> road = isep.open_road.exact(isep.Model(1), L=2, rho_left=1, rho_right=0)
+    >>> real = isep.in_units(road, site_length="7.5 m", time_unit="0.25 s")
+    >>> round(real.current.item(), 5), real.current.units, real.site.values.tolist()
+    (1.6, '1/s', [7.5, 15.0])
+    """
+    import xarray as xr  # slow to import
+
+    if isinstance(dataset, xr.DataTree):
+        return dataset.map_over_datasets(lambda node: in_units(node, site_length, time_unit))
+    scale, own = _scale(dataset, site_length, time_unit), dataset.coords.variables
+    converted = dataset.assign_coords(
+        {name: _in_metres_and_seconds(each, scale) for name, each in own.items()}
+    )
+    if isinstance(converted, xr.DataArray):
+        values = _in_metres_and_seconds(converted.variable, scale)
+        return converted.copy(data=values.data).assign_attrs(values.attrs).drop_encoding()
+    changed = {name: _in_metres_and_seconds(each.variable, scale) for name, each in converted.items()}
+    kept = converted.assign(changed)
+    return kept.assign_attrs(scale._asdict()) if scale else kept
+
+
+def _scale(data: xr.Dataset | xr.DataArray, site_length: Any, time_unit: Any) -> Scale | None:
+    if site_length is None and time_unit is None:
+        return Scale.of(data)
+    sizes = []
+    for name, kind, given in zip(Scale._fields, ("length", "time"), (site_length, time_unit), strict=True):
+        given = data.attrs.get(name) if given is None else given
+        if given is None:
+            raise ValueError(f"{name} is missing")
+        if hasattr(given, "units"):  # a variable of a fit, or an amount of Pint
+            given = f"{float(getattr(given, 'magnitude', given))!r} {given.units}"
+        elif isinstance(given, numbers.Real):
+            given = f"{float(given)!r} {'m' if kind == 'length' else 's'}"
+        try:
+            sizes.append(parsed(given, kind).size)
+        except ValueError as error:
+            raise ValueError(f"{name} {error}") from None
+    return Scale(*sizes)
+
+
+def _in_metres_and_seconds(variable: xr.Variable, scale: Scale | None) -> xr.Variable:
+    text = str(variable.attrs.get("units", "1"))
+    if text == "1" or variable.dtype.kind not in "iuf":
+        return variable
+    if match := _OF_THE_MODEL.fullmatch(text):
+        if scale is None:
+            raise ValueError("this result has no scale of its own: give site_length and time_unit")
+        sites = {None: 1, "²": 2, "³": 3}[match["power"]] * match["over"].startswith("site")
+        powers = sites - (match["under"] == "site"), (match["over"] == "time") - (match["under"] == "time")
+        size = scale.size(powers)
+    elif found := _measure(text):
+        size, powers = found
+    else:
+        return variable
+    converted = variable.to_base_variable() * size
+    converted.attrs = variable.attrs | {"units": _spelled(powers)}
+    return converted
+
+
+def _spelled(powers: tuple[int, int]) -> str:
+    over, under = (
+        " ".join(
+            name + {2: "²", 3: "³"}.get(sign * power, "")
+            for name, power in zip("ms", powers, strict=True)
+            if sign * power > 0
+        )
+        for sign in (1, -1)
+    )
+    return f"{over or 1}/{under}" if under else over or "1"
+
+
+def _measure(text: str) -> tuple[float, tuple[int, int]] | None:
+    """The size in metres and seconds, and their powers. None if it is no such unit."""
+    plain = re.sub(r"\s+per\s+", "/", text.lower().replace("**", "^"))
+    plain = re.sub(
+        r"(?<=[a-z]{2})-1\b|(?<=\b[msh])-1\b",
+        "^-1",
+        re.sub(r"[a-z]+", lambda word: _SHORT.get(word[0], word[0]), plain),
+    )
+    plain = re.sub(r"/\s*([\d.]+)\s*([a-z]+)", r"/(\1 \2)", _COUNTS.sub("count", plain))  # veh/5min
+    # Pint would work out any arithmetic, and would read 7,5 as 75.
+    if not _PLAIN.fullmatch(plain) or re.search(r"[\d.]\s+[\d.]", plain):
+        return None
+    try:
+        amount = _registry().Quantity("1" * plain.startswith("/") + plain).to_base_units()
+    except Exception:  # its parser raises errors of many kinds
+        return None
+    powers = dict(amount.dimensionality)
+    own = int(powers.pop("[length]", 0)), int(powers.pop("[time]", 0))
+    return None if powers else (float(f"{amount.magnitude:.15g}"), own)
+
+
+@cache
+def _registry() -> Any:
+    import pint  # slow to import
+
+    return pint.UnitRegistry()

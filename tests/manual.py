@@ -1,0 +1,39 @@
+"""Take the examples out of the manual, and follow a page word for word."""
+
+import re
+
+from tests.harness import REPO
+
+DOCS = REPO / "docs"
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+def write_module_example(folder):
+    """The config and the Snakefile of docs/how-to/module.md."""
+    for name, language in (("mine.yaml", "yml"), ("Snakefile", "snakemake")):
+        (folder / name).write_text(blocks(DOCS / "how-to/module.md", language)[0])
+
+
+def follow(project, page, replacements=None):
+    """Do its blocks in order, in one shell. A YAML block is saved under the name in its first line.
+
+    A text block must have been printed by the block before it, with … for anything within a line.
+    """
+    text = page.read_text(encoding="utf-8")
+    for old, new in (replacements or {}).items():
+        text = text.replace(old, new)
+    script, shown = ["set -eo pipefail"], {}
+    for language, body in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+        if language == "text":
+            shown[len(script) - 1] = body
+            continue
+        command = {"python": "python -", "yaml": f"cat > {body.split()[1]}"}.get(language)
+        script.append("echo '<block>'\n" + (f"{command} <<'END'\n{body}END" if command else body))
+    outputs = project.call("bash", "-c", "\n".join(script)).split("<block>")
+    assert shown
+    for number, body in shown.items():
+        in_order = r"(?s:.*?)".join(re.escape(line).replace("…", ".*") for line in body.splitlines())
+        assert re.search(in_order, outputs[number]), f"{body}\nis not in\n{outputs[number]}"
