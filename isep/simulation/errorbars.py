@@ -53,9 +53,9 @@ def of_mean(samples: ArrayLike, size: float = 0.0) -> float:
     return standard_error(samples) * max(1.0, (_student_reach(count - 1) + shift) / REACH)
 
 
-def of_sums(total: Ints, parts: Ints, count: int) -> Floats:
-    """The error of the mean of `count` whole numbers, from their sum and their `squares`."""
-    return spread_of_sums(total, parts, count) / math.sqrt(count) * for_few(count - 1)
+def of_spread(spread: Floats, count: int) -> Floats:
+    """The error of the mean of `count` numbers with this standard deviation."""
+    return spread / math.sqrt(count) * for_few(count - 1)
 
 
 def of_positive(value: ArrayLike, plain: ArrayLike, freedom: int) -> Floats:

@@ -127,8 +127,9 @@ def _fewer(ring: Ensemble) -> int:
 
 def _pair_error(history: History, pairs: Ints, squares: Ints, count: int, clump: Floats) -> Floats:
     jump = clump * min(history.bin, history.ensemble.model.jump)
-    term = errorbars.rare_term(jump, errorbars.spread_of_sums(pairs, squares, count), count)
-    error = errorbars.with_rare_terms(errorbars.of_sums(pairs, squares, count), term)
+    spread = errorbars.spread_of_sums(pairs, squares, count)
+    term = errorbars.rare_term(jump, spread, count)
+    error = errorbars.with_rare_terms(errorbars.of_spread(spread, count), term)
     if history.bin == 1:
         error[0, history.x == 0] = 0.0
     return error

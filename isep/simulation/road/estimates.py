@@ -24,14 +24,17 @@ def summarise(run: RoadEnsemble, tally: Tally) -> dict[str, Any]:
     status = "frozen" if run.road.is_closed else "ok" if estimate.error > 0 else "unresolved"
     if status != "frozen" and not is_stationary:
         status = "not_stationary"
-    profile = _profile(run, tally)
+    spread = errorbars.spread_of_sums(
+        tally.summed["occupied"], tally.summed["occupied_squares"], tally.replicas
+    )
+    profile = _profile(run, tally, spread)
     if status == "frozen" and (run.road.keeps_its_start or not is_stationary):
         profile = {name: value * math.nan for name, value in profile.items()}
     return {
         "current": estimate.value,
         "current_stderr": estimate.error,
         **profile,
-        **_travel_time(run, tally, estimate, profile["density"]),
+        **_travel_time(run, tally, estimate, profile["density"], spread),
         "current_exact": exact,
         "z_score": (estimate.value - exact) / estimate.error if estimate.error > 0 else math.nan,
         "warmup": each["warmup"].mean(),
@@ -54,14 +57,14 @@ def current(run: RoadEnsemble, tally: Tally) -> Estimate:
     return Estimate(value, float(errorbars.with_rare_terms(errorbars.of_mean(currents), shift)))
 
 
-def _profile(run: RoadEnsemble, tally: Tally) -> dict[str, Any]:
-    """The density on each site and in the bulk, with their errors."""
+def _profile(run: RoadEnsemble, tally: Tally, spread: Floats) -> dict[str, Any]:
+    """The density on each site and in the bulk, with their errors. `spread` is that of each site's count."""
     looks, sites = run.full_count, len(range(run.road.L)[run.road.middle_third])
     density = tally.summed["occupied"] / (looks * tally.replicas)
     bulk = tally.each["bulk"] / (looks * sites)
     error, bulk_error = density * math.nan, math.nan
     if tally.replicas >= errorbars.FEWEST_REPLICAS:
-        error, bulk_error = _profile_errors(run, tally, density, bulk)
+        error, bulk_error = _profile_errors(run, tally, density, bulk, spread)
     return {
         "density": density,
         "density_stderr": error,
@@ -70,13 +73,14 @@ def _profile(run: RoadEnsemble, tally: Tally) -> dict[str, Any]:
     }
 
 
-def _profile_errors(run: RoadEnsemble, tally: Tally, density: Floats, bulk: Floats) -> tuple[Floats, float]:
+def _profile_errors(
+    run: RoadEnsemble, tally: Tally, density: Floats, bulk: Floats, spread: Floats
+) -> tuple[Floats, float]:
     replicas, looks, middle = tally.replicas, run.full_count, run.road.middle_third
-    sums = (tally.summed["occupied"], tally.summed["occupied_squares"], replicas)
     held = tally.each["held"].sum(axis=1)
     # A site has only its sums, so it borrows the skewness of its stretch.
     skewed = on_sites(np.array([_for_skew(stretch) for stretch in held.T]), run.road.L)
-    error = errorbars.of_sums(*sums) / looks * (skewed[::-1] if run.is_mirrored else skewed)
+    error = errorbars.of_spread(spread, replicas) / looks * (skewed[::-1] if run.is_mirrored else skewed)
 
     shift, bulk_shift = unseen.in_density(run, replicas, density, tally.each["passages"].mean())
     one_look = 1 / (looks * replicas)
@@ -85,24 +89,25 @@ def _profile_errors(run: RoadEnsemble, tally: Tally, density: Floats, bulk: Floa
         np.nan_to_num(errorbars.of_mean(bulk)), max(bulk_shift, one_look / len(density[middle]))
     )
 
-    shock, on_site, in_stretch = _unseen_shock(run, tally, held)
-    return np.maximum(error, shock * on_site), max(float(bulk_error), shock[middle].mean() * in_stretch)
+    shock = _unseen_shock(spread / looks, replicas)
+    on_site, in_bulk = shock * (spread.max() / looks), shock[middle].mean() * _widest_spread(run, held)
+    return np.maximum(error, on_site), max(float(bulk_error), in_bulk)
 
 
-def _unseen_shock(run: RoadEnsemble, tally: Tally, held: np.ndarray) -> tuple[Floats, float, float]:
-    """By site, the least error in units of a spread. And the largest spread of a site and of a stretch."""
-    replicas, summed = tally.replicas, tally.summed
-    spread = (
-        errorbars.spread_of_sums(summed["occupied"], summed["occupied_squares"], replicas) / run.full_count
-    )
-    in_stretch = held.std(axis=0, ddof=1).max() * held.shape[1] / (run.full_count * run.road.L)
-    shock = (
-        _UNSEEN_SPREADS / replicas * errorbars.for_few(replicas - 1) * unseen.reach_of_shock(spread, replicas)
-    )
-    return shock, spread.max(), in_stretch
+def _unseen_shock(spread: Floats, replicas: int) -> Floats:
+    """By site, the least error, in units of the largest spread."""
+    reach = unseen.reach_of_shock(spread, replicas)
+    return _UNSEEN_SPREADS / replicas * errorbars.for_few(replicas - 1) * reach
 
 
-def _travel_time(run: RoadEnsemble, tally: Tally, current: Estimate, density: Floats) -> dict[str, float]:
+def _widest_spread(run: RoadEnsemble, held: np.ndarray) -> float:
+    """The largest spread of a stretch's density between the replicas."""
+    return float(held.std(axis=0, ddof=1).max() * held.shape[1] / (run.full_count * run.road.L))
+
+
+def _travel_time(
+    run: RoadEnsemble, tally: Tally, current: Estimate, density: Floats, spread: Floats
+) -> dict[str, float]:
     """By Little's law: the particles on the road, over those that pass in unit time."""
     each, replicas, flow = tally.each, tally.replicas, abs(current.value)
     value = error = math.nan
@@ -110,16 +115,15 @@ def _travel_time(run: RoadEnsemble, tally: Tally, current: Estimate, density: Fl
         value = float(density.sum()) / flow
     if value > 0 and current.error > 0:
         held, flows = each["held"].sum(axis=1), abs(each["flow"].sum(axis=1))
-        excess = held - np.outer(
-            flows / flows.mean(), held.mean(axis=0)
-        )  # over what a replica's flow explains
+        # Over what a replica's flow explains.
+        excess = held - np.outer(flows / flows.mean(), held.mean(axis=0))
         term = unseen.in_number(run, replicas, density, each["passages"].mean())
         term += value * unseen.in_current(run, replicas, flow) + 1 / (run.full_count * replicas)
-        shock, _, in_stretch = _unseen_shock(run, tally, excess)
+        of_shock = _unseen_shock(spread / run.full_count, replicas).sum() * _widest_spread(run, excess)
         of_number = errorbars.with_rare_terms(errorbars.of_mean(excess.sum(axis=1)) / run.full_count, term)
         # A ratio is as skewed as its divisor is uncertain.
         if (least_flow := flow - errorbars.REACH * current.error) > 0:
-            error = max(float(of_number), shock.sum() * in_stretch) / least_flow
+            error = max(float(of_number), of_shock) / least_flow
     return {"travel_time": value, "travel_time_stderr": error}
 
 

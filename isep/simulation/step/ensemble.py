@@ -155,9 +155,10 @@ class Step:
         density = counts / replicas / sites
         # A bin's count is small, so the saved work has its squares whole, as the lowest of their parts.
         parts = np.outer([0, 0, 1], tally.summed["squares"])
-        plain = errorbars.spread_of_sums(counts, parts, replicas) / math.sqrt(replicas) / sites
+        spread = errorbars.spread_of_sums(counts, parts, replicas)
+        plain = spread / math.sqrt(replicas) / sites
         clump_share, blurred_bins = np.minimum(self._clump / sites, 1), math.ceil(self._spread / self.bin)
-        errors = errorbars.of_sums(counts, parts, replicas) / sites
+        errors = errorbars.of_spread(spread, replicas) / sites
         return density, plain, estimates.density_errors(density, errors, replicas, clump_share, blurred_bins)
 
     def flux(self, tally: Tally) -> tuple[float, float]:
