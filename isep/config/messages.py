@@ -53,9 +53,14 @@ def check_keys(data: Any, allowed: Collection[str]) -> None:
             raise KeyedError((key,), f"is an unknown key{_advice(str(key), allowed)}")
 
 
+def as_word(value: Any) -> str:
+    """One form for all spellings of a word, such as `Linear-Barrier` and `linear_barrier`."""
+    return str(value).strip().lower().replace("-", "_")
+
+
 def choice(value: Any, allowed: Collection[str]) -> str:
     """One of the allowed words, in any letter case."""
-    word = str(value).strip().lower().replace("-", "_")
+    word = as_word(value)
     if word not in allowed:
         raise ValueError(f"cannot be {brief(value)}{_advice(word, allowed)}")
     return word

@@ -9,7 +9,7 @@ from pydantic import Field, PlainValidator, model_validator
 from isep import methods
 from isep.config import names, pasted, reader, shipped
 from isep.config.cluster import Text, parse_cluster
-from isep.config.messages import KeyedError, Section, under
+from isep.config.messages import KeyedError, Section, as_word, under
 from isep.config.study import Study
 from isep.errors import ConfigError
 from isep.model.values import Whole
@@ -110,10 +110,10 @@ def _merged(base: Mapping[str, Any], over: Mapping[str, Any], path: tuple[str, .
 
 
 def _kind(section: Mapping[str, Any], usual: str | None) -> str | None:
-    """As `choice` reads it. A study or a potential may be named `kind` too, and is then no text."""
+    """A study or a potential may be named `kind` too, and is then no text."""
     kind = section.get("kind")
     is_given = isinstance(kind, str) and kind not in reader.NULLS
-    return str(kind).strip().lower().replace("-", "_") if is_given else usual
+    return as_word(kind) if is_given else usual
 
 
 def _lacking(needed: Any, given: Any, path: tuple[str, ...]) -> tuple[str, ...] | None:
