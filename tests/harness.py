@@ -89,6 +89,15 @@ class Project:
         visible = (path for path in self.results.glob("[!.]*/**/*") if path.is_file())
         return {str(path.relative_to(self.results)): path.stat().st_mtime_ns for path in visible}
 
+    @contextlib.contextmanager
+    def submitting_to(self, daemons):
+        """Have its runs use a private queue, and leave no job there."""
+        self.environment["PATH"] = f"{daemons.bin}{os.pathsep}{self.environment['PATH']}"
+        self.shared = self.folder.parent / "shared folder"
+        yield
+        self.close()
+        daemons.cancel_all()
+
     def close(self):
         for process in self.started:
             if process.poll() is None:

@@ -20,11 +20,8 @@ def daemons():
 
 @pytest.fixture
 def queue(daemons, project):
-    project.environment["PATH"] = f"{daemons.bin}{os.pathsep}{project.environment['PATH']}"
-    project.shared = project.folder.parent / "shared folder"
-    yield daemons
-    project.close()
-    daemons.cancel_all()
+    with project.submitting_to(daemons):
+        yield daemons
 
 
 def configure(project, study, **options):
