@@ -36,8 +36,9 @@ class Link:
         self.threads = 0
         """How many tasks the cluster can run at once, just now."""
         self._vetted: set[str] = set()
-        self._compilations: int | None = None
-        """Those that the scheduler had heard of before this run. None once the run has told of its own."""
+        self.compilations = 0
+        """How often a worker has begun to compile a kernel, during this run."""
+        self._earlier_compilations = 0
 
     @property
     def places(self) -> int:
@@ -73,9 +74,10 @@ class Link:
             await self._look()
             for notice in self._helper.take_notices() if self._helper else ():
                 say(notice)
-            if self._compilations is not None and await self._count_compilations() > self._compilations:
-                self._compilations = None
+            compilations = await self._count_compilations() - self._earlier_compilations
+            if compilations and not self.compilations:
                 say(jit.NOTICE)
+            self.compilations = compilations
             now = time.monotonic()
             if self.threads:
                 last_seen = last_said = now
@@ -96,7 +98,7 @@ class Link:
             await self._ask(self._client.run_on_scheduler, metadata.version, "isep")
         except metadata.PackageNotFoundError:
             raise wrong_version("the scheduler", None) from None
-        self._compilations = await self._count_compilations()
+        self._earlier_compilations = await self._count_compilations()
 
     async def _count_compilations(self) -> int:
         return len(await self._ask(self._client.get_events, COMPILING))

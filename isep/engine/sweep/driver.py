@@ -155,7 +155,7 @@ class _Progress:
     def __init__(self, ledger: Ledger, link: Link, points: int) -> None:
         self.ledger, self.link, self.points = ledger, link, points
         self.told, self.estimated_at = cost.still_needed(ledger.sweeps), time.monotonic()
-        self._bar = bar()
+        self._bar, self._compilations = bar(), 0
 
     def __enter__(self) -> Self:
         return self
@@ -167,6 +167,9 @@ class _Progress:
         ledger = self.ledger
         total = ledger.seconds_done + max(ledger.seconds_left, 0.0) + 1e-9
         done = self.points - ledger.unfinished
+        if self.link.compilations > self._compilations:
+            self._compilations = self.link.compilations
+            self._bar.forget_pace()
         self._bar.update(
             ledger.seconds_done / total if ledger.unfinished else 1.0,
             f"{done:,}/{self.points:,} points, {self.link.threads} workers",

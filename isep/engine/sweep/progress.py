@@ -39,11 +39,15 @@ class Bar:
         """The time and the share of the first result. The wait for it is no measure of the pace."""
 
     def update(self, share: float, counts: str) -> None:
-        self._state = share, counts
-        if share and not self._first:
+        if share > self._state[0] and not self._first:
             self._first = self._elapsed, share
+        self._state = share, counts
         if self._is_due():
             self._refresh()
+
+    def forget_pace(self) -> None:
+        """Measure it anew from the next result, after a wait that will not come again."""
+        self._first = None
 
     def close(self) -> None:
         if self._state != self._shown:

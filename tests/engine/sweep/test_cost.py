@@ -41,7 +41,7 @@ def test_a_slow_machine_raises_the_range(tmp_path):
 def test_a_run_renews_its_estimate(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(driver, "_SECONDS_BETWEEN_ESTIMATES", 0.0)
     ledger = Ledger(sweeps := plan(tmp_path, GOAL))
-    with driver._Progress(ledger, SimpleNamespace(threads=1), points=0) as progress:
+    with driver._Progress(ledger, SimpleNamespace(threads=1, compilations=0), points=0) as progress:
         progress.show()
         assert "by the rounds so far" not in capsys.readouterr().err
         work(plan(tmp_path, with_kmc(GOAL, rel_error=None, max_replicas=None, replicas=32)))

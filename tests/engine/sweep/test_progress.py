@@ -6,13 +6,15 @@ import numpy as np
 from isep.engine.sweep import driver, progress
 
 
-def bar_after(monkeypatch, shares):
+def bar_after(monkeypatch, shares, compiles_at=()):
     """A bar that was told one share each second, by a clock of our own."""
     clock = SimpleNamespace(monotonic=lambda: 0.0)
     monkeypatch.setattr(progress, "time", clock)
     bar = progress.bar()
     for second, share in enumerate(shares):
         clock.monotonic = lambda second=second: float(second)
+        if second in compiles_at:
+            bar.forget_pace()
         bar.update(share, "points")
     return bar
 
@@ -41,6 +43,16 @@ def test_a_second_wait_for_the_compiler_does_not_triple_the_time_left(monkeypatc
     assert told
     for now, minutes, seconds in told:
         assert 60 * int(minutes) + int(seconds) <= 3 * (21 - int(now))
+
+
+def test_the_time_left_leaves_out_every_compilation(monkeypatch, capsys):
+    # Three waits of 12 s, and then the last two thirds at a steady pace
+    shares = np.interp(range(80), [0, 1, 13, 14, 26, 27, 39, 79], [0, 0.1, 0.1, 0.2, 0.2, 0.33, 0.33, 1])
+    bar_after(monkeypatch, shares, compiles_at=(2, 15, 28))
+    told = re.findall(r"(\d\d):(\d\d), (\d\d):(\d\d) left", capsys.readouterr().err)
+    assert told
+    for times in told:
+        assert abs(np.dot([60, 1, 60, 1], list(map(int, times))) - 79) <= 1
 
 
 def test_long_replicas_report_back_early(monkeypatch):
