@@ -39,6 +39,8 @@ def fit_exact(L: Floats, deviation: Floats, noise: Floats, c1_theory: float, jit
     """Richardson extrapolation from the largest sizes. An error is the last order's effect, plus noise.
 
     `noise` is that of the floats. `jitter` is what rounding N may have left in the deviations.
+    Such an error is only an estimate, and can come out small by chance. So the fit is judged by how far it
+    lies from the closed form compared with the deviations themselves, and never compared with its errors.
     """
     for clearance in (1e6, 30.0):
         clear = np.flatnonzero(np.abs(deviation) > clearance * noise)
@@ -52,20 +54,30 @@ def fit_exact(L: Floats, deviation: Floats, noise: Floats, c1_theory: float, jit
 
     exponent = _exponent(L, deviation, noise)
     L, deviation, noise = (each[-FEWEST_SIZES:] for each in (L, deviation, noise))
-    c1_is_pinned = exponent.value > 1.5 or c1.error < _LOOSEST_C1 * abs(c1.value)
-    settled = c1_is_pinned and exponent.error < 2 * _EXPONENT_SLACK
-    return _judged(Fit("ok", exponent, c1, offset), L, deviation, noise, c1_theory, 0.0, settled)
+    c1_miss = abs(c1.value - c1_theory)
+    c1_is_pinned = exponent.value > 1.5 or max(c1.error, c1_miss) < _LOOSEST_C1 * abs(c1.value)
+    gains_on_largest_ring = max(c1_miss / L[-1], abs(offset.value)) < abs(deviation[-1])
+    settled = c1_is_pinned and gains_on_largest_ring and exponent.error < 2 * _EXPONENT_SLACK
+    fit = Fit("ok", exponent, _covering(c1, c1_miss), _covering(offset, abs(offset.value)))
+    # The correction of the power law can overshoot, while the two largest rings already have its slope.
+    slope = _last_slope(L, deviation)
+    overshoot = abs(exponent.value - slope) if abs(slope - round(exponent.value)) <= _EXPONENT_SLACK else 0.0
+    return _judged(fit, L, deviation, noise, c1_theory, overshoot, settled)
 
 
 def _extrapolate(L: Floats, y: Floats, noise: Floats) -> Estimate:
     """The polynomial in 1/L through the largest sizes, at 1/L = 0."""
     orders = [_regress(_powers(L[k:], len(L) - k), y[k:], noise[k:])[0] for k in range(len(L))]
+    effects = np.abs(np.diff([each.value for each in orders]))  # of the highest order first
 
     def from_size(k: int) -> Estimate:
-        best, lower, lowest = orders[k : k + 3]
-        # The last order can vanish by chance, so the one before it sets a floor.
-        floor = abs(lower.value - lowest.value) * (L[k] / L[-1]) ** 2
-        return Estimate(best.value, max(abs(best.value - lower.value), floor) + best.error)
+        # The last order can vanish by chance, so the orders before it set a floor: the effect of the
+        # previous one, shrunk as the sizes suggest or as it had shrunk itself.
+        last, previous, *earlier = effects[k:]
+        shrinkage = (L[k] / L[-1]) ** 2
+        if earlier and previous:
+            shrinkage = max(shrinkage, previous / max(previous, earlier[0]))
+        return Estimate(orders[k].value, float(max(last, shrinkage * previous)) + orders[k].error)
 
     return _sharpest(map(from_size, range(len(L) - FEWEST_SIZES + 1)))
 
@@ -74,8 +86,13 @@ def _exponent(L: Floats, deviation: Floats, noise: Floats) -> Estimate:
     """A power law with a 1/L correction. Its error is the distance from simpler fits, plus noise."""
     logs, sigma = np.log(np.abs(deviation)), np.abs(noise / deviation)
     bent = [_regress(_power_law(L[k:]), logs[k:], sigma[k:])[0] for k in range(len(L) - FEWEST_SIZES + 1)]
-    simpler = np.array([bent[-1].value, (logs[-2] - logs[-1]) / math.log(L[-1] / L[-2])])
+    simpler = np.array([bent[-1].value, _last_slope(L, deviation)])
     return _sharpest(Estimate(each.value, np.abs(each.value - simpler).max() + each.error) for each in bent)
+
+
+def _last_slope(L: Floats, deviation: Floats) -> float:
+    """The exponent of the plain power law through the two largest rings."""
+    return math.log(abs(deviation[-2] / deviation[-1])) / math.log(L[-1] / L[-2])
 
 
 def _sharpest(estimates: Iterable[Estimate]) -> Estimate:
@@ -89,16 +106,17 @@ def fit_noisy(L: Floats, deviation: Floats, error: Floats, c1_theory: float) -> 
     offset, _ = _regress(_powers(L, 3), deviation, error)
     clear = np.abs(deviation) > _SIGNIFICANT * error
     freedom = len(L) - 2
-    fits = misfit < freedom + _CONSISTENT * math.sqrt(2 * freedom) + 6
     no_exponent = Fit("below_noise", c1=c1, offset=offset)
+    fits = misfit < freedom + _CONSISTENT * math.sqrt(2 * freedom) + 6
+    is_sound = fits and _agrees(no_exponent, c1_theory)
     if clear.sum() < FEWEST_SIZES:
-        return no_exponent if fits and _agrees(no_exponent, c1_theory) else Fit("pre_asymptotic")
+        return no_exponent if is_sound else Fit("pre_asymptotic")
     L, deviation, error = L[clear], deviation[clear], error[clear]
     logs = (np.log(np.abs(deviation)), np.abs(error / deviation))
     plain, bent = _regress(_power_law(L)[:, :2], *logs)[0], _regress(_power_law(L), *logs)[0]
     exponent = Estimate(plain.value, math.hypot(plain.error, plain.value - bent.value))
     fit = _judged(
-        Fit("ok", exponent, c1, offset), L, deviation, error, c1_theory, _CONSISTENT * plain.error, fits
+        Fit("ok", exponent, c1, offset), L, deviation, error, c1_theory, _CONSISTENT * plain.error, is_sound
     )
     is_vague = fit.status == "ok" and not fit.exponent.error <= _LOOSEST_EXPONENT
     return no_exponent if is_vague else fit
@@ -117,15 +135,19 @@ def _judged(
     allowed = (1 - _LEADING_SHARE) * size + _CONSISTENT * error[-1]
     regimes = {1: abs(deviation[-1] - leading) <= allowed, 2: abs(leading) <= allowed}
     miss = min((abs(exponent.value - p) for p, holds in regimes.items() if holds), default=math.inf)
-    if not (sound and miss <= _EXPONENT_SLACK + slack and _agrees(fit, c1_theory)):
+    if not (sound and miss <= _EXPONENT_SLACK + slack):
         return Fit("pre_asymptotic", exponent)
     # The fits that give the exponent's error can agree by chance, while higher orders shift them all.
-    is_too_sure = miss > _CONSISTENT * exponent.error
-    return fit._replace(exponent=Estimate(exponent.value, miss)) if is_too_sure else fit
+    return fit._replace(exponent=_covering(exponent, miss))
+
+
+def _covering(estimate: Estimate, miss: float) -> Estimate:
+    """Replace an estimated error by the known distance from the truth, if that shows it to be too small."""
+    return Estimate(estimate.value, miss) if miss > _CONSISTENT * estimate.error else estimate
 
 
 def _agrees(fit: Fit, c1_theory: float) -> bool:
-    """If not, the orders that were left out of the fit outweigh its errors."""
+    """Whether a fit meets the closed form within its standard errors. If not, higher orders outweigh them."""
     return all(
         abs(estimate.value - expected) <= _CONSISTENT * estimate.error
         for estimate, expected in ((fit.c1, c1_theory), (fit.offset, 0.0))

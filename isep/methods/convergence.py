@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 from isep import glossary
 from isep.config.study import Study
 from isep.fitting.approach import FEWEST_SIZES, RINGS
-from isep.methods.base import FEW, Immediate, Picture, statuses
+from isep.methods.base import FEW, Immediate, Picture
+from isep.methods.notes import statuses
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 class Convergence(Immediate):
     name = "convergence"
+    REVISION = 2
     reads = ("theory", *RINGS)
     variables = glossary.CONVERGENCE
     pictures = (
@@ -55,4 +57,4 @@ class Convergence(Immediate):
         """A method with a single size was never meant to be fitted."""
         data = store()
         fitted = (data.status != "too_few_sizes").any(list(self.grid)).values
-        return statuses(data.isel(method=fitted) if fitted.any() else data)
+        return statuses((data.isel(method=fitted) if fitted.any() else data).status.values)

@@ -49,6 +49,21 @@ def test_model_1(L):
     assert_within_error(result, "current_extrapolated", limit, 1e-6)
 
 
+def test_an_error_that_is_small_by_chance_refuses_no_fit():
+    """The last order of the extrapolated limit nearly vanishes here."""
+    result = fit({"kind": "formula", "J": "-2*exp(-g/3)", "d": 30}, 0.5, [20, 40, 80, 160, 320, 640], jump=3)
+    assert result.status == "ok"
+    assert_within_error(result, "c1", 0.19130677, 1e-6)
+
+
+@pytest.mark.parametrize("c1_theory", [0.44, 0.57])
+def test_an_exact_fit_far_from_the_closed_form_is_not_ok(c1_theory):
+    L = np.array(DOUBLING, float)
+    arguments = (L, 0.5 / L + 1 / L**2, np.full(4, 1e-14))
+    assert approach.fit_exact(*arguments, 0.5, 0 * L).status == "ok"
+    assert approach.fit_exact(*arguments, c1_theory, 0 * L).status == "pre_asymptotic"
+
+
 @pytest.mark.parametrize("L", [DOUBLING, [100, 200, 400, 800, 1600]], ids=["whole", "rounded"])
 def test_an_inflection_point_has_the_exponent_2(L):
     result = fit(FREE, "2/3", L)
