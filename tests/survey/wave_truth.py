@@ -1,36 +1,14 @@
 """Steps in density whose mean profile and flux are known at any time. None of it simulates."""
 
 import math
-from functools import cache, cached_property
+from functools import cache
 
 import numpy as np
 from scipy import special, stats
 
 from isep import theory
-from isep.simulation.step.ensemble import Step
 
 _QUADRATURE = np.polynomial.legendre.leggauss(400)
-
-
-class Uncut(Step):
-    """Equal densities, drawn as one Gibbs state, which is stationary.
-
-    The two sides of a step are independent, so with a potential the headway across the origin is not Gibbs.
-    """
-
-    @cached_property
-    def _covering(self):
-        """The tilt, and the cumulated law of the headway that covers a site, ∝ g ν(g)."""
-        tilt = float(theory.chemical_potential(self.model, self.left))
-        pmf = theory.headway_pmf(self.model, self.left, 200 + math.ceil(40 / tilt))
-        return tilt, np.cumsum(pmf * np.arange(1, len(pmf) + 1))
-
-    def _start(self, rng):
-        (behind, ahead), (tilt, covering) = self._particles, self._covering
-        headways = self.model.weights.draw(tilt, behind + ahead, rng) + 1
-        headways[behind] = 1 + np.searchsorted(covering, rng.random() * covering[-1])
-        sites = np.cumsum(headways)
-        return sites - sites[behind] + rng.integers(headways[behind])
 
 
 def of(road):

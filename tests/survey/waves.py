@@ -31,6 +31,9 @@ HARD = [
     _case(isep.Model(2, platoons(2, 16, 4)), (0.35, 0.35), 40.0, 10, 8),
     # Most of the road lies in one headway of 300.
     _case(isep.Model(1, platoons(1, 12, 3)), (0, 0.3), 1.0, 30, 64),
+    # The spacing across the origin decides the flux of a short time.
+    _case(isep.Model(1, footprint=10), (0.08, 0.08), 5.0, 10, 512),
+    _case(isep.Model(2, isep.Contact(4)), (0.35, 0.35), 3.0, 2, 512),
 ]
 
 _JAM_TIMES = (0.5, 2, 5, 12, 30)
@@ -52,7 +55,7 @@ def draw(rng):
     while True:
         jump = int(rng.choice([1, 1, 1, 2, 2, 3, 5, 20]))
         rho = float(rng.choice([0.003, 0.02, 0.1, 0.3, 0.5, 0.7, 0.9, 0.98, 1 / (jump + rng.integers(1, 4))]))
-        potential, left = rings.random_potential(rng, jump), 0.0
+        potential, left, footprint = rings.random_potential(rng, jump), 0.0, 1
         if isinstance(potential, isep.Logarithmic):  # slow to plan, and these have rare long gaps too
             potential = platoons(jump, jump * int(rng.choice([4, 8, 12])), float(rng.choice([1.5, 2, 3])))
         time = _rounded(10 ** rng.uniform(0.5, 3))
@@ -64,12 +67,14 @@ def draw(rng):
             case 2:
                 step = (0, rho)
             case _:
-                step, left = (rho, rho), float(rng.choice([0, 0, 0.3, 0.9]))
+                footprint, left = int(rng.choice([1, 1, 2, 10])), float(rng.choice([0, 0, 0.3, 0.9]))
+                step = (rho / (1 + (footprint - 1) * rho),) * 2
         rates = (1.0, left)
         if rng.random() < 0.2:
             rates, step = rates[::-1], step[::-1]
         sites = int(rng.choice([1, jump]) * rng.choice([1, 1, 3, 10, 30]))
-        case = _case(isep.Model(jump, potential, *rates), step, time, sites, int(rng.choice(_REPLICAS)))
+        model = isep.Model(jump, potential, *rates, footprint)
+        case = _case(model, step, time, sites, int(rng.choice(_REPLICAS)))
         if (_has_crossings(case) or rng.random() < 0.2) and _is_usable(case):
             return case
 
@@ -87,10 +92,12 @@ def vary(case, rng):
                 near["sites"] = math.ceil(case["sites"] * factor**2)
             case 3:
                 odds = math.sqrt(factor)
-                near["step"] = tuple(round(rho * odds / (1 - rho + rho * odds), 4) for rho in case["step"])
+                covered = (rho * model.footprint for rho in case["step"])
+                shares = (round(share * odds / (1 - share + share * odds), 4) for share in covered)
+                near["step"] = tuple(share / model.footprint for share in shares)
             case 4:
                 potential = rings._deepened(model.potential, factor**0.6)
-                near["model"] = isep.Model(model.jump, potential, model.right, model.left)
+                near["model"] = isep.Model(model.jump, potential, model.right, model.left, model.footprint)
         if _is_usable(near):
             return near
 
@@ -105,8 +112,7 @@ def _has_crossings(case):
 @lru_cache(maxsize=1)
 def _road(model, step, time, sites):
     """`sites` is the width of a bin."""
-    kind = wave_truth.Uncut if step[0] == step[1] and model.potential != isep.Free() else Step
-    return kind(model, *map(float, step), time, sites * (1 + 1e-9) / time, seed=0)
+    return Step(model, *map(float, step), time, sites * (1 + 1e-9) / time, seed=0)
 
 
 @lru_cache(maxsize=1)

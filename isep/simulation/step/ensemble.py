@@ -25,7 +25,7 @@ from isep.simulation.ring import headway_stats, plan
 from isep.simulation.ring.ensemble import Ensemble
 from isep.simulation.ring.runner import RingRunner
 from isep.simulation.step import estimates
-from isep.simulation.step.start import both_sides, is_uneven
+from isep.simulation.step.start import both_sides
 from isep.simulation.tally import Arrays, Correction, Paused, Tally
 
 MAX_PARTICLES = 2 * 10**6
@@ -38,6 +38,11 @@ _EDGE_BY_CHANCE = 6.0  # error bars between an outermost bin and the density of 
 
 def default_bin(model: Model) -> float:
     return real(abs(model.drive) / 50)
+
+
+def _is_uneven(model: Model, rho: float) -> bool:
+    """Whether much of the road lies in rare long headways. Without a potential, ρ²σ² is 1 − ρ."""
+    return 0 < rho < model.jam_density and rho**2 * float(theory.headway_moments(model, rho).variance) > 2
 
 
 @dataclass(frozen=True)
@@ -61,7 +66,12 @@ class Step:
         Correction(
             "uneven",
             "their start had too few of the rare long headways, and so was too dense near the origin",
-            lambda step: is_uneven(step.model, step.left) or is_uneven(step.model, step.right),
+            lambda step: _is_uneven(step.model, step.left) or _is_uneven(step.model, step.right),
+        ),
+        Correction(
+            "joint",
+            "their start was no exact Gibbs state near the origin",
+            lambda step: step.model.footprint > 1 or not {step.left, step.right} <= {0, 1},
         ),
     )
 

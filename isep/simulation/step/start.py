@@ -1,64 +1,93 @@
-"""One side of a step: the particles of a Gibbs state, from a site that is in no way special."""
+"""The start of a step: on each side of the origin, the particles of a Gibbs state.
 
-import math
+In a Gibbs state the spacings between particles are independent, but the one that covers a given bond is
+special, as long spacings cover more bonds. The denser side draws that spacing, which gives the *gap* from the
+origin to the nearest particle on each side. The thinner side takes the same quantile of its own distribution
+of gaps, which is never shorter. So each side alone is exactly a Gibbs state, no particles overlap, and equal
+densities give one stationary state with no seam at the origin.
+"""
+
+from bisect import bisect_left
 from functools import lru_cache
 
 import numpy as np
 
 from isep.exact import theory
 from isep.model import Model
-from isep.numerics.series import Ints
-
-_BURN_IN = 2000
-_MOST_EVEN = 2.0  # ρ²σ², which is 1 − ρ without a potential
+from isep.numerics.series import Ints, Runs
 
 
 def both_sides(
     model: Model, rho: tuple[float, float], counts: tuple[int, int], rng: np.random.Generator
 ) -> Ints:
-    """So many particles on the sites < 0, and on the others."""
-    spare = int(model.footprint > 1 and min(counts) > 0)
-    left = -1 - half_line(model, rho[0], counts[0] + spare, rng)
-    right = half_line(model, rho[1], counts[1], rng)
-    # The sides are drawn apart, so the two nearest particles may overlap. The left one then goes.
-    overlaps = int(spare and right[0] - left[0] < model.footprint)
-    return np.concatenate([left[overlaps : counts[0] + overlaps][::-1], right])
+    """The rising sites of `counts` particles at the densities `rho`: those on sites < 0, and the others."""
+    left, right = (_side(model, each) for each in rho)
+    if rho[0] >= rho[1]:
+        left_gap, right_gap = _gaps(left, right, rng)
+    else:
+        right_gap, left_gap = _gaps(right, left, rng)
+    behind, ahead = left.sites(left_gap, counts[0], rng), right.sites(right_gap, counts[1], rng)
+    return np.concatenate([-1 - behind[::-1], ahead])
 
 
-def half_line(model: Model, rho: float, count: int, rng: np.random.Generator) -> Ints:
-    """The first `count` particles on the sites ≥ 0."""
-    size = model.footprint
-    if rho in (0, model.jam_density):
-        return size * np.arange(count) + (rng.integers(size) if size > 1 else 0)
-    tilt = _tilt(model, rho)
-    if is_uneven(model, rho):
-        first = rng.integers(_covering_headway(model, tilt, rng))
-        return np.cumsum(np.append(first, model.weights.draw(tilt, count - 1, rng) + size))
-    # Cut a long row at a random site. The density near the cut is too high by about ρ²σ²/1000 of itself.
-    sites = np.cumsum(model.weights.draw(tilt, _BURN_IN + count, rng) + size)
-    sites -= rng.integers(sites[_BURN_IN // 2], sites[_BURN_IN - 1])
-    return sites[sites >= 0][:count]
+class _Side:
+    """A Gibbs state, seen from a bond. A gap counts the sites between that bond and a particle's position."""
+
+    def __init__(self, model: Model, rho: float) -> None:
+        self.rho, self.footprint, self.weights = rho, model.footprint, model.weights
+        self.is_jam = rho == model.jam_density
+        if rho > 0 and not self.is_jam:
+            self.tilt = float(theory.chemical_potential(model, rho))
+            self.runs: Runs = self.weights.runs(self.tilt)
+
+    def sites(self, gap: int, count: int, rng: np.random.Generator) -> Ints:
+        """The distances from the bond of the `count` nearest particles, of which the first has this gap."""
+        if count == 0 or self.is_jam:
+            return gap + self.footprint * np.arange(count)
+        return np.cumsum(np.append(gap, self.weights.draw(self.tilt, count - 1, rng) + self.footprint))
+
+    def covering_spacing(self, rng: np.random.Generator) -> int:
+        """Draw the spacing that covers the bond. Each spacing's chance is weighted by its length."""
+        if self.is_jam:
+            return self.footprint
+        share, go_on, stop, _ = self.runs
+        shortest, period = self.weights.first + self.footprint, self.weights.period
+        # A run's spacings are shortest + period × n, with n geometric. Weighted by n itself, n − 1 is the sum
+        # of two such numbers. So each run has two parts, with the weights of the two terms.
+        parts = np.array([share * shortest, share * period * go_on / stop])
+        is_weighted, run = divmod(int(rng.choice(parts.size, p=parts.ravel() / parts.sum())), len(share))
+        steps = rng.geometric(stop[run], 1 + is_weighted).sum() - 1
+        return int(shortest[run] + period * steps)
+
+    def chance_of_gap_from(self, least: int) -> float:
+        """The probability of a gap ≥ `least`, which is ρ × the mean excess of a spacing over that."""
+        if self.is_jam:
+            return max(1 - least / self.footprint, 0.0)
+        share, go_on, stop, _ = self.runs
+        shortest, period = self.weights.first + self.footprint, self.weights.period
+        steps = np.maximum(-((shortest - least) // period), 0)
+        per_step = (self.tilt + self.weights.decay) * period
+        reaching = share * np.exp(-np.where(steps > 0, per_step, 0.0) * steps)
+        return self.rho * float(reaching @ (shortest + period * (steps + go_on / stop) - least))
 
 
-@lru_cache(maxsize=1024)
-def is_uneven(model: Model, rho: float) -> bool:
-    """Whether much of the road lies in rare long headways, of which a row may hold too few to be cut."""
-    return (
-        0 < rho < model.jam_density
-        and rho**2 * float(theory.headway_moments(model, rho).variance) > _MOST_EVEN
-    )
+_side = lru_cache(maxsize=64)(_Side)
 
 
-@lru_cache(maxsize=1024)
-def _tilt(model: Model, rho: float) -> float:
-    return float(theory.chemical_potential(model, rho))
+def _gaps(denser: _Side, thinner: _Side, rng: np.random.Generator) -> tuple[int, int]:
+    """The gaps between the origin and the nearest particle of each side."""
+    spacing = denser.covering_spacing(rng)
+    own = int(rng.integers(spacing)) if spacing > 1 else 0
+    other = spacing - 1 - own
+    if thinner.rho in (0, denser.rho):
+        return own, other
+    upper, lower = denser.chance_of_gap_from(other), denser.chance_of_gap_from(other + 1)
+    quantile = upper - (upper - lower) * rng.random()
 
+    def is_enough(gap: int) -> bool:
+        return thinner.chance_of_gap_from(gap + 1) < quantile
 
-def _covering_headway(model: Model, tilt: float, rng: np.random.Generator) -> int:
-    """The headway that a given site lies in, whose law is ∝ g ν(g). It is picked from a flatter law."""
-    flatter = min(tilt / 2, 1 / _BURN_IN)
-    while True:
-        headways = model.weights.draw(tilt - flatter, _BURN_IN, rng) + model.footprint
-        kept = headways[rng.random(_BURN_IN) < math.e * flatter * headways * np.exp(-flatter * headways)]
-        if kept.size:
-            return int(kept[0])
+    beyond = other + 1
+    while not is_enough(beyond):
+        beyond *= 2
+    return own, bisect_left(range(beyond), True, lo=other, key=is_enough)

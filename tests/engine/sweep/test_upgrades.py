@@ -71,9 +71,9 @@ def test_only_corrected_points_are_computed_again(old, tmp_path, study, replicas
     assert_as_if_new(old, tmp_path / "new", study)
 
 
-@pytest.mark.parametrize("study", [PAUSED, PAUSED_WAVE])
-def test_a_paused_batch_goes_on(old, tmp_path, study):
-    assert plan(old, study)[0].seconds < plan(tmp_path / "new", study)[0].seconds
+@pytest.mark.parametrize(("study", "goes_on"), [(PAUSED, True), (PAUSED_WAVE, False)])
+def test_a_paused_batch_goes_on_unless_its_start_was_corrected(old, tmp_path, study, goes_on):
+    assert (plan(old, study)[0].seconds < plan(tmp_path / "new", study)[0].seconds) == goes_on
     assert_as_if_new(old, tmp_path / "new", study)
 
 

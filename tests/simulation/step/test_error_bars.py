@@ -10,9 +10,7 @@ import isep
 from isep.hydrodynamics import steps
 from isep.simulation import tally
 from isep.simulation.step.ensemble import Step
-from isep.simulation.step.start import half_line
 from tests import oracle
-from tests.survey import wave_truth
 
 
 def test_a_flux_that_hardly_any_replica_sees_is_unresolved():
@@ -55,24 +53,9 @@ def test_error_bars_hold_on_a_uniform_road(jump, rho, time):
 PLATOONS = isep.Model(1, isep.Rates(dict.fromkeys(range(2, 14), 3)))
 
 
-@pytest.mark.parametrize(
-    ("model", "rho"),
-    [
-        (isep.Model(1, isep.Table({2: 14})), 0.1),
-        (isep.Model(2, isep.Contact(6)), 0.2),
-        (isep.Model(1, isep.Logarithmic(1.5)), 0.05),
-    ],
-)
-def test_a_start_with_rare_long_headways_has_its_density_up_to_the_origin(model, rho):
-    rng = np.random.default_rng(1)
-    counts = np.array([np.searchsorted(half_line(model, rho, 50, rng), [1, 50]) for _ in range(1500)])
-    error = counts.std(axis=0) / math.sqrt(len(counts))
-    assert (abs(counts.mean(axis=0) - [rho, 50 * rho]) < oracle.Z_LIMIT * error).all()
-
-
 def test_the_error_of_a_flux_allows_for_a_gap_that_no_replica_has():
     """One replica in eight has a gap at the origin, and hardly any crossings."""
-    road = wave_truth.Uncut(PLATOONS, 0.6, 0.6, 100.0, 0.1, seed=1)
+    road = Step(PLATOONS, 0.6, 0.6, 100.0, 0.1, seed=1)
     crossings = tally.compute_all(road, 32).each["crossings"]
     flux, error = road.flux(tally.Tally({"crossings": crossings[crossings > 45][:16]}, {}))
     assert abs(flux - isep.theory.current(PLATOONS, 0.6)) < 4 * error
