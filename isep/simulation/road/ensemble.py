@@ -30,6 +30,7 @@ AUTO_MARGIN, LEAST_MARGIN = 4, 2
 """An automatic warm-up lasts this many times what a batch took to settle, and a sufficient one this many."""
 
 _LIFETIMES = 3  # of a slow state, before a batch has settled. The least warm-up then leaves e^−6 of it
+_SPARE = 4  # the slowest replica of a batch takes some times the mean lifetime
 _GROWTH = 0.1  # of the time, between two looks at a warm-up
 _FEWEST_LOOKS = 64  # in each half
 _MOST_WINDOWS = 10**13
@@ -61,6 +62,11 @@ class RoadEnsemble:
             "a fast site cut their warm-up short, and they now run with other random numbers",
             lambda point: point.has_fast_sites,
         ),
+        Correction(
+            "patience",
+            "the automatic warm-up could give up before a slow state was over",
+            lambda point: point.cap != point._usual_cap,
+        ),
     )
     group: ClassVar[int] = BATCH
 
@@ -79,11 +85,24 @@ class RoadEnsemble:
 
     @property
     def identity(self) -> str:
-        return json.dumps([self._stream_identity, self.cap, self.kernel])
+        return json.dumps([self._stream_identity, self._usual_cap, self.kernel])
 
     @cached_property
     def cap(self) -> float:
-        """The longest warm-up."""
+        """The longest warm-up. By default a road with slow states gets what they need, if that is cheap."""
+        if self.warmup != "auto" or self.max_warmup or self.road.is_closed or not self.has_slow_states:
+            return self._usual_cap
+        # The end of a queue behind a stall walks at random, by one particle in each wait.
+        queue_time = self.road.most_particles**2 * self.memory.stall
+        needed = AUTO_MARGIN * max(_SPARE * _LIFETIMES * self.memory.time, queue_time)
+        # Only `convoy` pays for hops and not for time. Any kernel may warm up for as long as it observes.
+        affordable = self._usual_cap * self._pace / self._throughput if self.plan == "convoy" else 0.0
+        # Rounded, as a CPU's last digit must not decide where a warm-up ends.
+        return max(self._usual_cap, float(f"{min(needed, max(affordable, self.time)):.3g}"))
+
+    @cached_property
+    def _usual_cap(self) -> float:
+        """The longest warm-up as given, or else the time in which all sites together try 1e9 hops."""
         if self.warmup != "auto":
             return self.warmup
         usual = max(1e9 / (self.road.L + 100), 200 * self.road.L) / self._pace

@@ -150,3 +150,24 @@ def test_the_bars_far_from_a_shock_are_near_the_scatter():
     miss, error = (np.array([run[name][:20] for run in runs]) for name in ("density", "density_stderr"))
     assert math.sqrt(np.mean(error**2) / np.mean((miss - density[:20]) ** 2)) < 1.5
     assert (abs(miss - density[:20]) < oracle.Z_LIMIT * error).all()
+
+
+@pytest.mark.parametrize(
+    ("where", "time", "current"),
+    [
+        ({"alpha": 1e-8}, 1e11, 1e-8),
+        ({"alpha": 1e-8}, 1e9, 1e-8),
+        ({"alpha": 1, "beta": 1e-8}, 1e11, 1e-8),
+        ({"alpha": 1, "speed": {25: 1e-7}}, 1e9, 1e-7),
+        ({"rho_left": 1e-8, "rho_right": 0, "kernel": "convoy"}, 1e10, 1e-8),
+    ],
+)
+def test_the_automatic_warmup_outlasts_a_very_slow_state(where, time, current):
+    """One rate is so far below the others that it is the current."""
+    assert_within_bars(simulate(isep.Model(1), 50, **where, time=time), current=current)
+
+
+def test_the_automatic_warmup_outlasts_a_queue_that_wanders():
+    """Entry and exit are equally slow, so each number of particles is as likely as any other."""
+    run = simulate(isep.Model(1), 50, alpha=1e-5, beta=1e-5, time=1e8)
+    assert_within_bars(run, current=1e-5 * 50 / 51, bulk_density=0.5)
