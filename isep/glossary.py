@@ -29,6 +29,7 @@ SHARED: dict[str, Variable] = {
     "parameters": Variable("parameters of the potential, as JSON"),
     # Results
     "current": Variable("stationary current", RATE),
+    "current_widening": Variable("current_stderr over the plain standard error of the replicas"),
     "c1": Variable("coefficient of 1/L in the current", SPEED),
     "headway_pmf": Variable("probability of the headway", dims=("g",)),
     "headway_tail": Variable("probability of a headway beyond the last g"),
@@ -113,6 +114,7 @@ WAVES = {
     "density_scalar": Variable("density by the scalar conservation law", DENSITY, ("xi",)),
     "density_two_field": Variable("density by the two-field theory", DENSITY, ("xi",)),
     "flux": Variable("flux through the origin, averaged over the run", RATE),
+    "flux_widening": Variable("flux_stderr over the plain standard error of the replicas"),
     "flux_scalar": Variable("flux through the origin by the scalar conservation law", RATE),
     "flux_two_field": Variable("flux through the origin by the two-field theory", RATE),
     "distance_scalar": Variable("∫|density − density_scalar| dξ", RATE),
@@ -157,6 +159,7 @@ DYNAMICS = {
     "x": Variable("distance, at the middle of a bin", SITES),
     "k": Variable("wave number", DENSITY),
     "current": Variable("instantaneous current", RATE, _T),
+    "current_widening": SHARED["current_widening"]._replace(dims=_T),
     "hops_mean": Variable("mean of the net number of hops so far", dims=_T),
     "hops_variance": Variable("variance of the net number of hops so far", dims=_T),
     "tagged_mean": Variable("mean displacement of one particle", SITES, _T),
@@ -209,7 +212,16 @@ CALIBRATION = {
 """Its units are those of the data, which `calibration` fills in."""
 
 _EARLIER = SHARED | THEORY | GENERATOR | RING | CONVERGENCE | WAVES | OPEN_ROAD | DYNAMICS
-LATER_NAMES = frozenset({"alpha", "beta", "travel_time", *(CALIBRATION.keys() - _EARLIER.keys())})
+LATER_NAMES = frozenset(
+    {
+        "alpha",
+        "beta",
+        "travel_time",
+        "current_widening",
+        "flux_widening",
+        *(CALIBRATION.keys() - _EARLIER.keys()),
+    }
+)
 """A formula's parameter could already have one of these. It keeps it, but for a store that uses the name."""
 
 ALL = CALIBRATION | _EARLIER

@@ -12,25 +12,30 @@ from matplotlib.ticker import MaxNLocator
 
 from isep.figures import style
 from isep.figures.style import COLOURS, GREY
+from isep.model.repeats import is_repeat
 
 _REACH, _WORST = 5, 6
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
     kmc = stores["kmc"]
-    z = kmc.z_score.load()
+    repeats = is_repeat(kmc).values
+    z = kmc.z_score.load().where(~repeats)
     figure, (left, right) = style.panels(2, height=3.2)
     _histogram(left, z)
     _worst(right, z)
-    missing = Counter(kmc.status.values[np.isnan(z.values)])
+    missing = Counter(kmc.status.values[np.isnan(z.values) & ~repeats])
     reasons = ", ".join(
         f"{count:,} {'without scatter' if status == 'ok' else status}"
         for status, count in missing.most_common()
     )
-    style.title(left, 0, f"{z.size - missing.total():,} of {z.size:,} points")
+    style.title(left, 0, f"{int(z.count()):,} of {z.size:,} points")
     style.title(right, 1, "the worst points")
-    if missing:
-        figure.supxlabel(f"Without a z-score: {reasons}.", fontsize=9)
+    remarks = [f"Without a z-score: {reasons}."] if missing else []
+    if repeats.any():
+        remarks.append(f"Left out: {repeats.sum():,} that share the run of another point.")
+    if remarks:
+        figure.supxlabel(" ".join(remarks), fontsize=9)
     return figure
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import math
 from abc import ABC, abstractmethod
-from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import product
@@ -252,19 +251,6 @@ def check_limits(method: Method) -> None:
         limit("points × max_headway", method.size * method.study.max_headway, MAX_CELLS)
     if isinstance(method, Swept):
         limit("points × replicas", method.size * method.goal.replicas, MAX_CELLS)
-
-
-def statuses(data: xr.Dataset) -> Iterator[str]:
-    return (f"{count:,} {status}" for status, count in Counter(data.status.values.ravel()).most_common())
-
-
-def replica_notes(data: xr.Dataset) -> Iterator[str]:
-    yield from statuses(data)
-    if short := int((data.stopped_by == "max_replicas").sum()):
-        yield f"{short:,} short of rel_error"
-    z = data.z_score.values[np.isfinite(data.z_score.values)]
-    if z.size:
-        yield f"z against the exact currents: rms {np.sqrt(np.mean(z**2)):.2f}, largest {np.abs(z).max():.1f}"
 
 
 def check_rings(study: Study, largest: int) -> None:

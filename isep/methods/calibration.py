@@ -17,7 +17,8 @@ from isep.config.scale import Length, with_unit
 from isep.config.tables import Column
 from isep.fitting.diagram import curves, ranking, rows
 from isep.fitting.diagram.point import Calibration as Point
-from isep.methods.base import Picture, Row, Swept, statuses
+from isep.methods.base import Picture, Row, Swept
+from isep.methods.notes import statuses
 from isep.model import Model
 from isep.model.values import brief
 from isep.simulation.tally import Tally
@@ -178,7 +179,7 @@ class Calibration(Swept):
     def notes(self, store: Callable[[], xr.Dataset]) -> Iterator[str]:
         data = store()
         counts = rows.describe(data.attrs["rows"], json.loads(data.attrs["rows_left_out"]))
-        yield "\n      ".join([", ".join(statuses(data)), counts, *ranking.describe(data)])
+        yield "\n      ".join([", ".join(statuses(data.status.values)), counts, *ranking.describe(data)])
 
     @property
     def _units(self) -> dict[str, Any]:

@@ -17,7 +17,8 @@ from isep.config.messages import Section
 from isep.config.study import MAX_CELLS, Kernels, Replicas, Starts, Study, limit, whole_axis
 from isep.dynamics import simulate, summarise  # noqa: F401  (release 1.1 had `simulate` here)
 from isep.fitting import growth
-from isep.methods.base import FEW, Picture, Row, Swept, check_rings, check_starts, ring_context, statuses
+from isep.methods.base import FEW, Picture, Row, Swept, check_rings, check_starts, ring_context
+from isep.methods.notes import run_notes
 from isep.model import Model
 from isep.model.values import Whole
 from isep.simulation.dynamics import history
@@ -95,7 +96,7 @@ PICTURES = (
 class Dynamics(Swept):
     name = "dynamics"
     point_class = History
-    REVISION = 2
+    REVISION = 3
     is_pooled = True
     variables = glossary.DYNAMICS
     pictures = PICTURES
@@ -160,7 +161,7 @@ class Dynamics(Swept):
 
     def notes(self, store: Callable[[], xr.Dataset]) -> Iterator[str]:
         data = store()
-        yield from statuses(data)
+        yield from run_notes(data)
         for name in growth.NAMES:
             exponents, verdicts = (data[f"{name}_exponent{end}"].values for end in ("", "_status"))
             for status in ("ok", "pre_asymptotic"):

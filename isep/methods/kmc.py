@@ -12,7 +12,8 @@ import numpy as np
 from isep import glossary
 from isep.config.messages import KeyedError
 from isep.config.study import Duration, Kernels, Replicated, Starts, Warmup, whole_axis
-from isep.methods.base import FEW, Picture, Row, Swept, check_rings, check_starts, replica_notes, ring_context
+from isep.methods.base import FEW, Picture, Row, Swept, check_rings, check_starts, ring_context
+from isep.methods.notes import run_notes
 from isep.model import Model
 from isep.simulation.goal import Estimate, Goal
 from isep.simulation.ring import estimates
@@ -32,7 +33,7 @@ def _has_many_points(study: Any) -> bool:
 class Kmc(Swept):
     name = "kmc"
     point_class = Ensemble
-    REVISION = 2
+    REVISION = 3
     shared_keys = (*Swept.shared_keys, "max_headway")
     variables = glossary.RING
     pictures = (
@@ -41,9 +42,10 @@ class Kmc(Swept):
             "isep.figures.z_scores:draw",
             ("kmc",),
             "The distance of every KMC current from its exact value, in standard errors, against the normal "
-            "law. The outermost bars hold all beyond ±5. Few replicas widen the tails, and so does too "
-            "short a warm-up after a start other than gibbs.",
+            "law. Points that share a run count once. The outermost bars hold all beyond ±5. Few replicas "
+            "widen the tails, and so does too short a warm-up after a start other than gibbs.",
             _has_many_points,
+            revision=2,
         ),
     )
 
@@ -105,4 +107,4 @@ class Kmc(Swept):
         return ring_context(self.study, self.section.L)
 
     def notes(self, store: Callable[[], xr.Dataset]) -> Iterator[str]:
-        return replica_notes(store())
+        return run_notes(store())

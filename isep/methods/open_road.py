@@ -28,7 +28,8 @@ from isep.config.study import (
 )
 from isep.hydrodynamics import long_road
 from isep.methods import chunks, parameters
-from isep.methods.base import Picture, Row, Swept, replica_notes
+from isep.methods.base import Picture, Row, Swept
+from isep.methods.notes import run_notes
 from isep.model import Model
 from isep.model.ends import Ends, PlainEnds, Reservoirs, chosen
 from isep.model.road import MAX_SITES, Factors, Road, length
@@ -115,7 +116,7 @@ PICTURES = (
 class OpenRoad(Swept):
     name = "open_road"
     point_class = RoadEnsemble
-    REVISION = 3
+    REVISION = 4
     shared_keys = ("I", "rates", "potentials")
     variables = glossary.OPEN_ROAD
     pictures = PICTURES
@@ -256,4 +257,4 @@ class OpenRoad(Swept):
         return {"site": np.arange(1, self._longest + 1), **roads, **own}
 
     def notes(self, store: Callable[[], xr.Dataset]) -> Iterator[str]:
-        return replica_notes(store())
+        return run_notes(store())

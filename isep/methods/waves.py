@@ -14,7 +14,8 @@ from isep.config import names
 from isep.config.messages import Section, under
 from isep.config.study import Duration, limit
 from isep.hydrodynamics import steps
-from isep.methods.base import Picture, Row, Swept, statuses
+from isep.methods.base import Picture, Row, Swept
+from isep.methods.notes import run_notes
 from isep.model import Model
 from isep.model.values import Whole, brief, density
 from isep.numerics.series import Floats
@@ -43,7 +44,7 @@ def _steps(entries: Any) -> dict[str, tuple[float, float]]:
 class Waves(Swept):
     name = "waves"
     point_class = Step
-    REVISION = 2
+    REVISION = 3
     shared_keys = ("I", "rates", "potentials")
     variables = glossary.WAVES
     pictures = (
@@ -103,7 +104,7 @@ class Waves(Swept):
 
     def notes(self, store: Callable[[], xr.Dataset]) -> Iterator[str]:
         data = store()
-        yield from statuses(data)
+        yield from run_notes(data)
         yield f"mean distance from the scalar law {float(data.distance_scalar.mean()):.3f}"
         yield f"from the two-field theory {float(data.distance_two_field.mean()):.3f}"
 

@@ -20,6 +20,12 @@ def as_config(potential: Potential) -> dict[str, Any]:
     return {"kind": potential.kind, **values}
 
 
+def potential_of(text: str) -> Potential:
+    """Build a potential from its entry in a store's coordinate `parameters`."""
+    parameters = json.loads(text)
+    return KINDS[parameters.pop("kind")](**parameters)
+
+
 def footprint_of(data: xr.Dataset) -> int:
     """A store from before there were footprints has no such attribute."""
     return int(data.attrs.get("footprint", 1))
@@ -27,9 +33,8 @@ def footprint_of(data: xr.Dataset) -> int:
 
 def model_of(point: xr.Dataset) -> Model:
     """Of a store that is cut down to one model."""
-    parameters = json.loads(point["parameters"].values.item())
     right, left = (
         point[name].item() if name in point.coords else point.attrs[name] for name in ("right", "left")
     )
-    potential = KINDS[parameters.pop("kind")](**parameters)
+    potential = potential_of(point["parameters"].values.item())
     return Model(point["I"].item(), potential, right, left, footprint_of(point))

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from scipy.special import chdtrc
 
+from isep.model.repeats import is_repeat
 from isep.paper.names import CENTRES, JUMPS, STRENGTHS, contact, well
 
 Reader = Callable[[str, str], xr.Dataset]
@@ -198,7 +199,7 @@ def _validation(read: Reader) -> Iterator[Entry]:
     exponent, error = float(fit.exponent), float(fit.exponent_error)
     yield "Exponent of the approach", "1", f"{exponent:.4f} ± {error:.4f}", abs(exponent - 1) <= error
 
-    kmc = kmc.sel(I=2, L=400, start="gibbs")
+    kmc = kmc.assign(z_score=kmc.z_score.where(~is_repeat(kmc))).sel(I=2, L=400, start="gibbs")
     for name, words in (("none", "no potential"), ("model1", "Model 1")):
         z = kmc.z_score.sel(potential=name).dropna("rho").values
         misfit = f"χ² = {(z**2).sum():.1f} for {len(z)} points"

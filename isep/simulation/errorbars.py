@@ -32,6 +32,18 @@ def standard_error(samples: Floats) -> float:
     return float(samples.std(ddof=1) / math.sqrt(len(samples))) if len(samples) > 1 else math.nan
 
 
+def widening(error: float, samples: Floats) -> float:
+    """The error bar of the mean of `samples`, over their plain standard error.
+
+    It is 1 for a value that is certain, NaN if there is no bar, and infinite if equal samples have one.
+    """
+    if not error > 0:
+        return 1.0 if error == 0 else math.nan
+    plain = standard_error(samples) if np.ptp(samples) else 0.0
+    # Rounded, so that a plain bar gives exactly 1.
+    return round(error / plain, 9) if plain else math.inf
+
+
 def for_few(freedom: int) -> float:
     """By how much Student's law widens a standard error with so many degrees of freedom."""
     return max(1.0, _student_reach(freedom) / REACH) if freedom >= FEWEST_REPLICAS - 1 else math.nan

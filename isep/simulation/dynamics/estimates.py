@@ -38,6 +38,8 @@ def summarise(history: History, tally: Tally) -> dict[str, Any]:
         error = np.where(is_seen | is_still, error, math.nan)
         is_certain = is_current_fixed if name == "current" else is_still
         values |= {name: value, f"{name}_stderr": np.where(is_certain, 0.0, error)}
+    currents = each["activity"].T * (model.jump * model.drive / L)
+    values["current_widening"] = np.array(list(map(errorbars.widening, values["current_stderr"], currents)))
     values["current_exact"] = overall if ring.start == "gibbs" else sectors
     return {
         **with_true_currents(history.ensemble, values),

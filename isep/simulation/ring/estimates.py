@@ -17,8 +17,6 @@ from isep.simulation.ring.ensemble import MEAN_CURRENTS, Ensemble
 from isep.simulation.ring.starts import RANDOM_STARTS
 from isep.simulation.tally import Tally
 
-_ROUNDING = 1 + 1e-12
-
 
 def summarise(ensemble: Ensemble, tally: Tally) -> dict[str, Any]:
     """The variables of one point of the `kmc` store."""
@@ -28,7 +26,10 @@ def summarise(ensemble: Ensemble, tally: Tally) -> dict[str, Any]:
 def with_true_currents(ensemble: Ensemble, of_reduced: dict[str, Any]) -> dict[str, Any]:
     """From the variables of the reduced ring, among which only the currents depend on the length."""
     factor = ensemble.shrinkage
-    return {name: value * factor if "current" in name else value for name, value in of_reduced.items()}
+    return {
+        name: value * factor if "current" in name and name != "current_widening" else value
+        for name, value in of_reduced.items()
+    }
 
 
 def current(ensemble: Ensemble, tally: Tally) -> Estimate:
@@ -44,6 +45,7 @@ def _summarise(ensemble: Ensemble, tally: Tally) -> dict[str, Any]:
     return {
         "current": estimate.value,
         "current_stderr": estimate.error,
+        "current_widening": errorbars.widening(estimate.error, _currents(ensemble, tally)),
         "current_exact": exact,
         "z_score": _z_score(ensemble, tally, estimate) if status == "ok" else math.nan,
         "replicas": tally.replicas,
@@ -87,7 +89,7 @@ def _z_score(ensemble: Ensemble, tally: Tally, estimate: Estimate) -> float:
     if ensemble.start != "gibbs":
         return within_sectors
     z = (estimate.value - float(tally.summed["canonical_current"])) / estimate.error
-    is_widened = estimate.error > _ROUNDING * errorbars.standard_error(_currents(ensemble, tally))
+    is_widened = errorbars.widening(estimate.error, _currents(ensemble, tally)) > 1
     is_hidden = is_widened and abs(within_sectors) > max(abs(z), errorbars.REACH)
     return within_sectors if is_hidden else z
 

@@ -33,6 +33,7 @@ def summarise(run: RoadEnsemble, tally: Tally) -> dict[str, Any]:
     return {
         "current": estimate.value,
         "current_stderr": estimate.error,
+        "current_widening": errorbars.widening(estimate.error, _currents(run, tally)),
         **profile,
         **_travel_time(run, tally, estimate, profile["density"], spread),
         "current_exact": exact,
@@ -49,12 +50,16 @@ def summarise(run: RoadEnsemble, tally: Tally) -> dict[str, Any]:
 def current(run: RoadEnsemble, tally: Tally) -> Estimate:
     if run.road.is_closed:
         return Estimate(0.0, 0.0)
-    currents = tally.each["flow"].sum(axis=1) / run.time
+    currents = _currents(run, tally)
     value = float(currents.mean())
     if not errorbars.enough_active(tally.each["passages"]):
         return Estimate(value, math.nan)
     shift = unseen.in_current(run, tally.replicas, value)
     return Estimate(value, float(errorbars.with_rare_terms(errorbars.of_mean(currents), shift)))
+
+
+def _currents(run: RoadEnsemble, tally: Tally) -> Floats:
+    return tally.each["flow"].sum(axis=1) / run.time
 
 
 def _profile(run: RoadEnsemble, tally: Tally, spread: Floats) -> dict[str, Any]:

@@ -148,6 +148,7 @@ class Step:
             "density_stderr": error,
             "flux": flux,
             "flux_stderr": flux_error,
+            "flux_widening": errorbars.widening(flux_error, tally.each["crossings"] / self.time),
             "status": "ok" if flux_error >= 0 and is_whole else "unresolved",
             "distance_noise": math.sqrt(2 / math.pi) * (plain * width).sum(),
             "replicas": tally.replicas,
