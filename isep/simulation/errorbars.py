@@ -16,11 +16,12 @@ REACH = 4.0
 FEWEST_REPLICAS = 4
 FEWEST_FOR_SQUARES = 12
 """With fewer, the spread of squares says too little of their long tail."""
+UNSEEN_EVENTS = 8
+"""With so many events expected, none is seen about once in 3,000 times."""
 
 # The bars aim at a chance well below the promise, as each allowance is only approximate.
 _CHANCE_BEYOND_REACH = 4e-4
 _NORMAL_REACH = 3.5  # standard errors that a normal deviate passes with about that chance
-_UNSEEN_EVENTS = 8  # with so many expected, none is seen with about that chance
 _USUAL_SPREADS = 2  # a jump of up to so many standard deviations is part of the replicas' own scatter
 _LOOSEST_FACTOR = 12  # by which the truth may exceed a positive value that has a bar
 _FEWEST_ACTIVE = 20
@@ -107,8 +108,16 @@ def with_rare_terms(error: ArrayLike, term: ArrayLike) -> Floats:
 
     Four of these bars reach as far as Poisson's law does: to 8 events where none was seen, and to 26 from 10.
     """
-    error, half = np.asarray(error), np.asarray(term) * (_UNSEEN_EVENTS / 2 / REACH)
+    error, half = np.asarray(error), np.asarray(term) * (UNSEEN_EVENTS / 2 / REACH)
     return np.maximum(error, half + np.hypot(half, _NORMAL_REACH / REACH * error))[()]
+
+
+def seen_term(term: ArrayLike, error: ArrayLike, events: float) -> Floats:
+    """Limit the `term` of an event that is known to have happened so often, by the `error` that it caused.
+
+    n independent events give an error of √n terms. Twice that is allowed, as the error is itself uncertain.
+    """
+    return np.minimum(term, 2 * np.nan_to_num(error) / math.sqrt(max(events, 1)))[()]
 
 
 def rare_term(jump: ArrayLike, spread: ArrayLike, count: int) -> Floats:
@@ -129,7 +138,7 @@ def worst_miss(values: Floats, chances: Floats, count: int) -> float:
     """By how much the mean of `count` draws from this law falls short if they all miss its largest values."""
     order = np.argsort(-values)
     values, chances = values[order], chances[order]
-    unseen = np.diff(np.minimum(np.cumsum(chances), min(_UNSEEN_EVENTS / count, 0.5)), prepend=0.0)
+    unseen = np.diff(np.minimum(np.cumsum(chances), min(UNSEEN_EVENTS / count, 0.5)), prepend=0.0)
     return float(chances @ values - (chances - unseen) @ values / (1 - unseen.sum()))
 
 

@@ -18,6 +18,7 @@ def case(E0=2.0, d=8, rows=5000, highest=100.0, noise=0.06, memory=0.8):
 
 
 HARD = [case(rows=400), case(memory=0.98), case(highest=45.0), case(3.0, 10, 300, 125.0, 0.005, 0.95)]
+ORDINARY = [case(d=4)]
 
 
 def draw(rng):

@@ -27,6 +27,7 @@ HARD = [
         (1, isep.Free(), 60, 200, "gibbs", 20, 16),
     ]
 ]
+ORDINARY = rings.ORDINARY
 draw, vary = rings.draw, rings.vary
 
 

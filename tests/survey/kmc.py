@@ -22,6 +22,7 @@ HARD = [
         (50, isep.Free(), 2, 100, "uniform", 1e4, 64),
     ]
 ]
+ORDINARY = rings.ORDINARY
 draw, vary = rings.draw, rings.vary
 
 

@@ -59,6 +59,7 @@ _LONG_LIVED = [
     ring(2, {}, 0.68, 1100, 36, 1024, steps=(1, 2.5, 9), runs=30),
     ring(2, {4: 2}, 0.5, 1400, 55, 512, steps=(1, 2.8, 8), runs=30),
 ]
+ORDINARY = [ring(1, {}, 0.3, 1000, 20, 128), _LONG_LIVED[0] | {"runs": 1}]
 
 
 def draw(rng):

@@ -11,6 +11,17 @@ _MOST_HOPS = 2e6
 _MOST_SITES = 200
 REPLICAS = (4, 6, 8, 16, 16, 32, 64, 64, 128, 256)
 
+ORDINARY = [
+    {"model": model, "N": N, "L": L, "start": start, "time": time, "replicas": 64}
+    for model, N, L, start, time in [
+        (isep.Model(1), 3, 10, "jam", 300),
+        (isep.Model(1), 3, 10, "gibbs", 1000),
+        (isep.Model(2, isep.Contact(0.5)), 4, 13, "gibbs", 300),
+        (isep.Model(2, isep.Contact(0.5)), 30, 100, "gibbs", 300),
+        (isep.Model(2, isep.Gaussian(2, 0.5, 5, 12), left=0.3), 30, 100, "gibbs", 300),
+    ]
+]
+
 
 def random_potential(rng, jump):
     depth = float(rng.choice([0.5, 2, 4, 6, 9])) * float(rng.choice([1, 1, -1]))

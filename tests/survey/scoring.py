@@ -4,6 +4,7 @@ A *part* of the survey is a module of this folder that has:
 
 - `METHOD` and `NAMES`: the store, and those of its variables with a `_stderr` that the part covers;
 - `HARD`: cases that once missed. A *case* is a dict of arguments, without a seed;
+- `ORDINARY`: cases as users run them, whose bars must also not be much too wide;
 - `draw(rng)`: a random case, and `vary(case, rng)`: a neighbour of one;
 - `compare(case, seed)`: {name: (value, error, truth)} of one run, as numbers or arrays that broadcast.
   It leaves out what the run's status does not promise. An error of NaN promises nothing either;
@@ -22,6 +23,9 @@ from scipy import stats
 
 REACH = 4.0
 MOST_MISSED = 1e-3
+WIDEST = 3.0
+"""In an ordinary case, the median bar is at most so many times the true scatter."""
+_MEDIAN_Z = stats.norm.ppf(0.75)
 _CHANCE = 0.01  # of failing a variable that misses exactly as often as it may
 _ROUNDING = 1e-9  # of the truth, absolute and relative
 _WORST = 8  # the cases that a search goes on from
@@ -56,6 +60,20 @@ class Trial(NamedTuple):
         """The bars against the true scatter, both as root mean squares."""
         miss, error = np.concatenate(self.runs[name], axis=1)
         return np.sqrt((error @ error) / (miss @ miss)) if miss.any() and len(miss) > 3 else np.nan
+
+    def median_width(self, name):
+        """The median bar against the true scatter. Unlike in `width`, small values count as large ones do."""
+        return _MEDIAN_Z / np.median(np.concatenate(self.uncertain_z(name)))
+
+    def is_too_wide(self, name):
+        """Whether `median_width` exceeds WIDEST, by three counting errors of the runs."""
+        shares = [np.mean(z < _MEDIAN_Z / WIDEST) for z in self.uncertain_z(name)]
+        return np.mean(shares) > 0.5 + 3 * 0.5 / np.sqrt(len(shares))
+
+    def uncertain_z(self, name):
+        """|z| in each run, of the values whose bar is above 0."""
+        runs = zip(self.z_scores(name), self.runs[name], strict=True) if name in self.runs else ()
+        return [abs(z[error > 0]) for z, (_, error) in runs if error.any()]
 
 
 def trial(part, case, seeds):
@@ -152,6 +170,20 @@ def assert_holds(part, trials, fewest=0):
     print("\n".join(report(trials, name) for name in part.NAMES))
     scores = [score(trials, name) for name in part.NAMES]
     assert [str(each) for each in scores if not each.holds or each.values < fewest] == []
+
+
+def assert_not_too_wide(part, runs, seed):
+    """Hold the bars of the ordinary cases from both sides. Between them, they must cover every variable."""
+    rng = np.random.default_rng(seed)
+    trials = [trial(part, case, rng.integers(2**32, size=runs)) for case in part.ORDINARY]
+    with_bars = {name: [each for each in trials if each.uncertain_z(name)] for name in part.NAMES}
+    for name, found in with_bars.items():
+        print(name, *(f"{each.median_width(name):.1f}" for each in found))
+    assert all(with_bars.values())
+    assert all(score(trials, name).holds for name in part.NAMES)
+    assert [
+        (name, each.case) for name in part.NAMES for each in with_bars[name] if each.is_too_wide(name)
+    ] == []
 
 
 if __name__ == "__main__":

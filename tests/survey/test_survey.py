@@ -1,4 +1,4 @@
-"""`ok` promises that the truth lies within four error bars, for every variable that has one."""
+"""`ok` promises that the truth lies within four error bars. A bar that is far too wide is of no use."""
 
 import importlib
 from pathlib import Path
@@ -28,6 +28,14 @@ def test_a_short_survey(name):
 def test_the_survey(name):
     part = PARTS[name]
     scoring.assert_holds(part, scoring.survey(part, part.LONG, seed=2), FEWEST_VALUES)
+
+
+@pytest.mark.parametrize(
+    "runs", [pytest.param(16, marks=pytest.mark.slow), pytest.param(200, marks=pytest.mark.long)]
+)
+@pytest.mark.parametrize("name", PARTS)
+def test_ordinary_bars_are_not_much_too_wide(name, runs):
+    scoring.assert_not_too_wide(PARTS[name], runs, seed=3)
 
 
 def test_every_variable_with_an_error_bar_is_surveyed():

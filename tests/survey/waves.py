@@ -35,6 +35,11 @@ HARD = [
     _case(isep.Model(1, footprint=10), (0.08, 0.08), 5.0, 10, 512),
     _case(isep.Model(2, isep.Contact(4)), (0.35, 0.35), 3.0, 2, 512),
 ]
+ORDINARY = [
+    _case(isep.Model(2), (1, 0), 100.0, 4, 32),
+    _case(isep.Model(2, isep.Contact(0.5)), (0.3, 0.3), 400.0, 8, 32),
+    _case(isep.Model(1, footprint=10), (0.05, 0.05), 400.0, 20, 32),
+]
 
 _JAM_TIMES = (0.5, 2, 5, 12, 30)
 _REPLICAS = (4, 4, 6, 8, 8, 16, 16, 32, 32, 64, 128)

@@ -1,14 +1,10 @@
 """What states that no replica has met may add to an estimate. The spread between replicas cannot show it."""
 
-import math
-
 import numpy as np
 from scipy import ndimage
 
 from isep.numerics.series import Floats
 from isep.simulation.road.ensemble import RoadEnsemble
-
-_MOST_BLOCKS = 256
 
 
 def in_current(run: RoadEnsemble, replicas: int, current: float) -> float:
@@ -39,22 +35,6 @@ def in_number(run: RoadEnsemble, replicas: int, density: Floats, passages: float
     slow = run.memory
     gathered = (density.sum() + slow.feed * slow.stall + 1) * _share(run, slow.time) / replicas
     return float(min(in_density(run, replicas, density, passages)[0].sum(), gathered))
-
-
-def reach_of_shock(spread: Floats, replicas: int) -> Floats:
-    """By site, the spread between replicas that a shock could bring there, as a share of the largest.
-
-    A shock that is held at one place visits others with a chance that falls exponentially, over the width of
-    the stretch where replicas differ. They have seen it up to about log(replicas) widths away.
-    """
-    if not spread.max() > 0:
-        return np.zeros(len(spread))
-    relative, size = spread / spread.max(), math.ceil(len(spread) / _MOST_BLOCKS)
-    reach = (relative**2).sum() * math.log(replicas)
-    starts = np.arange(0, len(spread), size)
-    distance = np.maximum(np.abs(starts[:, None] - starts) - (size - 1), 0)
-    blocks = (np.maximum.reduceat(relative, starts) * np.exp(-((distance / reach) ** 2))).max(axis=1)
-    return np.repeat(blocks, size)[: len(spread)]
 
 
 def _share(run: RoadEnsemble, duration: float) -> float:
