@@ -9,6 +9,8 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
+from isep.errors import IsepError
+
 MANIFEST = "manifest.json"
 _METADATA = "zarr.json"
 _BLOCK = 1 << 20
@@ -46,6 +48,10 @@ def damage(store: Path, *, reading: bool = True) -> str | None:
     """
     faults = list(_faults(store, reading))
     return faults[0] + (f", and {len(faults) - 1} more" if faults[1:] else "") if faults else None
+
+
+def damaged(path: Path, cause: str) -> IsepError:
+    return IsepError(f"{path} is damaged ({cause}). Run its config again to rebuild it from saved work")
 
 
 def forget() -> None:

@@ -1,6 +1,5 @@
 """Reading a store on demand. Each chunk is checked as it is read, as a run may replace the store."""
 
-import zlib
 from pathlib import Path
 from typing import Any
 
@@ -8,9 +7,9 @@ import numpy as np
 import xarray as xr
 from xarray.backends import BackendArray, BackendEntrypoint
 from xarray.core import indexing
-from zarr.storage import LocalStore, WrapperStore
 
-from isep.engine.storage import integrity
+from isep.engine.storage.checked import CheckedStore
+from isep.engine.storage.integrity import damaged
 from isep.engine.system import quiet
 from isep.errors import IsepError
 from isep.variables import TEXT_ENCODING
@@ -22,24 +21,6 @@ GROUP_FILES = ("zarr.json", ".zgroup")
 def open_pinned(path: Path) -> xr.Dataset:
     """Every value comes from the store that is at `path` now, or else raises IsepError."""
     return xr.open_dataset(path.absolute(), engine=_Backend)
-
-
-def damaged(path: Path, cause: str) -> IsepError:
-    return IsepError(f"{path} is damaged ({cause}). Run its config again to rebuild it from saved work")
-
-
-class _CheckedStore(WrapperStore[LocalStore]):
-    def __init__(self, store: LocalStore) -> None:
-        super().__init__(store)
-        self.path, self.checksums = store.root, integrity.checksums(store.root)
-
-    async def get(self, key: str, prototype: Any, byte_range: Any = None) -> Any:
-        data = await super().get(key, prototype, byte_range)
-        if key in self.checksums and (
-            data is None or zlib.crc32(data.as_buffer_like()) != self.checksums[key]
-        ):
-            raise damaged(self.path, f"{key} is {'missing' if data is None else 'cut or changed'}")
-        return data
 
 
 class _Pin:
@@ -85,7 +66,7 @@ class _PinnedArray(BackendArray):
 class _Backend(BackendEntrypoint):
     def open_dataset(self, filename_or_obj: Any, *, drop_variables: Any = None) -> xr.Dataset:
         pin = _Pin(Path(filename_or_obj))
-        store = _CheckedStore(LocalStore(pin.path, read_only=True))
+        store = CheckedStore(pin.path)
         with quiet.ignoring("Failed to open Zarr store with consolidated metadata"):
             data = xr.open_dataset(store, engine="zarr", cache=False, create_default_indexes=False)  # type: ignore[arg-type]
         pinned = {str(name): _pinned(str(name), each, pin) for name, each in data.variables.items()}

@@ -15,7 +15,8 @@ import xarray as xr
 from isep import drafts
 from isep.config.paths import expanded, readable
 from isep.engine.storage import formats, integrity, legacy_check
-from isep.engine.storage.lazy import GROUP_FILES, damaged, open_pinned
+from isep.engine.storage.integrity import damaged
+from isep.engine.storage.lazy import GROUP_FILES, open_pinned
 from isep.engine.system import quiet
 from isep.errors import IsepError
 from isep.variables import with_text_encoding
