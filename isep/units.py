@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import re
+from collections.abc import Collection
 from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
@@ -12,9 +13,10 @@ if TYPE_CHECKING:
     import xarray as xr
 
 Result = TypeVar("Result", "xr.Dataset", "xr.DataArray", "xr.DataTree")
+Powers = tuple[int, int]
+"""Of metres and of seconds."""
 
 POWERS = {"length": (1, 0), "time": (0, 1), "density": (-1, 0), "speed": (1, -1), "flow": (0, -1)}
-"""Of metres and of seconds."""
 USUAL = {
     "length": ("km", "mile", "m", "ft"),
     "time": ("s",),
@@ -32,6 +34,20 @@ _SHORT = {
     "vpk": "1/km",
     "hz": "1/s",
 }
+_KNOWN = {
+    *("kilometer", "hectometer", "meter", "decimeter", "centimeter", "millimeter"),
+    *("micrometer", "micron", "nanometer", "angstrom", "picometer", "mile", "yard", "foot", "inch"),
+    *("year", "month", "week", "day", "hour", "minute", "second"),
+    *("millisecond", "microsecond", "nanosecond", "picosecond"),
+    *("kilometer_per_hour", "mile_per_hour", "meter_per_second", "foot_per_second"),
+    *("count", "hertz", "counts_per_second"),
+}
+"""The units of roads and genes, by Pint's names. Among its others, bp is a printer's point."""
+_OF_A_SEQUENCE = re.compile(r"(?<![a-z])(k?bp|kb|nt|aa|base|nucleotide|codon)s?\b", re.IGNORECASE)
+_SEQUENCE_ADVICE = ". A base or a codon has no fixed length: give the one that you mean, as in 1 nm"
+_FRACTION = re.compile(r"[\d.]+\s*/\s*[\d.]+(e[+-]?\d+)?")
+_STRAY_NUMBER = re.compile(r"[\d.]\s+[\d.]|\.\d*\.|[a-z]\s+[\d.]+$")
+"""Pint would multiply by it: 7 m 50 would be 350 m."""
 _PLAIN = re.compile(r"([a-zµ\d .*/()²⁻¹·]|(?<=\de)[+-]|(?<=[a-z])\^-?\d\b){1,60}")
 _OF_THE_MODEL = re.compile(r"(?P<over>1|site(?P<power>[²³])?|time)(/(?P<under>site|time))?")
 
@@ -50,19 +66,22 @@ class Scale(NamedTuple):
 
     @classmethod
     def of(cls, data: xr.Dataset | xr.DataArray) -> Scale | None:
-        """The one that a store keeps."""
+        """Read the scale from a dataset's attributes. Return None if it has none."""
         return cls(*(data.attrs[name] for name in cls._fields)) if "site_length" in data.attrs else None
 
-    def size(self, powers: tuple[int, int]) -> float:
+    def size(self, powers: Powers) -> float:
         return float(self.site_length ** powers[0] * self.time_unit ** powers[1])
 
 
 def parsed(text: Any, kind: str) -> Unit:
     """A unit or an amount, such as `veh/km` or `7.5 m`. `kind` is one of POWERS. Raises ValueError."""
     example = f"such as {USUAL[kind][0]}"
-    found = _measure(text.strip()) if isinstance(text, str) else None
+    found = _measure(text.strip(), [POWERS[kind]]) if isinstance(text, str) else None
     if found is None:
-        raise ValueError(f"must have a unit of {kind}, {example}, and {text!r} is not one that is known")
+        advice = _SEQUENCE_ADVICE if _OF_A_SEQUENCE.search(str(text)) else ""
+        raise ValueError(
+            f"must have a unit of {kind}, {example}, and {text!r} is not one that is known{advice}"
+        )
     size, powers = found
     if powers != POWERS[kind]:
         other = next((f" but one of {name}" for name, own in POWERS.items() if own == powers), "")
@@ -155,7 +174,7 @@ def _in_metres_and_seconds(variable: xr.Variable, scale: Scale | None) -> xr.Var
         sites = {None: 1, "²": 2, "³": 3}[match["power"]] * match["over"].startswith("site")
         powers = sites - (match["under"] == "site"), (match["over"] == "time") - (match["under"] == "time")
         size = scale.size(powers)
-    elif found := _measure(text):
+    elif found := _measure(text, POWERS.values()):
         size, powers = found
     else:
         return variable
@@ -164,7 +183,7 @@ def _in_metres_and_seconds(variable: xr.Variable, scale: Scale | None) -> xr.Var
     return converted
 
 
-def _spelled(powers: tuple[int, int]) -> str:
+def _spelled(powers: Powers) -> str:
     over, under = (
         " ".join(
             name + {2: "²", 3: "³"}.get(sign * power, "")
@@ -176,25 +195,40 @@ def _spelled(powers: tuple[int, int]) -> str:
     return f"{over or 1}/{under}" if under else over or "1"
 
 
-def _measure(text: str) -> tuple[float, tuple[int, int]] | None:
-    """The size in metres and seconds, and their powers. None if it is no such unit."""
-    plain = re.sub(r"\s+per\s+", "/", text.lower().replace("**", "^"))
-    plain = re.sub(
-        r"(?<=[a-z]{2})-1\b|(?<=\b[msh])-1\b",
-        "^-1",
-        re.sub(r"[a-z]+", lambda word: _SHORT.get(word[0], word[0]), plain),
-    )
-    plain = re.sub(r"/\s*([\d.]+)\s*([a-z]+)", r"/(\1 \2)", _COUNTS.sub("count", plain))  # veh/5min
-    # Pint would work out any arithmetic, and would read 7,5 as 75.
-    if not _PLAIN.fullmatch(plain) or re.search(r"[\d.]\s+[\d.]", plain):
-        return None
+def _measure(text: str, expected: Collection[Powers]) -> tuple[float, Powers] | None:
+    """The size of a text in metres and seconds, and their powers. None if it has no such unit.
+
+    1/4 s is a quarter of a second, or one vehicle in four seconds. The `expected` powers decide.
+    """
+    plain = _for_pint(text)
+    if not _PLAIN.fullmatch(plain) or _STRAY_NUMBER.search(plain):
+        return None  # Pint would work out any arithmetic, and would read 7,5 as 75
+    found = _evaluated(re.sub(r"/\s*([\d.]+)\s*([a-zµ]+)", r"/(\1 \2)", plain))  # as in veh/5min
+    if _FRACTION.match(plain) and not (found and found[1] in expected):
+        return _evaluated(plain)
+    return found
+
+
+def _for_pint(text: str) -> str:
+    """Rewrite the spellings that Pint does not know."""
+    plain = text.lower().replace("**", "^").replace("å", "angstrom")
+    plain = plain.replace("\N{GREEK SMALL LETTER MU}", "\N{MICRO SIGN}")
+    plain = re.sub(r"\s+per\s+", "/", plain)
+    plain = re.sub(r"(?<=[a-z])\.(?=[a-z]+(-1|\^|⁻))", " ", plain)  # as in km.h-1
+    plain = re.sub(r"[a-z]+", lambda word: _SHORT.get(word[0], word[0]), plain)
+    plain = re.sub(r"(?<=[a-z]{2})-1\b|(?<=\b[msh])-1\b", "^-1", plain)
+    return _COUNTS.sub("count", plain)
+
+
+def _evaluated(plain: str) -> tuple[float, Powers] | None:
     try:
-        amount = _registry().Quantity("1" * plain.startswith("/") + plain).to_base_units()
+        amount = _registry().Quantity("1" * plain.startswith("/") + plain)
+        size = float(f"{amount.to_base_units().magnitude:.15g}")
     except Exception:  # its parser raises errors of many kinds
         return None
-    powers = dict(amount.dimensionality)
-    own = int(powers.pop("[length]", 0)), int(powers.pop("[time]", 0))
-    return None if powers else (float(f"{amount.magnitude:.15g}"), own)
+    if any(name not in _KNOWN or power % 1 for name, power in amount.unit_items()):
+        return None
+    return size, (int(amount.dimensionality["[length]"]), int(amount.dimensionality["[time]"]))
 
 
 @cache

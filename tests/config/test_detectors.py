@@ -1,13 +1,10 @@
-"""Detector files as they are saved, and units as they are typed."""
+"""Detector files as they are saved."""
 
 import re
 
 import numpy as np
 import pytest
-import xarray as xr
 
-import isep
-from isep import glossary, units
 from isep.engine import config
 from isep.errors import ConfigError
 
@@ -93,57 +90,3 @@ def test_dropouts_are_counted_by_their_reason(load):
 def test_a_fault_is_named(load, content, section, message):
     with pytest.raises(ConfigError, match=re.escape(message)):
         load(content, **section)
-
-
-@pytest.mark.parametrize(
-    ("text", "kind", "size"),
-    [
-        ("veh/km", "density", 1e-3),
-        ("vehicles per mile", "density", 1 / 1609.344),
-        ("veh/km/lane", "density", 1e-3),
-        ("1/m", "density", 1),
-        ("km^-1", "density", 1e-3),
-        ("/km", "density", 1e-3),
-        ("mph", "speed", 0.44704),
-        ("KPH", "speed", 1 / 3.6),
-        ("km h-1", "speed", 1 / 3.6),
-        ("veh/h", "flow", 1 / 3600),
-        ("veh/5min", "flow", 1 / 300),
-        ("7.5m", "length", 7.5),
-        ("2.5e-1 s", "time", 0.25),
-    ],
-)
-def test_units_as_people_type_them(text, kind, size):
-    assert units.parsed(text, kind).size == pytest.approx(size, rel=1e-12)
-
-
-@pytest.mark.parametrize("text", ["7,5 m", "7 5 m", "0 m", "-1 m", "9**9**9 m", "", "kg", "m/", 7.5])
-def test_what_is_no_length_is_refused(text):
-    with pytest.raises(ValueError, match="must"):
-        units.parsed(text, "length")
-
-
-def test_a_result_in_metres_and_seconds():
-    run = isep.dynamics.simulate(isep.Model(1), 5, 20, times=[2], replicas=16)
-    real = isep.in_units(run, "5 m", 0.25)
-    for name, factor, unit in (
-        ("t", 0.25, "s"),
-        ("k", 0.2, "1/m"),
-        ("current", 4, "1/s"),
-        ("tagged_variance", 25, "m²"),
-        ("wave_speed_theory", 20, "m/s"),
-        ("hops", 1, "1"),
-        ("cpu_seconds", 1, "s"),
-    ):
-        np.testing.assert_allclose(real[name], factor * run[name].values)
-        assert real[name].units == unit
-    assert isep.in_units(real).identical(real)
-    assert isep.in_units(run.current, "5 m", "250 ms").identical(real.current)
-    with pytest.raises(ValueError, match="no scale of its own"):
-        isep.in_units(run)
-
-
-def test_every_unit_of_the_model_is_converted():
-    for each in glossary.ALL.values():
-        variable = isep.in_units(xr.DataArray(1.0, attrs={"units": each.units}), 2, 3)
-        assert "{" in each.units or not re.search("site|time", variable.units)
