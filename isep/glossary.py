@@ -127,7 +127,8 @@ OPEN_ROAD = {
     "road": Variable("name of the road"),
     "road_kind": Variable("kind of the road"),
     "road_parameters": Variable("parameters of the road, as JSON"),
-    **{f"road_{key}": Variable(f"parameter {key} of the road") for key in ("at", "speed", "width")},
+    **{f"road_{key}": Variable(f"parameter {key} of the road") for key in ("at", "speed")},
+    "road_width": Variable("parameter width of the road", SITES),
     "rho_left": Variable("density of the left reservoir", DENSITY),
     "rho_right": Variable("density of the right reservoir", DENSITY),
     "alpha": Variable("rate of entry", RATE),
@@ -148,7 +149,7 @@ _T = ("t",)
 _PEAKS = {"wave": "the wave", "carried": "the peak that the particles carry"}
 _OF_A_PEAK = {
     "speed": Variable("mean position of {}, over time", SPEED, _T),
-    "weight": Variable("area of {}", SITES, _T),
+    "weight": Variable("area of {}", DENSITY, _T),
     "width": Variable("standard deviation of {}", SITES, _T),
     "status": Variable("whether {} could be measured, and if not, why", dims=_T),
     "exponent": Variable("p in width ∝ t^p, of {}"),
@@ -165,8 +166,8 @@ DYNAMICS = {
     "tagged_mean": Variable("mean displacement of one particle", SITES, _T),
     "tagged_variance": Variable("variance of the displacement of one particle", "site²", _T),
     "tagged_variance_on_ring": Variable("predicted tagged variance, with its term in t²/L", "site²", _T),
-    "correlation": Variable("⟨n(y + x, t) n(y, 0)⟩ − (N/L)²", dims=("t", "x")),
-    "structure_factor": Variable("structure factor at equal times", dims=("t", "k")),
+    "correlation": Variable("⟨n(y + x, t) n(y, 0)⟩ − (N/L)²", "1/site²", ("t", "x")),
+    "structure_factor": Variable("structure factor at equal times", DENSITY, ("t", "k")),
     **{
         f"{name}_{key}": each._replace(long_name=each.long_name.format(peak))
         for name, peak in _PEAKS.items()
