@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
@@ -49,7 +49,16 @@ _FRACTION = re.compile(r"[\d.]+\s*/\s*[\d.]+(e[+-]?\d+)?")
 _STRAY_NUMBER = re.compile(r"[\d.]\s+[\d.]|\.\d*\.|[a-z]\s+[\d.]+$")
 """Pint would multiply by it: 7 m 50 would be 350 m."""
 _PLAIN = re.compile(r"([a-zµ\d .*/()²⁻¹·]|(?<=\de)[+-]|(?<=[a-z])\^-?\d\b){1,60}")
-_OF_THE_MODEL = re.compile(r"(?P<over>1|site(?P<power>[²³])?|time)(/(?P<under>site|time))?")
+_FACTOR = "(1|(site|time)[²³]?)"
+_OF_THE_MODEL = re.compile(f"{_FACTOR}(/{_FACTOR})?")
+_MISLABELLED = {
+    ("⟨n(y + x, t) n(y, 0)⟩ − (N/L)²", "1"): "1/site²",
+    ("structure factor at equal times", "1"): "1/site",
+    ("area of the wave", "site"): "1/site",
+    ("area of the peak that the particles carry", "site"): "1/site",
+    ("parameter width of the road", "1"): "site",
+}
+"""The right units, by the `long_name` and the `units` that stores up to release 1.2.0 hold."""
 
 
 class Unit(NamedTuple):
@@ -100,7 +109,8 @@ def usual(kind: str, size: float) -> Unit:
 def in_units(dataset: Result, site_length: Any = None, time_unit: Any = None) -> Result:
     """Convert a result to metres and seconds, by the `units` of its variables and coordinates.
 
-    Attributes, such as the bare rates, stay in the units of the model.
+    Attributes, such as the bare rates, and the parameters of a potential stay in the units of the model. A
+    `calibration` store needs no scale, and without one its `I` and its bare rates stay as they are too.
 
     Parameters
     ----------
@@ -134,6 +144,8 @@ def in_units(dataset: Result, site_length: Any = None, time_unit: Any = None) ->
     if isinstance(dataset, xr.DataTree):
         return dataset.map_over_datasets(lambda node: in_units(node, site_length, time_unit))
     scale, own = _scale(dataset, site_length, time_unit), dataset.coords.variables
+    if scale is None and _needs_a_scale(dataset):
+        raise ValueError("this result has no scale of its own: give site_length and time_unit")
     converted = dataset.assign_coords(
         {name: _in_metres_and_seconds(each, scale) for name, each in own.items()}
     )
@@ -164,17 +176,41 @@ def _scale(data: xr.Dataset | xr.DataArray, site_length: Any, time_unit: Any) ->
     return Scale(*sizes)
 
 
-def _in_metres_and_seconds(variable: xr.Variable, scale: Scale | None) -> xr.Variable:
+def _needs_a_scale(data: xr.Dataset | xr.DataArray) -> bool:
+    """Whether it is in the model's units. A fit to measured traffic has those only in its coordinates."""
+    values = [_units_of(each) for each in (data.values() if isinstance(data, Mapping) else [data])]
+    labels = [_units_of(each) for each in data.coords.values()]
+    if any(map(_powers_in_the_model, values)):
+        return True
+    is_measured = any(_measure(text, POWERS.values()) for text in {*values, *labels} - {"1"})
+    return any(map(_powers_in_the_model, labels)) and not is_measured
+
+
+def _units_of(variable: xr.Variable | xr.DataArray) -> str:
+    if variable.dtype.kind not in "iuf":
+        return "1"
     text = str(variable.attrs.get("units", "1"))
-    if text == "1" or variable.dtype.kind not in "iuf":
-        return variable
-    if match := _OF_THE_MODEL.fullmatch(text):
-        if scale is None:
-            raise ValueError("this result has no scale of its own: give site_length and time_unit")
-        sites = {None: 1, "²": 2, "³": 3}[match["power"]] * match["over"].startswith("site")
-        powers = sites - (match["under"] == "site"), (match["over"] == "time") - (match["under"] == "time")
+    meaning = str(variable.attrs.get("long_name")).rpartition(": ")[2]  # also of an error or a prediction
+    return _MISLABELLED.get((meaning, text), text)
+
+
+def _powers_in_the_model(text: str) -> Powers | None:
+    """The powers of the site and of model time in units such as site²/time. None for any other units."""
+    if text == "1" or not _OF_THE_MODEL.fullmatch(text):
+        return None
+    over, _, under = text.partition("/")
+
+    def power(name: str, factor: str) -> int:
+        return {name: 1, f"{name}²": 2, f"{name}³": 3}.get(factor, 0)
+
+    return power("site", over) - power("site", under), power("time", over) - power("time", under)
+
+
+def _in_metres_and_seconds(variable: xr.Variable, scale: Scale | None) -> xr.Variable:
+    text = _units_of(variable)
+    if scale and (powers := _powers_in_the_model(text)):
         size = scale.size(powers)
-    elif found := _measure(text, POWERS.values()):
+    elif text != "1" and (found := _measure(text, POWERS.values())):
         size, powers = found
     else:
         return variable
