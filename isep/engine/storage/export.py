@@ -1,26 +1,23 @@
 """`isep export`: a store as a tidy CSV table, or as NetCDF."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
+import dask
 import xarray as xr
 
 from isep import drafts, units
-from isep.engine.storage import stores
+from isep.engine.storage import stores, table
 from isep.errors import IsepError
-
-_HEADLINES = ("current", "exponent", "density", "occupation", "status")
-_AS_JSON = ("parameters", "road_parameters")
-_STARTS_A_FORMULA = ("=", "+", "-", "@")
 
 
 def export(
     store: Path, file: Path, along: str | None = None, scale: Sequence[str | None] | None = None
 ) -> list[str]:
-    """Returns the dimensions that a table leaves out. An existing file stays until the new one is whole.
+    """Write a store to a file, and return the dimensions that it leaves out.
 
-    With a `scale` it is in metres and seconds. That holds the arguments of `in_units`.
+    An existing file stays until the new one is whole. With a `scale`, which holds the arguments of
+    `in_units`, the numbers are in metres and seconds.
     """
     ending = file.suffix.lower()
     if ending not in (".csv", ".nc"):
@@ -28,51 +25,40 @@ def export(
     if along and ending != ".csv":
         raise IsepError("--along is for CSV tables: NetCDF holds every dimension")
     data = stores.read(store)
-    try:
-        data = data if scale is None else units.in_units(data, *scale)
-    except ValueError as error:
-        raise IsepError(f"{store}: {error}") from None
     if not file.parent.is_dir():
         raise IsepError(f"cannot write {file}: the folder {file.parent} does not exist")
-    with drafts.replacing(file) as draft:
-        if ending == ".nc":
-            kept = data.load().drop_encoding()
-            with draft.open("w+b") as stream:  # given a path, HDF5 would lock it, which some disks refuse
-                kept.to_netcdf(stream, engine="h5netcdf")
-        else:
-            kept = _table(data, along)
-            _write_csv(kept, draft)
+
+    def convert(part: xr.Dataset) -> xr.Dataset:
+        try:
+            return part if scale is None else units.in_units(part, *scale)
+        except ValueError as error:
+            raise IsepError(f"{store}: {error}") from None
+
+    kept = data if ending == ".nc" else table.selected(data, along)
+    try:
+        with drafts.replacing(file) as draft:
+            if ending == ".nc":
+                _write_netcdf(convert(_in_chunks(kept)), draft)
+            else:
+                table.write_csv(kept, draft, convert)
+    except OSError as error:
+        raise IsepError(f"cannot write {file}: {error.strerror or error}") from None
     return [str(dim) for dim in data.dims if dim not in kept.dims]
 
 
-def _table(data: xr.Dataset, along: str | None) -> xr.Dataset:
-    """The variables with one value for each point, or else those that run along the given dimension."""
-    dims = {name: each.dims for name, each in data.data_vars.items()}
-    if not dims:
-        raise IsepError("the store has no variable to tabulate")
-    if along is None:
-        grid = next((dims[name] for name in _HEADLINES if name in dims), min(dims.values(), key=len))
-        return data[[name for name, own in dims.items() if set(own) <= set(grid)]]
-    if not (running := {name: own for name, own in dims.items() if along in own}):
-        used = dict.fromkeys(str(dim) for own in dims.values() for dim in own)
-        allowed = f"must be one of {', '.join(used)}" if used else "needs a store with a dimension"
-        raise IsepError(f"--along {allowed}, not {along!r}")
-    ending = [own for own in running.values() if own[-1] == along]
-    widest = max(ending, key=len, default=min(running.values(), key=len))
-    return data[[name for name, own in running.items() if set(own) <= set(widest)]]
+def _in_chunks(data: xr.Dataset) -> xr.Dataset:
+    """Have the real numbers read a chunk at a time, so that they are not in memory beside the file."""
+    return data.assign(
+        {
+            name: each.variable.chunk(each.encoding.get("preferred_chunks", {}))
+            for name, each in data.data_vars.items()
+            if each.dtype.kind == "f"
+        }
+    )
 
 
-def _write_csv(data: xr.Dataset, file: Path) -> None:
-    order: tuple[Hashable, ...] = max((each.dims for each in data.data_vars.values()), key=len)
-    data = data.drop_vars(_AS_JSON, errors="ignore")
-    table = data.to_dataframe(dim_order=order) if order else data.expand_dims("_row").to_dataframe()
-    first = [*order, *(name for name in data.coords if name not in order)]
-    frame = table.reset_index()[[*first, *sorted(map(str, data.data_vars))]]
-    for column in frame.select_dtypes(exclude="number"):
-        frame[column] = frame[column].map(_plain_text)
-    frame.to_csv(file, index=False, encoding="utf-8")
-
-
-def _plain_text(cell: Any) -> Any:
-    """A spreadsheet would run a name such as =1+1."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(_STARTS_A_FORMULA) else cell
+def _write_netcdf(data: xr.Dataset, file: Path) -> None:
+    """Build the file in memory. HDF5 crashes the process if a write fails, and locks a file that it opens."""
+    with dask.config.set(scheduler="synchronous"):
+        content = data.drop_encoding().to_netcdf(engine="h5netcdf")
+    file.write_bytes(content)
