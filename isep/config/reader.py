@@ -4,6 +4,7 @@ Every scalar stays the text that was typed, so that `1e-3`, `no` and `01:00:00` 
 """
 
 import json
+import os
 import re
 from collections.abc import Iterator
 from itertools import pairwise
@@ -34,10 +35,11 @@ def decoded(path: Path, max_bytes: int = MAX_BYTES, otherwise: str | None = None
     """A file in UTF-8, UTF-16 or UTF-32, or else in the code page `otherwise`. Bad bytes become U+FFFD."""
     try:
         with expanded(path).open("rb") as file:
-            raw = file.read(max_bytes + 1)
+            size = os.fstat(file.fileno()).st_size  # 0 for a pipe
+            raw = file.read(max_bytes + 1) if size <= max_bytes else b""
     except OSError as error:
         raise ConfigError(f"cannot be read: {error.strerror}") from None
-    if len(raw) > max_bytes:
+    if max(size, len(raw)) > max_bytes:
         raise ConfigError(f"is too large: the limit is {max_bytes:,} bytes")
     encoding = json.detect_encoding(raw)
     text = raw.decode(encoding, errors="replace")

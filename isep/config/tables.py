@@ -1,9 +1,12 @@
 """A table of numbers, as a spreadsheet, an instrument or a script saves it. Faults raise ValueError."""
 
 import csv
+import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice, pairwise, zip_longest
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,11 +15,14 @@ from pydantic import PlainValidator
 
 from isep.config import numerals, pasted, reader
 from isep.config.numerals import MISSING, NUMBER
+from isep.config.paths import expanded
 from isep.errors import ConfigError
 from isep.model.values import brief
 
 _HEAD, _SPREAD = 30, 12  # lines that decide the layout: the first with digits, and some from all over
 _MOST_ABOVE, _ROWS_AT_ONCE = 1000, 500
+_LONGEST_LINE = 1_000_000  # characters
+_ROWS_OF_A_SHEET = 2**20  # a spreadsheet may save them all, however few are filled
 _ONE_COLUMN = ";"  # splits no number
 _COMMENT = re.compile(r"(?<!\S)#(?!\w+/?\w[!?]|N/A)")
 _FILLED, _DIGIT, _QUOTED = re.compile(r'[^\s,;"|]'), re.compile(r"\d"), re.compile(r'"[^"]*"')
@@ -98,6 +104,9 @@ class Table:
 
 
 def read(path: Path, max_bytes: int, max_rows: int) -> Table:
+    with suppress(OSError):  # `decoded` names a file that cannot be read, or that has too many bytes
+        if max_rows < expanded(path).stat().st_size <= max_bytes:
+            _check_size(path, max_rows)
     try:
         text = reader.decoded(path, max_bytes, otherwise="cp1252")
     except ConfigError as error:
@@ -106,8 +115,6 @@ def read(path: Path, max_bytes: int, max_rows: int) -> Table:
         raise ValueError("is not a text file: save it as CSV")
     numbers, lines, comments = _filled_lines(text)
     del text
-    if len(lines) > max_rows + _MOST_ABOVE:
-        raise ValueError(f"has {len(lines):,} rows, and the limit is {max_rows:,}")
     with_digits = [k for k, line in enumerate(lines[:_MOST_ABOVE]) if _DIGIT.search(line)][:_HEAD]
     head = with_digits[-1] + 1 if with_digits else 0
     spread = range(head, len(lines), max(1, (len(lines) - head) // _SPREAD))
@@ -133,6 +140,22 @@ def counts_up(cells: Sequence[str]) -> bool:
     """As the numbers of rows do, even with a few faults among them."""
     numbers = [int(each[:20]) for each in cells if each.isdecimal()]
     return len(cells) > 3 and sum(b == a + 1 for a, b in pairwise(numbers)) >= 0.6 * len(cells)
+
+
+def _check_size(path: Path, max_rows: int) -> None:
+    """Refuse too large a table while only one line of it is in memory."""
+    most_lines, rows = 2 * max_rows + _ROWS_OF_A_SHEET, 0
+    with expanded(path).open("rb") as file:
+        encoding = json.detect_encoding(file.read(4))
+    with expanded(path).open(encoding=encoding, errors="replace") as text:
+        for number, line in enumerate(iter(partial(text.readline, _LONGEST_LINE), ""), 1):
+            rows += bool(_FILLED.search(line.partition("#")[0]))
+            if rows > max_rows + _MOST_ABOVE:
+                raise ValueError(f"has too many rows: the limit is {max_rows:,}")
+            if number > most_lines:
+                raise ValueError(f"has too many lines: the limit is {most_lines:,}, with the empty ones")
+            if len(line) == _LONGEST_LINE:
+                raise ValueError(f"line {number}: is too long. Write one row on each line")
 
 
 def _filled_lines(text: str) -> tuple[Sequence[int], list[str], dict[int, str]]:
