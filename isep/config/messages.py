@@ -5,21 +5,12 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, model_validator
 
 from isep.config import pasted
 from isep.errors import KeyedError
+from isep.model.validation import keyed
 from isep.model.values import brief
-
-_WORDING = {
-    "greater_than": "must be greater than {gt:g}",
-    "greater_than_equal": "must be at least {ge:g}",
-    "less_than_equal": "must be at most {le:,}",
-    "bool_parsing": "must be true or false",
-    "bool_type": "must be true or false",
-    "string_type": "must be text",
-    "dict_type": "must hold keys and values",
-}
 
 
 class Section(BaseModel):
@@ -86,23 +77,8 @@ def under(*path: object) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        fault = _keyed(error)
+        fault = keyed(error)
         raise KeyedError((*path, *fault.path), fault.message) from None
-
-
-def _keyed(error: ValueError) -> KeyedError:
-    if not isinstance(error, ValidationError):
-        return error if isinstance(error, KeyedError) else KeyedError((), str(error))
-    first = error.errors()[0]
-    # Only keys are of use in a path, not positions in a list.
-    path, context = tuple(part for part in first["loc"] if isinstance(part, str)), first.get("ctx", {})
-    if first["type"] == "value_error":
-        cause = _keyed(context["error"])
-        return KeyedError((*path, *cause.path), cause.message)
-    if first["type"].startswith("missing"):
-        return KeyedError(path, "is missing")
-    wording = _WORDING[first["type"]].format(**context) if first["type"] in _WORDING else first["msg"]
-    return KeyedError(path, f"{wording}, not {brief(first['input'])}")
 
 
 def _advice(word: str, allowed: Collection[str]) -> str:

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from isep.errors import KeyedError
 from isep.model import expression
-from isep.model.potentials import KINDS, MAX_RANGE, Potential, Rates, Table
+from isep.model.potentials import FOR_A_FUNCTION, KINDS, MAX_RANGE, Potential, Rates, Table
 from isep.model.values import brief, real, whole
 from isep.numerics.series import Floats, Series
 
@@ -144,7 +144,8 @@ def _text(formula: Any) -> str:
     if isinstance(formula, numbers.Real):
         return repr(real(formula))
     if not isinstance(formula, str) or not formula.strip():
-        raise ValueError(f'must be one formula as text, such as "-exp(-g / 3)", not {brief(formula)}')
+        complaint = f'must be one formula as text, such as "-exp(-g / 3)", not {brief(formula)}'
+        raise ValueError(f"{complaint}. {FOR_A_FUNCTION}" if callable(formula) else complaint)
     return formula.strip()
 
 

@@ -12,11 +12,13 @@ from pydantic import BeforeValidator, ConfigDict, Field, ValidationInfo, field_v
 from pydantic.dataclasses import dataclass
 from scipy import special
 
-from isep.model.values import Real, Whole, brief, real, whole_in, with_plain_signature
+from isep.model.validation import with_plain_arguments
+from isep.model.values import Real, Whole, brief, real, whole_in
 from isep.numerics.series import MIN_TILT, Floats, Series
 
 MAX_RANGE = 1000
 MAX_ENERGY = 200.0
+FOR_A_FUNCTION = "isep.Table.from_function(function, d) makes a potential from a function for J_g"
 _STRICT = ConfigDict(extra="forbid")
 
 Range = Annotated[Whole, Field(ge=1, le=MAX_RANGE)]
@@ -25,10 +27,8 @@ Entries = tuple[tuple[int, float], ...]
 
 def _entries(table: Any) -> Entries:
     """A mapping of headways to numbers, in a form that can be hashed."""
-    if not isinstance(table, Mapping | tuple):
-        raise ValueError(f"must map headways to numbers, as in {{4: 1.5, 6: 0.2}}, not {brief(table)}")
     entries: dict[int, float] = {}
-    for key, value in dict(table).items():
+    for key, value in _as_mapping(table).items():
         headway = whole_in("each headway", key, 1, MAX_RANGE)
         if headway in entries:
             raise ValueError(f"has headway {headway} twice")
@@ -37,6 +37,21 @@ def _entries(table: Any) -> Entries:
         except ValueError as error:
             raise ValueError(f"at headway {headway} {error}") from None
     return tuple(sorted(entries.items()))
+
+
+def _as_mapping(table: Any) -> dict[Any, Any]:
+    """A table's own tuple of pairs counts as a mapping too."""
+    if isinstance(table, Mapping):
+        return dict(table)
+    complaint = f"must map headways to numbers, as in {{4: 1.5, 6: 0.2}}, not {brief(table)}"
+    if not isinstance(table, tuple):
+        raise ValueError(f"{complaint}. {FOR_A_FUNCTION}" if callable(table) else complaint)
+    try:
+        return dict(table)
+    except ValueError:
+        raise ValueError(complaint) from None
+    except TypeError:
+        raise TypeError(f"a table {complaint}") from None
 
 
 ByHeadway = Annotated[Entries | Mapping[int, float], BeforeValidator(_entries)]
@@ -181,7 +196,7 @@ class RateProfile(_Repeating):
         return table
 
 
-@with_plain_signature
+@with_plain_arguments
 @dataclass(frozen=True, config=_STRICT)
 class Free(FiniteRange):
     """No interaction: J_g = 0, so every possible hop has the bare rate.
@@ -198,7 +213,7 @@ class Free(FiniteRange):
         return {}
 
 
-@with_plain_signature
+@with_plain_arguments
 @dataclass(frozen=True, config=_STRICT)
 class Contact(FiniteRange):
     """J_g = J at the shortest headway that allows a hop, g = I + 1.
@@ -228,7 +243,7 @@ class Contact(FiniteRange):
         return {jump + 1: self.J}
 
 
-@with_plain_signature
+@with_plain_arguments
 @dataclass(frozen=True, config=_STRICT)
 class Gaussian(FiniteRange):
     """A preferred headway: J_g = A exp(−μ (g − g0)²) for I < g ≤ d.
@@ -274,7 +289,7 @@ class Gaussian(FiniteRange):
         return d
 
 
-@with_plain_signature
+@with_plain_arguments
 @dataclass(frozen=True, config=_STRICT)
 class Table(FiniteRange):
     """Any potential of finite range, by its values.
@@ -318,12 +333,16 @@ class Table(FiniteRange):
         ------
         ValueError
             If an argument is out of range. The message names it.
+        TypeError
+            If `energy` is no function.
 
         Examples
         --------
         >>> isep.Table.from_function(lambda g: 1 / g, d=2)
         Table(J=((2, 0.5),))
         """
+        if not callable(energy):
+            raise TypeError(f"energy must be a function of the headway, not {brief(energy)}")
         return cls({g: energy(g) for g in range(2, whole_in("d", d, 2, MAX_RANGE) + 1)})
 
     def energies(self, jump: int) -> Mapping[int, float]:
@@ -334,7 +353,7 @@ class Table(FiniteRange):
         return tuple(g for g, value in dict(self.J).items() if value != 0)
 
 
-@with_plain_signature
+@with_plain_arguments
 @dataclass(frozen=True, config=_STRICT)
 class Rates(RateProfile):
     """Any potential, by the factors u(g) of its hop rates.
@@ -376,7 +395,7 @@ class Rates(RateProfile):
         return u
 
 
-@with_plain_signature
+@with_plain_arguments
 @dataclass(frozen=True, config=_STRICT)
 class AntalSchutz(RateProfile):
     """A hop into the shortest possible headway has the factor q, and all others 1.
@@ -406,7 +425,7 @@ class AntalSchutz(RateProfile):
         return {jump + 1: math.log(self.q)}
 
 
-@with_plain_signature
+@with_plain_arguments
 @dataclass(frozen=True, config=_STRICT)
 class LinearBarrier(RateProfile):
     """A barrier that falls with the headway: u(g) = exp(−E0 (d − g)/d) for g < d.
@@ -443,7 +462,7 @@ class LinearBarrier(RateProfile):
         return self.E0
 
 
-@with_plain_signature
+@with_plain_arguments
 @dataclass(frozen=True, config=_STRICT)
 class Logarithmic(Potential):
     """J_g = −b log g for g > I. It has no finite range, and condenses at low density if b > 2.

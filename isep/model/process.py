@@ -2,17 +2,19 @@
 
 import json
 import math
+from collections.abc import Hashable, Mapping
 from fractions import Fraction
 from functools import cached_property, lru_cache
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import BeforeValidator, ConfigDict, Field, InstanceOf, ValidationInfo, field_validator
 from pydantic.dataclasses import dataclass
 
 from isep.model.footprint import MAX_FOOTPRINT
-from isep.model.potentials import Free, Potential
-from isep.model.values import Real, exact, whole_in, with_plain_signature
+from isep.model.potentials import FOR_A_FUNCTION, Free, Potential
+from isep.model.validation import with_plain_arguments
+from isep.model.values import Real, brief, exact, whole_in
 from isep.numerics.series import Floats, Series
 
 MAX_JUMP = 1000
@@ -24,7 +26,7 @@ Footprint = Annotated[int, BeforeValidator(lambda sites: whole_in("footprint", s
 BareRate = Annotated[Real, Field(ge=0, le=1e30)]
 
 
-@with_plain_signature
+@with_plain_arguments
 @dataclass(frozen=True, config=ConfigDict(extra="forbid"))
 class Model:
     """The process: particles that hop I sites, at rates that depend on the headway.
@@ -62,6 +64,15 @@ class Model:
     right: BareRate = 1.0
     left: BareRate = 0.0
     footprint: Footprint = 1
+
+    @field_validator("potential", mode="before")
+    @classmethod
+    def _is_a_potential(cls, given: Any) -> Potential:
+        if not isinstance(given, Potential):
+            raise ValueError(f"must be one such as isep.Contact(J=0.5), not {brief(given)}{_advice(given)}")
+        if not isinstance(given, Hashable):
+            raise TypeError(f"the potential {type(given).__name__} must be a @dataclass(frozen=True)")
+        return given
 
     @field_validator("potential")
     @classmethod
@@ -119,6 +130,17 @@ class Model:
         L = whole_in("L", L, 1, max_sites)
         name = "N" if self.footprint == 1 else f"N, with the footprint {self.footprint},"
         return whole_in(name, N, 0, L // self.footprint), L
+
+
+def _advice(given: Any) -> str:
+    """How to make a potential from what was given in its place."""
+    if isinstance(given, type):
+        return f". Call it, as in {given.__name__}(...)" if issubclass(given, Potential) else ""
+    if callable(given):
+        return f". {FOR_A_FUNCTION}"
+    if isinstance(given, Mapping) and "kind" not in given:
+        return ". isep.Table takes energies by headway, and isep.Rates takes rate factors"
+    return ". isep.Formula(J=text, d=d) takes a formula" if isinstance(given, str) else ""
 
 
 @lru_cache(maxsize=1024)

@@ -5,14 +5,13 @@ import math
 import numbers
 import re
 from fractions import Fraction
-from typing import Annotated, Any, TypeVar, get_type_hints
+from typing import Annotated, Any
 
 from pydantic import BeforeValidator
 
 _DECIMAL = r"[+-]?(\d+(_\d+)*\.?(\d+(_\d+)*)?|\.\d+(_\d+)*)([eE][+-]?\d{1,3})?"
 _TYPED_NUMBER = re.compile(rf"({_DECIMAL})(\s*/\s*(?P<divisor>{_DECIMAL}))?", re.ASCII)
 _LARGEST = 10**300
-_Class = TypeVar("_Class", bound=type)
 
 
 def exact(value: Any) -> Fraction:
@@ -72,16 +71,12 @@ def brief(value: Any) -> str:
     """A value as an error message quotes it."""
     if value is None or (isinstance(value, str) and not value):
         return "an empty value"
+    if inspect.isclass(value):
+        return f"the class {value.__name__}"
+    if inspect.isroutine(value):
+        return "a function"
     text = repr(value) if isinstance(value, str) and not _TYPED_NUMBER.fullmatch(value) else str(value)
     return text if len(text) <= 60 else text[:57] + "..."
-
-
-def with_plain_signature(cls: _Class) -> _Class:
-    """Have `help` show a validated class's arguments as plain types, without their validators."""
-    signature, types = inspect.signature(cls), get_type_hints(cls)
-    plain = [each.replace(annotation=types[name]) for name, each in signature.parameters.items()]
-    cls.__signature__ = signature.replace(parameters=plain)  # type: ignore[attr-defined]
-    return cls
 
 
 def _parse(typed: str) -> Fraction:

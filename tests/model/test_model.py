@@ -1,5 +1,8 @@
+import dataclasses
 import math
+import re
 
+import pydantic
 import pytest
 
 import isep
@@ -47,6 +50,59 @@ def test_a_rate_profile_gives_its_rates_back():
 def test_bad_arguments(build, message):
     with pytest.raises(ValueError, match=message):
         build()
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: isep.Model(2, lambda g: 0.5), "not a function. isep.Table.from_function(function, d)"),
+        (lambda: isep.Table(math.exp), "not a function. isep.Table.from_function(function, d)"),
+        (lambda: isep.Model(2, isep.Contact), "not the class Contact. Call it, as in Contact(...)"),
+        (lambda: isep.Model(2, {4: 1.5}), "isep.Table takes energies by headway"),
+        (lambda: isep.Model(2, "exp(-g)"), "isep.Formula(J=text, d=d) takes a formula"),
+        (lambda: isep.Model(isep.Free()), "Model: jump must be a number, not Free()"),
+        (lambda: isep.Model(I=2), "jump is missing; I is an unknown argument. It takes jump, potential,"),
+        (lambda: isep.Model(2, jump=2), "Model: jump is given twice"),
+        (lambda: isep.Gaussian(1, 0, 3, 5), "Gaussian: mu must be greater than 0, not 0"),
+        (lambda: isep.Contact(1, 2), "Contact: got too many arguments. It takes J"),
+        (lambda: isep.Rates({"a": 1}), "Rates: in u, each headway must be a finite number, not 'a'"),
+    ],
+)
+def test_a_constructor_says_what_it_wants(build, message):
+    with pytest.raises(pydantic.ValidationError, match=re.escape(message)) as refusal:
+        build()
+    assert "pydantic" not in str(refusal.value) and refusal.value.errors()
+
+
+@pytest.mark.parametrize(
+    "valid",
+    [
+        *(isep.Model(1), isep.Contact(1), isep.Gaussian(1, 1, 3, 5), isep.Table({}), isep.Rates({})),
+        *(isep.AntalSchutz(1), isep.LinearBarrier(1, 3), isep.Logarithmic(3)),
+    ],
+    ids=lambda valid: type(valid).__name__,
+)
+def test_every_argument_of_the_wrong_kind_is_named(valid):
+    for field in dataclasses.fields(valid):
+        for wrong in (None, "text", [1], math.exp):
+            with pytest.raises(ValueError, match=f"^{type(valid).__name__}: {field.name} must [^\n]*$"):
+                dataclasses.replace(valid, **{field.name: wrong})
+
+
+def test_other_arguments_of_the_wrong_kind():
+    @dataclasses.dataclass
+    class Changeable(isep.potentials.FiniteRange):
+        def energies(self, jump):
+            return {}
+
+    for build, kind, message in (
+        (lambda: isep.Formula(J=math.exp, d=3), ValueError, "Table.from_function"),
+        (lambda: isep.Table.from_function("1/g", 3), TypeError, "energy must be a function"),
+        (lambda: isep.Table((1, 2)), TypeError, "must map headways to numbers"),
+        (lambda: isep.Model(1, Changeable()), TypeError, "frozen=True"),
+    ):
+        with pytest.raises(kind, match=message):
+            build()
 
 
 def test_every_public_name_exists():
