@@ -156,6 +156,10 @@ class Swept(Method):
     point_class: ClassVar[type[Point]]
     is_pooled: ClassVar[bool] = False
     """Whether its sums are so large that the saved work adds them up. It then takes no `rel_error`."""
+    overhead: ClassVar[float] = 0.0
+    """A rough CPU time that a point takes however few and short its replicas are: for its tables, its exact
+    values and its row. Like the point's `seconds`, it is that of a slow core.
+    """
 
     @property
     def revision(self) -> list[Any]:

@@ -99,6 +99,7 @@ class Dynamics(Swept):
     REVISION = 3
     is_pooled = True
     variables = glossary.DYNAMICS
+    overhead = 0.02
     pictures = PICTURES
 
     class Settings(Section):

@@ -36,6 +36,7 @@ class Kmc(Swept):
     REVISION = 3
     shared_keys = (*Swept.shared_keys, "max_headway")
     variables = glossary.RING
+    overhead = 0.016
     pictures = (
         Picture(
             "z_scores",

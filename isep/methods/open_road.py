@@ -119,6 +119,7 @@ class OpenRoad(Swept):
     REVISION = 4
     shared_keys = ("I", "rates", "potentials")
     variables = glossary.OPEN_ROAD
+    overhead = 0.005
     pictures = PICTURES
 
     class Settings(Replicated):

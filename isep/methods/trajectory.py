@@ -22,6 +22,7 @@ class Trajectory(Swept):
     name = "trajectory"
     point_class = SingleRun
     variables = glossary.RING
+    overhead = 0.005
     pictures = (
         Picture(
             "space_time",

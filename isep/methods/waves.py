@@ -47,6 +47,7 @@ class Waves(Swept):
     REVISION = 3
     shared_keys = ("I", "rates", "potentials")
     variables = glossary.WAVES
+    overhead = 0.06
     pictures = (
         Picture(
             "waves",
