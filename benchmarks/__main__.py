@@ -34,6 +34,7 @@ BENCHMARKS = {
     "runs": workflow.whole_runs,
     "figures": figures.growth,
     "estimates": estimates.against_the_truth,
+    "tiny": estimates.of_tiny_points,
     "scale": scale.busy_workers,
     "million": scale.exact_rings,
 }

@@ -79,7 +79,7 @@ class Ledger:
                 continue
             orders.append(Order(work.point, piece, work.sweep.saved.state(piece)))
             seconds -= (
-                seconds if piece in self._alone else work.cost(piece.size) * self._slowness[work.sweep.saved]
+                seconds if piece in self._alone else work.piece_cost(piece) * self._slowness[work.sweep.saved]
             )
         return orders
 
@@ -190,7 +190,7 @@ class Ledger:
         self._ready.appendleft(piece)
 
     def _credit(self, piece: Piece, share: float) -> float:
-        cost = self._claims[piece][0].cost(piece.size) * share
+        cost = self._claims[piece][0].piece_cost(piece) * share
         self.seconds_done += cost
         for work in self._claims[piece]:
             paid = min(cost, work.seconds)

@@ -34,6 +34,7 @@ class Sweep:
             self._is_missing, is_new = ~saved.are_whole(self.keys, replicas), ~saved.are_begun(self.keys)
             self.costs[is_new] = [cost_of(points[k], replicas) for k in np.flatnonzero(is_new).tolist()]
             is_cheap = is_new & (self.costs <= SECONDS_PER_PIECE)
+            self.costs[is_new] += method.overhead
         self.works: dict[int, Work] = {}
         for number in np.flatnonzero(self._is_missing & ~is_cheap).tolist():
             self._is_missing[number] = bool(self.follow(number).gaps)

@@ -18,7 +18,7 @@ _FEWEST_LARGE_PIECES = 256
 
 
 def cost_of(point: Point, replicas: int) -> float:
-    """The estimated CPU time of so many replicas."""
+    """The estimated CPU time of so many replicas, without the overhead of their point."""
     group = point.group
     return point.seconds * group * math.ceil(replicas / group)
 
@@ -62,11 +62,19 @@ class Work:
 
     def _seconds_to_goal(self) -> float:
         missing = [*map(len, self.gaps), max(self.expected[0] - self.replicas, 0)]
-        begun = sum(self.cost(piece.size) * done for piece, done in self.sweep.saved.paused(self.key).items())
-        return max(sum(map(self.cost, missing)) - begun, 0.0)
+        paused = self.sweep.saved.paused(self.key)
+        begun = sum(self.piece_cost(piece) * done for piece, done in paused.items())
+        return max(sum(map(self.cost, missing)) + self._overhead(self.gaps[-1].stop) - begun, 0.0)
 
     def cost(self, replicas: int) -> float:
         return cost_of(self.point, replicas)
+
+    def piece_cost(self, piece: Piece) -> float:
+        return self.cost(piece.size) + self._overhead(piece.first + piece.size)
+
+    def _overhead(self, stop: int) -> float:
+        """The overhead of replicas that end at `stop`. It counts once in a round, with the last of them."""
+        return self.sweep.method.overhead if stop == self.replicas else 0.0
 
     def _piece_size(self) -> int:
         affordable = int(SECONDS_PER_PIECE / self.point.seconds)

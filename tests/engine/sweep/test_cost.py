@@ -1,11 +1,14 @@
 """The cost that a run announces. No test here reads a clock."""
 
+import pickle
 from types import SimpleNamespace
 
 import pytest
 
-from isep.engine.sweep import cost, driver
+import isep
+from isep.engine.sweep import cost, driver, task
 from isep.engine.sweep.ledger import Ledger
+from isep.engine.sweep.work import cost_of
 from tests.engine.sweep.test_saved_work import plan, with_kmc, work
 from tests.harness import SMALL
 
@@ -54,3 +57,28 @@ def test_fixed_replicas_have_one_cost(tmp_path):
     (sweep,) = plan(tmp_path, SMALL)
     assert needed(sweep) == pytest.approx([cost.TYPICAL_PACE * sweep.seconds] * 2)
     assert [str(cost.Range(*each)) for each in ((3, 3), (107, 540))] == ["3 s", "107 s to 9.0 min"]
+
+
+def tiny(points):
+    potentials = {"contact": {"kind": "contact", "J": list(range(points // 5))}}
+    rho = [0.1, 0.2, 0.3, 0.4, 0.5]
+    return {"I": 2, "rho": rho, "potentials": potentials, "kmc": {"L": 100, "time": 5, "replicas": 8}}
+
+
+def test_a_point_costs_more_than_its_kernel(tmp_path):
+    """Such a point was measured at 5 to 12 ms, of which its kernel takes 0.2."""
+    sweeps = plan(tmp_path, tiny(500))
+    assert 2.5 < cost.still_needed(sweeps).most < 6
+    assert 40 < len(Ledger(sweeps).next_task(1.0)) < 200
+
+
+@pytest.mark.parametrize("largest_bundled", [1.0, 0.0], ids=["in bundles", "piece by piece"])
+def test_the_overhead_counts_once_and_is_worked_off(tmp_path, monkeypatch, largest_bundled):
+    monkeypatch.setattr("isep.engine.sweep.plan.SECONDS_PER_PIECE", largest_bundled)
+    (sweep,) = plan(tmp_path, with_kmc(tiny(5), replicas=40))
+    kernels = sum(cost_of(point, 40) for point in sweep.method.points)
+    whole, ledger = kernels + 5 * sweep.method.overhead, Ledger([sweep])
+    while orders := ledger.next_task(0.01):
+        ledger.settle(orders, pickle.loads(task.run(isep.__version__, pickle.dumps(orders), 60)))
+        assert ledger.seconds_done + ledger.seconds_left == pytest.approx(whole)
+    assert ledger.seconds_done == pytest.approx(whole)
