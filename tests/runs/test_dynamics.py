@@ -64,7 +64,9 @@ def test_a_study_is_stored_extended_drawn_and_exported(project):
     by_time, by_distance = (pd.read_csv(project.folder / name) for name in ("t.csv", "x.csv"))
     assert tuple(by_distance.columns[:7]) == (*GRID, "t", "x")
     np.testing.assert_allclose(by_time.current, store.current.values.ravel(), rtol=1e-12)
-    np.testing.assert_allclose(by_distance.correlation, store.correlation.values.ravel(), rtol=1e-9)
+    on_the_ring = (store.x > -store.L / 2) & (store.x <= store.L / 2)
+    real = on_the_ring.broadcast_like(store.correlation).transpose(*store.correlation.dims).values
+    np.testing.assert_allclose(by_distance.correlation, store.correlation.values[real], rtol=1e-9)
     xr.testing.assert_equal(xr.load_dataset(project.folder / "all.nc"), store)
 
 

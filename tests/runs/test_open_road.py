@@ -75,7 +75,8 @@ def test_a_study_of_roads_is_stored_extended_and_exported(project):
     points, sites = (pd.read_csv(project.folder / name) for name in ("points.csv", "sites.csv"))
     assert tuple(points.columns[:6]) == GRID and "road_speed" in points and "road_parameters" not in points
     np.testing.assert_allclose(points.current, store.current.values.ravel(), rtol=1e-12)
-    np.testing.assert_allclose(sites.density, store.density.values.ravel(), rtol=1e-12)
+    on_the_road = (store.site <= store.L).broadcast_like(store.density).transpose(*store.density.dims)
+    np.testing.assert_allclose(sites.density, store.density.values[on_the_road.values], rtol=1e-12)
     xr.testing.assert_equal(xr.load_dataset(project.folder / "all.nc"), store)
 
 
