@@ -33,7 +33,8 @@ def along(
         {key: value for key, value in each.items() if isinstance(value, int | float)} for each in configs
     ]
     for key in dict.fromkeys(key for each in numbers for key in each):
-        attrs = {"long_name": f"parameter {key} of the {dim}", "units": "1"}
+        meaning = glossary.OPEN_ROAD.get(prefix + key) if prefix else None
+        attrs = {"long_name": f"parameter {key} of the {dim}", "units": meaning.units if meaning else "1"}
         coords[name(key)] = (dim, [float(each.get(key, math.nan)) for each in numbers], attrs)
     return {prefix + key: coord for key, coord in coords.items()}
 

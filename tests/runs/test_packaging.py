@@ -53,6 +53,10 @@ def test_the_paper_in_the_conda_environment(tmp_path):
     assert "Python 3.14" in project.call(scripts / "python", "--version")
     assert "claims: 46 agree, 4 do not" in project.call(scripts / "isep", "run")
 
+    # The Zarr of Python 3.11 lacks a way of reading that later ones have, so its tests run here.
+    checksums = project.call(scripts / "pytest", clone / "tests/engine/storage/test_checked.py")
+    assert " passed" in checksums and "skipped" not in checksums
+
 
 @pytest.mark.skipif(not shutil.which("micromamba"), reason="needs micromamba")
 def test_the_conda_route(tmp_path):
