@@ -135,18 +135,21 @@ def test_snakemake_as_the_executor(slurm, project):
     assert project.store("canonical").current.sel(rho=0.3) == pytest.approx(0.3008, abs=5e-5)
 
 
-@pytest.mark.parametrize(
-    ("options", "words"),
-    [
-        # Slurm gives the vaguer reason until its scheduler has looked at the job.
-        (
-            {"walltime": "3-00:00:00"},
-            r"can never start: Partition(TimeLimit|Config)\. Check cluster\..*walltime",
-        ),
-        ({"directives": "--hold", "jobs": 1}, r"the queue held 3 jobs in a row \(JobHeldUser\)"),
-    ],
-    ids=["too long", "held"],
-)
-def test_a_job_that_would_wait_for_ever(slurm, project, options, words):
-    assert re.search(words, configure(project, SMALL, **options).build(succeeds=False))
+def test_a_job_that_may_never_start_is_told_at_once(slurm, project):
+    """Giving up takes minutes, so that is tested on mocks, with a clock that skips them."""
+    run = configure(project, SMALL, walltime="3-00:00:00").start_store()
+    # Slurm gives the vaguer reason until its scheduler has looked at the job.
+    note = r"may never start: Partition(TimeLimit|Config)\. Check cluster\..*walltime"
+    until(lambda: re.search(note, run.log.read_text()))
+    os.killpg(run.pid, signal.SIGINT)
+    assert "interrupted" in finish(run, succeeds=False)
+    assert_nothing_is_left(slurm, project)
+
+
+def test_a_held_job_is_told_at_once_and_runs_when_it_is_released(slurm, project):
+    run = configure(project, SMALL, jobs=1, directives="--hold").start_store()
+    until(lambda: re.search("is held, .*: JobHeldUser", run.log.read_text()))
+    slurm.call("scontrol", "release", *slurm.jobs())
+    finish(run)
+    assert_equals_simulate(project.store(), time=50, replicas=20)
     assert_nothing_is_left(slurm, project)

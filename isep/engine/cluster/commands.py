@@ -21,6 +21,8 @@ _ANSWER = {
     "lsf": r"^Job <(?P<id>\d+)> is submitted to ",
 }
 _TERSE_ANSWER = r"(?P<id>\d+)(?:;(?P<cluster>\S+))?"  # of --parsable and -terse
+# Whole phrases, as QOSUsageThreshold is no hold, and a reason may also list the names of nodes.
+_SLURM_HOLD = r"JobHeld|JobHold|requeued[ _](in[ _])?held|_HOLD\b|SPECIAL_EXIT"
 _FILTERS = ("SQUEUE_", "SCANCEL_", "SLURM_CLUSTERS", "LSB_BJOBS_")
 _SECONDS_FOR_A_COMMAND = 120.0
 
@@ -40,6 +42,8 @@ class Job:
     """It is held or in an error state, and will not start by itself."""
     reason: str = field(default="", compare=False)
     """Why it waits, if the listing tells."""
+    has_several_partitions: bool = field(default=False, compare=False)
+    """Then Slurm gives the reason of only one of them, while the job may start in another."""
 
 
 def destination(kind: str, directives: Iterable[str] = ()) -> str | None:
@@ -134,17 +138,16 @@ def _addressed(kind: str, ids: list[str], cluster: str | None) -> list[str]:
 
 def _slurm_jobs(cluster: str | None) -> Iterator[Job]:
     # With the header, since --noheader may also drop the lines that name each cluster.
-    flags = ("--all", "--format=%i|%T|%r|%j", f"--user={os.getuid()}", *_addressed("slurm", [], cluster))
+    flags = ("--all", "--format=%i|%T|%r|%P|%j", f"--user={os.getuid()}", *_addressed("slurm", [], cluster))
     for line in _ask("squeue", *flags).splitlines():
         if cluster and (heading := re.fullmatch(r"CLUSTER: (\S+)", line)):
             cluster = heading[1]
-        elif row := re.fullmatch(r"\s*(\d[^\s|]*)\|([^|]*)\|([^|]*)\|(.*)", line):
-            number, state, reason, name = (each.strip() for each in row.groups())
-            is_held = bool(re.search("held|hold|special_exit", f"{state} {reason}", re.IGNORECASE))
+        elif row := re.fullmatch(r"\s*(\d[^\s|]*)\|([^|]*)\|([^|]*)\|([^|]*)\|(.*)", line):
+            number, state, reason, partitions, name = (each.strip() for each in row.groups())
+            is_held = bool(re.search(_SLURM_HOLD, f"{state} {reason}"))
             is_waiting = is_held or state == "PENDING"
-            yield Job(
-                number, name, cluster, is_waiting, is_held, reason if is_waiting and reason != "None" else ""
-            )
+            reason = reason if is_waiting and reason != "None" else ""
+            yield Job(number, name, cluster, is_waiting, is_held, reason, "," in partitions)
 
 
 def _pbs_jobs(server: str | None) -> Iterator[Job]:

@@ -27,6 +27,8 @@ _SECONDS_BETWEEN_QUERIES = 5.0
 _MOST_BACK_OFF = 12  # by which that grows while nothing changes, as a queue serves many users
 _FIRST_PAUSE, _LONGEST_PAUSE = 5.0, 120.0
 _MOST_STILLBORN_ROUNDS = 3
+# A hold or a reason that looks final may pass: Slurm can show InvalidAccount on a job that then runs.
+_SECONDS_FOR_A_HOLD, _MINUTES_FOR_A_FINAL_REASON = 60.0, 3
 
 
 @dataclass(eq=False)
@@ -38,6 +40,24 @@ class _Slot:
     """Its submission failed, but may have got through."""
     last_seen: float | None = None
     """When one of its workers was last connected."""
+    held_since: float | None = None
+    """Since when every listing has shown its job as held."""
+    blocked_since: float | None = None
+    """Since when every listing has given a reason for waiting that looks final."""
+
+    def observe(self, job: Job, now: float) -> None:
+        """Take note of how a listing shows its job."""
+        self.record.job, self.due = job, now
+        self.held_since = (self.held_since or now) if job.is_held else None
+        self.blocked_since = (self.blocked_since or now) if _looks_blocked(job) else None
+
+
+def _looks_blocked(job: Job) -> bool:
+    return refusals.looks_final(job.reason) and not job.has_several_partitions
+
+
+def _has_lasted(since: float | None, seconds: float, now: float) -> bool:
+    return since is not None and now - since >= seconds
 
 
 class Supervisor:
@@ -157,6 +177,7 @@ class Supervisor:
         for slot in self.slots:
             if slot.record.name in connected:
                 slot.last_seen, self.stillborn = now, 0
+                slot.held_since = slot.blocked_since = None
                 if slot.in_doubt:
                     self._accepted(slot)
         if connected != self.connected:
@@ -166,7 +187,9 @@ class Supervisor:
         is_time = now >= self.next_query + (0 if absent else 10 * _SECONDS_BETWEEN_QUERIES)
         listing = await self._listing() if is_time and (absent or self.strays) else None
         dead = [slot for slot in absent if self._is_dead(slot, listing, now)]
-        await self._explain_waits([job for slot in absent for job in slot.record.among(listing or ())])
+        if waiting := [job for slot in absent for job in slot.record.among(listing or ()) if job.is_waiting]:
+            await self._explain_wait(max(waiting, key=lambda job: (job.is_held, _looks_blocked(job))))
+            self._stop_if_blocked(now)
         surplus = [record for record in self.strays if record.among(listing or ())]
         for slot in dead:
             self.slots.remove(slot)
@@ -200,28 +223,37 @@ class Supervisor:
             f"{advice}. Logs: {self.folder}{words}"
         )
 
-    async def _explain_waits(self, jobs: list[Job]) -> None:
-        """Say each new reason for which a job waits, and stop if none can ever start."""
-        if not (
-            job := max(
-                (each for each in jobs if each.is_waiting), key=lambda each: each.is_held, default=None
-            )
-        ):
-            return
+    async def _explain_wait(self, job: Job) -> None:
+        """Tell the user why this job waits, once for each reason and for each held job."""
         with suppress(CommandFailed):
             self.reason = await asyncio.to_thread(commands.why_waiting, self.settings.kind, job)
-        # With several partitions Slurm gives the reason of only one.
-        has_a_choice = "," in (self.settings.queue or "")
-        is_hopeless = refusals.can_never_start(self.reason) and not has_a_choice
-        if is_hopeless and all(each.is_waiting for each in jobs) and not self.scheduler.workers:
-            raise IsepError(f"job {job.id} can never start: {self.reason}. {refusals.advice(self.reason)}")
         because = f": {self.reason}" if self.reason else ""
+        gist = f"held {job.id}" if job.is_held else re.sub(r"[\d.]+", "", self.reason)
+        if not gist or gist in self.told:
+            return
+        self.told.add(gist)
         if job.is_held:
-            self.tell(notice=f"Job {job.id} is held, and will be replaced{because}")
-        elif self.reason and (gist := re.sub(r"[\d.]+", "", self.reason)) not in self.told:
-            self.told.add(gist)
-            self.tell(notice=f"Job {job.id} waits in the queue{because}")
-            self._advise()
+            outcome = f"is held, and will be replaced if that lasts {_SECONDS_FOR_A_HOLD:g} s{because}"
+        elif _looks_blocked(job):
+            outcome = (
+                f"may never start{because}. {refusals.advice(self.reason)}. "
+                f"Giving up if that lasts {_MINUTES_FOR_A_FINAL_REASON} minutes"
+            )
+        else:
+            outcome = f"waits in the queue{because}"
+        self.tell(notice=f"Job {job.id} {outcome}")
+        self._advise()
+
+    def _stop_if_blocked(self, now: float) -> None:
+        """Raise IsepError if there is no worker, and every job has long had a reason that looks final."""
+        minutes = _MINUTES_FOR_A_FINAL_REASON
+        if not self.scheduler.workers and all(
+            _has_lasted(slot.blocked_since, 60 * minutes, now) for slot in self.slots
+        ):
+            raise IsepError(
+                f"every job has waited for {minutes} minutes with a reason that waiting does not lift: "
+                f"{self.reason}. {refusals.advice(self.reason)}"
+            )
 
     def _is_dead(self, slot: _Slot, listing: list[Job] | None, now: float) -> bool:
         if slot.last_seen and now - slot.last_seen > _SECONDS_FOR_RESTART:
@@ -230,10 +262,10 @@ class Supervisor:
             return False
         if not (found := slot.record.among(listing)):
             return now >= slot.due or slot.last_seen is not None
-        slot.record.job, slot.due = found[0], now
+        slot.observe(found[0], now)
         if slot.in_doubt:
             self._accepted(slot)
-        return found[0].is_held
+        return _has_lasted(slot.held_since, _SECONDS_FOR_A_HOLD, now)
 
     async def _listing(self) -> list[Job] | None:
         try:

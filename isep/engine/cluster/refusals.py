@@ -55,8 +55,8 @@ def is_passing(words: str) -> bool:
     return not is_lasting(words) and _has(_PASSING, words)
 
 
-def can_never_start(reason: str) -> bool:
-    """Whether a job that waits for this reason would wait for ever."""
+def looks_final(reason: str) -> bool:
+    """Whether this reason for waiting names a fault of the job. A queue may still show it only in passing."""
     return _has(_NEVER, reason)
 
 

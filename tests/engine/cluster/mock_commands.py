@@ -117,8 +117,9 @@ def squeue(state, arguments):
                 "%j": job["name"],
                 "%T": "RUNNING" if job["pid"] else "PENDING",
                 "%r": reason,
+                "%P": state["partitions"],
             }
-            print(re.sub("%[ijTr]", lambda field, fields=fields: fields[field[0]], layout))
+            print(re.sub("%[ijTrP]", lambda field, fields=fields: fields[field[0]], layout))
 
 
 def qselect(state, arguments):

@@ -28,7 +28,7 @@ class MockQueue:
         self.bin.mkdir(parents=True)
         lists = {name: [] for name in ("jobs", "calls", "faults", "refused", "down")}
         (folder / "state.json").write_text(
-            json.dumps({"last": 100, "banner": "", "reason": "", "hold": hold, **lists})
+            json.dumps({"last": 100, "banner": "", "reason": "", "partitions": "main", "hold": hold, **lists})
         )
         for command in COMMANDS[kind]:
             call = shlex.join([sys.executable, "-IS", mock_commands.__file__, str(folder), kind, command])

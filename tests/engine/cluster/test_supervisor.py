@@ -45,6 +45,16 @@ def queue(request, tmp_path, monkeypatch):
         yield queue
 
 
+@pytest.fixture
+def clock(monkeypatch):
+    """The supervisor's own. It runs as usual, and `skip` puts it forward by so many seconds."""
+    skipped = []
+    monkeypatch.setattr(
+        supervision, "time", SimpleNamespace(monotonic=lambda: time.monotonic() + sum(skipped))
+    )
+    return SimpleNamespace(skip=skipped.append)
+
+
 def only(*kinds):
     return pytest.mark.parametrize("queue", kinds, indirect=True)
 
@@ -77,6 +87,23 @@ def has(queue, count):
 
 def do(action):
     return lambda: action() or True
+
+
+def change(queue, **fields):
+    """A step that changes every job."""
+
+    def step():
+        with state_of(queue.folder) as state:
+            for job in state["jobs"]:
+                job.update(fields)
+        return True
+
+    return step
+
+
+def after(queue, clock, seconds):
+    """Steps that let the supervisor see the jobs, and see them again so much later."""
+    return listed(queue, 2), do(lambda: clock.skip(seconds)), listed(queue, 2)
 
 
 def listed(queue, times=3):
@@ -210,23 +237,67 @@ def test_the_reason_for_a_wait_is_told_once(queue):
     ],
     indirect=["queue"],
 )
-def test_a_job_that_can_never_start_stops_the_run(queue, reason, key):
+def test_a_job_that_can_never_start_stops_the_run(queue, clock, reason, key):
     queue.set(reason=reason)
-    with pytest.raises(IsepError, match=f"can never start: {reason}. Check cluster.{key}"):
-        supervise(queue, lambda: False)
+    with pytest.raises(IsepError, match=f"has waited for 3 minutes .*: {reason}. Check cluster.{key}"):
+        supervise(queue, *after(queue, clock, 190), lambda: False)
     assert not queue.jobs()
 
 
-def test_a_held_job_is_replaced_but_not_for_ever(queue):
-    def hold():
-        with state_of(queue.folder) as state:
-            for job in state["jobs"]:
-                job["held"] = True
+@only("slurm")
+def test_a_reason_that_looks_final_is_told_at_once_and_may_pass(queue, clock):
+    queue.set(reason="InvalidAccount")
+    first, second = supervise(
+        queue,
+        *after(queue, clock, 100),
+        change(queue, reason="Priority"),
+        *after(queue, clock, 1000),
+        change(queue, reason="InvalidAccount"),
+        *after(queue, clock, 100),
+    )
+    assert "may never start: InvalidAccount. Check cluster.account" in first
+    assert second.endswith("waits in the queue: Priority") and len(queue.get("jobs")) == 1
 
-    (notice,) = supervise(queue, has(queue, 1), do(hold), lambda: len(queue.get("jobs")) == 2)
+
+@only("slurm")
+@pytest.mark.parametrize(
+    ("reason", "partitions"),
+    [
+        ("PartitionTimeLimit", "short,long"),
+        ("QOSUsageThreshold", "main"),
+        ("ReqNodeNotAvail, UnavailableNodes:sheldon1", "main"),
+    ],
+)
+def test_an_ordinary_wait_may_last_for_hours(queue, clock, reason, partitions):
+    queue.set(reason=reason, partitions=partitions)
+    (notice,) = supervise(queue, *after(queue, clock, 1e4))
+    assert notice.endswith(f"waits in the queue: {reason}") and len(queue.get("jobs")) == 1
+
+
+@only("slurm")
+def test_one_job_that_can_start_keeps_the_run_going(queue, clock):
+    def doom_the_first():
+        with state_of(queue.folder) as state:
+            state["jobs"][0]["reason"] = "BadConstraints"
+
+    supervise(queue, has(queue, 2), do(doom_the_first), *after(queue, clock, 1e4), jobs=2)
+    assert len(queue.get("jobs")) == 2
+
+
+@only("slurm")
+def test_a_hold_that_passes_costs_no_job(queue, clock):
+    held = (has(queue, 1), change(queue, held=True), *after(queue, clock, 30))
+    supervise(queue, *held, change(queue, held=False), *after(queue, clock, 1000))
+    assert len(queue.get("jobs")) == 1
+
+
+def test_a_held_job_is_replaced_but_not_for_ever(queue, clock):
+    hold = change(queue, held=True)
+    steps = (has(queue, 1), hold, *after(queue, clock, 70), lambda: len(queue.get("jobs")) == 2)
+    (notice,) = supervise(queue, *steps)
     assert "is held, and will be replaced" in notice and not queue.jobs()
     with pytest.raises(IsepError, match="the queue held 3 jobs in a row"):
-        supervise(queue, hold)
+        supervise(queue, lambda: hold() and clock.skip(5))
 
 
 @only("slurm")
@@ -299,11 +370,9 @@ def test_jobs_that_die_at_once_are_reported_with_their_last_words(queue):
 
 
 @only("sge")
-def test_a_job_in_an_error_state_is_replaced(queue):
-    def spoil():
-        queue.set(jobs=[job | {"stuck": True} for job in queue.jobs()])
-
-    (notice,) = supervise(queue, has(queue, 1), do(spoil), lambda: len(queue.get("jobs")) == 2)
+def test_a_job_in_an_error_state_is_replaced(queue, clock):
+    steps = (has(queue, 1), change(queue, stuck=True), *after(queue, clock, 70))
+    (notice,) = supervise(queue, *steps, lambda: len(queue.get("jobs")) == 2)
     assert not queue.jobs() and notice.endswith("error: can't open x")
 
 
