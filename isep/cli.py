@@ -12,7 +12,7 @@ from pathlib import Path
 import isep
 from isep.config import shipped
 from isep.config.paths import expanded
-from isep.engine.system import environment
+from isep.engine.system import dask_config, environment
 from isep.errors import IsepError
 
 
@@ -137,6 +137,7 @@ def _doctor(options: argparse.Namespace) -> None:
     from isep.engine import doctor
     from isep.engine.build.layout import Layout
 
+    dask_config.check()
     layout = Layout.load([options.config], results=options.results)
     if not doctor.examine(layout, lambda line: print(line, flush=True)):
         raise IsepError("a run would fail")
@@ -157,6 +158,7 @@ def _init(options: argparse.Namespace) -> None:
 
 
 def _export(options: argparse.Namespace) -> None:
+    dask_config.check()  # xarray imports Dask
     from isep.engine.storage.export import export
 
     scale = (options.site_length, options.time_unit)

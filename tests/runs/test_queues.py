@@ -2,7 +2,6 @@
 
 import asyncio
 import os
-import time
 
 import pytest
 
@@ -36,18 +35,29 @@ def test_a_lost_job_is_replaced(kind, project, tmp_path):
 
 
 @pytest.mark.slow
-def test_local_workers_that_retire_are_replaced(tmp_path, monkeypatch):
-    monkeypatch.setenv("DASK_DISTRIBUTED__WORKER__LIFETIME__DURATION", "2s")
+def test_the_users_dask_config_ends_neither_the_scheduler_nor_a_worker(tmp_path, monkeypatch):
+    (tmp_path / "dask.yaml").write_text(
+        """
+        distributed:
+          scheduler: {idle-timeout: 100ms, no-workers-timeout: 100ms, allowed-failures: 0}
+          worker: {lifetime: {duration: 1s}}
+        """
+    )
+    monkeypatch.setenv("DASK_CONFIG", str(tmp_path))
 
-    async def work_through_three_workers():
+    def die_once():
+        if not (tmp_path / "died").exists():
+            (tmp_path / "died").touch()
+            os._exit(1)
+
+    async def work():
         async with connect(parse_cluster({"dashboard": "off"}), 1, tmp_path / "log") as link:
-            workers = set()
-            while len(workers) < 3:
-                await link.run(time.sleep, 0.2)
-                workers.add(await link.run(os.getpid))
+            worker = await link.run(os.getpid)  # submitted before any worker is there
+            await asyncio.sleep(2)
+            assert await link.run(os.getpid) == worker
+            await link.run(die_once)
 
-    asyncio.run(asyncio.wait_for(work_through_three_workers(), 60))
-    assert "worker-lifetime-reached" in (tmp_path / "log").read_text()
+    asyncio.run(asyncio.wait_for(work(), 60))
 
 
 def test_an_unknown_interface_is_named(tmp_path):

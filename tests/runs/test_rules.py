@@ -186,6 +186,14 @@ def test_bad_arguments(project, arguments, message):
     assert message in project.configure().call("isep", "run", *arguments, succeeds=False)
 
 
+def test_a_malformed_dask_config_gives_one_message(project):
+    (project.folder / "mine.yaml").write_text("distributed: [")
+    project.environment["DASK_CONFIG"] = str(project.folder / "mine.yaml")
+    for command in (["run", "config.yaml", "--cores", "1"], ["doctor"], ["export", "x.zarr", "x.csv"]):
+        output = project.configure().call("isep", *command, succeeds=False)
+        assert output.count("mine.yaml") == 1 and output.splitlines()[-1].startswith("isep: mend or remove")
+
+
 def scaled_down(study):
     study = dict(study)
     if study.get("kmc"):

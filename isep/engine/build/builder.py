@@ -26,6 +26,7 @@ from isep.engine.sweep.plan import Sweep
 from isep.engine.sweep.pooled import Pooled
 from isep.engine.sweep.progress import say
 from isep.engine.sweep.saved import Saved
+from isep.engine.system import dask_config
 from isep.errors import IsepError
 from isep.methods.base import Immediate, Swept
 
@@ -53,6 +54,7 @@ class Builder:
 
     def __init__(self, jobs: Jobs, cores: int, client: Any = None) -> None:
         """With a user's Dask `client`, the points run on that client's cluster."""
+        dask_config.check()  # else each job would meet the error by itself
         self.jobs, self.layout, self._cores, self._client = jobs, jobs.layout, cores, client
         self._sweeps: dict[StoreJob, tuple[Sweep, Driver]] = {}
         self._figures = FigurePool(cores)

@@ -30,8 +30,8 @@ WORKER_ENVIRONMENT = {
     "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
     "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "1s",
     "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "2s",
-    # A worker that reaches Dask's `lifetime` would else be gone for good.
-    "DASK_DISTRIBUTED__WORKER__LIFETIME__RESTART": "True",
+    # With a `lifetime` from the user's Dask config, a longer task would start over for ever.
+    "DASK_DISTRIBUTED__WORKER__LIFETIME__DURATION": "None",
 }
 _SECONDS_TO_START, _SECONDS_TO_STOP = 300, 60
 _SECONDS_TO_FOLLOW = 5
