@@ -2,7 +2,7 @@ from snakemake.utils import min_version
 
 from isep.engine.snakemake.session import Session
 
-min_version("9.20")
+min_version("9.22")
 
 SESSION = Session.of(workflow)
 RULES = SESSION.enter(config)

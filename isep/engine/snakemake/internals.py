@@ -16,7 +16,7 @@ import snakemake
 from isep.engine.system import cores
 from isep.errors import IsepError
 
-TESTED_VERSIONS = "9.20 to 9.27"
+TESTED_VERSIONS = "9.22 to 9.27"
 
 NEEDS = {
     # Of the object that a Snakefile knows as `workflow`
