@@ -30,7 +30,7 @@ def of_module(workflow: Workflow, given: Any) -> Layout:
     """For our Snakefile within a user's. The paper never stands in for a config that is missing."""
     if str(workflow["modifier.modify_path"]("results/x", "output")) != "results/x":
         raise ConfigError("the module takes no `prefix`: name the folder with `results` in its config")
-    whole = workflow["modifier_stack"][0].globals["config"]
+    whole = workflow.whole_config()
     if not given and "studies" in whole:
         given = whole
     if not (isinstance(given, Mapping) and given):

@@ -1,6 +1,7 @@
 """All that isep needs of Snakemake beyond its documented interface, with the reason for each use.
 
-Every inside is reached through `_inside`, so one that is missing stops the run with a message.
+Every private name is reached through `_inside`, so one that is missing stops the run with a message.
+A job's `output`, `threads`, `resources`, `log` and `benchmark` are public, in the interface for executors.
 """
 
 import sys
@@ -9,6 +10,7 @@ from functools import partial, wraps
 from operator import attrgetter
 from pathlib import Path
 from pkgutil import resolve_name
+from types import SimpleNamespace
 from typing import Any
 
 import snakemake
@@ -25,12 +27,16 @@ NEEDS = {
     "modifier.modify_path": "shows a module's `prefix`, which the results folder cannot follow",
     "modifier.modify_rulename": "gives the name of our `all`, for a workflow that has no target",
     "default_target": "keeps a user's first rule the default, also after our module",
-    "modifier_stack": "gives the whole config, to find the module's part in its file",
+    "get_rule": "finds that rule",
+    "is_rule": "tells whether the user's workflow has taken our `all` from the module",
+    "modifier_stack": "gives the scope of the user's Snakefile",
+    "modifier.globals": "gives the whole config in that scope, to find the module's part in its file",
     "configfiles": "names the files, which are read again, as Snakemake takes 010 for 8",
     "config_settings.configfiles": "names those of --configfile",
     "config_settings.config": "gives what --config sets",
     "workdir_init": "finds the files from before a `workdir:`",
     "resource_settings.default_resources": "lets a user's default `runtime` win over our estimate",
+    "cores": "gives the size of a local cluster",
     "is_main_process": "tells the run, which holds the lock, from the process of a remote job",
     "non_local_exec": "tells that the sweeps go to a cluster executor",
     "dryrun": "keeps a dry run from taking the lock",
@@ -47,12 +53,20 @@ NEEDS = {
     "dag.forcefiles": "adds those jobs",
     "dag.jobs": "lists all jobs",
     "dag.needrun_jobs": "lists those that will run",
-    "dag.reason": "tells whether a job was forced",
+    "dag.reason": "gives Snakemake's reason for running a job",
+    "reason.forced": "tells whether that job was forced",
+    "rule.has_wildcards": "tells that a user's first rule cannot be a target",
+    "target.wildcards_dict": "holds the name that a remote job was given for its study",
     "persistence.backup_output": "is wrapped: a copy of a store takes room, and blocks a run after kill -9",
     "persistence.restore_output": "is wrapped: our outputs are replaced whole, so none needs restoring",
     "job.rule.run_func": "tells our jobs from a user's, whatever their rules are called",
     "job.wildcards_dict": "is replaced for remote jobs, as executors put it in commands without quotes",
-    "scheduler._executor": "gives the name of the Slurm executor's jobs",
+    "job.wildcards": "likewise",
+    "scheduler": "tells this workflow's jobs from those of another in the same process",
+    "scheduler._executor": "tells whether the jobs go to Slurm",
+    # Of the Slurm executor
+    "executor.run_uuid": "is the name of its jobs, by which the next run cancels those of a killed one",
+    "executor.tmpdir": "is removed also after kill -9",
     # Of its classes and functions
     "snakemake.jobs:Job.is_run": "is wrapped so that our jobs, and no others, are threads with one cluster",
     "snakemake.workflow:JobScheduler.schedule": "is wrapped to open and close that cluster",
@@ -62,16 +76,23 @@ NEEDS = {
     "snakemake.cli:print_exception": "prints Snakemake's faults as its own command does",
     "snakemake.cli:ExecutorPluginRegistry": "tells a local executor from a remote one",
 }
-_ONLY_LATER = ("dag", "persistence", "job", "scheduler", "remote_execution_settings")
-"""These exist only once Snakemake has read the Snakefile."""
+_OWNERS = ("job", "reason", "rule", "target", "executor")
+"""An entry that starts with one of these words belongs to such an object, and not to the workflow."""
+_ONLY_LATER = ("dag", "persistence", "scheduler", "remote_execution_settings", "cores")
+"""These exist only once Snakemake has read the Snakefile, or only if it is to run jobs."""
+CHECKED_AT_ONCE = [name for name in NEEDS if not name.startswith(("snakemake.cli", *_OWNERS, *_ONLY_LATER))]
+"""These are looked up as the Snakefile is read, and the others when they are used."""
 
 
 def _inside(name: str, owner: Any = None) -> Any:
-    """An entry of NEEDS. The `owner` is the workflow, or for `job.…` a job."""
+    """Look up an entry of NEEDS on its `owner`, or end the process with a message if it is missing."""
     assert name in NEEDS
+    kind, _, rest = name.partition(".")
     try:
-        return resolve_name(name) if ":" in name else attrgetter(name.removeprefix("job."))(owner)
+        return resolve_name(name) if ":" in name else attrgetter(rest if kind in _OWNERS else name)(owner)
     except (AttributeError, ImportError):
+        if kind == "executor":
+            sys.exit(f"isep: this Slurm executor lacks `{name}`, which isep needs. Install its version 2.8")
         sys.exit(
             f"isep: Snakemake {snakemake.__version__} lacks `{name}`, which isep needs. "
             f"Install one of the versions {TESTED_VERSIONS}"
@@ -127,25 +148,46 @@ def rename_study(job: Any, name: str) -> None:
     """Change the wildcard by which an executor knows a job. Its files stay the same."""
     _ = job.log, job.benchmark  # these are worked out on first use
     job.wildcards_dict = _inside("job.wildcards_dict", job) | {"study": name}
-    job.wildcards = type(job.wildcards)(fromdict=job.wildcards_dict)
+    job.wildcards = type(_inside("job.wildcards", job))(fromdict=job.wildcards_dict)
 
 
 class Workflow:
     """The object that a Snakefile knows as `workflow`. `workflow["dryrun"]` gives an entry of NEEDS."""
 
     def __init__(self, workflow: Any) -> None:
-        self.raw = workflow
-        for name in NEEDS:
-            if not name.startswith(("snakemake.cli", *_ONLY_LATER)):
-                self[name]
+        self._raw = workflow
+        for name in CHECKED_AT_ONCE:
+            self[name]
 
     def __getitem__(self, name: str) -> Any:
-        return _inside(name, self.raw)
+        return _inside(name, self._raw)
+
+    def whole_config(self) -> Any:
+        """The config of the outermost Snakefile, also while a module is being read."""
+        outermost = SimpleNamespace(modifier=self["modifier_stack"][0])
+        return _inside("modifier.globals", outermost)["config"]
+
+    def set_default_target(self, rule: str | None) -> None:
+        self._raw.default_target = rule
+
+    def fall_back_on(self, rule: str | None) -> None:
+        """Make this rule the default target, if it exists and the workflow has no usable target."""
+        target = self["default_target"]
+        is_usable = target and not _inside("rule.has_wildcards", self["get_rule"](target))()
+        if not is_usable and self["is_rule"](rule):
+            self.set_default_target(rule)
+
+    def wildcards_of_targets(self) -> list[dict[str, str]]:
+        """The wildcards of the jobs that a remote process was told to run. Changes to them take effect."""
+        return [_inside("target.wildcards_dict", each) for each in self["dag_settings.target_jobs"]]
+
+    def is_forced(self, job: Any) -> bool:
+        return bool(_inside("reason.forced", self["dag.reason"](job)))
 
     def wrap(self, name: str, wrapper: Callable[..., Any]) -> None:
         """Have a method call `wrapper(original, *arguments)` in its place."""
         path, _, method = name.rpartition(".")
-        setattr(attrgetter(path)(self.raw) if path else self.raw, method, partial(wrapper, self[name]))
+        setattr(attrgetter(path)(self._raw) if path else self._raw, method, partial(wrapper, self[name]))
 
     def around_jobs(self, wrapper: Callable[[Callable[[], bool]], bool]) -> None:
         """The wrapper gets a function that runs this workflow's jobs, and returns whether all succeeded."""
@@ -154,7 +196,7 @@ class Workflow:
         @wraps(schedule)
         def wrapped(scheduler: Any) -> bool:
             proceed = partial(schedule, scheduler)
-            return wrapper(proceed) if scheduler.workflow is self.raw else proceed()
+            return wrapper(proceed) if scheduler is self["scheduler"] else proceed()
 
         resolve_name("snakemake.workflow:JobScheduler").schedule = wrapped
 
@@ -183,4 +225,6 @@ class Workflow:
     def slurm(self) -> tuple[str, Path] | None:
         """With that executor, the name of its jobs and its temporary folder."""
         executor = self["scheduler._executor"]
-        return (executor.run_uuid, Path(executor.tmpdir)) if hasattr(executor, "run_uuid") else None
+        if type(executor).__module__.partition(".")[0] != "snakemake_executor_plugin_slurm":
+            return None
+        return _inside("executor.run_uuid", executor), Path(_inside("executor.tmpdir", executor))

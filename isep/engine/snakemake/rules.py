@@ -35,7 +35,7 @@ class Rules:
     @cached_property
     def builder(self) -> Builder:
         is_remote = self._workflow["non_local_exec"]
-        return Builder(self.jobs, cores.available() if is_remote else self._workflow.raw.cores)
+        return Builder(self.jobs, cores.available() if is_remote else self._workflow["cores"])
 
     # What the rules declare
 
@@ -131,9 +131,7 @@ class Rules:
         sweeps = {job: each for job, each in to_run if isinstance(job, StoreJob) and job.is_sweep}
         # Snakemake's records may ask for a store that is current. Without saved work that would cost dearly.
         self._kept = {
-            job
-            for job, each in sweeps.items()
-            if not (job.reason or self._workflow["dag.reason"](each).forced)
+            job for job, each in sweeps.items() if not (job.reason or self._workflow.is_forced(each))
         }
         own = {job: self._own_workers(each.threads) for job, each in sweeps.items() if job not in self._kept}
         self.builder.open_cluster([job for job in own if not own[job]], spared_cores=sum(own.values()))

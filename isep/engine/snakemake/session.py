@@ -75,7 +75,7 @@ class Session:
         """Give the default target back to a user's workflow, after our rules are defined."""
         if self.is_guest:
             self._our_target = self.workflow["modifier.modify_rulename"](self.name_of_all())
-            self.workflow.raw.default_target = self._earlier_target
+            self.workflow.set_default_target(self._earlier_target)
 
     def summarise(self) -> None:
         """Say what the results folder holds now."""
@@ -100,15 +100,13 @@ class Session:
         return outcome
 
     def _prepare(self, prepare: Callable[..., None], *arguments: Any, **options: Any) -> None:
-        workflow, raw = self.workflow, self.workflow.raw
+        workflow = self.workflow
         with _plain_faults():
             if not is_writable(Path(".snakemake"), private=False):
                 raise IsepError(
                     f"Snakemake cannot write to {Path.cwd()}/.snakemake: start from a writable folder"
                 )
-            lacks_target = not raw.default_target or raw.get_rule(raw.default_target).has_wildcards()
-            if lacks_target and raw.is_rule(self._our_target):
-                raw.default_target = self._our_target
+            workflow.fall_back_on(self._our_target)
             self._restore_study_names()
             for rules in self._rules.values() if self._is_real else ():
                 orphans.stop(rules.layout.root)  # before the plan is made, also if that has no job
@@ -207,15 +205,15 @@ class Session:
 
     def _restore_study_names(self) -> None:
         """In the process of a remote job, which was given an alias."""
-        for target in self.workflow["dag_settings.target_jobs"]:
-            alias = target.wildcards_dict.get("study", "")
+        for wildcards in self.workflow.wildcards_of_targets():
+            alias = wildcards.get("study", "")
             if re.fullmatch(r"[\w-]+@[0-9a-f]{16}", alias):
                 study = next(filter(None, (each.study_behind(alias) for each in self._rules.values())), None)
                 if study is None:
                     raise IsepError(
                         f"the config has changed since the job for {alias} was planned. Run again"
                     )
-                target.wildcards_dict["study"] = study
+                wildcards["study"] = study
 
     def _report(self, fault: str) -> None:
         if fault not in self._faults:

@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import snakemake
@@ -31,21 +32,24 @@ def hiding(find):
 internals.attrgetter, internals.resolve_name = hiding(operator.attrgetter), hiding(internals.resolve_name)
 """
 SHARED_NAMES = {
-    *(
-        "execute",
-        "touch",
-        "dryrun",
-        "unlock",
-        "configfiles",
-        "config",
-        "jobs",
-        "reason",
-        "schedule",
-        "parse_args",
-    ),
-    *("default_resources", "immediate_submit", "target_jobs", "workdir_init", "is_main_process", "is_run"),
-    *("default_target", "wildcards_dict", "ExecutorPluginRegistry", "needrun_jobs", "non_local_exec"),
+    *("jobs", "reason", "parse_args", "immediate_submit", "target_jobs", "wildcards", "wildcards_dict"),
+    *("ExecutorPluginRegistry", "needrun_jobs", "cores", "scheduler"),
 }
+# One Snakefile hides these in turn, which saves a run for each.
+HIDE_EACH = """
+for name in internals.CHECKED_AT_ONCE:
+    exec(HIDE.format(name=name))
+    try:
+        internals.Workflow(workflow)
+    except SystemExit as stop:
+        print(stop)
+"""
+SLURM = ["executor.run_uuid", "executor.tmpdir"]
+# Of those that are checked at once, one stands for all in a whole run.
+IN_A_RUN = [
+    "_prepare_dag",
+    *(name for name in internals.NEEDS if name not in internals.CHECKED_AT_ONCE + SLURM),
+]
 
 
 def without(name, folder):
@@ -53,7 +57,7 @@ def without(name, folder):
     folder.mkdir()
     word = re.split("[.:]", name)[-1]
     if word in SHARED_NAMES:
-        (folder / "sitecustomize.py").write_text(HIDE.format(name=name.removeprefix("job.")))
+        (folder / "sitecustomize.py").write_text(HIDE.format(name=re.sub(r"^(job|target)\.", "", name)))
         return folder
     copy = shutil.copytree(Path(snakemake.__file__).parent, folder / "snakemake")
     for file in copy.rglob("*.py"):
@@ -64,7 +68,7 @@ def without(name, folder):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", internals.NEEDS)
+@pytest.mark.parametrize("name", IN_A_RUN)
 def test_a_run_without_an_inside(tmp_path, name):
     project = Project(tmp_path / "project", {"PYTHONPATH": str(without(name, tmp_path / "site"))})
     (project.configure(RINGS).folder / "Snakefile").write_text(SNAKEFILE)
@@ -79,9 +83,27 @@ def test_a_run_without_an_inside(tmp_path, name):
         assert project.store("canonical").current.item() == pytest.approx(25 / 90)
 
 
+def test_each_name_that_exists_from_the_start_is_checked_then(project):
+    preamble = f"from isep.engine.snakemake import internals\nHIDE = {HIDE!r}\n"
+    (project.folder / "Snakefile").write_text(preamble + HIDE_EACH)
+    lacking = re.findall(r"lacks `(\S+)`", project.call("snakemake", "--list-rules"))
+    assert lacking == internals.CHECKED_AT_ONCE and {"get_rule", "is_rule", "modifier.globals"} < set(lacking)
+
+
+@pytest.mark.parametrize("name", SLURM)
+def test_a_slurm_executor_that_lacks_a_name_is_not_taken_for_another(monkeypatch, name):
+    """Else the jobs of a killed run would go on unnoticed."""
+    executor = type("Executor", (), {"__module__": "snakemake_executor_plugin_slurm"})()
+    vars(executor).update({each.partition(".")[2]: "x" for each in SLURM if each != name})
+    monkeypatch.setattr(internals, "CHECKED_AT_ONCE", [])
+    workflow = internals.Workflow(SimpleNamespace(scheduler=SimpleNamespace(_executor=executor)))
+    with pytest.raises(SystemExit, match=f"lacks `{name}`"):
+        workflow.slurm()
+
+
 def test_only_one_file_reaches_into_snakemake():
     sources = Path(internals.__file__).parents[2].rglob("*.py")
-    pattern = re.compile(r"^\s*(from|import) snakemake\b", re.MULTILINE)
+    pattern = re.compile(r"^\s*(from|import) snakemake\b|workflow\._raw", re.MULTILINE)
     assert [file.name for file in sources if pattern.search(file.read_text(encoding="utf-8"))] == [
         "internals.py"
     ]
