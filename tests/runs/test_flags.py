@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+import isep
 from isep.engine.build import lock
 from tests.harness import computed
 
@@ -144,6 +145,16 @@ def test_no_hook_decides_on_the_lock_or_the_cluster(project):
         assert "isep: another run" in project.build("canonical", flags=["--no-hooks"], succeeds=False)
     output = project.build("canonical", flags=["--no-hooks"], succeeds=False)
     assert "cluster.scheduler_file: found no address" in output
+
+
+def test_outputs_are_not_deleted_during_a_run(project):
+    (store := project.configure(rings(10)).results / "s/canonical.zarr").mkdir(parents=True)
+    bare = ["snakemake", "--snakefile", isep.SNAKEFILE, "--configfile", "config.yaml"]
+    with lock.held(project.results):
+        assert "isep: another run" in project.call(*bare, "--delete-all-output", succeeds=False)
+    assert store.exists()
+    project.run("--delete-all-output")
+    assert not store.exists() and not list(project.results.glob(".isep/claim.*"))
 
 
 @pytest.mark.slow

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import re
 import signal
 import sys
@@ -18,7 +19,7 @@ from isep.engine.build import lock, orphans
 from isep.engine.build.faults import explain
 from isep.engine.build.jobs import Job, StoreJob
 from isep.engine.cluster import commands
-from isep.engine.snakemake import configs, internals
+from isep.engine.snakemake import configs, flags, internals
 from isep.engine.snakemake.rules import Rules
 from isep.engine.sweep.driver import INTERRUPTED
 from isep.engine.sweep.progress import say
@@ -118,7 +119,7 @@ class Session:
             workflow.after_planning(self._complete_plan)
 
     def _complete_plan(self) -> list[Path]:
-        """Take the lock if a job is to run. Returns the outputs of stale jobs that Snakemake has left out."""
+        """Take the lock if results are to change. Returns the outputs of stale jobs that Snakemake left out."""
         missed: list[Job] = []
         with _plain_faults():
             for rules in self._rules.values() if self.workflow["is_main_process"] else ():
@@ -129,7 +130,9 @@ class Session:
                     job for job in stale if not (job in to_run or any(each.reason for each in job.inputs))
                 ]
                 if self._is_real and (to_run or stale) and rules not in self._active:
-                    self._lock(rules)
+                    self._activate(rules)
+                elif flags.deletes_outputs() and rules.ours(self.workflow["dag.jobs"]):
+                    self._lock_for_deleting(rules.layout.root)
         self._forced += missed
         return [job.outputs[0] for job in missed]
 
@@ -170,11 +173,22 @@ class Session:
         """Whether this process is a run that may change the results."""
         return self._is_executing and self.workflow["is_main_process"] and not self.workflow["dryrun"]
 
-    def _lock(self, rules: Rules) -> None:
+    def _lock(self, root: Path) -> None:
         """Modules that share a results folder share its lock."""
-        if (folder := rules.layout.root.resolve()) not in self._locked:
-            self._locks.enter_context(lock.held(rules.layout.root))
+        if (folder := root.resolve()) not in self._locked:
+            self._locks.enter_context(lock.held(root))
             self._locked.add(folder)
+
+    def _lock_for_deleting(self, root: Path) -> None:
+        """Hold the folder until the process ends, as Snakemake calls nothing of ours after it has deleted."""
+        if root.exists() and root.resolve() not in self._locked:
+            orphans.stop(root)
+            self._lock(root)
+            atexit.register(self._locks.close)
+
+    def _activate(self, rules: Rules) -> None:
+        """Lock the results folder of these rules, and make it ready for their jobs."""
+        self._lock(rules.layout.root)
         _ = rules.jobs.tidy.leftovers  # found before any job changes the folder
         rules.builder.prepare()
         self._active.append(rules)
