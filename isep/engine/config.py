@@ -1,6 +1,7 @@
 """The whole config, from its files and overrides. A fault is one ConfigError that names the key."""
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -65,31 +66,63 @@ class Config(Section):
                 raise KeyedError(lacking, message)
 
 
-def load(files: Sequence[Path] = (), overrides: Mapping[str, Any] | None = None) -> Config:
-    """Later files, and then `overrides`, are merged over earlier ones. No file means the paper."""
-    files = files or [shipped.PAPER_CONFIG]
-    data: dict[str, Any] = {}
-    for path in files:
+def load(
+    files: Sequence[Path] = (),
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    origin: str = "--config",
+    results: str | None = None,
+) -> Config:
+    """Read and check a config. Later files, then `overrides`, then `results` are merged over earlier ones.
+
+    No file means the paper. An error names the file that has the key at fault, or `origin` for an override.
+    """
+    sources: list[tuple[str, Mapping[str, Any]]] = []
+    for path in files or [shipped.PAPER_CONFIG]:
         try:
-            data = _merged(data, reader.read(path))
+            sources.append((str(path), reader.read(path)))
         except ConfigError as error:
             raise ConfigError(f"{path}: {error}") from None
+    sources += [(origin, overrides or {}), ("", {} if results is None else {"results": results})]
     try:
-        return from_data(_merged(data, overrides or {}))
-    except ConfigError as error:
-        raise ConfigError(f"{', '.join(map(str, files))}: {error}") from None
+        return _checked(reduce(_merged, (data for _, data in sources), dict[str, Any]()))
+    except KeyedError as error:
+        blamed = ", ".join(filter(None, _sources_of(error.path, sources)))
+        raise ConfigError(f"{blamed}: {error}" if blamed else str(error)) from None
 
 
 def from_data(data: Mapping[str, Any]) -> Config:
     """From what a file holds."""
     try:
-        with under():
-            config = Config.model_validate(data)
-            if config.paper:
-                config.check_covers(Config.model_validate(reader.read(shipped.PAPER_CONFIG)))
+        return _checked(data)
     except KeyedError as error:
         raise ConfigError(str(error)) from None
+
+
+def _checked(data: Mapping[str, Any]) -> Config:
+    with under():
+        config = Config.model_validate(data)
+        if config.paper:
+            config.check_covers(Config.model_validate(reader.read(shipped.PAPER_CONFIG)))
     return config
+
+
+def _sources_of(path: tuple[object, ...], sources: Sequence[tuple[str, Mapping[str, Any]]]) -> list[str]:
+    """Name the sources that give this key: the last one for a value, and all of them for a section.
+
+    A key that none gives is missing from its section, so the sources of that section are named.
+    """
+    found: list[str] = []
+    for name, data in sources:
+        value: Any = data
+        for key in path:
+            if not (isinstance(value, Mapping) and key in value):
+                break
+            value = value[key]
+        else:
+            if path or value or not found:  # overrides that are empty give nothing
+                found = [*found, name] if isinstance(value, Mapping) else [name]
+    return found or _sources_of(path[:-1], sources)
 
 
 def _merged(base: Mapping[str, Any], over: Mapping[str, Any], path: tuple[str, ...] = ()) -> dict[str, Any]:

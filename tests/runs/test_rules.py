@@ -180,9 +180,15 @@ def test_snakemake_itself_with_a_configfile(project):
         (["missing.yaml"], "missing.yaml: cannot be read"),
         (["config.yaml", "--results", "config.yaml/x"], "is a file, where a folder is needed"),
         (["config.yaml", "--", "--config", "I=2"], "--config takes top-level keys"),
+        (
+            ["config.yaml", "--", "--profile", "site"],
+            "isep: `config` in the Snakemake profile: samples: is an",
+        ),
     ],
 )
 def test_bad_arguments(project, arguments, message):
+    (project.folder / "site").mkdir()
+    (project.folder / "site/config.yaml").write_text("config: {samples: 3}")
     assert message in project.configure().call("isep", "run", *arguments, succeeds=False)
 
 

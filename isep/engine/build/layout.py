@@ -22,12 +22,15 @@ class Layout:
         sources: Sequence[Path | None] | Mapping[str, Any],
         overrides: Mapping[str, Any] | None = None,
         results: str | None = None,
+        origin: str = "--config",
     ) -> Self:
-        """Read and check a config: what a file holds, or files of which later ones win. None is the paper."""
-        overrides = {**(overrides or {}), **({} if results is None else {"results": results})}
+        """Read and check a config: what a file holds, or files of which later ones win. None is the paper.
+
+        `overrides` are merged over the files, and `origin` names their source in an error.
+        """
         if isinstance(sources, Mapping):
-            return cls(config.from_data({**sources, **overrides}))
-        return cls(config.load(list(filter(None, sources)), overrides))
+            return cls(config.from_data({**sources, **({} if results is None else {"results": results})}))
+        return cls(config.load(list(filter(None, sources)), overrides, origin=origin, results=results))
 
     def __init__(self, config: Config) -> None:
         self.config = config

@@ -14,6 +14,7 @@ import yaml
 from isep.config import reader
 from isep.config.paths import FromFile
 from isep.engine.build.layout import Layout
+from isep.engine.snakemake import flags
 from isep.engine.snakemake.internals import Workflow
 from isep.errors import ConfigError
 
@@ -23,7 +24,8 @@ CONFIG_VARIABLE, RESULTS_VARIABLE = "ISEP_CONFIG", "ISEP_RESULTS"
 def of_command(workflow: Workflow) -> Layout:
     """For our Snakefile by itself."""
     files = [*map(Path, filter(None, [os.environ.get(CONFIG_VARIABLE)])), *_files(workflow)]
-    return Layout.load(files, workflow["config_settings.config"], os.environ.get(RESULTS_VARIABLE))
+    overrides, results = workflow["config_settings.config"], os.environ.get(RESULTS_VARIABLE)
+    return Layout.load(files, overrides, results, flags.origin_of_overrides())
 
 
 def of_module(workflow: Workflow, given: Any) -> Layout:
@@ -40,8 +42,10 @@ def of_module(workflow: Workflow, given: Any) -> Layout:
     places = dict(_sections(whole, ()))
     start = Path(workflow["workdir_init"])
     files = [found for file in _files(workflow) if (found := _located(file, start, whole))]
-    section = ".".join(map(str, places.get(id(given), ())))
-    source = ": ".join(filter(None, [", ".join(map(str, files)), section]))
+    keys, overrides = places.get(id(given), ()), workflow["config_settings.config"]
+    is_overridden = keys[0] in overrides if keys else bool(overrides)
+    origins = [*map(str, files), *([flags.origin_of_overrides()] if is_overridden else [])]
+    source = ": ".join(filter(None, [", ".join(origins), ".".join(map(str, keys))]))
 
     def retyped(value: Any) -> Any:
         """The Snakefile may have built the config from parts of the files."""

@@ -4,8 +4,11 @@ Every private name is reached through `_inside`, so one that is missing stops th
 A job's `output`, `threads`, `resources`, `log` and `benchmark` are public, in the interface for executors.
 """
 
+import io
+import re
 import sys
 from collections.abc import Awaitable, Callable, Iterable, Sequence
+from contextlib import redirect_stderr
 from functools import partial, wraps
 from operator import attrgetter
 from pathlib import Path
@@ -15,6 +18,7 @@ from typing import Any
 
 import snakemake
 
+from isep.engine.snakemake import flags
 from isep.engine.system import cores
 from isep.errors import IsepError
 
@@ -101,12 +105,12 @@ def _inside(name: str, owner: Any = None) -> Any:
 
 def launch(arguments: Sequence[str]) -> bool:
     """Snakemake's command, but a local run takes all usable cores unless a flag or profile says else."""
-    parse, run, registry, show = (
+    run, registry, show = (
         _inside(f"snakemake.cli:{name}")
-        for name in ("parse_args", "args_to_api", "ExecutorPluginRegistry", "print_exception")
+        for name in ("args_to_api", "ExecutorPluginRegistry", "print_exception")
     )
     try:
-        parser, options = parse(list(arguments))
+        parser, options = _parse(arguments)
         overrides(options.config)
         if not registry().get_plugin(options.executor or "local").common_settings.local_exec:
             if options.dryrun and options.cores is None:
@@ -121,6 +125,24 @@ def launch(arguments: Sequence[str]) -> bool:
         return False
 
 
+def _parse(arguments: Sequence[str]) -> tuple[Any, Any]:
+    """Snakemake's parser and options. A bad flag gives one line, where Snakemake prints a page of usage."""
+    said = io.StringIO()
+    try:
+        with redirect_stderr(said):
+            return _inside("snakemake.cli:parse_args")(list(arguments))
+    except SystemExit:
+        if not (refusal := re.fullmatch(r"(.*?)usage: .*?: error: (.*)", said.getvalue(), re.DOTALL)):
+            raise
+        greeting, cause = refusal.groups()
+        said = io.StringIO(greeting)
+        # Snakemake names its profiles once it has accepted the typed flags, and only then reads them.
+        culprit = "a key of its profile" if "profile" in greeting else "the flags after --"
+        raise IsepError(f"Snakemake refuses {culprit}: {' '.join(cause.split())}") from None
+    finally:
+        sys.stderr.write(said.getvalue())
+
+
 def overrides(entries: Sequence[str] | None) -> dict[str, Any]:
     """The words after --config, as Snakemake reads them."""
     parse = _inside("snakemake.cli:parse_config")
@@ -129,7 +151,9 @@ def overrides(entries: Sequence[str] | None) -> dict[str, Any]:
             parse([entry])
         except ValueError:
             example = "'studies={example: {I: 2}}'"
-            raise IsepError(f"--config takes top-level keys, as in {example}, not {entry!r}") from None
+            raise IsepError(
+                f"{flags.origin_of_overrides()} takes top-level keys, as in {example}, not {entry!r}"
+            ) from None
     return dict(parse(entries))
 
 

@@ -119,7 +119,7 @@ class Session:
             workflow.after_planning(self._complete_plan)
 
     def _complete_plan(self) -> list[Path]:
-        """Take the lock if results are to change. Returns the outputs of stale jobs that Snakemake left out."""
+        """Take the lock if results are to change. Returns the stale outputs that Snakemake has left out."""
         missed: list[Job] = []
         with _plain_faults():
             for rules in self._rules.values() if self.workflow["is_main_process"] else ():

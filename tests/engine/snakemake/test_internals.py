@@ -23,13 +23,13 @@ use rule * from sweep as isep_*
 RINGS = {"I": 1, "rho": 0.5, "canonical": {"L": 10}}
 # Where a name is also that of something else, or is fixed by another package, only isep's view of it goes.
 HIDE = """
-import operator
+import operator, pkgutil
 from isep.engine.snakemake import internals
 
 def hiding(find):
     return lambda name: find(f"{{name}}_gone" if name == {name!r} else name)
 
-internals.attrgetter, internals.resolve_name = hiding(operator.attrgetter), hiding(internals.resolve_name)
+internals.attrgetter, internals.resolve_name = hiding(operator.attrgetter), hiding(pkgutil.resolve_name)
 """
 SHARED_NAMES = {
     *("jobs", "reason", "parse_args", "immediate_submit", "target_jobs", "wildcards", "wildcards_dict"),
@@ -143,6 +143,21 @@ def test_launch_takes_the_cores_that_a_quota_leaves(project):
     code = "import dask.system; dask.system.cpu_count = lambda: 1\n"
     code += "from isep.engine.snakemake.internals import launch; assert launch([])"
     assert "cores: 1\n" in project.call("python", "-c", code)
+
+
+@pytest.mark.parametrize(
+    ("profile", "typed", "message"),
+    [
+        ("sbatch-log: x", [], "a key of its profile: unrecognized arguments: --sbatch-log=x$"),
+        ("retries: many", [], "a key of its profile: argument --retries"),
+        ("retries: 2", ["--nonsense"], "the flags after --: unrecognized arguments: --nonsense$"),
+    ],
+)
+def test_a_refused_flag_is_blamed_on_its_source(tmp_path, capsys, profile, typed, message):
+    (tmp_path / "config.yaml").write_text(profile)
+    with pytest.raises(IsepError, match=message):
+        internals.launch(["--profile", str(tmp_path), *typed])
+    assert "usage" not in capsys.readouterr().err
 
 
 def test_overrides():
