@@ -61,6 +61,9 @@ def test_part_of_the_workflow(project):
     assert_has_rings(project, 20)
     assert re.search("Out of date.*validation.png", output) and pictures(project) == old
     assert re.search("Out of date.*validation.png", project.run("--touch"))
+    warned = re.findall(r"Out of date.*/(\w+).png", project.run("--report", "report.html"))
+    marked = re.findall(r"(\w+) \(out of date\)", (project.folder / "report.html").read_text("utf-8"))
+    assert sorted(warned) == sorted(marked) == ["headway", "validation"]  # fundamental.png shows only theory
 
     patch = project.folder / "patch" / "sitecustomize.py"
     patch.parent.mkdir()

@@ -14,7 +14,7 @@ for figure, picture in methods.pictures().items():
                 caption="../report/figure.rst",
                 category="Studies",
                 subcategory="{study}",
-                labels={"figure": figure},
+                labels=RULES.labels(f"plot_{figure}", "figure"),
             ),
             update(RULES.figure(figure, "pdf")),
         log:

@@ -14,7 +14,7 @@ if RULES.layout.config.paper:
                     update(RULES.figure(picture.name, "png", "paper")),
                     caption="../report/figure.rst",
                     category="Paper",
-                    labels={"result": picture.name},
+                    labels=RULES.labels(f"plot_{picture.name}", "result"),
                 ),
                 update(RULES.figure(picture.name, "pdf", "paper")),
             log:
@@ -36,7 +36,7 @@ if RULES.layout.config.paper:
                 update(f"{RULES.layout.paper}/claims.csv"),
                 caption="../report/figure.rst",
                 category="Paper",
-                labels={"result": "claims"},
+                labels=RULES.labels("claims", "result"),
             ),
             update(f"{RULES.layout.paper}/claims.md"),
         log:

@@ -12,6 +12,7 @@ from isep.engine.build.jobs import Job, Jobs, StoreJob
 from isep.engine.build.layout import Layout, label
 from isep.engine.snakemake import internals
 from isep.engine.sweep import cost
+from isep.engine.sweep.progress import say
 from isep.engine.system import cores
 from isep.errors import IsepError, JobFailed
 
@@ -36,6 +37,11 @@ class Rules:
     def builder(self) -> Builder:
         is_remote = self._workflow["non_local_exec"]
         return Builder(self.jobs, cores.available() if is_remote else self._workflow["cores"])
+
+    @cached_property
+    def _jobs_at_report(self) -> Jobs:
+        """A second look at the results folder, as with --report-after-run the jobs have run meanwhile."""
+        return Jobs(self.layout)
 
     # What the rules declare
 
@@ -95,6 +101,18 @@ class Rules:
 
         is_given = "runtime" in (self._workflow["resource_settings.default_resources"] or ())
         return {} if is_given else {"runtime": minutes}
+
+    def labels(self, rule: str, title: str) -> OfJob:
+        """How a report lists this rule's figure. Snakemake calls the function only as it writes a report."""
+
+        def label_and_warn(wildcards: Any) -> dict[str, str]:
+            job = self._jobs_at_report[self._job(rule, wildcards).folder, rule]
+            if not job.reason:
+                return {title: job.name}
+            say(f"Out of date, and marked so in the report: {job}. A run renews it.")
+            return {title: f"{job.name} (out of date)"}
+
+        return label_and_warn
 
     def stores(self) -> list[str]:
         return list(map(str, self.jobs.stores))
