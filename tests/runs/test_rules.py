@@ -15,7 +15,7 @@ import isep
 from isep.engine.storage import legacy_check
 from tests.harness import MODEL1, REPO, SMALL, Project, assert_equals_simulate, computed
 
-ODD_STUDY = "Schütz's 100% $(touch x)"
+ODD_STUDY = "Schütz's 100% $(touch x) " + "0" * 20  # Snakemake takes such repeats for endless recursion
 ODD_NAMES = ["_Schütz 5% $\\frac$", "=1+1"]
 FULL = {
     "I": [1, 2],
@@ -179,6 +179,7 @@ def test_snakemake_itself_with_a_configfile(project):
     [
         (["missing.yaml"], "missing.yaml: cannot be read"),
         (["config.yaml", "--results", "config.yaml/x"], "is a file, where a folder is needed"),
+        (["config.yaml", "--results", "<results>"], "would take <results> for a variable"),
         (["config.yaml", "--", "--config", "I=2"], "--config takes top-level keys"),
         (
             ["config.yaml", "--", "--profile", "site"],

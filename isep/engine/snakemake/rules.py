@@ -1,8 +1,10 @@
 """What the rules of one config ask for, and what they do. All of it comes from the list of jobs."""
 
 import math
+import re
 from collections.abc import Callable, Iterable
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 from isep.config.cluster import Local
@@ -14,12 +16,15 @@ from isep.engine.snakemake import internals
 from isep.engine.sweep import cost
 from isep.engine.sweep.progress import say
 from isep.engine.system import cores
-from isep.errors import IsepError, JobFailed
+from isep.errors import ConfigError, IsepError, JobFailed
 
 _CORES_OF_A_REMOTE_JOB = 2
 _MEGABYTES_PER_PROCESS, _POINTS_PER_MEGABYTE = 1000, 200
 # A job that asks for more time than its queue allows would never start, so a long one asks for none.
 _SPARE_MINUTES, _RUNTIME_MARGIN, _MOST_MINUTES = 10, 5, 240
+# Snakemake takes a wildcard's value that ends in 20 repeats for a sign of endless recursion.
+_PERIODIC = re.compile(r"(.+)\1{19}$")
+_PATH_VARIABLE = re.compile(r"<[a-z][a-z0-9_]*>")
 
 OfJob = Callable[..., Any]
 """A function that Snakemake calls with a job's wildcards."""
@@ -32,6 +37,10 @@ class Rules:
         self._by_output = {str(job.outputs[0]): job for job in self.jobs}
         self._by_alias = {self.alias(job): job for job in self.jobs.stores if job.is_sweep}
         self._kept: set[Job] = set()
+        self._suffix = "/" if any(map(_PERIODIC.search, layout.methods)) else ""
+        """What the wildcard `study` holds after the name. With the slash, no value ends in repeats."""
+        if variable := _PATH_VARIABLE.search(str(layout.root)):
+            raise ConfigError(f"results: Snakemake would take {variable[0]} for a variable: use another path")
 
     @cached_property
     def builder(self) -> Builder:
@@ -46,23 +55,23 @@ class Rules:
     # What the rules declare
 
     def store(self, rule: str) -> str:
-        return str(self.layout.store("{study}", rule))
+        return self._pattern(self.layout.store("{study}", rule))
 
     def figure(self, name: str, ending: str, folder: str = "{study}") -> str:
-        return str(self.layout.figure(folder, name)[0].with_suffix(f".{ending}"))
+        return self._pattern(self.layout.figure(folder, name)[0].with_suffix(f".{ending}"))
 
     def document(self, name: str) -> str:
-        return str(self.layout.document("{study}", name))
+        return self._pattern(self.layout.document("{study}", name))
 
     def log(self, rule: str, folder: str = "{study}") -> str:
-        return str(self.layout.log(folder, rule))
+        return self._pattern(self.layout.log(folder, rule))
 
     def benchmark(self, rule: str) -> str:
-        return str(self.layout.benchmark("{study}", rule))
+        return self._pattern(self.layout.benchmark("{study}", rule))
 
     def studies(self, rule: str) -> str:
         """A regular expression that matches the studies which have this job."""
-        return _one_of(job.folder for job in self.jobs if job.rule == rule)
+        return _one_of(job.folder + self._suffix for job in self.jobs if job.rule == rule)
 
     def inputs(self, rule: str) -> OfJob:
         return lambda wildcards: [str(each) for each in self._job(rule, wildcards).inputs]
@@ -159,11 +168,15 @@ class Rules:
         return f"{label(job.folder)}@{job.digest}"
 
     def study_behind(self, alias: str) -> str | None:
-        return self._by_alias[alias].folder if alias in self._by_alias else None
+        """The value of the wildcard `study` that this alias stands for, if it is one of ours."""
+        return self._by_alias[alias].folder + self._suffix if alias in self._by_alias else None
+
+    def _pattern(self, path: Path) -> str:
+        return str(path).replace("{study}" + self._suffix, "{study}")
 
     def _job(self, rule: str, wildcards: Any) -> Any:
         study = wildcards.get("study", self.layout.paper.name)
-        return self.jobs[self.study_behind(study) or study, rule]
+        return self.jobs[(self.study_behind(study) or study).removesuffix("/"), rule]
 
     def _own_workers(self, threads: int) -> int:
         """Threads make workers for a remote job, and for a local one unless `cluster:` names others."""
