@@ -2,7 +2,7 @@
 
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -26,15 +26,36 @@ def replacing(path: Path) -> Iterator[Path]:
         _delete(old)
 
 
+@contextmanager
+def replacing_all(files: Sequence[Path]) -> Iterator[list[Path]]:
+    """Yield a draft for each of these files of one folder, under its own name in a hidden folder.
+
+    That folder is removed with all that is in it, so the process that writes there may be killed.
+    """
+    folder = _beside(files[0])
+    folder.mkdir()
+    try:
+        yield [folder / file.name for file in files]
+        for file in files:
+            (folder / file.name).replace(file)
+    finally:
+        _delete(folder)
+
+
 def remove(path: Path) -> None:
     """Delete a folder at once, so that no reader sees half of it."""
     if path.exists():
         _delete(path.rename(_beside(path)))
 
 
+def found_in(folder: Path, below: str = "") -> list[Path]:
+    """The drafts in `folder`, or in its subfolders that match `below`."""
+    return list(folder.glob(f"{below}{_PREFIX}*"))
+
+
 def clear(folder: Path, below: str = "") -> None:
     """Delete the drafts that a killed process left in `folder`, or in its subfolders that match `below`."""
-    for draft in list(folder.glob(f"{below}{_PREFIX}*")):
+    for draft in found_in(folder, below):
         _delete(draft)
 
 

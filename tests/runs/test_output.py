@@ -16,7 +16,9 @@ def test_chatter_goes_to_the_log_unless_it_is_asked_for(project):
     (log,) = project.folder.glob(".snakemake/log/*")
     assert all(words in log.read_text() for words in ("Using shell", "localrule canonical", "Complete log"))
 
+    (draft := project.results / "s/.isep-draft-of-a-killed-process").touch()
     idle = project.run(TARGET).splitlines()[GREETING:]
+    assert not draft.exists()
     assert idle == ["Nothing to be done: what was asked for is up to date in results/."]
     assert "localrule canonical" in project.run(TARGET, "--force", "--verbose")
     assert "rule plot_headway" in project.run("-n")

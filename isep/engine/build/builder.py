@@ -66,11 +66,10 @@ class Builder:
         layout = self.layout
         drafts.remove(layout.hidden / "scratch")  # where release 1.0.0 kept its drafts
         drafts.clear(layout.hidden / "saved", below="**/")
-        for home in (layout.paper, *(layout.root / study for study in layout.methods)):
-            for folder in (home, home / "figures"):
-                drafts.clear(folder)
-                if folder.is_symlink():
-                    (folder / ".isep-keep").touch()  # Snakemake removes empty folders, and fails at a link
+        for folder in layout.output_folders():
+            drafts.clear(folder)
+            if folder.is_symlink():
+                (folder / ".isep-keep").touch()  # Snakemake removes empty folders, and fails at a link
         clock.pull_back(self.jobs)
 
     def open_cluster(self, jobs: Iterable[Job], spared_cores: int = 0) -> None:
@@ -190,7 +189,7 @@ class Builder:
         for place in (job.outputs[0], job.receipt):
             place.parent.mkdir(parents=True, exist_ok=True)
         if isinstance(job, ClaimsJob):
-            with drafts.replacing(job.outputs[0]) as table, drafts.replacing(job.outputs[1]) as page:
+            with drafts.replacing_all(job.outputs) as (table, page):
                 resolve_name(job.picture.draw)(
                     lambda *pair: stores.read(self.layout.store(*pair)), table, page
                 )

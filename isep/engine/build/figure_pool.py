@@ -13,6 +13,7 @@ from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+from isep import drafts
 from isep.errors import IsepError
 
 _MOST_PROCESSES = 8
@@ -29,12 +30,12 @@ class FigurePool:
 
     def draw(self, function: str, stores: Sequence[Path], files: Sequence[Path]) -> None:
         """Save what `module:function` draws of these stores. A process that has died is replaced, once."""
-        with self._places:
+        with self._places, drafts.replacing_all(files) as hidden:
             for is_retry in (False, True):
                 process = self._take(is_retry)
                 assert process.stdin and process.stdout
                 try:
-                    process.stdin.write(pickle.dumps((function, stores, files)))
+                    process.stdin.write(pickle.dumps((function, stores, hidden)))
                     fault = pickle.load(process.stdout)
                 except (OSError, ValueError, EOFError, pickle.UnpicklingError):
                     continue
@@ -42,7 +43,7 @@ class FigurePool:
                 if fault:
                     raise fault
                 return
-        raise IsepError(f"the process that drew {files[0]} died, perhaps for lack of memory")
+            raise IsepError(f"the process that drew {files[0]} died, perhaps for lack of memory")
 
     def close(self) -> None:
         """End the processes at once. A file gets its name only when it is whole."""

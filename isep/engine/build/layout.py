@@ -53,6 +53,11 @@ class Layout:
         for method in methods.of(config):
             self.methods[method.study_name][method.name] = method
 
+    def output_folders(self) -> list[Path]:
+        """The folders in which this config's jobs put their stores and figures."""
+        homes = (self.paper, *(self.root / study for study in self.methods))
+        return [folder for home in homes for folder in (home, home / "figures")]
+
     def store(self, study: str, name: str) -> Path:
         return self.root / study / f"{name}.zarr"
 

@@ -9,15 +9,17 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
+from isep import drafts
 from isep.config.paths import is_writable
 from isep.engine.build import lock, orphans
 from isep.engine.build.faults import explain
 from isep.engine.build.jobs import Job, StoreJob
+from isep.engine.build.layout import Layout
 from isep.engine.cluster import commands
 from isep.engine.snakemake import configs, flags, internals
 from isep.engine.snakemake.rules import Rules
@@ -95,6 +97,9 @@ class Session:
         self._is_executing = True
         with self._locks:
             outcome = execute(**settings)
+        for rules in self._rules.values() if self._is_real else ():
+            if rules not in self._active:
+                _clear_drafts(rules.layout)
         if self._is_real and not (self.is_guest or self.workflow.jobs_to_run()):
             (rules,) = self._rules.values()
             say(f"Nothing to be done: what was asked for is up to date in {rules.layout.root}/.")
@@ -253,6 +258,14 @@ class Session:
                     earlier = signal.signal(number, partial(interrupt, signal.getsignal(number)))
                     undo.callback(signal.signal, number, earlier)
             yield
+
+
+def _clear_drafts(layout: Layout) -> None:
+    """Remove what a killed process has left, although no job has run. A run in progress keeps its drafts."""
+    if folders := list(filter(drafts.found_in, layout.output_folders())):
+        with suppress(IsepError, OSError), lock.held(layout.root):
+            for folder in folders:
+                drafts.clear(folder)
 
 
 @contextmanager
