@@ -13,7 +13,7 @@ import yaml
 
 import isep
 from isep.engine.storage import legacy_check
-from tests.harness import MODEL1, REPO, SMALL, Project, assert_equals_simulate, computed
+from tests.harness import DATA, MODEL1, REPO, SMALL, Project, assert_equals_simulate, computed
 
 ODD_STUDY = "Schütz's 100% $(touch x) " + "0" * 20  # Snakemake takes such repeats for endless recursion
 ODD_NAMES = ["_Schütz 5% $\\frac$", "=1+1"]
@@ -199,6 +199,9 @@ def test_a_malformed_dask_config_gives_one_message(project):
     for command in (["run", "config.yaml", "--cores", "1"], ["doctor"], ["export", "x.zarr", "x.csv"]):
         output = project.configure().call("isep", *command, succeeds=False)
         assert output.count("mine.yaml") == 1 and output.splitlines()[-1].startswith("isep: mend or remove")
+    shutil.unpack_archive(DATA / "format2" / "results.zip", project.results)
+    output = project.call("python", "-c", "import isep; isep.open_results()", succeeds=False)
+    assert "IsepError: mend or remove" in output.splitlines()[-1]
 
 
 def scaled_down(study):

@@ -17,7 +17,7 @@ from isep.config.paths import expanded, readable
 from isep.engine.storage import formats, integrity, legacy_check
 from isep.engine.storage.integrity import damaged
 from isep.engine.storage.lazy import GROUP_FILES, open_pinned
-from isep.engine.system import quiet
+from isep.engine.system import dask_config, quiet
 from isep.errors import IsepError
 from isep.variables import with_text_encoding
 
@@ -42,6 +42,7 @@ def read(path: str | PathLike[str]) -> xr.Dataset:
     path = expanded(path)
     if not _is_store(path):
         raise IsepError(f"{path} is not a store: expected a folder such as results/example/kmc.zarr")
+    dask_config.check()  # xarray imports Dask, whose error would pass for damage
     is_sealed = (path / integrity.MANIFEST).exists()
     cause = integrity.damage(path, reading=False) if is_sealed else None
     try:
