@@ -200,8 +200,8 @@ def test_a_malformed_dask_config_gives_one_message(project):
         output = project.configure().call("isep", *command, succeeds=False)
         assert output.count("mine.yaml") == 1 and output.splitlines()[-1].startswith("isep: mend or remove")
     shutil.unpack_archive(DATA / "format2" / "results.zip", project.results)
-    output = project.call("python", "-c", "import isep; isep.open_results()", succeeds=False)
-    assert "IsepError: mend or remove" in output.splitlines()[-1]
+    program = "import isep\ntry: isep.open_results()\nexcept isep.IsepError as error: print(error)"
+    assert project.call("python", "-c", program).startswith("mend or remove")
 
 
 def scaled_down(study):

@@ -31,6 +31,7 @@ def gene(L, footprint, stalls, alpha, time, replicas=32, contact=0.0, pattern=0)
 HARD = [
     # The entry nearly saturates the stall, so that a rare queue reaches far back.
     gene(150, 10, ((108, 0.024),), 0.019, 500, 8),
+    gene(400, 3, ((292, 0.02),), 0.016, 3500, 8),
 ]
 ORDINARY = [
     gene(400, 10, ((251, 0.02),), 0.3, 2e4),

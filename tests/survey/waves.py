@@ -13,7 +13,7 @@ from tests.survey import rings, wave_truth
 from tests.survey.scoring import Size
 
 METHOD, NAMES = "waves", ("density", "flux")
-SHORT, LONG = Size(6, 2), Size(270, 18, 90)
+SHORT, LONG = Size(6, 2), Size(270, 22, 90)
 
 
 def platoons(jump, reach, pace):

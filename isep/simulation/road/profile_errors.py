@@ -40,7 +40,7 @@ def of(run: RoadEnsemble, tally: Tally, density: Floats, bulk: Floats, current: 
     site_term, bulk_term = unseen.in_density(run, replicas, density, passages.mean())
     number_term = unseen.in_number(run, replicas, density, passages.mean())
     if queues.is_single_file(run.road):  # every particle has met the slow states, but not every queue
-        queue, met = queues.shifts(run, replicas, density, spread), passages.sum()
+        queue, met = queues.shifts(run, replicas, density, spread, passages.mean()), passages.sum()
         site_term = np.maximum(errorbars.seen_term(site_term, site_error, met), queue.on_site)
         bulk_term = max(float(errorbars.seen_term(bulk_term, bulk_error, met)), queue.in_bulk)
         number_term = max(float(errorbars.seen_term(number_term, number_error, met)), queue.in_number)

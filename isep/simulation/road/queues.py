@@ -14,10 +14,12 @@ import numpy as np
 from isep.model.road import Road
 from isep.numerics.series import Floats
 from isep.simulation import errorbars
+from isep.simulation.road import unseen
 from isep.simulation.road.ensemble import RoadEnsemble
 
-# Two margins, set so that simulated genes keep the promise of `ok` when their entry nearly saturates them.
+# Three margins, set so that simulated genes keep the promise of `ok` when their entry nearly saturates them.
 _VISIT_MARGIN = 1.5  # a queue's visit to a far site may last this many times what the replicas suggest
+_FLOW_MARGIN = 1.3  # the true flow may be this many times the measured one
 _SLOWER_DECAY = 0.7  # the exponent that brings the queue's decay from one particle to the next closer to 1
 
 
@@ -46,25 +48,29 @@ def wait_levels(run: RoadEnsemble) -> Floats:
     return levels[::-1] if run.is_mirrored else levels
 
 
-def shifts(run: RoadEnsemble, replicas: int, density: Floats, spread: Floats) -> Shifts:
+def shifts(run: RoadEnsemble, replicas: int, density: Floats, spread: Floats, passages: float) -> Shifts:
     """Allow for one visit of a queue to sites that it seldom reaches, or for one retreat from them.
 
-    `spread` is the standard deviation of each site's density between the replicas. Heads whose waits lie
-    within a factor of two of each other are taken together.
+    `spread` is the standard deviation of each site's density between the replicas, and `passages` particles
+    left each road. Heads whose waits lie within a factor of two of each other are taken together.
     """
     way, footprint = -1 if run.is_mirrored else 1, run.road.model.footprint
     density, spread, sites = density[::way], spread[::way], np.arange(run.road.L)
     waits, levels = _own_levels(run)
     held_levels = _greatest_ahead(levels, footprint)
-    decay = _decay(density, errorbars.of_spread(spread, replicas), footprint)
+    arrivals = min(1 / run.memory.drought, _FLOW_MARGIN * passages / run.time)
+    busy = _busy_share(density, errorbars.of_spread(spread, replicas), footprint)
     # A site that keeps its state for a share f of the time has the variance f ρ(1 − ρ) between replicas.
     lasting = spread**2 / np.maximum(density * (1 - density), np.finfo(float).tiny)
 
     on_site, in_bulk, in_number = np.zeros(len(sites)), 0.0, 0.0
     for level in np.unique(held_levels):
         is_head = levels == level
-        one_wait = (wait := waits[is_head].max()) / (wait + run.time)
-        visit = float(np.clip(_VISIT_MARGIN * lasting[held_levels == level].max(), one_wait, 1))
+        wait = float(waits[is_head].max())
+        # Replicas without a long queue understate both its chance and its life. So the rates have a say too.
+        decay = np.minimum(np.maximum(busy, arrivals * wait), 1) ** _SLOWER_DECAY
+        measured = _VISIT_MARGIN * lasting[held_levels == level].max()
+        visit = min(max(measured, unseen.share_of_time(run, _expected_visit(run, wait, arrivals))), 1.0)
         nearest_head = -_greatest_ahead(np.where(is_head, -sites, -np.inf), footprint)
         chance_of_reach = decay ** ((nearest_head - sites) / footprint + 1)
         # Far behind the head, even all the visits that can be expected add less than the usual allowance.
@@ -75,19 +81,25 @@ def shifts(run: RoadEnsemble, replicas: int, density: Floats, spread: Floats) ->
 
         on_site = np.maximum(on_site, term * np.maximum(density, 1 - density))
         # The queue's end walks at random, so in n waits it moves by √n particles.
-        particles, bulk = np.sqrt(visit / one_wait), term[run.road.middle_third]
+        particles, bulk = np.sqrt(visit / unseen.share_of_time(run, wait)), term[run.road.middle_third]
         in_bulk = max(in_bulk, min(bulk.sum(), particles * bulk.max()) / len(bulk))
         in_number = max(in_number, min(term.sum(), particles * term.max()))
     return Shifts(on_site[::way], in_bulk, in_number)
 
 
-def _decay(density: Floats, error: Floats, footprint: int) -> Floats:
-    """For each site, an upper estimate of the chance that a queue ahead of it gains one more particle.
+def _expected_visit(run: RoadEnsemble, wait: float, arrivals: float) -> float:
+    """How long a rare long queue lasts, by the theory of a queue with one server and exponential times.
 
-    That is the largest share of the time for which a particle covers one of the sites ahead.
+    If the entry offers more than the head can pass, the rare event is a short queue, with the rates swapped.
     """
+    load = min(arrivals * wait, run.memory.drought / wait)
+    return wait * (1 + load) / max(1 - load, 1 / run.road.most_particles) ** 2
+
+
+def _busy_share(density: Floats, error: Floats, footprint: int) -> Floats:
+    """For each site, a high estimate of the share of the time for which the busiest one ahead is covered."""
     covered = np.convolve(density, np.ones(footprint))[footprint - 1 :]
-    return np.minimum(_greatest_ahead(covered + 2 * error, 1), 1) ** _SLOWER_DECAY
+    return _greatest_ahead(covered + 2 * error, 1)
 
 
 def _own_levels(run: RoadEnsemble) -> tuple[Floats, Floats]:

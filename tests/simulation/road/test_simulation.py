@@ -121,7 +121,8 @@ def test_the_profile_allows_for_a_shock_that_no_replica_has_met(rho_right, repli
     assert len(ok) >= 50
     for name, truth in {"bulk_density": density[4:8].mean(), "density": density}.items():
         z = np.array([(run[name] - truth) / run[f"{name}_stderr"] for run in ok])
-        assert np.abs(z).max() < oracle.Z_LIMIT
+        # The promise of `ok`. It leaves the bulk no miss, and the 1,800 sites one.
+        assert np.mean(np.abs(z) > oracle.Z_LIMIT) <= 1e-3
 
 
 @pytest.mark.long
