@@ -32,8 +32,8 @@ HARD = [
     # Most of the road lies in one headway of 300.
     _case(isep.Model(1, platoons(1, 12, 3)), (0, 0.3), 1.0, 30, 64),
     # The spacing across the origin decides the flux of a short time.
-    _case(isep.Model(1, footprint=10), (0.08, 0.08), 5.0, 10, 512),
-    _case(isep.Model(2, isep.Contact(4)), (0.35, 0.35), 3.0, 2, 512),
+    _case(isep.Model(1, footprint=10), (0.08, 0.08), 5.0, 10, 64),
+    _case(isep.Model(2, isep.Contact(4)), (0.35, 0.35), 3.0, 2, 64),
 ]
 ORDINARY = [
     _case(isep.Model(2), (1, 0), 100.0, 4, 32),

@@ -70,7 +70,8 @@ def shifts(run: RoadEnsemble, replicas: int, density: Floats, spread: Floats, pa
         # Replicas without a long queue understate both its chance and its life. So the rates have a say too.
         decay = np.minimum(np.maximum(busy, arrivals * wait), 1) ** _SLOWER_DECAY
         measured = _VISIT_MARGIN * lasting[held_levels == level].max()
-        visit = min(max(measured, unseen.share_of_time(run, _expected_visit(run, wait, arrivals))), 1.0)
+        expected = _expected_visit(run, wait, arrivals, places=sites[is_head].max() // footprint + 1)
+        visit = min(max(measured, unseen.share_of_time(run, expected)), 1.0)
         nearest_head = -_greatest_ahead(np.where(is_head, -sites, -np.inf), footprint)
         chance_of_reach = decay ** ((nearest_head - sites) / footprint + 1)
         # Far behind the head, even all the visits that can be expected add less than the usual allowance.
@@ -87,13 +88,14 @@ def shifts(run: RoadEnsemble, replicas: int, density: Floats, spread: Floats, pa
     return Shifts(on_site[::way], in_bulk, in_number)
 
 
-def _expected_visit(run: RoadEnsemble, wait: float, arrivals: float) -> float:
+def _expected_visit(run: RoadEnsemble, wait: float, arrivals: float, places: int) -> float:
     """How long a rare long queue lasts, by the theory of a queue with one server and exponential times.
 
     If the entry offers more than the head can pass, the rare event is a short queue, with the rates swapped.
+    Where the two balance, the queue's end diffuses over its `places`, in about places²/8 waits.
     """
     load = min(arrivals * wait, run.memory.drought / wait)
-    return wait * (1 + load) / max(1 - load, 1 / run.road.most_particles) ** 2
+    return wait * (1 + load) / min(max(1 - load, 4 / places), 1.0) ** 2
 
 
 def _busy_share(density: Floats, error: Floats, footprint: int) -> Floats:
