@@ -18,7 +18,8 @@ def marks_in_ci():
     """The `-m` expression of each `make test…` in CI."""
     options = tomllib.loads((REPO / "pyproject.toml").read_text())["tool"]["pytest"]["ini_options"]
     default = re.search(r"-m '(.*?)'", options["addopts"])[1]
-    for target in re.findall(r"^make (test\S*)", (REPO / ".ci/run").read_text(), re.MULTILINE):
+    commands = re.findall(r"^make [^#\n]*", (REPO / ".ci/run").read_text(), re.MULTILINE)
+    for target in (word for word in " ".join(commands).split() if word.startswith("test")):
         call = re.search(r"/pytest\b(?: -m (\w+))?", output("make", "--dry-run", target))
         yield call[1] or default
 
