@@ -144,9 +144,13 @@ class Series:
 
     def mass_from(self, tilt: ArrayLike, start: int) -> Floats:
         """The tilted probability of k ≥ start, without the cancellation of 1 − Σ pmf."""
+        return (self.runs(tilt).share * self.reaching(tilt, start)[1]).sum(axis=-1)
+
+    def reaching(self, tilt: ArrayLike, start: int) -> tuple[Ints, Floats]:
+        """Return the steps that each run needs to reach k ≥ start, and its tilted chance of taking them."""
         steps = np.maximum(-((self.first - start) // self.period), 0)
         per_step = (np.asarray(tilt)[..., None] + self.decay) * self.period
-        return (self.runs(tilt).share * np.exp(-np.where(steps > 0, per_step, 0.0) * steps)).sum(axis=-1)
+        return steps, np.exp(-np.where(steps > 0, per_step, 0.0) * steps)
 
     def draw(self, tilt: float, count: int, rng: np.random.Generator) -> Ints:
         """Independent draws from the tilted law."""

@@ -17,6 +17,8 @@ from isep.simulation.ring.ensemble import MEAN_CURRENTS, Ensemble
 from isep.simulation.ring.starts import RANDOM_STARTS
 from isep.simulation.tally import Tally
 
+_CURRENTS = ("current", "current_stderr", "current_exact", "replica_current", "replica_sector_current")
+
 
 def summarise(ensemble: Ensemble, tally: Tally) -> dict[str, Any]:
     """The variables of one point of the `kmc` store."""
@@ -26,10 +28,7 @@ def summarise(ensemble: Ensemble, tally: Tally) -> dict[str, Any]:
 def with_true_currents(ensemble: Ensemble, of_reduced: dict[str, Any]) -> dict[str, Any]:
     """From the variables of the reduced ring, among which only the currents depend on the length."""
     factor = ensemble.shrinkage
-    return {
-        name: value * factor if "current" in name and name != "current_widening" else value
-        for name, value in of_reduced.items()
-    }
+    return {name: value * factor if name in _CURRENTS else value for name, value in of_reduced.items()}
 
 
 def current(ensemble: Ensemble, tally: Tally) -> Estimate:
@@ -42,12 +41,13 @@ def _summarise(ensemble: Ensemble, tally: Tally) -> dict[str, Any]:
     exact = float(
         tally.summed["canonical_current"] if ensemble.start == "gibbs" else each["sector_current"].mean()
     )
+    widening = errorbars.widening(estimate.error, _currents(ensemble, tally))
     return {
         "current": estimate.value,
         "current_stderr": estimate.error,
-        "current_widening": errorbars.widening(estimate.error, _currents(ensemble, tally)),
+        "current_widening": widening,
         "current_exact": exact,
-        "z_score": _z_score(ensemble, tally, estimate) if status == "ok" else math.nan,
+        "z_score": _z_score(ensemble, tally, estimate, widening > 1) if status == "ok" else math.nan,
         "replicas": tally.replicas,
         "hops": each["hops"].sum(),
         "frozen_fraction": each["frozen"].mean(),
@@ -83,13 +83,12 @@ def _per_hop(ensemble: Ensemble) -> float:
     return ensemble.model.jump / (ensemble.L * ensemble.time)
 
 
-def _z_score(ensemble: Ensemble, tally: Tally, estimate: Estimate) -> float:
+def _z_score(ensemble: Ensemble, tally: Tally, estimate: Estimate, is_widened: bool) -> float:
     deviations = _currents(ensemble, tally) - tally.each["sector_current"]
     within_sectors = float(deviations.mean() / errorbars.of_mean(deviations))
     if ensemble.start != "gibbs":
         return within_sectors
     z = (estimate.value - float(tally.summed["canonical_current"])) / estimate.error
-    is_widened = errorbars.widening(estimate.error, _currents(ensemble, tally)) > 1
     is_hidden = is_widened and abs(within_sectors) > max(abs(z), errorbars.REACH)
     return within_sectors if is_hidden else z
 

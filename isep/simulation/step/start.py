@@ -65,10 +65,8 @@ class _Side:
             return max(1 - least / self.footprint, 0.0)
         share, go_on, stop, _ = self.runs
         shortest, period = self.weights.first + self.footprint, self.weights.period
-        steps = np.maximum(-((shortest - least) // period), 0)
-        per_step = (self.tilt + self.weights.decay) * period
-        reaching = share * np.exp(-np.where(steps > 0, per_step, 0.0) * steps)
-        return self.rho * float(reaching @ (shortest + period * (steps + go_on / stop) - least))
+        steps, chance = self.weights.reaching(self.tilt, least - self.footprint)
+        return self.rho * float((share * chance) @ (shortest + period * (steps + go_on / stop) - least))
 
 
 _side = lru_cache(maxsize=64)(_Side)
