@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 Result = TypeVar("Result", "xr.Dataset", "xr.DataArray", "xr.DataTree")
 Powers = tuple[int, int]
-"""Of metres and of seconds."""
+"""The exponents of metres and of seconds in a unit. A speed has (1, −1)."""
 
 POWERS = {"length": (1, 0), "time": (0, 1), "density": (-1, 0), "speed": (1, -1), "flow": (0, -1)}
 USUAL = {

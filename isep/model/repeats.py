@@ -34,7 +34,7 @@ def is_repeat(store: xr.Dataset) -> xr.DataArray:
 
 
 def _potentials(store: xr.Dataset) -> xr.Variable:
-    """For each potential and I, a text that is equal where the simulated potentials are."""
+    """Describe each potential at each I as a text, which two share if they are simulated as the same."""
     import xarray as xr  # slow to import
 
     resolved = [

@@ -17,7 +17,7 @@ FEWEST_REPLICAS = 4
 FEWEST_FOR_SQUARES = 12
 """With fewer, the spread of squares says too little of their long tail."""
 UNSEEN_EVENTS = 8
-"""With so many events expected, none is seen about once in 3,000 times."""
+"""The most rare events that a bar allows for unseen. If 8 are expected, 1 run in 3,000 sees none."""
 
 # The bars aim at a chance well below the promise, as each allowance is only approximate.
 _CHANCE_BEYOND_REACH = 4e-4

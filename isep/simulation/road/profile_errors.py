@@ -25,7 +25,10 @@ class Errors(NamedTuple):
 
 
 def of(run: RoadEnsemble, tally: Tally, density: Floats, bulk: Floats, current: Estimate | None) -> Errors:
-    """`bulk` holds each replica's bulk density. `current` is None if there is no travel time."""
+    """Work out the error bars of the sites' densities, the bulk density and the travel time.
+
+    `bulk` holds each replica's bulk density. `current` is None if there is no travel time.
+    """
     replicas, looks, middle = tally.replicas, run.full_count, run.road.middle_third
     summed, held, passages = tally.summed, tally.each["held"].sum(axis=1), tally.each["passages"]
     spread = errorbars.spread_of_sums(summed["occupied"], summed["occupied_squares"], replicas) / looks

@@ -29,7 +29,7 @@ class Shifts(NamedTuple):
     on_site: Floats
     in_bulk: float
     in_number: float
-    """Of particles on the whole road."""
+    """The shift of the number of particles on the whole road."""
 
 
 def is_single_file(road: Road) -> bool:
@@ -43,7 +43,10 @@ def is_single_file(road: Road) -> bool:
 
 
 def wait_levels(run: RoadEnsemble) -> Floats:
-    """For each site, log2 of the longest mean wait for which a particle can be held there, rounded down."""
+    """Group the sites by the longest mean wait that a particle can have there, in a queue or not.
+
+    A site's level is log2 of that wait, rounded down.
+    """
     levels = _greatest_ahead(_own_levels(run)[1], run.road.model.footprint)
     return levels[::-1] if run.is_mirrored else levels
 
@@ -99,7 +102,7 @@ def _expected_visit(run: RoadEnsemble, wait: float, arrivals: float, places: int
 
 
 def _busy_share(density: Floats, error: Floats, footprint: int) -> Floats:
-    """For each site, a high estimate of the share of the time for which the busiest one ahead is covered."""
+    """Estimate from above, for each site, how much of the time a particle covers the busiest site ahead."""
     covered = np.convolve(density, np.ones(footprint))[footprint - 1 :]
     return _greatest_ahead(covered + 2 * error, 1)
 
@@ -122,6 +125,6 @@ def _own_levels(run: RoadEnsemble) -> tuple[Floats, Floats]:
 
 
 def _greatest_ahead(values: Floats, stride: int) -> Floats:
-    """For each site x, the greatest of the values at x, x + stride, x + 2 stride, … ."""
+    """Replace the value at each site x by the greatest of those at x, x + stride, x + 2 stride, … ."""
     table = np.pad(values, (0, -len(values) % stride), constant_values=-np.inf).reshape(-1, stride)
     return np.maximum.accumulate(table[::-1])[::-1].ravel()[: len(values)]

@@ -27,7 +27,7 @@ class Floor(NamedTuple):
     on_site: Floats
     """The least error of each site's density."""
     per_spread: Floats
-    """For each site, the least error of a mean over its neighbourhood, in units of the largest spread."""
+    """The least error of the density around each site, as a share of the largest spread of any site."""
 
 
 def floor(run: RoadEnsemble, replicas: int, density: Floats, spread: Floats, passages: float) -> Floor:
@@ -51,7 +51,7 @@ def floor(run: RoadEnsemble, replicas: int, density: Floats, spread: Floats, pas
 
 
 def _reach(spread: Floats, replicas: int) -> Floats:
-    """For each site, the spread between replicas that a shock could bring there from where it was seen."""
+    """Extend the spread between replicas to the sites that a shock could reach from where it was seen."""
     if not spread.max() > 0:
         return spread
     size = math.ceil(len(spread) / _MOST_BLOCKS)
