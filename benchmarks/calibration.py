@@ -8,7 +8,7 @@ import numpy as np
 
 import isep
 from isep import units
-from isep.config import detectors
+from isep.config.detectors import file as detector_file
 
 
 def costs() -> None:
@@ -39,5 +39,5 @@ def costs() -> None:
             "speed": ("v", units.parsed("km/h", "speed")),
         }
         start = time.process_time()
-        detectors.read(file, columns)
+        detector_file.read(file, detector_file.Request(columns))
         print(f"reading 1,000,000 rows with decimal commas: {time.process_time() - start:.1f}")

@@ -24,14 +24,14 @@ USUAL = {
     "speed": ("km/h", "mph", "m/s", "ft/s"),
     "flow": ("veh/h", "veh/s", "veh/min"),
 }
-_COUNTS = re.compile(r"\b(veh|vehs|vehicles?|cars?|pcu|pc|fz|kfz|lanes?|ln)\b\.?")
+_COUNTS = re.compile(
+    r"\b(vehs?|pc[eu]?|k?fz|ln|(vehicle|car|lane|bike|bicycle|cyclist|walker|ped|pedestrian|person)s?)\b\.?"
+)
 _SHORT = {
-    "kph": "km/h",
-    "kmh": "km/h",
-    "kmph": "km/h",
-    "vph": "1/h",
-    "vphpl": "1/h",
-    "vpk": "1/km",
+    **dict.fromkeys(["kph", "kmh", "kmph"], "km/h"),
+    **dict.fromkeys(["vph", "vphpl", "pcph", "pcphpl"], "1/h"),
+    **dict.fromkeys(["vpk", "vpkm", "vpkpl", "vpkmpl", "pcpkmpl"], "1/km"),
+    **dict.fromkeys(["vpmpl", "pcpmpl"], "1/mile"),
     "hz": "1/s",
 }
 _KNOWN = {

@@ -51,7 +51,7 @@ def schema() -> Schema:
 
     kinds = {name: described(kind) for name, kind in roads.KINDS.items()}
     for name, kind in kinds.items():
-        if roads.KINDS[name].may_sweep:
+        if issubclass(roads.KINDS[name], roads.Plain):
             kind["properties"] = {
                 key: axis | {"description": each["description"]} for key, each in kind["properties"].items()
             }

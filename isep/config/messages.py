@@ -81,6 +81,15 @@ def under(*path: object) -> Iterator[None]:
         raise KeyedError((*path, *fault.path), fault.message) from None
 
 
+@contextmanager
+def at(place: object) -> Iterator[None]:
+    """Put a place, such as a file or a line, before the message of any ValueError."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{place}: {error}") from None
+
+
 def _advice(word: str, allowed: Collection[str]) -> str:
     by_lower = {each.lower(): each for each in allowed}
     close = difflib.get_close_matches(word.lower()[:60], by_lower, n=1)

@@ -4,7 +4,6 @@ Every scalar stays the text that was typed, so that `1e-3`, `no` and `01:00:00` 
 """
 
 import json
-import os
 import re
 from collections.abc import Iterator
 from itertools import pairwise
@@ -27,20 +26,12 @@ _TOO_DEEP = f"is nested too deeply: the limit is {MAX_DEPTH} levels"
 _TOO_MANY = f"holds too many values: the limit is {MAX_VALUES:,}, with aliases expanded"
 _COMMA_ADVICE = "Write decimals with a point and thousands as 1_000, or put a space after a list's comma"
 _LISTS_OF_WHOLE_NUMBERS = ("I", "L", "d", "g0")
-_KEYS_OF_FILES = ("speed", "data")
+_KEYS_OF_FILES = ("speed", "dwell", "sequence", "data")
 _UNDECODABLE = "\ufffd"
 
 
-def decoded(path: Path, max_bytes: int = MAX_BYTES, otherwise: str | None = None) -> str:
-    """A file in UTF-8, UTF-16 or UTF-32, or else in the code page `otherwise`. Bad bytes become U+FFFD."""
-    try:
-        with expanded(path).open("rb") as file:
-            size = os.fstat(file.fileno()).st_size  # 0 for a pipe
-            raw = file.read(max_bytes + 1) if size <= max_bytes else b""
-    except OSError as error:
-        raise ConfigError(f"cannot be read: {error.strerror}") from None
-    if max(size, len(raw)) > max_bytes:
-        raise ConfigError(f"is too large: the limit is {max_bytes:,} bytes")
+def decoded(raw: bytes, otherwise: str | None = None) -> str:
+    """Decode UTF-8, UTF-16 or UTF-32, or else the code page `otherwise`. Bad bytes become U+FFFD."""
     encoding = json.detect_encoding(raw)
     text = raw.decode(encoding, errors="replace")
     return (
@@ -50,9 +41,20 @@ def decoded(path: Path, max_bytes: int = MAX_BYTES, otherwise: str | None = None
     )
 
 
+def _content(path: Path) -> bytes:
+    try:
+        with expanded(path).open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise ConfigError(f"cannot be read: {error.strerror}") from None
+    if len(raw) > MAX_BYTES:
+        raise ConfigError(f"is too large: the limit is {MAX_BYTES:,} bytes")
+    return raw
+
+
 def read(path: Path) -> dict[str, Any]:
     # A legacy code page does no harm in a comment. Anywhere else `_check` refuses it.
-    text = pasted.restored(decoded(path))
+    text = pasted.restored(decoded(_content(path)))
     try:
         data = json.loads(text, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_unique)
     except RecursionError:

@@ -3,26 +3,24 @@
 import hashlib
 import json
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
-from functools import partial
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, cast
 
 from pydantic import Field, PlainSerializer, PlainValidator, ValidationInfo
 
-from isep.config import families, paths, speed_file
+from isep.config import families
 from isep.config.messages import Section, check_keys, kind_of, under
-from isep.config.speeds import Speeds
-from isep.config.tables import Column
+from isep.config.road_entries import SequenceEntry, TableEntry
+from isep.config.speeds import Origin
 from isep.model.road import MAX_FACTOR, MAX_SITES, Factors
-from isep.model.values import Real, Whole, brief, exact
+from isep.model.values import Real, Whole, exact
 
 
 class Plain(Section):
     """Every factor is 1. The other kinds build on it."""
 
     kind: ClassVar[str] = "plain"
-    may_sweep: ClassVar[bool] = True
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -81,33 +79,13 @@ class Bottleneck(Plain):
         return dict.fromkeys(self.sites(L, jump), self.speed)
 
 
-def _speeds(given: Any, info: ValidationInfo) -> Speeds:
-    column = info.data.get("column")
-    if isinstance(given, str) and given.strip():
-        return speed_file.read(
-            paths.located(given), column, has_length=(info.context or {}).get("has_L", True)
-        )
-    if not isinstance(given, Mapping | list | tuple):
-        raise ValueError(f"must be a file, a list of L factors or {{site: factor}}, not {brief(given)}")
-    if column is not None:
-        raise ValueError("must be a file, as column is given")
-    return Speeds.selected(given) if isinstance(given, Mapping) else Speeds.listed(given)
-
-
 class Table(Plain):
-    """A file is read at once. From then on only its numbers count, in the store's config too."""
+    """A road with factors of its own. Only their numbers count, and not the file that they came from."""
 
     kind = "table"
-    may_sweep = False
 
-    column: Annotated[Column | None, Field(exclude=True)] = None
-    """The title of the file's column of factors, or its number from 1. Needed only if several could be it."""
-    speed: Annotated[
-        Any,
-        PlainValidator(_speeds, str | list[float] | dict[str, float]),
-        PlainSerializer(lambda speeds: speeds.config),
-    ]
-    """A file, a list of L factors, or `{site: factor}` with 1 for the other sites."""
+    speed: Annotated[Any, PlainSerializer(lambda speeds: speeds.config)]
+    """Its `Speeds`."""
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -133,7 +111,8 @@ class Table(Plain):
         return dict(zip(self.speed.sites, self.speed.factors, strict=True))
 
 
-KINDS = {kind.kind: kind for kind in (Plain, Bottleneck, Table)}
+KINDS: dict[str, Any] = {kind.kind: kind for kind in (Plain, Bottleneck, TableEntry, SequenceEntry)}
+"""The class that checks an entry of `roads`, by its `kind`."""
 
 
 Place = tuple[float, int | None]
@@ -149,43 +128,52 @@ def speed_sweeps(roads: Iterable[Mapping[str, Any]]) -> dict[Place, list[tuple[f
     return {site: sorted(sweep) for site, sweep in sweeps.items() if len(dict(sweep)) > 1}
 
 
+def origins(roads: Iterable[Plain]) -> list[Origin]:
+    """List the files that some roads were read from, each reading once."""
+    found = (road.speed.origin for road in roads if isinstance(road, Table))
+    return list(dict.fromkeys(filter(None, found)))
+
+
+def rows_left_out(roads: Iterable[Plain]) -> dict[str, int]:
+    """Count the rows that were left out of the files of some roads, by the reason."""
+    return dict(sum((Counter(origin.left_out) for origin in origins(roads)), Counter()))
+
+
 def _expand(entries: Any, info: ValidationInfo) -> dict[str, Plain]:
-    recipe = partial(_recipe, has_L=info.data.get("L") is not None)
-    return families.expand(
-        _one_for_each_file(entries), recipe, "road", "{works: {kind: bottleneck, speed: 0.5}}"
-    )
+    read = _with_tables_read(entries, has_L=info.data.get("L") is not None)
+    return families.expand(read, _recipe, "road", "{works: {kind: bottleneck, speed: 0.5}}")
 
 
-def _one_for_each_file(entries: Any) -> Any:
-    """A table whose `speed` is a pattern becomes name(file) for each file that it matches."""
+def _with_tables_read(entries: Any, has_L: bool) -> Any:
+    """Replace each table and sequence by its roads, such as gene(YAL008W), so that a file is read once."""
     if not isinstance(entries, Mapping):
         return entries
     expanded: dict[str, Any] = {}
     for name, entry in entries.items():
-        is_named = isinstance(entry, Mapping) and isinstance(entry.get("speed"), str)
         with under(str(name)):
-            is_table = is_named and kind_of(entry, KINDS) == Table.kind
-            with under("speed"):
-                files = paths.matches(entry["speed"]) if is_table else None
-            members = {
-                f"{name}({stem})": {**entry, "speed": str(path)} for stem, path in (files or {}).items()
-            }
-            for member, given in (members or {name: entry}).items():
-                if member in expanded:
-                    raise ValueError(f"gives a second road the name {member!r}")
-                expanded[member] = given
+            kind, members = KINDS[kind_of(entry, KINDS)], {name: entry}
+            check_keys(entry, ["kind", *kind.model_fields])
+            if not issubclass(kind, Plain):
+                given = kind.model_validate({key: value for key, value in entry.items() if key != "kind"})
+                members = {
+                    f"{name}{suffix}": Table(speed=each) for suffix, each in given.roads(has_L).items()
+                }
+            if taken := members.keys() & expanded.keys():
+                raise ValueError(f"gives a second road the name {min(taken)!r}")
+            expanded |= members
     return expanded
 
 
-def _recipe(entry: Any, has_L: bool) -> families.Recipe:
+def _recipe(entry: Any) -> families.Recipe:
+    if isinstance(entry, Table):
+        return families.Recipe(lambda: entry, {})
     kind = KINDS[kind_of(entry, KINDS)]
-    check_keys(entry, ["kind", *kind.model_fields])
 
     def make(**given: Any) -> Plain:
         with under():
-            return kind.model_validate(given, context={"has_L": has_L})
+            return cast(Plain, kind.model_validate(given))
 
-    return families.Recipe(make, {key: kind.may_sweep for key in kind.model_fields if key in entry})
+    return families.Recipe(make, {key: True for key in kind.model_fields if key in entry})
 
 
 def _as_config(roads: Mapping[str, Plain]) -> dict[str, Any]:

@@ -1,168 +1,262 @@
-"""Which columns of a table are the sites and the speed factors of a road."""
+"""Which rows and columns of a table are the sites and the speed factors of one road, or of several."""
 
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from itertools import pairwise
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from itertools import groupby, pairwise
 from pathlib import Path
+from typing import NamedTuple, TypeVar
 
-import numpy as np
-
-from isep.config import tables
-from isep.config.numerals import NUMBER
-from isep.config.speeds import Speeds, site
-from isep.config.tables import Table, cell
-from isep.model.road import MAX_FACTOR, MAX_SITES, Factors, factor
-from isep.model.values import brief, real
+from isep.config import codons, rate_column
+from isep.config.messages import at
+from isep.config.speeds import Origin, Speeds, site
+from isep.config.tables.header import SITE_TITLE
+from isep.config.tables.lines import cell, counts_up
+from isep.config.tables.numerals import NUMBER
+from isep.config.tables.table import Table, some
+from isep.model.road import MAX_SITES, Factors
+from isep.model.values import brief
 
 MAX_BYTES = 50_000_000
+MAX_BYTES_OF_MANY, MAX_ROWS_OF_MANY = 250_000_000, 5_000_000
+"""The limits of a table from which `by` or `where` takes the roads."""
 
-_SITE_TITLE = re.compile(r"site|pos|position|index|codon", re.IGNORECASE)
-_CODON = re.compile(r"[ACGTU]{3}", re.IGNORECASE)
+_GENE_TITLE = re.compile(
+    r"(gene|transcript|orf|locus|mrna|cds)s?([ _.-]?(id|name|tag|symbol))?", re.IGNORECASE
+)
+_NAME_TITLE = re.compile(r"|(seq(uence)?[ _.-]?)?(name|id)|seq|accession|protein|road|v1", re.IGNORECASE)
 _SPOILT_NUMBER = re.compile(r"[^\s/]*\d[.,]\d[^\s/]*|\d+[^\s/]")
-_SENSE_CODONS, _CODONS = 61, 64
-_EXACT_DIGITS = 12  # a shorter text is the number that `real` would make of it
+_FEWEST_IN_A_GENE = 10
+
+T = TypeVar("T")
 
 
-def read(path: Path, column: str | None = None, has_length: bool = True) -> Speeds:
-    """Raises ValueError with the file and the line of a fault.
+class Request(NamedTuple):
+    """What a config asks of a file."""
 
-    Unless the road `has_length` of its own, nothing else can show a lost row, so an empty one is a fault.
+    are_times: bool
+    """Whether the numbers are the mean times at the sites, and not their factors."""
+    column: str | None
+    sheet: str | None
+    where: Mapping[str, Sequence[str]]
+    by: str | None = None
+    has_length: bool = True
+    """Whether the config gives L. If not, nothing can show a lost row, so an empty one is an error."""
+
+
+def read(path: Path, asked: Request) -> dict[str, Speeds]:
+    """Read a road for each value of the column `by`, or else one with an empty name.
+
+    Raises ValueError with the file and the line of an error.
     """
-    try:
-        return _speeds(tables.read(path, MAX_BYTES, MAX_SITES), column, str(path), has_length)
-    except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+    limits = (MAX_BYTES_OF_MANY, MAX_ROWS_OF_MANY) if asked.by or asked.where else (MAX_BYTES, MAX_SITES)
+    with at(path):
+        table = Table.read(path, *limits, asked.sheet)
+        if table.short:
+            raise ValueError(table.misfit())
+        return _roads(table.where(asked.where), asked, str(path))
 
 
-def _speeds(table: Table, column: str | None, file: str, has_length: bool) -> Speeds:
-    width = max(map(len, table.sample))
-    columns = table.cells(*range(width + 1))
-    _check_codons(table, columns)
-    of_sites, of_factors = _choose(table, columns, column)
+def _roads(table: Table, asked: Request, file: str) -> dict[str, Speeds]:
+    columns = table.cells(*range(table.width + 1))
+    of_names = None if asked.by is None else table.find(asked.by)
+    labels = {*map(table.find, asked.where), *([] if of_names is None else [of_names])}
+    _check_is_no_look_up(table, columns, of_names)
+    groups = {"": range(len(table.lines))} if of_names is None else _groups(table, columns[of_names])
+    if of_names is None:
+        _check_is_one_gene(table, columns, labels)
+    of_sites, of_factors = _choose(table, columns, asked.column, labels)
+    origin = Origin(file, table.left_out, rate_column.time_unit(table, of_factors, asked.are_times))
     cells = table.numbers(of_factors, columns[of_factors])
-    if of_sites is None:
-        sites: Sequence[int] = range(1, len(cells) + 1)
-    else:
-        sites = _sites(table, table.numbers(of_sites, columns[of_sites]))
-    factors = _factors(table, cells, sites)
-    lines = table.lines
+    site_cells = None if of_sites is None else table.numbers(of_sites, columns[of_sites])
+    roads = {}
+    for name, rows in groups.items():
+        lines = _taken(table.lines, rows)
+        sites = range(1, len(rows) + 1) if site_cells is None else _sites(_taken(site_cells, rows), lines)
+        factors = rate_column.factors(_taken(cells, rows), lines, sites, asked.are_times)
+        roads[name] = _speeds(sites, factors, lines, origin)
+    first = next(iter(roads.values()))
+    _check_the_line_above(table, of_factors, first.is_whole and first.sites[0] == 1)
+    for speeds in roads.values():
+        _check_skips_no_site(speeds)
+    if table.width == 1 and not asked.has_length:
+        _check_loses_none(table, cells)
+    return roads
+
+
+def _taken(cells: Sequence[T], rows: Sequence[int]) -> Sequence[T]:
+    return cells[rows.start : rows.stop] if isinstance(rows, range) else [cells[row] for row in rows]
+
+
+def _groups(table: Table, names: list[str]) -> dict[str, Sequence[int]]:
+    """List the rows that have each name."""
+    stretches, start = defaultdict(list), 0
+    for name, alike in groupby(names):
+        if not name:
+            raise ValueError(f"line {table.lines[start]}: has no name in the column of by")
+        stretches[name].append(rows := range(start, start + len(list(alike))))
+        start = rows.stop
+    return {
+        name: parts[0] if len(parts) == 1 else [row for part in parts for row in part]
+        for name, parts in stretches.items()
+    }
+
+
+def _speeds(sites: Sequence[int], factors: Sequence[float], lines: Sequence[int], origin: Origin) -> Speeds:
     if not isinstance(sites, range):
         sites, factors, lines = zip(*sorted(zip(sites, factors, lines, strict=True)), strict=True)
     is_whole = 2 * len(sites) > sites[-1]  # then a site that it skips is a row that was lost
-    line, above = table.above
-    has_number = not (is_whole and sites[0] == 1) and any(map(NUMBER.fullmatch, above))
-    if has_number or _SPOILT_NUMBER.fullmatch(cell(above, of_factors)):
-        raise ValueError(f"line {line}: is neither a header nor a site and its factor")
-    if is_whole and sites[-1] != len(sites):
-        row = next(k for k, listed in enumerate(sites) if listed != k + 1)
-        raise ValueError(
-            f"line {lines[row]}: gives site {sites[row]}, but site {row + 1} is missing. "
-            "A file that lists most sites must list them all"
-        )
-    if width == 1 and not has_length:
-        _check_loses_none(table, cells)
-    return Speeds(sites, Factors(factors), is_whole, file, lines)
+    return Speeds(sites, Factors(factors), is_whole, origin, lines)
 
 
-def _choose(table: Table, columns: list[list[str]], wanted: str | None) -> tuple[int | None, int]:
-    """The column of the sites, if there is one, and that of the factors."""
-    full = [k for k in table.numeric if 2 * sum(map(bool, columns[k])) >= len(table.lines)] or table.numeric
-    if len(full) > 1 and _is_index_from_0(table, columns[full[0]], columns[full[1]]):
-        full = full[1:]
-    titled = [k for k in full if _SITE_TITLE.fullmatch(table.title(k))] if len(full) > 1 else []
+def _choose(
+    table: Table, columns: list[list[str]], wanted: str | None, labels: set[int]
+) -> tuple[int | None, int]:
+    """Find the column of the sites, if there is one, and that of the factors."""
+    numeric = [k for k in table.layout.numeric if k not in labels] or table.layout.numeric
+    full = [k for k in numeric if 2 * columns[k].count("") <= len(table.lines)] or numeric
+    has_index = len(full) > 1 and _is_an_index(
+        table, full[0], columns[full[0]], columns[full[1]], bool(labels)
+    )
+    full = full[1:] if has_index else full
+    titled = [k for k in full if SITE_TITLE.fullmatch(table.title(k))] if len(full) > 1 else []
     first = columns[full[0]]
-    is_sites = tables.counts_up(first) or (len(full) == 2 and _may_be_sites(first))
+    is_counter = counts_up(first[:MAX_SITES]) and (not has_index or "1" in first)
+    is_sites = is_counter or (len(full) == 2 and _may_be_sites(first[:MAX_SITES]))
     of_sites = titled[0] if titled else full[0] if is_sites and len(full) > 1 else None
     if wanted is not None:
         chosen = table.find(wanted)
-        is_other = of_sites is not None and not titled and any(table.titles) and not tables.counts_up(first)
+        is_other = of_sites is not None and not titled and any(table.layout.header.titles) and not is_counter
         return None if chosen == of_sites or is_other else of_sites, chosen
-    if len(full) == 1 and len(first) > 3 and first == [str(k) for k in range(1, len(first) + 1)]:
+    if len(full) == 1 and len(first) > 3 and is_counter and _is_consecutive(first, 1):
         return full[0], full[0] + 1  # sites, whose factors are all missing
     left = [k for k in full if k != of_sites]
     if len(left) > 1:
         raise ValueError(
             f"has several columns that could be the factors: {table.listing(left)}. Choose one with column"
         )
-    extra = {row: each for row, each in enumerate(columns[full[-1] + 1]) if each}
+    after = full[-1] + 1
+    extra = (
+        {}
+        if after in labels or table.title(after)
+        else {k: each for k, each in enumerate(columns[after]) if each}
+    )
     if extra and all(map(NUMBER.fullmatch, extra.values())):  # no notes, but rows that have slipped
         row, expected = min(extra), "one factor" if of_sites is None else "a site and its factor"
         raise ValueError(f"line {table.lines[row]}: must hold {expected}, not {brief(table.texts[row])}")
     return of_sites, left[0]
 
 
-def _is_index_from_0(table: Table, cells: list[str], beside: list[str]) -> bool:
-    """As pandas writes it. Without a header, lines such as 0,5 may as well be decimals."""
-    may_be_decimals = table.delimiter == "," and not table.titles and all(map(str.isdecimal, beside))
-    return cells[0] == "0" and cells == list(map(str, range(len(cells)))) and not may_be_decimals
+def _is_consecutive(cells: list[str], start: int) -> bool:
+    return all(each == str(k) for k, each in enumerate(cells, start))
+
+
+def _is_an_index(table: Table, column: int, cells: list[str], beside: list[str], is_of_many: bool) -> bool:
+    """Whether a column is the index that pandas or R writes, and not the sites."""
+    titles = table.layout.header.titles
+    if titles and not table.title(column) and cells[0].isdecimal():
+        return is_of_many or _is_consecutive(cells, int(cells[0][:20]))
+    # Without a header, lines such as 0,5 may as well be decimals.
+    may_be_decimals = table.layout.delimiter == "," and not titles and all(map(str.isdecimal, beside))
+    return _is_consecutive(cells, 0) and not may_be_decimals
 
 
 def _may_be_sites(cells: list[str]) -> bool:
-    """Mostly whole numbers that differ."""
+    """Whether the cells are mostly whole numbers that differ."""
     whole = set()
-    for each in cells:
+    for each in set(cells):
         with suppress(ValueError):
             whole.add(site(each.replace(",", ".")))
     return len(whole) >= 0.6 * len(cells)
 
 
-def _sites(table: Table, cells: list[str]) -> Sequence[int]:
+def _sites(cells: Sequence[str], lines: Sequence[int]) -> Sequence[int]:
     in_order = range(1, len(cells) + 1)
     if cells == list(map(str, in_order)):
         return in_order
     found: dict[int, None] = {}
-    for line, each in zip(table.lines, cells, strict=True):
-        with _at(line):
+    for line, each in zip(lines, cells, strict=True):
+        with at(f"line {line}"):
             if (where := site(each)) in found:
-                raise ValueError(f"site {where} is listed twice")
+                advice = ". If the file holds several genes, name their column with by" * (where == 1)
+                raise ValueError(f"site {where} is listed twice{advice}")
             found[where] = None
     return list(found)
 
 
-def _factors(table: Table, cells: list[str], sites: Sequence[int]) -> Sequence[float]:
-    with suppress(ValueError):  # all at once, as a study may have thousands of files
-        factors = [float(each) if len(each) <= _EXACT_DIGITS else real(float(each)) for each in cells]
-        array = np.array(factors)
-        if ((array > 1e-300) & (array <= MAX_FACTOR)).all():
-            return factors
-    factors = []
-    for line, each, where in zip(table.lines, cells, sites, strict=True):
-        with _at(line):
-            factors.append(factor(each, where))
-    return factors
-
-
-def _check_codons(table: Table, columns: list[list[str]]) -> None:
+def _check_is_no_look_up(table: Table, columns: list[list[str]], of_names: int | None) -> None:
+    """Refuse a table of all codons, and a column of codons that starts in the wrong line."""
     for column, cells in enumerate(columns):
-        if len(cells) < 2 or not _CODON.fullmatch(cells[1]) or not all(map(_CODON.fullmatch, set(cells[1:]))):
+        if len(cells) < 2 or not codons.is_codon(cells[1]) or not all(map(codons.is_codon, set(cells[1:]))):
             continue
-        if _SENSE_CODONS <= len(set(cells)) == len(cells) <= _CODONS:
+        if of_names is None and codons.SENSE_COUNT <= len(set(cells)) == len(cells) <= codons.COUNT:
             raise ValueError(
                 f"lists {len(cells)} codons, each once, so it is a look-up table and no road. "
-                "A road needs one row for each codon of a gene, in their order"
+                "Give it to a road of the kind sequence, with a FASTA file of the genes"
             )
-        line, above = table.above
-        if _CODON.fullmatch(cell(above, column)) or (len(cells) > 10 and not _CODON.fullmatch(cells[0])):
-            line = line if _CODON.fullmatch(cells[0]) else table.lines[0]
+        line, above = table.layout.above
+        if codons.is_codon(cell(above, column)) or (len(cells) > 10 and not codons.is_codon(cells[0])):
+            line = line if codons.is_codon(cells[0]) else table.lines[0]
             raise ValueError(
                 f"line {line}: is neither a header nor a codon and its factor. Start a title with #"
             )
 
 
+def _check_is_one_gene(table: Table, columns: list[list[str]], chosen: set[int]) -> None:
+    """Refuse the rows of several genes, unless `where` has chosen them from one of the columns."""
+    for column, cells in enumerate(columns):
+        if column not in chosen and _names_genes(table, column, cells):
+            key = table.key(column)
+            raise ValueError(
+                f"holds several genes, as its column {brief(key)} shows: {some(filter(None, cells))}. "
+                f"For a road for each, give by: {key}. For one of them, give where"
+            )
+    for cells in columns:
+        if not chosen and codons.is_codon(cells[0]) and (row := codons.next_gene(cells)):
+            raise ValueError(
+                f"line {table.lines[row]}: a start codon follows a stop codon, so a second gene begins. "
+                "Add a column gene with their names, and give by: gene"
+            )
+
+
+def _names_genes(table: Table, column: int, cells: list[str]) -> bool:
+    """Whether a column names several genes. One with a vague title must hold them in long stretches."""
+    title = table.title(column)
+    if _GENE_TITLE.fullmatch(title):
+        return len(set(cells) - {""}) > 1
+    if not _NAME_TITLE.fullmatch(title) or (not title and column > table.layout.numeric[-1]):
+        return False
+    names = set(cells)
+    is_in_stretches = 1 < len(names) <= len(cells) / _FEWEST_IN_A_GENE and len(names) == sum(
+        1 for _ in groupby(cells)
+    )
+    is_unnamed_value = not title and (column in table.layout.numeric or all(map(codons.is_codon, names)))
+    return is_in_stretches and "" not in names and not is_unnamed_value
+
+
+def _check_the_line_above(table: Table, of_factors: int, has_site_1: bool) -> None:
+    line, above = table.layout.above
+    has_number = not has_site_1 and any(map(NUMBER.fullmatch, above))
+    if has_number or _SPOILT_NUMBER.fullmatch(cell(above, of_factors)):
+        raise ValueError(f"line {line}: is neither a header nor a site and its factor")
+
+
+def _check_skips_no_site(speeds: Speeds) -> None:
+    sites = speeds.sites
+    if speeds.is_whole and sites[-1] != len(sites):
+        row = next(k for k, listed in enumerate(sites) if listed != k + 1)
+        raise ValueError(
+            f"line {speeds.lines[row]}: gives site {sites[row]}, but site {row + 1} is missing. "
+            "A file that lists most sites must list them all"
+        )
+
+
 def _check_loses_none(table: Table, cells: list[str]) -> None:
-    if cells[0] == "0" and not table.titles:
+    if cells[0] == "0" and not table.layout.header.titles:
         raise ValueError(
             f"line {table.lines[0]}: 0 may be the title that pandas gives a column. Remove it, or write 0.0"
         )
     gaps = [line + 1 for line, after in pairwise(table.lines) if after > line + 1]
     if 0 < len(gaps) < len(cells) - 1:
         raise ValueError(f"line {gaps[0]}: has no factor. Remove it, or give open_road its L")
-
-
-@contextmanager
-def _at(line: int) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"line {line}: {error}") from None

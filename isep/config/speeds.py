@@ -1,12 +1,26 @@
 """The speed factors of a `table`, before the road's length is known."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any, Self
 
-from isep.model.road import MAX_SITES, Factors, factor
-from isep.model.values import whole_in
+import numpy as np
+
+from isep.model.road import MAX_FACTOR, MAX_SITES, Factors, factor
+from isep.model.values import brief, real, whole_in
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """The file that some factors were read from. All the roads of one reading share it."""
+
+    file: str
+    left_out: Mapping[str, int]
+    """How many of its rows were left out, by the reason."""
+    time_unit: str
+    """The unit of time that its title states, unless that is the second."""
 
 
 @dataclass(frozen=True)
@@ -16,22 +30,23 @@ class Speeds:
     factors: Factors
     is_whole: bool
     """Whether it is meant to list every site. If not, the others have the factor 1."""
-    file: str = field(default="", compare=False)
-    lines: Sequence[int] = field(default=(), compare=False)
+    origin: Origin | None = field(default=None, compare=False)
+    lines: Sequence[int] | np.ndarray = field(default=(), compare=False)
     """Where in the file each site stands."""
 
     @classmethod
-    def listed(cls, values: list[Any] | tuple[Any, ...]) -> Self:
+    def listed(cls, values: list[Any] | tuple[Any, ...], are_times: bool) -> Self:
         sites = range(1, len(values) + 1)
-        return cls(sites, Factors(map(factor, values, sites)), is_whole=True)
+        factors = (factor_of(value, f"site {k}", are_times) for k, value in zip(sites, values, strict=True))
+        return cls(sites, Factors(factors), is_whole=True)
 
     @classmethod
-    def selected(cls, values: Mapping[Any, Any]) -> Self:
+    def selected(cls, values: Mapping[Any, Any], are_times: bool) -> Self:
         by_site = {}
         for key, value in values.items():
             if (where := site(key)) in by_site:
                 raise ValueError(f"site {where} is listed twice")
-            by_site[where] = factor(value, where)
+            by_site[where] = factor_of(value, f"site {where}", are_times)
         sites = sorted(by_site)
         return cls(sites, Factors(by_site[each] for each in sites), is_whole=False)
 
@@ -59,12 +74,19 @@ class Speeds:
             raise ValueError(f"has {len(self.sites):,} factors, but a road has at most {MAX_SITES:,} sites")
         return len(self.sites)
 
+    def first_zero(self) -> str | None:
+        """Say where the first factor of 0 stands, if there is one."""
+        if self.factors.array.all():
+            return None
+        row = self.factors.index(0)
+        return f"{self._place(row)}the rate 0 at site {self.sites[row]}"
+
     def _place(self, row: int) -> str:
-        return f"{self.file}: line {self.lines[row]}: " if self.file else ""
+        return f"{self.origin.file}: line {self.lines[row]}: " if self.origin else ""
 
     def _gap(self) -> str:
         """In a single column, a missing value looks like an empty row."""
-        if not self.file:
+        if not self.origin or len(set(self.lines)) < len(self.lines):
             return ""
         lines = sorted(self.lines)
         gap = next((line + 1 for line, after in pairwise(lines) if after > line + 1), None)
@@ -73,3 +95,13 @@ class Speeds:
 
 def site(value: Any) -> int:
     return whole_in("a site", value, 1, MAX_SITES)
+
+
+def factor_of(value: Any, place: str, is_time: bool) -> float:
+    """Give the speed factor at a place such as `site 3`, from the factor or the mean time there."""
+    if not is_time:
+        return factor(value, place)
+    with suppress(ValueError):
+        if (time := real(value)) >= 1 / MAX_FACTOR:
+            return real(1 / time)
+    raise ValueError(f"dwell at {place} must be a time of at least {1 / MAX_FACTOR:g}, not {brief(value)}")

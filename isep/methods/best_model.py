@@ -44,14 +44,15 @@ def config_text(study: str, stores: Mapping[str, xr.Dataset]) -> str:
             },
         },
     }
+    doubt = (
+        "Check the lanes and the units of the data before you use it."
+        if best.remark == "implausible"
+        else "Other values may fit as well, and give another work zone."
+    )
     remarks = [
         f"The best model of the study {study}: {best.name}.",
         *([f"The baseline {curves[0].name} fits the data better."] if curves[0].is_baseline else []),
-        *(
-            [f"Its fit is {best.remark}. Other values may fit as well, and give another work zone."]
-            if best.remark
-            else []
-        ),
+        *([f"Its fit is {best.remark}. {doubt}"] if best.remark else []),
         f"The road is {L * metres / 1000:.3g} km long, and is fed at its capacity. In the work",
         "zone, a fifth of it, all speeds are lower by the factor `speed`. The current is its capacity.",
         "A run writes this file anew, so copy it before you edit it.",

@@ -8,19 +8,23 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, PlainValidator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from isep import calibration, glossary
-from isep.config import detectors, paths
+from isep.config import paths
+from isep.config.detectors import file as detector_file
 from isep.config.messages import Section, under
 from isep.config.scale import Length, with_unit
-from isep.config.tables import Column
+from isep.config.study import one_of
+from isep.config.tables.keys import Codes, Column, Columns, File, Sheet, Where
 from isep.fitting.diagram import curves, ranking, rows
 from isep.fitting.diagram.point import Calibration as Point
+from isep.fitting.diagram.traffic import Kind as Traffic
+from isep.methods import plausibility
 from isep.methods.base import Picture, Row, Swept
 from isep.methods.notes import statuses
 from isep.model import Model
-from isep.model.values import brief
+from isep.model.values import Whole
 from isep.simulation.tally import Tally
 
 if TYPE_CHECKING:
@@ -29,12 +33,6 @@ if TYPE_CHECKING:
 _KINDS = ("density", "speed", "flow")
 _CLOUD_CELLS = 80
 _TYPICAL = 0.999  # quantile of the rows, at the edge of the cloud
-
-
-def _file(given: Any) -> str:
-    if not (isinstance(given, str) and given.strip()):
-        raise ValueError(f"must name a file, not {brief(given)}")
-    return str(paths.located(given).absolute())
 
 
 def _names(given: Any) -> tuple[str, ...]:
@@ -64,6 +62,7 @@ class _Flow(_Column):
 class Calibration(Swept):
     name = "calibration"
     point_class = Point
+    REVISION = 2
     shared_keys = ("I", "rates", "potentials")
     pictures = (
         Picture(
@@ -86,9 +85,9 @@ class Calibration(Swept):
     class Settings(Section):
         """Fit each potential and I to measured traffic."""
 
-        data: Annotated[str, PlainValidator(_file, str)]
-        """A table of one lane, in the order of time. It is found as a file of speeds is, and an edited one is
-        fitted anew.
+        data: Annotated[File, AfterValidator(lambda given: str(paths.located(given).absolute()))]
+        """A table of measurements: text, `.gz` or `.xlsx`. It is found as a file of speeds is, and an
+        edited one is fitted anew.
         """
         density: _Density | None = None
         """The column of densities. Give two of the three columns."""
@@ -102,12 +101,36 @@ class Calibration(Swept):
         """
         length: Length | None = None
         """The road that a vehicle takes in a jam, as in `7.5 m`. By default it is fitted."""
+        sheet: Sheet | None = None
+        """The sheet of a workbook. By default it is the only one with data."""
+        where: Where | None = None
+        """Keep only the rows that have these values, as in `{station: 402, lane: [1, 2]}`. Several values are
+        pooled.
+        """
+        time: Columns | None = None
+        """The columns that order the rows, as in `[date, time]`. By default they are those that hold dates
+        and times. `[]` keeps the order of the file.
+        """
+        missing: Codes | None = None
+        """Codes that stand for no value, as in `[255, 999]`."""
+        lanes: Annotated[Whole, Field(ge=1, le=100)] | None = None
+        """The number of lanes over which flow and density are totals. The results are for one lane."""
+        traffic: Annotated[Traffic, one_of(Traffic)] | None = None
+        """Whose numbers are plausible: those of `vehicles`, `cyclists` or `walkers`. The default, `auto`,
+        takes any of the three, and `other` checks nothing.
+        """
 
         @cached_property
-        def measured(self) -> detectors.Measured:
+        def measured(self) -> detector_file.Measured:
             columns = {kind: (given.column, given.unit) for kind in _KINDS if (given := getattr(self, kind))}
+            keys = {
+                key: getattr(self, key) for key in ("sheet", "where", "time", "missing", "lanes", "traffic")
+            }
+            asked = detector_file.Request(
+                columns, **{key: keys[key] for key in keys if keys[key] is not None}
+            )
             with under("data"):
-                return detectors.read(paths.expanded(self.data), columns)
+                return detector_file.read(paths.expanded(self.data), asked)
 
         @model_validator(mode="after")
         def _has_two_columns(self) -> Self:
@@ -139,7 +162,10 @@ class Calibration(Swept):
         return Point(model, names, length, given.measured.binned, self.seed)
 
     def row(self, point: Point, tally: Tally) -> Row:
-        return point.summarise(tally) | {"shared": point.shared(tally)}
+        row = point.summarise(tally)
+        if not plausibility.is_plausible(row, self.section.measured, self._traffic):
+            row["status"] = "implausible"
+        return row | {"shared": point.shared(tally)}
 
     def stacked(self, rows: Sequence[Row]) -> dict[str, Any]:
         shared: Row = next((row["shared"] for row in rows if "shared" in row), {})
@@ -179,7 +205,14 @@ class Calibration(Swept):
     def notes(self, store: Callable[[], xr.Dataset]) -> Iterator[str]:
         data = store()
         counts = rows.describe(data.attrs["rows"], json.loads(data.attrs["rows_left_out"]))
-        yield "\n      ".join([", ".join(statuses(data.status.values)), counts, *ranking.describe(data)])
+        doubts = plausibility.describe(data, self.section.measured, self._traffic)
+        yield "\n      ".join(
+            [", ".join(statuses(data.status.values)), counts, *ranking.describe(data), *doubts]
+        )
+
+    @property
+    def _traffic(self) -> str:
+        return self.section.traffic or "auto"
 
     @property
     def _units(self) -> dict[str, Any]:

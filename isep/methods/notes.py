@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from isep.config import roads
+from isep.fitting.diagram.rows import describe_left_out
 from isep.model.repeats import is_repeat
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_MOST_NAMED = 5
 
 
 def statuses(status: np.ndarray) -> Iterator[str]:
@@ -31,3 +35,19 @@ def run_notes(data: xr.Dataset) -> Iterator[str]:
         yield f"{short:,} short of rel_error"
     if "z_score" in data and (z := data.z_score.values[is_first & np.isfinite(data.z_score.values)]).size:
         yield f"z against the exact currents: rms {np.sqrt(np.mean(z**2)):.2f}, largest {np.abs(z).max():.1f}"
+
+
+def file_notes(by_name: Mapping[str, roads.Plain]) -> Iterator[str]:
+    """Say what the tables of some roads hold that their user may not expect."""
+    tables = {name: road for name, road in by_name.items() if isinstance(road, roads.Table)}
+    zeros = [
+        f"{zero} closes the road {name}" for name, road in tables.items() if (zero := road.speed.first_zero())
+    ]
+    yield from zeros[:_MOST_NAMED]
+    if more := len(zeros[_MOST_NAMED:]):
+        yield f"A rate of 0 closes {more:,} more."
+    if left_out := roads.rows_left_out(tables.values()):
+        yield f"Rows of the files: {describe_left_out(left_out)}"
+    for unit, file in {each.time_unit: each.file for each in roads.origins(tables.values())}.items():
+        if unit:
+            yield f"{file} counts time in {unit}. So must `alpha`, `beta` and `time`, and so do the results."

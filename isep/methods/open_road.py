@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from fractions import Fraction
@@ -14,7 +15,7 @@ from pydantic import Field, PlainValidator, TypeAdapter, model_validator
 from isep import glossary
 from isep.config import axes
 from isep.config.messages import KeyedError, under
-from isep.config.roads import Plain, Roads, speed_sweeps
+from isep.config.roads import Plain, Roads, rows_left_out, speed_sweeps
 from isep.config.study import (
     MAX_CELLS,
     Densities,
@@ -29,7 +30,7 @@ from isep.config.study import (
 from isep.hydrodynamics import long_road
 from isep.methods import chunks, parameters
 from isep.methods.base import Picture, Row, Swept
-from isep.methods.notes import run_notes
+from isep.methods.notes import file_notes, run_notes
 from isep.model import Model
 from isep.model.ends import Ends, PlainEnds, Reservoirs, chosen
 from isep.model.road import MAX_SITES, Factors, Road, length
@@ -258,4 +259,17 @@ class OpenRoad(Swept):
         return {"site": np.arange(1, self._longest + 1), **roads, **own}
 
     def notes(self, store: Callable[[], xr.Dataset]) -> Iterator[str]:
-        return run_notes(store())
+        yield "\n      ".join([", ".join(run_notes(store())), *file_notes(self.section.roads)])
+
+    @property
+    def revision(self) -> list[Any]:
+        """The config holds only the numbers of a file, so what was left out of it is added."""
+        return [*super().revision, *([self._rows_left_out] if self._rows_left_out else [])]
+
+    def dataset(self, rows: Sequence[Row | None]) -> xr.Dataset:
+        return super().dataset(rows).assign_attrs(self._rows_left_out)
+
+    @cached_property
+    def _rows_left_out(self) -> dict[str, str]:
+        counts = rows_left_out(self.section.roads.values())
+        return {"rows_left_out": json.dumps(counts)} if counts else {}

@@ -156,16 +156,17 @@ def factors(speed: Speed, L: int) -> Factors | None:
         speed = [by_site.get(site, 1.0) for site in range(1, L + 1)]
     if not isinstance(speed, Iterable) or isinstance(speed, str | bytes | set):
         raise ValueError(f"speed must be L factors or {{site: factor}}, not {brief(speed)}")
-    values = Factors(factor(value, site) for site, value in enumerate(speed, 1))
+    values = Factors(factor(value, f"site {site}") for site, value in enumerate(speed, 1))
     if len(values) != L:
         raise ValueError(f"speed has {len(values):,} factors, but the road has L = {L:,} sites")
     return None if set(values) == {1} else values
 
 
-def factor(value: Any, site: int) -> float:
+def factor(value: Any, place: str) -> float:
+    """Check the speed factor at a place such as `site 3`."""
     try:
         if 0 <= (number := real(value)) <= MAX_FACTOR:
             return number
     except ValueError:
         pass
-    raise ValueError(f"speed at site {site} must be a number from 0 to {MAX_FACTOR:g}, not {brief(value)}")
+    raise ValueError(f"speed at {place} must be a number from 0 to {MAX_FACTOR:g}, not {brief(value)}")

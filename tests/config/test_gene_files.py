@@ -91,7 +91,7 @@ def test_a_gene_is_read_as_it_is_saved(load, content, column):
         (WIDE.to_csv(), {"column": "codon"}, "line 2: speed at site 1 must be a number"),
         (lines("{codon} {rate}").replace("6.735", "6.7x"), {}, "line 1: is neither a header"),
         (lines("{codon} {rate}").replace(" 6.735", ""), {}, "line 1: is neither a header"),
-        (lines("{codon} {rate}").replace(" 12.0", ""), {}, "line 3: speed at site 3"),
+        (lines("{codon} {rate}").replace(" 12.0", ""), {}, "line 3: has 1 cell, but most rows have 2"),
         (lines("{rate}").replace("12.0", ""), {}, "line 3: has no factor"),
         (pd.Series(RATES).to_csv(index=False), {}, "line 1: 0 may be the title"),
         ("0.5\n1,250\n0.75\n2\n", {}, "line 2: the comma in 1,250"),

@@ -4,7 +4,8 @@ import tracemalloc
 
 import pytest
 
-from isep.config import tables
+from isep.config.tables import sources
+from isep.config.tables.table import Table
 
 MOST_BYTES, MOST_ROWS = 10_000_000, 100
 
@@ -21,12 +22,12 @@ MOST_BYTES, MOST_ROWS = 10_000_000, 100
     ],
 )
 def test_it_is_refused_in_little_memory(tmp_path, monkeypatch, piece, count, encoding, message):
-    monkeypatch.setattr(tables, "_ROWS_OF_A_SHEET", 1000)
+    monkeypatch.setattr(sources, "_ROWS_OF_A_SHEET", 1000)
     (file := tmp_path / "speeds.csv").write_bytes((piece * count).encode(encoding))
     tracemalloc.start()
     try:
         with pytest.raises(ValueError, match=message):
-            tables.read(file, MOST_BYTES, MOST_ROWS)
+            Table.read(file, MOST_BYTES, MOST_ROWS)
         assert tracemalloc.get_traced_memory()[1] < file.stat().st_size / 2
     finally:
         tracemalloc.stop()
@@ -36,4 +37,4 @@ def test_it_is_refused_in_little_memory(tmp_path, monkeypatch, piece, count, enc
 def test_empty_rows_and_comments_do_not_count(tmp_path, encoding):
     text = "site,factor\r\n1,0.5\r\n2,0.25\r\n" + ",,\r\n# café\r\n" * 2000
     (file := tmp_path / "speeds.csv").write_bytes(text.encode(encoding))
-    assert tables.read(file, MOST_BYTES, MOST_ROWS).cells(1) == [["0.5", "0.25"]]
+    assert Table.read(file, MOST_BYTES, MOST_ROWS).cells(1) == [["0.5", "0.25"]]

@@ -131,8 +131,9 @@ def test_whole_numbers_after_a_comma_are_factors_if_the_sites_show_it(table):
         (PAIRS.replace("3,2\n", ""), "line 3: gives site 4, but site 3 is missing"),
         (PAIRS.replace("3,2", "2,2"), "line 3: site 2 is listed twice"),
         (PAIRS.replace("3,2", "3,"), "line 3: speed at site 3 must be a number"),
-        (PAIRS.replace("3,2", "3"), "line 3: speed at site 3 must be a number"),
-        (PAIRS.replace("3,2", "3,2,7"), "line 3: must hold a site and its factor"),
+        (PAIRS.replace("3,2", "3"), "line 3: has 1 cell, but most rows have 2"),
+        (PAIRS.replace("3,2", "3,2,7"), "line 3: has 3 cells, but most rows have 2"),
+        (PAIRS.replace("\n", ",\n").replace("3,2,", "3,2,7"), "line 3: must hold a site and its factor"),
         ("rate\n" + COLUMN.replace("0.25", "−0.25"), "line 3: speed at site 2 must be a number from 0"),
         (COLUMN.replace("1.5", "NaN"), "line 1: speed at site 1"),
         (COLUMN.replace("0.25", "#N/A"), "line 2: speed at site 2"),
@@ -144,7 +145,8 @@ def test_whole_numbers_after_a_comma_are_factors_if_the_sites_show_it(table):
         ("2,O.5\n5,0.5\n", "line 1: is neither a header"),
         (PAIRS.replace("1.5", "1.5?"), "line 1: is neither a header"),
         ("site,factor\n", "has no row of numbers"),
-        (b"PK\x03\x04\x14\x00\x00\x00", "is not a text file"),
+        (b"PK\x03\x04\x14\x00\x00\x00", "is a damaged workbook"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1\0\0", "is not a text file"),
     ],
 )
 def test_a_fault_names_the_file_and_the_line(table, content, message):

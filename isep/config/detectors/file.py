@@ -1,0 +1,141 @@
+"""A file of measured traffic, from its table to the bins of a fit."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from isep import units
+from isep.config.detectors import clock, dropouts, order, titles
+from isep.config.detectors.records import Records
+from isep.config.messages import at
+from isep.config.tables import lines
+from isep.config.tables.numerals import NUMBER
+from isep.config.tables.table import Table
+from isep.fitting.diagram import rows
+from isep.fitting.diagram.bins import Binned
+from isep.fitting.diagram.rows import Rows
+from isep.model.values import brief
+from isep.numerics.series import Floats
+from isep.units import Unit
+
+MAX_BYTES, MAX_ROWS = 250_000_000, 3_000_000
+
+_MOST_SHORT = 0.05  # the share of the rows that may have lost a cell
+
+
+class Request(NamedTuple):
+    """What a config asks of a file. The section `calibration` explains its keys."""
+
+    columns: Mapping[str, tuple[str, Unit]]
+    """The column and the unit of two of density, speed and flow, in that order."""
+    sheet: str | None = None
+    where: Mapping[str, Sequence[str]] = {}
+    time: Sequence[str] | None = None
+    missing: Sequence[str] = ()
+    lanes: int = 1
+    traffic: str = "auto"
+
+
+class Measured(NamedTuple):
+    rows: Rows
+    """In metres and seconds, for one lane."""
+    binned: Binned
+    units: dict[str, Unit]
+    """Of the length, density, speed and flow, as the user will see them."""
+
+
+def read(path: Path, asked: Request) -> Measured:
+    """Read the usable rows in the order of time, and count the others. Raises ValueError."""
+    with at(path):
+        table = Table.read(path, MAX_BYTES, MAX_ROWS, asked.sheet)
+        _check_has_few_short_rows(table)
+        usable = _usable(table.where(asked.where), asked)
+        try:
+            binned = Binned.of(usable.density, usable.speed)
+        except ValueError as error:
+            raise ValueError(
+                f"{error}: {rows.describe(len(usable.speed), usable.left_out)}" if usable.left_out else error
+            ) from None
+    return Measured(usable, binned, _all_units({kind: unit for kind, (_, unit) in asked.columns.items()}))
+
+
+def _check_has_few_short_rows(table: Table) -> None:
+    """Refuse many rows that hold a measurement but lack a cell. Without them the rest could be biased."""
+    cells = (lines.cleaned(text, table.layout.delimiter) for text in table.short.values())
+    count = sum(sum(bool(NUMBER.fullmatch(each)) for each in row) > 1 for row in cells)
+    if count > _MOST_SHORT * (count + len(table.texts)):
+        raise ValueError(
+            f"{table.misfit()}. {count:,} rows have too few. Give each row a cell in each column"
+        )
+
+
+def _usable(table: Table, asked: Request) -> Rows:
+    places = {kind: table.find(column) for kind, (column, _) in asked.columns.items()}
+    if len(set(places.values())) < len(places):
+        raise ValueError(f"{' and '.join(places)} name the same column")
+    records = _with_numbers(table, places, asked)
+    if len(records):
+        of_where = [table.find(key) for key in asked.where]
+        times, detectors = clock.of(table, asked.time), _detectors(table, of_where)
+        order.arrange(records, table, times, detectors, known={*places.values(), *of_where})
+        dropouts.leave_out_codes(records)
+        dropouts.leave_out_impossible(records, asked.traffic)
+        dropouts.leave_out_stuck(records, times, detectors)
+    return Rows(*records.density_and_speed(), records.left_out)
+
+
+def _with_numbers(table: Table, places: dict[str, int], asked: Request) -> Records:
+    """Read the two columns, and leave out the rows from which no density and speed follow."""
+    columns = dict(zip(places, table.cells(*places.values()), strict=True))
+    measured = {kind: _column(table, places[kind], cells, kind, asked) for kind, cells in columns.items()}
+    sizes = {kind: unit.size for kind, (_, unit) in asked.columns.items()}
+    records = Records(np.arange(len(table.texts)), measured, sizes, asked.lanes, dict(table.left_out))
+    for code in asked.missing:
+        has_it = np.any([_is_code(code, columns[kind], measured[kind]) for kind in measured], axis=0)
+        records.leave_out(has_it[records.rows], f"the code {code} for no value")
+    for reason, is_bad in rows.unusable(**measured).items():
+        records.leave_out(is_bad[records.rows], reason)
+    return records
+
+
+def _column(table: Table, place: int, cells: list[str], kind: str, asked: Request) -> Floats:
+    unit = asked.columns[kind][1]
+    titles.check(table, place, kind, unit, asked.lanes)
+    values = table.floats(place, cells, are_large=kind == "flow" and unit.size < 1 / 1800)
+    if np.isnan(values).all():
+        raise ValueError(f"has no number in the column {table.listing([place])}")
+    # A file that was appended may have a row of other units.
+    words = {cells[row]: row for row in np.flatnonzero(np.isnan(values))[::-1].tolist()}
+    for word in [each for each in words if lines.is_text(each) and not each[0].isdecimal()][:100]:
+        titles.check_text(
+            word, f"line {table.lines[words[word]]}: the column {brief(table.key(place))}", kind, unit
+        )
+    return values
+
+
+def _is_code(code: str, cells: list[str], values: Floats) -> np.ndarray:
+    with suppress(ValueError):
+        if np.isfinite(number := float(code)):
+            return np.asarray(values == number)
+    return np.array([each == code for each in cells])
+
+
+def _detectors(table: Table, columns: list[int]) -> np.ndarray:
+    """Number the rows by their values in some columns. Rows with equal values get the same number."""
+    if not columns:
+        return np.zeros(len(table.texts), np.int64)
+    labels = list(zip(*table.cells(*columns), strict=True))
+    numbers = {label: k for k, label in enumerate(sorted(set(labels)))}
+    return np.array([numbers[label] for label in labels])
+
+
+def _all_units(given: dict[str, Unit]) -> dict[str, Unit]:
+    if "flow" not in given:
+        given["flow"] = units.usual("flow", given["density"].size * given["speed"].size)
+    for kind, other in (("density", "speed"), ("speed", "density")):
+        if kind not in given:
+            given[kind] = units.usual(kind, given["flow"].size / given[other].size)
+    return given | {"length": units.usual("length", 1 / given["density"].size)}

@@ -1,0 +1,76 @@
+"""A table's column of rates, or of dwell times, which are their inverses."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import lru_cache
+
+from isep.config.messages import at
+from isep.config.speeds import factor_of
+from isep.config.tables.table import Table
+from isep.model.road import MAX_FACTOR
+from isep.model.values import brief, real
+
+_EXACT_DIGITS = 12  # a shorter text is the number that `real` would make of it
+_TIME_UNIT = r"(?P<unit>ms|msec|milliseconds?|[µμu]s|s|secs?|seconds?|min|minutes?)"
+_PER_TIME = re.compile(rf"(/\s*|per[ _]){_TIME_UNIT}(?![a-z])", re.IGNORECASE)
+_INVERSE_TIME = re.compile(rf"(?<![a-z]){_TIME_UNIT}(\^?-1|⁻¹)", re.IGNORECASE)
+_IN_TIME = re.compile(rf"(?:[(\[_]|\bin ){_TIME_UNIT}(?:\s*(/|per)\s*\w+)?[)\]]?\s*$", re.IGNORECASE)
+_RATE_WORD = re.compile(r"(?<![a-z])(rate|speed|velocity|factor|hz|inverse)s?(?![a-z])|\b1/", re.IGNORECASE)
+_TIME_WORD = re.compile(
+    r"dwell|(?<![a-z])(time|duration|residence|wait(ing)?|tau|τ|dt)s?(?![a-z])", re.IGNORECASE
+)
+
+
+def time_unit(table: Table, column: int, are_times: bool) -> str:
+    """Give the unit of time that the column's title states, if it is not the second.
+
+    Raises ValueError if the title says that it holds times where rates are expected, or the reverse.
+    """
+    title = " ".join(filter(None, [_title(table, column), _bracketed(table.unit(column))]))
+    words = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", title)  # as in decodingTime
+    per_time, in_time = _PER_TIME.search(title) or _INVERSE_TIME.search(title), _IN_TIME.search(title)
+    says_rates = per_time or (_RATE_WORD.search(words) and not in_time)
+    says_times = not says_rates and (in_time or _TIME_WORD.search(words))
+    if says_times and not are_times:
+        raise ValueError(
+            f"its column {brief(title)} holds times, and not rates. Give the file as dwell, in place of speed"
+        )
+    if says_rates and are_times:
+        raise ValueError(
+            f"its column {brief(title)} holds rates, and not times. Give the file as speed, in place of dwell"
+        )
+    unit = found["unit"] if (found := per_time or in_time) else ""
+    return "" if unit.lower().startswith("s") else unit
+
+
+def factors(cells: Sequence[str], lines: Sequence[int], sites: Sequence[int], are_times: bool) -> list[float]:
+    """Convert cells in their plain form to speed factors. An error names the line and the site."""
+    try:
+        return [_factor(each, are_times) for each in cells]
+    except ValueError:
+        for line, each, site in zip(lines, cells, sites, strict=True):
+            with at(f"line {line}"):
+                factor_of(each, f"site {site}", are_times)
+        raise
+
+
+@lru_cache(maxsize=4096)  # the millions of cells of a genome hold 61 numbers
+def _factor(cell: str, are_times: bool) -> float:
+    with suppress(ValueError):
+        if (
+            1e-300 < (number := float(cell)) <= MAX_FACTOR and not are_times
+        ):  # much quicker than exact fractions
+            return number if len(cell) <= _EXACT_DIGITS else real(number)
+    return factor_of(cell, "", are_times)
+
+
+def _title(table: Table, column: int) -> str:
+    """Give a column's title. A header that fits no columns counts for the last of one or two numbers."""
+    misfit = table.layout.misfit
+    is_alone = misfit and not any(k > column for k in table.layout.numeric) and len(table.layout.numeric) <= 2
+    return " ".join(misfit[1]) if misfit and is_alone else table.title(column)
+
+
+def _bracketed(unit: str) -> str:
+    return f"({unit.strip('()[]')})" if unit else ""
