@@ -1,6 +1,7 @@
 """Made-up detector data, from a curve that is computed here."""
 
 import numpy as np
+import pandas as pd
 from scipy import signal, stats
 
 LENGTH, FREE_SPEED = 0.0075, 110.0  # km, and km/h
@@ -37,3 +38,20 @@ def measured(rng, curve, rows=5000, highest=100.0, noise=0.06, memory=0.8):
     """Densities that drift, most of them low, and their speeds with a relative noise that drifts too."""
     density = highest * stats.norm.cdf(drifting(rng, rows, 0.88)) ** 2
     return density, np.interp(density, *curve) * (1 + noise * drifting(rng, rows, memory))
+
+
+def fortnight(seed=0, days=14, start="2024-03-01"):
+    """A detector's table for one lane: whole vehicles an hour and km/h, every five minutes, with rush hours."""
+    rng = np.random.default_rng(seed)
+    when = pd.date_range(start, periods=288 * days, freq="5min")
+    hour, day = (when.hour + when.minute / 60).to_numpy(), np.arange(len(when)) // 288
+    rush = sum(np.exp(-(((hour - top) / 1.3) ** 2)) * rng.uniform(25, 85, days)[day] for top in (8, 17))
+    density = (3 + 14 * np.sin(np.pi * hour / 24) ** 2 + rush) * rng.uniform(0.9, 1.1, len(when))
+    speed = np.interp(density, *barrier_curve(2.2, 6))
+    speed *= 1 + rng.normal(0, 0.02, len(when))
+    columns = {"flow": density * speed, "speed": speed}
+    return pd.DataFrame(
+        {"date": when.strftime("%Y-%m-%d"), "time": when.strftime("%H:%M")}
+        | {name: values.round().astype(int) for name, values in columns.items()}
+        | {"occupancy": (0.65 * density).round(1)}
+    )

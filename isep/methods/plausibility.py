@@ -44,7 +44,7 @@ def describe(store: xr.Dataset, measured: Measured, kind: str) -> Iterator[str]:
 
 def _in_metres_and_seconds(fit: xr.Dataset, measured: Measured) -> dict[str, Any]:
     numbers = {name: fit[name].item() * measured.units[kind].size for name, kind in _NUMBERS.items()}
-    return numbers | {"unidentified": fit.unidentified.item()}
+    return numbers | {"unidentified": str(fit.unidentified.item())}
 
 
 def _ranges(row: Mapping[str, Any], measured: Measured) -> dict[str, traffic.Range]:

@@ -1,7 +1,10 @@
 """A file that is too large is refused before it is in memory."""
 
+import gzip
 import tracemalloc
+import zipfile
 
+import openpyxl
 import pytest
 
 from isep.config.tables import sources
@@ -38,3 +41,30 @@ def test_empty_rows_and_comments_do_not_count(tmp_path, encoding):
     text = "site,factor\r\n1,0.5\r\n2,0.25\r\n" + ",,\r\n# café\r\n" * 2000
     (file := tmp_path / "speeds.csv").write_bytes(text.encode(encoding))
     assert Table.read(file, MOST_BYTES, MOST_ROWS).cells(1) == [["0.5", "0.25"]]
+
+
+def test_an_archive_is_refused_before_it_is_unpacked(tmp_path):
+    (file := tmp_path / "speeds.gz").write_bytes(gzip.compress(b"0.5\n" * 3_000_000, 1))
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match="too large when unpacked: the limit is 10,000,000 bytes"):
+            Table.read(file, MOST_BYTES, MOST_ROWS)
+        assert tracemalloc.get_traced_memory()[1] < 1_000_000
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_workbook_is_refused_by_its_unpacked_size(tmp_path):
+    openpyxl.Workbook().save(file := tmp_path / "speeds.xlsx")
+    with zipfile.ZipFile(file, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.writestr("xl/media/filler", bytes(sources.MAX_WORKBOOK_BYTES))
+    with pytest.raises(ValueError, match="the limit for a workbook is 100,000,000 bytes"):
+        Table.read(file, MOST_BYTES, MOST_ROWS)
+
+
+def test_a_workbook_with_a_cell_in_its_far_corner_is_refused(tmp_path):
+    book = openpyxl.Workbook()
+    book.active["A1"], book.active["XFD5000"] = 1, 2
+    book.save(file := tmp_path / "speeds.xlsx")
+    with pytest.raises(ValueError, match="has too many cells"):
+        Table.read(file, MOST_BYTES, MOST_ROWS)

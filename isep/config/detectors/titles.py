@@ -58,8 +58,10 @@ def _endings(text: str) -> Iterator[str]:
     for start, word in enumerate(words):
         if word.lower() == "per":
             yield " ".join(["veh", *words[start:]])
-        elif not re.match(r"[\d.]+(?!/)", word):
-            yield from (" ".join(words[start:]), "/".join(words[start:]))
+        elif word.lower() != "in" and not re.match(r"[\d.]+(?!/)", word):
+            yield " ".join(words[start:])
+            if words[-1].lower() != "min" or re.fullmatch(r"\d+", words[-2:][0]):  # else it is a minimum
+                yield "/".join(words[start:])  # as in speed_km_h
 
 
 def _as_unit(text: str) -> tuple[Unit, str] | None:
