@@ -41,7 +41,7 @@ def measured(rng, curve, rows=5000, highest=100.0, noise=0.06, memory=0.8):
 
 
 def fortnight(seed=0, days=14, start="2024-03-01"):
-    """A detector's table for one lane: whole vehicles an hour and km/h, every five minutes, with rush hours."""
+    """A detector's table for one lane: whole veh/h and km/h, every five minutes, with rush hours."""
     rng = np.random.default_rng(seed)
     when = pd.date_range(start, periods=288 * days, freq="5min")
     hour, day = (when.hour + when.minute / 60).to_numpy(), np.arange(len(when)) // 288

@@ -1,8 +1,8 @@
 """Codons, in the standard genetic code."""
 
 import re
-from collections.abc import Sequence
-from itertools import pairwise, product
+from collections.abc import Iterator, Sequence
+from itertools import product
 
 LETTERS = "ACGT"
 ALL = tuple(map("".join, product(LETTERS, repeat=3)))
@@ -22,7 +22,7 @@ def as_dna(letters: str) -> str:
     return letters.translate(_AS_DNA)
 
 
-def next_gene(cells: Sequence[str]) -> int | None:
-    """Find the first start codon that follows a stop codon."""
-    pairs = enumerate(pairwise(map(as_dna, cells)), 1)
-    return next((row for row, (before, codon) in pairs if codon == START and before in STOPS), None)
+def starts_after_stops(cells: Sequence[str]) -> Iterator[int]:
+    """List the places of the start codons that follow a stop codon."""
+    if stops := {each for each in set(cells) if as_dna(each) in STOPS}:
+        yield from (k for k in range(1, len(cells)) if cells[k - 1] in stops and as_dna(cells[k]) == START)

@@ -13,7 +13,7 @@ from isep.config import codons, rate_column, speed_file
 from isep.config.messages import at
 from isep.config.speeds import Origin, Speeds, factor_of
 from isep.config.tables import sources
-from isep.config.tables.lines import counts_up
+from isep.config.tables.lines import cell, counts_up
 from isep.config.tables.numerals import MISSING
 from isep.config.tables.table import Table, some
 from isep.model.road import MAX_SITES, Factors
@@ -45,12 +45,14 @@ def codon_table(path: Path, asked: speed_file.Request) -> CodonTable:
         table = table.where(asked.where)
         columns = table.cells(*range(table.width))
         of_codons, of_rates = _column_of_codons(table, columns), _column_of_rates(table, columns, asked)
+        if codons.is_codon(cell(table.layout.above[1], of_codons)):
+            raise ValueError(f"line {table.layout.above[0]}: is neither a header nor a codon and its rate")
         origin = Origin(str(path), table.left_out, rate_column.time_unit(table, of_rates, asked.are_times))
         found = CodonTable(np.full(codons.COUNT, None), np.zeros(codons.COUNT, np.int32), origin)
         cells = table.numbers(of_rates, columns[of_rates])
-        for line, written, cell in zip(table.lines, columns[of_codons], cells, strict=True):
+        for line, written, rate in zip(table.lines, columns[of_codons], cells, strict=True):
             with at(f"line {line}"):
-                _enter(found, written, cell, line, asked.are_times)
+                _enter(found, written, rate, line, asked.are_times)
         return found
 
 
@@ -94,7 +96,7 @@ def _column_of_rates(table: Table, columns: list[list[str]], asked: speed_file.R
     return found[0]
 
 
-def _enter(table: CodonTable, written: str, cell: str, line: int, are_times: bool) -> None:
+def _enter(table: CodonTable, written: str, rate: str, line: int, are_times: bool) -> None:
     if not codons.is_codon(written):
         raise ValueError(f"{brief(written)} is no codon")
     place = codons.ALL.index(codons.as_dna(written))
@@ -103,8 +105,8 @@ def _enter(table: CodonTable, written: str, cell: str, line: int, are_times: boo
             f"the codon {written} stands in line {table.lines[place]} too. "
             "If the file holds several tables, choose one with where"
         )
-    if not (_IS_STOP[place] and (not cell or MISSING.fullmatch(cell))):
-        table.factors[place], table.lines[place] = factor_of(cell, f"the codon {written}", are_times), line
+    if not (_IS_STOP[place] and (not rate or MISSING.fullmatch(rate))):
+        table.factors[place], table.lines[place] = factor_of(rate, f"the codon {written}", are_times), line
 
 
 def _records(path: Path) -> list[tuple[str, str]]:

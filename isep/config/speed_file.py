@@ -1,20 +1,19 @@
 """Which rows and columns of a table are the sites and the speed factors of one road, or of several."""
 
 import re
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from itertools import groupby, pairwise
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from isep.config import codons, rate_column
+from isep.config import codons, gene_rows, rate_column
 from isep.config.messages import at
 from isep.config.speeds import Origin, Speeds, site
 from isep.config.tables.header import SITE_TITLE
 from isep.config.tables.lines import cell, counts_up
 from isep.config.tables.numerals import NUMBER
-from isep.config.tables.table import Table, some
+from isep.config.tables.table import Table
 from isep.model.road import MAX_SITES, Factors
 from isep.model.values import brief
 
@@ -22,12 +21,7 @@ MAX_BYTES = 50_000_000
 MAX_BYTES_OF_MANY, MAX_ROWS_OF_MANY = 250_000_000, 5_000_000
 """The limits of a table from which `by` or `where` takes the roads."""
 
-_GENE_TITLE = re.compile(
-    r"(gene|transcript|orf|locus|mrna|cds)s?([ _.-]?(id|name|tag|symbol))?", re.IGNORECASE
-)
-_NAME_TITLE = re.compile(r"|(seq(uence)?[ _.-]?)?(name|id)|seq|accession|protein|road|v1", re.IGNORECASE)
 _SPOILT_NUMBER = re.compile(r"[^\s/]*\d[.,]\d[^\s/]*|\d+[^\s/]")
-_FEWEST_IN_A_GENE = 10
 
 T = TypeVar("T")
 
@@ -63,10 +57,14 @@ def _roads(table: Table, asked: Request, file: str) -> dict[str, Speeds]:
     of_names = None if asked.by is None else table.find(asked.by)
     labels = {*map(table.find, asked.where), *([] if of_names is None else [of_names])}
     _check_is_no_look_up(table, columns, of_names)
-    groups = {"": range(len(table.lines))} if of_names is None else _groups(table, columns[of_names])
+    groups: gene_rows.Groups = {"": range(len(table.lines))}
     if of_names is None:
-        _check_is_one_gene(table, columns, labels)
+        gene_rows.check_names_one(table, columns, labels)
+    else:
+        groups = gene_rows.by_name(table, columns[of_names])
     of_sites, of_factors = _choose(table, columns, asked.column, labels)
+    if of_sites is None:
+        gene_rows.check_are_unbroken(table, columns, groups)
     origin = Origin(file, table.left_out, rate_column.time_unit(table, of_factors, asked.are_times))
     cells = table.numbers(of_factors, columns[of_factors])
     site_cells = None if of_sites is None else table.numbers(of_sites, columns[of_sites])
@@ -87,20 +85,6 @@ def _roads(table: Table, asked: Request, file: str) -> dict[str, Speeds]:
 
 def _taken(cells: Sequence[T], rows: Sequence[int]) -> Sequence[T]:
     return cells[rows.start : rows.stop] if isinstance(rows, range) else [cells[row] for row in rows]
-
-
-def _groups(table: Table, names: list[str]) -> dict[str, Sequence[int]]:
-    """List the rows that have each name."""
-    stretches, start = defaultdict(list), 0
-    for name, alike in groupby(names):
-        if not name:
-            raise ValueError(f"line {table.lines[start]}: has no name in the column of by")
-        stretches[name].append(rows := range(start, start + len(list(alike))))
-        start = rows.stop
-    return {
-        name: parts[0] if len(parts) == 1 else [row for part in parts for row in part]
-        for name, parts in stretches.items()
-    }
 
 
 def _speeds(sites: Sequence[int], factors: Sequence[float], lines: Sequence[int], origin: Origin) -> Speeds:
@@ -201,38 +185,6 @@ def _check_is_no_look_up(table: Table, columns: list[list[str]], of_names: int |
             raise ValueError(
                 f"line {line}: is neither a header nor a codon and its factor. Start a title with #"
             )
-
-
-def _check_is_one_gene(table: Table, columns: list[list[str]], chosen: set[int]) -> None:
-    """Refuse the rows of several genes, unless `where` has chosen them from one of the columns."""
-    for column, cells in enumerate(columns):
-        if column not in chosen and _names_genes(table, column, cells):
-            key = table.key(column)
-            raise ValueError(
-                f"holds several genes, as its column {brief(key)} shows: {some(filter(None, cells))}. "
-                f"For a road for each, give by: {key}. For one of them, give where"
-            )
-    for cells in columns:
-        if not chosen and codons.is_codon(cells[0]) and (row := codons.next_gene(cells)):
-            raise ValueError(
-                f"line {table.lines[row]}: a start codon follows a stop codon, so a second gene begins. "
-                "Add a column gene with their names, and give by: gene"
-            )
-
-
-def _names_genes(table: Table, column: int, cells: list[str]) -> bool:
-    """Whether a column names several genes. One with a vague title must hold them in long stretches."""
-    title = table.title(column)
-    if _GENE_TITLE.fullmatch(title):
-        return len(set(cells) - {""}) > 1
-    if not _NAME_TITLE.fullmatch(title) or (not title and column > table.layout.numeric[-1]):
-        return False
-    names = set(cells)
-    is_in_stretches = 1 < len(names) <= len(cells) / _FEWEST_IN_A_GENE and len(names) == sum(
-        1 for _ in groupby(cells)
-    )
-    is_unnamed_value = not title and (column in table.layout.numeric or all(map(codons.is_codon, names)))
-    return is_in_stretches and "" not in names and not is_unnamed_value
 
 
 def _check_the_line_above(table: Table, of_factors: int, has_site_1: bool) -> None:

@@ -112,7 +112,7 @@ class Calibration(Swept):
         and times. `[]` keeps the order of the file.
         """
         missing: Codes | None = None
-        """Codes that stand for no value, as in `[255, 999]`."""
+        """Codes that stand for no value, as in `[255, 999]`. By default the usual codes are looked for."""
         lanes: Annotated[Whole, Field(ge=1, le=100)] | None = None
         """The number of lanes over which flow and density are totals. The results are for one lane."""
         traffic: Annotated[Traffic, one_of(Traffic)] | None = None

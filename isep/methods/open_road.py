@@ -259,7 +259,9 @@ class OpenRoad(Swept):
         return {"site": np.arange(1, self._longest + 1), **roads, **own}
 
     def notes(self, store: Callable[[], xr.Dataset]) -> Iterator[str]:
-        yield "\n      ".join([", ".join(run_notes(store())), *file_notes(self.section.roads)])
+        *others, last = run_notes(store())
+        yield from others
+        yield "\n      ".join([last, *file_notes(self.section.roads)])
 
     @property
     def revision(self) -> list[Any]:

@@ -1,4 +1,4 @@
-"""Detector files in the shapes that they really have. The right rows are those of the table that was saved."""
+"""Detector files in the shapes that they really have. The right rows are those of the saved table."""
 
 import csv
 import gzip
@@ -219,6 +219,7 @@ def test_a_code_among_real_values_is_found_by_how_common_it_is(load):
     frame = spoilt(SOME, flow=999)
     is_code = frame.flow == 999
     assert_are(load(text(frame)), frame[~is_code], {"the flow 999, a code for no value": is_code.sum()})
+    assert_are(load(text(frame), missing=[]), frame, {})
 
 
 def test_a_stuck_detector_is_found_without_times(load):

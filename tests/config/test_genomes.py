@@ -101,6 +101,10 @@ def test_one_gene_is_read(load, road):
     "road",
     [
         {"speed": text(LONG), "by": "gene"},
+        {
+            "speed": "".join(text(part.drop(columns="position")) for _, part in LONG.groupby("gene")),
+            "by": "gene",
+        },
         {"speed": text(LONG.drop(columns="position"), header=False), "by": 1},
         {"speed": text(LONG.sample(frac=1, random_state=0), index=True), "by": "gene"},
         {"speed": as_r_writes(LONG.drop(columns="position")), "by": "gene"},
@@ -224,6 +228,13 @@ WITH_STOPS = text(ONE) + "TAA,9\n" + text(ONE, header=False)
         (
             {"speed": text(LONG.drop(columns="gene"))},
             "site 1 is listed twice. If the file holds several genes",
+        ),
+        ({"speed": 2 * text(ONE)}, "line 72: is a header or a total, and the gene goes on below it"),
+        ({"speed": text(ONE) + "Total,9\n" + text(ONE, header=False)}, "line 72: is a header or a total"),
+        ({"speed": 2 * text(WITHOUT_SITES), "by": "gene"}, "line 113: 'one' starts again"),
+        (
+            {"sequence": FASTA, "speed": text(CODONS).replace("AAA,", "AAA,about ")},
+            "line 2: is neither a header",
         ),
         ({"speed": WITH_STOPS}, "line 73: a start codon follows a stop codon"),
         (

@@ -45,7 +45,7 @@ def leave_out_impossible(records: Records, kind_of_traffic: str) -> None:
         density, speed = records.density_and_speed()
         values = {"speed": speed, "flow": density * speed, "density": density}[kind]
         limit = max(traffic.highest(kind, kind_of_traffic, _bulk(speed)), _ABOVE_THE_BULK * _bulk(values))
-        is_impossible = values >= limit * (1 + 1e-9)
+        is_impossible = values >= limit * (1 - 1e-9)
         example = _most_common(records.values(kind)[is_impossible]) if kind in records.measured else ""
         records.leave_out(is_impossible, f"a {kind} that no lane could have{example}")
 
@@ -66,9 +66,9 @@ def leave_out_stuck(records: Records, times: Times | None, detectors: np.ndarray
         return
     order = np.argsort(detectors[records.rows], kind="stable")
     starts, lengths = runs((records.pairs() + len(records) * detectors[records.rows])[order])
-    is_stuck = (lengths >= _STUCK_RUNS * np.quantile(lengths, 0.99, method="lower")) & (
-        lengths * _step(records, times) >= HOUR
-    )
+    # A file without times may have been sorted by its values, which makes some runs long.
+    common = np.quantile(lengths, 0.99 if times is None else 0.9, method="lower")
+    is_stuck = (lengths >= _STUCK_RUNS * common) & (lengths * _step(records, times) >= HOUR)
     is_stuck &= ~_is_an_empty_road(records)[order][starts]
     is_bad = np.empty(len(records), bool)
     is_bad[order] = np.repeat(is_stuck, lengths)

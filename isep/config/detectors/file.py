@@ -34,7 +34,7 @@ class Request(NamedTuple):
     sheet: str | None = None
     where: Mapping[str, Sequence[str]] = {}
     time: Sequence[str] | None = None
-    missing: Sequence[str] = ()
+    missing: Sequence[str] | None = None
     lanes: int = 1
     traffic: str = "auto"
 
@@ -81,7 +81,8 @@ def _usable(table: Table, asked: Request) -> Rows:
         of_where = [table.find(key) for key in asked.where]
         times, detectors = clock.of(table, asked.time), _detectors(table, of_where)
         order.arrange(records, table, times, detectors, known={*places.values(), *of_where})
-        dropouts.leave_out_codes(records)
+        if asked.missing is None:
+            dropouts.leave_out_codes(records)
         dropouts.leave_out_impossible(records, asked.traffic)
         dropouts.leave_out_stuck(records, times, detectors)
     return Rows(*records.density_and_speed(), records.left_out)
@@ -93,7 +94,7 @@ def _with_numbers(table: Table, places: dict[str, int], asked: Request) -> Recor
     measured = {kind: _column(table, places[kind], cells, kind, asked) for kind, cells in columns.items()}
     sizes = {kind: unit.size for kind, (_, unit) in asked.columns.items()}
     records = Records(np.arange(len(table.texts)), measured, sizes, asked.lanes, dict(table.left_out))
-    for code in asked.missing:
+    for code in asked.missing or ():
         has_it = np.any([_is_code(code, columns[kind], measured[kind]) for kind in measured], axis=0)
         records.leave_out(has_it[records.rows], f"the code {code} for no value")
     for reason, is_bad in rows.unusable(**measured).items():

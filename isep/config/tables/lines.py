@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from itertools import pairwise, repeat
 from typing import NamedTuple
 
 from isep.config import pasted
@@ -11,6 +11,8 @@ from isep.config.tables.numerals import MISSING, NUMBER
 
 MOST_ABOVE = 1000
 """How many lines may stand above the data."""
+AT_ONCE = 500
+"""How many lines are split together."""
 FILLED = re.compile(r'[^\s,;"|]')
 DIGIT = re.compile(r"\d")
 PADDING = " \t'"
@@ -38,7 +40,7 @@ class Lines(NamedTuple):
 def filled(text: str) -> Lines:
     """Split a text into lines, and set those aside that are empty or comments."""
     texts = pasted.as_it_looks(text).rstrip("\x1a").split("\n")
-    numbers = [k for k, line in enumerate(texts, 1) if FILLED.search(line)]
+    numbers = [k for k, line in enumerate(texts, 1) if line[:1].isalnum() or FILLED.search(line)]
     if numbers and _FENCE.match(texts[numbers[0] - 1]) and _FENCE.match(texts[numbers[-1] - 1]):
         numbers = numbers[1:-1]
     comments = {}
@@ -67,6 +69,25 @@ def split(line: str, delimiter: str) -> Row:
     # Line by line, so that a stray quote cannot swallow the next rows.
     text = line.replace("\t", " ").strip() if delimiter == " " else line
     return next(csv.reader([text[: csv.field_size_limit()]], delimiter=delimiter, skipinitialspace=True))
+
+
+def columns(texts: Sequence[str], delimiter: str, width: int) -> Sequence[Sequence[str]] | None:
+    """Split many lines at once, which is much quicker. Return None unless each plainly has `width` cells."""
+    whole = delimiter.join(texts)
+    if "#" in whole:
+        return None
+    if '"' in whole:
+        if any(line.count('"') % 2 for line in texts) or max(map(len, texts)) > csv.field_size_limit():
+            return None
+        bare = (line.replace("\t", " ").strip() for line in texts) if delimiter == " " else texts
+        rows = list(csv.reader(bare, delimiter=delimiter, skipinitialspace=True))
+        return list(zip(*rows, strict=True)) if list(map(len, rows)) == [width] * len(texts) else None
+    if delimiter == " ":
+        is_regular = set(map(len, map(str.split, texts))) == {width}
+    else:
+        is_regular = set(map(str.count, texts, repeat(delimiter))) == {width - 1}
+    cells = whole.split(None if delimiter == " " else delimiter)
+    return [cells[k::width] for k in range(width)] if is_regular else None
 
 
 def cleaned(line: str, delimiter: str) -> Row:

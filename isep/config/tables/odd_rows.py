@@ -2,9 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from itertools import repeat
-
-import numpy as np
 
 from isep.config.codons import is_codon
 from isep.config.tables import lines, times
@@ -60,18 +57,17 @@ def _has_its_numbers(row: Row, layout: Layout) -> bool:
     return all(cell(row, k) and not is_text(row[k]) for k in layout.numeric)
 
 
-def _of_another_length(data: Lines, layout: Layout) -> list[int]:
-    """List the rows that may differ in length from the header. It is quick, and may list too many."""
-    delimiter, texts = layout.delimiter, data.texts
-    if layout.width != _expected(layout):
-        return list(range(len(texts)))
-    if delimiter == " ":
-        widths = np.fromiter(map(len, map(str.split, texts)), np.int64, len(texts))
-    else:
-        widths = 1 + np.fromiter(map(str.count, texts, repeat(delimiter)), np.int64, len(texts))
-    is_plain = np.fromiter(('"' not in line and "#" not in line for line in texts), bool, len(texts))
-    unsure: list[int] = np.flatnonzero((widths != layout.width) | ~is_plain).tolist()
-    return [k for k in unsure if len(lines.split(texts[k], delimiter)) != layout.width]
+def _of_another_length(data: Lines, layout: Layout) -> Iterator[int]:
+    """List the rows that differ in length from the header, or from most rows."""
+    delimiter, width = layout.delimiter, layout.width
+    for start in range(0, len(data.texts), lines.AT_ONCE):
+        batch = data.texts[start : start + lines.AT_ONCE]
+        if width != _expected(layout):
+            yield from range(start, start + len(batch))
+        elif lines.columns(batch, delimiter, width) is None:
+            yield from (
+                k for k, line in enumerate(batch, start) if len(lines.split(line, delimiter)) != width
+            )
 
 
 def _is_explained(line: str, layout: Layout) -> bool:

@@ -43,7 +43,7 @@ def table(path: Path, sheet: str | None, max_bytes: int, max_rows: int) -> Sourc
             return _sheet(file, sheet, max_rows)
         if sheet is not None:
             raise ValueError(f"is no .xlsx workbook, so it has no sheet {brief(sheet)}")
-        if size > max_rows:
+        if size > max_rows and not _is_surely_small(file, max_rows):
             _check_rows(file, max_rows)
         return Source(_decoded(file))
 
@@ -90,6 +90,16 @@ def _decoded(file: BinaryIO) -> str:
     if "\0" in decoded:
         raise ValueError(_NO_TEXT)
     return decoded
+
+
+def _is_surely_small(file: BinaryIO, max_rows: int) -> bool:
+    """Whether a quick count of the line breaks shows that there are few lines, and no long one."""
+    breaks, size = 0, _LONGEST_LINE // 2
+    while (part := file.read(size)) and breaks <= max_rows:
+        count = part.count(b"\n") + part.count(b"\r") - part.count(b"\r\n")
+        breaks += count if count or len(part) < size else max_rows + 1
+    file.seek(0)
+    return breaks <= max_rows
 
 
 def _check_rows(file: BinaryIO, max_rows: int) -> None:

@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from itertools import compress
+from dataclasses import dataclass, replace
+from itertools import compress, zip_longest
 from pathlib import Path
 from typing import Self
 
@@ -17,7 +17,6 @@ from isep.config.tables.lines import Lines, cell
 from isep.model.values import brief
 from isep.numerics.series import Floats
 
-_ROWS_AT_ONCE = 2000
 _MOST_LISTED = 40
 
 
@@ -31,8 +30,10 @@ class Table:
     texts: Sequence[str]
     left_out: dict[str, int]
     """How many other rows the file has, by the reason why they are no data."""
-    short: dict[int, str] = field(default_factory=dict)
+    short: dict[int, str]
     """The rows that were left out as they have too few cells, by their lines."""
+    breaks: list[int]
+    """The lines of the totals and further headers that were left out, rising."""
 
     @classmethod
     def read(cls, path: Path, max_bytes: int, max_rows: int, sheet: str | None = None) -> Self:
@@ -45,7 +46,8 @@ class Table:
         left_out = Counter(odd.values())
         left_out[odd_rows.COMMENTED] = odd_rows.count_commented(data, shape)
         short = {data.numbers[k]: data.texts[k] for k, reason in odd.items() if reason == odd_rows.SHORT}
-        table = cls(shape, data.numbers, data.texts, dict(+left_out), short)
+        breaks = sorted(data.numbers[k] for k in odd if data.numbers[k] not in short)
+        table = cls(shape, data.numbers, data.texts, dict(+left_out), short, breaks)
         if len(odd) == len(data.texts):
             raise ValueError(table.misfit() if short else "has no row of numbers")
         return table._only([k not in odd for k in range(len(data.texts))]) if odd else table
@@ -75,12 +77,16 @@ class Table:
         """Give these columns as they are written. Only they are kept in memory, and equal cells only once."""
         found: list[list[str]] = [[] for _ in columns]
         stripped = _Stripped()
-        for start in range(0, len(self.texts), _ROWS_AT_ONCE):
-            rows = [
-                lines.split(line, self.layout.delimiter) for line in self.texts[start : start + _ROWS_AT_ONCE]
-            ]
+        delimiter, width = self.layout.delimiter, self.layout.width
+        for start in range(0, len(self.texts), lines.AT_ONCE):
+            batch = self.texts[start : start + lines.AT_ONCE]
+            split = lines.columns(batch, delimiter, width) or list(
+                zip_longest(*(lines.split(line, delimiter) for line in batch), fillvalue="")
+            )
             for cells, column in zip(found, columns, strict=True):
-                cells += [stripped[row[column]] if column < len(row) else "" for row in rows]
+                cells += (
+                    map(stripped.__getitem__, split[column]) if column < len(split) else [""] * len(batch)
+                )
         return found
 
     def sampled(self, column: int) -> list[str]:

@@ -30,7 +30,7 @@ def _limits(free_speed: Range, capacity: Range, length: Range, row: tuple[float,
 
 
 LIMITS = {
-    "vehicles": _limits((20, 170), (400, 3000), (3, 25), row=(199, 3600, 250)),
+    "vehicles": _limits((20, 170), (400, 3000), (3, 25), row=(200, 3700, 250)),
     "cyclists": _limits((8, 27), (500, 10_000), (0.4, 5), row=(70, 15_000, 3000)),
     "walkers": _limits((1.5, 8), (500, 20_000), (0.05, 2.5), row=(25, 30_000, 30_000)),
 }

@@ -1,0 +1,80 @@
+"""Which rows of a table belong to which gene. Two genes must never run together into one road."""
+
+import re
+from bisect import bisect
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from itertools import groupby
+
+from isep.config import codons
+from isep.config.tables.table import Table, some
+from isep.model.values import brief
+
+_GENE_TITLE = re.compile(
+    r"(gene|transcript|orf|locus|mrna|cds)s?([ _.-]?(id|name|tag|symbol))?", re.IGNORECASE
+)
+_NAME_TITLE = re.compile(r"|(seq(uence)?[ _.-]?)?(name|id)|seq|accession|protein|road|v1", re.IGNORECASE)
+_FEWEST_IN_A_GENE = 10
+
+Groups = Mapping[str, Sequence[int]]
+"""The rows of each gene, by its name. They are a range if they follow each other."""
+
+
+def by_name(table: Table, names: list[str]) -> Groups:
+    """Group the rows by their cells in the column of names."""
+    stretches, start = defaultdict(list), 0
+    for name, alike in groupby(names):
+        if not name:
+            raise ValueError(f"line {table.lines[start]}: has no name in the column of by")
+        stretches[name].append(rows := range(start, start + len(list(alike))))
+        start = rows.stop
+    return {
+        name: parts[0] if len(parts) == 1 else [row for part in parts for row in part]
+        for name, parts in stretches.items()
+    }
+
+
+def check_names_one(table: Table, columns: list[list[str]], chosen: Collection[int]) -> None:
+    """Refuse a column that names several genes, unless it is among those that `where` has `chosen` from."""
+    for column, cells in enumerate(columns):
+        if column not in chosen and _names_genes(table, column, cells):
+            key = table.key(column)
+            raise ValueError(
+                f"holds several genes, as its column {brief(key)} shows: {some(filter(None, cells))}. "
+                f"For a road for each, give by: {key}. For one of them, give where"
+            )
+
+
+def check_are_unbroken(table: Table, columns: list[list[str]], groups: Groups) -> None:
+    """Refuse any sign that a second gene starts among the rows of one. A column of sites would show that."""
+    advice = "Give each gene a name of its own in a column gene, and give by: gene"
+    for name, rows in groups.items():
+        if not isinstance(rows, range):
+            later = next(row for k, row in enumerate(rows) if row != rows[0] + k)
+            raise ValueError(
+                f"line {table.lines[later]}: {brief(name)} starts again, after the rows of another gene. "
+                "Keep the rows of each gene together, or add a column site"
+            )
+        first, last = table.lines[rows[0]], table.lines[rows[-1]]
+        if inside := table.breaks[bisect(table.breaks, first) : bisect(table.breaks, last)]:
+            raise ValueError(
+                f"line {inside[0]}: is a header or a total, and the gene goes on below it. {advice}"
+            )
+    starts = {rows[0] for rows in groups.values()}
+    for cells in (cells for cells in columns if codons.is_codon(cells[0])):
+        if row := next((row for row in codons.starts_after_stops(cells) if row not in starts), None):
+            raise ValueError(f"line {table.lines[row]}: a start codon follows a stop codon. {advice}")
+
+
+def _names_genes(table: Table, column: int, cells: list[str]) -> bool:
+    """Whether a column names several genes. One with a vague title must hold them in long stretches."""
+    title = table.title(column)
+    if _GENE_TITLE.fullmatch(title):
+        return len(set(cells) - {""}) > 1
+    if not _NAME_TITLE.fullmatch(title) or (not title and column > table.layout.numeric[-1]):
+        return False
+    names = set(cells)
+    if "" in names or not 1 < len(names) <= len(cells) / _FEWEST_IN_A_GENE:
+        return False
+    holds_values = not title and (column in table.layout.numeric or all(map(codons.is_codon, names)))
+    return not holds_values and len(names) == sum(1 for _ in groupby(cells))
