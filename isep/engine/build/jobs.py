@@ -69,7 +69,7 @@ class StoreJob(Job):
     def is_sweep(self) -> bool:
         return isinstance(self.method, Swept)
 
-    @property
+    @cached_property
     def settings(self) -> dict[str, Any]:
         """The study's keys that it depends on, with a digest in place of a long value."""
         config = self.method.config

@@ -11,16 +11,18 @@ from isep.engine.sweep import cost
 def describe(jobs: Jobs) -> str:
     rows = [("study", "method", "done", "missing", "failed", "CPU time needed")]
     causes, to_do = [], []
-    for job, sweep in plan(jobs).items():
+    # A current store needs no saved work, and reading that of a `rel_error` takes long.
+    sweeps = plan(job for job in jobs.stores if job.reason)
+    for job in (job for job in jobs.stores if job.is_sweep):
         study, name = job.folder, job.name
-        wanted = [sweep] if job.reason else []  # a current store needs no saved work
-        left = [sweep.keys[number].hex() for each in wanted for number in each.missing()]
+        wanted = [sweeps[job]] if job in sweeps else []
+        left = [sweep.keys[number].hex() for sweep in wanted for number in sweep.missing()]
         known: dict[str, str] = {}
         with suppress(OSError, ValueError):
             known = json.loads(jobs.layout.failures(study, name).read_text())
         failed = [known[key] for key in left if key in known]
         needed = cost.still_needed(wanted)
-        counts = (len(sweep) - len(left), len(left) - len(failed), len(failed))
+        counts = (job.method.size - len(left), len(left) - len(failed), len(failed))
         rows.append((study, name, *(f"{count:,}" for count in counts), str(needed)))  # type: ignore[arg-type]
         causes += [f"failed in {study}/{name}: {cause}" for cause in failed[:10]]
         to_do += wanted

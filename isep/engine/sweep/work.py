@@ -45,20 +45,26 @@ class Work:
 
     def advance(self) -> None:
         """Go through the rounds that are saved, up to the first with a gap or one that meets the goal."""
-        method, goal, saved = self.sweep.method, self.sweep.goal, self.sweep.saved
+        goal, saved, whole = self.sweep.goal, self.sweep.saved, []
         for replicas in [size for size in goal.rounds() if size >= self.replicas]:
             self.replicas, self.gaps = replicas, saved.gaps(self.key, replicas)
-            if self.gaps or goal.rel_error is None:
+            if self.gaps:
                 break
-            estimate, tally = (
-                partial(method.estimate, self.point),
-                saved.load(self.key, replicas, method.upgraded),
-            )
-            if goal.verdict(estimate, tally):
-                break
-            self.expected = goal.expected_replicas(estimate(tally), replicas)
-            self.pace = float(tally.summed["cpu_seconds"]) / self.cost(replicas)
+            whole.append(replicas)
+        if whole and goal.rel_error is not None:
+            self._judge(whole)
         self.seconds = self._seconds_to_goal() if self.gaps else 0.0
+
+    def _judge(self, rounds: Sequence[int]) -> None:
+        """Stop at the first of these saved rounds that meets the goal, or else estimate what is left."""
+        method, goal, last = self.sweep.method, self.sweep.goal, rounds[-1]
+        estimate = partial(method.estimate, self.point)
+        tally = self.sweep.saved.load(self.key, last, method.upgraded)  # it holds the earlier rounds too
+        if enough := next((size for size in rounds if goal.verdict(estimate, tally.first(size))), None):
+            self.replicas, self.gaps = enough, ()
+        else:
+            self.expected = goal.expected_replicas(estimate(tally), last)
+            self.pace = float(tally.summed["cpu_seconds"]) / self.cost(last)
 
     def _seconds_to_goal(self) -> float:
         missing = [*map(len, self.gaps), max(self.expected[0] - self.replicas, 0)]

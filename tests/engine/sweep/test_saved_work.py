@@ -87,6 +87,24 @@ def test_an_error_bar_does_not_depend_on_the_history(tmp_path):
     assert (stores[0].replica_current.count("replica") == stores[0].replicas).all()
 
 
+def test_one_more_gene_computes_one_gene(tmp_path):
+    """The new one is the first and the longest, so that the place and the padding of all others change."""
+
+    def genome(*genes):
+        roads = {f"g{k}": {"kind": "table", "speed": rates} for k, rates in enumerate(genes)}
+        section = {"alpha": 0.3, "time": 100, "rel_error": 0.02, "roads": roads}
+        return {"I": 1, "footprint": 2, "open_road": section}
+
+    old, new = ([1, 2, 3], [4, 0.5, 1, 2]), [2, 1, 1, 3, 5, 2]
+    work(before := plan(tmp_path, genome(*old)))
+    finished = work(after := plan(tmp_path, genome(new, *old)))
+    assert {piece.key for piece in finished} == {after[0].keys[0]}
+    kept, grown = (each[0].dataset().squeeze() for each in (before, after))
+    assert kept.replicas.min() > 64
+    for name in ("current", "current_stderr", "replicas"):
+        assert grown[name].values[1:].tolist() == kept[name].values.tolist()
+
+
 def test_a_long_replica_goes_on_from_its_saved_state(tmp_path):
     study = with_kmc({**SMALL, "rho": 0.3}, L=400, time=1e5, replicas=2)
     whole = plan(tmp_path, study)[0].seconds
