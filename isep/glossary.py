@@ -129,6 +129,9 @@ OPEN_ROAD = {
     "road_parameters": Variable("parameters of the road, as JSON"),
     **{f"road_{key}": Variable(f"parameter {key} of the road") for key in ("at", "speed")},
     "road_width": Variable("parameter width of the road", SITES),
+    "slowest_speed": Variable(
+        "smallest speed factor of the road, such as the rate of a gene's slowest codon"
+    ),
     "rho_left": Variable("density of the left reservoir", DENSITY),
     "rho_right": Variable("density of the right reservoir", DENSITY),
     "alpha": Variable("rate of entry", RATE),
@@ -218,6 +221,7 @@ LATER_NAMES = frozenset(
         "alpha",
         "beta",
         "travel_time",
+        "slowest_speed",
         "current_widening",
         "flux_widening",
         *(CALIBRATION.keys() - _EARLIER.keys()),

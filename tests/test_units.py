@@ -126,7 +126,8 @@ IN_THE_MODEL = {
         carried_exponent_status N replicas hops peak inflection closed_class states classes class_size replica
         particle hops_mean hops_variance occupation headway_pmf headway_tail headway_pmf_mean_field
         class_weight frozen_fraction z_score energy gibbs_residual pairwise_residual detailed_residual
-        exponent wave_exponent carried_exponent road_at road_speed current_widening flux_widening""",
+        exponent wave_exponent carried_exponent road_at road_speed current_widening flux_widening
+        slowest_speed""",
 }
 # What 1 is in a calibration with these units.
 OF_THE_DATA = {

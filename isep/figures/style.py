@@ -153,6 +153,7 @@ class Selection:
 
     def __init__(self) -> None:
         self._notes: dict[str, str] = {}
+        self._remarks: list[str] = []
 
     def of(self, values: Sequence[T] | np.ndarray, most: int, what: str) -> list[T]:
         if len(values) > most:
@@ -180,7 +181,12 @@ class Selection:
         inner = rho[(rho > 0) & (rho < jam_density(data))]
         return self.of(inner if inner.size else rho, most, "densities")
 
+    def remark(self, sentence: str) -> None:
+        """Add a line to the note, on something else that the figure leaves out."""
+        self._remarks.append(sentence)
+
     def note(self, figure: Figure) -> Figure:
-        if self._notes:
-            footnote(figure, f"Shown: {', '.join(self._notes.values())}.")
+        counts = [f"Shown: {', '.join(self._notes.values())}."] if self._notes else []
+        if lines := counts + self._remarks:
+            footnote(figure, "\n".join(lines))
         return figure

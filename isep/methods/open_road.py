@@ -15,7 +15,7 @@ from pydantic import Field, PlainValidator, TypeAdapter, model_validator
 from isep import glossary
 from isep.config import axes
 from isep.config.messages import KeyedError, under
-from isep.config.roads import Plain, Roads, rows_left_out, speed_sweeps
+from isep.config.roads import Plain, Roads, Table, rows_left_out, speed_sweeps
 from isep.config.study import (
     MAX_CELLS,
     Densities,
@@ -45,6 +45,7 @@ if TYPE_CHECKING:
 
 MAX_PROFILE_CELLS = MAX_CELLS // 5
 MAX_PADDED_CELLS = 10 * MAX_CELLS
+_FEWEST_TO_COMPARE = 3
 _PROFILES = ("density", "density_stderr")
 _WARMUP: TypeAdapter[float] = TypeAdapter(Warmup)
 
@@ -74,7 +75,18 @@ def _sweeps_the_entry(study: Study) -> bool:
 
 
 def _sweeps_a_bottleneck(study: Study) -> bool:
-    return bool(speed_sweeps(road.config for road in _section(study).roads.values()))
+    roads = _section(study).roads.values()
+    # The config of a table lists all its factors, which are millions in a genome.
+    return bool(speed_sweeps(road.config for road in roads if not isinstance(road, Table)))
+
+
+def _count_tables(study: Study) -> int:
+    """Count the roads that list their factors, as genes do."""
+    return sum(isinstance(road, Table) for road in _section(study).roads.values())
+
+
+def _has_tables_to_compare(study: Study) -> bool:
+    return _count_tables(study) >= _FEWEST_TO_COMPARE
 
 
 PICTURES = (
@@ -110,6 +122,16 @@ PICTURES = (
         "Current against the rate of entry α, with one standard error. It saturates where the road or its "
         "exit limits it. Points that are not ok are marked.",
         _sweeps_the_entry,
+    ),
+    Picture(
+        "road_currents",
+        "isep.figures.road.currents:draw",
+        ("open_road",),
+        "Current of each table, such as a gene, against its length and against the speed of its slowest "
+        "site. Each row of panels has one model and one pair of ends. Up to 100 roads have one standard "
+        "error. More have the median and the quartiles in bins of about equal count. Points that are not ok "
+        "are marked, and those of closed roads are only counted.",
+        _has_tables_to_compare,
     ),
 )
 
@@ -256,7 +278,14 @@ class OpenRoad(Swept):
         run = self.section
         roads = parameters.along("road", [road.summary for road in run.roads.values()], prefix="road_")
         own = {} if run.L else {"L": ("road", np.array([L for (L,) in run.lengths.values()]))}
+        if _count_tables(self.study):
+            own["slowest_speed"] = ("road", np.array([self._slowest_speed(name) for name in run.roads]))
         return {"site": np.arange(1, self._longest + 1), **roads, **own}
+
+    def _slowest_speed(self, road: str) -> float:
+        """Find the smallest speed factor of a road, at the longest of its lengths."""
+        factors = self._factors(road, max(self.section.lengths[road]), min(self.study.I))
+        return float(factors.array.min()) if factors else 1.0
 
     def notes(self, store: Callable[[], xr.Dataset]) -> Iterator[str]:
         *others, last = run_notes(store())

@@ -7,7 +7,7 @@ import pytest
 
 import isep
 from isep.figures import style
-from isep.figures.road import bottleneck, phases, profiles
+from isep.figures.road import bottleneck, currents, phases, profiles
 from isep.figures.road.regions import Regions
 from isep.methods.open_road import PICTURES
 from isep.model.stored import model_of
@@ -16,6 +16,7 @@ from tests.figures.test_figures import methods_of, stores_of, words
 ROAD = {"L": 12, "rho_left": 0.6, "rho_right": 0.2, "time": 200, "warmup": 400, "replicas": 16}
 SQUARE = {"rho_left": [0.1, 0.4, 0.95], "rho_right": [0.05, 0.8]}
 WORKS = {"kind": "bottleneck", "speed": [1, 0, 0.4]}
+TABLES = {f"t{k}": {"kind": "table", "speed": {2: speed}} for k, speed in enumerate([0, 0.5, 3])}
 ODD = "_$\\frac$"
 
 
@@ -35,6 +36,8 @@ def wanted(study):
         ({"roads": {"a": WORKS}}, ["road_bottleneck"]),
         ({"roads": {"a": WORKS | {"speed": 0.5}, "b": WORKS | {"speed": 0.2}}}, ["road_bottleneck"]),
         ({"roads": {"a": WORKS | {"speed": 0.5, "at": [0.2, 0.5]}}}, []),
+        ({"roads": TABLES}, ["road_currents"]),
+        ({"roads": TABLES | {"t0": {"kind": "plain"}}}, []),
     ],
 )
 def test_a_figure_needs_its_sweep(section, names):
@@ -101,10 +104,72 @@ def test_currents_are_at_their_speeds():
     stores = stores_of({"I": 1, "open_road": ROAD | {"roads": {"plain": {"kind": "plain"}, "w": WORKS}}})
     figure = bottleneck.draw(stores)
     curve, *_, closed, level = figure.axes[0].lines
-    currents = [stores["open_road"].current.sel(road=f"w(speed={speed})").item() for speed in (0.4, 1)]
-    assert curve.get_xydata()[1:].tolist() == [[0.4, currents[0]], [1, currents[1]]]
+    stored = [stores["open_road"].current.sel(road=f"w(speed={speed})").item() for speed in (0.4, 1)]
+    assert curve.get_xydata()[1:].tolist() == [[0.4, stored[0]], [1, stored[1]]]
     assert closed.get_xydata().tolist() == [[0, 0]] and "frozen" in words(figure)
     assert level.get_ydata()[0] == pytest.approx(1 / 4)
+
+
+def genes(speeds, results, **section):
+    """Make a store of these tables from a current, an error and a status for each. None has failed."""
+    roads = {f"{ODD}{k}": {"kind": "table", "speed": speed} for k, speed in enumerate(speeds)}
+    method = road_method({"I": 1, "open_road": {"alpha": 0.1, "time": 10, "roads": roads} | section})
+    names = ("current", "current_stderr", "status")
+    return {"open_road": method.dataset([each and dict(zip(names, each, strict=True)) for each in results])}
+
+
+def points(line):
+    return line.get_xydata().tolist()
+
+
+def test_a_few_genes_are_named_and_a_closed_one_is_counted():
+    speeds = [[2, 3], [1, 0, 1], [4, 0.5, 7, 6], [1] * 5]
+    results = [(0.09, 0.01, "ok"), (0.0, 0.0, "frozen"), (0.07, 0.02, "not_stationary"), (0.08, 0.01, "ok")]
+    with style.styled():
+        figure = currents.draw(genes(speeds, results))
+        figure.draw_without_rendering()  # a name that was taken for mathematics raises here
+    for axes, x in zip(figure.axes, ([2, 4, 5], [2, 0.5, 1]), strict=True):
+        drawn = [(line.get_marker(), *xy) for line in axes.lines for xy in points(line) if np.isfinite(xy[1])]
+        assert drawn == [("o", x[0], 0.09), ("x", x[1], 0.07), ("D", x[2], 0.08)]
+    names = [text.get_text() for text in figure.legends[0].texts]
+    assert names == [*(style.plain(f"{ODD}{k}") for k in (0, 2, 3)), "not_stationary"]
+    assert "Not drawn, of 4 points: 1 frozen at J = 0." in words(figure)
+
+
+def test_twenty_genes_have_error_bars():
+    results = [None, (0.5, np.nan, "unresolved"), *((k, 0.25, "ok") for k in range(2, 20))]
+    figure = currents.draw(genes([[9] * k + [k / 10] for k in range(20)], results))
+    by_length, by_slowest = figure.axes
+    assert points(by_slowest.lines[0]) == [[k / 10, k] for k in range(2, 20)]
+    bars = [bar.tolist() for bar in by_length.collections[0].get_segments()]
+    assert bars == [[[k + 1, k - 0.25], [k + 1, k + 0.25]] for k in range(2, 20)]
+    assert points(by_length.lines[-1]) == [[2, 0.5]]
+    assert "unresolved" in words(figure) and "of 20 points: 1 failed" in words(figure)
+
+
+def test_many_genes_have_the_quartiles_of_those_that_are_ok():
+    """The currents are 1 to 101 at one slowest speed, and 201 to 301 at another."""
+    rising = [*range(1, 102), *range(201, 302)]
+    results = [*((k, 0.02, "ok") for k in rising), (999, 500, "not_stationary")]
+    speeds = [[1 + (k > 200), 50] for k in rising] + [[1] * 100]
+    figure = currents.draw(genes(speeds, results))
+    by_length, by_slowest = figure.axes
+    assert (by_length.get_xscale(), by_slowest.get_xscale()) == ("log", "linear")
+    cloud, medians, marked = map(points, by_slowest.lines)
+    assert (len(cloud), medians, marked) == (202, [[1, 51], [2, 251]], [[1, 999]])
+    assert [bar[:, 1].tolist() for bar in by_slowest.collections[0].get_segments()] == [[26, 76], [226, 276]]
+    assert "203 roads. The standard errors of ok points are at most 2.00%." in words(figure)
+
+
+def test_tables_of_one_length_are_drawn_only_against_their_slowest_site():
+    """A site that a table does not list has the factor 1."""
+    roads = {"plain": {"kind": "plain"}, **TABLES}
+    stores = genes([], [(0.1, 0.01, "ok")] * 4, L=5, roads=roads)
+    assert stores["open_road"].slowest_speed.values.tolist() == [1, 0, 0.5, 1]
+    figure = currents.draw(stores)
+    (axes,) = figure.axes
+    assert [points(line) for line in axes.lines] == [[[0, 0.1]], [[0.5, 0.1]], [[1, 0.1]]]
+    assert "not tables are left out: 1." in words(figure)
 
 
 def test_a_store_gives_back_its_models():
@@ -132,7 +197,10 @@ def test_every_figure_on_an_awkward_grid(has_failed):
     }
     method = road_method(study)
     stores = {"open_road": method.dataset([None] * method.size)} if has_failed else stores_of(study)
-    assert [each.name for each in PICTURES if each not in wanted(study)] == ["road_saturation"]
+    assert [each.name for each in PICTURES if each not in wanted(study)] == [
+        "road_saturation",
+        "road_currents",
+    ]
     for picture in wanted(study):
         with style.styled():
             figure = resolve_name(picture.draw)(stores)
@@ -147,7 +215,7 @@ def test_one_point():
 @pytest.mark.parametrize("has_failed", [False, True])
 @pytest.mark.parametrize("potential", [{"kind": "free"}, {"kind": "contact", "J": 1}])
 def test_every_figure_with_plain_ends(has_failed, potential):
-    roads = {"p": {"kind": "plain"}, "w": WORKS}
+    roads = {"p": {"kind": "plain"}, "w": WORKS, **TABLES}
     section = {
         "L": 12,
         "alpha": [0.01, 0.3, 20],

@@ -79,6 +79,21 @@ studies:
       replicas: 16
       roads: {short: {kind: table, speed: [1, 2, 0.5, 40, 1]}, longer: {kind: table, speed: [3, 1, 1, 0.2, 5, 1, 2]}}
 
+  genome:  # enough tables to compare
+    I: 1
+    footprint: 3
+    rho: 0.1
+    max_headway: 8
+    open_road:
+      alpha: 0.5
+      time: 300
+      replicas: 16
+      roads:
+        a: {kind: table, speed: [1, 2, 0.5, 4]}
+        b: {kind: table, speed: [3, 1, 1, 0.2, 5, 1, 2]}
+        c: {kind: table, speed: [2, 2, 3, 2, 6]}
+        closed: {kind: table, speed: [2, 0, 3]}
+
   motorway:
     I: 1
     max_headway: 8

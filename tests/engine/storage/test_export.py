@@ -11,6 +11,7 @@ from isep import glossary, variables
 from isep.engine.storage import stores, table
 from isep.engine.storage.export import export
 from isep.methods import chunks
+from tests.figures.test_figures import stores_of
 
 NAN = np.nan
 ON_A_FULL_DISK = """
@@ -50,6 +51,25 @@ def test_a_road_has_one_row_for_each_of_its_sites(tmp_path, monkeypatch, cells, 
     np.testing.assert_allclose(
         found.density * metres, [0.1, 0.2, 0.3, 0.4, 0.5, 0.6, NAN, NAN, 0.7, 0.8, NAN, 0.9]
     )
+
+
+def test_each_gene_has_one_row(tmp_path):
+    """A ribosome covers a whole gene. So one passes at a time, in 1/α and the sum of the dwell times."""
+    genes = {"short": [2, 4], "long": [5, 0.5, 1, 8], "even": [1, 1, 1], "closed": [3, 0, 3]}
+    roads = {name: {"kind": "table", "speed": rates} for name, rates in genes.items()}
+    study = {"I": 1, "footprint": 10, "open_road": {"alpha": 0.5, "time": 2000, "roads": roads}}
+    stores.write(stores_of(study)["open_road"], tmp_path / "genes.zarr")
+    export(tmp_path / "genes.zarr", tmp_path / "genes.csv")
+    found = pd.read_csv(tmp_path / "genes.csv")
+    assert found[["road", "L", "slowest_speed", "status"]].to_numpy().tolist() == [
+        ["short", 2, 2, "ok"],
+        ["long", 4, 0.5, "ok"],
+        ["even", 3, 1, "ok"],
+        ["closed", 3, 0, "frozen"],
+    ]
+    exact = [1 / 2.75, 1 / 5.325, 1 / 5, 0]
+    assert (abs(found.current - exact) <= 4 * found.current_stderr).all()
+    assert (found.current_stderr <= 0.01 * found.current).all()
 
 
 @pytest.mark.parametrize("dim", ["replica", "closed_class", "peak", "inflection", "xi", "x", "k", "t"])
