@@ -11,7 +11,12 @@ studies:
     trajectory: {L: 8, time: 1}
     waves: {steps: {jam: [1, 0]}, time: 50}
     dynamics: {L: 8, times: 1}
-    open_road: {L: 8, rho_left: 0.5, rho_right: 0.5, time: 10, roads: {works: {kind: bottleneck, speed: 0.5, width: 1}}}
+    open_road:
+      L: 8
+      rho_left: 0.5
+      rho_right: 0.5
+      time: 10
+      roads: {works: {kind: bottleneck, speed: 0.5, width: 1}, gene: {kind: table, speed: {3: 0.5}}}
     calibration:
       data: ../../config/detectors.csv
       flow: {column: flow, unit: veh/h}
