@@ -5,6 +5,7 @@ import math
 import numbers
 import re
 from fractions import Fraction
+from functools import lru_cache
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator
@@ -31,8 +32,7 @@ def exact(value: Any) -> Fraction:
 
 def real(value: Any) -> float:
     """A finite float, free of rounding dust: 0.1 + 0.2 gives 0.3."""
-    number = value if type(value) is float and 1e-299 < abs(value) < 1e299 else float(exact(value))
-    return number if number.is_integer() and abs(number) < 2**53 else _without_dust(number)
+    return _real_of_text(value) if type(value) is str else _real(value)
 
 
 def normal(value: Any) -> Fraction:
@@ -77,6 +77,15 @@ def brief(value: Any) -> str:
         return "a function"
     text = repr(value) if isinstance(value, str) and not _TYPED_NUMBER.fullmatch(value) else str(value)
     return text if len(text) <= 60 else text[:57] + "..."
+
+
+def _real(value: Any) -> float:
+    number = value if type(value) is float and 1e-299 < abs(value) < 1e299 else float(exact(value))
+    return number if number.is_integer() and abs(number) < 2**53 else _without_dust(number)
+
+
+# The config in a genome's store repeats 61 rates millions of times.
+_real_of_text = lru_cache(maxsize=4096)(_real)
 
 
 def _parse(typed: str) -> Fraction:
