@@ -11,6 +11,7 @@ from benchmarks import (
     estimates,
     figures,
     first,
+    genome,
     kernels,
     open_road,
     scale,
@@ -35,15 +36,16 @@ BENCHMARKS = {
     "figures": figures.growth,
     "estimates": estimates.against_the_truth,
     "tiny": estimates.of_tiny_points,
+    "genome": genome.whole_study,
     "scale": scale.busy_workers,
     "million": scale.exact_rings,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")
 parser.add_argument(
-    "names", nargs="*", metavar="NAME", help=f"of {', '.join(BENCHMARKS)} (default: all but the last two)"
+    "names", nargs="*", metavar="NAME", help=f"of {', '.join(BENCHMARKS)} (default: all but the last three)"
 )
-names = parser.parse_args().names or list(BENCHMARKS)[:-2]
+names = parser.parse_args().names or list(BENCHMARKS)[:-3]
 if unknown := set(names) - set(BENCHMARKS):
     parser.error(f"unknown benchmark: {', '.join(unknown)}")
 print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
