@@ -51,7 +51,7 @@ def test_the_examples_run_on_the_starter_config(project):
     ("name", "made"),
     [
         ("sweep", "sweep/jobs.png"),
-        ("gene", "results/translation/figures/road_saturation.png"),
+        ("gene", "results/translation/figures/road_currents.png"),
         ("detector", "zone.csv"),
     ],
 )
@@ -99,6 +99,8 @@ def test_the_configs_are_valid(text, tmp_path):
     (tmp_path / "c.yaml").write_text(text, encoding="utf-8")
     (tmp_path / "detectors.csv").symlink_to(REPO / "config/detectors.csv")
     (tmp_path / "genes").symlink_to(REPO / "config/genes")
+    (tmp_path / "cds.fasta").write_text(">G1\nATGGCTTAA\n")
+    (tmp_path / "codon_rates.tsv").write_text("ATG\t2.5\nGCT\t7.1\n")
     filler = {} if "studies" in reader.read(tmp_path / "c.yaml") else {"studies": {"s": {"I": 1, "rho": 0.5}}}
     assert config.load([tmp_path / "c.yaml"], filler).studies
 
