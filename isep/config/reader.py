@@ -4,6 +4,7 @@ Every scalar stays the text that was typed, so that `1e-3`, `no` and `01:00:00` 
 """
 
 import json
+import math
 import re
 from collections.abc import Iterator
 from itertools import pairwise
@@ -18,10 +19,13 @@ from isep.errors import ConfigError
 from isep.model.values import brief
 
 MAX_BYTES = 2_000_000
+MAX_JSON_BYTES = 100_000_000
+"""Plain JSON may be larger, as the config in a genome's store lists the factor of every site."""
 MAX_DEPTH = 20
 MAX_VALUES = 500_000
 
 NULLS = ("", "~", "null", "Null", "NULL")
+_TOO_LARGE = f"is too large: the limit is {MAX_BYTES:,} bytes, or {MAX_JSON_BYTES:,} for valid JSON"
 _TOO_DEEP = f"is nested too deeply: the limit is {MAX_DEPTH} levels"
 _TOO_MANY = f"holds too many values: the limit is {MAX_VALUES:,}, with aliases expanded"
 _COMMA_ADVICE = "Write decimals with a point and thousands as 1_000, or put a space after a list's comma"
@@ -45,25 +49,31 @@ def _content(path: Path) -> bytes:
     try:
         with expanded(path).open("rb") as file:
             raw = file.read(MAX_BYTES + 1)
+            most = MAX_JSON_BYTES if len(raw) > MAX_BYTES and raw.startswith(b"{") else MAX_BYTES
+            raw += file.read(most - MAX_BYTES)
     except OSError as error:
         raise ConfigError(f"cannot be read: {error.strerror}") from None
-    if len(raw) > MAX_BYTES:
-        raise ConfigError(f"is too large: the limit is {MAX_BYTES:,} bytes")
+    if len(raw) > most:
+        raise ConfigError(_TOO_LARGE)
     return raw
 
 
 def read(path: Path) -> dict[str, Any]:
+    raw = _content(path)
+    is_large = len(raw) > MAX_BYTES  # then a program wrote it, so nothing was pasted into it
     # A legacy code page does no harm in a comment. Anywhere else `_check` refuses it.
-    text = pasted.restored(decoded(_content(path)))
+    text = decoded(raw) if is_large else pasted.restored(decoded(raw))
     try:
         data = json.loads(text, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_unique)
     except RecursionError:
         raise ConfigError(_TOO_DEEP) from None
     except json.JSONDecodeError:
+        if is_large:
+            raise ConfigError(_TOO_LARGE) from None
         data = _read_yaml(text)
     if not isinstance(data, dict):
         raise ConfigError("must hold keys and values, at least `studies:`. `isep init` writes an example")
-    _check(data)
+    _check(data, math.inf if is_large else MAX_VALUES)
     return _finished(data, expanded(path).absolute().parent)
 
 
@@ -91,13 +101,13 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return mapping
 
 
-def _check(data: Any) -> None:
+def _check(data: Any, most_values: float) -> None:
     """Aliases share their values, so this walk is the first to see the full size, and stops early."""
     stack, seen = [(data, 0)], 0
     while stack:
         value, depth = stack.pop()
         seen += 1
-        if depth > MAX_DEPTH or seen > MAX_VALUES:
+        if depth > MAX_DEPTH or seen > most_values:
             raise ConfigError(_TOO_DEEP if depth > MAX_DEPTH else _TOO_MANY)
         if isinstance(value, str) and _UNDECODABLE in value:
             raise ConfigError(f"is in an unknown encoding at {brief(value)}: save it as UTF-8")

@@ -143,6 +143,7 @@ REFUSED = [
         r"too many potentials",
     ),
     ("#" * 3_000_000, r"too large"),
+    ("{" + " " * 3_000_000 + "seed: 1}", r"too large: .* for valid JSON"),
     ("a: " + "[" * 100_000, r"nested too deeply|nesting depth"),
     ("[" * 100_000, r"nested too deeply"),
     ("a: &a [*a]", r"no anchor"),
@@ -192,6 +193,17 @@ def test_overrides(load):
         "free",
         2000,
     )
+
+
+def test_the_config_in_the_store_of_a_genome_is_not_too_large(load, monkeypatch):
+    roads = {f"gene(G{k})": {"kind": "table", "speed": [2.5, k + 1.0] * 45_000} for k in range(6)}
+    section = {"alpha": 0.1, "time": 1, "roads": roads}
+    text = json.dumps({"studies": {"s": {"I": 1, "open_road": section}}})
+    assert len(text) > 2_000_000
+    assert {name: road.config for name, road in load(text).studies["s"].open_road.roads.items()} == roads
+    monkeypatch.setattr("isep.config.reader.MAX_JSON_BYTES", len(text) - 1)
+    with pytest.raises(ConfigError, match="too large"):
+        load(text)
 
 
 def test_the_config_in_a_store_is_a_config(load):
