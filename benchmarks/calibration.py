@@ -28,16 +28,16 @@ def costs() -> None:
         isep.calibration.fit(isep.Model(1, potential), share, speed, parameters=parameters)
         print(f"a fit of 50,000 rows, {name}: {time.process_time() - start:.1f}", flush=True)
 
-    rows = (
-        f"24.12.2026 08:00;A1;{k:.2f};{v:.1f};ok\n" for k, v in zip(130 * share, 110 * speed, strict=True)
-    )
+    times = np.datetime64("2020-01-01T00:00") + np.arange(20 * len(share))
+    values = [f"{k:.2f};{v:.1f}".replace(".", ",") for k, v in zip(130 * share, 110 * speed, strict=True)]
+    rows = (f"{when};A1;{pair};ok\n" for when, pair in zip(times, 20 * values, strict=True))
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "detectors.csv")
-        file.write_text("time;road;k;v;state\n" + 20 * "".join(rows).replace(".", ","))
+        file.write_text("time;road;k;v;state\n" + "".join(rows))
         columns = {
             "density": ("k", units.parsed("veh/km", "density")),
             "speed": ("v", units.parsed("km/h", "speed")),
         }
         start = time.process_time()
         detector_file.read(file, detector_file.Request(columns))
-        print(f"reading 1,000,000 rows with decimal commas: {time.process_time() - start:.1f}")
+        print(f"reading 1,000,000 rows with times and decimal commas: {time.process_time() - start:.1f}")

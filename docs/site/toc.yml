@@ -36,6 +36,9 @@ subtrees:
       - file: docs/reference/config
       - file: docs/reference/potentials
       - file: docs/reference/files
+        entries:
+          - file: docs/reference/speeds
+          - file: docs/reference/detectors
       - file: docs/reference/clusters
       - file: docs/reference/results
         entries:

@@ -16,7 +16,8 @@ _TIME_UNIT = r"(?P<unit>ms|msec|milliseconds?|[µμu]s|s|secs?|seconds?|min|minu
 _PER_TIME = re.compile(rf"(/\s*|per[ _]){_TIME_UNIT}(?![a-z])", re.IGNORECASE)
 _INVERSE_TIME = re.compile(rf"(?<![a-z]){_TIME_UNIT}(\^?-1|⁻¹)", re.IGNORECASE)
 _IN_TIME = re.compile(rf"(?:[(\[_]|\bin ){_TIME_UNIT}(?:\s*(/|per)\s*\w+)?[)\]]?\s*$", re.IGNORECASE)
-_RATE_WORD = re.compile(r"(?<![a-z])(rate|speed|velocity|factor|hz|inverse)s?(?![a-z])|\b1/", re.IGNORECASE)
+_RATE_WORD = re.compile(r"(?<![a-z])(rate|speed|velocity)s?(?![a-z])", re.IGNORECASE)
+_INVERSE_WORD = re.compile(r"(?<![a-z])(hz|inverse)(?![a-z])|\b1/", re.IGNORECASE)
 _TIME_WORD = re.compile(
     r"dwell|(?<![a-z])(time|duration|residence|wait(ing)?|tau|τ|dt)s?(?![a-z])", re.IGNORECASE
 )
@@ -30,8 +31,9 @@ def time_unit(table: Table, column: int, are_times: bool) -> str:
     title = " ".join(filter(None, [_title(table, column), _bracketed(table.unit(column))]))
     words = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", title)  # as in decodingTime
     per_time, in_time = _PER_TIME.search(title) or _INVERSE_TIME.search(title), _IN_TIME.search(title)
-    says_rates = per_time or (_RATE_WORD.search(words) and not in_time)
-    says_times = not says_rates and (in_time or _TIME_WORD.search(words))
+    of_time, of_rate = _TIME_WORD.search(words), _RATE_WORD.search(words)
+    says_rates = per_time or _INVERSE_WORD.search(words) or (of_rate and not of_time)
+    says_times = not (says_rates or of_rate) and (of_time or in_time)
     if says_times and not are_times:
         raise ValueError(
             f"its column {brief(title)} holds times, and not rates. Give the file as dwell, in place of speed"
@@ -40,7 +42,7 @@ def time_unit(table: Table, column: int, are_times: bool) -> str:
         raise ValueError(
             f"its column {brief(title)} holds rates, and not times. Give the file as speed, in place of dwell"
         )
-    unit = found["unit"] if (found := per_time or in_time) else ""
+    unit = found["unit"] if (found := in_time if are_times else per_time) else ""
     return "" if unit.lower().startswith("s") else unit
 
 

@@ -139,7 +139,7 @@ PICTURES = (
 class OpenRoad(Swept):
     name = "open_road"
     point_class = RoadEnsemble
-    REVISION = 4
+    REVISION = 5
     shared_keys = ("I", "rates", "potentials")
     variables = glossary.OPEN_ROAD
     overhead = 0.005

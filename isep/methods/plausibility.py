@@ -25,15 +25,14 @@ def is_plausible(row: Mapping[str, Any], measured: Measured, kind: str) -> bool:
 
 def describe(store: xr.Dataset, measured: Measured, kind: str) -> Iterator[str]:
     """Say why the best of the implausible fits is so, and whether the best fit is not one of vehicles."""
-    fits = [store.sel(curve.where) for curve in ranking.ranked(store) if not curve.is_baseline]
+    fits = [curve for curve in ranking.ranked(store) if not curve.is_baseline]
     if not fits:
         return
-    best = _ranges(_in_metres_and_seconds(fits[0], measured), measured)
-    suited, outside = traffic.judged(best, kind)
+    suited, outside = traffic.judged(_stored_ranges(store.sel(fits[0].where), measured), kind)
     if not outside and kind == "auto" and suited != "vehicles":
         yield f"The best fit suits {suited}. If the data are of vehicles, check their units."
-    if implausible := [fit for fit in fits if fit.status == "implausible"]:
-        found = _ranges(_in_metres_and_seconds(implausible[0], measured), measured)
+    if implausible := [fit for fit in fits if fit.remark == "implausible"]:
+        found = _stored_ranges(store.sel(implausible[0].where), measured)
         suited, outside = traffic.judged(found, kind)
         numbers = " and ".join(_phrase(name, found[name], suited) for name in outside)
         yield f"Implausible: no lane of {suited} has {numbers}."
@@ -42,9 +41,10 @@ def describe(store: xr.Dataset, measured: Measured, kind: str) -> Iterator[str]:
         yield "If all is right, then that curve fits poorly, or the data need `traffic: other`."
 
 
-def _in_metres_and_seconds(fit: xr.Dataset, measured: Measured) -> dict[str, Any]:
+def _stored_ranges(fit: xr.Dataset, measured: Measured) -> dict[str, traffic.Range]:
+    """Give the ranges of a fit that is in the user's units."""
     numbers = {name: fit[name].item() * measured.units[kind].size for name, kind in _NUMBERS.items()}
-    return numbers | {"unidentified": str(fit.unidentified.item())}
+    return _ranges(numbers | {"unidentified": str(fit.unidentified.item())}, measured)
 
 
 def _ranges(row: Mapping[str, Any], measured: Measured) -> dict[str, traffic.Range]:

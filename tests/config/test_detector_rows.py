@@ -3,12 +3,14 @@
 import csv
 import gzip
 import io
+import json
 import re
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from isep import methods
 from isep.engine import config
 from isep.errors import ConfigError
 from tests import traffic
@@ -22,6 +24,7 @@ SOME = np.arange(7, N, 41)
 COLUMNS = {"flow": {"column": "flow", "unit": "veh/h"}, "speed": {"column": "speed", "unit": "km/h"}}
 REPEATED, COPIED = "the same time and values as another row", "the same values as an earlier stretch of rows"
 SUMMARY, STUCK = "a total or a mean of other rows", "a detector that is stuck on one reading"
+NO_NUMBER = "an empty cell, or one without a number"
 UNWANTED = "other values than `where` asks for"
 
 
@@ -195,6 +198,8 @@ def test_what_is_no_measurement_of_its_own_is_counted(load, case):
 @pytest.mark.parametrize(
     ("rows", "values", "section", "reason"),
     [
+        (range(3), {"flow": "ERR", "speed": "ERR", "occupancy": "ERR"}, {}, NO_NUMBER),
+        (range(80), {"flow": "", "speed": "", "occupancy": ""}, {}, NO_NUMBER),
         (SOME, {"speed": 255}, {}, "the speed 255, a code for no value"),
         (np.arange(0, N, 3), {"speed": 255}, {}, "the speed 255, a code for no value"),
         (SOME[:2], {"speed": 255}, {}, "a speed that no lane could have, such as 255"),
@@ -212,7 +217,8 @@ def test_what_is_no_measurement_of_its_own_is_counted(load, case):
 )
 def test_dropouts_are_left_out_and_named(load, rows, values, section, reason):
     frame = spoilt(rows, **values)
-    assert_are(load(text(shuffled(frame)), **section), CLEAN.drop(index=rows), {reason: len(rows)})
+    for saved in (frame, shuffled(frame)):
+        assert_are(load(text(saved), **section), CLEAN.drop(index=rows), {reason: len(rows)})
 
 
 def test_a_code_among_real_values_is_found_by_how_common_it_is(load):
@@ -262,9 +268,26 @@ def test_lanes_are_pooled_on_purpose_whatever_their_order(load):
     assert_are(load(text(shuffled(both)), where={"lane": [1, 2]}), both, {})
 
 
-def test_a_few_rows_that_contradict_each_other_are_all_left_out(load):
-    rows = load(text(pd.concat([CLEAN, OTHER.iloc[[10, 900]]])))
-    assert_are(rows, CLEAN.drop(index=[10, 900]), {"the time of another row, but other values": 4})
+@pytest.mark.parametrize("few", [[10], [10, 900]])
+def test_a_few_rows_that_contradict_each_other_are_all_left_out(load, few):
+    rows = load(text(pd.concat([CLEAN, OTHER.iloc[few]])))
+    assert_are(rows, CLEAN.drop(index=few), {"the time of another row, but other values": 2 * len(few)})
+
+
+def test_the_clocks_may_go_back_in_a_file_of_hours(load):
+    frame = BARE[::12].reset_index(drop=True)
+    hours = with_clocks_put_back(BARE).time[::12].reset_index(drop=True)
+    assert hours.duplicated().sum() == 1
+    assert_are(load(text(frame.assign(time=hours))), frame, {})
+
+
+def test_a_store_s_config_reads_the_same_rows(tmp_path):
+    (file := tmp_path / "d.csv").write_text(text(spoilt(0, two("lane", (1, 2)), speed=150)))
+    keys = {"where": {"lane": 1}, "time": [], "missing": 150, "lanes": 2, "traffic": "vehicles"}
+    study = {"I": 1, "calibration": {"data": str(file), **COLUMNS, **keys}}
+    stored = methods.of(config.from_data({"studies": {"s": study}}))[-1].config
+    rows = config.from_data(json.loads(json.dumps(stored))).studies["s"].calibration.measured.rows
+    assert_are(rows, CLEAN[1:].assign(flow=CLEAN.flow / 2), {UNWANTED: N, "the code 150 for no value": 1})
 
 
 FOUR = pd.concat([two("messstelle").assign(fs=1), two("messstelle").assign(fs=2, speed=50)])

@@ -82,6 +82,8 @@ def summary(made):
         {"speed": text(ONE, "rate #2", sep="\t"), "column": "rate #2"},
         {"speed": text(ONE, "1/dwell time")},
         {"speed": text(ONE, "codons per s")},
+        {"speed": text(ONE, "rate_s")},
+        {"dwell": text(TIMES, "dwell factor")},
         {"speed": text(ONE.assign(region=["ramp"] * 30 + ["body"] * 40))},
         {"speed": text(ONE.assign(gene="one"))},
         {"speed": gzip.compress(text(ONE).encode())},

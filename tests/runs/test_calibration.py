@@ -41,5 +41,5 @@ def test_from_a_file_to_a_work_zone(project):
 
     assert "Computing" not in project.call("isep", "run", "c.yaml")
     with (folder / "detectors.csv").open("a") as file:
-        file.write("03-16 00:00,900,100\n")
+        file.write("2026-03-16 00:00,900,100\n")
     assert "Computing 4 of 4 points" in project.call("isep", "run", "c.yaml", "--cores", "2")

@@ -10,6 +10,9 @@ from isep.config.tables import times
 from isep.config.tables.table import Table
 from isep.numerics.series import Floats
 
+USUAL_STEP = 300.0
+"""The seconds that are taken to lie between rows that have no times."""
+
 _SECONDS_BY_TITLE = {r"hour|hr|stunde": times.HOUR, r"minute|min": 60.0, r"second|sec": 1.0}
 
 
@@ -21,6 +24,12 @@ class Times(NamedTuple):
     """If not, they only give the order."""
     are_only_days: bool = False
     """Whether many rows of one detector share each of them."""
+
+    def step(self) -> float:
+        """Give the usual seconds from one row of a detector to the next."""
+        steps = np.diff(np.unique(self.values[np.isfinite(self.values)]))
+        is_known = self.are_seconds and not self.are_only_days and len(steps)
+        return float(np.median(steps)) if is_known else USUAL_STEP
 
 
 def of(table: Table, keys: Sequence[str] | None) -> Times | None:

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from isep.config.detectors.clock import Times
+from isep.config.detectors.clock import USUAL_STEP, Times
 from isep.config.detectors.records import Records, runs
 from isep.config.tables.times import HOUR
 from isep.fitting.diagram import traffic
@@ -13,7 +13,6 @@ from isep.numerics.series import Floats
 _USUAL_CODE = re.compile(r"9{2,}(\.9+)?|127|25[45]|511|1023|4095|32767|6553[45]")
 _FEWEST_OF_A_CODE, _NEIGHBOURS, _PILE = 5, 5, 10
 _BULK, _ABOVE_THE_BULK = 0.9, 1.5
-_USUAL_STEP = 300.0  # seconds between rows that have no times
 _STUCK_RUNS = 6  # times as long as the longest runs that are common
 
 
@@ -68,19 +67,11 @@ def leave_out_stuck(records: Records, times: Times | None, detectors: np.ndarray
     starts, lengths = runs((records.pairs() + len(records) * detectors[records.rows])[order])
     # A file without times may have been sorted by its values, which makes some runs long.
     common = np.quantile(lengths, 0.99 if times is None else 0.9, method="lower")
-    is_stuck = (lengths >= _STUCK_RUNS * common) & (lengths * _step(records, times) >= HOUR)
+    is_stuck = (lengths >= _STUCK_RUNS * common) & (lengths * (times.step() if times else USUAL_STEP) >= HOUR)
     is_stuck &= ~_is_an_empty_road(records)[order][starts]
     is_bad = np.empty(len(records), bool)
     is_bad[order] = np.repeat(is_stuck, lengths)
     records.leave_out(is_bad, "a detector that is stuck on one reading")
-
-
-def _step(records: Records, times: Times | None) -> float:
-    """Give the usual seconds from one row of a detector to the next."""
-    if times is None or times.are_only_days or not times.are_seconds:
-        return _USUAL_STEP
-    steps = np.diff(np.unique(times.values[records.rows]))
-    return float(np.median(steps)) if len(steps) else _USUAL_STEP
 
 
 def _is_an_empty_road(records: Records) -> np.ndarray:

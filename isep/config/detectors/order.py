@@ -11,8 +11,9 @@ from isep.config.tables.table import Table, some
 from isep.config.tables.times import DAY, HOUR
 from isep.model.values import brief
 
-REPEATED = "the same time and values as another row"
-COPIED = "the same values as an earlier stretch of rows"
+_REPEATED = "the same time and values as another row"
+_CONTRADICTED = "the time of another row, but other values"
+_COPIED = "the same values as an earlier stretch of rows"
 
 _DETECTOR_TITLE = re.compile(
     r"(station|detector|detektor|sensor|loop|lane|direction|site|location|link|vds|zählstelle|spur)"
@@ -37,7 +38,7 @@ def arrange(
     others = [k for k in range(table.width) if k not in known and not (times and k in times.columns)]
     _check_names_one_detector(records, table, others)
     if times is None or times.are_only_days:
-        records.leave_out(_are_copied(records.pairs()), COPIED)
+        records.leave_out(_are_copied(records.pairs()), _COPIED)
     if times is None:
         return
     _leave_out_unreadable(records, table, times)
@@ -81,6 +82,7 @@ def _sort_by_time(
     records: Records, table: Table, times: Times, detectors: np.ndarray, others: list[int]
 ) -> None:
     # Sorting by the values too makes the result independent of the order in the file.
+    # A slot is one time of one detector.
     when, who, pairs = times.values[records.rows], detectors[records.rows], records.pairs()
     order = np.lexsort((pairs, who, when))
     records.rows, when, who, pairs = records.rows[order], when[order], who[order], pairs[order]
@@ -88,32 +90,31 @@ def _sort_by_time(
     is_repeat = np.append(False, (np.diff(slot) == 0) & (np.diff(pairs) == 0))
     different = np.bincount(slot[~is_repeat])[slot]
     is_conflict = different > 1
-    if is_conflict.any() and (hours := _repeated_hours(when, different, times)):
+    if hours := _repeated_hours(when, different, times):
         copies = np.bincount(slot)[slot]
+        is_second = np.append(False, is_repeat[1:] & ~is_repeat[:-1]) & ~is_conflict
         for hour in hours:
             # The two passes through that hour may have measured the same at some time.
-            is_second = np.append(False, is_repeat[1:] & ~is_repeat[:-1]) & ~is_conflict
             is_repeat &= ~(hour & is_second & (copies >= copies[hour & is_conflict].min()))
             places = np.flatnonzero(hour & ~is_repeat)
             records.rows[places] = _as_they_happened(records.rows[places], times.values, detectors)
         is_conflict[:] = False
-    elif is_conflict.any():
-        _check_are_few(
-            records.rows[is_conflict & ~is_repeat],
-            slot[is_conflict & ~is_repeat],
-            len(records),
-            table,
-            others,
-        )
-    records.leave_out(is_repeat, REPEATED)
-    records.leave_out(is_conflict[~is_repeat], "the time of another row, but other values")
+    if (clashes := is_conflict & ~is_repeat).any():
+        _check_are_few(records.rows[clashes], slot[clashes], len(records), table, others)
+    records.leave_out(is_repeat, _REPEATED)
+    records.leave_out(is_conflict[~is_repeat], _CONTRADICTED)
 
 
 def _repeated_hours(when: np.ndarray, different: np.ndarray, times: Times) -> list[np.ndarray]:
-    """Mark the rows of each hour that the clocks went through twice, unless other times repeat too."""
-    twice = when[different > 1]
+    """Mark the rows of each hour that the clocks went through twice, unless other times repeat too.
+
+    `different` counts the different rows that each row's detector has at its time.
+    """
+    if not times.are_seconds or different.max() != 2:
+        return []
+    twice, step = when[different == 2], times.step()
     nights = np.split(twice, np.flatnonzero(np.diff(twice) > _BETWEEN_CLOCK_CHANGES) + 1)
-    if not times.are_seconds or different.max() > 2 or any(np.ptp(each) > HOUR for each in nights):
+    if not all(HOUR / 2 - step <= np.ptp(each) <= HOUR for each in nights):
         return []
     return [(when > each[-1] - HOUR) & (when < each[0] + HOUR) | np.isin(when, each) for each in nights]
 

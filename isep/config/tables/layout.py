@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass
 from itertools import zip_longest
 
-from isep.config.tables import header, lines
+from isep.config.tables import header, lines, times
 from isep.config.tables.header import Header
 from isep.config.tables.lines import Lines, Row, cell, is_text
 from isep.config.tables.numerals import NUMBER
@@ -49,9 +49,14 @@ def of(filled: Lines, delimiter: str | None) -> Layout:
     delimiter = delimiter or lines.find_delimiter({numbers[k]: texts[k] for k in (*range(head), *spread)})
     top, further = ([lines.cleaned(texts[k], delimiter) for k in part] for part in (range(head), spread))
     numeric = _numeric_columns(top + further)
-    start = _start(top + further[:1], numeric)
+    # A detector may have been off for all of the first rows.
+    with_numbers = [row for row in further if all(NUMBER.fullmatch(cell(row, k)) for k in numeric)]
+    rows = top + (with_numbers or further)[:1]
+    start = _start(rows, numeric)
     if start is None:
         raise ValueError("has no row of numbers")
+    while 0 < start < len(rows) and _are_both_timed(rows[start - 1], rows[start]):
+        start -= 1
     sample = top[start:] + further
     width = _usual_width(sample, numeric)
     place = _place_of_the_titles(top[:start], numeric)
@@ -124,6 +129,11 @@ def _start(rows: list[Row], numeric: list[int]) -> int | None:
     while any(has_text[:start]) and not has_text[start - 1] and len(rows[start - 1]) == len(rows[start]) > 1:
         start -= 1
     return start
+
+
+def _are_both_timed(row: Row, below: Row) -> bool:
+    """Whether a row has a date or a time where the row below has one, which makes it a row of data too."""
+    return any(times.has_dates(pair) or times.has_clocks(pair) for pair in zip(row, below, strict=False))
 
 
 def _is_header(row: Row, numeric: list[int]) -> bool:

@@ -19,7 +19,7 @@ _CLOCK = re.compile(
     r"|\s*[-–]\s*\d\d?:[\d:]+)?",
     re.IGNORECASE,
 )
-_FORMATS = ["%Y %m %d"] + [
+_FORMATS = ["%Y %m %d", "%y %m %d"] + [
     f"{order} {year}" for order in ("%d %m", "%m %d", "%d %b") for year in ("%Y", "%y")
 ]
 
