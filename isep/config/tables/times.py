@@ -1,6 +1,7 @@
 """Dates and times of day in the cells of a table."""
 
 import re
+import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import datetime
@@ -36,11 +37,13 @@ def has_clocks(cells: Sequence[str]) -> bool:
 
 def stamps(cells: Sequence[str]) -> Floats:
     """Convert dates with or without a time of day to seconds. A cell that is neither gives NaN."""
-    parts = {each: found.groups("00:00") for each in set(cells) if (found := _STAMP.fullmatch(each))}
-    days = _days({date for date, _ in parts.values()})
-    seconds = {clock: _clock(clock) for clock in {clock for _, clock in parts.values()}}
-    known = {each: days.get(date, np.nan) * DAY + seconds[clock] for each, (date, clock) in parts.items()}
-    return np.array([known.get(each, np.nan) for each in cells])
+    dates, of_the_day = [], []
+    for found in map(_STAMP.fullmatch, cells):
+        # A million rows have few different dates and times, which are kept once each.
+        dates.append(sys.intern(found[1]) if found else "")
+        of_the_day.append(sys.intern(found[2] or "00:00") if found else "")
+    days = _days(set(dates))
+    return np.array([days.get(date, np.nan) for date in dates]) * DAY + clocks(of_the_day)
 
 
 def clocks(cells: Sequence[str]) -> Floats:
