@@ -13,7 +13,7 @@ from isep.model.values import brief
 _GENE_TITLE = re.compile(
     r"(gene|transcript|orf|locus|mrna|cds)s?([ _.-]?(id|name|tag|symbol))?", re.IGNORECASE
 )
-_NAME_TITLE = re.compile(r"|(seq(uence)?[ _.-]?)?(name|id)|seq|accession|protein|road|v1", re.IGNORECASE)
+_NAME_TITLE = re.compile(r"(seq(uence)?[ _.-]?)?(name|id)|seq|accession|protein|road|v1", re.IGNORECASE)
 _FEWEST_IN_A_GENE = 10
 
 Groups = Mapping[str, Sequence[int]]
@@ -67,14 +67,13 @@ def check_are_unbroken(table: Table, columns: list[list[str]], groups: Groups) -
 
 
 def _names_genes(table: Table, column: int, cells: list[str]) -> bool:
-    """Whether a column names several genes. One with a vague title must hold them in long stretches."""
-    title = table.title(column)
-    if _GENE_TITLE.fullmatch(title):
-        return len(set(cells) - {""}) > 1
-    if not _NAME_TITLE.fullmatch(title) or (not title and column > table.layout.numeric[-1]):
+    """Whether a column names several genes. Numbers, and names under a vague title, must form stretches."""
+    title, numeric, names = table.title(column), table.layout.numeric, set(cells)
+    if _GENE_TITLE.fullmatch(title) and column not in numeric:
+        return len(names - {""}) > 1
+    is_label = not title and column < numeric[-1] and column not in numeric
+    if not (is_label or _GENE_TITLE.fullmatch(title) or _NAME_TITLE.fullmatch(title)):
         return False
-    names = set(cells)
     if "" in names or not 1 < len(names) <= len(cells) / _FEWEST_IN_A_GENE:
         return False
-    holds_values = not title and (column in table.layout.numeric or all(map(codons.is_codon, names)))
-    return not holds_values and len(names) == sum(1 for _ in groupby(cells))
+    return not all(map(codons.is_codon, names)) and len(names) == sum(1 for _ in groupby(cells))

@@ -99,6 +99,7 @@ def assert_are(rows, frame, left_out):
 
 GROUPED = CLEAN.drop(columns="occupancy").assign(flow=CLEAN.flow.map("{:,}".format))
 HOURS = pd.concat([CLEAN.date, WHEN.dt.hour.rename("hour"), WHEN.dt.minute.rename("minute"), BARE], axis=1)
+NOTED = BARE.assign(note=np.where(BARE.index % 97 == 50, "rain", ""))
 SAME = {
     "clean": (text(CLEAN), {}),
     "R": (as_r_writes(BARE), {}),
@@ -110,6 +111,16 @@ SAME = {
     "space in the time": (with_spaces(shuffled(stamped("%Y-%m-%d %H:%M:%S"))), {}),
     "space in the time, named": (with_spaces(shuffled(stamped("%d.%m.%Y %H:%M"))), {"time": "time"}),
     "space in the time, by number": (with_spaces(stamped("%Y-%m-%d %H:%M")), columns(3, 4)),
+    "space in the time, and rare notes": (
+        with_spaces(stamped("%Y-%m-%d %H:%M", NOTED.assign(s=402)[["s", *NOTED]])),
+        {},
+    ),
+    "pandas' print, and rare notes": (NOTED.to_string(), {}),
+    "space in the time, and units": (
+        with_spaces(stamped("%Y-%m-%d %H:%M")).replace("\n", "\n- veh/h km/h %\n", 1),
+        {},
+    ),
+    "spaces, and a title for each": (with_spaces(CLEAN.assign(note="ok")), {}),
     "spaces and AM": (with_spaces(shuffled(stamped("%m/%d/%Y %I:%M %p"))), {}),
     "spaces before units": (with_spaces(stamped("%Y-%m-%d %H:%M")).replace("flow", "flow (veh/h)"), {}),
     "German thousands": (text(GROUPED, sep=";").replace(",", "."), {}),
@@ -121,6 +132,10 @@ SAME = {
     "# as a title": (BARE.to_csv(index_label="#", sep="\t"), {}),
     "# comments": (text(BARE).replace("\n", " # checked, 2 times\n", 400), {}),
     "a delimiter ends each row": (text(CLEAN).replace("\n", ",\n").replace(",\n", "\n", 1), {}),
+    "and all is in quotes": (
+        text(CLEAN, quoting=csv.QUOTE_ALL).replace("\n", ",\n").replace(",\n", "\n", 1),
+        {},
+    ),
     "notes without a title": (text(CLEAN).replace("\n", ",fine\n").replace(",fine", "", 1), {}),
     "many rows named mean": (
         text(spoilt(range(900, N), BARE.assign(a="harmonic")[["a", *BARE]], a="mean")),
@@ -341,6 +356,11 @@ REFUSED = {
         text(BARE).replace("flow,", "", 1),
         columns(flow="occupancy"),
         "has 2 titles, but most",
+    ),
+    "times are no row names": (
+        text(stamped("%Y-%m-%d %H:%M"), quoting=csv.QUOTE_NONNUMERIC).replace(',"occupancy"', ""),
+        {},
+        "has 3 titles",
     ),
     "a title too many": (
         text(CLEAN).replace("date", "week,date", 1),

@@ -78,6 +78,16 @@ def summary(made):
             "column": "rate",
         },
         {"speed": as_r_writes(ONE.assign(reads=7), "\t", csv.QUOTE_NONE), "column": "rate"},
+        {
+            "speed": as_r_writes(LONG[:70][["position", "rate", "codon"]], "\t", csv.QUOTE_NONE),
+            "column": "rate",
+        },
+        {
+            "speed": as_r_writes(ONE.assign(reads=7, note=None)[["reads", "rate", "note"]], ",").replace(
+                ',""', ","
+            ),
+            "column": "rate",
+        },
         {"speed": as_r_writes(ONE.set_axis(ONE.index + 150))},
         {"speed": text(ONE, "rate #2", sep="\t"), "column": "rate #2"},
         {"speed": text(ONE, "1/dwell time")},
@@ -93,7 +103,7 @@ def summary(made):
         {"dwell": text(TIMES, header=False)},
         {"dwell": TIMES.rate.tolist()},
     ],
-    ids=lambda road: str(road)[:60],
+    ids="+".join,
 )
 def test_one_gene_is_read(load, road):
     assert by_name(load(**road)) == {"g": RATES["one"]}
@@ -130,7 +140,7 @@ def test_one_gene_is_read(load, road):
         {"sequence": re.sub(r"([ACGT]{25})", r"\1 \n\n", FASTA).replace("\n", "\r\n"), "speed": text(CODONS)},
         {"sequence": ("; made up\n" + FASTA).replace("\n", "\r").encode("utf-8-sig"), "speed": text(CODONS)},
     ],
-    ids=lambda road: str(road)[:60],
+    ids="+".join,
 )
 def test_each_gene_is_a_road(load, road):
     made = load(**road)
@@ -223,6 +233,7 @@ WITH_STOPS = text(ONE) + "TAA,9\n" + text(ONE, header=False)
         ({}, "g.speed: is missing"),
         ({"speed": [1, 2], "by": "gene"}, "must be a file, as by is given"),
         ({"speed": text(LONG)}, "'gene' shows: 'one', 'two'. For a road for each, give by: gene"),
+        ({"speed": text(WITHOUT_SITES.assign(gene=LONG.gene.map({"one": 851, "two": 7})))}, "give by: gene"),
         ({"speed": text(WITHOUT_SITES, header=False)}, "give by: 1"),
         ({"speed": text(WITHOUT_SITES.rename(columns={"gene": "ID"}))}, "give by: ID"),
         ({"speed": text(WITHOUT_SITES.assign(gene=LONG.gene.where(LONG.position == 1)))}, "give by: gene"),
@@ -268,7 +279,6 @@ WITH_STOPS = text(ONE) + "TAA,9\n" + text(ONE, header=False)
         ({"sequence": "ATGAAA\n" + FASTA, "speed": text(CODONS)}, "must start with >name, not with 'ATGAAA'"),
         ({"sequence": "", "speed": text(CODONS)}, "is no FASTA file"),
     ],
-    ids=lambda value: str(value)[:40],
 )
 def test_what_would_be_misread_is_refused(load, road, message):
     with pytest.raises(ConfigError, match=re.escape(message)):

@@ -4,6 +4,7 @@ import re
 from itertools import pairwise
 from typing import NamedTuple
 
+from isep.config.codons import is_codon
 from isep.config.tables import lines, times
 from isep.config.tables.lines import Row, cell
 from isep.config.tables.numerals import NUMBER
@@ -11,10 +12,11 @@ from isep.config.tables.numerals import NUMBER
 SITE_TITLE = re.compile(r"site|pos|position|index|codon", re.IGNORECASE)
 
 _OF_A_NOTE = re.compile(r"|(note|comment|remark)s?", re.IGNORECASE)
-_OF_A_MEASUREMENT = re.compile(
-    r"(flow|speed|density|occupancy|volume|rate|reads|dwell|factor|date|gene)(?![a-z])", re.IGNORECASE
+_OF_A_TIME = re.compile(r"time|zeit|tijd|hour|heure|h?ora\b|clock|^(t|hh.*|am.?pm)$", re.IGNORECASE)
+_OF_NO_COUNTER = re.compile(
+    r"(flow|speed|density|occupancy|volume|rate|reads|dwell|factor|gene|station|detector)(?![a-z])",
+    re.IGNORECASE,
 )
-_OF_A_LABEL_OR_A_COUNTER = re.compile(r"codon|time|timestamp|station|detector", re.IGNORECASE)
 
 
 class Header(NamedTuple):
@@ -32,21 +34,42 @@ def matched(line: str, delimiter: str, sample: list[Row], width: int, first_row:
     readings = [lines.cleaned(line, delimiter), *lines.without_comments(line, delimiter)]
     if delimiter == " ":
         readings = [_with_their_units(words) for words in readings]
-    if exact := [titles for titles in readings if len(titles) == width]:
-        return Header(exact[0])
-    titles, usual = readings[0], [row for row in sample if len(row) == width]
-    if len(titles) > width:
-        lack_only_notes = all(map(_OF_A_NOTE.fullmatch, titles[width:]))
-        return Header(titles) if lack_only_notes or any(len(row) == len(titles) for row in sample) else None
-    if not any(any(row[len(titles) :]) for row in usual):  # each row ends with a delimiter
-        return Header(titles)
-    continued = _times_of_day(usual) if delimiter == " " else frozenset()
+    titles = next((each for each in readings if len(each) == width), readings[0])
+    usual = [row for row in sample if len(row) == width]
     has_names = _has_row_names(titles, usual, line, first_row)
-    for untitled in (continued, {0} if has_names else set(), {0, *continued} if has_names else set()):
-        if len(titles) + len(untitled) == width:
-            rest = iter(titles)
-            return Header(["" if k in untitled else next(rest) for k in range(width)], continued & untitled)
-    return Header(titles) if not continued and _ends_in_notes(titles, usual) else None
+    ends_blank = len(titles) < width and all("".join(row[len(titles) :])[:1] in ("", "#") for row in usual)
+    if ends_blank and not (has_names and _count_the_rows([row[0] for row in usual])):
+        return Header(titles)  # each row ends in a delimiter, or in a comment
+    # Between spaces an empty cell leaves no trace, so even as many titles as cells may be out of place.
+    if delimiter == " " or len(titles) < width:
+        shifted = _shifted(titles, has_names, _times_of_day(usual) if delimiter == " " else frozenset())
+        if len(shifted.titles) > len(titles) and _are_enough(shifted.titles, sample, width):
+            return shifted
+    if len(titles) >= width:
+        is_out_of_place = delimiter == " " and _is_note_over_numbers(titles, usual)
+        return Header(titles) if _are_enough(titles, sample, width) and not is_out_of_place else None
+    return Header(titles) if _ends_in_notes(titles, usual) else None
+
+
+def _shifted(titles: Row, has_names: bool, times_of_day: frozenset[int]) -> Header:
+    """Give an empty title to the names of the rows, and to each time of day that has no title of its own."""
+    shifted, continued = [""] * has_names + titles, set()
+    for column in sorted(times_of_day):
+        if column <= len(shifted) and not _OF_A_TIME.search(cell(shifted, column)):
+            shifted.insert(column, "")
+            continued.add(column)
+    return Header(shifted, frozenset(continued))
+
+
+def _are_enough(titles: Row, sample: list[Row], width: int) -> bool:
+    """Whether each of `width` cells has a title, and any more belong to cells that may be missing."""
+    are_of_notes = all(map(_OF_A_NOTE.fullmatch, titles[width:]))
+    return len(titles) >= width and (are_of_notes or any(len(row) == len(titles) for row in sample))
+
+
+def _is_note_over_numbers(titles: Row, rows: list[Row]) -> bool:
+    last = len(rows[0]) - 1
+    return bool(_OF_A_NOTE.fullmatch(titles[last])) and all(NUMBER.fullmatch(row[last]) for row in rows)
 
 
 def _with_their_units(words: Row) -> Row:
@@ -76,17 +99,26 @@ def _times_of_day(rows: list[Row]) -> frozenset[int]:
 def _has_row_names(titles: Row, rows: list[Row], header: str, first_row: str) -> bool:
     """Whether the first column surely has no title, as in R's `write.table` and pandas' `to_string`."""
     names = [row[0] for row in rows]
-    if len(set(names)) < len(names):
+    if not titles or len(set(names)) < len(names) or len(rows[0]) < 2:
+        return False
+    title, second = titles[0], [row[1] for row in rows]
+    is_of_times = _OF_A_TIME.search(title) or title.casefold() == "date"
+    if is_of_times and times.has_times(names):
         return False
     # R puts titles and row names in quotes, and numbers in none.
-    if header.lstrip().startswith('"') and re.match(r'\s*"', first_row):
-        return first_row.count('"') < 2 * len(rows[0])
-    if not (all(map(str.isdecimal, names)) and all(a < b for a, b in pairwise(map(int, names)))):
-        return False
-    is_label = not any(NUMBER.fullmatch(row[1]) for row in rows)
-    return bool(
-        _OF_A_MEASUREMENT.match(titles[0]) or (is_label and _OF_A_LABEL_OR_A_COUNTER.fullmatch(titles[0]))
+    if len(titles) < len(rows[0]) and header.lstrip().startswith('"') and re.match(r'\s*"', first_row):
+        return bool(lines.DIGIT.search(lines.QUOTED.sub("", first_row)))
+    belongs_to_the_second = (
+        _OF_NO_COUNTER.match(title)
+        or (is_of_times and times.has_times(second))
+        or (SITE_TITLE.fullmatch(title) and lines.counts_up(second))
+        or (title.casefold() == "codon" and all(map(is_codon, second)))
     )
+    return bool(belongs_to_the_second) and _count_the_rows(names)
+
+
+def _count_the_rows(cells: list[str]) -> bool:
+    return all(map(str.isdecimal, cells)) and all(a < b for a, b in pairwise(map(float, cells)))
 
 
 def _ends_in_notes(titles: Row, rows: list[Row]) -> bool:
@@ -94,8 +126,7 @@ def _ends_in_notes(titles: Row, rows: list[Row]) -> bool:
     first = [row[0] for row in rows]
     owns_its_title = (
         len(set(first)) < len(first)
-        or times.has_dates(first)
-        or times.has_clocks(first)
+        or times.has_times(first)
         or SITE_TITLE.fullmatch(titles[0])
         or any(NUMBER.fullmatch(each) and not each.isdecimal() for each in first)
     )

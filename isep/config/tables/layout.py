@@ -12,7 +12,7 @@ from isep.config.tables.numerals import NUMBER
 
 _HEAD, _SPREAD = 30, 12  # lines that decide the layout: the first with digits, and some from all over
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|.*[/%^⁻].*|per .*|.*-1|-?|m|km|m?s|h|min|mph|kmh|kph|hz|vph|vpm|vpk|vphpl|pcph(pl)?",
+    r"[(\[].*[)\]]|[^(\[]*[/%^⁻].*|per .*|.*-1|-?|m|km|m?s|h|min|mph|kmh|kph|hz|vph|vpm|vpk|vphpl|pcph(pl)?",
     re.IGNORECASE,
 )
 
@@ -60,7 +60,7 @@ def of(filled: Lines, delimiter: str | None) -> Layout:
     sample = top[start:] + further
     width = _usual_width(sample, numeric)
     place = _place_of_the_titles(top[:start], numeric)
-    candidates = [texts[place]] if start else _commented_titles(filled)
+    candidates = [*([texts[place]] if start else []), *_commented_titles(filled, start)]
     fits = (header.matched(line, delimiter, sample, width, texts[start]) for line in candidates)
     found = next(filter(None, fits), Header([]))
     return Layout(
@@ -82,9 +82,10 @@ def _usual_width(sample: list[Row], numeric: list[int]) -> int:
     return min(counts, key=lambda width: (-counts[width], width <= numeric[-1], width))
 
 
-def _commented_titles(filled: Lines) -> list[str]:
+def _commented_titles(filled: Lines, start: int) -> list[str]:
     """List the readings of the last comment above the data as a header, as NumPy writes one."""
-    above = [line.strip(" ") for number, line in filled.comments.items() if number < filled.numbers[0]]
+    before = filled.numbers[start - 1] if start else 0
+    above = [line.strip(" ") for k, line in filled.comments.items() if before < k < filled.numbers[start]]
     if not (above and lines.FILLED.search(bare := above[-1].lstrip().lstrip("#").strip())):
         return []
     return [bare, "number" + above[-1].lstrip().lstrip("#")] if above[-1][1] in " \t" else [bare]
@@ -133,7 +134,7 @@ def _start(rows: list[Row], numeric: list[int]) -> int | None:
 
 def _are_both_timed(row: Row, below: Row) -> bool:
     """Whether a row has a date or a time where the row below has one, which makes it a row of data too."""
-    return any(times.has_dates(pair) or times.has_clocks(pair) for pair in zip(row, below, strict=False))
+    return any(map(times.has_times, zip(row, below, strict=False)))
 
 
 def _is_header(row: Row, numeric: list[int]) -> bool:
@@ -142,8 +143,11 @@ def _is_header(row: Row, numeric: list[int]) -> bool:
 
 def _place_of_the_titles(above: list[Row], numeric: list[int]) -> int:
     """Find the header: the last row above the data, unless that is one of units."""
-    if len(above) > 1 and all(cell(above[-2], k) for k in numeric if k) and len(above[-2]) > numeric[-1]:
-        units = [cell(above[-1], k) for k in numeric]
-        if 2 * sum(bool(_UNIT.fullmatch(each)) for each in units) > len(units) - 1:
+    if len(above) > 1:
+        titles, below = above[-2:]
+        is_aligned = len(titles) > numeric[-1] and all(cell(titles, k) for k in numeric if k)
+        units = [cell(below, k) for k in numeric] if is_aligned else below
+        are_units = 2 * sum(bool(_UNIT.fullmatch(each)) for each in units) >= len(units)
+        if are_units and (is_aligned or (len(titles) == len(below) >= len(numeric) > 1 and all(titles))):
             return len(above) - 2
     return len(above) - 1

@@ -20,7 +20,7 @@ PADDING = " \t'"
 _ONE_COLUMN = ";"  # splits no number
 _HASH = r"#(?!\w+/?\w[!?]|N/A)"  # a spreadsheet's errors, such as #DIV/0!, are cells
 _COMMENT_LINE, _SPACED_HASH = re.compile(rf"\s*{_HASH}"), re.compile(rf"(?<=\s){_HASH}")
-_QUOTED = re.compile(r'"[^"]*"')
+QUOTED = re.compile(r'"[^"]*"')
 _FENCE = re.compile(r"\s*```")
 _ONE_NUMBER = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?|[1-9]\d{0,2}(,\d{3})+(\.\d+)?|\d{1,3}(\.\d{3})+,\d+")
 
@@ -121,7 +121,7 @@ def find_delimiter(lines: dict[int, str]) -> str:
         k: next((each for each in _before_hashes(line) if _ends_in_a_number(each, line)), line)
         for k, line in lines.items()
     }
-    bare = [_QUOTED.sub("0", line) for line in lines.values() if DIGIT.search(line)]
+    bare = [QUOTED.sub("0", line) for line in lines.values() if DIGIT.search(line)]
 
     def share(matches: Iterable[object]) -> float:
         return sum(map(bool, matches)) / max(len(bare), 1)
@@ -144,7 +144,7 @@ def find_delimiter(lines: dict[int, str]) -> str:
 
 def _before_hashes(line: str) -> list[str]:
     """List what stands before each # that follows a space, outside quotes."""
-    unquoted = _QUOTED.sub(lambda text: "_" * len(text[0]), line)
+    unquoted = QUOTED.sub(lambda text: "_" * len(text[0]), line)
     return [line[: found.start() - 1] for found in _SPACED_HASH.finditer(unquoted)]
 
 

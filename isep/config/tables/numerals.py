@@ -7,10 +7,10 @@ from isep.config import pasted
 
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
 _SPACED = r"[1-9]\d{0,2}(?:[ '’]\d{3})+(?:[.,]\d+)?"
-_GROUPED = {".": r"[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?", ",": r"[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?"}
+_GROUPED = {".": r"[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?", ",": r"[1-9]\d{0,2}(?:\.\d{3})+(?:,\d+)?"}
 """By the decimal mark."""
 NUMBER = re.compile(
-    rf"[+-]?(?:(?:\d[\d_]*+(?:[.,]\d*+)?|[.,]\d++){_EXPONENT}|{_SPACED}|{'|'.join(_GROUPED.values())}|\d+/\d+)"
+    rf"[+-]?(?:(?:\d[\d_]*+(?:\.\d*+|,\d++)?|[.,]\d++){_EXPONENT}|{_SPACED}|{'|'.join(_GROUPED.values())}|\d+/\d+)"
 )
 MISSING = re.compile(r"-+|\?|na|nan|#?n/a|n\.a\.|null|none|[+-]?inf|#\w+[/0]*[!?]", re.IGNORECASE)
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")

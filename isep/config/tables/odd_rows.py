@@ -81,7 +81,7 @@ def _is_explained(line: str, layout: Layout) -> bool:
         return True
     if len(row) > expected and not any(row[expected:]):
         # If the last column is often empty, then a split cell may have pushed the others into it.
-        return all(cell(each, expected - 1) for each in layout.sample)
+        return is_text(row[expected - 1]) or all(cell(each, expected - 1) for each in layout.sample)
     return _has_its_numbers(row, layout) and not NUMBER.fullmatch(cell(row, layout.numeric[-1] + 1))
 
 
@@ -100,7 +100,7 @@ def _summaries(data: Lines, layout: Layout) -> Iterator[int]:
     last rows, which has no time, and which shares it with no other row.
     """
     columns = [[cell(row, k) for row in layout.sample] for k in range(layout.width)]
-    of_times = {k for k, cells in enumerate(columns) if times.has_dates(cells) or times.has_clocks(cells)}
+    of_times = {k for k, cells in enumerate(columns) if times.has_times(cells)}
     of_codons = {k for k, cells in enumerate(columns) if 2 * sum(map(is_codon, cells)) > len(cells)}
     places_by_label: dict[str, list[int]] = {}
     for place in _containing(_WORDS.split("|"), data.texts):

@@ -35,6 +35,11 @@ def has_clocks(cells: Sequence[str]) -> bool:
     return _mostly(_CLOCK.fullmatch, cells)
 
 
+def has_times(cells: Sequence[str]) -> bool:
+    """Whether most cells are dates, or most are times of day."""
+    return has_dates(cells) or has_clocks(cells)
+
+
 def stamps(cells: Sequence[str]) -> Floats:
     """Convert dates with or without a time of day to seconds. A cell that is neither gives NaN."""
     dates, of_the_day = [], []
