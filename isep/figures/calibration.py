@@ -55,9 +55,9 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
                 linewidth=1,
             )
             if kind == "speed":
-                keys.append(
-                    style.key(f"{style.plain(curve.name, 28)}: {curve.held_out:#.3g}", colour, linestyle=line)
-                )
+                warning = " (implausible)" * (curve.remark == "implausible")
+                label = f"{style.plain(curve.name, 28)}: {curve.held_out:#.3g}{warning}"
+                keys.append(style.key(label, colour, linestyle=line))
         if shown:
             top.plot(data.density, at_bins * data.speed_measured, "o", color="black", markersize=3, zorder=4)
         bottom.axhline(0, color="black", linewidth=0.6)

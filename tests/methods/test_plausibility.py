@@ -4,6 +4,7 @@ import pytest
 
 from isep import methods
 from isep.engine import config
+from isep.figures.calibration import draw
 from isep.methods.calibration import Calibration
 from tests import traffic
 
@@ -48,6 +49,11 @@ def test_wrong_lanes_and_units_are_implausible(fitted, given, words):
     assert store.status.item() == "implausible"
     assert words in summary
     assert "give `lanes`. Is each unit right" in summary
+
+
+def test_the_figure_marks_an_implausible_fit(fitted):
+    (legend,) = draw({"calibration": fitted(flow=3)[0]}).legends
+    assert [each.get_text()[:1] for each in legend.get_texts() if "(implausible)" in each.get_text()] == ["p"]
 
 
 @pytest.mark.parametrize(
