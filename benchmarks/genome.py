@@ -9,7 +9,6 @@ import tempfile
 import time
 from collections import Counter
 from contextlib import suppress
-from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,6 +17,7 @@ import psutil
 
 import isep
 from benchmarks.workflow import WORKERS
+from isep.config import codons
 
 MEDIAN, SHORTEST, LONGEST = 400, 30, 5000  # codons
 STUDY = {
@@ -32,8 +32,7 @@ STUDY = {
 }
 _SPREAD = 0.7  # of the logarithm of the length
 _STRONGEST_BIAS = 3
-_STOPS = ("TAA", "TAG", "TGA")
-_CODONS = [codon for letters in product("ACGT", repeat=3) if (codon := "".join(letters)) not in _STOPS]
+_CODONS = [codon for codon in codons.ALL if codon not in codons.STOPS]
 _SECONDS_BETWEEN_SAMPLES = 0.1
 
 
@@ -82,8 +81,8 @@ def whole_study(genes: int = 6000) -> None:
 def _record(name: str, length: int, rates: np.ndarray, random: np.random.Generator) -> str:
     """Make up a gene. Each prefers fast codons to its own degree, or else all would hold the slowest."""
     usage = rates ** random.uniform(0, _STRONGEST_BIAS)
-    codons = random.choice(_CODONS, length - 1, p=usage / usage.sum())
-    return f">{name}\nATG{''.join(codons)}TAA\n"
+    body = random.choice(_CODONS, length - 1, p=usage / usage.sum())
+    return f">{name}\nATG{''.join(body)}TAA\n"
 
 
 def _call(folder: Path, words: list[str]) -> Call:

@@ -17,6 +17,11 @@ def is_codon(text: str) -> bool:
     return bool(_CODON.fullmatch(text))
 
 
+def fill_most_of(cells: Sequence[str]) -> bool:
+    """Whether more than half of a column's cells are codons."""
+    return 2 * sum(map(is_codon, cells)) > len(cells)
+
+
 def as_dna(letters: str) -> str:
     """Write bases in capitals, with T for U. Other letters stay as they are."""
     return letters.translate(_AS_DNA)

@@ -60,9 +60,8 @@ def factors(cells: Sequence[str], lines: Sequence[int], sites: Sequence[int], ar
 @lru_cache(maxsize=4096)  # the millions of cells of a genome hold 61 numbers
 def _factor(cell: str, are_times: bool) -> float:
     with suppress(ValueError):
-        if (
-            1e-300 < (number := float(cell)) <= MAX_FACTOR and not are_times
-        ):  # much quicker than exact fractions
+        # A float is much quicker to read than the exact fraction that `real` makes of a text.
+        if not are_times and 1e-300 < (number := float(cell)) <= MAX_FACTOR:
             return number if len(cell) <= _EXACT_DIGITS else real(number)
     return factor_of(cell, "", are_times)
 

@@ -39,10 +39,7 @@ class CodonTable(NamedTuple):
 def codon_table(path: Path, asked: speed_file.Request) -> CodonTable:
     """Read the rate or the dwell time of each codon. Raises ValueError with the file and the line."""
     with at(path):
-        table = Table.read(path, speed_file.MAX_BYTES, MAX_SITES, asked.sheet)
-        if table.short:
-            raise ValueError(table.misfit())
-        table = table.where(asked.where)
+        table = speed_file.chosen_rows(path, asked, speed_file.MAX_BYTES, MAX_SITES)
         columns = table.cells(*range(table.width))
         of_codons, of_rates = _column_of_codons(table, columns), _column_of_rates(table, columns, asked)
         if codons.is_codon(cell(table.layout.above[1], of_codons)):
@@ -75,7 +72,7 @@ def genes(path: Path, table: CodonTable) -> dict[str, Speeds]:
 
 
 def _column_of_codons(table: Table, columns: list[list[str]]) -> int:
-    found = [k for k, cells in enumerate(columns) if 2 * sum(map(codons.is_codon, cells)) > len(cells)]
+    found = [k for k, cells in enumerate(columns) if codons.fill_most_of(cells)]
     found = [k for k in found if "anti" not in table.title(k).lower()]
     titled = [k for k in found if table.title(k).lower() == "codon"] or found
     if not titled:

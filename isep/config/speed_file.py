@@ -46,10 +46,15 @@ def read(path: Path, asked: Request) -> dict[str, Speeds]:
     """
     limits = (MAX_BYTES_OF_MANY, MAX_ROWS_OF_MANY) if asked.by or asked.where else (MAX_BYTES, MAX_SITES)
     with at(path):
-        table = Table.read(path, *limits, asked.sheet)
-        if table.short:
-            raise ValueError(table.misfit())
-        return _roads(table.where(asked.where), asked, str(path))
+        return _roads(chosen_rows(path, asked, *limits), asked, str(path))
+
+
+def chosen_rows(path: Path, asked: Request, max_bytes: int, max_rows: int) -> Table:
+    """Read the rows that a config asks for. No rate may be lost, so a row that lacks a cell is an error."""
+    table = Table.read(path, max_bytes, max_rows, asked.sheet)
+    if table.short:
+        raise ValueError(table.misfit())
+    return table.where(asked.where)
 
 
 def _roads(table: Table, asked: Request, file: str) -> dict[str, Speeds]:
@@ -113,23 +118,24 @@ def _choose(
         chosen = table.find(wanted)
         is_other = of_sites is not None and not titled and any(table.layout.header.titles) and not is_counter
         return None if chosen == of_sites or is_other else of_sites, chosen
-    if len(full) == 1 and len(first) > 3 and is_counter and _is_consecutive(first, 1):
+    if len(full) == 1 and is_counter and _is_consecutive(first, 1):
         return full[0], full[0] + 1  # sites, whose factors are all missing
     left = [k for k in full if k != of_sites]
     if len(left) > 1:
         raise ValueError(
             f"has several columns that could be the factors: {table.listing(left)}. Choose one with column"
         )
-    after = full[-1] + 1
-    extra = (
-        {}
-        if after in labels or table.title(after)
-        else {k: each for k, each in enumerate(columns[after]) if each}
-    )
-    if extra and all(map(NUMBER.fullmatch, extra.values())):  # no notes, but rows that have slipped
-        row, expected = min(extra), "one factor" if of_sites is None else "a site and its factor"
-        raise ValueError(f"line {table.lines[row]}: must hold {expected}, not {brief(table.texts[row])}")
+    if (after := full[-1] + 1) not in labels and not table.title(after):
+        _check_none_has_slipped(table, columns[after], has_sites=of_sites is not None)
     return of_sites, left[0]
+
+
+def _check_none_has_slipped(table: Table, beyond: list[str], has_sites: bool) -> None:
+    """Refuse numbers in the untitled column `beyond` the factors. They are rows that slipped, not notes."""
+    extra = {row: each for row, each in enumerate(beyond) if each}
+    if extra and all(map(NUMBER.fullmatch, extra.values())):
+        row, expected = min(extra), "a site and its factor" if has_sites else "one factor"
+        raise ValueError(f"line {table.lines[row]}: must hold {expected}, not {brief(table.texts[row])}")
 
 
 def _is_consecutive(cells: list[str], start: int) -> bool:

@@ -16,7 +16,7 @@ from isep.config.detectors import file as detector_file
 from isep.config.messages import Section, under
 from isep.config.scale import Length, with_unit
 from isep.config.study import one_of
-from isep.config.tables.keys import Codes, Column, Columns, File, Sheet, Where
+from isep.config.tables.keys import Codes, Column, Columns, File, Sheet, Where, listed
 from isep.fitting.diagram import curves, ranking, rows
 from isep.fitting.diagram.point import Calibration as Point
 from isep.fitting.diagram.traffic import Kind as Traffic
@@ -30,13 +30,12 @@ from isep.simulation.tally import Tally
 if TYPE_CHECKING:
     import xarray as xr
 
-_KINDS = ("density", "speed", "flow")
 _CLOUD_CELLS = 80
 _TYPICAL = 0.999  # quantile of the rows, at the edge of the cloud
 
 
 def _names(given: Any) -> tuple[str, ...]:
-    return tuple(sorted(set(map(str, given if isinstance(given, list | tuple) else [given]))))
+    return tuple(sorted(set(map(str, listed(given)))))
 
 
 class _Column(Section):
@@ -122,19 +121,17 @@ class Calibration(Swept):
 
         @cached_property
         def measured(self) -> detector_file.Measured:
-            columns = {kind: (given.column, given.unit) for kind in _KINDS if (given := getattr(self, kind))}
-            keys = {
-                key: getattr(self, key) for key in ("sheet", "where", "time", "missing", "lanes", "traffic")
+            columns = {
+                kind: (given.column, given.unit) for kind in rows.KINDS if (given := getattr(self, kind))
             }
-            asked = detector_file.Request(
-                columns, **{key: keys[key] for key in keys if keys[key] is not None}
-            )
+            keys = self.model_dump(include=set(detector_file.Request._fields), exclude_none=True)
+            asked = detector_file.Request(columns, **keys)
             with under("data"):
                 return detector_file.read(paths.expanded(self.data), asked)
 
         @model_validator(mode="after")
         def _has_two_columns(self) -> Self:
-            if (count := sum(getattr(self, kind) is not None for kind in _KINDS)) != 2:
+            if (count := sum(getattr(self, kind) is not None for kind in rows.KINDS)) != 2:
                 raise ValueError(
                     f"takes two of density, speed and flow, from which the third follows, not {count}"
                 )
@@ -222,7 +219,7 @@ class Calibration(Swept):
     def _clouds(self) -> dict[str, tuple[np.ndarray, ...]]:
         """Counts of the rows, with the edges of their cells."""
         used = self.section.measured.rows
-        given = zip(_KINDS, (used.density, used.speed, used.density * used.speed), strict=True)
+        given = zip(rows.KINDS, (used.density, used.speed, used.density * used.speed), strict=True)
         values = {kind: each / self._units[kind].size for kind, each in given}
         edges = {
             kind: np.linspace(0, 1.1 * np.quantile(each, _TYPICAL), _CLOUD_CELLS + 1)
@@ -230,5 +227,5 @@ class Calibration(Swept):
         }
         return {
             kind: np.histogram2d(values["density"], values[kind], (edges["density"], edges[kind]))
-            for kind in _KINDS[1:]
+            for kind in rows.KINDS[1:]
         }

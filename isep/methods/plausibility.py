@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from isep.config.detectors.file import Measured
-from isep.fitting.diagram import ranking, traffic
+from isep.fitting.diagram import ranking, rows, traffic
 from isep.units import Unit
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def describe(store: xr.Dataset, measured: Measured, kind: str) -> Iterator[str]:
         suited, outside = traffic.judged(found, kind)
         numbers = " and ".join(_phrase(name, found[name], suited) for name in outside)
         yield f"Implausible: no lane of {suited} has {numbers}."
-        given = ", ".join(f"{each} in {measured.units[each].text}" for each in ("density", "speed", "flow"))
+        given = ", ".join(f"{each} in {measured.units[each].text}" for each in rows.KINDS)
         yield f"Are the data totals over several lanes? Then give `lanes`. Is each unit right ({given})?"
         yield "If all is right, then that curve fits poorly, or the data need `traffic: other`."
 

@@ -7,7 +7,7 @@ import zipfile
 import openpyxl
 import pytest
 
-from isep.config.tables import sources
+from isep.config.tables import sources, workbooks
 from isep.config.tables.table import Table
 
 MOST_BYTES, MOST_ROWS = 10_000_000, 100
@@ -57,7 +57,7 @@ def test_an_archive_is_refused_before_it_is_unpacked(tmp_path):
 def test_a_workbook_is_refused_by_its_unpacked_size(tmp_path):
     openpyxl.Workbook().save(file := tmp_path / "speeds.xlsx")
     with zipfile.ZipFile(file, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        archive.writestr("xl/media/filler", bytes(sources.MAX_WORKBOOK_BYTES))
+        archive.writestr("xl/media/filler", bytes(workbooks.MAX_BYTES))
     with pytest.raises(ValueError, match="the limit for a workbook is 100,000,000 bytes"):
         Table.read(file, MOST_BYTES, MOST_ROWS)
 

@@ -50,7 +50,8 @@ def _found(table: Table) -> Times | None:
         return dates if np.ptp(known) else None
     of_clocks = [k for k in columns if times.has_clocks(table.sampled(k))][:1]
     if of_the_day := of_clocks or [k for k in table.layout.numeric if _seconds_in(table, k)]:
-        return _read(table, dates.columns + of_the_day)
+        rest = _read(table, of_the_day)
+        return Times(dates.columns + rest.columns, dates.values + rest.values, are_seconds=True)
     return dates._replace(are_only_days=True) if known.size else None
 
 

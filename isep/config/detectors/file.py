@@ -12,7 +12,6 @@ from isep.config.detectors import clock, dropouts, order, titles
 from isep.config.detectors.records import Records
 from isep.config.messages import at
 from isep.config.tables import lines
-from isep.config.tables.numerals import NUMBER
 from isep.config.tables.table import Table
 from isep.fitting.diagram import rows
 from isep.fitting.diagram.bins import Binned
@@ -65,7 +64,7 @@ def read(path: Path, asked: Request) -> Measured:
 def _check_has_few_short_rows(table: Table) -> None:
     """Refuse many rows that hold a measurement but lack a cell. Without them the rest could be biased."""
     cells = (lines.cleaned(text, table.layout.delimiter) for text in table.short.values())
-    count = sum(sum(bool(NUMBER.fullmatch(each)) for each in row) > 1 for row in cells)
+    count = sum(lines.count_numbers(row) > 1 for row in cells)
     if count > _MOST_SHORT * (count + len(table.texts)):
         raise ValueError(
             f"{table.misfit()}. {count:,} rows have too few. Give each row a cell in each column"

@@ -7,10 +7,10 @@ from contextlib import suppress
 
 from isep import units
 from isep.config.tables.table import Table
+from isep.fitting.diagram.rows import KINDS
 from isep.model.values import brief
 from isep.units import Unit
 
-_KINDS = ("density", "speed", "flow")
 _FACTOR = re.compile(r"[\d.]+(e[+-]?\d+)?(\s*/\s*[\d.]+)?\s+(?=[a-z]|1/)", re.IGNORECASE)
 _PER_LANE = re.compile(r"(/|per)[\s_]*(ln|lane)\b|p[hmk]m?pl\b", re.IGNORECASE)
 
@@ -65,7 +65,7 @@ def _endings(text: str) -> Iterator[str]:
 
 
 def _as_unit(text: str) -> tuple[Unit, str] | None:
-    for kind in _KINDS:
+    for kind in KINDS:
         with suppress(ValueError):
             return units.parsed(text, kind), kind
     return None

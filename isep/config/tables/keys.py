@@ -13,7 +13,8 @@ def _is_a_label(value: Any) -> bool:
     return isinstance(value, str | int | float) and bool(str(value).strip())
 
 
-def _listed(given: Any) -> list[Any]:
+def listed(given: Any) -> list[Any]:
+    """Give a key's values as a list, also if it has a single one."""
     return list(given) if isinstance(given, list | tuple) else [given]
 
 
@@ -41,23 +42,23 @@ def _where(given: Any) -> dict[str, list[str]]:
     wanted = {}
     for key, values in given.items():
         with under(key):
-            if not (_listed(values) and all(map(_is_a_label, _listed(values)))):
+            if not (listed(values) and all(map(_is_a_label, listed(values)))):
                 raise ValueError(f"must be a value or a list of values, not {brief(values)}")
-            wanted[_column(key)] = list(dict.fromkeys(str(value).strip() for value in _listed(values)))
+            wanted[_column(key)] = list(dict.fromkeys(str(value).strip() for value in listed(values)))
     return wanted
 
 
 def _codes(given: Any) -> list[str]:
-    if not all(map(_is_a_label, _listed(given))):
+    if not all(map(_is_a_label, listed(given))):
         raise ValueError(f"must be a code or a list of codes, such as [255, 999], not {brief(given)}")
-    return [str(code).strip() for code in _listed(given)]
+    return [str(code).strip() for code in listed(given)]
 
 
 _Label = str | float
 File = Annotated[str, PlainValidator(_file, str)]
 Column = Annotated[str, PlainValidator(_column, str | int)]
 Columns = Annotated[
-    list[str], PlainValidator(lambda given: list(map(_column, _listed(given))), str | int | list[str | int])
+    list[str], PlainValidator(lambda given: list(map(_column, listed(given))), str | int | list[str | int])
 ]
 Sheet = Annotated[str, PlainValidator(_sheet, _Label)]
 Where = Annotated[dict[str, list[str]], PlainValidator(_where, dict[str, _Label | list[_Label]])]

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise, repeat
 from typing import NamedTuple
 
@@ -25,6 +25,14 @@ _FENCE = re.compile(r"\s*```")
 _ONE_NUMBER = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?|[1-9]\d{0,2}(,\d{3})+(\.\d+)?|\d{1,3}(\.\d{3})+,\d+")
 
 Row = list[str]
+
+
+class Source(NamedTuple):
+    """A table as one text, with a line for each row."""
+
+    text: str
+    delimiter: str | None = None
+    """The sign between the cells, if the format fixes it."""
 
 
 class Lines(NamedTuple):
@@ -67,8 +75,7 @@ def split(line: str, delimiter: str) -> Row:
     if '"' not in line:
         return line.split(None if delimiter == " " else delimiter)
     # Line by line, so that a stray quote cannot swallow the next rows.
-    text = line.replace("\t", " ").strip() if delimiter == " " else line
-    return next(csv.reader([text[: csv.field_size_limit()]], delimiter=delimiter, skipinitialspace=True))
+    return next(_with_quotes([line], delimiter))
 
 
 def columns(texts: Sequence[str], delimiter: str, width: int) -> Sequence[Sequence[str]] | None:
@@ -79,8 +86,7 @@ def columns(texts: Sequence[str], delimiter: str, width: int) -> Sequence[Sequen
     if '"' in whole:
         if any(line.count('"') % 2 for line in texts) or max(map(len, texts)) > csv.field_size_limit():
             return None
-        bare = (line.replace("\t", " ").strip() for line in texts) if delimiter == " " else texts
-        rows = list(csv.reader(bare, delimiter=delimiter, skipinitialspace=True))
+        rows = list(_with_quotes(texts, delimiter))
         return list(zip(*rows, strict=True)) if list(map(len, rows)) == [width] * len(texts) else None
     if delimiter == " ":
         is_regular = set(map(len, map(str.split, texts))) == {width}
@@ -88,6 +94,13 @@ def columns(texts: Sequence[str], delimiter: str, width: int) -> Sequence[Sequen
         is_regular = set(map(str.count, texts, repeat(delimiter))) == {width - 1}
     cells = whole.split(None if delimiter == " " else delimiter)
     return [cells[k::width] for k in range(width)] if is_regular else None
+
+
+def _with_quotes(texts: Iterable[str], delimiter: str) -> Iterator[Row]:
+    """Split lines whose cells may stand in quotes."""
+    bare = (line.replace("\t", " ").strip() for line in texts) if delimiter == " " else texts
+    longest = csv.field_size_limit()
+    return csv.reader((line[:longest] for line in bare), delimiter=delimiter, skipinitialspace=True)
 
 
 def cleaned(line: str, delimiter: str) -> Row:
@@ -107,6 +120,10 @@ def cell(row: Row, column: int) -> str:
 def is_text(each: str) -> bool:
     """Whether a cell is neither empty, nor a number, nor a word for a missing one."""
     return bool(each) and not NUMBER.fullmatch(each) and not MISSING.fullmatch(each)
+
+
+def count_numbers(row: Row) -> int:
+    return sum(bool(NUMBER.fullmatch(each)) for each in row)
 
 
 def counts_up(cells: Sequence[str]) -> bool:

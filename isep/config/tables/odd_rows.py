@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from isep.config.codons import is_codon
+from isep.config import codons
 from isep.config.tables import lines, times
 from isep.config.tables.layout import Layout
 from isep.config.tables.lines import Lines, Row, cell, is_text
@@ -20,12 +20,13 @@ _LAST_ROWS = 10
 
 def find(data: Lines, layout: Layout) -> dict[int, str]:
     """Give the reason for each row that is no data, by its place. Refuse a row that has too many cells."""
-    found = dict.fromkeys(_summaries(data, layout), SUMMARY)
-    found |= dict.fromkeys(_headers(data, layout), HEADER_AGAIN)
+    folded = "\n".join(data.texts).casefold()
+    found = dict.fromkeys(_summaries(data, layout, folded), SUMMARY)
+    found |= dict.fromkeys(_headers(data, layout, folded), HEADER_AGAIN)
     for k in _of_another_length(data, layout):
         if k not in found and not _is_explained(data.texts[k], layout):
             row = lines.cleaned(data.texts[k], layout.delimiter)
-            if len(row) > _expected(layout) and _count_numbers(row) >= len(layout.numeric):
+            if len(row) > _expected(layout) and lines.count_numbers(row) >= len(layout.numeric):
                 raise ValueError(misfit(data.numbers[k], data.texts[k], layout))
             found[k] = SHORT
     return found
@@ -47,10 +48,6 @@ def misfit(number: int, line: str, layout: Layout) -> str:
 
 def _expected(layout: Layout) -> int:
     return len(layout.header.titles) or layout.width
-
-
-def _count_numbers(row: Row) -> int:
-    return sum(bool(NUMBER.fullmatch(each)) for each in row)
 
 
 def _has_its_numbers(row: Row, layout: Layout) -> bool:
@@ -85,15 +82,14 @@ def _is_explained(line: str, layout: Layout) -> bool:
     return _has_its_numbers(row, layout) and not NUMBER.fullmatch(cell(row, layout.numeric[-1] + 1))
 
 
-def _containing(words: list[str], texts: list[str]) -> Iterator[int]:
-    """List the lines that hold one of the words, in any letter case."""
-    whole = "\n".join(texts).casefold()
-    if present := [re.escape(word) for word in words if word in whole]:
+def _containing(words: list[str], folded: str) -> Iterator[int]:
+    """List the lines that hold one of the words. `folded` is the text of all lines, in lower case."""
+    if present := [re.escape(word) for word in words if word in folded]:
         pattern = re.compile("|".join(present))
-        yield from (k for k, line in enumerate(whole.split("\n")) if pattern.search(line))
+        yield from (k for k, line in enumerate(folded.split("\n")) if pattern.search(line))
 
 
-def _summaries(data: Lines, layout: Layout) -> Iterator[int]:
+def _summaries(data: Lines, layout: Layout, folded: str) -> Iterator[int]:
     """Find the rows of totals and means.
 
     Their label stands where the other rows have a number, a time or a codon. Or it is the label of one of the
@@ -101,9 +97,9 @@ def _summaries(data: Lines, layout: Layout) -> Iterator[int]:
     """
     columns = [[cell(row, k) for row in layout.sample] for k in range(layout.width)]
     of_times = {k for k, cells in enumerate(columns) if times.has_times(cells)}
-    of_codons = {k for k, cells in enumerate(columns) if 2 * sum(map(is_codon, cells)) > len(cells)}
+    of_codons = {k for k, cells in enumerate(columns) if codons.fill_most_of(cells)}
     places_by_label: dict[str, list[int]] = {}
-    for place in _containing(_WORDS.split("|"), data.texts):
+    for place in _containing(_WORDS.split("|"), folded):
         row = lines.cleaned(data.texts[place], layout.delimiter)
         first = next((k for k, each in enumerate(row) if each), 0)
         labelled = {k for k, each in enumerate(row) if _STARTS_AS_A_SUMMARY.match(each)}
@@ -114,19 +110,21 @@ def _summaries(data: Lines, layout: Layout) -> Iterator[int]:
     for places in places_by_label.values():
         if len(places) == 1 and places[0] >= len(data.texts) - _LAST_ROWS:
             after = (lines.cleaned(line, layout.delimiter) for line in data.texts[places[0] + 1 :])
-            if all(any(map(_STARTS_AS_A_SUMMARY.match, row)) or not _count_numbers(row) for row in after):
+            if all(
+                any(map(_STARTS_AS_A_SUMMARY.match, row)) or not lines.count_numbers(row) for row in after
+            ):
                 yield places[0]
 
 
-def _headers(data: Lines, layout: Layout) -> Iterator[int]:
+def _headers(data: Lines, layout: Layout, folded: str) -> Iterator[int]:
     """Find the headers of files that were appended. Refuse one whose columns may differ from the first's."""
     titles = [title for title in layout.header.titles if title]
     of_numbers = {cell(layout.header.titles, k).casefold() for k in layout.numeric} - {""}
-    for place in _containing(sorted(filter(is_text, of_numbers)), data.texts):
+    for place in _containing(sorted(filter(is_text, of_numbers)), folded):
         row = [each for each in lines.cleaned(data.texts[place], layout.delimiter) if each]
         if " ".join(row) == " ".join(titles):
             yield place
-        elif len(row) > 1 and of_numbers & set(map(str.casefold, row)) and not _count_numbers(row):
+        elif len(row) > 1 and of_numbers & set(map(str.casefold, row)) and not lines.count_numbers(row):
             raise ValueError(
                 f"line {data.numbers[place]}: is a header that differs from the first: "
                 f"{brief(data.texts[place])}. Give all parts of the file the same columns"

@@ -7,6 +7,9 @@ import numpy as np
 
 from isep.numerics.series import Floats
 
+KINDS = ("density", "speed", "flow")
+"""The three quantities of traffic, of which a detector measures two."""
+
 _LARGEST = 1e100
 
 
