@@ -57,7 +57,7 @@ class TableEntry(_Entry):
     speed: _BySite = None
     """A file, a list of L factors, or `{site: factor}` with 1 for the other sites."""
     dwell: _BySite = None
-    """In place of `speed`, and in the same forms: the mean time at each site, which is 1 over its factor."""
+    """The mean time at each site, which is 1 over its factor. It replaces `speed`, and takes its forms."""
     by: Column | None = None
     """A column of names, such as those of genes. Each name gives a road of its own."""
 
@@ -82,7 +82,7 @@ class SequenceEntry(_Entry):
     speed: File | None = None
     """A file with the rate of each codon."""
     dwell: File | None = None
-    """In place of `speed`: a file with the mean time at each codon."""
+    """A file with the mean time at each codon. It replaces `speed`."""
 
     def roads(self, has_L: bool) -> dict[str, Speeds]:
         """Read the factors of each gene, by the ending of its name."""

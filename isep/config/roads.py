@@ -85,7 +85,7 @@ class Table(Plain):
     kind = "table"
 
     speed: Annotated[Any, PlainSerializer(lambda speeds: speeds.config)]
-    """Its `Speeds`."""
+    """The `Speeds` that hold its factors."""
 
     @property
     def summary(self) -> dict[str, Any]:

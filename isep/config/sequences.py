@@ -27,10 +27,10 @@ _IS_STOP = np.array([codon in codons.STOPS for codon in codons.ALL])
 
 
 class CodonTable(NamedTuple):
-    """Each array has an entry for each codon of `codons.ALL`."""
+    """The rates of the codons, as arrays in the order of `codons.ALL`."""
 
     factors: np.ndarray
-    """They are Python's floats, which all genes share."""
+    """The rate of each codon, as a Python float that all genes share to save memory."""
     lines: np.ndarray
     """Where in the file each codon stands. It is 0 for a codon without a rate."""
     origin: Origin

@@ -19,11 +19,11 @@ _SECONDS_BY_TITLE = {r"hour|hr|stunde": times.HOUR, r"minute|min": 60.0, r"secon
 class Times(NamedTuple):
     columns: list[int]
     values: Floats
-    """They rise with the time, and are NaN for a row whose time cannot be read."""
+    """A number for each row that rises with its time. It is NaN if that cannot be read."""
     are_seconds: bool
-    """If not, they only give the order."""
+    """Whether the values are seconds. Otherwise they only give the order of the rows."""
     are_only_days: bool = False
-    """Whether many rows of one detector share each of them."""
+    """Whether the file has only dates, so that many rows of one detector share a value."""
 
     def step(self) -> float:
         """Give the usual seconds from one row of a detector to the next."""

@@ -1,4 +1,4 @@
-"""A file of measured traffic, from its table to the bins of a fit."""
+"""Read a file of measured traffic, and sum its usable rows in the bins that a fit needs."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -40,10 +40,10 @@ class Request(NamedTuple):
 
 class Measured(NamedTuple):
     rows: Rows
-    """In metres and seconds, for one lane."""
+    """The usable densities and speeds of one lane, in metres and seconds."""
     binned: Binned
     units: dict[str, Unit]
-    """Of the length, density, speed and flow, as the user will see them."""
+    """The units in which the user will see lengths, densities, speeds and flows."""
 
 
 def read(path: Path, asked: Request) -> Measured:

@@ -1,4 +1,4 @@
-"""The unit that a column's title states, against the one that the config gives it."""
+"""Refuse a column whose title states another unit than the config gives it."""
 
 import math
 import re

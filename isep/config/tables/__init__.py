@@ -1,5 +1,5 @@
-"""The one reader of users' tables, as a spreadsheet, an instrument or a script saves them.
+"""Read users' tables, as a spreadsheet, an instrument or a script saves them.
 
-`sources` turns a file into text, `lines` splits that into cells, `layout` finds the header and the data, and
-`table` holds the result. Bad input raises ValueError.
+`sources` and `workbooks` turn a file into text, `lines` splits that into cells, `layout` finds the header and
+the data, and `table` holds the result. Bad input raises ValueError.
 """

@@ -21,7 +21,7 @@ _OF_NO_COUNTER = re.compile(
 
 class Header(NamedTuple):
     titles: Row
-    """One for each column. It is empty for a column that has none."""
+    """The title of each column. It is empty for a column that has none."""
     continued: frozenset[int] = frozenset()
     """The columns that belong to the title before them: the time of day after a date and a space."""
 

@@ -27,7 +27,7 @@ class Layout:
     width: int
     """How many cells most rows have."""
     header: Header
-    """It has no titles if the file has none, or if they do not fit the rows."""
+    """The titles of the columns. There are none if the file's do not fit the rows."""
     misfit: tuple[int, Row] | None
     """The line and the cells of titles that do not fit the rows."""
     units: Row

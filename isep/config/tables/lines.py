@@ -1,4 +1,4 @@
-"""From a text to its lines, and from a line to its cells."""
+"""Split a text into lines and a line into cells, and find the sign that separates the cells."""
 
 import csv
 import re

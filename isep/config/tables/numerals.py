@@ -8,7 +8,7 @@ from isep.config import pasted
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
 _SPACED = r"[1-9]\d{0,2}(?:[ '’]\d{3})+(?:[.,]\d+)?"
 _GROUPED = {".": r"[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?", ",": r"[1-9]\d{0,2}(?:\.\d{3})+(?:,\d+)?"}
-"""By the decimal mark."""
+"""The pattern of a number with thousands in groups, for each decimal mark."""
 NUMBER = re.compile(
     rf"[+-]?(?:(?:\d[\d_]*+(?:\.\d*+|,\d++)?|[.,]\d++){_EXPONENT}|{_SPACED}|{'|'.join(_GROUPED.values())}|\d+/\d+)"
 )

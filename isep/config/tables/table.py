@@ -22,7 +22,7 @@ _MOST_LISTED = 40
 
 @dataclass(frozen=True)
 class Table:
-    """Columns are numbered from 0 here, and from 1 for users."""
+    """The rows of data in a file. Columns are numbered from 0 here, and from 1 for users."""
 
     layout: Layout
     lines: Sequence[int]

@@ -18,7 +18,7 @@ class Limits(NamedTuple):
 
 
 def _limits(free_speed: Range, capacity: Range, length: Range, row: tuple[float, float, float]) -> Limits:
-    """Convert from km/h, 1/h, m and 1/km."""
+    """Make the limits of a kind of traffic from numbers in km/h, 1/h, m and 1/km."""
     return Limits(
         {
             "free_speed": (free_speed[0] * _KM_PER_HOUR, free_speed[1] * _KM_PER_HOUR),
