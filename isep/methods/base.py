@@ -6,7 +6,7 @@ import json
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import product
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
@@ -19,7 +19,7 @@ from isep.errors import ConfigError
 from isep.exact import theory
 from isep.glossary import Variable
 from isep.methods import chunks, parameters
-from isep.simulation.goal import Estimate, Goal
+from isep.simulation.goal import Estimate, Estimator, Goal
 from isep.simulation.ring import starts
 from isep.simulation.ring.starts import Start
 from isep.simulation.tally import BATCH, Arrays, Point, Tally
@@ -175,8 +175,15 @@ class Swept(Method):
         return Goal(replicas=1)
 
     def estimate(self, point: Any, tally: Tally) -> Estimate:
-        """What a goal's `rel_error` refers to."""
+        """Estimate what a goal's `rel_error` refers to.
+
+        It may use only `each`, and those sums that do not depend on the number of replicas.
+        """
         raise NotImplementedError
+
+    def estimator(self, point: Any, tally: Tally) -> Estimator:
+        """Give `estimate` for any first part of a tally. Each part is worked out once."""
+        return cache(lambda count: self.estimate(point, tally.first(count)))
 
     def at_once(self, point: Any) -> int:
         """How many replicas the point's `compute` can take."""

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
@@ -89,7 +88,7 @@ class Kmc(Swept):
         return ensemble
 
     def row(self, point: Ensemble, tally: Tally) -> Row:
-        verdict = self.goal.verdict(partial(self.estimate, point), tally)
+        verdict = self.goal.verdict(self.estimator(point, tally), tally.replicas)
         return {**estimates.summarise(point, tally), "stopped_by": verdict}
 
     def estimate(self, point: Ensemble, tally: Tally) -> Estimate:

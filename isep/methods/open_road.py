@@ -6,7 +6,7 @@ import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from fractions import Fraction
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
@@ -254,7 +254,7 @@ class OpenRoad(Swept):
         return run
 
     def row(self, point: RoadEnsemble, tally: Tally) -> Row:
-        verdict = self.goal.verdict(partial(self.estimate, point), tally)
+        verdict = self.goal.verdict(self.estimator(point, tally), tally.replicas)
         return {**estimates.summarise(point, tally), "stopped_by": verdict}
 
     def estimate(self, point: RoadEnsemble, tally: Tally) -> Estimate:

@@ -5,8 +5,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from isep.simulation.tally import Tally
-
 _FIRST_ROUND = 32
 
 
@@ -16,8 +14,8 @@ class Estimate(NamedTuple):
     """NaN if the replicas give none, and 0 if the value is certain."""
 
 
-Estimator = Callable[[Tally], Estimate]
-"""It may use only `each`, and those sums that do not depend on the number of replicas."""
+Estimator = Callable[[int], Estimate]
+"""A function that gives the estimate from the first so many replicas of a point."""
 
 
 @dataclass(frozen=True)
@@ -35,20 +33,20 @@ class Goal:
             count += max(_FIRST_ROUND, 2 ** (count.bit_length() - 2))
         yield self.replicas
 
-    def verdict(self, estimate: Estimator, tally: Tally) -> str | None:
-        """Why these replicas, a whole number of rounds, are enough. None if they are not.
+    def verdict(self, estimate: Estimator, count: int) -> str | None:
+        """Say why `count` replicas, a whole number of rounds, are enough. Return None if they are not.
 
         The error bar must be met twice: as measured, and as the previous round predicted it. A single
         test would stop whenever the spread happened to come out small.
         """
         if self.rel_error is None:
             return "replicas"
-        count, now = tally.replicas, estimate(tally)
+        now = estimate(count)
         if now.error == 0:
             return "rel_error"
         earlier = [size for size in self.rounds() if size < count]
         is_met = bool(earlier) and self._needed(now, count) <= count
-        if is_met and self._needed(estimate(tally.first(earlier[-1])), earlier[-1]) <= count:
+        if is_met and self._needed(estimate(earlier[-1]), earlier[-1]) <= count:
             return "rel_error"
         return "max_replicas" if count >= self.replicas else None
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import partial
 from typing import TYPE_CHECKING
 
 from isep.engine.sweep.records import Piece
@@ -58,12 +57,12 @@ class Work:
     def _judge(self, rounds: Sequence[int]) -> None:
         """Stop at the first of these saved rounds that meets the goal, or else estimate what is left."""
         method, goal, last = self.sweep.method, self.sweep.goal, rounds[-1]
-        estimate = partial(method.estimate, self.point)
         tally = self.sweep.saved.load(self.key, last, method.upgraded)  # it holds the earlier rounds too
-        if enough := next((size for size in rounds if goal.verdict(estimate, tally.first(size))), None):
+        estimate = method.estimator(self.point, tally)
+        if enough := next((size for size in rounds if goal.verdict(estimate, size)), None):
             self.replicas, self.gaps = enough, ()
         else:
-            self.expected = goal.expected_replicas(estimate(tally), last)
+            self.expected = goal.expected_replicas(estimate(last), last)
             self.pace = float(tally.summed["cpu_seconds"]) / self.cost(last)
 
     def _seconds_to_goal(self) -> float:

@@ -1,5 +1,3 @@
-from functools import partial
-
 import numpy as np
 import pytest
 from scipy import stats
@@ -62,9 +60,13 @@ def test_a_ring_that_cannot_move_is_frozen(N, start):
 
 def run_to_goal(ensemble, goal):
     batches = []
+
+    def estimate(count):
+        return estimates.current(ensemble, tally.join(batches).first(count))
+
     for size in goal.rounds():
         batches += [ensemble.compute(first, 16, None, np.inf) for first in range(16 * len(batches), size, 16)]
-        if verdict := goal.verdict(partial(estimates.current, ensemble), tally.join(batches)):
+        if verdict := goal.verdict(estimate, size):
             return verdict, estimates.summarise(ensemble, tally.join(batches))
 
 
