@@ -11,6 +11,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import msgpack
+
 import isep
 from isep import methods
 from isep.engine.build.layout import Layout, digest, label
@@ -74,16 +76,16 @@ class StoreJob(Job):
         """The study's keys that it depends on, with a digest in place of a long value."""
         config = self.method.config
         given = {"seed": config["seed"], **config["studies"][self.folder], "code": self._code}
-        texts = {key: json.dumps(value) for key, value in given.items()}
+        texts = {key: json.dumps(value).encode() for key, value in given.items()}
         return {
             key: given[key] if len(text) <= _LONGEST_SETTING else digest(text) for key, text in texts.items()
         }
 
     @cached_property
     def digest(self) -> str:
-        return digest(
-            json.dumps([self._code, self.name, self.method.config, [job.digest for job in self.inputs]])
-        )
+        deciding = [self._code, self.name, self.method.config, [job.digest for job in self.inputs]]
+        # JSON takes over a second to write a genome's numbers. `default` takes integers beyond 64 bits.
+        return digest(msgpack.packb(deciding, default=str, unicode_errors="surrogatepass"))
 
     @property
     def receipt(self) -> Path:

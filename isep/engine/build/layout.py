@@ -90,8 +90,8 @@ class Layout:
 def label(study: str) -> str:
     """A stand-in for the name that is safe in any shell."""
     safe = re.sub(r"\W", "_", study, flags=re.ASCII)
-    return safe if safe == study else f"{safe}-{digest(study)[:8]}"
+    return safe if safe == study else f"{safe}-{digest(study.encode())[:8]}"
 
 
-def digest(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
+def digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]
