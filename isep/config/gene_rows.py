@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping, Sequence
 from itertools import groupby
 
 from isep.config import codons
+from isep.config.tables import spelling
 from isep.config.tables.table import Table, some
 from isep.model.values import brief
 
@@ -22,6 +23,7 @@ Groups = Mapping[str, Sequence[int]]
 
 def by_name(table: Table, names: list[str]) -> Groups:
     """Group the rows by their cells in the column of names."""
+    spelling.check(names, table.lines)
     stretches, start = defaultdict(list), 0
     for name, alike in groupby(names):
         if not name:

@@ -153,6 +153,29 @@ def test_the_names_of_genes_may_be_numbers(load):
     assert by_name(load(speed=text(numbered), by="gene")) == {"g(851)": RATES["one"], "g(7)": RATES["two"]}
 
 
+def misspelt(row, name):
+    frame = LONG.drop(columns="position")
+    frame.loc[row, "gene"] = name
+    return text(frame)
+
+
+@pytest.mark.parametrize("choice", [{"by": "gene"}, {"where": {"gene": "one"}}], ids="+".join)
+@pytest.mark.parametrize(("row", "name"), [(0, "ONE"), (30, "one."), (69, "ｏｎｅ")])
+def test_a_gene_loses_no_row_to_another_spelling(load, choice, row, name):
+    with pytest.raises(ConfigError, match=f"line {row + 2}: '{name}' differs from 'one' only in"):
+        load(speed=misspelt(row, name), **choice)
+
+
+@pytest.mark.parametrize(("wanted", "gene"), [(["one", "ONE"], "one"), ("two", "two")])
+def test_where_takes_both_spellings_or_another_gene(load, wanted, gene):
+    assert by_name(load(speed=misspelt(30, "ONE"), where={"gene": wanted})) == {"g": RATES[gene]}
+
+
+def test_whole_genes_may_differ_only_in_case(load):
+    of_the_fly = LONG.assign(gene=LONG.gene.map({"one": "Dl", "two": "dl"}))
+    assert by_name(load(speed=text(of_the_fly), by="gene")) == {"g(Dl)": RATES["one"], "g(dl)": RATES["two"]}
+
+
 def test_a_workbook_s_decimals_are_no_thousands(load):
     rates = (1.486, 250.0, 2.125, 300.0)
     assert by_name(load(speed=workbook(pd.DataFrame({"codon": SENSE[:4], "rate": rates})))) == {"g": rates}

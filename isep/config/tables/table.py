@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from isep.config.tables import layout, lines, numerals, odd_rows, sources
+from isep.config.tables import layout, lines, numerals, odd_rows, sources, spelling
 from isep.config.tables.layout import Layout
 from isep.config.tables.lines import Lines, cell
 from isep.model.values import brief
@@ -59,6 +59,7 @@ class Table:
             (cells,) = table.cells(table.find(key))
             distinct = list(dict.fromkeys(cells))
             matching = {each for value in values for each in _equal_to(value, distinct, key)}
+            spelling.check(cells, table.lines, matching)
             table = table._only([each in matching for each in cells])
         if unwanted := len(self.texts) - len(table.texts):
             table = replace(table, left_out=self.left_out | {"other values than `where` asks for": unwanted})
