@@ -198,6 +198,13 @@ def wrong_version(who: str, version: str | None) -> IsepError:
     )
 
 
+def run_in_new_loop(work: Coroutine[Any, Any, None]) -> None:
+    """Run work that opens a link, in an event loop of its own."""
+    # For as long as the loop lives, a closed client may try to send its last messages, and log a traceback.
+    with quiet.muting("distributed.batched"):
+        asyncio.run(work)
+
+
 @asynccontextmanager
 async def connect(settings: Cluster, cores: int, log: Path) -> AsyncIterator[Link]:
     """`cores` is the default size of a local cluster."""

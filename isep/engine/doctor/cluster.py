@@ -13,7 +13,7 @@ from isep.config.cluster import Address, Cluster, Local, Queue
 from isep.config.paths import expanded
 from isep.engine.cluster import address, job_logs
 from isep.engine.cluster.helper import with_shared_directory
-from isep.engine.cluster.link import Link, connect
+from isep.engine.cluster.link import Link, connect, run_in_new_loop
 from isep.engine.doctor import worker
 from isep.engine.doctor.findings import Finding, borrowed
 from isep.errors import IsepError
@@ -36,7 +36,7 @@ def examine(settings: Cluster, logs: Path, report: Report) -> None:
             report(Finding("FAILED", "cluster", f"{error.filename}: {error.strerror}. Change {key}"))
             return
         try:
-            asyncio.run(_visit(_smallest(settings, folder), folder / "cluster.log", report))
+            run_in_new_loop(_visit(_smallest(settings, folder), folder / "cluster.log", report))
         except IsepError as error:
             report(Finding("FAILED", "cluster", _explain(error, settings, folder)))
         for record in folder.glob("*/*.job"):

@@ -10,7 +10,7 @@ from contextlib import AbstractAsyncContextManager
 from typing import Self
 
 import isep
-from isep.engine.cluster.link import Link, wrong_version
+from isep.engine.cluster.link import Link, run_in_new_loop, wrong_version
 from isep.engine.sweep import cost, task
 from isep.engine.sweep.ledger import Ledger, Task
 from isep.engine.sweep.plan import Sweep
@@ -75,7 +75,7 @@ class Driver:
 
     def _run(self) -> None:
         try:
-            asyncio.run(self._until_stopped())
+            run_in_new_loop(self._until_stopped())
         except BaseException as fault:  # raised again in the jobs that wait
             self._fault = fault
         finally:
