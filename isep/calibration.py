@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from isep import glossary, variables
-from isep.fitting.diagram import curves, rows
+from isep.fitting.diagram import curves, readings, rows
 from isep.fitting.diagram.bins import Binned
 from isep.fitting.diagram.fit import curve_densities
 from isep.fitting.diagram.point import Calibration
@@ -35,7 +35,9 @@ def fit(
     """Fit the free speed, a particle's length and parameters of the potential, beside three baselines.
 
     The fit is to the mean speed in 24 bins of density. Rows with NaN, a negative number or a speed of 0 are
-    left out, and the attribute `rows_left_out` counts them.
+    left out, and the attribute `rows_left_out` counts them. The neighbours of a row in time serve to take the
+    noise out of its density. The error bars of the capacity, its density and the free speed hold even if the
+    data reject the curve, which `lack_of_fit` tests.
 
     Parameters
     ----------
@@ -83,7 +85,8 @@ def fit(
     except ValueError as error:
         raise ValueError(f"the data set {error}") from None
     held = None if length is None else arguments.duration("length", length)
-    point = Calibration(model, curves.named(model.potential, wanted), held, data, arguments.seed(seed))
+    names, limits = curves.named(model.potential, wanted), tuple(readings.speed_limits(data))
+    point = Calibration(model, names, held, data, limits, arguments.seed(seed))
     found = tally.compute_all(point, 1)
     coords = {
         "I": model.jump,
@@ -139,13 +142,14 @@ def model(fit: xr.Dataset) -> Model:
     return curves.with_values(guess, {name: value for name, value in values.items() if not np.isnan(value)})
 
 
-def coordinates(data: Binned, density_unit: float = 1.0) -> dict[str, Any]:
-    """Those of a fit's own dimensions."""
+def coordinates(data: Binned, density_unit: float = 1.0, speed_unit: float = 1.0) -> dict[str, Any]:
+    """Give the coordinates of a fit's own dimensions, in units of these sizes."""
     density = data.means().density / density_unit
     return {
         "bin": np.arange(len(density)),
         "density": ("bin", density),
         "curve_density": curve_densities(data) / density_unit,
+        "speed_limit": readings.speed_limits(data, speed_unit),
         "baseline": np.array(list(curves.BASELINES), object),
     }
 

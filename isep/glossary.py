@@ -187,7 +187,7 @@ _OF_A_CURVE = {
 }
 CALIBRATION = {
     "bin": Variable("number of the bin of density"),
-    "split": Variable("number of the split of the rows in two halves"),
+    "split": Variable("number of the held-out half of the rows"),
     "baseline": Variable("name of the baseline"),
     "density": Variable("mean density of the bin", "{density}"),
     "curve_density": Variable("density, on a fine grid for drawing", "{density}"),
@@ -195,6 +195,13 @@ CALIBRATION = {
     "free_speed": Variable("speed on an empty road", "{speed}"),
     "capacity": Variable("highest flow", "{flow}"),
     "density_at_capacity": Variable("density at the highest flow", "{density}"),
+    "capacity_measured": Variable("highest flow that the data show without a model", "{flow}"),
+    "speed_limit": Variable("speed limit", "{speed}"),
+    "limited_flow": Variable("highest flow at or below the speed limit", "{flow}", ("speed_limit",)),
+    "lack_of_fit": Variable("distance of the bins from the curve, over what their errors explain"),
+    "lack_of_fit_p_value": Variable("chance of such a lack of fit if the model is true"),
+    "density_noise": Variable("most noise that the densities may still have, over the highest density"),
+    "rejected": Variable("names of the numbers that describe a curve which the data reject"),
     "site_length": Variable("length of a site", "{site}"),
     "time_unit": Variable("unit of model time", "{time}"),
     "speed_measured": Variable("mean measured speed", "{speed}", ("bin",)),

@@ -143,11 +143,12 @@ IN_A_CALIBRATION = {
     (1, "m"): "site_length",
     (1, "s"): "time_unit",
     (0.001, "1/m"): "density curve_density density_at_capacity cloud_density",
-    (1 / 3600, "1/s"): "capacity cloud_flow",
+    (1 / 3600, "1/s"): "capacity capacity_measured limited_flow cloud_flow",
     (1 / 3.6, "m/s"): """free_speed speed_measured speed curve_speed error error_held_out error_by_split
         baseline_speed baseline_curve_speed baseline_error baseline_error_held_out baseline_error_by_split
-        cloud_speed""",
-    (1, "1"): "bin split baseline unidentified speed_cloud flow_cloud",
+        cloud_speed speed_limit""",
+    (1, "1"): """bin split baseline unidentified rejected lack_of_fit lack_of_fit_p_value speed_cloud
+        flow_cloud density_noise""",
 }
 
 

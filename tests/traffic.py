@@ -55,3 +55,59 @@ def fortnight(seed=0, days=14, start="2024-03-01"):
         | {name: values.round().astype(int) for name, values in columns.items()}
         | {"occupancy": (0.65 * density).round(1)}
     )
+
+
+def rush_hours(rng, days, highest, minutes=5, jitter=0.1):
+    """True densities with two rush hours a day, of which the worst reach about `highest`."""
+    step = np.arange(days * 1440 // minutes)
+    hour, day = step * minutes / 60 % 24, step * minutes // 1440
+    heights = rng.uniform(0.3, 1, (2, days)) * (highest / (1 + jitter) - 13)
+    rush = sum(
+        np.exp(-(((hour - top) / 1.3) ** 2)) * each[day] for top, each in zip((8, 17), heights, strict=True)
+    )
+    return (3 + 14 * np.sin(np.pi * hour / 24) ** 2 + rush) * rng.uniform(1 - jitter, 1 + jitter, len(step))
+
+
+def few_jams(rng, rows, highest, jams, length):
+    """True densities of free flow, with some jams that build up and clear within `length` rows."""
+    density = rng.uniform(2, 14, rows)
+    for start in rng.integers(0, rows - length, jams):
+        hump = np.sin(np.linspace(0, np.pi, length)) * rng.uniform(0.85, 1, length)
+        density[start : start + length] = 12 + (highest - 12) * hump
+    return density
+
+
+def scattered_jam(rng, rows, highest):
+    """True densities of free flow, with 100 successive rows whose densities are high and in no order."""
+    density, start = rng.uniform(2, 12, rows), rng.integers(rows - 100)
+    density[start : start + 100] = rng.uniform(12, highest, 100)
+    return density
+
+
+def breakdowns(rng, days, highest):
+    """True densities that jump from free flow into a jam and back, once or twice a day."""
+    density = rush_hours(rng, days, 22)
+    for start in rng.integers(0, len(density) - 30, 3 * days // 2):
+        rows = rng.integers(6, 30)
+        level = rng.uniform(0.3, 0.85) * highest
+        density[start : start + rows] = np.minimum(level * np.exp(0.12 * drifting(rng, rows, 0.7)), highest)
+    return density
+
+
+def counted(rng, density, speed, minutes):
+    """The rows of a detector whose counts scatter by Poisson's law, and whose speeds are off by 2%."""
+    counts = rng.poisson(density * speed * minutes / 60)
+    speed = speed * rng.normal(1, 0.02, len(speed))
+    return (counts * 60 / minutes / speed)[counts > 0], speed[counts > 0]
+
+
+def other_curve(name):
+    """Densities and speeds of a curve of traffic engineering, which no barrier has."""
+    k = np.linspace(1e-6, 1 / LENGTH, 40_001)
+    return k, FREE_SPEED * {
+        "s3": (1 + (k / 26) ** 3.2) ** (-2 / 3.2),
+        "triangular": np.minimum(1, 0.2 * (1 / (LENGTH * k) - 1)),
+        "underwood": np.exp(-k / 40),
+        "drake": np.exp(-((k / 35) ** 2) / 2),
+        "newell": 1 - np.exp(-0.25 * (1 / (LENGTH * k) - 1)),
+    }[name]

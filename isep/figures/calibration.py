@@ -66,6 +66,8 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
     for number, axes in enumerate(grid.flat):
         style.title(axes, number)
     style.legend(figure, keys)
-    counts = f"{data.attrs['rows']:,} rows; the best {len(models[:_MOST_MODELS])} of {len(models):,} models"
+    counts = f"{data.attrs['rows']:,} rows"
+    if len(models) > _MOST_MODELS:
+        counts += f"; the best {_MOST_MODELS} of {len(models):,} models"
     style.footnote(figure, f"{counts}. The legend gives held-out errors in {unit['speed']}.")
     return figure

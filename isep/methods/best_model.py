@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
 import yaml
@@ -10,7 +10,7 @@ import yaml
 from isep import calibration
 from isep.config.names import MAX_LENGTH
 from isep.exact import theory
-from isep.fitting.diagram import ranking
+from isep.fitting.diagram import ranking, summary
 from isep.model.stored import as_config
 
 if TYPE_CHECKING:
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _PARTICLE_LENGTHS, _MOST_SITES = 200, 2000
 _ENDING = "_work_zone"
+_FACTORS = (0.4, 0.6, 0.8)
 
 
 def config_text(study: str, stores: Mapping[str, xr.Dataset]) -> str:
@@ -40,7 +41,7 @@ def config_text(study: str, stores: Mapping[str, xr.Dataset]) -> str:
             "rho_right": _just_above(theory.critical_density(model)),
             "time": round(25 * L / model.drive, 6),
             "roads": {
-                "work_zone": {"kind": "bottleneck", "at": 0.5, "width": L // 5, "speed": [0.4, 0.6, 0.8, 1]}
+                "work_zone": {"kind": "bottleneck", "at": 0.5, "width": L // 5, "speed": [*_FACTORS, 1]}
             },
         },
     }
@@ -53,8 +54,11 @@ def config_text(study: str, stores: Mapping[str, xr.Dataset]) -> str:
         f"The best model of the study {study}: {best.name}.",
         *([f"The baseline {curves[0].name} fits the data better."] if curves[0].is_baseline else []),
         *([f"Its fit is {best.remark}. {doubt}"] if best.remark else []),
-        f"The road is {L * metres / 1000:.3g} km long, and is fed at its capacity. In the work",
-        "zone, a fifth of it, all speeds are lower by the factor `speed`. The current is its capacity.",
+        f"The road is {L * metres / 1000:.3g} km long, and is fed at its capacity. So its current is the",
+        "capacity of the work zone, a fifth of the road, where the factor `speed` multiplies every hop rate.",
+        "That is no speed limit. Drivers keep their gaps and do everything more slowly, even the start from",
+        "a queue, so the capacity falls about in proportion. Under a limit they close up instead.",
+        *_flows_under_limits(fit),
         "A run writes this file anew, so copy it before you edit it.",
     ]
     name = study[: MAX_LENGTH - len(_ENDING)] + _ENDING
@@ -68,6 +72,17 @@ def config_text(study: str, stores: Mapping[str, xr.Dataset]) -> str:
     return "".join(f"# {line}\n" for line in remarks) + body
 
 
+def _flows_under_limits(fit: xr.Dataset) -> Iterator[str]:
+    """Give the flow of the fitted curve under the speed limits that are nearest to the work zone's speeds."""
+    speeds = [factor * fit["free_speed"].item() for factor in _FACTORS]
+    near = fit.sel(speed_limit=speeds, method="nearest").dropna("speed_limit", subset=["limited_flow"])
+    if near["speed_limit"].size:
+        yield "The fitted curve carries these flows under a speed limit (`limited_flow` in calibration.zarr):"
+    limits, flows, errors = (near[name] for name in ("speed_limit", "limited_flow", "limited_flow_stderr"))
+    for limit, flow, error in zip(limits.values, flows.values, errors.values, strict=True):
+        yield f"  at {limit:g} {limits.units}: {summary.with_error(flow, error)} {flows.units}"
+
+
 def _just_above(rho: float) -> float:
-    """With few digits, and never below a critical density."""
+    """Round a density to few digits, and upward, so that a critical density is still reached."""
     return float(f"{rho * (1 + 1e-5):.6g}")

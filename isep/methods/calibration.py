@@ -17,7 +17,7 @@ from isep.config.messages import Section, under
 from isep.config.scale import Length, with_unit
 from isep.config.study import one_of
 from isep.config.tables.keys import Codes, Column, Columns, File, Sheet, Where, listed
-from isep.fitting.diagram import curves, ranking, rows
+from isep.fitting.diagram import curves, ranking, readings, rows, summary
 from isep.fitting.diagram.point import Calibration as Point
 from isep.fitting.diagram.traffic import Kind as Traffic
 from isep.methods import plausibility
@@ -70,6 +70,7 @@ class Calibration(Swept):
             ("calibration",),
             "Measured traffic as a cloud with the means of its bins, the best models by their held-out error "
             "(solid) and the baselines (broken). Below: each curve less the means.",
+            revision=2,
         ),
     )
     documents = (
@@ -78,6 +79,7 @@ class Calibration(Swept):
             "isep.methods.best_model:config_text",
             ("calibration",),
             "The best model, as a config with a work zone.",
+            revision=2,
         ),
     )
 
@@ -156,7 +158,8 @@ class Calibration(Swept):
     def point(self, model: Model) -> Point:
         given = self.section
         names, length = curves.named(model.potential, given.parameters), given.length and given.length.size
-        return Point(model, names, length, given.measured.binned, self.seed)
+        data, unit = given.measured.binned, self._units["speed"].size
+        return Point(model, names, length, data, tuple(unit * readings.speed_limits(data, unit)), self.seed)
 
     def row(self, point: Point, tally: Tally) -> Row:
         row = point.summarise(tally)
@@ -180,7 +183,8 @@ class Calibration(Swept):
         return {f"{kind}_cloud": counts for kind, (counts, _, _) in self._clouds.items()}
 
     def coords(self) -> dict[str, Any]:
-        coords = calibration.coordinates(self.section.measured.binned, self._units["density"].size)
+        sizes = (self._units[kind].size for kind in ("density", "speed"))
+        coords = calibration.coordinates(self.section.measured.binned, *sizes)
         for kind, (_, across, up) in self._clouds.items():
             coords |= {
                 "cloud_density": (across[1:] + across[:-1]) / 2,
@@ -203,9 +207,8 @@ class Calibration(Swept):
         data = store()
         counts = rows.describe(data.attrs["rows"], json.loads(data.attrs["rows_left_out"]))
         doubts = plausibility.describe(data, self.section.measured, self._traffic)
-        yield "\n      ".join(
-            [", ".join(statuses(data.status.values)), counts, *ranking.describe(data), *doubts]
-        )
+        found = [*ranking.describe(data), *summary.describe(data), *doubts]
+        yield "\n      ".join([", ".join(statuses(data.status.values)), counts, *found])
 
     @property
     def _traffic(self) -> str:

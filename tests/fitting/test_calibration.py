@@ -7,8 +7,7 @@ import pytest
 
 import isep
 from isep.calibration import fit
-from isep.fitting.diagram import ranking
-from isep.fitting.diagram.bins import correlation_time
+from isep.fitting.diagram import noise, ranking
 from tests import oracle, traffic
 from tests.survey import calibration as survey
 
@@ -25,7 +24,7 @@ def test_the_truth_is_found_from_a_poor_guess(guess):
     found = fit(isep.Model(1, isep.LinearBarrier(guess, 8), right=2), *rows(), parameters=["E0"])
     assert found.status == "ok"
     truths = (traffic.LENGTH, 2.0, traffic.FREE_SPEED, *traffic.peak(*CURVE))
-    for name, truth in zip(survey.NAMES, truths, strict=True):
+    for name, truth in zip(survey.FITTED, truths, strict=True):
         assert abs(found[name] - truth) < oracle.Z_LIMIT * found[f"{name}_stderr"] < 0.1 * truth
     model, rho = isep.calibration.model(found), found.density * found.site_length
     np.testing.assert_allclose(
@@ -60,7 +59,7 @@ def test_any_real_parameter_of_any_kind(truth, guess, names):
 @pytest.mark.slow
 def test_z_scores_have_the_spread_one():
     runs = [survey.compare(survey.case(rows=8000), seed) for seed in range(60)]
-    for name in survey.NAMES:
+    for name in ("length", "fitted_E0", "capacity"):  # the others also allow for a misfit that noise may hide
         value, error, truth = np.transpose([run[name] for run in runs])
         oracle.assert_standard_normal((value - truth) / error)
 
@@ -79,7 +78,8 @@ def test_a_steep_curve_does_not_hide_how_long_slight_noise_lasts():
     speed += 0.1 * traffic.drifting(rng, count, 0.95)
     of_ranks = 6 / np.pi * np.arcsin(0.95**lags / 2)  # of normal noise that correlates at 0.95 per row
     error = np.sqrt(4 * len(lags) / count)  # relative, of a sum of so many correlations
-    assert correlation_time(density, speed) == pytest.approx(1 + 2 * of_ranks.sum(), rel=4 * error)
+    found = noise.correlation_time(noise.residuals(density, speed))
+    assert found == pytest.approx(1 + 2 * of_ranks.sum(), rel=4 * error)
 
 
 def test_noise_that_outlasts_the_blocks_gives_no_error_bars():

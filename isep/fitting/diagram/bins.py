@@ -1,106 +1,190 @@
 """Measured rows as sums over blocks of time and bins of density. A fit needs nothing else."""
 
 import hashlib
-import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import fft, linalg
 
-from isep.numerics.series import Floats
-from isep.simulation import errorbars
+from isep.fitting.diagram import blocks, noise
+from isep.numerics.series import Floats, Ints
 
 BINS, FEWEST_ROWS, FEWEST_BINS = 24, 100, 6
+_CELLS_IN_A_BIN = 4
+_GRID = 1025
 _QUANTILE = 0.998
+_WILD = 1.5  # times that quantile of the density
 _FEWEST_IN_A_BIN = 3
-_BLOCKS = (32, 16, 8)
-# In correlation times. Fewer rows make that time seem much shorter than it is.
-_AMPLE_BLOCK, _SHORTEST_RECORD = 5, 50
+_SPARSE = 0.01  # of all rows: a bin with fewer weighs no more per row while the noise is taken out
+_TRUSTED = 0.75  # the share of the noise that counts as removed, of what denoising has allowed for
+_BLUR = np.sqrt(2) * np.array([-1.36, -0.39, 0.39, 1.36])
+"""Four equally likely values that stand for normal noise of the variance 2."""
+
+Curve = Callable[[Floats], Floats]
+"""A function that gives the speed at some densities."""
 
 
 class Means(NamedTuple):
-    """Of the bins that have rows."""
+    """The means of those bins, or cells, that have rows."""
 
     density: Floats
     spread: Floats
-    """The standard deviation of the density."""
+    """The standard deviation of the true density."""
     speed: Floats
+    rows: Floats
+    weight: Floats
+    """The weight in a fit. It is the share of the bin's rows that lie in the chosen blocks."""
+
+    @classmethod
+    def of(cls, sums: Floats, all_rows: Floats | None = None) -> Self:
+        """Divide sums of the shape ([rows, density, density², speed], ...) by their rows."""
+        has_rows = sums[0] > 0
+        rows = sums[0][has_rows]
+        density, square, speed = (each[has_rows] / rows for each in sums[1:])
+        weight = rows / (rows if all_rows is None else all_rows[has_rows])
+        return cls(density, np.sqrt(np.maximum(square - density**2, 0)), speed, rows, weight)
+
+    def average(self, curve: Curve) -> Floats:
+        """Give a curve's mean over each bin. Two densities per bin suffice, even where the curve bends."""
+        return np.asarray(curve(np.maximum(self.density + np.outer([-1, 1], self.spread), 0)).mean(axis=0))
+
+
+class Sums(NamedTuple):
+    """Sums over rows. Each bin is divided into cells, which resolve the curve near its peak."""
+
+    values: Floats
+    """An array of the shape ([rows, density, density², speed], block, bin, cell)."""
+
+    @property
+    def blocks(self) -> int:
+        return int(self.values.shape[1])
+
+    def bins(self, is_chosen: np.ndarray | slice = slice(None)) -> Means:
+        """Give the means of the bins over the chosen blocks."""
+        by_bin = self.values.sum(axis=-1)
+        return Means.of(by_bin[:, is_chosen].sum(axis=1), by_bin[0].sum(axis=0))
+
+    def cells(self) -> Means:
+        return Means.of(self.values.sum(axis=1))
+
+    def grid(self) -> Floats:
+        """Give the densities, from 0 to the last cell, at which curves are tabulated."""
+        cells = self.cells()
+        return np.linspace(0, cells.density[-1] + cells.spread[-1], _GRID)
+
+    def residuals(self, speed: Floats) -> Floats:
+        """Sum the rows' distances from a curve with these speeds on the grid, in each (block, bin, cell)."""
+        means, sums = Means.of(self.values), np.zeros(self.values.shape[1:])
+        on_curve = means.average(lambda density: np.interp(density, self.grid(), speed))
+        sums[self.values[0] > 0] = means.rows * (means.speed - on_curve)
+        return sums
 
 
 @dataclass(frozen=True, eq=False)
 class Binned:
-    sums: Floats
-    """(block, [rows, density, density², speed], bin)."""
+    """The rows of one file, after as much noise as possible is taken out of their densities."""
+
+    sums: Sums
+    blurred: Sums
+    """The same rows with noise added to their densities: twice the variance that those may still have."""
+    leftover: Floats
+    """The most noise that the densities of each bin may still have, as a standard deviation."""
+    scatter: Floats
+    """The standard deviation of the speeds about their trend, in each bin."""
     widening: float
-    """Of a standard error, for few and for short blocks. NaN if the rows are too few for any."""
+    """The factor on a standard error for few and for short blocks. NaN if the rows are too few for any."""
+    digest: str
+    """A hash that identifies the rows."""
 
     @classmethod
     def of(cls, density: Floats, speed: Floats) -> Self:
-        """From usable rows in the order of time. Raises ValueError if they are too few."""
-        rows = len(density)
-        if rows < FEWEST_ROWS:
-            raise ValueError(f"has {rows:,} usable rows, and a fit needs at least {FEWEST_ROWS}")
-        low, high = density.min(), np.quantile(density, _QUANTILE)
-        place = np.minimum((density - low) * (BINS / (high - low or 1)), BINS - 1).astype(np.int64)
-        place[density > high] = BINS
-        is_used = np.bincount(place, minlength=BINS + 1)[:BINS] >= _FEWEST_IN_A_BIN
-        if is_used.sum() < FEWEST_BINS:
-            raise ValueError(
-                f"fills only {is_used.sum()} of {BINS} bins of density, and a fit needs {FEWEST_BINS}"
-            )
+        """Sum usable rows that are in the order of time. Raises ValueError if they are too few."""
+        if len(density) < FEWEST_ROWS:
+            raise ValueError(f"has {len(density):,} usable rows, and a fit needs at least {FEWEST_ROWS}")
+        digest = hashlib.sha256(np.array([density, speed], "<f8").tobytes()).hexdigest()
+        density, variance = _denoised(density, speed)
+        cell = _cells_of_enough_bins(density)
+        bound = noise.largest_in_density(density, speed, cell >= 0)
+        leftover = np.maximum(bound**2 - _TRUSTED * variance, 0)
+        blurred = _blurred(density, variance, speed, leftover)
 
-        def summed(blocks: int) -> Floats:
-            cells = np.arange(rows) * blocks // rows * (BINS + 1) + place
-            sums = [
-                np.bincount(cells, each, blocks * (BINS + 1)) for each in (None, density, density**2, speed)
-            ]
-            return np.stack([each.reshape(blocks, -1)[:, :BINS][:, is_used] for each in sums], axis=1)
+        density, variance, leftover, speed = (
+            each[cell >= 0] for each in (density, variance, leftover, speed)
+        )
+        cell = cell[cell >= 0]
+        residuals, rows = noise.residuals(density, speed), _rows_in_the_bin(cell)
+        cut = blocks.cut(residuals, 1 / rows)
+        scatter, in_density = (
+            np.sqrt(np.bincount(cell // _CELLS_IN_A_BIN, each / rows)) for each in (residuals**2, leftover)
+        )
+        sums = _summed(cell, cut.of_row, density, variance, speed)
+        return cls(sums, blurred, in_density, scatter, cut.widening, digest)
 
-        memory = correlation_time(density[density <= high], speed[density <= high])
-        blocks = next((each for each in _BLOCKS if rows / each >= _AMPLE_BLOCK * memory), _BLOCKS[-1])
-        if rows < _SHORTEST_RECORD * memory:
-            return cls(summed(blocks), math.nan)
-        # Neighbouring blocks share the variance of about half a correlation time.
-        widening = errorbars.for_few(blocks - 1) / math.sqrt(1 - memory * blocks / rows / 2)
-        return cls(summed(blocks), float(f"{widening:.3g}"))
+    def means(self) -> Means:
+        return self.sums.bins()
 
-    @cached_property
-    def digest(self) -> str:
-        return hashlib.sha256(np.append(self.sums, self.widening).astype("<f8").tobytes()).hexdigest()
+    @property
+    def noise_level(self) -> float:
+        """The most noise that any bin may still have, as a share of the highest density."""
+        return float(self.leftover.max() / self.sums.grid()[-1])
 
-    def means(self, blocks: np.ndarray | slice = slice(None)) -> Means:
-        rows, *sums = self.sums[blocks].sum(axis=0)
-        density, square, speed = (each[rows > 0] / rows[rows > 0] for each in sums)
-        return Means(density, np.sqrt(np.maximum(square - density**2, 0)), speed)
+    def change_by_noise(self, curve: Curve) -> Floats:
+        """Give the change that blurring makes to each bin's distance from a curve that fits the data."""
+        own, blurred = self.sums.bins(), self.blurred.bins()
+        before, after = (each.speed - each.average(curve) for each in (own, blurred))
+        return np.asarray(np.interp(own.density, blurred.density, after) - before)
 
-    def halves(self, seed: int) -> list[tuple[Means, Means]]:
-        """Splits of the blocks, in which any two blocks are together equally often."""
-        count = len(self.sums)
-        signs = linalg.hadamard(count)[1:, np.random.default_rng(seed).permutation(count)]
-        signs[::2] *= -1  # else one block would never be held out
-        return [(self.means(each > 0), self.means(each < 0)) for each in signs]
+    def halves(self, seed: int) -> np.ndarray:
+        """Mark the blocks of each half."""
+        return blocks.halves(self.sums.blocks, seed)
 
 
-def _noise(density: Floats, speed: Floats) -> Floats:
-    """The rank of each row's distance from the mean speed at its density.
-
-    Where the curve is steep, coarse bins would leave a misfit that hides how long the noise lasts.
-    """
-    edges = np.quantile(density, np.linspace(0, 1, int(2 * math.sqrt(len(density)))))
-    _, group, rows = np.unique(np.searchsorted(edges[1:], density), return_inverse=True, return_counts=True)
-    distance = speed - np.interp(
-        density, np.bincount(group, density) / rows, np.bincount(group, speed) / rows
-    )
-    return np.searchsorted(np.sort(distance), distance).astype(float)
+def _denoised(density: Floats, speed: Floats) -> noise.Denoised:
+    """Take noise out of the densities, with the weights that the rows will have in a fit."""
+    # The smooth curves would follow a wild row, though no bin holds it.
+    density = np.minimum(density, _WILD * np.quantile(density, _QUANTILE))
+    cell = _cells_of_enough_bins(density)
+    weights = np.where(cell < 0, 0, 1 / np.maximum(_rows_in_the_bin(cell), _SPARSE * len(density)))
+    return noise.denoised(density, speed, weights)
 
 
-def correlation_time(density: Floats, speed: Floats) -> float:
-    """The rows that are worth one independent row. The correlations count until they turn to noise."""
-    noise, size = _noise(density, speed), fft.next_fast_len(2 * len(speed))
-    covariance = fft.irfft(np.abs(fft.rfft(noise - noise.mean(), size)) ** 2, size)[: len(noise) // 2 * 2]
-    if not covariance[0] > 0:
-        return 1.0
-    pairs = covariance.reshape(-1, 2).sum(axis=1) / covariance[0]
-    return max(1.0, 2 * float(pairs[: np.argmax(np.append(pairs, 0) <= 0)].sum()) - 1)
+def _blurred(density: Floats, variance: Floats, speed: Floats, leftover: Floats) -> Sums:
+    """Sum the rows as one block, with noise of twice the variance `leftover` added to their densities."""
+    copies = (density + np.outer(_BLUR, np.sqrt(leftover))).ravel()
+    cell = _cells(copies, len(_BLUR) * _FEWEST_IN_A_BIN)
+    return Sums(_summed(cell, 0, copies, *np.tile([variance, speed], len(_BLUR))).values / len(_BLUR))
+
+
+def _cells_of_enough_bins(density: Floats) -> Ints:
+    """Number each row by its cell. Raises ValueError if too few bins have rows."""
+    cell = _cells(density, _FEWEST_IN_A_BIN)
+    if (filled := cell.max() // _CELLS_IN_A_BIN + 1) < FEWEST_BINS:
+        raise ValueError(f"fills only {filled} of {BINS} bins of density, and a fit needs {FEWEST_BINS}")
+    return cell
+
+
+def _cells(density: Floats, fewest: int) -> Ints:
+    """Number each row by its cell, counting only bins with at least `fewest` rows. Any other row gets −1."""
+    low, high = density.min(), np.quantile(density, _QUANTILE)
+    count = BINS * _CELLS_IN_A_BIN
+    cell = np.minimum((density - low) * (count / (high - low or 1)), count - 1).astype(np.int64)
+    number, within = np.divmod(cell, _CELLS_IN_A_BIN)
+    is_used = np.bincount(number[density <= high], minlength=BINS) >= fewest
+    cell = (is_used.cumsum() - 1)[number] * _CELLS_IN_A_BIN + within
+    return np.where(is_used[number] & (density <= high), cell, -1)
+
+
+def _rows_in_the_bin(cell: Ints) -> Ints:
+    """Count the rows in each row's bin."""
+    number = cell // _CELLS_IN_A_BIN + 1
+    return np.bincount(number)[number]
+
+
+def _summed(cell: Ints, block: Ints | int, density: Floats, variance: Floats, speed: Floats) -> Sums:
+    shape = (int(np.max(block)) + 1, cell.max() // _CELLS_IN_A_BIN + 1, _CELLS_IN_A_BIN)
+    is_used = cell >= 0
+    index = (block * shape[1] * shape[2] + cell)[is_used]
+    columns = (np.ones(len(cell)), density, density**2 + variance, speed)
+    sums = [np.bincount(index, each[is_used], np.prod(shape)).reshape(shape) for each in columns]
+    return Sums(np.array(sums))

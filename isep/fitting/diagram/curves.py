@@ -21,6 +21,8 @@ class Family(NamedTuple):
     """Of the parameters. Raises ValueError for those that are not allowed."""
     guesses: tuple[float, ...] = ()
     is_positive: tuple[bool, ...] = ()
+    reach: float = 0.0
+    """The last headway with a potential. A parameter that is a headway may be that large."""
 
     def values(self, steps: Floats) -> Floats:
         """The parameters, from a scale on which a step of 1 is a large change of any of them."""
@@ -31,6 +33,16 @@ class Family(NamedTuple):
         return np.array(
             [math.log(guess) if is_positive else math.asinh(guess) for guess, is_positive in pairs]
         )
+
+    def spread(self, count: int, rng: np.random.Generator) -> Floats:
+        """Draw so many sets of steps, evenly over each parameter's natural range, whatever the guesses.
+
+        That range is from 1/20, or from −10 if the parameter may be negative, to 10 or the reach.
+        """
+        evenly = rng.permuted(np.tile((np.arange(count)[:, None] + 0.5) / count, len(self.guesses)), axis=0)
+        largest = max(10, self.reach)
+        low, high = -3, np.where(self.is_positive, math.log(largest), math.asinh(largest))
+        return np.asarray(low + evenly * (high - low))
 
 
 def _triangular(wave: float) -> Shape:
@@ -92,7 +104,10 @@ def of_model(model: Model, names: tuple[str, ...]) -> Family:
             return guesses[k] > 0
         return False
 
-    return Family(shape, guesses, tuple(map(is_positive, range(len(names)))))
+    reach = model.potential.reach(model.jump)
+    return Family(
+        shape, guesses, tuple(map(is_positive, range(len(names)))), reach if reach < math.inf else 0
+    )
 
 
 def _speed(model: Model, share: Floats) -> Floats:

@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from isep.fitting.diagram import curves
+from isep.fitting.diagram import curves, readings
 from isep.fitting.diagram.bins import Binned
-from isep.fitting.diagram.fit import Fit, fit
+from isep.fitting.diagram.fit import Fit, Fitted, Numbers
 from isep.model import Model
 from isep.model.stored import as_config
 from isep.simulation.tally import Arrays, Correction, Tally, single
@@ -19,16 +19,17 @@ _DERIVED = ("free_speed", "capacity", "density_at_capacity")
 
 @dataclass(frozen=True)
 class Calibration:
-    """In consistent units: a length is 1 over a density, and a flow is density × speed."""
+    """The fit of one model, in units where a length is 1 over a density, and a flow is density × speed."""
 
     model: Model
     names: tuple[str, ...]
-    """Of the parameters to fit."""
+    """The names of the parameters to fit."""
     length: float | None
     data: Binned
+    speed_limits: tuple[float, ...]
     seed: int
 
-    VERSION: ClassVar[int] = 1
+    VERSION: ClassVar[int] = 2
     CORRECTIONS: ClassVar[tuple[Correction, ...]] = ()
     group: ClassVar[int] = 1
 
@@ -49,60 +50,66 @@ class Calibration:
     @property
     def identity(self) -> str:
         what = [self.model.identity, as_config(self.model.potential), self.names, self.length]
-        return json.dumps(["calibration", *what, self.data.digest, self.seed])
+        return json.dumps(["calibration", *what, self.data.digest, self.speed_limits, self.seed])
 
     @property
     def seconds(self) -> float:
-        return 0.3 + len(self.names) ** 1.5 * (15 if self.model.potential.tail_exponent else 0.5)
+        return 1 + len(self.names) * (10 if self.model.potential.tail_exponent else 1.5)
 
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally:
-        found = fit(curves.of_model(self.model, self.names), self.data, self.length, self.seed)
-        return single(**found._asdict(), **_baselines(self.data, self.seed))
+        fit = Fit(curves.of_model(self.model, self.names), self.data, self.length, self.seed)
+        numbers = fit.numbers(np.array(self.speed_limits))
+        return single(**fit.curve()._asdict(), **numbers._asdict(), **_without_a_model(self.data, self.seed))
 
     def summarise(self, tally: Tally) -> dict[str, Any]:
-        """The variables of the model's fit."""
-        found: Any = Fit(*(tally.summed[name] for name in Fit._fields))  # type: ignore[arg-type]
+        """Give the variables of the model's fit."""
+        found: Any = Numbers(*(tally.summed[name] for name in Numbers._fields))  # type: ignore[arg-type]
         names = ["length", *(f"fitted_{name}" for name in self.names), *_DERIVED]
         row = dict(zip(names, found.values, strict=True))
         row |= dict(zip((f"{name}_stderr" for name in names), found.errors, strict=True))
-        left_open = [
-            name.removeprefix("fitted_")
-            for name, is_open in zip(names, found.is_open, strict=True)
-            if is_open
-        ]
-        status = "unidentified" if left_open else "ok" if found.is_converged else "not_converged"
+        plain_names = np.array(["length", *self.names, *_DERIVED])
+        status = "unidentified" if found.is_open.any() else "ok" if found.is_converged else "not_converged"
         site_length = row["length"] / self.model.footprint
         return row | {
+            "limited_flow": found.limited_flows,
+            "limited_flow_stderr": found.limited_errors,
             "site_length": site_length,
             "time_unit": site_length * self.model.jump * self.model.drive / row["free_speed"],
-            "speed": found.speed,
-            "curve_speed": found.curve,
-            **_errors("", found.error, found.held_out),
-            "unidentified": ", ".join(left_open),
+            **_of_a_curve(tally, ""),
+            "lack_of_fit": found.lack_of_fit,
+            "lack_of_fit_p_value": found.p_value,
+            "unidentified": ", ".join(plain_names[found.is_open]),
+            "rejected": ", ".join(plain_names[found.is_rejected]),
             "status": "unresolved" if np.isnan(self.data.widening) else status,
         }
 
     def shared(self, tally: Tally) -> dict[str, Any]:
-        """The variables that are the same for every model."""
-        speed, curve, error, held_out = (tally.summed[f"baseline_{name}"] for name in _OF_A_BASELINE)
-        measured = {"speed_measured": self.data.means().speed}
-        return {
-            "baseline_speed": speed,
-            "baseline_curve_speed": curve,
-            **_errors("baseline_", error, held_out),
-            **measured,
+        """Give the variables that are the same for every model."""
+        capacity, error = tally.summed["capacity_measured"]
+        return _of_a_curve(tally, "baseline_") | {
+            "speed_measured": self.data.means().speed,
+            "density_noise": self.data.noise_level,
+            "capacity_measured": capacity,
+            "capacity_measured_stderr": error,
         }
 
 
-_OF_A_BASELINE = ("speed", "curve", "error", "held_out")
-
-
 @lru_cache(maxsize=4)
-def _baselines(data: Binned, seed: int) -> Arrays:
-    fits = [fit(family, data, None, seed) for family in curves.BASELINES.values()]
-    return {f"baseline_{name}": np.array([getattr(each, name) for each in fits]) for name in _OF_A_BASELINE}
+def _without_a_model(data: Binned, seed: int) -> Arrays:
+    """Fit the baselines, and measure the capacity."""
+    fits = [Fit(family, data, None, seed).curve() for family in curves.BASELINES.values()]
+    found = {f"baseline_{name}": np.array([getattr(each, name) for each in fits]) for name in Fitted._fields}
+    return found | {"capacity_measured": np.array(readings.measured_capacity(data, seed))}
 
 
-def _errors(prefix: str, error: np.ndarray, by_split: np.ndarray) -> dict[str, np.ndarray]:
-    held_out = np.sqrt(np.mean(by_split**2, axis=-1))
-    return {f"{prefix}error": error, f"{prefix}error_held_out": held_out, f"{prefix}error_by_split": by_split}
+def _of_a_curve(tally: Tally, prefix: str) -> dict[str, np.ndarray]:
+    """Give the variables of the model's curve, or with the prefix `baseline_` those of the baselines."""
+    speed, curve, error, held_out = (tally.summed[prefix + name] for name in Fitted._fields)
+    found = {
+        "speed": speed,
+        "curve_speed": curve,
+        "error": error,
+        "error_held_out": np.sqrt(np.mean(held_out**2, axis=-1)),
+        "error_by_split": held_out,
+    }
+    return {prefix + name: values for name, values in found.items()}

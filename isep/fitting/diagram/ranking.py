@@ -27,7 +27,7 @@ class Curve(NamedTuple):
 
 
 def ranked(store: xr.Dataset) -> list[Curve]:
-    """The best first. Points that failed are left out."""
+    """List the models and baselines, the best first. Points that failed are left out."""
     if "error_held_out" not in store:
         return []
     dims, curves = list(map(str, store.status.dims)), []
@@ -55,7 +55,7 @@ def ties_with(curve: Curve, best: Curve) -> bool:
 
 
 def describe(store: xr.Dataset) -> Iterator[str]:
-    """The lines of a run's summary."""
+    """Give the ranking as lines, for the summary of a run."""
     curves = ranked(store)
     if not curves:
         return
@@ -67,6 +67,9 @@ def describe(store: xr.Dataset) -> Iterator[str]:
             )
     if unlisted := sum(not each.is_baseline for each in curves[_MOST_LISTED:]):
         yield f"      and {unlisted:,} more in the store"
+    if (store.status == "unresolved").any():
+        yield "The file is too short to rank the curves, as its halves share their noise."
+        return
     best, ties = curves[0], [rank for rank, each in enumerate(curves, 1) if ties_with(each, curves[0])]
     if best.is_baseline:
         yield f"The baseline {best.name} wins: no model fits these data better."

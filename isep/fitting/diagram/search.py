@@ -6,19 +6,26 @@ in steps. The free speed enters linearly, and is solved for at each place.
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from isep.fitting.diagram.bins import Means
+from isep.fitting.diagram.bins import Curve, Means
 from isep.fitting.diagram.curves import Family
 from isep.numerics.series import Floats
 
 _FURTHEST = 12.0  # steps
-_LENGTHS = np.log(np.geomspace(0.04, 6, 12))  # of the length × the highest density, to start from
-_STARTS_PER_PARAMETER, _MOST_STARTS, _REFINED = 32, 128, 6
+_LENGTHS = np.log(np.geomspace(0.04, 6, 80))  # of the length × the highest density, to start from
+_SHARES = np.concatenate(
+    [np.geomspace(1e-3, 0.1, 14)[:-1], np.linspace(0.1, 1, 31), np.geomspace(1, 6, 13)[1:]]
+)
+"""The densities, over their scale, at which a curve is tabulated to try all lengths."""
+_STARTS_PER_PARAMETER, _MOST_STARTS = 96, 512
+_TRIED_PER_NUMBER, _REFINED = 5, 5
 _APART = 0.5  # steps between starts that are refined
-_MOST_EVALUATIONS = 60
+_FIRST_EVALUATIONS, _MOST_EVALUATIONS = 10, 60
+_PEAK_GRID, _PEAK_ZOOMS = 65, 3
 
 
 class Minimum(NamedTuple):
@@ -37,17 +44,41 @@ class Problem:
         return self.family.shape(*self.family.values(place[1:]))(math.exp(place[0]) * density)
 
     def free_speed(self, place: Floats) -> float:
-        return float(self._best_factor(self._bin_means(place))[0])
+        return float(self._best_factor(self.bin_means(place))[0])
+
+    def curve(self, place: Floats) -> Curve:
+        """Give the speed as a function of the density, with the best free speed."""
+        free_speed = self.free_speed(place)
+        return lambda density: free_speed * self.shape(place, density)
 
     def residuals(self, place: Floats) -> Floats:
         try:
-            curve = self._bin_means(place)
+            curve = self.bin_means(place)
         except ValueError:  # no such potential: worse than any that exists
             return 2 * self.data.speed
-        return self._best_factor(curve) * curve - self.data.speed
+        return (self._best_factor(curve) * curve - self.data.speed) * np.sqrt(self.data.weight)
 
-    def refined(self, start: Floats, is_free: np.ndarray, tolerance: float = 1e-6) -> Minimum:
-        """The nearest minimum, over those numbers of the place that are free."""
+    def numbers(self, place: Floats) -> Floats:
+        """Give the length, the parameters, the free speed, the capacity and the density at capacity."""
+        low, high = 0.0, 2 * self.data.density[-1]
+        for _ in range(_PEAK_ZOOMS):
+            density = np.linspace(low, high, _PEAK_GRID)
+            flow = density * self.shape(place, density)
+            top = int(flow.argmax())
+            low, high = density[max(top - 1, 0)], density[min(top + 1, _PEAK_GRID - 1)]
+        speed = self.free_speed(place)
+        return np.array(
+            [math.exp(place[0]), *self.family.values(place[1:]), speed, speed * flow[top], density[top]]
+        )
+
+    def refined(
+        self,
+        start: Floats,
+        is_free: np.ndarray,
+        tolerance: float = 1e-6,
+        evaluations: int = _MOST_EVALUATIONS,
+    ) -> Minimum:
+        """Find the nearest minimum, over those numbers of the place that are free."""
         from scipy.optimize import least_squares  # slow to import
 
         def placed(free: Floats) -> Floats:
@@ -68,48 +99,63 @@ class Problem:
             ftol=tolerance,
             xtol=1e-7,
             gtol=1e-12,
-            max_nfev=_MOST_EVALUATIONS,
+            max_nfev=evaluations,
         )
         return Minimum(placed(found.x), 2 * found.cost * unit**2, found.status > 0)
 
     def minima(self, length: float | None, seed: int) -> list[Minimum]:
-        """Local minima from starts all over, the best first. A given `length` is held."""
+        """Find local minima from starts all over, the best first. A given `length` is held."""
         rng, guess = np.random.default_rng(seed), self.family.steps()
-        size = (min(_STARTS_PER_PARAMETER * len(guess), _MOST_STARTS) // 4, len(guess))
-        near, anywhere = guess + rng.normal(0, 1.5, size), rng.uniform(-2.5, 3.5, (3 * size[0], size[1]))
         lengths = np.log([length]) if length else _LENGTHS - math.log(self.data.density[-1])
-        scanned = (self._scan(steps, lengths) for steps in (guess, *near, *anywhere))
-        starts: list[Floats] = []
-        for squares, place in sorted((each for found in scanned for each in found), key=lambda each: each[0]):
-            if (
-                len(starts) < _REFINED
-                and squares < math.inf
-                and all(abs(place - each).max() > _APART for each in starts)
-            ):
-                starts.append(place)
         is_free = np.append(length is None, np.ones(len(guess), bool))
+        count = min(_STARTS_PER_PARAMETER * len(guess), _MOST_STARTS)
+        near = guess + rng.normal(0, 1.5, (count // 8, len(guess)))
+        scanned = [
+            found
+            for steps in (guess, *near, *self.family.spread(count, rng))
+            for found in self._scan(steps, lengths)
+        ]
+        # Most starts end in the same few minima, and a few steps show which.
+        starts = _apart(scanned, _TRIED_PER_NUMBER * int(is_free.sum()) or 1)
+        tried = [self.refined(start, is_free, 1e-3, _FIRST_EVALUATIONS) for start in starts]
         found = sorted(
-            (self.refined(start, is_free, 1e-4) for start in starts), key=lambda each: each.squares
+            (self.refined(start, is_free, 1e-4) for start in _apart(tried, _REFINED)), key=_squares
         )
         return [self.refined(found[0].place, is_free, 1e-8), *found[1:]]
 
-    def _scan(self, steps: Floats, lengths: Floats) -> list[tuple[float, Floats]]:
-        """The squares and the place, at each length that beats its neighbours."""
+    def _scan(self, steps: Floats, lengths: Floats) -> list[Minimum]:
+        """Find the lengths that beat their neighbours, for one set of parameters."""
+        shares = np.outer(np.exp(lengths), self.data.density)
         try:
-            curves = self.shape(np.append(0.0, steps), np.outer(np.exp(lengths), self.data.density))
+            if len(lengths) == 1:
+                curves = self.shape(np.append(0.0, steps), shares)
+            else:
+                curves = np.interp(shares, _SHARES, self.shape(np.append(0.0, steps), _SHARES))
         except ValueError:
             return []
-        squares = np.pad(
-            ((self._best_factor(curves) * curves - self.data.speed) ** 2).sum(axis=1),
-            1,
-            constant_values=np.inf,
-        )
-        best = np.flatnonzero((squares[1:-1] <= squares[:-2]) & (squares[1:-1] < squares[2:]))
-        return [(float(squares[k + 1]), np.append(lengths[k], steps)) for k in best]
+        squares = ((self._best_factor(curves) * curves - self.data.speed) ** 2).sum(axis=1)
+        padded = np.pad(squares, 1, constant_values=np.inf)
+        best = np.flatnonzero((squares <= padded[:-2]) & (squares < padded[2:]))
+        return [Minimum(np.append(lengths[k], steps), float(squares[k]), False) for k in best]
 
-    def _bin_means(self, place: Floats) -> Floats:
-        """Two points give the mean over a bin. The curve at its middle would be biased where it bends."""
-        return self.shape(place, self.data.density + np.outer([-1, 1], self.data.spread)).mean(axis=0)
+    def bin_means(self, place: Floats) -> Floats:
+        """Give the mean speed of each bin, for the free speed 1."""
+        return self.data.average(partial(self.shape, place))
 
     def _best_factor(self, curves: Floats) -> Floats:
-        return (curves @ self.data.speed / np.maximum((curves**2).sum(axis=-1), 1e-200))[..., None]
+        """Give the free speed that brings each curve closest to the bins."""
+        weighted = curves * self.data.weight
+        return (weighted @ self.data.speed / np.maximum((weighted * curves).sum(axis=-1), 1e-200))[..., None]
+
+
+def _squares(minimum: Minimum) -> float:
+    return minimum.squares
+
+
+def _apart(found: list[Minimum], most: int) -> list[Floats]:
+    """Give the best places that differ from each other."""
+    places: list[Floats] = []
+    for each in sorted(found, key=_squares):
+        if len(places) < most and all(abs(each.place - place).max() > _APART for place in places):
+            places.append(each.place)
+    return places

@@ -1,0 +1,51 @@
+"""Blocks of consecutive rows, which are nearly independent, and their splits into two halves."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from isep.fitting.diagram import noise
+from isep.numerics.series import Floats, Ints
+from isep.simulation import errorbars
+
+_COUNTS = (32, 16, 8)
+_SHORTEST_RECORD = 60  # correlation times. Fewer rows make that time seem much shorter than it is.
+# The share of the variance that neighbouring blocks have in common: what is aimed at, and what is allowed.
+_SMALL_OVERLAP, _LARGEST_OVERLAP = 0.1, 0.3
+
+
+class Blocks(NamedTuple):
+    of_row: Ints
+    """The number of each row's block."""
+    widening: float
+    """The factor on a standard error for few and for short blocks. NaN if the rows are too few for any."""
+
+
+def cut(residuals: Floats, weights: Floats) -> Blocks:
+    """Cut the rows into blocks that matter about equally, given the `weights` that the rows have in a fit.
+
+    The rows of a jam are few and weigh much, so a jam is cut into several blocks.
+    """
+    rows, weights = len(weights), weights / weights.sum()
+    importance = (weights + 1 / rows) / 2
+    plain = noise.correlation_time(residuals)
+    memory = max(plain, noise.correlation_time(residuals, weights))
+    for count in _COUNTS:
+        of_row = ((importance.cumsum() - importance / 2) * count).astype(np.int64)
+        shares = np.bincount(of_row, weights, count)
+        lengths = shares**2 / np.maximum(np.bincount(of_row, weights**2, count), 1e-200)
+        overlap = (memory - 1 / memory) / 2 * (shares @ (1 / np.maximum(lengths, 1)))
+        if overlap <= _SMALL_OVERLAP:
+            break
+    if rows < _SHORTEST_RECORD * plain or overlap > _LARGEST_OVERLAP:
+        return Blocks(of_row, math.nan)
+    freedom = round(noise.effective_count(shares)) - 1
+    return Blocks(of_row, errorbars.for_few(freedom) / math.sqrt(1 - overlap))
+
+
+def halves(count: int, seed: int) -> np.ndarray:
+    """Mark the blocks of both halves of `count` − 1 splits, in which any two are together equally often."""
+    first = linalg.hadamard(count)[1:, np.random.default_rng(seed).permutation(count)] > 0
+    return np.concatenate([first, ~first])

@@ -1,0 +1,69 @@
+"""The numbers of the best model with their errors and units, as lines of text."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from isep import units
+from isep.fitting.diagram import bias, lack_of_fit, ranking
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_TITLES = {
+    "capacity": "capacity",
+    "free_speed": "free speed",
+    "density_at_capacity": "density at capacity",
+    "length": "vehicle length",
+}
+_PLAIN_DIGITS = 4
+
+
+def describe(store: xr.Dataset) -> Iterator[str]:
+    """Give the lines on the best model, for the summary of a run."""
+    best = next((curve for curve in ranking.ranked(store) if not curve.is_baseline), None)
+    if best is None:
+        return
+    fit = store.sel(best.where)
+    yield f"The best model is {best.name}:"
+    for name, title in _TITLES.items():
+        yield f"   {title:21}{_number(fit, name)}"
+    if math.isfinite(measured := fit["capacity_measured"].item()):
+        amount = with_error(measured, fit["capacity_measured_stderr"].item())
+        yield f"Without any model, the data show a capacity of {amount} {fit['capacity_measured'].units}."
+    if fit["lack_of_fit_p_value"].item() < lack_of_fit.REJECTED:
+        ratio = fit["lack_of_fit"].item()
+        yield f"The data reject this curve: they lie {ratio:.1f} times as far off as their errors explain."
+        yield "The errors of the capacity, its density and the free speed include that misfit."
+        if names := _names(fit["rejected"]):
+            yield f"These only describe the rejected curve, and have no error bar: {', '.join(names)}."
+    if (noise := fit["density_noise"].item()) > bias.HEAVY:
+        yield f"The densities may be off by up to {noise:.0%} of the highest one, which widens the errors."
+        yield "Counts over longer spans are less noisy, and rows in the order of time let a fit remove noise."
+
+
+def with_error(value: float, error: float) -> str:
+    """Write a value to the second digit of its error, as in `1,864 ± 12`, or alone if it has none."""
+    if not error > 0:
+        return f"{float(f'{value:.{_PLAIN_DIGITS}g}'):,g}"
+    digits = max(0, 1 - math.floor(math.log10(error)))
+    return f"{value:,.{digits}f} ± {error:,.{digits}f}"
+
+
+def _names(listed: xr.DataArray) -> list[str]:
+    """Split a variable that lists names. An empty one is read from a store as NaN."""
+    text = listed.item()
+    return text.split(", ") if text and isinstance(text, str) else []
+
+
+def _number(fit: xr.Dataset, name: str) -> str:
+    if name in _names(fit["unidentified"]):
+        return "not fixed by the data"
+    value, error, unit = fit[name].item(), fit[f"{name}_stderr"].item(), fit[name].units
+    if name == "length":  # a car is not measured in km or miles
+        metres = units.parsed(unit, "length").size
+        value, error, unit = value * metres, error * metres, "m"
+    remark = ", as given" if error == 0 else ", without an error bar" if math.isnan(error) else ""
+    return f"{with_error(value, error)} {unit}{remark}"
