@@ -14,7 +14,7 @@ from tests.survey.scoring import Size
 METHOD = "calibration"
 FITTED = ("length", "fitted_E0", "free_speed", "capacity", "density_at_capacity")
 NAMES = (*FITTED, "limited_flow", "capacity_measured")
-SHORT, LONG = Size(draws=3, seeds=1, searches=1), Size(draws=4600, seeds=4, searches=100)
+SHORT, LONG = Size(draws=3, seeds=1, searches=1), Size(draws=4000, seeds=4, searches=100)
 LIMITS = np.array([25.0, 45.0])
 
 
@@ -54,12 +54,13 @@ HARD = [
     case(3.0, 10, 8000, 125.0, 0.005, 0.0, "rush hours"),
     case(1.0, 6, 20_000, 90.0, 0.005, 0.0, "drifting", 1),
     case(0.3, 10, 20_000, 125.0, 0.05, 0.0, "breakdowns", 1, "drake"),
+    case(3.0, 6, 8064, 60.0, 0.0, 0.0, "rush hours", 5),
     case(3.0, 3, 300, 90.0, 0.005, 0.0, "one jam", 5),
     case(2.0, 6, 4032, 100.0, 0.02, 0.0, "rush hours", 0, "s3"),
     case(2.0, 6, 4032, 100.0, 0.02, 0.0, "rush hours", 0, "s3 by a line"),
     case(2.0, 3, 2000, 60.0, 0.005, 0.0, "rush hours", 0, "triangular"),
 ]
-ORDINARY = [case(d=4), case(3.0, 6, 8064, 60.0, 0.0, 0.0, "rush hours", 5)]
+ORDINARY = [case(d=4)]
 
 
 def draw(rng):

@@ -11,7 +11,9 @@ from isep.numerics.series import Floats, Ints
 from isep.simulation import errorbars
 
 _COUNTS = (32, 16, 8)
-_SHORTEST_RECORD = 60  # correlation times. Fewer rows make that time seem much shorter than it is.
+# In a short file the correlation time can seem much shorter than it is. So a file must last so many of them,
+# and up to so many rows more if its rows are alike at all.
+_SHORTEST_RECORD, _SPARE_ROWS = 60, 150
 # The share of the variance that neighbouring blocks have in common: what is aimed at, and what is allowed.
 _SMALL_OVERLAP, _LARGEST_OVERLAP = 0.1, 0.3
 
@@ -39,7 +41,7 @@ def cut(residuals: Floats, weights: Floats) -> Blocks:
         overlap = (memory - 1 / memory) / 2 * (shares @ (1 / np.maximum(lengths, 1)))
         if overlap <= _SMALL_OVERLAP:
             break
-    if rows < _SHORTEST_RECORD * plain or overlap > _LARGEST_OVERLAP:
+    if rows < _SHORTEST_RECORD * plain + _SPARE_ROWS * (1 - 1 / plain) or overlap > _LARGEST_OVERLAP:
         return Blocks(of_row, math.nan)
     freedom = round(noise.effective_count(shares)) - 1
     return Blocks(of_row, errorbars.for_few(freedom) / math.sqrt(1 - overlap))
