@@ -25,7 +25,7 @@ def is_plausible(row: Mapping[str, Any], measured: Measured, kind: str) -> bool:
 
 def describe(store: xr.Dataset, measured: Measured, kind: str) -> Iterator[str]:
     """Say why the best of the implausible fits is so, and whether the best fit is not one of vehicles."""
-    fits = [curve for curve in ranking.ranked(store) if not curve.is_baseline]
+    fits = ranking.ranked_models(store)
     if not fits:
         return
     suited, outside = traffic.judged(_stored_ranges(store.sel(fits[0].where), measured), kind)

@@ -7,7 +7,7 @@ import pytest
 
 import isep
 from isep.calibration import fit
-from isep.fitting.diagram import noise, ranking
+from isep.fitting.diagram import blocks, noise, ranking
 from tests import oracle, traffic
 from tests.survey import calibration as survey
 
@@ -78,7 +78,7 @@ def test_a_steep_curve_does_not_hide_how_long_slight_noise_lasts():
     speed += 0.1 * traffic.drifting(rng, count, 0.95)
     of_ranks = 6 / np.pi * np.arcsin(0.95**lags / 2)  # of normal noise that correlates at 0.95 per row
     error = np.sqrt(4 * len(lags) / count)  # relative, of a sum of so many correlations
-    found = noise.correlation_time(noise.residuals(density, speed))
+    found = blocks.correlation_time(noise.residuals(density, speed))
     assert found == pytest.approx(1 + 2 * of_ranks.sum(), rel=4 * error)
 
 

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import fft, linalg
 
 from isep.fitting.diagram import noise
 from isep.numerics.series import Floats, Ints
@@ -32,8 +32,8 @@ def cut(residuals: Floats, weights: Floats) -> Blocks:
     """
     rows, weights = len(weights), weights / weights.sum()
     importance = (weights + 1 / rows) / 2
-    plain = noise.correlation_time(residuals)
-    memory = max(plain, noise.correlation_time(residuals, weights))
+    plain = correlation_time(residuals)
+    memory = max(plain, correlation_time(residuals, weights))
     for count in _COUNTS:
         of_row = ((importance.cumsum() - importance / 2) * count).astype(np.int64)
         shares = np.bincount(of_row, weights, count)
@@ -45,6 +45,21 @@ def cut(residuals: Floats, weights: Floats) -> Blocks:
         return Blocks(of_row, math.nan)
     freedom = round(noise.effective_count(shares)) - 1
     return Blocks(of_row, errorbars.for_few(freedom) / math.sqrt(1 - overlap))
+
+
+def correlation_time(residuals: Floats, weights: Floats | float = 1.0) -> float:
+    """Give the number of rows that are worth one independent row.
+
+    Ranks stand in for the residuals, so that a few wild ones do not hide how long the others last. The
+    correlations count until they turn to noise.
+    """
+    ranks = np.searchsorted(np.sort(residuals), residuals)
+    series, size = (ranks - ranks.mean()) * weights, fft.next_fast_len(2 * len(ranks))
+    covariance = fft.irfft(np.abs(fft.rfft(series, size)) ** 2, size)[: len(series) // 2 * 2]
+    if not covariance[0] > 0:
+        return 1.0
+    pairs = covariance.reshape(-1, 2).sum(axis=1) / covariance[0]
+    return max(1.0, 2 * float(pairs[: np.argmax(np.append(pairs, 0) <= 0)].sum()) - 1)
 
 
 def halves(count: int, seed: int) -> np.ndarray:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import special
 
 from isep.fitting.diagram.bins import Binned
 from isep.fitting.diagram.search import Problem
@@ -48,6 +48,8 @@ def tested(problem: Problem, place: Floats, is_free: np.ndarray, data: Binned) -
 
 def _covariance(problem: Problem, place: Floats, data: Binned) -> Floats:
     """Estimate the covariance of the bins' distances from the curve."""
+    from scipy import ndimage  # slow to import
+
     means, curve = problem.data, problem.curve(place)
     by_block = data.sums.residuals(curve(data.sums.grid())).sum(axis=-1) / means.rows
     by_block -= data.sums.values[0].sum(axis=-1) / means.rows * by_block.sum(axis=0)

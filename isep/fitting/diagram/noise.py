@@ -1,4 +1,4 @@
-"""The noise of measured rows: how much of it is in the density, and how long it lasts.
+"""The noise in measured densities: how large it can be, and how to take it out.
 
 A row in a high bin of a noisy density is more often a row that came out too high than one that came out too
 low. So bins of a noisy density flatten the curve of speed against density.
@@ -7,7 +7,6 @@ low. So bins of a noisy density flatten the curve of speed against density.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from isep.fitting.diagram.smoothing import trend
 from isep.numerics.series import Floats
@@ -109,21 +108,6 @@ def largest_in_density(density: Floats, speed: Floats, is_used: np.ndarray) -> F
 def residuals(density: Floats, speed: Floats) -> Floats:
     """Give each row's distance from the mean speed at its density."""
     return speed - trend(density, speed, _FINE).value
-
-
-def correlation_time(residuals: Floats, weights: Floats | float = 1.0) -> float:
-    """Give the number of rows that are worth one independent row.
-
-    Ranks stand in for the residuals, so that a few wild ones do not hide how long the others last. The
-    correlations count until they turn to noise.
-    """
-    ranks = np.searchsorted(np.sort(residuals), residuals)
-    noise, size = (ranks - ranks.mean()) * weights, fft.next_fast_len(2 * len(ranks))
-    covariance = fft.irfft(np.abs(fft.rfft(noise, size)) ** 2, size)[: len(noise) // 2 * 2]
-    if not covariance[0] > 0:
-        return 1.0
-    pairs = covariance.reshape(-1, 2).sum(axis=1) / covariance[0]
-    return max(1.0, 2 * float(pairs[: np.argmax(np.append(pairs, 0) <= 0)].sum()) - 1)
 
 
 def effective_count(weights: np.ndarray) -> float:

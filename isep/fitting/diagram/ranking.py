@@ -49,6 +49,11 @@ def ranked(store: xr.Dataset) -> list[Curve]:
     return sorted(curves, key=lambda curve: (float(f"{curve.held_out:.4g}"), not curve.is_baseline))
 
 
+def ranked_models(store: xr.Dataset) -> list[Curve]:
+    """List the models without the baselines, the best first."""
+    return [curve for curve in ranked(store) if not curve.is_baseline]
+
+
 def ties_with(curve: Curve, best: Curve) -> bool:
     difference = curve.by_split**2 - best.by_split**2
     return bool(difference.mean() <= _TOLD_APART * difference.std() + 1e-3 * best.held_out**2)

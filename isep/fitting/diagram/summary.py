@@ -23,9 +23,10 @@ _PLAIN_DIGITS = 4
 
 def describe(store: xr.Dataset) -> Iterator[str]:
     """Give the lines on the best model, for the summary of a run."""
-    best = next((curve for curve in ranking.ranked(store) if not curve.is_baseline), None)
-    if best is None:
+    models = ranking.ranked_models(store)
+    if not models:
         return
+    best = models[0]
     fit = store.sel(best.where)
     yield f"The best model is {best.name}:"
     for name, title in _TITLES.items():
