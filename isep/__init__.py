@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import lazy_loader
 
 from isep import moved  # noqa: F401  (keeps the import paths of earlier releases)
-from isep.errors import ConfigError, IsepError, SolverError
+from isep.errors import ConfigError, IsepError, NotSolvable, SolverError
 
 # All else is imported on first use, so that the physics loads without Dask, Zarr and matplotlib.
 if TYPE_CHECKING:
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from isep.engine.storage.stores import open_results
     from isep.figures.space_time import plot_trajectory
     from isep.model import Model
+    from isep.model.hop_rule import HopRule
     from isep.potentials import (
         AntalSchutz,
         Contact,
@@ -61,9 +62,10 @@ else:
             "config.shipped": ["SNAKEFILE"],
             "engine.in_process": ["run"],
             "engine.storage.stores": ["open_results"],
-            "errors": ["ConfigError", "IsepError", "SolverError"],
+            "errors": ["ConfigError", "IsepError", "NotSolvable", "SolverError"],
             "figures.space_time": ["plot_trajectory"],
             "model": ["Model"],
+            "model.hop_rule": ["HopRule"],
             "potentials": [
                 *("AntalSchutz", "Contact", "Formula", "Free", "Gaussian", "LinearBarrier", "Logarithmic"),
                 *("Rates", "Table"),
@@ -81,10 +83,12 @@ __all__ = [
     "Formula",
     "Free",
     "Gaussian",
+    "HopRule",
     "IsepError",
     "LinearBarrier",
     "Logarithmic",
     "Model",
+    "NotSolvable",
     "Rates",
     "SolverError",
     "Table",

@@ -15,6 +15,7 @@ from isep.fitting.diagram.bins import Binned
 from isep.fitting.diagram.fit import curve_densities
 from isep.fitting.diagram.point import Calibration
 from isep.model import Model, stored
+from isep.model.hop_rule import refuses_rules
 from isep.simulation import arguments, tally
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 __all__ = ["fit", "model"]
 
 
+@refuses_rules
 def fit(
     model: Model,
     density: ArrayLike,

@@ -12,6 +12,7 @@ from isep import glossary, variables
 from isep.fitting import growth
 from isep.hydrodynamics import fluctuations
 from isep.model import Model
+from isep.model.hop_rule import refuses_rules
 from isep.model.values import whole_in
 from isep.simulation import arguments
 from isep.simulation.dynamics import estimates
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 __all__ = ["simulate"]
 
 
+@refuses_rules
 def simulate(
     model: Model,
     N: int,

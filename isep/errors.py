@@ -40,6 +40,19 @@ class SolverError(IsepError, ArithmeticError):
     """
 
 
+class NotSolvable(IsepError):
+    """A hop rule whose headways are not independent was asked for a result that needs them to be.
+
+    Examples
+    --------
+    >>> try:
+    ...     isep.theory.current(isep.HopRule({1: "b == 1"}, d=1), 0.7)
+    ... except isep.NotSolvable as error:
+    ...     print(str(error).partition(":")[0])
+    HopRule({1: 'b == 1'}, d=1) is not solvable
+    """
+
+
 class JobFailed(Exception):
     """Fails a Snakemake job whose fault the user has been told already, so no traceback need be shown."""
 

@@ -17,6 +17,7 @@ SHARED: dict[str, Variable] = {
     # Axes
     "potential": Variable("name of the potential"),
     "I": Variable("jump length", SITES),
+    "rule": Variable("name of the hop rule"),
     "right": Variable("bare rate r* of hops to the right", RATE),
     "left": Variable("bare rate l* of hops to the left", RATE),
     "rho": Variable("density", DENSITY),
@@ -48,6 +49,8 @@ SHARED: dict[str, Variable] = {
 }
 
 THEORY = {
+    "solvable": Variable("whether the stationary headways of the rule are independent"),
+    "driven": Variable("whether the rule's hops to the right and to the left differ"),
     "peak": Variable("number of the peak, by rising density"),
     "inflection": Variable("number of the inflection point, by rising density"),
     "curve_rho": Variable("density, on a fine grid for drawing", DENSITY),
@@ -84,6 +87,12 @@ GENERATOR = {
     "class_current": Variable("current of the class, from its null vector", RATE, ("closed_class",)),
 }
 
+RULE_GENERATOR = GENERATOR | {
+    "current": Variable("long-time current from a uniform start", RATE),
+    "transient_states": Variable("number of configurations that are in no closed class"),
+    "class_weight": Variable("chance that a uniform start ends in the class", dims=("closed_class",)),
+}
+
 RING = {
     "replica": Variable("number of the replica"),
     "particle": Variable("number of the particle"),
@@ -95,6 +104,14 @@ RING = {
     "replica_sector_current": Variable("exact current of that replica's sector", RATE, ("replica",)),
     "occupation": Variable("occupation of the site", dims=("t", "site")),
     "position": Variable("site of the particle, not wrapped around the ring", SITES, ("t", "particle")),
+}
+
+RULE_RING = RING | {
+    "hop_length": Variable("signed length of a hop", SITES),
+    "hop_rate": Variable("hops of this length that leave a site in unit time", RATE, ("hop_length",)),
+    "current_exact": Variable("exact long-time current from this start, where it is known", RATE),
+    "warmup": Variable("warm-up used, as a mean over the replicas", "time"),
+    "kernel": Variable("kernel that made most of the observed hops"),
 }
 
 CONVERGENCE = {
@@ -231,12 +248,13 @@ LATER_NAMES = frozenset(
         "slowest_speed",
         "current_widening",
         "flux_widening",
+        *("rule", "solvable", "driven", "transient_states", "hop_length", "hop_rate"),
         *(CALIBRATION.keys() - _EARLIER.keys()),
     }
 )
 """A formula's parameter could already have one of these. It keeps it, but for a store that uses the name."""
 
-ALL = CALIBRATION | _EARLIER
+ALL = CALIBRATION | RULE_GENERATOR | RULE_RING | _EARLIER
 """For asking whether a name is taken. Its meaning may differ between stores."""
 
 

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from isep import glossary, variables
-from isep.model import Model
+from isep import variables
+from isep.model.hop_rule import AnyModel, HopRule
 from isep.model.values import whole_in
-from isep.simulation import arguments, tally
-from isep.simulation.ring import estimates, plan, starts
-from isep.simulation.ring.ensemble import Ensemble
-from isep.simulation.ring.trajectory import SingleRun
+from isep.simulation import arguments, simulators, tally
+from isep.simulation.ring import plan, starts
+from isep.simulation.rule import pacing
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -22,17 +21,18 @@ __all__ = ["simulate", "trajectory"]
 
 
 def simulate(
-    model: Model,
+    model: AnyModel,
     N: int,
     L: int,
     *,
     time: float,
     replicas: int = 64,
     seed: int = 0,
-    start: starts.Named | Iterable[int] = "gibbs",
-    warmup: float = 0.0,
+    start: starts.Named | Iterable[int] | None = None,
+    warmup: float | Literal["auto"] | None = None,
     max_headway: int = 64,
-    kernel: plan.KernelName = "auto",
+    kernel: plan.KernelName | pacing.KernelName = "auto",
+    max_warmup: float | None = None,
 ) -> xr.Dataset:
     """Simulate a ring, and measure its current and headways.
 
@@ -42,7 +42,7 @@ def simulate(
     Parameters
     ----------
     model
-        The jump length, potential and bare rates.
+        The jump length, potential and bare rates, or a HopRule.
     N
         The number of particles, from 0 to `L`/footprint.
     L
@@ -55,13 +55,17 @@ def simulate(
         Fixes the random numbers. The same arguments give the same bits, here and in a sweep.
     start
         `gibbs` draws from the stationary measure, `uniform` places the particles at random, `even` spaces
-        them, and `jam` packs them. Or N headways that add up to L − N (footprint − 1).
+        them, and `jam` packs them. Or N headways that add up to L − N (footprint − 1). The default is
+        `gibbs`, and `uniform` for a hop rule.
     warmup
-        The model time before that. The start `gibbs` needs none.
+        The model time that is simulated before the observation. The start `gibbs` needs none. The default
+        is 0, and for a hop rule `auto`, which goes on until opposite starts have met.
     max_headway
         The last headway that has a bin of its own.
     kernel
         The algorithm. `auto` takes the fastest, and `direct` is a slow, plain twin of the others.
+    max_warmup
+        The model time at which `auto` gives up. The status is then `not_stationary`.
 
     Returns
     -------
@@ -72,6 +76,8 @@ def simulate(
     ------
     ValueError
         If an argument is out of range. The message names it.
+    NotSolvable
+        If the start is `gibbs`, and the model a hop rule that is not solvable.
 
     Examples
     --------
@@ -79,22 +85,31 @@ def simulate(
     >>> run.status.item(), bool(abs(run.current - 0.3008) < 4 * run.current_stderr)
     ('ok', True)
     """
-    ensemble = Ensemble.checked(model, N, L, start, time, warmup, seed, max_headway, kernel)
+    simulator: Any = simulators.of(type(model))
+    start, warmup = (
+        simulator.start if start is None else start,
+        simulator.warmup if warmup is None else warmup,
+    )
+    ensemble = simulator.ensemble.checked(
+        model, N, L, start, time, warmup, seed, max_headway, kernel, max_warmup
+    )
     replicas = arguments.replicas(replicas)
-    point = estimates.summarise(ensemble, tally.compute_all(ensemble, replicas, ensemble.at_once))
+    point = simulator.summarise(ensemble, tally.compute_all(ensemble, replicas, ensemble.at_once))
     coords = {"g": np.arange(1, ensemble.max_headway + 1), "replica": np.arange(replicas)}
-    return variables.dataset(point, (), coords, _describe(ensemble), glossary.RING)
+    if isinstance(model, HopRule):
+        coords["hop_length"] = np.array(model.lengths)
+    return variables.dataset(point, (), coords, _describe(ensemble), simulator.variables)
 
 
 def trajectory(
-    model: Model,
+    model: AnyModel,
     N: int,
     L: int,
     *,
     time: float,
     frames: int = 200,
     seed: int = 0,
-    start: starts.Named | Iterable[int] = "gibbs",
+    start: starts.Named | Iterable[int] | None = None,
     warmup: float = 0.0,
 ) -> xr.Dataset:
     """Follow one run of a ring, frame by frame.
@@ -102,7 +117,7 @@ def trajectory(
     Parameters
     ----------
     model
-        The jump length, potential and bare rates.
+        The jump length, potential and bare rates, or a HopRule.
     N
         The number of particles, from 0 to `L`/footprint.
     L
@@ -115,7 +130,8 @@ def trajectory(
         Fixes the random numbers. The same arguments give the same bits, here and in a sweep.
     start
         `gibbs` draws from the stationary measure, `uniform` places the particles at random, `even` spaces
-        them, and `jam` packs them. Or N headways that add up to L − N (footprint − 1).
+        them, and `jam` packs them. Or N headways that add up to L − N (footprint − 1). The default is
+        `gibbs`, and `uniform` for a hop rule.
     warmup
         The model time before the first frame.
 
@@ -129,6 +145,8 @@ def trajectory(
     ------
     ValueError
         If an argument is out of range. The message names it.
+    NotSolvable
+        If the start is `gibbs`, and the model a hop rule that is not solvable.
 
     Examples
     --------
@@ -136,15 +154,20 @@ def trajectory(
     >>> run.occupation.shape, run.occupation.sel(t=0).values.tolist()
     ((11, 8), [1, 1, 1, 0, 0, 0, 0, 0])
     """
-    ensemble = Ensemble.checked(model, N, L, start, time, warmup, seed, 1, "rejection_free")
-    run = SingleRun(ensemble, whole_in("frames", frames, 1, 10**6))
+    simulator: Any = simulators.of(type(model))
+    start, warmup = (
+        simulator.start if start is None else start,
+        arguments.duration("warmup", warmup, may_be_zero=True),
+    )
+    ensemble = simulator.ensemble.checked(model, N, L, start, time, warmup, seed, 1, "rejection_free")
+    run = simulator.film(ensemble, whole_in("frames", frames, 1, 10**6))
     position = tally.compute_all(run, 1).summed["position"]
     values = {"occupation": run.occupation(position), "position": position}
     coords = {"t": run.times, "site": np.arange(ensemble.L), "particle": np.arange(ensemble.N)}
-    return variables.dataset(values, (), coords, _describe(ensemble), glossary.RING)
+    return variables.dataset(values, (), coords, _describe(ensemble), simulator.variables)
 
 
-def _describe(ensemble: Ensemble) -> dict[str, object]:
+def _describe(ensemble: Any) -> dict[str, object]:
     names = ("N", "L", "start", "time", "warmup", "seed")
     attrs = {"model": repr(ensemble.model), "footprint": ensemble.model.footprint}
     return attrs | {name: getattr(ensemble, name) for name in names}

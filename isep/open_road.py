@@ -12,6 +12,7 @@ from isep.exact import road_generator
 from isep.hydrodynamics import long_road, plain_ends
 from isep.model import Model
 from isep.model.ends import Ends, PlainEnds, Reservoirs, chosen
+from isep.model.hop_rule import refuses_rules
 from isep.model.road import Road, Speed
 from isep.simulation import arguments, tally
 from isep.simulation.road import estimates
@@ -25,6 +26,7 @@ __all__ = ["exact", "predict", "simulate"]
 PREDICTIONS = {Reservoirs: long_road.long_road, PlainEnds: plain_ends.long_road}
 
 
+@refuses_rules
 def exact(
     model: Model,
     L: int,
@@ -84,6 +86,7 @@ def exact(
     return _labelled(road_generator.solve(road)._asdict(), road)
 
 
+@refuses_rules
 def simulate(
     model: Model,
     L: int,
@@ -151,10 +154,7 @@ def simulate(
     ('ok', True)
     """
     road, seed = Road.checked(model, L, rho_left, rho_right, speed, alpha, beta), arguments.seed(seed)
-    warmup = (
-        "auto" if warmup == "auto" else arguments.duration("warmup", warmup, may_be_zero=True, word="auto")
-    )
-    cap = None if max_warmup is None else arguments.duration("max_warmup", max_warmup)
+    warmup, cap = arguments.warmup(warmup, max_warmup)
     run = RoadEnsemble(road, arguments.duration("time", time), warmup, cap, seed, kernel)
     run.check()
     replicas = arguments.replicas(replicas)
@@ -162,6 +162,7 @@ def simulate(
     return _labelled(point, road, time=run.time, seed=seed)
 
 
+@refuses_rules
 def predict(
     model: Model,
     rho_left: ArrayLike | None = None,

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from isep import glossary, variables
 from isep.model import Model
+from isep.model.hop_rule import refuses_rules
 from isep.model.values import real
 from isep.simulation import arguments, tally
 from isep.simulation.step.ensemble import Step, default_bin
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 __all__ = ["simulate"]
 
 
+@refuses_rules
 def simulate(
     model: Model,
     step: tuple[float, float],

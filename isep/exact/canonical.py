@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isep.exact import rule_currents
 from isep.exact.sampler import sample
-from isep.model import Model
+from isep.model.hop_rule import AnyModel, HopRule
 from isep.model.values import whole_in
 from isep.numerics import sums
 from isep.numerics.series import Floats, solve_tilt
@@ -18,17 +19,17 @@ class Solution(NamedTuple):
     headway_pmf: Floats
 
 
-def current(model: Model, N: int, L: int) -> float:
+def current(model: AnyModel, N: int, L: int) -> float:
     """The exact stationary current of a ring.
 
     J_L = (N/L) I (r* − l*) Z(N, L − I) / Z(N, L), where Z(N, L) sums Π exp(J_g) over N headways that add up
     to L. It is the paper's Eq. (10) in the canonical measure of its Appendix B, and so a mean over all
-    sectors.
+    sectors. For a solvable hop rule it is N/L times the mean of Σ length × rate.
 
     Parameters
     ----------
     model
-        The jump length, potential and bare rates.
+        The jump length, potential and bare rates, or a solvable HopRule.
     N
         The number of particles, from 0 to `L`/footprint.
     L
@@ -43,6 +44,8 @@ def current(model: Model, N: int, L: int) -> float:
     ------
     ValueError
         If `N` and `L` are not whole numbers that make a ring.
+    NotSolvable
+        If the model is a hop rule that is not solvable.
     SolverError
         If the result cannot be had to full accuracy.
 
@@ -54,7 +57,7 @@ def current(model: Model, N: int, L: int) -> float:
     return solve(model, N, L, max_headway=0).current
 
 
-def headway_pmf(model: Model, N: int, L: int, max_headway: int = 64) -> Floats:
+def headway_pmf(model: AnyModel, N: int, L: int, max_headway: int = 64) -> Floats:
     """The exact law of a headway on a ring.
 
     P(g) = exp(J_g) Z(N − 1, L − g) / Z(N, L), with the sums Z of `current`.
@@ -62,7 +65,7 @@ def headway_pmf(model: Model, N: int, L: int, max_headway: int = 64) -> Floats:
     Parameters
     ----------
     model
-        The jump length, potential and bare rates.
+        The jump length, potential and bare rates, or a solvable HopRule.
     N
         The number of particles, from 0 to `L`/footprint.
     L
@@ -79,6 +82,8 @@ def headway_pmf(model: Model, N: int, L: int, max_headway: int = 64) -> Floats:
     ------
     ValueError
         If `N` and `L` are not whole numbers that make a ring.
+    NotSolvable
+        If the model is a hop rule that is not solvable.
     SolverError
         If the result cannot be had to full accuracy.
 
@@ -90,15 +95,17 @@ def headway_pmf(model: Model, N: int, L: int, max_headway: int = 64) -> Floats:
     return solve(model, N, L, whole_in("max_headway", max_headway, 1, 10**5)).headway_pmf
 
 
-def solve(model: Model, N: int, L: int, max_headway: int) -> Solution:
+def solve(model: AnyModel, N: int, L: int, max_headway: int) -> Solution:
     """The current and the headway law, which share nearly all of their work."""
     N, L = model.ring(N, L)
-    holes, jump = L - N * model.footprint, model.jump
+    holes, jump = L - N * model.footprint, model.gibbs_model.jump
     if N == 0:
         return Solution(0.0, np.full(max_headway, np.nan))
     if holes == 0:
         return Solution(0.0, np.eye(1, max_headway)[0])
-    terms = [(model.weights, N)]
+    terms = [(model.gibbs_model.weights, N)]
     tilt = float(solve_tilt(terms, holes))
     mean_rate, law = sums.ratios(terms, tilt, holes, lag=min(jump, holes), depth=max_headway)
+    if isinstance(model, HopRule):
+        return Solution(N / L * rule_currents.speed_on_ring(model, N, holes), law)
     return Solution(float(N / L * jump * model.drive * mean_rate) if holes >= jump else 0.0, law)

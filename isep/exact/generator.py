@@ -9,14 +9,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from functools import cache
-from itertools import combinations
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from isep import glossary, variables
+from isep.exact import configurations, rule_generator
 from isep.model import Model
-from isep.numerics.stationary import stationary_law
+from isep.model.hop_rule import AnyModel, HopRule
+from isep.numerics.stationary import closed_classes, stationary_law
 from isep.numerics.wide import Wide
 
 if TYPE_CHECKING:
@@ -24,9 +25,6 @@ if TYPE_CHECKING:
     from scipy import sparse
 
 __all__ = ["check"]
-
-MAX_STATES = 20_000
-MAX_SITES = 200
 
 RateFactor = Callable[[int], float]
 
@@ -38,25 +36,28 @@ class _Hop(NamedTuple):
     """The headway in the direction of the hop."""
 
 
-def check(model: Model, N: int, L: int, *, rate_factor: RateFactor | None = None) -> xr.Dataset:
+def check(model: AnyModel, N: int, L: int, *, rate_factor: RateFactor | None = None) -> xr.Dataset:
     """Test the paper's Theorem 2.1 on a small ring, from the generator of its Eq. (5).
+
+    A hop rule is solved instead, for its closed classes and its long-time current from a uniform start.
 
     Parameters
     ----------
     model
-        The jump length, potential and bare rates.
+        The jump length, potential and bare rates, or a HopRule.
     N
         The number of particles, from 0 to `L`/footprint.
     L
         The number of sites.
     rate_factor
-        A function of the headway that replaces u(g), while the measure stays that of the model.
+        A function of the headway that replaces u(g), while the measure stays that of the model. It is
+        not for a rule.
 
     Returns
     -------
     xarray.Dataset
         The residuals of stationarity and of pairwise and detailed balance, and each closed class with its
-        current.
+        current. A rule has `transient_states` in place of the residuals.
 
     Raises
     ------
@@ -69,32 +70,28 @@ def check(model: Model, N: int, L: int, *, rate_factor: RateFactor | None = None
     >>> bool(found.gibbs_residual < 1e-12), int(found.classes)
     (True, 6)
     """
+    if rate_factor and isinstance(model, HopRule):
+        raise ValueError("rate_factor is for the I-SEP: write the rates of a hop rule in its formulas")
     values = examine(model, *model.ring(N, L), rate_factor)
     coords = {"closed_class": np.arange(values["classes"])}
-    return variables.dataset(values, (), coords, {"model": repr(model), "N": N, "L": L}, glossary.GENERATOR)
+    return variables.dataset(values, (), coords, {"model": repr(model), "N": N, "L": L}, meanings(model))
 
 
-def count_states(N: int, L: int, footprint: int = 1) -> int:
-    """Raises if the ring is too large."""
-    reduced = L - N * (footprint - 1)
-    states = math.comb(reduced, N) * L // reduced if L <= MAX_SITES else math.inf
-    if states > MAX_STATES:
-        raise ValueError(
-            f"the ring with N = {N} and L = {L} is too large for the generator: it may have at most "
-            f"{MAX_SITES} sites and {MAX_STATES:,} configurations"
-        )
-    return int(states)
+def meanings(model: AnyModel) -> dict[str, glossary.Variable]:
+    """Describe the variables that `examine` gives for a model."""
+    return glossary.RULE_GENERATOR if isinstance(model, HopRule) else glossary.GENERATOR
 
 
-def examine(model: Model, N: int, L: int, rate_factor: RateFactor | None = None) -> dict[str, Any]:
+def examine(model: AnyModel, N: int, L: int, rate_factor: RateFactor | None = None) -> dict[str, Any]:
     from scipy import sparse  # slow to import, and most processes never need it
 
-    count_states(N, L, model.footprint)
+    if isinstance(model, HopRule):
+        return rule_generator.examine(model, N, L)
     ring = _Ring(model, N, L, rate_factor)
     source, target, rate, pairing = np.array(list(ring.transitions())).reshape(-1, 4).T
     source, target, size = source.astype(int), target.astype(int), len(ring.states)
     rates = sparse.csr_array((rate, (source, target)), shape=(size, size))
-    classes = sorted(_closed_classes(rates), key=min)
+    classes = closed_classes(rates)
     currents = np.array(_class_currents(ring, rates, classes))
     gibbs = np.exp(ring.log_weight - ring.log_weight.max())
     weights = np.array([gibbs[members].sum() for members in classes]) / gibbs.sum()
@@ -112,18 +109,6 @@ def examine(model: Model, N: int, L: int, rate_factor: RateFactor | None = None)
     }
 
 
-def _configurations(N: int, L: int, footprint: int) -> Iterator[frozenset[int]]:
-    """All sets of N sites that are at least `footprint` apart, also across the ring's seam."""
-    if N == 0:
-        yield frozenset()
-        return
-    extra = footprint - 1
-    for first in range(L):
-        last = min(L - 1, first + L - footprint)
-        for others in combinations(range(first + 1, last + 1 - (N - 1) * extra), N - 1):
-            yield frozenset([first, *(site + k * extra for k, site in enumerate(others, 1))])
-
-
 class _Ring:
     """A configuration is the set of its particles' positions."""
 
@@ -134,7 +119,7 @@ class _Ring:
         self.bare = {1: model.right / unit, -1: model.left / unit}
         self.energy = [0.0, *model.potential.energy(np.arange(1, L + 1), model.jump)]
         self.factor = rate_factor or (lambda g: math.exp(self.energy[g - self.jump] - self.energy[g]))
-        self.states = {state: k for k, state in enumerate(_configurations(N, L, model.footprint))}
+        self.states = configurations.numbered(N, L, model.footprint)
         self.log_weight = np.array(
             [math.fsum(self.energy[self._distance(s, x, 1)] for x in s) for s in self.states]
         )
@@ -155,16 +140,6 @@ class _Ring:
             math.fsum(self.factor(hop.distance) for hop in hops if hop.direction == way) for way in (1, -1)
         )
         return (self.drive * right + self.left * (right - left)) * self.jump / self.L
-
-    def shapes(self) -> tuple[np.ndarray, list[frozenset[int]]]:
-        """A number for each configuration, shared by its rotations, and one configuration of each."""
-        shape, examples = np.full(len(self.states), -1), list[frozenset[int]]()
-        for state, index in self.states.items():
-            if shape[index] < 0:
-                turned = [frozenset((x + turn) % self.L for x in state) for turn in range(self.L)]
-                shape[[self.states[each] for each in turned]] = len(examples)
-                examples.append(state)
-        return shape, examples
 
     def _hops(self, state: frozenset[int]) -> Iterator[_Hop]:
         for site in sorted(state):
@@ -210,21 +185,11 @@ def _mismatch(one: np.ndarray, other: np.ndarray) -> float:
     return -math.expm1(-float(np.abs(one[differ] - other[differ]).max(initial=0.0)))
 
 
-def _closed_classes(rates: sparse.csr_array) -> list[np.ndarray]:
-    from scipy.sparse.csgraph import connected_components
-
-    count, label = connected_components(rates, connection="strong")
-    source, target = rates.nonzero()
-    leaking = set(label[source[label[source] != label[target]]])
-    members = np.split(np.argsort(label, kind="stable"), np.cumsum(np.bincount(label))[:-1])
-    return [members[k] for k in range(count) if k not in leaking]
-
-
 def _class_currents(ring: _Ring, rates: sparse.csr_array, classes: list[np.ndarray]) -> list[float]:
     """The rates do not change under rotation, so it is enough to solve the chain of the shapes."""
     from scipy import sparse
 
-    shape, examples = ring.shapes()
+    shape, examples = configurations.shapes(ring.states, ring.L)
     drift = np.array([ring.drift(state) for state in examples])
     rows = rates[[ring.states[state] for state in examples]].tocoo()
     lumped = sparse.csr_array((rows.data, (rows.row, shape[rows.col])), shape=(len(examples),) * 2)

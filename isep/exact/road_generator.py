@@ -21,6 +21,7 @@ from isep.model.road import Road
 from isep.numerics import refinement, stationary
 from isep.numerics.refinement import BoundedLaw
 from isep.numerics.series import Floats, Ints
+from isep.numerics.stationary import closed_classes
 
 if TYPE_CHECKING:
     from scipy import sparse
@@ -81,7 +82,7 @@ def solve(road: Road, *, quickly: bool = False) -> Stationary:
         )
     moves = hops(road)
     rates = rate_matrix(road, moves)
-    classes = recurrent_classes(rates)
+    classes = iter(closed_classes(rates))
     members = next(classes)
     law, error = _law(rates, members, quickly)
     density = _density(road, members, law)
@@ -121,16 +122,6 @@ def rate_matrix(road: Road, moves: list[Hops]) -> sparse.csr_array:
         return sparse.csr_array(shape)
     source, target, rate = (np.concatenate(column) for column in list(zip(*moves, strict=True))[2:])
     return sparse.csr_array((rate, (source, target)), shape=shape)
-
-
-def recurrent_classes(rates: sparse.csr_array) -> Iterator[Ints]:
-    """The sets of states that the road never leaves, each of which has one stationary law."""
-    from scipy.sparse.csgraph import connected_components
-
-    count, label = connected_components(rates, connection="strong")
-    source, target = (label[each] for each in rates.nonzero())
-    for kept in np.setdiff1d(np.arange(count), source[source != target]):
-        yield np.flatnonzero(label == kept)
 
 
 def _decoded(road: Road, state: Ints) -> tuple[Ints, Ints, Ints]:

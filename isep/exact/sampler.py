@@ -13,6 +13,7 @@ from scipy.special import gammaln
 from isep.errors import SolverError
 from isep.model import Model
 from isep.model.footprint import reduced_length
+from isep.model.hop_rule import AnyModel
 from isep.numerics.jit import Kernel
 from isep.numerics.series import Floats, Ints, Series, solve_tilt
 from isep.numerics.wide import MAX_CONVOLVED, Wide
@@ -26,13 +27,13 @@ _BISECTED = 2**_BISECTIONS  # blocks with fewer holes, which are most, have thei
 _SCANNED_AT_ONCE = 8  # without a branch, which the CPU would guess wrong
 
 
-def sample(model: Model, N: int, L: int, *, seed: int | np.random.Generator | None = None) -> Ints:
+def sample(model: AnyModel, N: int, L: int, *, seed: int | np.random.Generator | None = None) -> Ints:
     """One exact draw from the stationary measure of a ring, the paper's Eq. (9).
 
     Parameters
     ----------
     model
-        The jump length, potential and bare rates.
+        The jump length, potential and bare rates, or a solvable HopRule.
     N
         The number of particles, from 0 to `L`/footprint.
     L
@@ -49,6 +50,8 @@ def sample(model: Model, N: int, L: int, *, seed: int | np.random.Generator | No
     ------
     ValueError
         If `N` and `L` are not whole numbers that make a ring of at most 1e8 sites.
+    NotSolvable
+        If the model is a hop rule that is not solvable.
     SolverError
         If the potential's wells are too deep for a ring this long.
 
@@ -59,7 +62,9 @@ def sample(model: Model, N: int, L: int, *, seed: int | np.random.Generator | No
     (36, 120)
     """
     N, L = model.ring(N, L, MAX_SAMPLED_SITES)
-    return draw(model.reduced, N, reduced_length(model.footprint, N, L), np.random.default_rng(seed))
+    return draw(
+        model.gibbs_model.reduced, N, reduced_length(model.footprint, N, L), np.random.default_rng(seed)
+    )
 
 
 class Halving(NamedTuple):

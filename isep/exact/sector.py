@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from isep.model import Model
 from isep.model.footprint import reduced_length, true_length
+from isep.model.hop_rule import refuses_rules
 from isep.numerics import sums
 from isep.numerics.series import Floats, Ints, solve_tilt
 
@@ -15,6 +16,7 @@ __all__ = ["current"]
 _FEW_RESIDUES = 4  # a pass for each is then faster than one histogram
 
 
+@refuses_rules
 def current(model: Model, headways: ArrayLike) -> float:
     """The stationary current that a run from one configuration would measure.
 

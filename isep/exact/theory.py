@@ -12,8 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from isep.exact import rule_currents
 from isep.model import Model, footprint, headway_law
 from isep.model.headway_law import Law, summable, untilted_weight, vacancy
+from isep.model.hop_rule import AnyModel, HopRule, refuses_rules
 from isep.model.values import whole_in
 from isep.numerics.series import MIN_TILT, Floats
 
@@ -52,7 +54,7 @@ class Peaks(NamedTuple):
     current: Floats
 
 
-def chemical_potential(model: Model, rho: ArrayLike) -> Floats:
+def chemical_potential(model: AnyModel, rho: ArrayLike) -> Floats:
     """The λ that gives the headways the mean 1/ρ.
 
     A headway has the law ν_λ(g) ∝ exp(J_g − λg). These are the paper's Eqs. (11) and (12).
@@ -60,7 +62,7 @@ def chemical_potential(model: Model, rho: ArrayLike) -> Floats:
     Parameters
     ----------
     model
-        The jump length, potential and bare rates.
+        The jump length, potential and bare rates, or a solvable HopRule.
     rho
         Particles per site, from 0 to 1/footprint. A number or an array.
 
@@ -73,6 +75,8 @@ def chemical_potential(model: Model, rho: ArrayLike) -> Floats:
     ------
     ValueError
         If a density is not between 0 and 1/footprint.
+    NotSolvable
+        If the model is a hop rule that is not solvable.
 
     Examples
     --------
@@ -81,10 +85,10 @@ def chemical_potential(model: Model, rho: ArrayLike) -> Floats:
     >>> round(float(isep.theory.chemical_potential(isep.Model(1), 0.5)), 5)
     0.69315
     """
-    return _law(model, rho).tilt[()]
+    return _law(model.gibbs_model, rho).tilt[()]
 
 
-def critical_density(model: Model) -> float:
+def critical_density(model: AnyModel) -> float:
     """The density below which one headway takes up a finite share of the road.
 
     ρ_c = Σ w(g) / Σ g w(g), with w(g) = exp(J_g). This goes beyond the paper, whose potentials have a
@@ -93,12 +97,17 @@ def critical_density(model: Model) -> float:
     Parameters
     ----------
     model
-        The jump length, potential and bare rates.
+        The jump length, potential and bare rates, or a solvable HopRule.
 
     Returns
     -------
     float
         ρ_c, or 0 if the potential never condenses.
+
+    Raises
+    ------
+    NotSolvable
+        If the model is a hop rule that is not solvable.
 
     Examples
     --------
@@ -107,18 +116,19 @@ def critical_density(model: Model) -> float:
     >>> round(float(isep.theory.critical_density(isep.Model(1, isep.Logarithmic(b=3)))), 5)
     0.73076
     """
-    return headway_law.critical_density(model)
+    return headway_law.critical_density(model.gibbs_model)
 
 
-def current(model: Model, rho: ArrayLike) -> Floats:
+def current(model: AnyModel, rho: ArrayLike) -> Floats:
     """The stationary current of an infinite road.
 
-    J = ρ I (r* − l*) exp(−λI), the paper's Proposition 3.1 and Eq. (13).
+    J = ρ I (r* − l*) exp(−λI), the paper's Proposition 3.1 and Eq. (13). For a solvable hop rule it is ρ
+    times the mean of Σ length × rate.
 
     Parameters
     ----------
     model
-        The jump length, potential and bare rates.
+        The jump length, potential and bare rates, or a solvable HopRule.
     rho
         Particles per site, from 0 to 1/footprint. A number or an array.
 
@@ -131,15 +141,20 @@ def current(model: Model, rho: ArrayLike) -> Floats:
     ------
     ValueError
         If a density is not between 0 and 1/footprint.
+    NotSolvable
+        If the model is a hop rule that is not solvable.
 
     Examples
     --------
     >>> round(float(isep.theory.current(isep.Model(2, isep.Contact(J=0.5)), 0.3)), 5)
     0.29638
     """
+    if isinstance(model, HopRule):
+        return rule_currents.on_road(model, _density(model, rho))
     return _density(model, rho) * _speed(model, chemical_potential(model, rho))
 
 
+@refuses_rules
 def current_free(model: Model, rho: ArrayLike) -> Floats:
     """The current that the road would have without its potential.
 
@@ -171,7 +186,7 @@ def current_free(model: Model, rho: ArrayLike) -> Floats:
     return rho * model.jump * model.drive * vacancy(_reduced(model, rho)) ** model.jump
 
 
-def current_mean_field(model: Model, rho: ArrayLike) -> Floats:
+def current_mean_field(model: AnyModel, rho: ArrayLike) -> Floats:
     """The current in mean field: the true rates, averaged over geometric headways.
 
     J_MF = ρ I (r* − l*) Σ ρ (1 − ρ)^(g−1) u(g), the paper's Eq. (15).
@@ -179,7 +194,7 @@ def current_mean_field(model: Model, rho: ArrayLike) -> Floats:
     Parameters
     ----------
     model
-        The jump length, potential and bare rates.
+        The jump length, potential and bare rates, or a HopRule.
     rho
         Particles per site, from 0 to 1/footprint. A number or an array.
 
@@ -202,11 +217,14 @@ def current_mean_field(model: Model, rho: ArrayLike) -> Floats:
     """
     rho = _density(model, rho)
     reduced = _reduced(model, rho)
+    if isinstance(model, HopRule):
+        return rho * rule_currents.mean_field(model.table, model.table.velocity, reduced)
     tilt = np.clip(_free_tilt(reduced), MIN_TILT, 1e4)
     log_sum = model.potential.rate_factors(model.jump).moments(tilt).log_sum
     return rho * reduced * model.jump * model.drive * np.exp(log_sum - model.jump * tilt)
 
 
+@refuses_rules
 def current_sun_tan(model: Model, rho: ArrayLike) -> Floats:
     """The mean-field flux of Sun and Tan.
 
@@ -238,6 +256,7 @@ def current_sun_tan(model: Model, rho: ArrayLike) -> Floats:
     return current_free(model, rho) * np.exp(-model.potential.barrier)
 
 
+@refuses_rules
 def current_lwr(model: Model, rho: ArrayLike) -> Floats:
     """The parabola of Lighthill, Whitham and Richards, with the model's free speed.
 
@@ -269,7 +288,7 @@ def current_lwr(model: Model, rho: ArrayLike) -> Floats:
     return model.jump * model.drive * rho * vacancy(_reduced(model, rho)) * _shrinkage(model, rho)
 
 
-def headway_pmf(model: Model, rho: ArrayLike, max_headway: int = 64) -> Floats:
+def headway_pmf(model: AnyModel, rho: ArrayLike, max_headway: int = 64) -> Floats:
     """The law of a headway, the distance from a particle to the next.
 
     ν_λ(g) ∝ exp(J_g − λg), the paper's Eq. (11).
@@ -277,7 +296,7 @@ def headway_pmf(model: Model, rho: ArrayLike, max_headway: int = 64) -> Floats:
     Parameters
     ----------
     model
-        The jump length, potential and bare rates.
+        The jump length, potential and bare rates, or a solvable HopRule.
     rho
         Particles per site, from 0 to 1/footprint. A number or an array.
     max_headway
@@ -292,13 +311,15 @@ def headway_pmf(model: Model, rho: ArrayLike, max_headway: int = 64) -> Floats:
     ------
     ValueError
         If a density is not between 0 and 1/footprint, or `max_headway` is not a whole number from 1.
+    NotSolvable
+        If the model is a hop rule that is not solvable.
 
     Examples
     --------
     >>> isep.theory.headway_pmf(isep.Model(1), 0.5, max_headway=3).round(5).tolist()
     [0.5, 0.25, 0.125]
     """
-    rho = _density(model, rho)[..., None]
+    model, rho = model.gibbs_model, _density(model, rho)[..., None]
     tilt = summable(model, chemical_potential(model, rho))
     headway = np.arange(1, whole_in("max_headway", max_headway, 1, 10**7) + 1)
     energy = model.potential.energy(headway, model.jump)
@@ -306,13 +327,13 @@ def headway_pmf(model: Model, rho: ArrayLike, max_headway: int = 64) -> Floats:
     return np.exp(energy - tilt * (headway - 1) - log_sum)
 
 
-def headway_tail(model: Model, rho: ArrayLike, max_headway: int = 64) -> Floats:
+def headway_tail(model: AnyModel, rho: ArrayLike, max_headway: int = 64) -> Floats:
     """The chance of a headway beyond `max_headway`.
 
     Parameters
     ----------
     model
-        The jump length, potential and bare rates.
+        The jump length, potential and bare rates, or a solvable HopRule.
     rho
         Particles per site, from 0 to 1/footprint. A number or an array.
     max_headway
@@ -327,19 +348,22 @@ def headway_tail(model: Model, rho: ArrayLike, max_headway: int = 64) -> Floats:
     ------
     ValueError
         If a density is not between 0 and 1/footprint, or `max_headway` is not a whole number from 1.
+    NotSolvable
+        If the model is a hop rule that is not solvable.
 
     Examples
     --------
     >>> round(float(isep.theory.headway_tail(isep.Model(1), 0.5, max_headway=3)), 5)
     0.125
     """
+    model = model.gibbs_model
     max_headway, total = whole_in("max_headway", max_headway, 1, 10**7), untilted_weight(model)
     tail = model.weights.mass_from(summable(model, chemical_potential(model, rho)), max_headway)
     empty = untilted_weight(model, max_headway) / total if total < np.inf else 1.0
     return np.where(_density(model, rho) == 0, empty, tail)[()]
 
 
-def headway_moments(model: Model, rho: ArrayLike) -> HeadwayMoments:
+def headway_moments(model: AnyModel, rho: ArrayLike) -> HeadwayMoments:
     """The mean, the variance σ² and the third central moment γ of a headway.
 
     The paper's Appendix B relates them to λ′ and λ″. In a condensed phase they leave out the one
@@ -348,7 +372,7 @@ def headway_moments(model: Model, rho: ArrayLike) -> HeadwayMoments:
     Parameters
     ----------
     model
-        The jump length, potential and bare rates.
+        The jump length, potential and bare rates, or a solvable HopRule.
     rho
         Particles per site, from 0 to 1/footprint. A number or an array.
 
@@ -361,16 +385,19 @@ def headway_moments(model: Model, rho: ArrayLike) -> HeadwayMoments:
     ------
     ValueError
         If a density is not between 0 and 1/footprint.
+    NotSolvable
+        If the model is a hop rule that is not solvable.
 
     Examples
     --------
     >>> [round(float(each), 5) for each in isep.theory.headway_moments(isep.Model(1), 0.5)]
     [2.0, 2.0, 6.0]
     """
-    law = _law(model, rho)
+    law = _law(model.gibbs_model, rho)
     return HeadwayMoments(law.mean[()], law.variance[()], law.third[()])
 
 
+@refuses_rules
 def slope(model: Model, rho: ArrayLike) -> Floats:
     """The derivative of the current by the density.
 
@@ -406,6 +433,7 @@ def slope(model: Model, rho: ArrayLike) -> Floats:
     return np.select(cases, [jammed * model.footprint, model.jump * model.drive], inside)[()]
 
 
+@refuses_rules
 def curvature(model: Model, rho: ArrayLike) -> Floats:
     """The second derivative of the current by the density.
 
@@ -443,7 +471,7 @@ def curvature(model: Model, rho: ArrayLike) -> Floats:
     return np.select(cases, [empty, jammed * model.footprint**3, 0.0], inside)[()]
 
 
-def c1(model: Model, rho: ArrayLike) -> Floats:
+def c1(model: AnyModel, rho: ArrayLike) -> Floats:
     """The leading effect of a ring's length L on its current, in J_L = J + c1/L + O(1/L²).
 
     c1 = (r* − l*) I² exp(−λI) (γ/σ² − I) / (2σ²), with the moments of `headway_moments`. The paper's
@@ -452,7 +480,7 @@ def c1(model: Model, rho: ArrayLike) -> Floats:
     Parameters
     ----------
     model
-        The jump length, potential and bare rates.
+        The jump length, potential and bare rates, or a solvable HopRule.
     rho
         Particles per site, from 0 to 1/footprint. A number or an array.
 
@@ -465,6 +493,8 @@ def c1(model: Model, rho: ArrayLike) -> Floats:
     ------
     ValueError
         If a density is not between 0 and 1/footprint.
+    NotSolvable
+        If the model is a hop rule that is not solvable.
 
     Examples
     --------
@@ -473,11 +503,14 @@ def c1(model: Model, rho: ArrayLike) -> Floats:
     >>> round(float(isep.theory.c1(isep.Model(1), 0.3)), 5)
     0.21
     """
+    if isinstance(model, HopRule):
+        return rule_currents.c1(model, _density(model, rho))[()]
     rho, law = _density(model, rho), _law(model, rho)
     is_still = (rho == 0) | (rho == model.jam_density)
     return np.where(is_still, 0.0, model.jump * _speed(model, law.tilt) * law.bend / 2)[()]
 
 
+@refuses_rules
 def optimal_jump(model: Model, rho: ArrayLike) -> Floats:
     """The jump length I* = 1/λ, which maximises the current at a fixed λ.
 
@@ -509,6 +542,7 @@ def optimal_jump(model: Model, rho: ArrayLike) -> Floats:
         return 1 / chemical_potential(model, rho)
 
 
+@refuses_rules
 def peaks(model: Model) -> Peaks:
     """Every local maximum of `|J|` over the density. One may be a kink at the critical density.
 
@@ -544,6 +578,7 @@ def peaks(model: Model) -> Peaks:
     return Peaks(rho, rho * _speed(model, tilts))
 
 
+@refuses_rules
 def inflections(model: Model) -> Floats:
     """Every density at which the current's curvature changes sign.
 
@@ -579,6 +614,7 @@ def inflections(model: Model) -> Floats:
     return rho
 
 
+@refuses_rules
 def mean_field_peaks(model: Model) -> Peaks:
     """Every local maximum of the mean field's `|J_MF|` over the density.
 
@@ -608,7 +644,7 @@ def mean_field_peaks(model: Model) -> Peaks:
     return Peaks(rho, current_mean_field(model, rho))
 
 
-def _density(model: Model, rho: ArrayLike) -> Floats:
+def _density(model: AnyModel, rho: ArrayLike) -> Floats:
     rho = np.asarray(rho, dtype=float)
     footprint.check_density(model.footprint, rho.max(initial=0), "rho")
     valid = (rho == 0) | ((rho >= 1e-30) & (rho <= 1))
@@ -617,7 +653,7 @@ def _density(model: Model, rho: ArrayLike) -> Floats:
     return rho
 
 
-def _reduced(model: Model, rho: Floats) -> Floats:
+def _reduced(model: AnyModel, rho: Floats) -> Floats:
     return footprint.reduced_density(model.footprint, rho)
 
 

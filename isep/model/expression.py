@@ -3,7 +3,7 @@
 import ast
 import math
 import operator
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -54,6 +54,15 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Gt: operator.gt,
     ast.GtE: operator.ge,
 }
+_ROUNDING = 1e-15
+
+
+def _sum(a: float, b: float) -> float:
+    total = a + b
+    return 0.0 if abs(total) <= _ROUNDING * abs(a) else total
+
+
+_CANCELLING = _OPERATORS | {ast.Add: _finite(_sum), ast.Sub: _finite(lambda a, b: _sum(a, -b))}
 _SYNTAX = (ast.Name, ast.Constant, ast.Call, ast.UnaryOp, ast.BinOp, ast.BoolOp, ast.Compare, ast.IfExp)
 _ALLOWED = {*_SYNTAX, *_OPERATORS, ast.And, ast.Or, ast.Load}
 # Before parsing, so that ^ binds as ** does.
@@ -84,17 +93,26 @@ class Expression:
         used = [node.id for node in nodes if isinstance(node, ast.Name) and node not in called]
         self.names = tuple(name for name in dict.fromkeys(used) if name not in CONSTANTS)
 
-    def along(self, name: str, points: range, others: Mapping[str, float]) -> Iterator[tuple[int, float]]:
-        """The value for each point that `name` stands for."""
+    def at(
+        self, points: Iterable[Mapping[str, int]], others: Mapping[str, float], *, cancels: bool = False
+    ) -> Iterator[float]:
+        """Evaluate the formula at each point, which gives values to the names that `others` lacks.
+
+        With `cancels`, a sum that is 0 but for rounding is 0, as 1 − 0.7 − 0.3 is meant to be.
+        """
         names = CONSTANTS | {key: float(value) for key, value in others.items()}
-        evaluator = SimpleEval(_OPERATORS, FUNCTIONS, names)
+        evaluator = SimpleEval(_CANCELLING if cancels else _OPERATORS, FUNCTIONS, names)
         for point in points:
-            names[name] = float(point)
+            names.update({name: float(value) for name, value in point.items()})
             try:
-                value = float(evaluator.eval(self._text, self._tree))
+                yield float(evaluator.eval(self._text, self._tree))
             except (ArithmeticError, ValueError) as error:
-                raise ValueError(f"is not finite at {name} = {point}: {_cause(error)}") from None
-            yield point, value
+                raise ValueError(f"is not finite{place(point)}: {_cause(error)}") from None
+
+
+def place(point: Mapping[str, int]) -> str:
+    """Describe a point for a message, as in " at g = 2, b = 1". A point without names gives no text."""
+    return " at " * bool(point) + ", ".join(f"{name} = {value}" for name, value in point.items())
 
 
 parsed = lru_cache(maxsize=256)(Expression)

@@ -1,23 +1,18 @@
 """A potential of the user's own, as a formula for J_g or u(g)."""
 
-import keyword
-import numbers
-import unicodedata
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 from numpy.typing import ArrayLike
 
-from isep.errors import KeyedError
 from isep.model import expression
+from isep.model import parameters as names
+from isep.model.parameters import about, as_parsed
 from isep.model.potentials import FOR_A_FUNCTION, KINDS, MAX_RANGE, Potential, Rates, Table
 from isep.model.values import brief, real, whole
 from isep.numerics.series import Floats, Series
 
 _GIVEN = ("g", "I", "d")
-_RESERVED = {*_GIVEN, "kind", *expression.CONSTANTS, *expression.FUNCTIONS}
 _SMALLEST = 1e-299  # a table takes nothing much smaller, and no weight can tell it from 0
 
 
@@ -64,15 +59,17 @@ class Formula(Potential):
         if (J is None) == (u is None):
             raise ValueError('takes a formula for J or for u, and not both, as in J: "-exp(-g / 3)"')
         key = "J" if u is None else "u"
-        with _about(key):
-            text = _text(J if u is None else u)
-            formula = expression.parsed(text, (*_GIVEN, *map(_as_parsed, parameters)))
-        with _about("d"):
+        with about(key):
+            text = names.formula_text(J if u is None else u, "-exp(-g / 3)", FOR_A_FUNCTION)
+            formula = expression.parsed(text, (*_GIVEN, *map(as_parsed, parameters)))
+        with about("d"):
             reach = _reach(d)
-        values = _checked(parameters, key, formula.names)
-        for name, value in values:
-            if value not in (0, 1) and (fault := formula.switches.get(_as_parsed(name))):
-                raise KeyedError((key,), fault)
+        known = names.known_names(parameters, _GIVEN)
+        with about(key):
+            names.check_known(formula.names, known)
+        values = names.values(parameters, formula.names, key)
+        with about(key):
+            names.check_switches(formula, values)
         vars(self).update({"J": None, "u": None, key: text}, d=reach, _values=values, _tables={})
 
     def __repr__(self) -> str:
@@ -89,7 +86,7 @@ class Formula(Potential):
     def resolved(self, jump: int) -> Potential:
         """The Table or Rates that lists each headway above I at which J_g is not 0, or u(g) is not 1."""
         if jump not in self._tables:
-            with _about(self._key):
+            with about(self._key):
                 self._tables[jump] = self._tabulate(jump)
         return self._tables[jump]
 
@@ -98,7 +95,7 @@ class Formula(Potential):
 
     def weights(self, jump: int) -> Series:
         table = self.resolved(jump)
-        with _about(self._key):
+        with about(self._key):
             return table.weights(jump)
 
     def rate_factors(self, jump: int) -> Series:
@@ -113,10 +110,11 @@ class Formula(Potential):
 
     def _tabulate(self, jump: int) -> Potential:
         formula = expression.parsed(self.parameters[self._key])
-        others = {"I": jump, "d": self.d, **{_as_parsed(name): value for name, value in self._values}}
+        others = {"I": jump, "d": self.d, **{as_parsed(name): value for name, value in self._values}}
         values = {}
         try:
-            for g, value in formula.along("g", range(jump + 1, self.d + 1), others):
+            headways = range(jump + 1, self.d + 1)
+            for g, value in zip(headways, formula.at(({"g": g} for g in headways), others), strict=True):
                 values[g] = 0.0 if abs(value) < _SMALLEST else value
                 if abs(value) * _SMALLEST > 1:
                     raise ValueError(f"is too large, {value:g}, at g = {g}")
@@ -132,60 +130,9 @@ class Formula(Potential):
 KINDS[Formula.kind] = Formula
 
 
-@contextmanager
-def _about(key: str) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise KeyedError((key,), str(error)) from None
-
-
-def _text(formula: Any) -> str:
-    if isinstance(formula, numbers.Real):
-        return repr(real(formula))
-    if not isinstance(formula, str) or not formula.strip():
-        complaint = f'must be one formula as text, such as "-exp(-g / 3)", not {brief(formula)}'
-        raise ValueError(f"{complaint}. {FOR_A_FUNCTION}" if callable(formula) else complaint)
-    return formula.strip()
-
-
 def _reach(d: Any) -> int:
     if d is None:
         raise ValueError("is missing: it is the last headway that the formula holds for")
     if not 1 <= whole(d) <= MAX_RANGE:
         raise ValueError(f"must be between 1 and {MAX_RANGE:,}, not {brief(d)}")
     return whole(d)
-
-
-def _checked(parameters: dict[str, Any], key: str, used: tuple[str, ...]) -> tuple[tuple[str, float], ...]:
-    """The parameters, once they and the names that the formula uses are found to match."""
-    known = list(_GIVEN)
-    for name in parameters:
-        plain = _as_parsed(name)
-        if not name.isidentifier() or name.startswith("_") or len(name) > 40:
-            raise KeyedError(
-                (name,), "cannot name a parameter: use a letter, then up to 39 letters, digits or _"
-            )
-        if plain in _RESERVED or plain in known or keyword.iskeyword(plain):
-            raise KeyedError((name,), "cannot name a parameter, as it has a meaning already: choose another")
-        known.append(plain)
-    for name in used:
-        if name in expression.FUNCTIONS:
-            raise KeyedError((key,), f"uses the function {name} without its brackets, as in {name}(...)")
-        if name not in known:
-            allowed = ", ".join([*known, *expression.CONSTANTS])
-            raise KeyedError(
-                (key,), f"uses the unknown name {brief(name)}. Give it a value, or use {allowed}"
-            )
-    values = []
-    for name, value in parameters.items():
-        if _as_parsed(name) not in used:
-            raise KeyedError((key,), f"does not use the parameter {name!r}")
-        with _about(name):
-            values.append((name, real(value)))
-    return tuple(sorted(values))
-
-
-def _as_parsed(name: str) -> str:
-    """The parser reads look-alikes, such as the micro sign and μ, as one letter."""
-    return unicodedata.normalize("NFKC", name)

@@ -87,6 +87,21 @@ class Model:
         return self.right - self.left
 
     @property
+    def has_drive(self) -> bool:
+        """Whether hops to the right and to the left differ in their rates."""
+        return self.right != self.left
+
+    @property
+    def solvable(self) -> bool:
+        """Whether the stationary headways are independent, as they are in every I-SEP."""
+        return True
+
+    @property
+    def gibbs_model(self) -> "Model":
+        """The I-SEP that has this model's stationary measure, which is the model itself."""
+        return self
+
+    @property
     def jam_density(self) -> float:
         """The density of a road with no empty site."""
         return 1 / self.footprint
@@ -127,9 +142,14 @@ class Model:
         """Check a number of particles and of sites."""
         if self.potential.tail_exponent:
             L = whole_in(f"L of a {self.potential.kind} potential", L, 1, MAX_SITES_HEAVY_TAIL)
-        L = whole_in("L", L, 1, max_sites)
-        name = "N" if self.footprint == 1 else f"N, with the footprint {self.footprint},"
-        return whole_in(name, N, 0, L // self.footprint), L
+        return checked_ring(N, L, self.footprint, max_sites)
+
+
+def checked_ring(N: int, L: int, footprint: int, max_sites: int) -> tuple[int, int]:
+    """Check that N particles with this footprint fit on L sites, and return both as whole numbers."""
+    L = whole_in("L", L, 1, max_sites)
+    name = "N" if footprint == 1 else f"N, with the footprint {footprint},"
+    return whole_in(name, N, 0, L // footprint), L
 
 
 def _advice(given: Any) -> str:

@@ -1,7 +1,7 @@
 """The checks of the arguments that all simulations take. Each raises ValueError."""
 
 import math
-from typing import Any
+from typing import Any, Literal
 
 from isep.model.values import brief, real, whole_in
 
@@ -19,6 +19,12 @@ def duration(name: str, value: Any, *, may_be_zero: bool = False, word: str = ""
         return number
     allowed = f"{word and f'{word} or '}a finite number {'from' if may_be_zero else 'above'} 0"
     raise ValueError(f"{name} must be {allowed}, not {brief(value)}")
+
+
+def warmup(value: Any, most: Any) -> tuple[float | Literal["auto"], float | None]:
+    """Check a `warmup` that may be automatic, and its `max_warmup`."""
+    cap = None if most is None else duration("max_warmup", most)
+    return "auto" if value == "auto" else duration("warmup", value, may_be_zero=True, word="auto"), cap
 
 
 def seed(value: Any) -> int:

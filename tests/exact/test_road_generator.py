@@ -14,6 +14,7 @@ from isep.errors import SolverError
 from isep.exact import known_currents, road_generator, theory
 from isep.model.road import Road
 from isep.numerics import refinement, stationary
+from isep.numerics.stationary import closed_classes
 from isep.open_road import exact
 from tests.harness import DATA
 
@@ -117,7 +118,7 @@ def test_a_long_road_is_refused(jump, L):
 def test_iteration_keeps_its_bound_or_gives_up(depth, slow, left):
     road = Road.checked(isep.Model(2, isep.Contact(depth), 1, left), 6, 0.6, 0.2, {3: slow})
     rates = road_generator.rate_matrix(road, road_generator.hops(road))
-    (members,) = road_generator.recurrent_classes(rates)
+    (members,) = closed_classes(rates)
     rates = rates[members][:, members]
     try:
         law, error = refinement.stationary_law(rates)
@@ -159,7 +160,7 @@ def test_a_road_is_closed_if_and_only_if_its_generator_lets_nothing_through(mode
     for rates, left, right, speed in product([(1, 0), (0, 1), (1, 0.5)], ends, ends, [None, {1: 0}, {3: 0}]):
         road = Road.checked(isep.Model(model.jump, model.potential, *rates), 4, left, right, speed)
         moves = road_generator.hops(road)
-        classes = list(road_generator.recurrent_classes(road_generator.rate_matrix(road, moves)))
+        classes = closed_classes(road_generator.rate_matrix(road, moves))
         flows = []
         for members in classes:
             law = np.zeros(road_generator.states(road))

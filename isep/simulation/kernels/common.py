@@ -57,3 +57,9 @@ def raw(_: Any, array: Any) -> Any:
         return context.make_array(array)(context, builder, args[0]).data
 
     return types.CPointer(array.dtype)(array), emit
+
+
+@intrinsic
+def keep(_: Any, arrays: Any) -> Any:
+    """Do nothing, but keep a tuple of arrays alive up to here, as their `raw` pointers need."""
+    return types.void(arrays), lambda *_: None

@@ -49,9 +49,14 @@ class Rings(NamedTuple):
 
         Every hop changes that sum by ±I, so the kernels need not track positions.
         """
-        offsets = offsets_of(self.headways, model.footprint)
-        first = (start_sum + model.jump * self.net_hops - offsets.sum(axis=1)) // self.headways.shape[1]
-        return offsets + first[:, None]
+        return positions_of(self.headways, start_sum + model.jump * self.net_hops, model.footprint)
+
+
+def positions_of(headways: np.ndarray, total: np.ndarray, footprint: int) -> np.ndarray:
+    """Find the sites of each ring's particles from their headways and the sum of those sites."""
+    offsets = offsets_of(headways, footprint)
+    first = (total - offsets.sum(axis=1)) // headways.shape[1]
+    return offsets + first[:, None]
 
 
 def offsets_of(headways: np.ndarray, footprint: int) -> np.ndarray:

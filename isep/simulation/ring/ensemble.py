@@ -39,6 +39,8 @@ class Ensemble:
     seed: int
     max_headway: int
     kernel: plan.KernelName
+    max_warmup: None = None
+    """Only a hop rule has an automatic warm-up."""
 
     VERSION: ClassVar[int] = 1
     CORRECTIONS: ClassVar[tuple[Correction, ...]] = (
@@ -66,8 +68,10 @@ class Ensemble:
         seed: int,
         max_headway: int,
         kernel: plan.KernelName,
+        max_warmup: None = None,
     ) -> Self:
         """From the arguments of a public function."""
+        _check_warmup(warmup, max_warmup)
         time, warmup = (
             arguments.duration("time", time),
             arguments.duration("warmup", warmup, may_be_zero=True),
@@ -76,6 +80,11 @@ class Ensemble:
         N, L = model.ring(N, L, MAX_SITES)
         given = starts.checked(start, N, L, model.footprint)
         return cls(model, N, L, given, time, warmup, arguments.seed(seed), max_headway, kernel)
+
+    def check(self) -> None:
+        """Refuse a kernel that does not suit the ring, and a run that could never end."""
+        _check_warmup(self.warmup, self.max_warmup)
+        self.plan.windows(max(self.time, self.warmup))
 
     @property
     def reduced(self) -> Self:
@@ -176,6 +185,14 @@ class Ensemble:
             summed["histogram_squares"] = errorbars.squares(rings.histogram)
             summed["histogram_samples"] = np.array(len(rings.histogram))
         return upgraded(Tally(each, summed))
+
+
+def _check_warmup(warmup: object, max_warmup: object) -> None:
+    if max_warmup is not None or (isinstance(warmup, str) and warmup == "auto"):
+        raise ValueError(
+            "warmup must be a number, with no max_warmup: auto is for hop rules, and the I-SEP has the start "
+            "gibbs, which needs none"
+        )
 
 
 def upgraded(batch: Tally) -> Tally:

@@ -12,8 +12,9 @@ import numpy as np
 from isep.numerics.series import Floats
 from isep.simulation import errorbars
 from isep.simulation.goal import Estimate
-from isep.simulation.ring import hop_variance, unseen
+from isep.simulation.ring import headway_errors, hop_variance, unseen
 from isep.simulation.ring.ensemble import MEAN_CURRENTS, Ensemble
+from isep.simulation.ring.headway_errors import Rarity
 from isep.simulation.ring.starts import RANDOM_STARTS
 from isep.simulation.tally import Tally
 
@@ -118,33 +119,6 @@ def _is_certain(ensemble: Ensemble, tally: Tally) -> bool:
 
 
 def _headway_law(ensemble: Ensemble, tally: Tally) -> dict[str, Any]:
-    counts, replicas = tally.summed["histogram"], tally.replicas
-    freedom = int(tally.summed["histogram_samples"]) - 1
-    scatter = errorbars.scatter(counts, tally.summed["histogram_squares"], replicas)
-    with np.errstate(all="ignore"):
-        law = counts / counts.sum()
-        spread = np.sqrt(scatter * replicas / freedom) / counts.sum()
-        # A count that is nearly the most possible is as skewed as one that is nearly 0.
-        error = errorbars.of_positive(np.minimum(law, 1 - law), spread, freedom)
-        error = _with_rare_headways(ensemble, error, spread, replicas, counts.sum() / (replicas * ensemble.N))
-    error[spread == 0] = np.nan
-    if ensemble.N:
-        error[0 if _is_certain(ensemble, tally) else ensemble.L - ensemble.N + 1 :] = 0.0
-    return {
-        "headway_pmf": law[:-1],
-        "headway_pmf_stderr": error[:-1],
-        "headway_tail": law[-1],
-        "headway_tail_stderr": error[-1],
-    }
-
-
-def _with_rare_headways(ring: Ensemble, error: Floats, plain: Floats, replicas: int, looks: float) -> Floats:
-    """Widen the errors of the histogram, for a state or a sector that few replicas have met, or none."""
-    # A hop changes two headways, as does the step to the next sector. In a deep potential more follow.
-    stiffness = unseen.stiffness(ring)
-    changed = min(1.0, (2 + 2 * stiffness) / max(ring.N, 1))
-    lasting = changed * max(1 / looks, min(1.0, unseen.longest_wait(ring) / ring.time))
-    # A start that is left at once still shows in a rare first look, with all of its headways.
-    first_look = 0.0 if ring.start == "gibbs" else stiffness / looks
-    term = errorbars.rare_term(max(lasting, first_look), plain * math.sqrt(replicas), replicas)
-    return np.maximum(errorbars.with_rare_terms(error, term), unseen.has_sectors(ring) * changed / replicas)
+    lasting, sees_its_start = unseen.longest_wait(ensemble) / ensemble.time, ensemble.start != "gibbs"
+    rarity = Rarity(unseen.stiffness(ensemble), lasting, unseen.has_sectors(ensemble), sees_its_start)
+    return headway_errors.summarise(tally, ensemble.N, ensemble.L, rarity, _is_certain(ensemble, tally))

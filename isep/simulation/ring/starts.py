@@ -41,20 +41,23 @@ def own(start: Any) -> tuple[int, ...]:
     return tuple(whole_in("each headway of start", headway, 1, MAX_SITES) for headway in start)
 
 
-def draw(model: Model, N: int, L: int, start: Start, streams: Streams) -> tuple[ArrayLike, np.ndarray]:
-    """The headways of each replica, and its key."""
+def draw(model: Model | None, N: int, L: int, start: Start, streams: Streams) -> tuple[ArrayLike, np.ndarray]:
+    """The headways of each replica, and its key. Only the start `gibbs` needs the model."""
     if N == 0 or start not in RANDOM_STARTS:
-        return np.tile(_fixed(N, L, start), (len(streams.replicas), 1)), streams.first_words(KEY_WORDS)
-    if start == "gibbs" and (halving := sampler.plain_halving(model, N, L)):
+        return np.tile(fixed(N, L, start), (len(streams.replicas), 1)), streams.first_words(KEY_WORDS)
+    if start == "uniform":
+        generators = streams.generators()
+        return [sampler.compose(L - N, N, rng) + 1 for rng in generators], next_keys(generators)
+    assert model is not None
+    if halving := sampler.plain_halving(model, N, L):
         words = streams.first_words(N + KEY_WORDS)
         return halving.headways(words[:, :N]), words[:, N:].copy()
     generators = streams.generators()
-    if start == "gibbs":
-        return [sampler.draw(model, N, L, rng) for rng in generators], next_keys(generators)
-    return [sampler.compose(L - N, N, rng) + 1 for rng in generators], next_keys(generators)
+    return [sampler.draw(model, N, L, rng) for rng in generators], next_keys(generators)
 
 
-def _fixed(N: int, L: int, start: Start) -> Ints:
+def fixed(N: int, L: int, start: Start) -> Ints:
+    """Give the headways of a start that is not random."""
     if N == 0:
         return np.empty(0, np.int64)
     match start:

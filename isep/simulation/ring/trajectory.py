@@ -2,7 +2,7 @@
 
 import time
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Generic, Protocol, TypeVar
 
 import numpy as np
 
@@ -14,12 +14,27 @@ from isep.simulation.tally import Arrays, Correction, Paused, Tally, single
 MAX_CELLS = 2 * 10**7
 
 
+class _Filmed(Protocol):
+    @property
+    def L(self) -> int: ...
+    @property
+    def time(self) -> float: ...
+    @property
+    def identity(self) -> str: ...
+    @property
+    def seconds(self) -> float: ...
+
+
+_Ring = TypeVar("_Ring", bound=_Filmed)
+
+
 @dataclass(frozen=True)
-class SingleRun:
-    ensemble: Ensemble
+class Film(Generic[_Ring]):
+    """What the single runs of all models share."""
+
+    ensemble: _Ring
     frames: int
 
-    VERSION: ClassVar[int] = Ensemble.VERSION
     CORRECTIONS: ClassVar[tuple[Correction, ...]] = ()
     group: ClassVar[int] = 1
 
@@ -41,6 +56,16 @@ class SingleRun:
     def times(self) -> Floats:
         return self.ensemble.time * np.arange(self.frames + 1) / self.frames
 
+    def occupation(self, position: Ints) -> np.ndarray:
+        sites = np.zeros((len(position), self.ensemble.L), np.int8)
+        np.put_along_axis(sites, position % self.ensemble.L, 1, axis=1)
+        return sites
+
+
+@dataclass(frozen=True)
+class SingleRun(Film[Ensemble]):
+    VERSION: ClassVar[int] = Ensemble.VERSION
+
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally | Paused:
         """`position` is (frame, particle), not wrapped around the ring. Particle 0 starts at site 0."""
         ensemble = self.ensemble
@@ -60,8 +85,3 @@ class SingleRun:
             if frame < self.frames and time.monotonic() > deadline:
                 return runner.pause_rings(rings, self.frames + 1, position=position)
         return single(position=position)
-
-    def occupation(self, position: Ints) -> np.ndarray:
-        sites = np.zeros((len(position), self.ensemble.L), np.int8)
-        np.put_along_axis(sites, position % self.ensemble.L, 1, axis=1)
-        return sites

@@ -40,7 +40,17 @@ def contrast(ring: Ensemble) -> float:
 
 def stiffness(ring: Ensemble) -> float:
     """From 0 for a mild potential to 1 for a deep one, whose rare states differ much from the usual ones."""
-    return 1 / (1 + (_HALF_STIFF / contrast(ring)) ** 2)
+    return stiffness_at(contrast(ring))
+
+
+def stiffness_at(factor: float) -> float:
+    """Give the `stiffness` of rates that differ by this factor."""
+    return 1 / (1 + (_HALF_STIFF / factor) ** 2)
+
+
+def at_most(moves: Floats, change: float) -> float:
+    """Limit the `change` that a stall or a burst makes to a replica's `moves`, by the size of all of them."""
+    return min(abs(float(moves.mean())) + _FURTHEST_SPREADS * float(moves.std()), change)
 
 
 def with_stalls(error: float, ring: Ensemble, moves: Floats, time: float) -> float:
@@ -90,5 +100,4 @@ def in_variance(
 
 def _stall(ring: Ensemble, moves: Floats, time: float) -> float:
     """The net hops that the fastest headway would make during one wait for the slowest."""
-    at_most = abs(float(moves.mean())) + _FURTHEST_SPREADS * float(moves.std())
-    return min(at_most, abs(ring.model.drive) * rate_range(ring)[1] * min(time, longest_wait(ring)))
+    return at_most(moves, abs(ring.model.drive) * rate_range(ring)[1] * min(time, longest_wait(ring)))

@@ -22,16 +22,12 @@ from isep.simulation.road import memory
 from isep.simulation.road.memory import Memory
 from isep.simulation.road.settling import Settling, by_stretch
 from isep.simulation.runner import Runner, repeat
+from isep.simulation.settling import AUTO_MARGIN, LIFETIMES, automatic_warmup, next_look
 from isep.simulation.tally import BATCH, Arrays, Correction, Paused, Tally
 
 KernelName = Literal["auto", "lanes", "convoy", "rejection_free", "direct"]
 
-AUTO_MARGIN, LEAST_MARGIN = 4, 2
-"""An automatic warm-up lasts this many times what a batch took to settle, and a sufficient one this many."""
-
-_LIFETIMES = 3  # of a slow state, before a batch has settled. The least warm-up then leaves e^−6 of it
 _SPARE = 4  # the slowest replica of a batch takes some times the mean lifetime
-_GROWTH = 0.1  # of the time, between two looks at a warm-up
 _FEWEST_LOOKS = 64  # in each half
 _MOST_WINDOWS = 10**13
 _FASTEST_FOR_LANES = 16  # beyond it too few ticks hop
@@ -94,7 +90,7 @@ class RoadEnsemble:
             return self._usual_cap
         # The end of a queue behind a stall walks at random, by one particle in each wait.
         queue_time = self.road.most_particles**2 * self.memory.stall
-        needed = AUTO_MARGIN * max(_SPARE * _LIFETIMES * self.memory.time, queue_time)
+        needed = AUTO_MARGIN * max(_SPARE * LIFETIMES * self.memory.time, queue_time)
         # Only `convoy` pays for hops and not for time. Any kernel may warm up for as long as it observes.
         affordable = self._usual_cap * self._pace / self._throughput if self.plan == "convoy" else 0.0
         # Rounded, as a CPU's last digit must not decide where a warm-up ends.
@@ -120,13 +116,13 @@ class RoadEnsemble:
     def has_slow_states(self) -> bool:
         """Whether the road may remember its start for longer than a full start takes to leave it."""
         # Rounded, since this is part of the key of saved work, and round inputs give ties.
-        crossings = round(_LIFETIMES * self.memory.time * self._pace / self.road.L, 6)
+        crossings = round(LIFETIMES * self.memory.time * self._pace / self.road.L, 6)
         return crossings > 1 and not self.road.keeps_its_start
 
     @property
     def seconds(self) -> float:
         L = self.road.L
-        usual = max(5 * L**1.5 / self._pace, AUTO_MARGIN * _LIFETIMES * self.memory.time)
+        usual = max(5 * L**1.5 / self._pace, AUTO_MARGIN * LIFETIMES * self.memory.time)
         warmup = min(self.cap, usual) if self.warmup == "auto" else self.cap
         if self.plan == "convoy":
             per_site = _PER_CONVOY_HOP * self._throughput / self.road.model.jump
@@ -272,7 +268,7 @@ class _Batch:
         half, warmed = int(notes["halves_begun"]), float(notes["warmed"])
         if half == 0 and warmed < (goal := self._warmup_wanted(warmed)):
             is_waiting = math.isinf(notes["settled_at"])
-            until = min(goal, warmed * (1 + _GROWTH) + 1 / run._pace) if is_waiting else goal
+            until = min(goal, next_look(warmed, run._pace)) if is_waiting else goal
             notes["warmed"][...] = until
             self._begin(until - warmed, math.ceil((until - warmed) / run._longest_window))
             return True
@@ -288,14 +284,10 @@ class _Batch:
         run, settled_at = self.run, self.notes["settled_at"]
         if math.isinf(settled_at) and self._has_settled(warmed):
             settled_at[...] = warmed
-        if run.warmup != "auto":
-            return run.cap
-        if math.isinf(settled_at):
-            return run.cap / LEAST_MARGIN  # whatever settles later cannot be trusted
-        return min(run.cap, AUTO_MARGIN * float(settled_at))
+        return automatic_warmup(float(settled_at), run.cap) if run.warmup == "auto" else run.cap
 
     def _has_settled(self, warmed: float) -> bool:
-        slow, lifetimes = self.run.memory, _LIFETIMES * self.run.has_slow_states
+        slow, lifetimes = self.run.memory, LIFETIMES * self.run.has_slow_states
         has_residues = self.road.model.jump > 1 and not self.road.is_closed
         has_met = self.settling.look(
             self.traffic, self.road.most_particles, has_residues, lifetimes * slow.train

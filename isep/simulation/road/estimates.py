@@ -6,13 +6,11 @@ from typing import Any
 import numpy as np
 
 from isep.numerics.series import Floats
-from isep.simulation import errorbars
+from isep.simulation import errorbars, settling
 from isep.simulation.goal import Estimate
 from isep.simulation.road import profile_errors, unseen
-from isep.simulation.road.ensemble import LEAST_MARGIN, RoadEnsemble
+from isep.simulation.road.ensemble import RoadEnsemble
 from isep.simulation.tally import Tally
-
-_DISAGREEMENT = 4.5  # error bars; 14 tests then reject a sound run about once in 1,000 times
 
 
 def summarise(run: RoadEnsemble, tally: Tally) -> dict[str, Any]:
@@ -79,14 +77,8 @@ def _profile(run: RoadEnsemble, tally: Tally, current: Estimate) -> dict[str, An
 def _is_stationary(tally: Tally) -> bool:
     """Most batches settled early in their warm-up, and neither the starts nor the halves differ."""
     each = tally.each
-    if np.mean(LEAST_MARGIN * each["settled_at"] <= each["warmup"]) <= 0.5:
-        return False
-    full = each["started_full"]
-    for halves in (each["flow"], *np.moveaxis(each["held"], 2, 0)):
-        whole, drift = halves.sum(axis=1), halves[:, 1] - halves[:, 0]
-        spread = math.hypot(errorbars.of_mean(whole[full]), errorbars.of_mean(whole[~full]))
-        if spread > 0 and abs(whole[full].mean() - whole[~full].mean()) > _DISAGREEMENT * spread:
-            return False
-        if abs(drift.mean()) > _DISAGREEMENT * errorbars.of_mean(drift):
-            return False
-    return True
+    full, measures = each["started_full"], (each["flow"], *np.moveaxis(each["held"], 2, 0))
+    return settling.has_settled_early(each) and not any(
+        settling.differ(halves[full].sum(axis=1), halves[~full].sum(axis=1)) or settling.drifts(halves)
+        for halves in measures
+    )

@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from isep.simulation.kernels.road_state import Traffic
+from isep.simulation.settling import have_crossed
 from isep.simulation.tally import BATCH
 
 STRETCHES = 6
@@ -41,7 +42,7 @@ class Settling(NamedTuple):
         """
         if not self.has_crossed.all():
             held = by_stretch(traffic.snapshot())
-            self.has_crossed[:] |= held[1::2].sum(axis=0) <= held[::2].sum(axis=0)
+            self.has_crossed[:] |= have_crossed(held[1::2], held[::2])
         np.maximum(self.most_gone, traffic.left_by - traffic.entered_by, out=self.most_gone)
         at_first = np.arange(BATCH) % 2 * full
         is_flushed = (self.most_gone.sum(axis=1) >= at_first + passages).all()

@@ -11,11 +11,12 @@ import numpy as np
 from isep.model import Model
 from isep.numerics.jit import Kernel
 from isep.numerics.series import Floats
+from isep.simulation.kernels import rate_lists
 from isep.simulation.kernels.common import inlined, observe, raw, seeded
 from isep.simulation.kernels.draws import exponential, random_bits, scaled, uniform_draw
+from isep.simulation.kernels.rate_lists import enlist, list_at, move, total_rate
 from isep.simulation.kernels.ring_state import Rings
 
-_MOST_EXACT_LISTS = 24
 _STEPS_PER_LEG = 2**22
 
 
@@ -31,14 +32,12 @@ class Tables(NamedTuple):
 
 
 def prepare(model: Model, rates: Floats) -> Tables:
-    exact = len(np.unique(rates)) <= _MOST_EXACT_LISTS
-    label = rates if exact else np.where(rates > 0, np.frexp(rates)[1], -np.inf)
-    list_of = np.unique(label, return_inverse=True)[1]
-    ceiling = np.zeros(list_of.max() + 1)
-    np.maximum.at(ceiling, list_of, rates)
+    list_of, ceiling = rate_lists.by_rate(rates)
     chance = np.divide(rates, ceiling[list_of], out=np.zeros_like(rates), where=rates > 0)
     bare = model.right + model.left
-    return Tables(list_of.astype(np.int32), bare * ceiling, chance, model.jump, model.left / bare, not exact)
+    return Tables(
+        list_of, bare * ceiling, chance, model.jump, model.left / bare, rate_lists.shares_lists(rates)
+    )
 
 
 @Kernel
@@ -62,17 +61,13 @@ def _play_leg(rings: Rings, replica: int, tables: Tables, span: float, work: Any
     headway, list_of, rate = raw(rings.headways[replica]), raw(tables.list_of), raw(tables.rate)
     work[2][:] = 0
     for i in range(N):
-        _enlist(i, list_of[min(headway[i], top)], members, place, size, N)
+        enlist(i, list_of[min(headway[i], top)], members, place, size, N)
 
     generator = seeded(rings.keys[replica], rings.leg[replica])
     time, time_left = 0.0, span - rings.elapsed[replica]
     steps = hops = left_hops = 0
     while steps < _STEPS_PER_LEG + N:
-        # Summed anew from whole numbers and from the slowest list up: no drift, and no small rate is lost.
-        total = 0.0
-        for k in range(1, lists):
-            below[k] = total
-            total += size[k] * rate[k]
+        total = total_rate(lists, size, rate, below)
         generator, wait = exponential(generator)
         time += wait / total
         if time >= time_left:
@@ -80,9 +75,7 @@ def _play_leg(rings: Rings, replica: int, tables: Tables, span: float, work: Any
         steps += 1
 
         generator, uniform = uniform_draw(generator)
-        chosen, mark = 1, uniform * total
-        for k in range(2, lists):
-            chosen += mark >= below[k]
+        chosen = list_at(uniform * total, lists, below)
         generator, bits = random_bits(generator)
         giver = members[chosen * N + scaled(bits, size[chosen])]
 
@@ -98,10 +91,10 @@ def _play_leg(rings: Rings, replica: int, tables: Tables, span: float, work: Any
         left_hops += to_left
 
         headway[giver] -= jump
-        _move(giver, chosen, list_of[min(headway[giver], top)], members, place, size, N)
+        move(giver, chosen, list_of[min(headway[giver], top)], members, place, size, N)
         old = list_of[min(headway[taker], top)]
         headway[taker] += jump
-        _move(taker, old, list_of[min(headway[taker], top)], members, place, size, N)
+        move(taker, old, list_of[min(headway[taker], top)], members, place, size, N)
 
     rings.hops[replica] += hops
     rings.left_hops[replica] += left_hops
@@ -111,19 +104,3 @@ def _play_leg(rings: Rings, replica: int, tables: Tables, span: float, work: Any
         rings.elapsed[replica] = 0.0
         observe(rings, replica, rings.headways[replica])
     return steps
-
-
-@inlined
-def _enlist(i: int, new: int, members: Any, place: Any, size: Any, N: int) -> None:
-    members[new * N + size[new]] = i
-    place[i] = size[new]
-    size[new] += 1
-
-
-@inlined
-def _move(i: int, old: int, new: int, members: Any, place: Any, size: Any, N: int) -> None:
-    size[old] -= 1
-    last = members[old * N + size[old]]
-    members[old * N + place[i]] = last
-    place[last] = place[i]
-    _enlist(i, new, members, place, size, N)

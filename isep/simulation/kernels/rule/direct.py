@@ -1,0 +1,62 @@
+"""Gillespie's direct method, written for reading. The tests hold the fast kernels against it.
+
+It counts each window anew, and shares neither its loop nor its random numbers with them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from isep.model.rate_table import RateTable
+from isep.numerics.jit import Kernel
+from isep.numerics.series import Floats, Ints
+from isep.simulation.kernels.common import inlined
+from isep.simulation.kernels.rule_state import RuleRings
+
+
+class Tables(NamedTuple):
+    lengths: Ints
+    rates: Floats
+
+
+def prepare(table: RateTable) -> Tables:
+    return Tables(np.array(table.lengths), table.rates)
+
+
+def advance(rings: RuleRings, tables: Tables, windows: int, span: float) -> bool:
+    for k, headways in enumerate(rings.headways):
+        rng = np.random.default_rng([*rings.keys[k].tolist(), int(rings.leg[k])])
+        _play(headways, tables, windows * span, rng, rings.hops[k])
+        rings.leg[k] += windows
+    return True
+
+
+@Kernel
+def _play(g: np.ndarray, tables: Tables, duration: float, rng: np.random.Generator, hops: Ints) -> None:
+    """Particle i has the headway g[i] to its right, and g[i − 1] to its left."""
+    N, lengths = len(g), tables.lengths
+    time, cumulative = 0.0, np.empty(N * len(lengths))
+    while True:
+        total = 0.0
+        for i in range(N):
+            for k in range(len(lengths)):
+                total += _rate(g, i, lengths[k] > 0, tables.rates[k])
+                cumulative[i * len(lengths) + k] = total
+        time += rng.standard_exponential() / total
+        if time >= duration:
+            return
+        i, k = divmod(np.searchsorted(cumulative, rng.random() * total, side="right"), len(lengths))
+        g[i] -= lengths[k]
+        g[i - 1] += lengths[k]
+        hops[k] += 1
+
+
+@inlined
+def _rate(g: np.ndarray, i: int, is_rightwards: bool, rates: Floats) -> float:
+    fronts, backs, counts = rates.shape
+    ahead, behind, way = (i, i - 1, 1) if is_rightwards else (i - 1, i, -1)
+    n, distance = 0, g[ahead]
+    while distance < counts:  # the window has counts − 1 sites
+        n += 1
+        distance += g[(ahead + n * way) % len(g)]
+    return rates[min(g[ahead], fronts) - 1, min(g[behind], backs) - 1, n]  # type: ignore[no-any-return]

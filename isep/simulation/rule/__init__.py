@@ -1,0 +1,1 @@
+"""Replicas of a ring with any hop rule: their kernels, their warm-up, and their estimates."""

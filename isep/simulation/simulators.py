@@ -1,0 +1,58 @@
+"""What simulates a ring, for each kind of model."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, NamedTuple
+
+from isep import glossary
+from isep.model import Model
+from isep.model.hop_rule import HopRule
+from isep.simulation.goal import Estimate
+from isep.simulation.ring import ensemble, estimates, starts, trajectory
+from isep.simulation.rule import estimates as rule_estimates
+from isep.simulation.rule.ensemble import RuleEnsemble
+from isep.simulation.rule.trajectory import RuleRun
+from isep.simulation.tally import Tally
+
+
+class Simulator(NamedTuple):
+    ensemble: type[ensemble.Ensemble] | type[RuleEnsemble]
+    """The replicas of one ring. Both classes take the same arguments."""
+    film: type[trajectory.SingleRun] | type[RuleRun]
+    summarise: Callable[[Any, Tally], dict[str, Any]]
+    current: Callable[[Any, Tally], Estimate]
+    upgraded: Callable[[Tally], Tally]
+    """Brings a batch that an earlier release saved into today's form."""
+    variables: Mapping[str, glossary.Variable]
+    start: starts.Named
+    """The default start."""
+    warmup: float | Literal["auto"]
+    """The default warm-up of `kmc`."""
+
+
+_BY_MODEL = {
+    Model: Simulator(
+        ensemble=ensemble.Ensemble,
+        film=trajectory.SingleRun,
+        summarise=estimates.summarise,
+        current=estimates.current,
+        upgraded=ensemble.upgraded,
+        variables=glossary.RING,
+        start="gibbs",
+        warmup=0.0,
+    ),
+    HopRule: Simulator(
+        ensemble=RuleEnsemble,
+        film=RuleRun,
+        summarise=rule_estimates.summarise,
+        current=rule_estimates.current,
+        upgraded=lambda batch: batch,
+        variables=glossary.RULE_RING,
+        start="uniform",
+        warmup="auto",
+    ),
+}
+
+
+def of(kind: type) -> Simulator:
+    """Return the simulator for a class of models."""
+    return _BY_MODEL[HopRule if issubclass(kind, HopRule) else Model]
