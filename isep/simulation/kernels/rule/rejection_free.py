@@ -100,10 +100,10 @@ def _play_leg(
         i, direction = item >> 1, item & 1
         first, choice = cell_of(tables.sight, ring, i, direction) * choices, 0
         generator, uniform = uniform_draw(generator)
-        for each in range(choices):
-            choice += uniform >= raw(tables.below)[first + each]
-        if choice < choices:
-            chosen = direction * (choices + 1) + choice
+        if uniform < raw(tables.below)[first + choices - 1]:
+            while uniform >= raw(tables.below)[first + choice]:
+                choice += 1
+            chosen = direction * choices + choice
             hops[raw(tables.columns)[chosen]] += 1
             _hop_and_relist(tables, ring, work, i, raw(tables.steps)[chosen])
     return time

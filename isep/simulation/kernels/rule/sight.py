@@ -28,9 +28,9 @@ class Cells(NamedTuple):
     rates: Floats
     """(cell, choice): the rate of each length that the cell's direction has, filled up with 0."""
     steps: Ints
-    """(direction, choice): the signed length. A last choice with the length 0 stands for no hop."""
+    """(direction, choice): the signed length."""
     columns: Ints
-    """(direction, choice): where the rings count that length. No hop is counted beyond the last length."""
+    """(direction, choice): where the rings count that length."""
 
     @property
     def directions(self) -> np.ndarray:
@@ -42,7 +42,7 @@ def cells(table: RateTable) -> Cells:
     by_way = [[k for k, length in enumerate(table.lengths) if length * way > 0] for way in (1, -1)]
     choices = max(1, *map(len, by_way))
     rates = np.zeros((2, *table.rates.shape[1:], choices))
-    steps, columns = np.zeros((2, choices + 1), np.int64), np.full((2, choices + 1), len(table.lengths))
+    steps, columns = np.zeros((2, 2, choices), np.int64)
     for direction, places in enumerate(by_way):
         for choice, place in enumerate(places):
             rates[direction, ..., choice] = table.rates[place]
@@ -95,8 +95,9 @@ def hop(sight: Sight, ring: Any, i: int, step: int) -> None:
     before = (i if i else N) - 1
     headway[i] -= step
     headway[before] += step
-    if sight.window and step:
-        first, heir = site[i] + min(step, 0), before if step > 0 else i
-        for passed in range(first, first + abs(step)):
-            owner[wrapped(passed, L)] = heir
-        site[i] = wrapped(site[i] + step, L)
+    if sight.window:
+        old, site[i] = site[i], wrapped(site[i] + step, L)
+        passed, stop, heir = (old, site[i], before) if step > 0 else (site[i], old, i)
+        while passed != stop:
+            owner[passed] = heir
+            passed = passed + 1 if passed + 1 < L else 0
