@@ -84,16 +84,17 @@ def _attempt_ahead(tables: Tables, ring: Any, generator: Any, attempts: int, len
     below, hops = raw(tables.below), 0
     for _ in range(attempts):
         generator, i, roll = _particle_and_roll(generator, N)
-        x, g, before = np.int64(site[i]), np.int64(headway[i]), _lifted(i - 1, N)
+        x = np.int64(site[i])
+        holes = _lifted(site[_lifted(i + 1 - N, N)] - x - 1, L)
         n = _lifted(owner[_lifted(x + window - L, L)] - i, N)
-        goes = (roll - below[(min(g, fronts) - 1) * (window + 1) + n]) >> 63  # all bits, or none
-        headway[i] = g - (length & goes)
-        headway[before] += length & goes
+        goes = (roll - below[min(holes, fronts - 1) * (window + 1) + n]) >> 63  # −1 or 0
         for _ in range(length):
-            owner[x] = i + ((before - i) & goes)
+            owner[x] = i + goes  # here the last particle may be called −1
             x = _lifted(x - goes - L, L)
         site[i] = x
         hops -= goes
+    for i in range(N):
+        headway[i] = _lifted(site[_lifted(i + 1 - N, N)] - site[i] - 1, L) + 1
     return hops
 
 
