@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from isep import variables
-from isep.model.hop_rule import AnyModel, HopRule
+from isep.model.hop_rule import AnyModel
 from isep.model.values import whole_in
 from isep.simulation import arguments, simulators, tally
 from isep.simulation.ring import plan, starts
@@ -85,7 +85,7 @@ def simulate(
     >>> run.status.item(), bool(abs(run.current - 0.3008) < 4 * run.current_stderr)
     ('ok', True)
     """
-    simulator: Any = simulators.of(type(model))
+    simulator = simulators.of(type(model))
     start, warmup = (
         simulator.start if start is None else start,
         simulator.warmup if warmup is None else warmup,
@@ -96,8 +96,7 @@ def simulate(
     replicas = arguments.replicas(replicas)
     point = simulator.summarise(ensemble, tally.compute_all(ensemble, replicas, ensemble.at_once))
     coords = {"g": np.arange(1, ensemble.max_headway + 1), "replica": np.arange(replicas)}
-    if isinstance(model, HopRule):
-        coords["hop_length"] = np.array(model.lengths)
+    coords |= simulator.coords(model)
     return variables.dataset(point, (), coords, _describe(ensemble), simulator.variables)
 
 
@@ -154,7 +153,7 @@ def trajectory(
     >>> run.occupation.shape, run.occupation.sel(t=0).values.tolist()
     ((11, 8), [1, 1, 1, 0, 0, 0, 0, 0])
     """
-    simulator: Any = simulators.of(type(model))
+    simulator = simulators.of(type(model))
     start, warmup = (
         simulator.start if start is None else start,
         arguments.duration("warmup", warmup, may_be_zero=True),

@@ -171,7 +171,7 @@ class _Builder:
         if isinstance(event, yaml.ScalarEvent):
             # Commands and paths of a cluster may well hold such slashes.
             if not event.style and path[:1] != ("cluster",) and re.search(r"(^|\s)(//|/\*)\s", event.value):
-                advice = ". A formula with // needs quotes" if path[-1:] in (("J",), ("u",)) else ""
+                advice = ". A formula with // needs quotes" if _is_a_formula(path) else ""
                 raise ConfigError(f"{_line(event.start_mark)}: {'.'.join(path)}: {pasted.SLASHES}{advice}")
             value = None if not event.style and event.value in NULLS else event.value
         else:
@@ -228,6 +228,10 @@ class _Builder:
                 raise ConfigError(_TOO_MANY)
             merged.update(source)
         return merged
+
+
+def _is_a_formula(path: tuple[str, ...]) -> bool:
+    return path[-1:] in (("J",), ("u",)) or path[-2:-1] == ("hops",)
 
 
 def _split_number(first: Any, second: Any) -> bool:

@@ -1,20 +1,21 @@
 """One study: the grid that its methods share, and the kinds of value that their sections are made of."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from fractions import Fraction
 from functools import cached_property, partial
-from itertools import product
-from typing import Annotated, Any, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, TypeAdapter, model_validator
 
 from isep import model
-from isep.config import axes, names, potentials
-from isep.config.messages import KeyedError, Section, choice, under
+from isep.config import axes, names, potentials, rules
+from isep.config.messages import KeyedError, Section, as_word, check_keys, choice, under
+from isep.config.models import IsepGrid, ModelGrid, RuleGrid
 from isep.config.scale import Scale
-from isep.model import BareRate, Model
+from isep.model import BareRate
 from isep.model.footprint import MAX_FOOTPRINT, check_density
+from isep.model.hop_rule import HopRule
 from isep.model.potentials import Free, Potential
 from isep.model.stored import as_config
 from isep.model.values import Real, Whole
@@ -71,6 +72,19 @@ def _potentials_as_config(values: Mapping[str, Potential]) -> dict[str, Any]:
     return {name: as_config(potential) for name, potential in values.items()}
 
 
+def _rules_as_config(values: Mapping[str, HopRule] | None) -> dict[str, Any] | None:
+    return values and {name: rule.parameters for name, rule in values.items()}  # type: ignore[return-value]
+
+
+def _warmup(value: Any) -> float | str:
+    if as_word(value) == "auto":
+        return "auto"
+    try:
+        return _WARMUP.validate_python(value)
+    except ValueError:
+        raise ValueError(f"must be auto or a time from 0, not {value!r}") from None
+
+
 def one_of(names: Any) -> BeforeValidator:
     """For a Literal."""
     return BeforeValidator(partial(choice, allowed=get_args(names)))
@@ -78,6 +92,7 @@ def one_of(names: Any) -> BeforeValidator:
 
 Densities = Annotated[Any, PlainValidator(axes.densities, axes.Axis), PlainSerializer(_densities_as_config)]
 Potentials = Annotated[Any, PlainValidator(potentials.expand), PlainSerializer(_potentials_as_config)]
+Rules = Annotated[Any, PlainValidator(rules.expand), PlainSerializer(_rules_as_config)]
 _Start = starts.Named | dict[str, list[int]]
 Starts = Annotated[
     Any,
@@ -89,6 +104,8 @@ Rate = Annotated[Any, PlainValidator(_rate, axes.Axis)]
 Kernels = Annotated[KernelName, one_of(KernelName)]
 Duration = Annotated[Real, Field(gt=0)]
 Warmup = Annotated[Real, Field(ge=0)]
+_WARMUP: TypeAdapter[float] = TypeAdapter(Warmup)
+AutoWarmup = Annotated[Any, PlainValidator(_warmup, Literal["auto"] | float)]
 Replicas = Annotated[Whole, Field(ge=1, le=MAX_REPLICAS)]
 
 
@@ -122,20 +139,12 @@ class BareRates(Section):
     left: Rate = 0.0
     """The bare rate l* of hops to the left. A list or a range is an axis."""
 
-    @property
-    def swept(self) -> dict[str, tuple[float, ...]]:
-        return {name: rate for name, rate in self if isinstance(rate, tuple)}
-
-    @property
-    def single(self) -> dict[str, float]:
-        return {name: rate for name, rate in self if name not in self.swept}
-
 
 class Study(Section):
     """`isep.methods.study` adds a section for each method."""
 
-    I: Annotated[tuple[int, ...], whole_axis(model.MAX_JUMP)]
-    """Axis of jump lengths."""
+    I: Annotated[tuple[int, ...], whole_axis(model.MAX_JUMP)] = ()
+    """Axis of jump lengths. It is required, unless the study has `rules`."""
     rho: Densities
     """Axis of densities, from 0 to 1/`footprint`. With only `waves`, `open_road` or `calibration` it may be
     left out, and is then 21 values over that range.
@@ -146,35 +155,46 @@ class Study(Section):
     """The rates of hops without a potential."""
     potentials: Potentials = Field(default_factory=lambda: {"none": Free()})
     """Potentials by name. By default there is one, `none: {kind: free}`."""
+    rules: Rules = None
+    """Hop rules by name, in place of `I`, `potentials` and `rates`."""
     scale: Scale | None = None
     """The real sizes of a site and of model time. It changes no number, but figures then show km and hours.
     """
     max_headway: Annotated[Whole, Field(ge=1, le=ensemble.MAX_HEADWAY)] = 64
     """The last g of the stored laws of the headway. The rest is in `headway_tail`."""
 
-    @property
-    def model_axes(self) -> dict[str, Sequence[Any]]:
-        """The leading dimensions of every store."""
-        return {"potential": list(self.potentials), "I": self.I, **self.rates.swept}
+    @cached_property
+    def grid(self) -> ModelGrid:
+        if self.rules:
+            return RuleGrid(self.rules, self.footprint)
+        return IsepGrid(self.potentials, self.I, dict(self.rates), self.footprint)
 
     @property
     def model_shape(self) -> tuple[int, ...]:
-        return tuple(map(len, self.model_axes.values()))
+        return tuple(map(len, self.grid.axes.values()))
 
-    @cached_property
-    def models(self) -> list[Model]:
-        """In the order of `model_axes`."""
-        rates = list(product(*(axes.as_list(rate) for _, rate in self.rates)))
-        models = []
-        for name, potential in self.potentials.items():
-            for jump in self.I:
-                with under("potentials", name):
-                    potential.weights(jump)  # refuses weights that would overflow
-                models += [Model(jump, potential, right, left, self.footprint) for right, left in rates]
-        return models
+    @property
+    def models(self) -> list[Any]:
+        """In the order of the grid's axes."""
+        return self.grid.models
 
     def particles(self, rho: Fraction, L: int) -> int:
         return model.particle_count(rho, L, self.footprint)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_one_kind_of_model(cls, data: Any) -> Any:
+        check_keys(data, cls.model_fields)
+        if "rules" not in data and "I" not in data:
+            raise KeyedError(("I",), "is missing")
+        for key in IsepGrid.keys if "rules" in data else ():
+            if key in data:
+                raise KeyedError(
+                    (key,), "cannot stand beside `rules`, which hold their own lengths and rates"
+                )
+        if data.get("rules", True) is None:
+            raise KeyedError(("rules",), "is empty: give it a value")
+        return data
 
     @model_validator(mode="after")
     def _has_room_for_its_densities(self) -> Self:
@@ -184,7 +204,9 @@ class Study(Section):
 
     @model_validator(mode="after")
     def _has_usable_potentials(self) -> Self:
-        what = " × ".join(["potentials", "I", *self.rates.swept])
+        if self.rules:
+            return self
+        what = " × ".join(["potentials", *list(self.grid.axes)[1:]])
         limit(what, math.prod(self.model_shape), potentials.MAX_MODELS)
         values = potentials.formula_values(self.potentials) * len(self.I)
         limit("values of formulas (potentials × I × d)", values, potentials.MAX_FORMULA_VALUES)

@@ -52,7 +52,8 @@ def speed_on_ring(rule: HopRule, N: int, holes: int) -> float:
     if N == 1:
         return float(look_up(rule.table.velocity, holes + 1, holes + 1))
     weights, terms = rule.gibbs_model.weights, _terms(rule)
-    terms = Terms(*(each[terms.holes <= holes] for each in terms))
+    fits = terms.holes <= holes
+    terms = Terms(terms.coefficient[fits], terms.holes[fits], terms.headways[fits])
     depth, shares = terms.holes.max(initial=0) + 1, np.zeros(len(terms.holes))
     for place in np.flatnonzero(terms.headways == 0):
         shares[place] = _ratios(weights, N, holes, int(terms.holes[place]), 0)[0]

@@ -103,7 +103,7 @@ class _Ring:
 
     def _counts(self, way: int) -> Ints:
         """The particles on the next d sites from each particle, to the right for `way` = 1."""
-        occupied = np.zeros((len(self.sites), self.L), np.int16)
+        occupied = np.zeros((len(self.sites), self.L), np.int64)
         np.put_along_axis(occupied, self.sites, 1, axis=1)
         seen = np.zeros_like(occupied)
         for step in range(1, self.rule.table.window + 1):

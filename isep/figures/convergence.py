@@ -11,7 +11,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from isep.figures import style
 from isep.figures.style import COLOURS, DOTS, RINGS
-from isep.fitting.convergence import deviation
+from isep.fitting.convergence import deviation, fitted_start, is_unaided
 
 _MOST_SIZES = 16
 _ROUNDING = 1e-14  # relative to the current
@@ -21,16 +21,14 @@ def approach(
     axes: Axes, stores: Mapping[str, xr.Dataset], point: dict[str, Any], colour: str, shown: style.Selection
 ) -> str:
     """Draws one model at one ρ, and returns the outcome of its fit in words."""
-    theory, sizes = stores["theory"].sel(point), []
+    theory, fits, sizes = stores["theory"].sel(point), stores["convergence"].sel(point), []
     for method in (name for name in ("canonical", "kmc") if name in stores):
         rings = stores[method].sel(
             point | {"L": shown.of(stores[method].L.values, _MOST_SIZES, f"{method} sizes")}
         )
-        if method == "kmc" and "gibbs" not in rings.start.values:
+        if (found := _deviations(method, rings, theory, fits)) is None:
             continue
-        rings = rings.sel(start="gibbs") if method == "kmc" else rings
-        distance = abs(deviation(rings, theory))
-        floor = rings.current_stderr if method == "kmc" else _ROUNDING * abs(rings.current)
+        distance, floor = found
         visible = ((distance > 3 * floor) & (floor > 0)).values  # a log axis cannot show what may be 0
         L, distance = rings.L.values[visible], distance.values[visible]
         if method == "kmc":
@@ -39,9 +37,9 @@ def approach(
             axes.plot(L, distance, color=colour, marker="s", **RINGS)
         sizes += list(L)
 
-    fits = stores["convergence"].sel(point)
-    fit = fits.isel(method=int(np.argmax(fits.status.values == "ok")))
-    status, c1 = str(fit.status.values), abs(float(theory.c1))
+    statuses = fits.status.values
+    fit = fits.isel(method=int(np.argmax(2 * (statuses == "ok") + (statuses != "not_solvable"))))
+    status, c1 = str(fit.status.values), abs(float(theory.c1.fillna(fit.c1)))
     if sizes and c1 > 0 and not (status == "ok" and fit.exponent > 1.5):
         ends = np.array([min(sizes), max(sizes)])
         axes.plot(ends, c1 / ends, "--", color=colour, linewidth=0.9)
@@ -57,6 +55,22 @@ def approach(
     error = max(float(fit.exponent_error), 1e-3)
     digits = max(1, -int(np.floor(np.log10(error))))
     return f"p = {float(fit.exponent):.{digits}f} ± {error:.{digits}f}"
+
+
+def _deviations(
+    method: str, rings: xr.Dataset, theory: xr.Dataset, fits: xr.Dataset
+) -> tuple[xr.DataArray, xr.DataArray] | None:
+    """Return each ring's distance from the limit, and its error. None if these rings are not fitted."""
+    if method != "kmc":
+        return abs(deviation(rings, theory)), _ROUNDING * abs(rings.current)
+    if is_unaided(method, rings):
+        rings, limit = rings.sel(start=fitted_start(rings)), fits.current_extrapolated.sel({"method": method})
+        is_fitted = (rings.status == "ok") & (rings.density == rings.rho)
+        return abs(rings.current - limit).where(is_fitted), rings.current_stderr
+    if "gibbs" not in rings.start.values:
+        return None
+    rings = rings.sel(start="gibbs")
+    return abs(deviation(rings, theory)), rings.current_stderr
 
 
 def method_keys(stores: Mapping[str, xr.Dataset]) -> list[tuple[Any, str]]:

@@ -18,10 +18,13 @@ _STATUS_COLOURS = {
     "condensed": COLOURS[3],
     "too_few_sizes": COLOURS[1],
     "no_gibbs_start": COLOURS[0],
+    "not_solvable": "0.9",
+    "density_varies": "black",
     "no_drive": "0.4",
     "no_current": "0.75",
 }
 _WORDS = {"canonical": "exact rings", "kmc": "KMC"}
+_NEVER_TRIED = {"too_few_sizes", "no_gibbs_start", "not_solvable", "no_current", "no_drive"}
 _LARGEST_EXPONENT = 3
 
 
@@ -80,4 +83,4 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
 
 def _was_fitted(status: xr.DataArray) -> bool:
     """A method with a single size was never meant to be."""
-    return not set(status.values.ravel()) <= {"too_few_sizes", "no_gibbs_start", "no_current", "no_drive"}
+    return not set(status.values.ravel()) <= _NEVER_TRIED

@@ -8,6 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from isep.figures import style
 from isep.figures.style import COLOURS, DOTS, RINGS
+from isep.fitting.convergence import fitted_start
 
 _LONGEST, _RAREST = 24, 1e-4
 
@@ -27,20 +28,22 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
         ("kmc", "KMC", {"marker": "o", **DOTS}),
     ):
         if name in stores:
-            ring = stores[name].isel(L=-1, start=0, missing_dims="ignore")
+            ring = stores[name].isel(L=-1)
+            ring = ring.sel(start=fitted_start(ring)) if name == "kmc" else ring
             start = f", {style.plain(ring.start.values)}" if name == "kmc" else ""
             entries.append(style.key(f"{words}, L = {int(ring.L):,}{start}", **look))
             rings.append((ring, look))
 
     for number, (axes, (model, heading)) in enumerate(zip(panels, models, strict=True)):
         energy = theory.energy.sel(model)
-        wells = energy.g.values[(energy - energy.shift(g=model["I"], fill_value=0) > 0.1).values]
+        wells = energy.g.values[(energy - energy.shift(g=model.get("I", 1), fill_value=0) > 0.1).values]
         g = theory.g.values[: max(_LONGEST, int(1.5 * wells.max(initial=0)))]
         for rho, colour in zip(densities, COLOURS, strict=False):
             point = model | {"rho": rho, "g": g}
             axes.plot(g, theory.headway_pmf.sel(point), color=colour, linewidth=1)
             for ring, look in rings:
-                axes.errorbar(g, ring.headway_pmf.sel(point), color=colour, **look)
+                law = ring.headway_pmf.where(ring.status != "not_stationary")
+                axes.errorbar(g, law.sel(point), color=colour, **look)
         axes.set(ylim=(_RAREST, 1.5), xlim=(0, len(g) + 1), xlabel=style.HEADWAY, ylabel="probability")
         axes.set_yscale("log")
         axes.minorticks_off()

@@ -25,7 +25,6 @@ _ROWS_PER_INCH = 150  # the PNG has 200 pixels, and the labels take some
 _SETTING = r"[^\s=,()]+=-?\d+(?:\.\d+)?(?:e[-+]\d+)?"
 _MEMBER = re.compile(rf"(.+)\(({_SETTING}(?:, {_SETTING})*)\)")
 _TAG = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
-_NAMED = "potential"
 
 
 class Band(NamedTuple):
@@ -154,16 +153,22 @@ def panels(sheets: Sequence[Sheet], maps: int) -> tuple[Figure, np.ndarray]:
     return figure, grid
 
 
+def member(name: str) -> tuple[str, dict[str, float]]:
+    """Split a name such as well(A=2) into its family and its swept parameters. Any other name has neither."""
+    if not (match := _MEMBER.fullmatch(name)):
+        return "", {}
+    pairs = (each.split("=") for each in match[2].split(", "))
+    return match[1], {key: float(value) for key, value in pairs}
+
+
 def _families(data: xr.Dataset) -> Iterator[list[Band]]:
-    """The potentials that have no swept parameter are one family, with their names for an axis."""
-    shared = style.model_dimensions(data)[1:]
+    """The potentials or rules that have no swept parameter are one family, with their names for an axis."""
+    named, *shared = style.model_dimensions(data)
     settings = list(product(*(data[name].values.tolist() for name in shared)))
     members: dict[tuple[str, tuple[str, ...]], list[Any]] = defaultdict(list)
-    for number, name in enumerate(data.potential.values):
-        family, own = "", {_NAMED: name}
-        if match := _MEMBER.fullmatch(name):
-            pairs = (each.split("=") for each in match[2].split(", "))
-            family, own = match[1], {key: float(value) for key, value in pairs}
+    for number, name in enumerate(data[named].values):
+        family, swept = member(name)
+        own: dict[str, Any] = swept or {named: name}
         members[family, tuple(own)] += [
             (number * len(settings) + k, (*own.values(), *setting)) for k, setting in enumerate(settings)
         ]

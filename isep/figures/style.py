@@ -113,7 +113,7 @@ def jam_density(data: xr.Dataset) -> float:
 
 def model_dimensions(data: xr.Dataset | xr.DataArray) -> list[str]:
     """A rate is one only where it is swept."""
-    return [name for name in ("potential", "I", "right", "left") if name in data.dims]
+    return [name for name in ("rule", "potential", "I", "right", "left") if name in data.dims]
 
 
 def heading(point: Mapping[str, Any]) -> str:

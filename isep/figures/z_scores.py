@@ -74,7 +74,7 @@ def _worst(axes: Axes, z: xr.DataArray) -> None:
     for line, index in enumerate(known[np.argsort(-abs(scores[known]), kind="stable")[:_WORST]]):
         places = zip(z.dims, np.unravel_index(index, z.shape), strict=True)
         point = {str(name): z[name].values[k] for name, k in places}
-        name, start = point.pop("potential"), point.pop("start")
+        name, start = point.pop(str(z.dims[0])), point.pop("start")
         where = ", ".join([*(style.setting(key, value) for key, value in point.items()), start])
         y = 0.97 - line * 0.16
         axes.text(0.14, y, f"{scores[index]:+#.3g}".replace("-", "−"), ha="right", va="top", fontsize=9)

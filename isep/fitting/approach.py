@@ -13,11 +13,11 @@ RINGS = ("canonical", "kmc")
 FEWEST_SIZES = 3
 
 _SIGNIFICANT = 3.0  # errors by which a deviation must differ from 0 to enter the exponent
-_CONSISTENT = 4.0  # errors by which a fit may miss what the asymptotic regime implies
-_EXPONENT_SLACK = 0.1
+CONSISTENT = 4.0  # errors by which a fit may miss what the asymptotic regime implies
+EXPONENT_SLACK = 0.1
 _LEADING_SHARE = 0.75
 _LOOSEST_C1 = 0.1  # where c1/L leads, the relative error of c1 from exact currents
-_LOOSEST_EXPONENT = 1 / _CONSISTENT  # an error that still tells 1 from 0 and from 2
+LOOSEST_EXPONENT = 1 / CONSISTENT  # an error that still tells 1 from 0 and from 2
 _SIZE_RATIO = 1.4  # sizes closer than this add more rounding noise than information
 _MOST_ORDERS = 5
 
@@ -32,7 +32,7 @@ class Fit(NamedTuple):
     exponent: Estimate = Estimate()
     c1: Estimate = Estimate()
     offset: Estimate = Estimate()
-    """The extrapolated limit, less the closed form."""
+    """The extrapolated limit, less the closed form if there is one."""
 
 
 def fit_exact(L: Floats, deviation: Floats, noise: Floats, c1_theory: float, jitter: Floats) -> Fit:
@@ -57,17 +57,17 @@ def fit_exact(L: Floats, deviation: Floats, noise: Floats, c1_theory: float, jit
     c1_miss = abs(c1.value - c1_theory)
     c1_is_pinned = exponent.value > 1.5 or max(c1.error, c1_miss) < _LOOSEST_C1 * abs(c1.value)
     gains_on_largest_ring = max(c1_miss / L[-1], abs(offset.value)) < abs(deviation[-1])
-    settled = c1_is_pinned and gains_on_largest_ring and exponent.error < 2 * _EXPONENT_SLACK
-    fit = Fit("ok", exponent, _covering(c1, c1_miss), _covering(offset, abs(offset.value)))
+    settled = c1_is_pinned and gains_on_largest_ring and exponent.error < 2 * EXPONENT_SLACK
+    fit = Fit("ok", exponent, covering(c1, c1_miss), covering(offset, abs(offset.value)))
     # The correction of the power law can overshoot, while the two largest rings already have its slope.
     slope = _last_slope(L, deviation)
-    overshoot = abs(exponent.value - slope) if abs(slope - round(exponent.value)) <= _EXPONENT_SLACK else 0.0
+    overshoot = abs(exponent.value - slope) if abs(slope - round(exponent.value)) <= EXPONENT_SLACK else 0.0
     return _judged(fit, L, deviation, noise, c1_theory, overshoot, settled)
 
 
 def _extrapolate(L: Floats, y: Floats, noise: Floats) -> Estimate:
     """The polynomial in 1/L through the largest sizes, at 1/L = 0."""
-    orders = [_regress(_powers(L[k:], len(L) - k), y[k:], noise[k:])[0] for k in range(len(L))]
+    orders = [regress(powers(L[k:], len(L) - k), y[k:], noise[k:])[0] for k in range(len(L))]
     effects = np.abs(np.diff([each.value for each in orders]))  # of the highest order first
 
     def from_size(k: int) -> Estimate:
@@ -85,7 +85,7 @@ def _extrapolate(L: Floats, y: Floats, noise: Floats) -> Estimate:
 def _exponent(L: Floats, deviation: Floats, noise: Floats) -> Estimate:
     """A power law with a 1/L correction. Its error is the distance from simpler fits, plus noise."""
     logs, sigma = np.log(np.abs(deviation)), np.abs(noise / deviation)
-    bent = [_regress(_power_law(L[k:]), logs[k:], sigma[k:])[0] for k in range(len(L) - FEWEST_SIZES + 1)]
+    bent = [regress(_power_law(L[k:]), logs[k:], sigma[k:])[0] for k in range(len(L) - FEWEST_SIZES + 1)]
     simpler = np.array([bent[-1].value, _last_slope(L, deviation)])
     return _sharpest(Estimate(each.value, np.abs(each.value - simpler).max() + each.error) for each in bent)
 
@@ -102,24 +102,27 @@ def _sharpest(estimates: Iterable[Estimate]) -> Estimate:
 
 def fit_noisy(L: Floats, deviation: Floats, error: Floats, c1_theory: float) -> Fit:
     """Least squares, weighted by the error bars. The term c2/L² is always fitted, as it would bias c1."""
-    c1, misfit = _regress(_powers(L, 2), L * deviation, L * error)
-    offset, _ = _regress(_powers(L, 3), deviation, error)
+    c1, misfit = regress(powers(L, 2), L * deviation, L * error)
+    offset, _ = regress(powers(L, 3), deviation, error)
     clear = np.abs(deviation) > _SIGNIFICANT * error
-    freedom = len(L) - 2
     no_exponent = Fit("below_noise", c1=c1, offset=offset)
-    fits = misfit < freedom + _CONSISTENT * math.sqrt(2 * freedom) + 6
-    is_sound = fits and _agrees(no_exponent, c1_theory)
+    is_sound = is_plausible(misfit, len(L) - 2) and _agrees(no_exponent, c1_theory)
     if clear.sum() < FEWEST_SIZES:
         return no_exponent if is_sound else Fit("pre_asymptotic")
     L, deviation, error = L[clear], deviation[clear], error[clear]
     logs = (np.log(np.abs(deviation)), np.abs(error / deviation))
-    plain, bent = _regress(_power_law(L)[:, :2], *logs)[0], _regress(_power_law(L), *logs)[0]
+    plain, bent = regress(_power_law(L)[:, :2], *logs)[0], regress(_power_law(L), *logs)[0]
     exponent = Estimate(plain.value, math.hypot(plain.error, plain.value - bent.value))
     fit = _judged(
-        Fit("ok", exponent, c1, offset), L, deviation, error, c1_theory, _CONSISTENT * plain.error, is_sound
+        Fit("ok", exponent, c1, offset), L, deviation, error, c1_theory, CONSISTENT * plain.error, is_sound
     )
-    is_vague = fit.status == "ok" and not fit.exponent.error <= _LOOSEST_EXPONENT
+    is_vague = fit.status == "ok" and not fit.exponent.error <= LOOSEST_EXPONENT
     return no_exponent if is_vague else fit
+
+
+def is_plausible(misfit: float, freedom: int) -> bool:
+    """Whether chance can explain a χ² with so many degrees of freedom."""
+    return bool(misfit < freedom + CONSISTENT * math.sqrt(2 * freedom) + 6)
 
 
 def _judged(
@@ -132,29 +135,29 @@ def _judged(
     one_sign = abs(np.sign(deviation).sum()) == len(deviation)
     exponent = fit.exponent if one_sign else Estimate()
     leading, size = c1_theory / L[-1], abs(deviation[-1])
-    allowed = (1 - _LEADING_SHARE) * size + _CONSISTENT * error[-1]
+    allowed = (1 - _LEADING_SHARE) * size + CONSISTENT * error[-1]
     regimes = {1: abs(deviation[-1] - leading) <= allowed, 2: abs(leading) <= allowed}
     miss = min((abs(exponent.value - p) for p, holds in regimes.items() if holds), default=math.inf)
-    if not (sound and miss <= _EXPONENT_SLACK + slack):
+    if not (sound and miss <= EXPONENT_SLACK + slack):
         return Fit("pre_asymptotic", exponent)
     # The fits that give the exponent's error can agree by chance, while higher orders shift them all.
-    return fit._replace(exponent=_covering(exponent, miss))
+    return fit._replace(exponent=covering(exponent, miss))
 
 
-def _covering(estimate: Estimate, miss: float) -> Estimate:
+def covering(estimate: Estimate, miss: float) -> Estimate:
     """Replace an estimated error by the known distance from the truth, if that shows it to be too small."""
-    return Estimate(estimate.value, miss) if miss > _CONSISTENT * estimate.error else estimate
+    return Estimate(estimate.value, miss) if miss > CONSISTENT * estimate.error else estimate
 
 
 def _agrees(fit: Fit, c1_theory: float) -> bool:
     """Whether a fit meets the closed form within its standard errors. If not, higher orders outweigh them."""
     return all(
-        abs(estimate.value - expected) <= _CONSISTENT * estimate.error
+        abs(estimate.value - expected) <= CONSISTENT * estimate.error
         for estimate, expected in ((fit.c1, c1_theory), (fit.offset, 0.0))
     )
 
 
-def _regress(columns: Floats, y: Floats, sigma: Floats) -> tuple[Estimate, float]:
+def regress(columns: Floats, y: Floats, sigma: Floats) -> tuple[Estimate, float]:
     """The coefficient of the first column, and χ²."""
     weighted = columns / sigma[:, None]
     scale = np.linalg.norm(weighted, axis=0)
@@ -164,13 +167,13 @@ def _regress(columns: Floats, y: Floats, sigma: Floats) -> tuple[Estimate, float
     return Estimate(float(coefficients[0]), float(np.linalg.norm(inverse[0]))), misfit
 
 
-def _powers(L: Floats, count: int) -> Floats:
+def powers(L: Floats, count: int) -> Floats:
     return (L[0] / L[:, None]) ** np.arange(count)
 
 
 def _power_law(L: Floats) -> Floats:
     """log|e| = −p log L + a + b/L."""
-    return np.column_stack([-np.log(L / L[0]), _powers(L, 2)])
+    return np.column_stack([-np.log(L / L[0]), powers(L, 2)])
 
 
 def _spread_out(L: Floats) -> list[int]:

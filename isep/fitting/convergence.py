@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from isep import glossary, variables
-from isep.fitting import approach
+from isep.fitting import approach, extrapolation
 from isep.fitting.approach import FEWEST_SIZES, RINGS, Fit
 from isep.model.stored import footprint_of
 
@@ -25,13 +25,30 @@ def deviation(rings: xr.Dataset, theory: xr.Dataset) -> xr.DataArray:
     return rings.current - rings.current_limit - ((rings.c1_limit - theory.c1) / rings.L).fillna(0)
 
 
+def fitted_start(kmc: xr.Dataset) -> str:
+    """Name the start that stands for a study: the first, but `uniform` for rules, which all can have it."""
+    starts = kmc.start.values.tolist()
+    return "uniform" if "rule" in kmc.coords and "uniform" in starts else str(starts[0])
+
+
+def is_unaided(method: str, rings: xr.Dataset) -> bool:
+    """Whether these rings are fitted without a closed form, as a rule's are from any start but gibbs."""
+    return method == "kmc" and "rule" in rings.coords and fitted_start(rings) != "gibbs"
+
+
 def dataset(stores: Mapping[str, xr.Dataset]) -> xr.Dataset:
     """`stores` has `theory`, and `canonical` or `kmc` or both."""
     theory = stores["theory"]
     methods = [name for name in RINGS if name in stores]
-    fits = [_fits(name, stores[name], theory) for name in methods]
-    right, left = (theory.coords.get(name, theory.attrs.get(name)) for name in ("right", "left"))
-    is_driven = (xr.zeros_like(theory.current) + right != left).transpose(*theory.current.dims).values.ravel()
+    fits = [
+        _unaided_fits(stores[name], theory)
+        if is_unaided(name, stores[name])
+        else _fits(name, stores[name], theory)
+        for name in methods
+    ]
+    is_driven = (
+        _is_driven(theory).broadcast_like(theory.current).transpose(*theory.current.dims).values.ravel()
+    )
     limit, c1 = theory.current.values.ravel(), theory.c1.values.ravel()
     rows = [
         _row(column[k] if is_driven[k] else Fit("no_drive"), limit[k], c1[k])
@@ -54,6 +71,33 @@ def dataset(stores: Mapping[str, xr.Dataset]) -> xr.Dataset:
         theory.attrs | {"config": json.dumps(config)},
         glossary.CONVERGENCE,
     )
+
+
+def _is_driven(theory: xr.Dataset) -> xr.DataArray:
+    if "driven" in theory:
+        return theory.driven
+    right, left = (theory.coords.get(name, theory.attrs.get(name)) for name in ("right", "left"))
+    return xr.DataArray(right != left)
+
+
+def _unaided_fits(kmc: xr.Dataset, theory: xr.Dataset) -> list[Fit]:
+    """Only rings with N = ρL count, as nothing tells how a rounded N would change their current."""
+    rings = kmc[["current", "current_stderr", "status", "density"]].sel(start=fitted_start(kmc)).load()
+    rings["offset"] = rings.current - theory.current.fillna(0)
+    rings["is_whole"], rings["is_ok"] = rings.density == rings.rho, rings.status == "ok"
+    series = (
+        rings[name].transpose(*theory.current.dims, "L").values.reshape(theory.current.size, -1)
+        for name in ("is_ok", "is_whole", "offset", "current_stderr", "status")
+    )
+    fits, sizes = [], rings.L.values.astype(float)
+    for is_ok, is_whole, offsets, errors, status in zip(*series, strict=True):
+        if (status == "frozen").all():
+            fits.append(Fit("no_current"))
+        elif (keep := is_ok & is_whole).sum() < FEWEST_SIZES:
+            fits.append(Fit("too_few_sizes" if is_ok.sum() < FEWEST_SIZES else "density_varies"))
+        else:
+            fits.append(extrapolation.fit(sizes[keep], offsets[keep], errors[keep]))
+    return fits
 
 
 def _fits(method: str, rings: xr.Dataset, theory: xr.Dataset) -> list[Fit]:
@@ -83,7 +127,8 @@ def _fits(method: str, rings: xr.Dataset, theory: xr.Dataset) -> list[Fit]:
         else:
             fit = approach.fit_exact(sizes[keep], values[keep], errors[keep], c1, jitter[keep])
         fits.append(Fit("condensed", fit.exponent) if np.isnan(c1) else fit)
-    return fits
+    limits = theory.current.values.ravel()
+    return [Fit("not_solvable") if np.isnan(limit) else fit for limit, fit in zip(limits, fits, strict=True)]
 
 
 def _jitter(rings: xr.Dataset, theory: xr.Dataset) -> xr.DataArray:
@@ -101,7 +146,7 @@ def _row(fit: Fit, limit: float, c1_theory: float) -> dict[str, Any]:
         "c1": fit.c1.value,
         "c1_error": fit.c1.error,
         "c1_theory": c1_theory,
-        "current_extrapolated": limit + fit.offset.value,
+        "current_extrapolated": np.nan_to_num(limit) + fit.offset.value,
         "current_extrapolated_error": fit.offset.error,
         "current_theory": limit,
         "status": fit.status,

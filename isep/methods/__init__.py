@@ -1,6 +1,6 @@
 """What a study computes. Each method is one module here, and one entry in KINDS."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from fractions import Fraction
 from functools import cache
@@ -9,7 +9,7 @@ from typing import Any, Protocol
 from pydantic import Field, create_model
 
 from isep.config import axes
-from isep.config.messages import under
+from isep.config.messages import KeyedError, under
 from isep.config.study import Study
 from isep.methods.base import Method, Picture, check_limits
 from isep.methods.calibration import Calibration
@@ -22,6 +22,8 @@ from isep.methods.open_road import OpenRoad
 from isep.methods.theory import Theory
 from isep.methods.trajectory import Trajectory
 from isep.methods.waves import Waves
+from isep.model import Model
+from isep.model.hop_rule import REFUSAL, HopRule
 
 KINDS: list[type[Method]] = [
     Theory,
@@ -59,6 +61,7 @@ def pictures() -> dict[str, Picture]:
 def study(entry: Any) -> Study:
     """Validate a study, with the sections of its methods."""
     asked = [kind for kind in KINDS if kind.Settings and isinstance(entry, Mapping) and entry.get(kind.name)]
+    entry = _with_defaults(entry, asked)
     may_lack_densities = asked and not any("rho" in kind.shared_keys for kind in asked)
     if may_lack_densities and "rho" not in entry:
         valid = study_class(*KINDS).model_validate({**entry, "rho": 0})
@@ -74,6 +77,17 @@ def study(entry: Any) -> Study:
         with under(method.name) if method.section else nullcontext():
             method.check()
     return valid
+
+
+def _with_defaults(entry: Any, asked: Sequence[type[Method]]) -> Any:
+    """Refuse a method that does not take the study's kind of model, and give the others its defaults."""
+    for method in asked:
+        kind = HopRule if "rules" in entry else Model
+        if kind not in method.takes:
+            raise KeyedError((method.name,), REFUSAL)
+        if isinstance(section := entry[method.name], Mapping):
+            entry = {**entry, method.name: {**method.defaults(kind), **section}}
+    return entry
 
 
 def _usual_densities(footprint: int) -> tuple[Fraction, ...]:

@@ -19,6 +19,7 @@ from isep.errors import ConfigError
 from isep.exact import theory
 from isep.glossary import Variable
 from isep.methods import chunks, parameters
+from isep.model import Model
 from isep.simulation.goal import Estimate, Estimator, Goal
 from isep.simulation.ring import starts
 from isep.simulation.ring.starts import Start
@@ -48,12 +49,14 @@ class Picture(NamedTuple):
 
 
 class Method(ABC):
-    """One method of one study. Its grid is (potential, I, *axes)."""
+    """One method of one study. Its grid is that of the study's models, and then its own `axes`."""
 
     name: ClassVar[str]
     """That of its section in the config, and of its store."""
-    shared_keys: ClassVar[tuple[str, ...]] = ("I", "rho", "rates", "potentials")
-    """The keys of the study that it depends on, besides its own section."""
+    shared_keys: ClassVar[tuple[str, ...]] = ("rho",)
+    """The keys of the study that it depends on, besides those of the models and its own section."""
+    takes: ClassVar[tuple[type, ...]] = (Model,)
+    """The kinds of model that it works for."""
     Settings: ClassVar[type[Section] | None] = None
     """Its section."""
     variables: ClassVar[Mapping[str, Variable]] = {}
@@ -69,6 +72,11 @@ class Method(ABC):
     @classmethod
     def is_part_of(cls, study: Study) -> bool:
         return cls.Settings is None or getattr(study, cls.name) is not None
+
+    @classmethod
+    def defaults(cls, kind: type) -> dict[str, Any]:
+        """Give the defaults of those keys of its section that depend on the kind of model."""
+        return {}
 
     def __init__(self, study_name: str, study: Study, seed: int) -> None:
         self.study_name, self.study, self.seed = study_name, study, seed
@@ -102,7 +110,7 @@ class Method(ABC):
     @cached_property
     def config(self) -> dict[str, Any]:
         """The resolved config, cut down to what decides this store."""
-        keys = {*self.shared_keys, self.name, "scale"}
+        keys = {*self.study.grid.keys, *self.shared_keys, self.name, "scale"}
         if self.study.footprint > 1:  # else it is left out, so that stores from before this key stay valid
             keys.add("footprint")
         study = self.study.model_dump(mode="json", include=keys, exclude_none=True)
@@ -116,7 +124,7 @@ class Method(ABC):
 
     @cached_property
     def grid(self) -> dict[str, Sequence[Any]]:
-        return {**self.study.model_axes, **self.axes}
+        return {**self.study.grid.axes, **self.axes}
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -128,12 +136,12 @@ class Method(ABC):
 
     def labelled(self, values: dict[str, np.ndarray]) -> xr.Dataset:
         coords = {name: _labels(axis) for name, axis in self.grid.items()}
-        attrs = {"config": json.dumps(self.config), "seed": self.seed, **self.study.rates.single}
+        attrs = {"config": json.dumps(self.config), "seed": self.seed, **self.study.grid.attributes}
         attrs["footprint"] = self.study.footprint
         attrs |= self.study.scale.attributes if self.study.scale else {}
         own, meanings = self.coords(), self.meanings()
         taken = {*self.grid, *values, *own, *(dim for each in meanings.values() for dim in each.dims)}
-        coords |= parameters.coordinates(self.study.potentials.values(), taken) | own
+        coords |= parameters.coordinates(self.study.grid, taken) | own
         data = variables.dataset(values, tuple(self.grid), coords, attrs, meanings)
         # A dimension without coordinates of its own is numbered.
         numbered = {str(dim): np.arange(size) for dim, size in data.sizes.items() if dim not in data.coords}
@@ -153,7 +161,7 @@ class Swept(Method):
 
     point: Callable[..., Point]
     """What to compute for a model and one value of each axis."""
-    point_class: ClassVar[type[Point]]
+    point_class: type[Point]
     is_pooled: ClassVar[bool] = False
     """Whether its sums are so large that the saved work adds them up. It then takes no `rel_error`."""
     overhead: ClassVar[float] = 0.0
@@ -225,7 +233,7 @@ class Swept(Method):
 
 
 class Columnar(Swept):
-    """A method whose points are very many, have no replicas, and all give arrays of the same shapes."""
+    """A method whose points are exact solutions: very many, without replicas, and all of the same shapes."""
 
     @abstractmethod
     def columns(self, results: Arrays) -> Arrays:
@@ -236,7 +244,10 @@ class Columnar(Swept):
 
     def dataset_of(self, read: Callable[[list[int]], Arrays], failed: Collection[int]) -> xr.Dataset:
         """`read` gives the results of the points with some numbers. It is called as the store is written."""
-        status = np.full(self.size, "ok", object)
+        by_model = np.array(
+            ["ok" if model.solvable else "not_solvable" for model in self.study.models], object
+        )
+        status = np.repeat(by_model, self.size // len(by_model))
         status[list(failed)] = "failed"
         values = {"status": status.reshape(self.shape)}
         if len(failed) < self.size:
@@ -264,9 +275,9 @@ def check_limits(method: Method) -> None:
         limit("points × replicas", method.size * method.goal.replicas, MAX_CELLS)
 
 
-def check_rings(study: Study, largest: int) -> None:
-    for model in study.models:
-        model.ring(0, largest)
+def check_rings(study: Study, sizes: Sequence[int]) -> None:
+    for model, L in product(study.models, {min(sizes), max(sizes)}):
+        model.ring(0, L)
 
 
 def check_starts(study: Study, by_name: Mapping[str, Start], sizes: Sequence[int]) -> None:
@@ -283,10 +294,13 @@ def ring_context(study: Study, sizes: Sequence[int]) -> dict[str, np.ndarray]:
     density = N / np.array(sizes)
     distinct, where = np.unique(density, return_inverse=True)
     shape = (*study.model_shape, *N.shape)
-    limits = {
-        name: np.array([function(model, distinct)[where] for model in study.models]).reshape(shape)
-        for name, function in (("current_limit", theory.current), ("c1_limit", theory.c1))
-    }
+
+    def of_each(function: Callable[..., np.ndarray]) -> np.ndarray:
+        unknown = np.full(distinct.shape, np.nan)
+        rows = [function(model, distinct) if model.solvable else unknown for model in study.models]
+        return np.array([row[where] for row in rows]).reshape(shape)
+
+    limits = {"current_limit": of_each(theory.current), "c1_limit": of_each(theory.c1)}
     return {"N": np.broadcast_to(N, shape), "density": np.broadcast_to(density, shape), **limits}
 
 

@@ -62,7 +62,7 @@ class Calibration(Swept):
     name = "calibration"
     point_class = Point
     REVISION = 2
-    shared_keys = ("I", "rates", "potentials")
+    shared_keys = ()
     pictures = (
         Picture(
             "calibration",

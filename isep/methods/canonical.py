@@ -12,12 +12,13 @@ from isep.config.study import whole_axis
 from isep.exact import canonical
 from isep.methods.base import Columnar, check_rings, ring_context
 from isep.model import MAX_SITES, Model
+from isep.model.hop_rule import AnyModel, HopRule
 from isep.simulation.tally import Arrays, Correction, Tally, single
 
 
 @dataclass(frozen=True, slots=True)
 class Ring:
-    model: Model
+    model: AnyModel
     N: int
     L: int
     max_headway: int
@@ -32,15 +33,19 @@ class Ring:
 
     @property
     def seconds(self) -> float:
-        return 2e-2 + 2e-9 * (self.L - self.N) ** 2 if self.model.potential.tail_exponent else 1.5e-3
+        has_heavy_tail = self.model.potential and self.model.potential.tail_exponent
+        return 2e-2 + 2e-9 * (self.L - self.N) ** 2 if has_heavy_tail else 1.5e-3
 
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally:
+        if not self.model.solvable:
+            return single(current=np.nan, headway_pmf=np.full(self.max_headway, np.nan))
         return single(**canonical.solve(self.model, self.N, self.L, self.max_headway)._asdict())
 
 
 class Canonical(Columnar):
     name = "canonical"
     point_class = Ring
+    takes = (Model, HopRule)
     shared_keys = (*Columnar.shared_keys, "max_headway")
 
     class Settings(Section):
@@ -54,7 +59,7 @@ class Canonical(Columnar):
         return {"rho": self.study.rho, "L": self.section.L}
 
     def check(self) -> None:
-        check_rings(self.study, max(self.section.L))
+        check_rings(self.study, self.section.L)
 
     @cached_property
     def points(self) -> list[Ring]:

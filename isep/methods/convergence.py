@@ -10,6 +10,8 @@ from isep.config.study import Study
 from isep.fitting.approach import FEWEST_SIZES, RINGS
 from isep.methods.base import FEW, Immediate, Picture
 from isep.methods.notes import statuses
+from isep.model import Model
+from isep.model.hop_rule import HopRule
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 class Convergence(Immediate):
     name = "convergence"
     REVISION = 2
+    takes = (Model, HopRule)
     reads = ("theory", *RINGS)
     variables = glossary.CONVERGENCE
     pictures = (

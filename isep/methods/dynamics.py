@@ -134,7 +134,7 @@ class Dynamics(Swept):
         limit("replicas × times", run.replicas * looks, history.MAX_LOOKS)
 
     def check(self) -> None:
-        check_rings(self.study, max(self.section.L))
+        check_rings(self.study, self.section.L)
         check_starts(self.study, self.section.start, self.section.L)
 
     def point(self, model: Model, rho: Fraction, L: int, start: str) -> History:

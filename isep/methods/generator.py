@@ -1,24 +1,27 @@
-"""The generator of small rings, as a check of the theorem."""
+"""Small rings, solved from their generator."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
 
-from isep import glossary
 from isep.config.messages import Section, under
 from isep.config.study import whole_axis
-from isep.exact import generator
-from isep.methods.base import Row, Swept, ring_context
+from isep.exact import configurations, generator
+from isep.glossary import Variable
+from isep.methods.base import Row, Swept, check_rings, ring_context
 from isep.model import Model
+from isep.model.hop_rule import AnyModel, HopRule
 from isep.simulation.tally import Arrays, Correction, Tally, single
 
 
 def _is_ill_conditioned(ring: "SmallRing") -> bool:
     """Whether a plain linear solve, or the difference of the two directions' flows, could miss 1e-11."""
     model, holes = ring.model, ring.L - ring.N * ring.model.footprint
+    if not isinstance(model, Model):  # no earlier release has saved it
+        return False
     if ring.N == 0 or holes < model.jump:  # nothing moves
         return False
     span = np.ptp(model.potential.energy(np.arange(1, holes + 2), model.jump))
@@ -28,7 +31,7 @@ def _is_ill_conditioned(ring: "SmallRing") -> bool:
 
 @dataclass(frozen=True)
 class SmallRing:
-    model: Model
+    model: AnyModel
     N: int
     L: int
 
@@ -48,7 +51,7 @@ class SmallRing:
 
     @property
     def seconds(self) -> float:
-        states = generator.count_states(self.N, self.L, self.model.footprint)
+        states = configurations.checked_count(self.N, self.L, self.model.footprint)
         return 7e-3 + 7e-5 * states + 7e-8 * states**2
 
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally:
@@ -58,12 +61,12 @@ class SmallRing:
 class Generator(Swept):
     name = "generator"
     point_class = SmallRing
-    variables = glossary.GENERATOR
+    takes = (Model, HopRule)
 
     class Settings(Section):
-        """Check the paper's theorem on small rings."""
+        """Solve small rings from their generator. For the I-SEP that checks the paper's theorem."""
 
-        L: Annotated[tuple[int, ...], whole_axis(generator.MAX_SITES)]
+        L: Annotated[tuple[int, ...], whole_axis(configurations.MAX_SITES)]
         """Axis of ring sizes."""
 
     @property
@@ -71,12 +74,16 @@ class Generator(Swept):
         return {"rho": self.study.rho, "L": self.section.L}
 
     def check(self) -> None:
+        check_rings(self.study, self.section.L)
         with under("L"):
             for L in self.section.L:
                 for N in {self.study.particles(rho, L) for rho in self.study.rho}:
-                    generator.count_states(N, L, self.study.footprint)
+                    configurations.checked_count(N, L, self.study.footprint)
 
-    def point(self, model: Model, rho: Fraction, L: int) -> SmallRing:
+    def meanings(self) -> Mapping[str, Variable]:
+        return generator.meanings(self.study.models[0])
+
+    def point(self, model: AnyModel, rho: Fraction, L: int) -> SmallRing:
         return SmallRing(model, self.study.particles(rho, L), L)
 
     def row(self, point: SmallRing, tally: Tally) -> Row:

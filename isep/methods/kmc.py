@@ -2,25 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
+from pydantic import model_validator
 
-from isep import glossary
 from isep.config.messages import KeyedError
-from isep.config.study import Duration, Kernels, Replicated, Starts, Warmup, whole_axis
+from isep.config.study import AutoWarmup, Duration, Replicated, Starts, Study, one_of, whole_axis
+from isep.glossary import Variable
 from isep.methods.base import FEW, Picture, Row, Swept, check_rings, check_starts, ring_context
 from isep.methods.notes import run_notes
 from isep.model import Model
+from isep.model.hop_rule import AnyModel, HopRule
+from isep.simulation import simulators
 from isep.simulation.goal import Estimate, Goal
-from isep.simulation.ring import estimates
-from isep.simulation.ring.ensemble import MAX_SITES, Ensemble, upgraded
+from isep.simulation.ring import plan
+from isep.simulation.ring.ensemble import MAX_SITES
+from isep.simulation.rule import pacing
 from isep.simulation.tally import Tally
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_Kernel = Literal[plan.KernelName, pacing.KernelName]
 
 
 def _has_many_points(study: Any) -> bool:
@@ -31,10 +37,9 @@ def _has_many_points(study: Any) -> bool:
 
 class Kmc(Swept):
     name = "kmc"
-    point_class = Ensemble
     REVISION = 3
     shared_keys = (*Swept.shared_keys, "max_headway")
-    variables = glossary.RING
+    takes = (Model, HopRule)
     overhead = 0.016
     pictures = (
         Picture(
@@ -56,14 +61,33 @@ class Kmc(Swept):
         """Axis of ring sizes. Three or more give the convergence fits."""
         time: Duration
         """Model time that each replica is observed for."""
-        warmup: Warmup = 0.0
-        """Model time before that. The start `gibbs` needs none."""
+        warmup: AutoWarmup = 0.0
+        """Model time that is simulated before the observation. The start `gibbs` needs none. With `rules` the
+        default is `auto`, which goes on until opposite starts have met.
+        """
         start: Starts = ("gibbs",)
         """One or more of `gibbs` (the stationary law), `uniform` (over configurations), `even` (headways
-        differ by at most 1), `jam` (one block), and your own.
+        differ by at most 1), `jam` (one block), and your own. With `rules` the default is `uniform`.
         """
-        kernel: Kernels = "auto"
+        kernel: Annotated[_Kernel, one_of(_Kernel)] = "auto"
         """A kernel by name, such as the slow twin `direct`, to check one against another."""
+        max_warmup: Duration | None = None
+        """The model time at which `auto` gives up. The point is then `not_stationary`."""
+
+        @model_validator(mode="after")
+        def _has_a_warmup_to_limit(self) -> Self:
+            if self.max_warmup and self.warmup != "auto":
+                raise KeyedError(("max_warmup",), "needs warmup: auto")
+            return self
+
+    @classmethod
+    def defaults(cls, kind: type) -> dict[str, Any]:
+        return {"start": simulators.of(kind).start, "warmup": simulators.of(kind).warmup}
+
+    def __init__(self, study_name: str, study: Study, seed: int) -> None:
+        super().__init__(study_name, study, seed)
+        self.simulator = simulators.of(study.grid.kind)
+        self.point_class = self.simulator.ensemble
 
     @property
     def axes(self) -> dict[str, Sequence[Any]]:
@@ -74,34 +98,37 @@ class Kmc(Swept):
         return self.section.goal(usual=64)
 
     def check(self) -> None:
-        check_rings(self.study, max(self.section.L))
+        check_rings(self.study, self.section.L)
         check_starts(self.study, self.section.start, self.section.L)
-        if self.section.rel_error and not all(model.drive for model in self.study.models):
+        if self.section.rel_error and not all(model.has_drive for model in self.study.models):
             raise KeyedError(("rel_error",), "cannot be met without a drive, where the current is 0")
 
-    def point(self, model: Model, rho: Fraction, L: int, start: str) -> Ensemble:
-        run, N = self.section, self.study.particles(rho, L)
-        ensemble = Ensemble(
-            model, N, L, run.start[start], run.time, run.warmup, self.seed, self.study.max_headway, run.kernel
+    def point(self, model: AnyModel, rho: Fraction, L: int, start: str) -> Any:
+        run, N, depth = self.section, self.study.particles(rho, L), self.study.max_headway
+        ensemble = self.simulator.ensemble(
+            model, N, L, run.start[start], run.time, run.warmup, self.seed, depth, run.kernel, run.max_warmup
         )
-        ensemble.plan.windows(max(run.time, run.warmup))  # refuses a run that could never end
+        ensemble.check()
         return ensemble
 
-    def row(self, point: Ensemble, tally: Tally) -> Row:
+    def row(self, point: Any, tally: Tally) -> Row:
         verdict = self.goal.verdict(self.estimator(point, tally), tally.replicas)
-        return {**estimates.summarise(point, tally), "stopped_by": verdict}
+        return {**self.simulator.summarise(point, tally), "stopped_by": verdict}
 
-    def estimate(self, point: Ensemble, tally: Tally) -> Estimate:
-        return estimates.current(point, tally)
+    def estimate(self, point: Any, tally: Tally) -> Estimate:
+        return self.simulator.current(point, tally)
 
-    def at_once(self, point: Ensemble) -> int:
-        return point.at_once
+    def at_once(self, point: Any) -> int:
+        return int(point.at_once)
 
     def upgraded(self, batch: Tally) -> Tally:
-        return upgraded(batch)
+        return self.simulator.upgraded(batch)
+
+    def meanings(self) -> Mapping[str, Variable]:
+        return self.simulator.variables
 
     def coords(self) -> dict[str, Any]:
-        return {"g": np.arange(1, self.study.max_headway + 1)}
+        return {"g": np.arange(1, self.study.max_headway + 1), **self.simulator.coords(self.study.models[0])}
 
     def context(self) -> dict[str, np.ndarray]:
         return ring_context(self.study, self.section.L)

@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from fractions import Fraction
 from functools import cache, cached_property
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, PlainValidator, TypeAdapter, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
 from isep import glossary
 from isep.config import axes
@@ -18,11 +18,11 @@ from isep.config.messages import KeyedError, under
 from isep.config.roads import Plain, Roads, Table, rows_left_out, speed_sweeps
 from isep.config.study import (
     MAX_CELLS,
+    AutoWarmup,
     Densities,
     Duration,
     Replicated,
     Study,
-    Warmup,
     limit,
     one_of,
     whole_axis,
@@ -47,16 +47,6 @@ MAX_PROFILE_CELLS = MAX_CELLS // 5
 MAX_PADDED_CELLS = 10 * MAX_CELLS
 _FEWEST_TO_COMPARE = 3
 _PROFILES = ("density", "density_stderr")
-_WARMUP: TypeAdapter[float] = TypeAdapter(Warmup)
-
-
-def _warmup(value: Any) -> float | str:
-    if str(value).strip().lower() == "auto":
-        return "auto"
-    try:
-        return _WARMUP.validate_python(value)
-    except ValueError:
-        raise ValueError(f"must be auto or a time from 0, not {value!r}") from None
 
 
 EndRates = Annotated[Any, PlainValidator(lambda spec: tuple(map(float, axes.numbers(spec))), axes.Axis)]
@@ -140,7 +130,7 @@ class OpenRoad(Swept):
     name = "open_road"
     point_class = RoadEnsemble
     REVISION = 5
-    shared_keys = ("I", "rates", "potentials")
+    shared_keys = ()
     variables = glossary.OPEN_ROAD
     overhead = 0.005
     pictures = PICTURES
@@ -164,7 +154,7 @@ class OpenRoad(Swept):
         """With `alpha`: axis of the rates of exit. By default 1."""
         time: Duration
         """Model time that each replica is observed for."""
-        warmup: Annotated[Any, PlainValidator(_warmup, Literal["auto"] | float)] = "auto"
+        warmup: AutoWarmup = "auto"
         """Model time before that. Half of the replicas start empty and half full, and `auto` goes on until
         they have forgotten it.
         """

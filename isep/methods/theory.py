@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
+from functools import singledispatch
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +15,8 @@ from isep.exact import theory
 from isep.fitting.approach import RINGS
 from isep.methods.base import FEW, Immediate, Picture, Row
 from isep.model import Model
+from isep.model.hop_rule import HopRule
+from isep.numerics.series import Floats
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -31,6 +35,15 @@ PICTURES = (
         "Current against density in the thermodynamic limit: exact (solid, with its peaks) and mean "
         "field (dashed). The baselines are the Sun–Tan flux (dotted) and the LWR parabola with the "
         "same free speed (grey).",
+        lambda study: not study.rules,
+    ),
+    Picture(
+        "rules",
+        "isep.figures.rules:draw",
+        ("theory", "kmc"),
+        "Current against density for each hop rule: simulated on the largest ring (symbols), exact on an "
+        "infinite road where the rule is solvable (solid), and mean field (dashed).",
+        lambda study: bool(study.rules),
     ),
     Picture(
         "sweep",
@@ -39,7 +52,7 @@ PICTURES = (
         "Every model of the study, one to a row. Top: the current in the thermodynamic limit, with its "
         "peaks. Bottom: the relative error of the mean field, with the peaks of both. Rows are equally "
         "high, whatever the steps between their values.",
-        lambda study: max(len(study.potentials), len(study.models) // len(study.potentials)) > FEW,
+        lambda study: not study.rules and max(study.model_shape[0], math.prod(study.model_shape[1:])) > FEW,
     ),
     Picture(
         "headway",
@@ -54,7 +67,7 @@ PICTURES = (
         "Top: the limit, exact currents of finite rings and kinetic Monte Carlo. Middle: each less "
         "the limit at N/L. Bottom, with KMC: its distance from its own exact current, in standard "
         "errors. The band is ±2.",
-        lambda study: any(getattr(study, name) for name in RINGS),
+        lambda study: not study.rules and any(getattr(study, name) for name in RINGS),
     ),
 )
 
@@ -62,6 +75,7 @@ PICTURES = (
 class Theory(Immediate):
     name = "theory"
     shared_keys = (*Immediate.shared_keys, "max_headway")
+    takes = (Model, HopRule)
     variables = glossary.THEORY
     pictures = PICTURES
 
@@ -70,8 +84,9 @@ class Theory(Immediate):
         return {"rho": self.study.rho}
 
     def dataset(self, **stores: xr.Dataset) -> xr.Dataset:
-        rows = [self._closed_forms(model) for model in self.study.models]
-        for names in (_PEAKS, ("inflection_rho",)):
+        rho, depth = np.array(self.study.rho, dtype=float), self.study.max_headway
+        rows = [_closed_forms(model, rho, self._curve, depth) for model in self.study.models]
+        for names in (each for each in (_PEAKS, ("inflection_rho",)) if each[0] in rows[0]):
             # One length for all that share a dimension, and never 0, so that `.isel(peak=0)` works.
             size = max(1, *(len(row[name]) for row in rows for name in names))
             for row, name in product(rows, names):
@@ -85,29 +100,54 @@ class Theory(Immediate):
     def _curve(self) -> np.ndarray:
         return _CURVE / self.study.footprint
 
-    def _closed_forms(self, model: Model) -> Row:
-        rho, depth = np.array(self.study.rho, dtype=float), self.study.max_headway
-        moments, peaks, mean_field = (
-            theory.headway_moments(model, rho),
-            theory.peaks(model),
-            theory.mean_field_peaks(model),
-        )
-        return {
-            **{name: getattr(theory, name)(model, rho) for name in (*_CURRENTS, *_OTHERS)},
-            **{f"curve_{name}": getattr(theory, name)(model, self._curve) for name in _CURRENTS},
-            "headway_pmf": theory.headway_pmf(model, rho, depth),
-            "headway_tail": theory.headway_tail(model, rho, depth),
-            "headway_pmf_mean_field": theory.headway_pmf(
-                Model(model.jump, footprint=model.footprint), rho, depth
-            ),
-            "headway_mean": moments.mean,
-            "headway_variance": moments.variance,
-            "headway_third_moment": moments.third_central,
-            "energy": model.potential.energy(np.arange(1, depth + 1), model.jump),
-            "critical_density": theory.critical_density(model),
-            "peak_rho": peaks.rho,
-            "peak_current": peaks.current,
-            "peak_rho_mean_field": mean_field.rho,
-            "peak_current_mean_field": mean_field.current,
-            "inflection_rho": theory.inflections(model),
-        }
+    def notes(self, store: Callable[[], xr.Dataset]) -> Iterator[str]:
+        return self.study.grid.notes()
+
+
+@singledispatch
+def _closed_forms(model: Any, rho: Floats, curve: Floats, depth: int) -> Row:
+    """Give the variables of one model, at the study's densities and on the fine grid `curve`."""
+    peaks, mean_field = theory.peaks(model), theory.mean_field_peaks(model)
+    return {
+        **{name: getattr(theory, name)(model, rho) for name in (*_CURRENTS, *_OTHERS)},
+        **{f"curve_{name}": getattr(theory, name)(model, curve) for name in _CURRENTS},
+        **_headways(model, rho, depth),
+        "critical_density": theory.critical_density(model),
+        "peak_rho": peaks.rho,
+        "peak_current": peaks.current,
+        "peak_rho_mean_field": mean_field.rho,
+        "peak_current_mean_field": mean_field.current,
+        "inflection_rho": theory.inflections(model),
+    }
+
+
+@_closed_forms.register(HopRule)
+def _of_a_rule(rule: HopRule, rho: Floats, curve: Floats, depth: int) -> Row:
+    # An unsolvable rule has the same variables. It takes their shapes from a model that has no potential.
+    solved = rule if rule.solvable else Model(1, footprint=rule.footprint)
+    exact = {
+        **{name: getattr(theory, name)(solved, rho) for name in ("current", "chemical_potential", "c1")},
+        "curve_current": theory.current(solved, curve),
+        **_headways(solved.gibbs_model, rho, depth),
+    }
+    return {
+        **{name: value if rule.solvable else np.full_like(value, np.nan) for name, value in exact.items()},
+        "solvable": rule.solvable,
+        "driven": rule.has_drive,
+        "current_mean_field": theory.current_mean_field(rule, rho),
+        "curve_current_mean_field": theory.current_mean_field(rule, curve),
+        "headway_pmf_mean_field": exact["headway_pmf_mean_field"],
+    }
+
+
+def _headways(model: Model, rho: Floats, depth: int) -> Row:
+    moments, free = theory.headway_moments(model, rho), Model(model.jump, footprint=model.footprint)
+    return {
+        "headway_pmf": theory.headway_pmf(model, rho, depth),
+        "headway_tail": theory.headway_tail(model, rho, depth),
+        "headway_pmf_mean_field": theory.headway_pmf(free, rho, depth),
+        "headway_mean": moments.mean,
+        "headway_variance": moments.variance,
+        "headway_third_moment": moments.third_central,
+        "energy": model.potential.energy(np.arange(1, depth + 1), model.jump),
+    }

@@ -4,23 +4,26 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import Field
 
 from isep import glossary
 from isep.config.messages import Section
-from isep.config.study import MAX_CELLS, Duration, Starts, Warmup, limit
+from isep.config.study import MAX_CELLS, Duration, Starts, Study, Warmup, limit
 from isep.methods.base import Picture, Row, Swept, check_rings, check_starts
 from isep.model import Model
+from isep.model.hop_rule import AnyModel, HopRule
 from isep.model.values import Whole
+from isep.simulation import simulators
 from isep.simulation.ring import trajectory
-from isep.simulation.ring.ensemble import MAX_SITES, Ensemble
-from isep.simulation.ring.trajectory import SingleRun
+from isep.simulation.ring.ensemble import MAX_SITES
+from isep.simulation.ring.trajectory import Film
 from isep.simulation.tally import Tally
 
 
 class Trajectory(Swept):
     name = "trajectory"
-    point_class = SingleRun
+    takes = (Model, HopRule)
     variables = glossary.RING
     overhead = 0.005
     pictures = (
@@ -40,11 +43,20 @@ class Trajectory(Swept):
         time: Duration
         """Model time that the run is observed for."""
         warmup: Warmup = 0.0
-        """Model time before that."""
+        """Model time that is simulated before the first frame."""
         start: Starts = ("gibbs",)
         """As for `kmc`."""
         frames: Annotated[Whole, Field(ge=1, le=10**6)] = 200
         """The number of pictures after the first."""
+
+    @classmethod
+    def defaults(cls, kind: type) -> dict[str, Any]:
+        return {"start": simulators.of(kind).start}
+
+    def __init__(self, study_name: str, study: Study, seed: int) -> None:
+        super().__init__(study_name, study, seed)
+        self.simulator = simulators.of(study.grid.kind)
+        self.point_class = self.simulator.film
 
     @property
     def axes(self) -> dict[str, Sequence[Any]]:
@@ -56,17 +68,20 @@ class Trajectory(Swept):
         limit("points × frames × L", self.size * (run.frames + 1) * run.L, MAX_CELLS)
 
     def check(self) -> None:
-        check_rings(self.study, self.section.L)
+        check_rings(self.study, [self.section.L])
         check_starts(self.study, self.section.start, [self.section.L])
 
-    def point(self, model: Model, rho: Fraction, start: str) -> SingleRun:
+    def point(self, model: AnyModel, rho: Fraction, start: str) -> Any:
         run, N = self.section, self.study.particles(rho, self.section.L)
-        return SingleRun(
-            Ensemble(model, N, run.L, run.start[start], run.time, run.warmup, self.seed, 1, "rejection_free"),
-            run.frames,
-        )
+        arguments = (run.start[start], run.time, run.warmup, self.seed, 1, "rejection_free")
+        ensemble = self.simulator.ensemble(model, N, run.L, *arguments)
+        ensemble.check()
+        return self.simulator.film(ensemble, run.frames)
 
-    def row(self, point: SingleRun, tally: Tally) -> Row:
+    def row(self, point: Film[Any], tally: Tally) -> Row:
+        if "position" not in tally.summed:
+            nothing = np.full((point.frames + 1, point.ensemble.L), np.nan)
+            return {"occupation": nothing, "N": point.ensemble.N, "status": "not_solvable"}
         return {"occupation": point.occupation(tally.summed["position"]), "N": point.ensemble.N}
 
     def coords(self) -> dict[str, Any]:

@@ -45,7 +45,7 @@ class Waves(Swept):
     name = "waves"
     point_class = Step
     REVISION = 3
-    shared_keys = ("I", "rates", "potentials")
+    shared_keys = ()
     variables = glossary.WAVES
     overhead = 0.06
     pictures = (

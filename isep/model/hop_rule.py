@@ -3,7 +3,7 @@
 import copy
 import functools
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Any, ParamSpec, Self, TypeVar
 
@@ -12,6 +12,7 @@ from isep.model import rule_formulas, solvability
 from isep.model.footprint import MAX_FOOTPRINT
 from isep.model.potentials import Potential
 from isep.model.process import MAX_SITES, Model, checked_ring
+from isep.model.rate_table import RateTable
 from isep.model.values import whole_in
 
 _Arguments = ParamSpec("_Arguments")
@@ -66,6 +67,7 @@ class HopRule:
             parameters={"hops": texts, **reach, **dict(formulas.values)},
             lengths=tuple(sorted({formulas.length(hop) for hop in formulas.hops})),
             table=rule_formulas.tabulate(formulas),
+            entries=formulas.entries,
             _window=formulas.d if formulas.uses("n") else 0,
         )
         vars(self)["footprint"] = self._checked_footprint(footprint)
@@ -75,8 +77,10 @@ class HopRule:
     lengths: tuple[int, ...]
     """The signed lengths that it lists, in rising order. Some may have the rate 0."""
     footprint: int
-    table: rule_formulas.RateTable
+    table: RateTable
     """The rates. They travel with the rule, so a worker has the very values that its point is named after."""
+    entries: int
+    """How many values its formulas could take, which is what the limits count."""
     _window: int
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -136,11 +140,11 @@ class HopRule:
         """The normalised rates, from which random streams and the keys of saved work derive."""
         return json.dumps(["rule", self.table.digest, self.footprint])
 
-    def with_footprint(self, footprint: int) -> Self:
-        """Return the same rule for particles that cover so many sites."""
+    def in_study(self, footprint: int, lengths: Iterable[int]) -> Self:
+        """Return the same rule with a study's footprint, and with the lengths that all its rules list."""
         changed = copy.copy(self)
         vars(changed).pop("gibbs_model", None)
-        vars(changed)["footprint"] = self._checked_footprint(footprint)
+        vars(changed).update(footprint=self._checked_footprint(footprint), lengths=tuple(sorted(lengths)))
         return changed
 
     def ring(self, N: int, L: int, max_sites: int = MAX_SITES) -> tuple[int, int]:

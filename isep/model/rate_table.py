@@ -13,7 +13,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from isep.numerics.series import Floats
+from isep.numerics.series import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +100,7 @@ class RateTable:
         return self.of_length(distance) - self.of_length(-distance)
 
 
-def look_up(rates: Floats, g: ArrayLike, b: ArrayLike, n: ArrayLike = 0) -> Floats:
+def look_up(rates: Floats, g: ArrayLike, b: ArrayLike, n: Ints | int = 0) -> Floats:
     """Read the rates of one length at headways of any size. Those below 1 are read as 1."""
     fronts, backs, _ = rates.shape
     return rates[np.clip(g, 1, fronts) - 1, np.clip(b, 1, backs) - 1, n]  # type: ignore[no-any-return]

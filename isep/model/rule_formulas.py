@@ -1,5 +1,6 @@
 """From the formulas of a hop rule to its table of rates."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -47,6 +48,16 @@ class Formulas(NamedTuple):
         return -length if hop.key.startswith("-") else length
 
     @property
+    def shape(self) -> tuple[int, int, int]:
+        """How many values of g, b and n a table must tell apart."""
+        d, longest = self.d or 0, max(abs(self.length(hop)) for hop in self.hops)
+        return max(d * self.uses("g"), longest) + 1, d * self.uses("b") + 1, d * self.uses("n") + 1
+
+    @property
+    def entries(self) -> int:
+        return len(self.hops) * math.prod(self.shape)
+
+    @property
     def by_name(self) -> dict[str, float]:
         """The values of d and of the parameters."""
         return {"d": self.d or 0, **{as_parsed(name): value for name, value in self.values}}
@@ -80,10 +91,9 @@ def read(hops: Any, d: Any, given: Mapping[str, Any]) -> Formulas:
 
 def tabulate(formulas: Formulas) -> RateTable:
     """Evaluate each formula wherever its hop is possible. The rates of two hops of one length add up."""
-    lengths, d = [formulas.length(hop) for hop in formulas.hops], formulas.d or 0
-    fronts = max(d * formulas.uses("g"), *map(abs, lengths)) + 1
-    shape = (fronts, d * formulas.uses("b") + 1, d * formulas.uses("n") + 1)
-    if (entries := len(lengths) * int(np.prod(shape))) > MAX_ENTRIES:
+    lengths, shape = [formulas.length(hop) for hop in formulas.hops], formulas.shape
+    fronts, entries = shape[0], formulas.entries
+    if entries > MAX_ENTRIES:
         raise KeyedError(
             ("d",),
             f"is too large for these rates: their table would have {entries:,} entries, one for each length "

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import json
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from isep.model import formula  # noqa: F401  (adds its kind)
+from isep.model.hop_rule import HopRule
 from isep.model.potentials import KINDS, Potential
 from isep.model.process import Model
 
@@ -24,6 +26,12 @@ def potential_of(text: str) -> Potential:
     """Build a potential from its entry in a store's coordinate `parameters`."""
     parameters = json.loads(text)
     return KINDS[parameters.pop("kind")](**parameters)
+
+
+@lru_cache(maxsize=2048)
+def rule_of(text: str) -> HopRule:
+    """Build a rule, without its footprint, from its entry in a store's coordinate `parameters`."""
+    return HopRule(**json.loads(text))
 
 
 def footprint_of(data: xr.Dataset) -> int:

@@ -67,8 +67,10 @@ def absorption(rates: sparse.csr_array, classes: list[np.ndarray], start: Floats
     for number, members in enumerate(classes):
         node[members] = number
     is_transient = node < 0
-    if count == 1 or not start[is_transient].any():
-        return np.ones(1) if count == 1 else np.bincount(node[~is_transient], start[~is_transient], count)
+    if count == 1:
+        return np.ones(1)
+    if not start[is_transient].any():
+        return np.array([start[members].sum() for members in classes])
     node[is_transient] = count + np.arange(is_transient.sum())
     hub, moves = node.max() + 1, rates.tocoo()
     leaves = is_transient[moves.row]

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from isep import glossary
 from isep.model import Model
 from isep.model.hop_rule import HopRule
@@ -15,14 +17,17 @@ from isep.simulation.tally import Tally
 
 
 class Simulator(NamedTuple):
-    ensemble: type[ensemble.Ensemble] | type[RuleEnsemble]
-    """The replicas of one ring. Both classes take the same arguments."""
-    film: type[trajectory.SingleRun] | type[RuleRun]
+    ensemble: Any
+    """The class for the replicas of one ring. All such classes take the same arguments."""
+    film: Any
+    """The class for one run, frame by frame."""
     summarise: Callable[[Any, Tally], dict[str, Any]]
     current: Callable[[Any, Tally], Estimate]
     upgraded: Callable[[Tally], Tally]
     """Brings a batch that an earlier release saved into today's form."""
     variables: Mapping[str, glossary.Variable]
+    coords: Callable[[Any], dict[str, Any]]
+    """Gives the coordinates that the variables of a model need, besides g."""
     start: starts.Named
     """The default start."""
     warmup: float | Literal["auto"]
@@ -37,6 +42,7 @@ _BY_MODEL = {
         current=estimates.current,
         upgraded=ensemble.upgraded,
         variables=glossary.RING,
+        coords=lambda model: {},
         start="gibbs",
         warmup=0.0,
     ),
@@ -47,6 +53,7 @@ _BY_MODEL = {
         current=rule_estimates.current,
         upgraded=lambda batch: batch,
         variables=glossary.RULE_RING,
+        coords=lambda rule: {"hop_length": np.array(rule.lengths)},
         start="uniform",
         warmup="auto",
     ),

@@ -27,7 +27,7 @@ class Stride:
 class Toy(Swept):
     name = "toy_walk"
     point_class = Stride
-    shared_keys = ("I", "potentials")
+    shared_keys = ()
     variables = {"way": Variable("distance covered", "site")}  # noqa: RUF012
     pictures = (Picture("strides", f"{__spec__.name}:draw", ("toy_walk",), "How far it gets."),)
 

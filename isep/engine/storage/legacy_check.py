@@ -31,7 +31,7 @@ _PADDED_ALONG = {
     **dict.fromkeys(("density", "density_scalar"), "xi"),
 }
 _LABELS = {"potential", "I", "rho", "L", "start", "step", "method", "g", "xi", "t", "curve_rho"}
-_LABELS |= {"kind", "parameters", "rho_left", "rho_right"}
+_LABELS |= {"rule", "kind", "parameters", "rho_left", "rho_right"}
 _WITNESSES = ("N", "replicas", "current_limit", "current_theory")
 _NUMBERED = {"site", "replica", "closed_class", "peak", "inflection"}
 _OF_EVERY_METHOD = {*_LABELS, *_NUMBERED, "current", "status", "N", "replicas"}
@@ -82,6 +82,8 @@ def _is_due(data: xr.Dataset, name: str) -> _Mask:
         if "occupation" in data:
             return (data.occupation > 0).any([dim for dim in data.occupation.dims if dim not in data.N.dims])
         return where("density", lambda density: density > 0)
+    if "rule" in data.coords and name in ("current", "replicas"):  # an unsolvable rule may lack them
+        return where("status", lambda status: status == "ok") if name == "replicas" else False
     if name == "hops":
         return where("current", lambda current: abs(current) > 0)
     if name in _OF_MIXED_RINGS:

@@ -45,7 +45,7 @@ def _play(g: np.ndarray, tables: Tables, duration: float, rng: np.random.Generat
         time += rng.standard_exponential() / total
         if time >= duration:
             return
-        i, k = divmod(np.searchsorted(cumulative, rng.random() * total, side="right"), len(lengths))
+        i, k = divmod(int(np.searchsorted(cumulative, rng.random() * total, side="right")), len(lengths))
         g[i] -= lengths[k]
         g[i - 1] += lengths[k]
         hops[k] += 1

@@ -47,7 +47,8 @@ def cells(table: RateTable) -> Cells:
         for choice, place in enumerate(places):
             rates[direction, ..., choice] = table.rates[place]
             steps[direction, choice], columns[direction, choice] = table.lengths[place], place
-    return Cells(Sight(*table.rates.shape[1:3], table.window), rates.reshape(-1, choices), steps, columns)
+    _, fronts, backs, _ = table.rates.shape
+    return Cells(Sight(fronts, backs, table.window), rates.reshape(-1, choices), steps, columns)
 
 
 @inlined

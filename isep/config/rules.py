@@ -1,0 +1,47 @@
+"""The `rules` of a study."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from isep.config import families
+from isep.config.messages import KeyedError
+from isep.model.hop_rule import HopRule
+from isep.model.values import brief
+
+MAX_RULES = 2_000
+MAX_ENTRIES = 2_000_000
+"""Of the tables of all rules of a study together."""
+
+_EXAMPLE = "{hops: {2: 1, 1: 0.1}}"
+
+
+def expand(entries: Any) -> dict[str, HopRule]:
+    sizes: list[int] = []
+
+    def make(**arguments: Any) -> HopRule:
+        rule = HopRule(**arguments)
+        sizes.append(rule.entries)
+        if len(sizes) > MAX_RULES or sum(sizes) > MAX_ENTRIES:
+            raise ValueError(
+                f"makes too many rules, or too large ones: a study may have {MAX_RULES:,}, with "
+                f"{MAX_ENTRIES:,} entries in all their tables of rates. Split the study"
+            )
+        return rule
+
+    return families.expand(
+        entries, lambda entry: families.Recipe(make, _keys(entry)), "rule", f"{{mixed: {_EXAMPLE}}}"
+    )
+
+
+def _keys(entry: Any) -> dict[str, bool]:
+    """List the keys of one entry, each with whether it can be an axis."""
+    if not isinstance(entry, Mapping):
+        raise ValueError(f"must hold keys and values, as in {_EXAMPLE}, not {brief(entry)}")
+    if "hops" not in entry:
+        raise KeyedError(("hops",), f"is missing: it gives the rate of each length, as in {_EXAMPLE}")
+    if "footprint" in entry:
+        raise KeyedError(("footprint",), "belongs to the study, beside `rules`")
+    for key in entry:
+        if not isinstance(key, str):
+            raise KeyedError((key,), "cannot name a parameter: it must be text")
+    return {key: key != "hops" for key in entry}
