@@ -21,12 +21,13 @@ studies:
   forgetting:
     rho: 0.5
     rules:
-      mixed: {hops: {2: 1, 1: p}, p: [0.001, 0.01, 0.1]}
+      mixed: {hops: {2: 1, 1: p}, p: [0, 0.003, 0.01, 0.03]}
     kmc: {L: 400, time: 2000, start: [even, jam]}
+    trajectory: {L: 20_000, time: 300, frames: 150, start: even}
 
   # How far is the rule by density from its mean field?
   window:
-    rho: [0.1, 0.3, 0.5]
+    rho: 0.3
     rules:
-      crowd: {hops: {1: "exp(-E0 * n / d)"}, d: [2, 4, 8, 16, 32], E0: 4}
-    kmc: {L: [100, 200, 400], time: 20_000, replicas: 32}
+      crowd: {hops: {1: "exp(-E0 * n / d)"}, d: [2, 4, 8, 16, 32, 64], E0: 4}
+    kmc: {L: [200, 400, 800], time: 20_000, replicas: 32}

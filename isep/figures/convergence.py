@@ -64,9 +64,10 @@ def _deviations(
     if method != "kmc":
         return abs(deviation(rings, theory)), _ROUNDING * abs(rings.current)
     if is_unaided(method, rings):
-        rings, limit = rings.sel(start=fitted_start(rings)), fits.current_extrapolated.sel({"method": method})
+        rings, fit = rings.sel(start=fitted_start(rings)), fits.sel({"method": method})
+        error = (rings.current_stderr**2 + fit.current_extrapolated_error**2) ** 0.5
         is_fitted = (rings.status == "ok") & (rings.density == rings.rho)
-        return abs(rings.current - limit).where(is_fitted), rings.current_stderr
+        return abs(rings.current - fit.current_extrapolated).where(is_fitted), error
     if "gibbs" not in rings.start.values:
         return None
     rings = rings.sel(start="gibbs")

@@ -29,14 +29,16 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
             _diagram(axes, theory.sel(rule=name), colour)
             if runs is not None:
                 _points(axes, runs.sel(rule=name), colour, marker)
-            verdict = "solvable" if theory.solvable.sel(rule=name) else "not solvable"
             look = {"marker": marker, "markersize": 4, "linestyle": "none"} if runs else {"linewidth": 3}
-            entries.append(
-                style.key(style.plain(f"{label}: {verdict}" if label else verdict), colour, **look)
+            verdict = "solvable" if theory.solvable.sel(rule=name) else "not solvable"
+            entries.append(style.key(style.plain(f"{label}: {verdict}"), colour, **look))
+        has_legend = any(label for _, label in members)
+        _frame(axes, theory, len(entries) * has_legend)
+        if has_legend:
+            style.legend(
+                axes, entries, loc="upper right", fontsize=8, handlelength=1, frameon=True, framealpha=1
             )
-        _frame(axes, theory, len(entries))
-        style.legend(axes, entries, loc="upper right", fontsize=8, handlelength=1)
-        style.title(axes, number, style.plain(family, 30))
+        style.title(axes, number, style.plain(family if has_legend else f"{family}: {verdict}", 34))
     style.legend(figure, _keys(runs))
     return shown.note(figure)
 

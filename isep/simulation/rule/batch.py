@@ -154,6 +154,7 @@ class Batch:
         each = {
             "hops": notes["hops_by_half"],
             "clustering": notes["clustering"],
+            "blocks": ((self.rings.headways - 1) // self.table.divisor).sum(axis=1, dtype=np.int64),
             "frozen_at_start": notes["frozen_at_start"],
             "frozen_before": notes["frozen"],
             "frozen": np.isinf(self._snapshot(is_counted=False)[1]),

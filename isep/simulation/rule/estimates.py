@@ -114,8 +114,16 @@ def _unseen_class(run: RuleEnsemble, tally: Tally, flow: _Flow) -> float:
     """Bound by how much the total of a replica in another closed class could differ."""
     if tally.summed["closed_classes"] or not _has_sectors(run, tally):
         return flow.reach * run.L * run.time
-    # One more particle may be able to move there. Where hops can be blocked, it may as well be frozen.
-    return max(flow.pace * run.time, 0.0 if run.model.table.is_unblocked else abs(float(flow.totals.mean())))
+    table, blocks, at_full_pace = run.model.table, tally.each["blocks"], flow.pace * run.time
+    if not table.is_unblocked:  # it may be frozen
+        return max(at_full_pace, abs(float(flow.totals.mean())))
+    if not np.ptp(blocks):  # one more particle may be able to move there
+        return at_full_pace
+    # The replicas show what a block of empty sites adds. With very unequal rates the next may add far more.
+    per_block = abs(np.polyfit(blocks - blocks[0], flow.totals, 1)[0])
+    return max(
+        2 * float(per_block), at_full_pace * unseen.stiffness_at(math.sqrt(table.fastest / table.slowest))
+    )
 
 
 def _headway_law(run: RuleEnsemble, tally: Tally) -> dict[str, Any]:
