@@ -75,6 +75,7 @@ class Chain(NamedTuple):
     """From each state, the distribution after a very long time."""
     flows: np.ndarray
     """(state, length): the total rate of its hops, by rising length."""
+    rates: np.ndarray
 
 
 @lru_cache(maxsize=64)
@@ -98,7 +99,7 @@ def chain(rule, N, L):
         step = step @ step
         step /= step.sum(axis=1, keepdims=True)
         step[step < 1e-100] = 0
-    return Chain(states, step, flows)
+    return Chain(states, step, flows, rates)
 
 
 def weights(rule, headways):
@@ -107,7 +108,7 @@ def weights(rule, headways):
 
 def small_ring(rule, N, L, start="uniform"):
     """The long-time current, rate of each length and distribution of the headway, for g = 1 … L."""
-    states, limit, flows = chain(rule, N, L)
+    states, limit, flows, _ = chain(rule, N, L)
     fixed = {"jam": (*[1] * (N - 1), L - N + 1), "even": tuple(np.diff(np.arange(N + 1) * L // N))}
     first = weights(rule, states).prod(axis=1) if start == "gibbs" else np.ones(len(states))
     if start not in ("gibbs", "uniform"):

@@ -101,7 +101,10 @@ def test_a_result_in_metres_and_seconds():
 
 # What 1 in the model's units is, with a site of 5 m and a unit of time of 0.25 s.
 IN_THE_MODEL = {
-    (5, "m"): """I L g site x position optimal_jump headway_mean largest_headway road_width tagged_mean
+    (
+        5,
+        "m",
+    ): """I L g hop_length site x position optimal_jump headway_mean largest_headway road_width tagged_mean
         wave_width carried_width""",
     (25, "m²"): "headway_variance tagged_variance tagged_variance_on_ring",
     (125, "m³"): "headway_third_moment",
@@ -115,7 +118,7 @@ IN_THE_MODEL = {
     (4, "1/s"): """right left alpha beta current current_limit current_exact current_mean_field current_free
         current_sun_tan current_lwr peak_current peak_current_mean_field class_current replica_current
         replica_sector_current current_extrapolated current_theory current_two_field current_scalar flux
-        flux_scalar flux_two_field hop_variance distance_scalar distance_two_field distance_noise""",
+        hop_rate flux_scalar flux_two_field hop_variance distance_scalar distance_two_field distance_noise""",
     # Speeds; a current over a density; and a current times a length.
     (20, "m/s"): "xi wave_speed carried_speed slope c1 c1_limit c1_theory",
     (100, "m²/s"): "curvature",
@@ -127,7 +130,7 @@ IN_THE_MODEL = {
         particle hops_mean hops_variance occupation headway_pmf headway_tail headway_pmf_mean_field
         class_weight frozen_fraction z_score energy gibbs_residual pairwise_residual detailed_residual
         exponent wave_exponent carried_exponent road_at road_speed current_widening flux_widening
-        slowest_speed""",
+        slowest_speed rule solvable driven transient_states""",
 }
 # What 1 is in a calibration with these units.
 OF_THE_DATA = {

@@ -65,14 +65,23 @@ def _any_rule(rng):
         oracle.sticky(E, rng.choice([0, 0.5, 1])),
         oracle.by_density(rng.choice([-0.5, 1]) * E, 4, {length: 1, -length: rng.choice([0, 0.3, 1])}),
         oracle.rule({length: cases, -length: f"{rng.choice([0, 1])} * ({cases})"}, length + 1),
-        oracle.rule({2: 1, 3: rare, -1: f"{rare} * (n == 0)"}, 3),
+        oracle.rule({2: 1, 3: rare, -1: f"{rare} * (1 + (n == 0))"}, 3),
     ][rng.integers(6)]
 
 
 def _run(rule, N, L, rng, start):
     time = float(f"{10 ** rng.uniform(0.5, 3.5):.2g}")
     warmup = "auto" if rng.random() < 0.8 else float(f"{10 ** rng.uniform(1, 4):.2g}")
-    return _case(rule, N, L, time, start, int(rng.choice([8, 16, 64, 64, 256])), warmup, rng.random() < 0.4)
+    return _case(
+        rule,
+        N,
+        L,
+        time,
+        start,
+        int(rng.choice([8, 16, 64, 256 if L <= _MOST_SMALL else 32])),
+        warmup,
+        rng.random() < 0.4,
+    )
 
 
 def draw(rng):

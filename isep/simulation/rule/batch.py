@@ -20,6 +20,8 @@ from isep.simulation.tally import BATCH, Arrays, Paused, Tally
 if TYPE_CHECKING:
     from isep.simulation.rule.ensemble import RuleEnsemble
 
+_RUNAWAY = 16  # times the patience, in one stage
+
 
 class Batch:
     def __init__(self, run: RuleEnsemble, first: int, state: Arrays | None) -> None:
@@ -77,7 +79,8 @@ class Batch:
             self.meeting.look(warmed, clustering, self.rings.hops, is_frozen)
         if self.run.start != "gibbs":
             self._judge(warmed, is_frozen[:BATCH])
-        notes["warmup_hops"] += self.rings.hops[:BATCH].sum()
+        # Of the replicas and the two kinds of probe, the busiest count.
+        notes["warmup_hops"] += self.rings.hops.sum(axis=1).reshape(-1, BATCH).sum(axis=1).max()
         notes["frozen"][:], self.rings.hops[:] = is_frozen[:BATCH], 0
 
         goal = self._warmup_wanted(warmed)
@@ -121,10 +124,8 @@ class Batch:
     def _has_run_away(self) -> bool:
         """Whether one stage of an automatic warm-up has used up all patience, as after a long lull it can."""
         is_automatic = self.run.warmup == "auto" and self.notes["looks"] < 0
-        most = settling.AUTO_MARGIN**2 * self.run.patience * len(self.rings.hops)
-        if is_automatic and self.rings.hops.sum() > most:
+        if is_automatic and self.rings.hops.sum(axis=1).max() > _RUNAWAY * self.run.patience:
             self.notes["settled_at"][...], self.meeting.met_at[...] = math.inf, math.inf
-            self.notes["warmup_hops"] += self.rings.hops.sum()
             return True
         return False
 

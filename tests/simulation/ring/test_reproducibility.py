@@ -33,6 +33,9 @@ for potential in (isep.Free(), isep.Contact(0.5), isep.Gaussian(2, 0.5, 5, 16), 
     model = isep.Model(1, potential, footprint=3)
     run = isep.open_road.simulate(model, 50, alpha=0.4, speed={9: 1e4}, time=300, replicas=19)
     digest.update(run.current.values.tobytes() + run.density.values.tobytes())
+for hops in ({1: "1 + (b == 1)"}, {2: 1, 1: "0.1 * g"}, {1: "g / b", -2: 0.3}, {2: "exp(-n)"}):
+    run = isep.kmc.simulate(isep.HopRule(hops, d=6), 21, 60, time=300, replicas=19)
+    digest.update(run.replica_current.values.tobytes() + run.headway_pmf.values.tobytes())
 from isep.simulation.kernels.simd import LANES
 print(LANES, digest.hexdigest())
 """
