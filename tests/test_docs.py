@@ -53,6 +53,7 @@ def test_the_examples_run_on_the_starter_config(project):
         ("sweep", "sweep/jobs.png"),
         ("gene", "results/translation/figures/road_currents.png"),
         ("detector", "zone.csv"),
+        ("rule", "results/mine/figures/rules.png"),
     ],
 )
 def test_a_tutorial_gives_what_it_shows(project, name, made):
@@ -130,6 +131,7 @@ def test_the_schema_takes_every_example():
         "cluster: {jobs: 2}",
         "cluster: {kind: slurm, workers: 2}",
         "studies: {s: {rho: 0.5}}",
+        "studies: {s: {rho: 0.5, rules: {r: {1: 1}}}}",
         "studies: {s: {I: {start: 1, end: 2}}}",
         "studies: {s: {I: 1, kmc: {L: 10}}}",
         "studies: {s: {I: 1, kmc: {L: 10, time: 1, start: gibs}}}",

@@ -22,3 +22,8 @@ studies:
       flow: {column: flow, unit: veh/h}
       speed: {column: speed, unit: km/h}
       parameters: [E0]
+  rules:
+    rho: 0.5
+    rules: {mixed: {hops: {2: 1, 1: 0.5}}}
+    generator: {L: 8}
+    kmc: {L: 8, time: 10}

@@ -49,6 +49,16 @@ def schema() -> Schema:
     potentials = {name: _potential(kind, axis, described(dict[str, float])) for name, kind in KINDS.items()}
     study["properties"]["potentials"] |= _by_name(_by_kind(potentials))
 
+    hops = {"type": "object", "additionalProperties": {"type": ["string", "number"]}, "minProperties": 1}
+    rule = {
+        "type": "object",
+        "properties": {"hops": hops},
+        "required": ["hops"],
+        "additionalProperties": axis,
+    }
+    study["properties"]["rules"] |= _by_name(rule)
+    study["oneOf"] = [{"required": ["I"]}, {"required": ["rules"]}]
+
     kinds = {name: described(kind) for name, kind in roads.KINDS.items()}
     for name, kind in kinds.items():
         if issubclass(roads.KINDS[name], roads.Plain):

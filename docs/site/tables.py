@@ -45,13 +45,14 @@ def keys(path: str) -> None:
     _print_table(("Key", "Default", "Meaning"), rows)
 
 
-def variables(name: str) -> None:
-    """Those of a kind of store."""
+def variables(name: str, of_rules: bool = False) -> None:
+    """Those of a kind of store, in a study of I-SEPs or of hop rules."""
     stores = [study[name].dataset for study in _results().children.values() if name in study.children]
+    stores = [each for each in stores if ("rule" in each.dims) == of_rules]
     store = stores[0]
     grid = store["status" if "status" in store else "current"].dims
     found = {key: each for data in stores for key, each in {**data.data_vars, **data.coords}.items()}
-    of_potentials = {key for key in found if found[key].dims == ("potential",)}
+    of_potentials = {key for key in found if found[key].dims == grid[:1] and key not in store.data_vars}
     rows = [
         (
             f"`{key}`" + " ±" * (f"{key}_stderr" in found),

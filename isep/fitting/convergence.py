@@ -83,20 +83,21 @@ def _is_driven(theory: xr.Dataset) -> xr.DataArray:
 def _unaided_fits(kmc: xr.Dataset, theory: xr.Dataset) -> list[Fit]:
     """Only rings with N = ρL count, as nothing tells how a rounded N would change their current."""
     rings = kmc[["current", "current_stderr", "status", "density"]].sel(start=fitted_start(kmc)).load()
-    rings["offset"] = rings.current - theory.current.fillna(0)
     rings["is_whole"], rings["is_ok"] = rings.density == rings.rho, rings.status == "ok"
     series = (
         rings[name].transpose(*theory.current.dims, "L").values.reshape(theory.current.size, -1)
-        for name in ("is_ok", "is_whole", "offset", "current_stderr", "status")
+        for name in ("is_ok", "is_whole", "current", "current_stderr", "status")
     )
     fits, sizes = [], rings.L.values.astype(float)
-    for is_ok, is_whole, offsets, errors, status in zip(*series, strict=True):
+    known = theory.current.fillna(0).values.ravel()
+    for limit, is_ok, is_whole, currents, errors, status in zip(known, *series, strict=True):
         if (status == "frozen").all():
             fits.append(Fit("no_current"))
         elif (keep := is_ok & is_whole).sum() < FEWEST_SIZES:
             fits.append(Fit("too_few_sizes" if is_ok.sum() < FEWEST_SIZES else "density_varies"))
         else:
-            fits.append(extrapolation.fit(sizes[keep], offsets[keep], errors[keep]))
+            fit = extrapolation.fit(sizes[keep], currents[keep], errors[keep])
+            fits.append(fit._replace(offset=fit.offset._replace(value=fit.offset.value - limit)))
     return fits
 
 

@@ -25,6 +25,8 @@ from isep.numerics.series import Floats
 
 _EXPONENTS = np.arange(1, 2001) / 400
 _REGIMES = (1, 2)  # c1/L leads, or c2/L² where c1 vanishes
+_USUAL_LENGTH = 4  # sites: the ratio of one coefficient of the series to the one before
+_LEAST_C1 = 0.3  # times the current: the scale of the coefficients where c1 happens to be small
 
 
 class _PowerLaw(NamedTuple):
@@ -38,12 +40,15 @@ class _PowerLaw(NamedTuple):
 
 
 def fit(L: Floats, current: Floats, error: Floats) -> Fit:
-    """Weight the rings by their errors. The `offset` of the result is the limit of `current`."""
+    """Weight the rings by their errors. The `offset` of the result is the limit itself."""
     # Small rings are left out for as long as they show terms beyond those that are fitted.
     while len(L) > FEWEST_SIZES and not is_plausible(regress(powers(L, 3), current, error)[1], len(L) - 3):
         L, current, error = L[1:], current[1:], error[1:]
     law = _power_law(L, current, error)
     limit, c1 = (_coefficient(order, L, current, error) for order in (0, 1))
+    # The term in 1/L² can vanish by chance, and then tells nothing of the next one.
+    unseen = max(abs(c1.value), _LEAST_C1 * abs(limit.value)) * (_USUAL_LENGTH / L[0]) ** 2
+    c1, limit = _widened(c1, unseen), _widened(limit, unseen / L[-1])
     if not law.exponent.error <= LOOSEST_EXPONENT:
         follows_a_regime = any(
             is_plausible(np.interp(p, _EXPONENTS, law.misfit), len(L) - 2) for p in _REGIMES
@@ -66,7 +71,11 @@ def _coefficient(order: int, L: Floats, current: Floats, error: Floats) -> Estim
 
 def _with_shift(estimate: Estimate, other: float) -> Estimate:
     """Widen an error until four of them reach twice as far as the value that another fit gives."""
-    return Estimate(estimate.value, math.hypot(estimate.error, (estimate.value - other) / 2))
+    return _widened(estimate, (estimate.value - other) / 2)
+
+
+def _widened(estimate: Estimate, more: float) -> Estimate:
+    return Estimate(estimate.value, math.hypot(estimate.error, more))
 
 
 def _power_law(L: Floats, current: Floats, error: Floats) -> _PowerLaw:

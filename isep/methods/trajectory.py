@@ -75,7 +75,6 @@ class Trajectory(Swept):
         run, N = self.section, self.study.particles(rho, self.section.L)
         arguments = (run.start[start], run.time, run.warmup, self.seed, 1, "rejection_free")
         ensemble = self.simulator.ensemble(model, N, run.L, *arguments)
-        ensemble.check()
         return self.simulator.film(ensemble, run.frames)
 
     def row(self, point: Film[Any], tally: Tally) -> Row:

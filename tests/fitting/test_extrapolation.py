@@ -43,7 +43,7 @@ def test_sizes_that_fix_no_exponent(currents, status):
 @pytest.mark.parametrize("rules", [40, pytest.param(2000, marks=pytest.mark.long)])
 def test_a_survey(rules):
     """The exact rings and their limit come from routes that the fit has no part in."""
-    rng, statuses, misses = np.random.default_rng(2), Counter(), {"limit": [], "c1": [], "exponent": []}
+    rng, statuses, misses = np.random.default_rng(2), Counter(), {"limit": [], "c1": []}
     for _ in range(rules):
         kls = oracle.kls(round(rng.uniform(-1, 1), 2), round(rng.uniform(-0.9, 0.9), 2))
         mixed = oracle.mixed(
@@ -61,7 +61,7 @@ def test_a_survey(rules):
                     misses["c1"].append(abs(fit.c1.value - c1) / fit.c1.error)
     print(
         statuses,
-        {name: (int((np.array(z) > 4).sum()), np.median(z), max(z)) for name, z in misses.items() if z},
+        {name: (int((np.array(z) > 4).sum()), np.median(z), max(z)) for name, z in misses.items()},
     )
     assert statuses["ok"] > statuses.total() / 3
-    assert all(np.mean(np.array(z) > 4) <= 1e-3 for z in misses.values() if z)
+    assert all(np.mean(np.array(z) > 4) <= 1e-3 for z in misses.values())

@@ -104,3 +104,16 @@ studies:
       flow: {column: flow, unit: veh/h}
       speed: {column: speed, unit: km/h}
       parameters: [E0]
+
+  rules:  # solvable or not, with sectors, rare hops and rings that freeze
+    rho: [0.25, 0.75]
+    max_headway: 8
+    rules:
+      mixed: {hops: {2: 1, -1: "p * (1 + (b == 1))"}, d: 1, p: [0, 0.02]}
+      kls: {hops: {1: "1.5 + 0.1 * (b == 1) - 1.1 * (g == 2)"}, d: 2}
+      facilitated: {hops: {1: b == 1}, d: 1}
+      crowd: {hops: {2: "exp(-4 * n / d)"}, d: 5}
+    canonical: {L: [40, 80, 160]}
+    kmc: {L: [8, 12, 24], time: 2000, replicas: 32}
+    generator: {L: 8}
+    trajectory: {L: 8, time: 2, frames: 3}

@@ -10,7 +10,7 @@ from tests.survey.scoring import Size
 
 METHOD = "kmc"
 NAMES = ("current", "hop_rate", "headway_pmf", "headway_tail")
-SHORT, LONG = Size(12, 2), Size(600, 6, 300)
+SHORT, LONG = Size(12, 2), Size(900, 6, 400)
 _BINS, _MOST_SMALL = 5, 11
 
 

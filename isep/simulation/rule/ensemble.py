@@ -26,7 +26,7 @@ from isep.simulation.tally import BATCH, Arrays, Correction, Paused, Tally
 MAX_SITES = 10**6
 
 _FEWEST_LOOKS, _MOST_LOOKS, _WINDOWS_PER_LOOK = 16, 256, 4  # in each half of the observation
-_MOST_HOPS = 1e17  # of one replica, at the fastest rate
+_MOST_HOPS = 1e17  # of one replica, at the slowest rate
 _LEAST_PATIENCE = 500_000  # hops of a ring
 _PER_REPLICA = 6e-4  # CPU seconds, for the looks
 

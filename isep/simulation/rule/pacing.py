@@ -106,7 +106,7 @@ class Pacer:
     def _stretch(self, kernel: str, time_left: float) -> tuple[int, float, float]:
         """Return the windows of the next stretch, their span, and its duration."""
         if kernel in SECONDS_PER_ATTEMPT:
-            needed = math.ceil(time_left * self.table.fastest / TICKS_PER_WINDOW)
+            needed = max(1, math.ceil(time_left * self.table.fastest / TICKS_PER_WINDOW))
             windows, span = (
                 min(needed, 1 + _STEPS_PER_STRETCH // (self.N * TICKS_PER_WINDOW)),
                 time_left / needed,
