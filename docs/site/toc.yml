@@ -8,6 +8,7 @@ subtrees:
       - file: docs/tutorials/slurm
       - file: docs/tutorials/xarray
       - file: docs/tutorials/formula
+      - file: docs/tutorials/rule
       - file: docs/tutorials/gene
       - file: docs/tutorials/detector
   - caption: How to
@@ -25,6 +26,7 @@ subtrees:
       - file: docs/background/waves
       - file: docs/background/open_road
       - file: docs/background/dynamics
+      - file: docs/background/rules
       - file: docs/background/calibration
       - file: docs/background/exact
       - file: docs/background/simulation
@@ -35,6 +37,7 @@ subtrees:
       - file: docs/reference/commands
       - file: docs/reference/config
       - file: docs/reference/potentials
+      - file: docs/reference/rules
       - file: docs/reference/files
         entries:
           - file: docs/reference/speeds

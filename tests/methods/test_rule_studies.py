@@ -12,7 +12,7 @@ from isep.engine import config
 from isep.figures import style
 from tests import rule_oracle as oracle
 from tests.figures.test_figures import methods_of, stores_of, words
-from tests.harness import computed
+from tests.harness import REPO, computed
 
 RULES = {
     "mixed": {"hops": {"2": 1, "1": "p"}, "p": [0, 0.5]},
@@ -182,3 +182,16 @@ def test_a_run_on_the_cluster_gives_the_bits_of_one_call_and_grows(project):
     assert "rule,rho,L,start,hop_length" in (project.folder / "kmc.csv").read_text()
     canonical.to_zarr(project.folder / "own.zarr")
     assert isep.open_results(project.folder / "own.zarr").current.isnull().any()
+
+
+@pytest.mark.long
+def test_the_shipped_config_gives_the_manuals_two_results(tmp_path):
+    tree = isep.run(REPO / "config/rules.yaml", results=tmp_path)
+    limit = tree["window/convergence"].dataset.current_extrapolated.squeeze()
+    excess = 100 * (limit / tree["window/theory"].dataset.current_mean_field.squeeze() - 1)
+    row = " | ".join(f"{each:.1f}%" for each in excess.values)
+    assert f"| Excess | {row} |" in (REPO / "docs/background/rules.md").read_text(encoding="utf-8")
+    runs = tree["forgetting/trajectory"].dataset.squeeze().isel(rule=slice(1, None))
+    for p, frames in zip(runs.p.values, runs.occupation.values, strict=True):
+        even = np.array([np.mean(np.diff(np.flatnonzero(sites)) % 2 == 0) for sites in frames])
+        assert np.interp(0.34 / p, runs.t, even) == pytest.approx(1 / 3 + 2 / 3 / np.e, abs=0.02)
