@@ -30,7 +30,8 @@ class Convergence(Immediate):
             (*reads, "convergence"),
             "The distance of a finite ring's current from the limit, beside c1/L in closed form. The "
             "legend gives the fitted exponent, or the reason why there is none. Deviations within three "
-            "errors of 0 are left out. Where a rule is fitted without a closed form, the limit is the fitted one.",
+            "errors of 0 are left out. Where a rule is fitted without a closed form, the limit and c1 are "
+            "those of the fit.",
         ),
         Picture(
             "fits",

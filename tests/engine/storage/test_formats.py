@@ -76,6 +76,22 @@ def test_stores_from_before_their_error_bars_changed_are_stale(roads):
     }
 
 
+def test_stores_and_saved_work_of_hop_rules_open(tmp_path):
+    shutil.unpack_archive(DATA / "format2_rules" / "results.zip", tmp_path)
+    tree = isep.open_results(tmp_path)["sample"].load()
+    assert tree["theory"].solvable.values.tolist() == [True, False]
+    # Four particles on six sites: 2 ρ P(g > 2) + 0.5 ρ P(g > 1), and a TASEP of two holes on four gaps.
+    exact = [4 / 6 * (2 * 0.1 + 0.5 * 0.4), 2 * 2 / 3 / 6]
+    assert tree["generator"].current.values.ravel() == pytest.approx(exact)
+    layout = Layout(config.load([DATA / "format2_rules" / "config.yaml"], {"results": str(tmp_path)}))
+    for name in ("kmc", "canonical", "generator", "trajectory"):
+        shutil.rmtree(layout.store("sample", name))
+    sweeps = plan(Jobs(layout))
+    assert len(sweeps) == 4
+    for job, sweep in sweeps.items():
+        assert sweep.unfinished == 0 and set(sweep.dataset()) >= set(tree[job.name])
+
+
 def test_a_newer_format_is_refused(results, monkeypatch):
     monkeypatch.setattr(stores, "FORMAT_VERSION", 0)
     with pytest.raises(isep.IsepError, match="newer isep"):
