@@ -48,7 +48,7 @@ class NotSolvable(IsepError):
     >>> try:
     ...     isep.theory.current(isep.HopRule({1: "b == 1"}, d=1), 0.7)
     ... except isep.NotSolvable as error:
-    ...     print(str(error).partition(":")[0])
+    ...     print(str(error).partition(": its")[0])
     HopRule({1: 'b == 1'}, d=1) is not solvable
     """
 

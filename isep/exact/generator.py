@@ -113,13 +113,13 @@ class _Ring:
     """A configuration is the set of its particles' positions."""
 
     def __init__(self, model: Model, N: int, L: int, rate_factor: RateFactor | None) -> None:
+        self.states = configurations.numbered(N, L, model.footprint)  # refuses a ring that is too large
         self.L, self.jump, self.drive, self.left = L, model.jump, model.drive, model.left
         self.extra = model.footprint - 1
         unit = max(model.right, model.left) or 1.0  # of time, so that no rate underflows
         self.bare = {1: model.right / unit, -1: model.left / unit}
         self.energy = [0.0, *model.potential.energy(np.arange(1, L + 1), model.jump)]
         self.factor = rate_factor or (lambda g: math.exp(self.energy[g - self.jump] - self.energy[g]))
-        self.states = configurations.numbered(N, L, model.footprint)
         self.log_weight = np.array(
             [math.fsum(self.energy[self._distance(s, x, 1)] for x in s) for s in self.states]
         )

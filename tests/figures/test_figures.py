@@ -133,8 +133,8 @@ def test_every_figure_with_swept_rates_and_own_starts(rates):
         }
     )
     for name, picture in methods.pictures().items():
-        # These need a drive to the right, or tables, and have their own tests.
-        if name in ("road_saturation", "road_currents", "calibration"):
+        # These need a drive to the right, tables or hop rules, and have their own tests.
+        if name in ("road_saturation", "road_currents", "calibration", "rules"):
             continue
         with style.styled():
             figure = resolve_name(picture.draw)({each: stores[each] for each in picture.reads})

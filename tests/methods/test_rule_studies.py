@@ -120,13 +120,16 @@ def test_convergence_says_what_it_cannot_fit(stores):
     fits = stores["convergence"].sel({"method": "kmc"})
     assert fits.status.sel(rule="_$x$", rho=0.25) == "no_current"
     assert fits.status.sel(rule="crowd", rho=0.3) == "density_varies"
-    facilitated = fits.sel(rule="_$x$", rho=0.75)
-    assert (
-        abs(facilitated.current_extrapolated - 0.25 * 0.5 / 0.75)
-        < 4 * facilitated.current_extrapolated_error
-        < 0.02
-    )
-    assert np.isnan(facilitated.current_theory)
+
+
+def test_the_limit_of_the_facilitated_rule_is_found_without_its_closed_form():
+    """It is (1 − ρ)(2ρ − 1)/ρ, and the rings have that times N/(N − 1)."""
+    study = {"rho": 0.75, "rules": {"r": RULES["_$x$"]}, "kmc": {"L": [24, 48, 96], "time": 50_000}}
+    fit = stores_of(study)["convergence"].squeeze()
+    assert fit.status == "ok" and np.isnan(fit.current_theory)
+    assert abs(fit.current_extrapolated - 1 / 6) < 4 * fit.current_extrapolated_error < 0.002
+    assert abs(fit.c1 - 1 / 6 / 0.75) < 4 * fit.c1_error < 0.1
+    assert abs(fit.exponent - 1) < 4 * fit.exponent_error
 
 
 def test_a_rule_without_a_drive_is_not_fitted():

@@ -167,7 +167,7 @@ def test_each_method_names_the_class_of_its_points():
     fitted = Layout.load([REPO / "config/calibration.yaml"]).methods["motorway"]
     methods = fitted | by_study["sample"] | by_study["newer"]
     for kind in (kind for kind in KINDS if issubclass(kind, Swept)):
-        assert type(methods[kind.name].points[0]) is kind.point_class
+        assert type(methods[kind.name].points[0]) is methods[kind.name].point_class
 
 
 @pytest.mark.slow
