@@ -129,7 +129,9 @@ class RuleEnsemble:
         activity = float(rule_currents.mean_field(table, table.rates.sum(axis=0), np.array(self.N / L)))
         warmup = 0.0 if self.start == "gibbs" else self.warmup
         if warmup == "auto":
-            relaxation = (L**1.5 if self.model.has_drive else L**2 / 8) / table.fastest
+            # The mean rate of a particle that has room to hop.
+            mobility = max(activity / (1 - self.N / L) ** table.shortest, table.slowest)
+            relaxation = (L**1.5 / 2 if self.model.has_drive else L**2 / 5) / mobility
             settled_at = max(relaxation, settling.LIFETIMES / table.slowest)
             patience = self.max_warmup or self.patience / (self.N * activity or math.inf)
             warmup = 2 * relaxation + min(settling.AUTO_MARGIN * settled_at, patience)

@@ -7,9 +7,11 @@ import pytest
 
 import isep
 from isep import HopRule
+from isep.engine.sweep import records
 from isep.kmc import simulate, trajectory
 from isep.simulation import tally
 from isep.simulation.kernels.rule import rejection_free
+from isep.simulation.kernels.rule_state import RuleRings
 from isep.simulation.rule.ensemble import RuleEnsemble
 from isep.simulation.rule.trajectory import RuleRun
 from tests import rule_oracle as oracle
@@ -111,7 +113,8 @@ def interrupted(point, first, count):
     state, pauses = None, 0
     while isinstance(result := point.compute(first, count, state, -math.inf), tally.Paused):
         assert 0 <= result.progress <= 1
-        state, pauses = {name: np.array(each) for name, each in result.state.items()}, pauses + 1
+        record = records.encode(records.Piece(bytes(16), first, count), [result.state, {}])
+        state, pauses = records.decode(record)[0], pauses + 1
     assert pauses > 3
     return result
 
@@ -136,8 +139,6 @@ def test_pauses_and_cuts_change_no_bit(rule, N):
 
 def test_a_long_stretch_without_rejections_is_cut_into_legs():
     """A lone particle makes a Poisson number of hops."""
-    from isep.simulation.kernels.rule_state import RuleRings
-
     rings, calls = RuleRings.new([[9]], np.ones((1, 2), np.uint64), 1), 1
     while not rejection_free.advance(rings, rejection_free.prepare(HopRule({1: 1}).table), 1, 2e6):
         calls += 1
