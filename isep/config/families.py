@@ -31,6 +31,13 @@ def expand(entries: Any, recipe: Callable[[Any], Recipe], noun: str, example: st
     return members
 
 
+def check_keys_are_text(entry: Mapping[Any, Any]) -> None:
+    """Refuse a key that YAML read as a number or a truth value, in an entry whose keys name parameters."""
+    for key in entry:
+        if not isinstance(key, str):
+            raise KeyedError((key,), "cannot name a parameter: it must be text")
+
+
 def _named(entries: Any, example: str) -> dict[str, Any]:
     """A suffix such as (A=1) does not count toward a name's length, or a store's config could not be run."""
     stems = entries

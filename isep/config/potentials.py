@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from isep.config import families
-from isep.config.messages import KeyedError, check_keys, kind_of
+from isep.config.messages import check_keys, kind_of
 from isep.model.formula import Formula
 from isep.model.potentials import KINDS, ByHeadway, Potential
 
@@ -29,9 +29,7 @@ def _recipe(entry: Any) -> families.Recipe:
 
 def _keys(kind: Any, entry: Mapping[Any, Any]) -> dict[str, bool]:
     if kind is Formula:
-        for key in entry:
-            if not isinstance(key, str):
-                raise KeyedError((key,), "cannot name a parameter: it must be text")
+        families.check_keys_are_text(entry)
         return {key: key not in ("J", "u") for key in entry if key != "kind"}
     fields = {field.name: field for field in dataclasses.fields(kind)}
     check_keys(entry, ["kind", *fields])

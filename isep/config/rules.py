@@ -10,7 +10,7 @@ from isep.model.values import brief
 
 MAX_RULES = 2_000
 MAX_ENTRIES = 2_000_000
-"""Of the tables of all rules of a study together."""
+"""A study's tables of rates may have this many entries together."""
 
 _EXAMPLE = "{hops: {2: 1, 1: 0.1}}"
 
@@ -41,7 +41,5 @@ def _keys(entry: Any) -> dict[str, bool]:
         raise KeyedError(("hops",), f"is missing: it gives the rate of each length, as in {_EXAMPLE}")
     if "footprint" in entry:
         raise KeyedError(("footprint",), "belongs to the study, beside `rules`")
-    for key in entry:
-        if not isinstance(key, str):
-            raise KeyedError((key,), "cannot name a parameter: it must be text")
+    families.check_keys_are_text(entry)
     return {key: key != "hops" for key in entry}

@@ -175,7 +175,7 @@ class Study(Section):
 
     @property
     def models(self) -> list[Any]:
-        """In the order of the grid's axes."""
+        """List the study's models, in the order of the grid's axes."""
         return self.grid.models
 
     def particles(self, rho: Fraction, L: int) -> int:
@@ -216,6 +216,12 @@ class Study(Section):
                 message = f"lists the headway {idle[0]}, which has no effect unless it is above I"
                 raise KeyedError(("potentials", name), message)
         return self
+
+
+def check_max_warmup(warmup: float | str | None, max_warmup: float | None) -> None:
+    """Refuse a limit on a warm-up that is not automatic."""
+    if max_warmup and warmup != "auto":
+        raise KeyedError(("max_warmup",), "needs warmup: auto")
 
 
 def limit(what: str, count: int, most: int) -> None:

@@ -1,10 +1,18 @@
 """All configurations of a small ring, each as the set of its particles' sites."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from itertools import combinations
+from typing import TYPE_CHECKING
 
 import numpy as np
+
+from isep.model.footprint import reduced_length
+
+if TYPE_CHECKING:
+    from scipy import sparse
 
 MAX_STATES = 20_000
 MAX_SITES = 200
@@ -14,7 +22,7 @@ Numbered = dict[frozenset[int], int]
 
 def count(N: int, L: int, footprint: int = 1) -> float:
     """Count the configurations. A ring with too many sites counts as having infinitely many."""
-    reduced = L - N * (footprint - 1)
+    reduced = reduced_length(footprint, N, L)
     return math.comb(reduced, N) * L // reduced if L <= MAX_SITES else math.inf
 
 
@@ -42,6 +50,14 @@ def shapes(states: Numbered, L: int) -> tuple[np.ndarray, list[frozenset[int]]]:
             shape[[states[each] for each in turned]] = len(examples)
             examples.append(state)
     return shape, examples
+
+
+def lumped(rates: sparse.csr_array, shape: np.ndarray, examples: list[int]) -> sparse.csr_array:
+    """Give the rates between the shapes. `examples` numbers one configuration of each shape."""
+    from scipy import sparse  # slow to import
+
+    rows = rates[examples].tocoo()
+    return sparse.csr_array((rows.data, (rows.row, shape[rows.col])), shape=(len(examples),) * 2)
 
 
 def _configurations(N: int, L: int, footprint: int) -> Iterator[frozenset[int]]:

@@ -187,12 +187,9 @@ def _mismatch(one: np.ndarray, other: np.ndarray) -> float:
 
 def _class_currents(ring: _Ring, rates: sparse.csr_array, classes: list[np.ndarray]) -> list[float]:
     """The rates do not change under rotation, so it is enough to solve the chain of the shapes."""
-    from scipy import sparse
-
     shape, examples = configurations.shapes(ring.states, ring.L)
     drift = np.array([ring.drift(state) for state in examples])
-    rows = rates[[ring.states[state] for state in examples]].tocoo()
-    lumped = sparse.csr_array((rows.data, (rows.row, shape[rows.col])), shape=(len(examples),) * 2)
+    lumped = configurations.lumped(rates, shape, [ring.states[state] for state in examples])
 
     @cache
     def current(shapes: tuple[int, ...]) -> float:

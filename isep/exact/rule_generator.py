@@ -63,18 +63,15 @@ class _Ring:
     """The rates do not change under rotation, so it is enough to solve the chain of the shapes."""
 
     def __init__(self, rule: HopRule, N: int, L: int) -> None:
-        from scipy import sparse  # slow to import
-
         self.rule, self.L = rule, L
         self.states = configurations.numbered(N, L, rule.footprint)
         self.sites = np.array([sorted(state) for state in self.states], np.int64).reshape(len(self.states), N)
         self.hop_rates = {length: self._hop_rates(length) for length in rule.table.lengths}
-        """By length, the rate of each particle in each configuration."""
+        """Maps a hop's length to its rates, with a row for each configuration and a column per particle."""
         self.rates = self._generator()
         self.shape, examples = configurations.shapes(self.states, L)
         self.examples = [self.states[state] for state in examples]
-        rows = self.rates[self.examples].tocoo()
-        self.lumped = sparse.csr_array((rows.data, (rows.row, self.shape[rows.col])), (len(examples),) * 2)
+        self.lumped = configurations.lumped(self.rates, self.shape, self.examples)
         self.classes = closed_classes(self.lumped)
         self.class_of_shape = {shape: k for k, shapes in enumerate(self.classes) for shape in shapes}
         self.uniform = np.bincount(self.shape) / len(self.states)
@@ -84,7 +81,7 @@ class _Ring:
 
     @cached_property
     def class_means(self) -> Floats:
-        """For each class, its current, and then the hops of each length for one site in unit time."""
+        """Give a row for each class: its current, then its hops of each length per site and unit time."""
         by_length = [rates[self.examples] for rates in self.hop_rates.values()]
         flows = [length * rates for length, rates in zip(self.hop_rates, by_length, strict=True)]
         # Summed exactly, so that the two directions cancel where they should.
@@ -111,7 +108,7 @@ class _Ring:
         return np.take_along_axis(seen, self.sites, axis=1)
 
     def _generator(self) -> sparse.csr_array:
-        from scipy import sparse
+        from scipy import sparse  # slow to import
 
         listed, moves = list(self.states), []
         for length, rates in self.hop_rates.items():

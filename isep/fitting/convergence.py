@@ -81,7 +81,10 @@ def _is_driven(theory: xr.Dataset) -> xr.DataArray:
 
 
 def _unaided_fits(kmc: xr.Dataset, theory: xr.Dataset) -> list[Fit]:
-    """Only rings with N = ρL count, as nothing tells how a rounded N would change their current."""
+    """Fit the simulated currents against 1/L without the help of a theory.
+
+    Only rings with N = ρL count, as nothing tells how a rounded N would change their current.
+    """
     rings = kmc[["current", "current_stderr", "status", "density"]].sel(start=fitted_start(kmc)).load()
     rings["is_whole"], rings["is_ok"] = rings.density == rings.rho, rings.status == "ok"
     series = (

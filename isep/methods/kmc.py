@@ -10,7 +10,16 @@ import numpy as np
 from pydantic import model_validator
 
 from isep.config.messages import KeyedError
-from isep.config.study import AutoWarmup, Duration, Replicated, Starts, Study, one_of, whole_axis
+from isep.config.study import (
+    AutoWarmup,
+    Duration,
+    Replicated,
+    Starts,
+    Study,
+    check_max_warmup,
+    one_of,
+    whole_axis,
+)
 from isep.glossary import Variable
 from isep.methods.base import FEW, Picture, Row, Swept, check_rings, check_starts, ring_context
 from isep.methods.notes import run_notes
@@ -76,8 +85,7 @@ class Kmc(Swept):
 
         @model_validator(mode="after")
         def _has_a_warmup_to_limit(self) -> Self:
-            if self.max_warmup and self.warmup != "auto":
-                raise KeyedError(("max_warmup",), "needs warmup: auto")
+            check_max_warmup(self.warmup, self.max_warmup)
             return self
 
     @classmethod

@@ -23,6 +23,7 @@ from isep.config.study import (
     Duration,
     Replicated,
     Study,
+    check_max_warmup,
     limit,
     one_of,
     whole_axis,
@@ -186,8 +187,7 @@ class OpenRoad(Swept):
 
         @model_validator(mode="after")
         def _is_complete(self) -> Self:
-            if self.max_warmup and self.warmup != "auto":
-                raise KeyedError(("max_warmup",), "needs warmup: auto")
+            check_max_warmup(self.warmup, self.max_warmup)
             if not self.L and "roads" not in self.model_fields_set:
                 raise KeyedError(("L",), "is missing")
             _ = self.ends, self.lengths

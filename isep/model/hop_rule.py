@@ -10,7 +10,7 @@ from typing import Any, ParamSpec, Self, TypeVar
 from isep.errors import KeyedError, NotSolvable
 from isep.model import rule_formulas, solvability
 from isep.model.footprint import MAX_FOOTPRINT
-from isep.model.potentials import Potential
+from isep.model.potentials import MAX_ENERGY, Potential
 from isep.model.process import MAX_SITES, Model, checked_ring
 from isep.model.rate_table import RateTable
 from isep.model.values import whole_in
@@ -106,7 +106,7 @@ class HopRule:
                 found.weights(self.table.divisor)
         except (ValueError, OverflowError):
             raise ValueError(
-                "the rule is solvable, but its weights would overflow: |J_g| must be at most 200"
+                f"the rule is solvable, but its weights would overflow: |J_g| must be at most {MAX_ENERGY:g}"
             ) from None
         return found
 

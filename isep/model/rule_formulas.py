@@ -1,4 +1,4 @@
-"""From the formulas of a hop rule to its table of rates."""
+"""Checks the formulas of a hop rule, and evaluates them into its table of rates."""
 
 import math
 from collections.abc import Mapping

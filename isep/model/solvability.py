@@ -112,10 +112,10 @@ def _pair_generator(table: RateTable, L: int) -> sparse.csr_array:
 
 
 def _least_squares(matrix: sparse.csr_array, values: Floats) -> Floats:
-    """Of all best solutions return the smallest. The refinements win back what the normal equations lose."""
+    """Solve a linear system by least squares, and return the smallest of its best solutions."""
     inverse = np.linalg.pinv((matrix.T @ matrix).toarray(), rcond=1e-11, hermitian=True)
     solution = np.zeros(matrix.shape[1])
-    for _ in range(_REFINEMENTS):
+    for _ in range(_REFINEMENTS):  # wins back the digits that the normal equations lose
         solution += inverse @ (matrix.T @ (values - matrix @ solution))
     return solution
 

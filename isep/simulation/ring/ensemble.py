@@ -40,7 +40,7 @@ class Ensemble:
     max_headway: int
     kernel: plan.KernelName
     max_warmup: None = None
-    """Only a hop rule has an automatic warm-up."""
+    """The I-SEP has no automatic warm-up to limit. The field lets both ring ensembles take the same keys."""
 
     VERSION: ClassVar[int] = 1
     CORRECTIONS: ClassVar[tuple[Correction, ...]] = (

@@ -14,7 +14,7 @@ class Rarity(NamedTuple):
     """What a model's rates say of the states that few replicas may have met, or none."""
 
     stiffness: float
-    """From 0 for alike rates to 1 for very unequal ones, whose rare states differ much from the usual."""
+    """Measures how unequal the rates are, from 0 to 1. Near 1, rare states differ much from the usual."""
     lasting: float
     """The longest mean wait for a hop, over the observed time."""
     has_sectors: bool
@@ -24,7 +24,7 @@ class Rarity(NamedTuple):
 
 
 def summarise(tally: Tally, N: int, L: int, rarity: Rarity, is_certain: bool) -> dict[str, Any]:
-    """`is_certain` says that every replica must show the same headways at all times."""
+    """Estimate the headway law. `is_certain` says that all replicas must always show the same headways."""
     counts, replicas = tally.summed["histogram"], tally.replicas
     freedom = int(tally.summed["histogram_samples"]) - 1
     scatter = errorbars.scatter(counts, tally.summed["histogram_squares"], replicas)

@@ -121,8 +121,9 @@ class RuleEnsemble:
         # A ring relaxes in L^(3/2) hops of each particle, and in L² where the current has no curvature.
         return math.inf if self.max_warmup else max(_LEAST_PATIENCE, self.N * L * (10 * math.sqrt(L) + L / 2))
 
-    @property
+    @cached_property
     def seconds(self) -> float:
+        """Estimate the CPU time of one replica."""
         if not (self.can_hop and self.has_start):
             return _PER_REPLICA
         table, L = self.model.table, self.reduced_length

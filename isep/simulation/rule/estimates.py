@@ -1,4 +1,4 @@
-"""From a rule's replicas to estimates. The status `ok` also says that the ring was stationary."""
+"""Turns a rule's replicas into estimates. The status `ok` also says that the ring was stationary."""
 
 import math
 from typing import Any, NamedTuple
@@ -24,7 +24,7 @@ class _Flow(NamedTuple):
     pace: float
     """The most that one particle adds in unit time."""
     reach: float
-    """On a small ring, how far a closed class lies from the mean, for one site in unit time."""
+    """No closed class of a small ring lies further from the mean than this, per site and unit time."""
 
 
 def summarise(run: RuleEnsemble, tally: Tally) -> dict[str, Any]:
@@ -32,7 +32,8 @@ def summarise(run: RuleEnsemble, tally: Tally) -> dict[str, Any]:
     if not run.has_start:
         return _without_a_start(run)
     each, exact, by_kernel = tally.each, float(tally.summed["exact_current"]), tally.summed["hops_by_kernel"]
-    (value, error), status = _current(run, tally), _status(run, tally)
+    value, error = _current(run, tally)
+    status = _status(run, tally, error)
     rates, rate_errors = np.transpose([_hop_rate(run, tally, length) for length in run.model.lengths])
     return {
         "current": value,
@@ -72,7 +73,7 @@ def _without_a_start(run: RuleEnsemble) -> dict[str, Any]:
     }
 
 
-def _status(run: RuleEnsemble, tally: Tally) -> str:
+def _status(run: RuleEnsemble, tally: Tally, current_error: float) -> str:
     each = tally.each
     if each["frozen_before"].all():
         return "frozen"
@@ -82,7 +83,7 @@ def _status(run: RuleEnsemble, tally: Tally) -> str:
         is_freezing = (each["frozen"] > each["frozen_before"]).any()
         if is_drifting or is_freezing or not settling.has_settled_early(each):
             return "not_stationary"
-    return "ok" if _current(run, tally).error > 0 else "unresolved"
+    return "ok" if current_error > 0 else "unresolved"
 
 
 def _current(run: RuleEnsemble, tally: Tally) -> Estimate:

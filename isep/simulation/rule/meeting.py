@@ -29,10 +29,10 @@ def probes(headways: Ints, block: int) -> Ints:
 
 class Meeting(NamedTuple):
     has_crossed: np.ndarray
-    """For each measure of clustering, whether the jams have once had no more of it than the spread probes."""
+    """Tells for each measure of clustering whether the jams have once fallen to the spread probes' value."""
     lead: np.ndarray
-    """For each length, once all of those have crossed: 1 if the jams have made more such hops in every stage
-    since, −1 if fewer, and else 0.
+    """Tells for each length who has hopped more in every stage since all measures crossed: 1 for the jams,
+    −1 for the spread probes, and 0 for neither.
     """
     met_at: np.ndarray
     slowest: Floats
