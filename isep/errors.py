@@ -53,6 +53,10 @@ class NotSolvable(IsepError):
     """
 
 
+class PointError(IsepError, ValueError):
+    """A user's function has failed at one point of a sweep, or has returned what cannot be stored."""
+
+
 class JobFailed(Exception):
     """Fails a Snakemake job whose fault the user has been told already, so no traceback need be shown."""
 

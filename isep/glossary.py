@@ -12,6 +12,7 @@ class Variable(NamedTuple):
 
 
 RATE, SITES, DENSITY, SPEED = "1/time", "site", "1/site", "site/time"
+UNKNOWN_UNITS = "unknown"
 
 SHARED: dict[str, Variable] = {
     # Axes
@@ -25,6 +26,8 @@ SHARED: dict[str, Variable] = {
     "start": Variable("initial configuration"),
     "g": Variable("headway", SITES),
     "t": Variable("time since the warm-up", "time"),
+    "time": Variable("model time that each replica is observed for", "time"),
+    "warmup": Variable("model time that is simulated before the observation", "time"),
     "site": Variable("site", SITES),
     "kind": Variable("kind of the potential"),
     "parameters": Variable("parameters of the potential, as JSON"),
@@ -61,6 +64,8 @@ THEORY = {
     "chemical_potential": Variable("chemical potential λ", DENSITY),
     "slope": Variable("dJ/dρ", SPEED),
     "curvature": Variable("d²J/dρ²", "site²/time"),
+    "diffusion": Variable("coefficient of diffusion, without a drive", "site²/time"),
+    "mobility": Variable("mobility, without a drive", SPEED),
     "optimal_jump": Variable("optimal jump length 1/λ, at fixed λ", SITES),
     "headway_mean": Variable("mean headway, without a condensate", SITES),
     "headway_variance": Variable("variance of the headway", "site²"),
@@ -85,6 +90,16 @@ GENERATOR = {
     "class_size": Variable("number of configurations in the class", dims=("closed_class",)),
     "class_weight": Variable("Gibbs probability of the class", dims=("closed_class",)),
     "class_current": Variable("current of the class, from its null vector", RATE, ("closed_class",)),
+}
+
+SPECTRUM = {
+    "state": Variable("number of the configuration"),
+    "order": Variable("order of the cumulant"),
+    "bias": Variable("bias s, which weights a hop of k sites by exp(s k)"),
+    "probability": Variable("stationary probability of the configuration", dims=("state",)),
+    "gap": Variable("least rate of decay of the closed class of the start", RATE),
+    "cumulant": Variable("cumulant of the sum Y of all hop lengths in sites, over time", RATE, ("order",)),
+    "scgf": Variable("scaled cumulant generating function of Y, ln⟨exp(s Y)⟩ over time", RATE, ("bias",)),
 }
 
 RULE_GENERATOR = GENERATOR | {
@@ -114,12 +129,17 @@ RULE_RING = RING | {
     "kernel": Variable("kernel that made most of the observed hops"),
 }
 
+OBSERVE = {
+    "not_finite": Variable("entries that were NaN or infinite, and in how many replicas"),
+}
+
 CONVERGENCE = {
     "method": Variable("source of the fitted currents"),
     "exponent": Variable("p in J_L − J ∝ L^−p"),
     "c1_theory": Variable("coefficient of 1/L, in closed form", SPEED),
     "current_extrapolated": Variable("current extrapolated to infinite L", RATE),
     "current_theory": Variable("thermodynamic current", RATE),
+    "chi2_per_dof": Variable("χ² of the fit to simulated currents that gives c1, per degree of freedom"),
 }
 
 WAVES = {
@@ -160,6 +180,8 @@ OPEN_ROAD = {
     "warmup": Variable("warm-up used, as a mean over the replicas", "time"),
     "current_two_field": Variable("current of a long plain road by the two-field theory", RATE),
     "current_scalar": Variable("current of a long plain road by the scalar law", RATE),
+    "current_fick": Variable("current of a plain road without a drive, by Fick's law", RATE),
+    "fick_coefficient": Variable("current of a plain road without a drive, times L + I", SPEED),
     "bulk_density_two_field": Variable("bulk density of a long plain road by the two-field theory", DENSITY),
     "bulk_density_scalar": Variable("bulk density of a long plain road by the scalar law", DENSITY),
     "phase": Variable("phase of a long plain road by the two-field theory"),
@@ -248,19 +270,32 @@ LATER_NAMES = frozenset(
         "slowest_speed",
         "current_widening",
         "flux_widening",
+        *("time", "diffusion", "mobility", "current_fick", "fick_coefficient", "chi2_per_dof"),
+        *("gap", "order", "cumulant", "bias", "scgf", "state", "probability"),
         *("rule", "solvable", "driven", "transient_states", "hop_length", "hop_rate"),
         *(CALIBRATION.keys() - _EARLIER.keys()),
     }
 )
 """A formula's parameter could already have one of these. It keeps it, but for a store that uses the name."""
 
-ALL = CALIBRATION | RULE_GENERATOR | RULE_RING | _EARLIER
+ALL = SPECTRUM | CALIBRATION | RULE_GENERATOR | RULE_RING | _EARLIER
 """For asking whether a name is taken. Its meaning may differ between stores."""
 
 
 def calibration(units: Mapping[str, str]) -> dict[str, Variable]:
     units = {"site": units["length"], **units}
     return {name: each._replace(units=each.units.format_map(units)) for name, each in CALIBRATION.items()}
+
+
+def scaling(units: str, size: str) -> dict[str, Variable]:
+    """Describe a power law that was fitted to values with these units, along the coordinate `size`."""
+    return {
+        "limit": Variable(f"constant term of the power law in {size}", units),
+        "amplitude": Variable(f"factor of {size}^(−exponent)", UNKNOWN_UNITS),
+        "exponent": Variable(f"p in limit + amplitude × {size}^(−p)"),
+        "chi2_per_dof": Variable("χ² per degree of freedom"),
+        "sizes_used": Variable("number of values that were fitted"),
+    }
 
 
 def describe(name: str, own: Mapping[str, Variable] | None = None) -> Variable:

@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from isep import variables
 from isep.model.hop_rule import AnyModel
-from isep.model.values import whole_in
+from isep.model.values import brief, whole_in
 from isep.simulation import arguments, simulators, tally
+from isep.simulation.observation import estimates
+from isep.simulation.observation.replicas import MAX_NUMBERS, Observed
 from isep.simulation.ring import plan, starts
+from isep.simulation.ring.trajectory import KERNEL, attributes
 from isep.simulation.rule import pacing
 
 if TYPE_CHECKING:
     import xarray as xr
 
-__all__ = ["simulate", "trajectory"]
+__all__ = ["observe", "simulate", "trajectory"]
 
 
 def simulate(
@@ -85,19 +88,12 @@ def simulate(
     >>> run.status.item(), bool(abs(run.current - 0.3008) < 4 * run.current_stderr)
     ('ok', True)
     """
-    simulator = simulators.of(type(model))
-    start, warmup = (
-        simulator.start if start is None else start,
-        simulator.warmup if warmup is None else warmup,
-    )
-    ensemble = simulator.ensemble.checked(
-        model, N, L, start, time, warmup, seed, max_headway, kernel, max_warmup
-    )
+    simulator, ensemble = _ensemble(model, N, L, start, time, warmup, seed, max_headway, kernel, max_warmup)
     replicas = arguments.replicas(replicas)
     point = simulator.summarise(ensemble, tally.compute_all(ensemble, replicas, ensemble.at_once))
     coords = {"g": np.arange(1, ensemble.max_headway + 1), "replica": np.arange(replicas)}
     coords |= simulator.coords(model)
-    return variables.dataset(point, (), coords, _describe(ensemble), simulator.variables)
+    return variables.dataset(point, (), coords, attributes(ensemble), simulator.variables)
 
 
 def trajectory(
@@ -138,7 +134,7 @@ def trajectory(
     -------
     xarray.Dataset
         `occupation` along (t, site), and `position` along (t, particle), not wrapped around the ring. Both
-        give one site for a particle, the first that it covers.
+        give one site for a particle, the first that it covers. Site 0 is that of particle 0 at t = 0.
 
     Raises
     ------
@@ -153,20 +149,102 @@ def trajectory(
     >>> run.occupation.shape, run.occupation.sel(t=0).values.tolist()
     ((11, 8), [1, 1, 1, 0, 0, 0, 0, 0])
     """
+    warmup = arguments.duration("warmup", warmup, may_be_zero=True)
+    simulator, ensemble = _ensemble(model, N, L, start, time, warmup, seed, 1, KERNEL)
+    run = simulator.film(ensemble, whole_in("frames", frames, 1, 10**6))
+    return run.dataset(tally.compute_all(run, 1).summed["position"])  # type: ignore[no-any-return]
+
+
+def observe(
+    model: AnyModel,
+    N: int,
+    L: int,
+    function: Callable[[xr.Dataset], Any],
+    *,
+    time: float,
+    frames: int = 50,
+    replicas: int = 64,
+    seed: int = 0,
+    start: starts.Named | Iterable[int] | None = None,
+    warmup: float | Literal["auto"] | None = None,
+    max_warmup: float | None = None,
+) -> xr.Dataset:
+    """Run a function of your own on the trajectory of each replica, and average what it returns.
+
+    Parameters
+    ----------
+    model
+        The jump length, potential and bare rates, or a HopRule.
+    N
+        The number of particles, from 0 to `L`/footprint.
+    L
+        The number of sites.
+    function
+        It is given one replica, as `trajectory` returns it. It returns a dict of entries, each a number or a
+        DataArray. All replicas must give the same names, shapes and labels. Unlike in `trajectory`, the sites
+        are not counted from particle 0, so a stationary ring has the same mean on each.
+    time
+        The model time from the first frame to the last.
+    frames
+        The number of equal steps. Time 0 is a frame too.
+    replicas
+        The number of independent runs. Their spread gives the error bars. Unless the warm-up is `auto`, the
+        first makes the same hops as the run of `trajectory`.
+    seed
+        Fixes the random numbers. The same arguments give the same bits, here and in a sweep.
+    start
+        As for `simulate`. The default is `gibbs`, and `uniform` for a hop rule.
+    warmup
+        The model time before the first frame. The default is 0, and for a hop rule `auto`, which goes on
+        until opposite starts have met.
+    max_warmup
+        The model time at which `auto` gives up. The status is then `not_stationary`.
+
+    Returns
+    -------
+    xarray.Dataset
+        One point of an `observe` store: the mean of each entry, its `_stderr`, and a `status`. A value that
+        was the same in all replicas has the error NaN, since nothing shows how rare another would be.
+
+    Raises
+    ------
+    ValueError
+        If an argument is out of range, or the entries cannot be stored or differ between replicas. An
+        exception of the function itself passes through.
+    NotSolvable
+        If the start is `gibbs`, and the model a hop rule that is not solvable.
+
+    Examples
+    --------
+    Two given sites of 10 both hold one of 5 particles with the chance 2/9:
+
+    >>> def pairs(run):
+    ...     return {"pairs": (run.occupation * run.occupation.roll(site=1)).mean()}
+    >>> found = isep.kmc.observe(isep.Model(1), N=5, L=10, function=pairs, time=20)
+    >>> found.status.item(), bool(abs(found.pairs - 2 / 9) < 4 * found.pairs_stderr)
+    ('ok', True)
+    """
+    if not callable(function):
+        raise ValueError(f"function must be a function of one run, not {brief(function)}")
+    simulator, ensemble = _ensemble(model, N, L, start, time, warmup, seed, 1, KERNEL, max_warmup)
+    film = simulator.film(ensemble, whole_in("frames", frames, 1, 10**6), keeps_sites=True)
+    replicas = arguments.replicas(replicas)
+    point = Observed(film, function, MAX_NUMBERS // replicas)
+    means, others = estimates.summarise(point, tally.compute_all(point, replicas))
+    table = estimates.side_by_side([means])
+    values = {name: rows[0] for name, rows in table.values.items()} | others
+    return variables.dataset(
+        values, (), table.coords, attributes(ensemble) | {"frames": film.frames}, table.meanings
+    )
+
+
+def _ensemble(
+    model: AnyModel, N: int, L: int, start: Any, time: float, warmup: Any, *more: Any
+) -> tuple[simulators.Simulator, Any]:
+    """Check the arguments of a ring. A start or a warm-up of None is the default for its kind of model."""
     simulator = simulators.of(type(model))
     start, warmup = (
         simulator.start if start is None else start,
-        arguments.duration("warmup", warmup, may_be_zero=True),
+        simulator.warmup if warmup is None else warmup,
     )
-    ensemble = simulator.ensemble.checked(model, N, L, start, time, warmup, seed, 1, "rejection_free")
-    run = simulator.film(ensemble, whole_in("frames", frames, 1, 10**6))
-    position = tally.compute_all(run, 1).summed["position"]
-    values = {"occupation": run.occupation(position), "position": position}
-    coords = {"t": run.times, "site": np.arange(ensemble.L), "particle": np.arange(ensemble.N)}
-    return variables.dataset(values, (), coords, _describe(ensemble), simulator.variables)
-
-
-def _describe(ensemble: Any) -> dict[str, object]:
-    names = ("N", "L", "start", "time", "warmup", "seed")
-    attrs = {"model": repr(ensemble.model), "footprint": ensemble.model.footprint}
-    return attrs | {name: getattr(ensemble, name) for name in names}
+    return simulator, simulator.ensemble.checked(model, N, L, start, time, warmup, *more)

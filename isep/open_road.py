@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from isep import glossary, variables
 from isep.exact import road_generator
-from isep.hydrodynamics import long_road, plain_ends
+from isep.hydrodynamics import long_road, plain_ends, transport
 from isep.model import Model
 from isep.model.ends import Ends, PlainEnds, Reservoirs, chosen
 from isep.model.hop_rule import refuses_rules
-from isep.model.road import Road, Speed
+from isep.model.road import Road, Speed, length
 from isep.simulation import arguments, tally
 from isep.simulation.road import estimates
 from isep.simulation.road.ensemble import KernelName, RoadEnsemble
@@ -170,8 +170,12 @@ def predict(
     *,
     alpha: ArrayLike | None = None,
     beta: ArrayLike | None = None,
+    L: int | None = None,
 ) -> xr.Dataset:
     """Predict the current, bulk density and phase of a long plain road, by the extremal principle.
+
+    Without a drive, particles diffuse from the denser reservoir to the thinner one. The current then falls
+    with the length, by Fick's law J = r I (z_right − z_left)/(L + I), where z = exp(−λI) in each reservoir.
 
     Parameters
     ----------
@@ -185,11 +189,15 @@ def predict(
         In place of the reservoirs, the rate of entry. It needs I = 1, no left hops and no potential.
     beta
         With `alpha`, the rate of exit. The default is 1.
+    L
+        The number of sites, for `current_fick`.
 
     Returns
     -------
     xarray.Dataset
-        `phase`, and `current` and `bulk_density`, each with the endings `_two_field` and `_scalar`.
+        `phase`, and `current` and `bulk_density`, each with the endings `_two_field` and `_scalar`. Those are
+        NaN between unequal reservoirs without a drive. There `fick_coefficient` is J (L + I), and with `L`
+        given, `current_fick` is J. With a drive, `L` gives NaN for both.
 
     Raises
     ------
@@ -201,6 +209,8 @@ def predict(
     >>> long = isep.open_road.predict(isep.Model(1), rho_left=[0.2, 0.8], rho_right=0.1)
     >>> long.phase.values.tolist(), long.current_two_field.values.round(5).tolist()
     (['low_density', 'maximal_current'], [0.16, 0.25])
+    >>> round(isep.open_road.predict(isep.Model(1, left=1), 0.8, 0.1, L=9).current_fick.item(), 5)
+    0.07
     """
     import xarray as xr  # slow to import, and workers never need it
 
@@ -222,6 +232,12 @@ def predict(
     coords |= {name: (rho.dims, rho.values) for name, rho in arrays.items() if name not in left.dims}
     coords |= {name: rho.values for name, rho in arrays.items() if rho.dims == (name,) and name not in coords}
     values = PREDICTIONS[kind](model, left.values, right.values)
+    if L is not None:
+        values["current_fick"] = transport.fick_current(
+            values["fick_coefficient"], model.jump, length(model, L)
+        )
+    elif model.has_drive:
+        del values["fick_coefficient"]
     grid, attrs = tuple(map(str, left.dims)), {"model": repr(model)}
     ours = {name: coords.pop(name) for name in given if name in coords}
     return variables.dataset(values, grid, ours, attrs, glossary.OPEN_ROAD).assign_coords(coords)

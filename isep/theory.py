@@ -24,6 +24,7 @@ from isep.exact.theory import (
     peaks,
     slope,
 )
+from isep.hydrodynamics.transport import diffusion, mobility
 
 __all__ = [
     "c1",
@@ -35,11 +36,13 @@ __all__ = [
     "current_mean_field",
     "current_sun_tan",
     "curvature",
+    "diffusion",
     "headway_moments",
     "headway_pmf",
     "headway_tail",
     "inflections",
     "mean_field_peaks",
+    "mobility",
     "optimal_jump",
     "peaks",
     "slope",

@@ -18,7 +18,7 @@ def write_module_example(folder):
 
 
 def follow(project, page, replacements=None):
-    """Do its blocks in order, in one shell. A YAML block is saved under the name in its first line.
+    """Do its blocks in order, in one shell. A block whose first line names a file is saved under that name.
 
     A text block must have been printed by the block before it, with … for anything within a line.
     """
@@ -30,7 +30,8 @@ def follow(project, page, replacements=None):
         if language == "text":
             shown[len(script) - 1] = body
             continue
-        command = {"python": "python -", "yaml": f"cat > {body.split()[1]}"}.get(language)
+        is_a_file = language == "yaml" or re.match(r"# \w+\.py\n", body)
+        command = f"cat > {body.split()[1]}" if is_a_file else {"python": "python -"}.get(language)
         script.append("echo '<block>'\n" + (f"{command} <<'END'\n{body}END" if command else body))
     outputs = project.call("bash", "-c", "\n".join(script)).split("<block>")
     assert shown

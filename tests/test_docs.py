@@ -54,6 +54,7 @@ def test_the_examples_run_on_the_starter_config(project):
         ("gene", "results/translation/figures/road_currents.png"),
         ("detector", "zone.csv"),
         ("rule", "results/mine/figures/rules.png"),
+        ("observable", "results/jams/figures/observe.png"),
     ],
 )
 def test_a_tutorial_gives_what_it_shows(project, name, made):
@@ -100,6 +101,7 @@ def test_the_configs_are_valid(text, tmp_path):
     (tmp_path / "c.yaml").write_text(text, encoding="utf-8")
     (tmp_path / "detectors.csv").symlink_to(REPO / "config/detectors.csv")
     (tmp_path / "genes").symlink_to(REPO / "config/genes")
+    (tmp_path / "mine.py").write_text(blocks(DOCS / "tutorials/observable.md", "python")[0])
     (tmp_path / "cds.fasta").write_text(">G1\nATGGCTTAA\n")
     (tmp_path / "codon_rates.tsv").write_text("ATG\t2.5\nGCT\t7.1\n")
     filler = {} if "studies" in reader.read(tmp_path / "c.yaml") else {"studies": {"s": {"I": 1, "rho": 0.5}}}

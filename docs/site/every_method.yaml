@@ -6,7 +6,8 @@ studies:
     rho: 0.5
     potentials: {barrier: {kind: linear_barrier, E0: 1, d: 6}}
     canonical: {L: [8, 16, 32]}
-    generator: {L: 8}
+    generator: {L: 8, bias: 0.1}
+    observe: {function: "entry.py:entry", L: 8, time: 1, replicas: 4}
     kmc: {L: 8, time: 10}
     trajectory: {L: 8, time: 1}
     waves: {steps: {jam: [1, 0]}, time: 50}

@@ -9,6 +9,7 @@ subtrees:
       - file: docs/tutorials/xarray
       - file: docs/tutorials/formula
       - file: docs/tutorials/rule
+      - file: docs/tutorials/observable
       - file: docs/tutorials/gene
       - file: docs/tutorials/detector
   - caption: How to
@@ -29,7 +30,9 @@ subtrees:
       - file: docs/background/rules
       - file: docs/background/calibration
       - file: docs/background/exact
+      - file: docs/background/spectrum
       - file: docs/background/simulation
+      - file: docs/background/scaling
       - file: docs/background/validation
       - file: docs/background/performance
   - caption: Reference
@@ -38,6 +41,7 @@ subtrees:
       - file: docs/reference/config
       - file: docs/reference/potentials
       - file: docs/reference/rules
+      - file: docs/reference/observe
       - file: docs/reference/files
         entries:
           - file: docs/reference/speeds

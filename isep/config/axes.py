@@ -1,7 +1,7 @@
-"""An axis of the grid: one value, a list, or a range. Arithmetic is exact, so 0.1 + 0.2 is 0.3."""
+"""An axis of the grid: a value, a range, or a list of both. Arithmetic is exact, so 0.1 + 0.2 is 0.3."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -9,6 +9,7 @@ from isep.config.messages import KeyedError, Section, under
 from isep.model.values import Whole, brief, density, normal
 
 MAX_LENGTH = 200_000
+_TOO_MANY = f"has too many values: an axis may have at most {MAX_LENGTH:,}"
 
 
 class Range(Section):
@@ -24,18 +25,16 @@ class Range(Section):
     """Space them by equal factors. Needs `num`."""
 
 
-Axis = float | list[float] | Range
+Axis = float | list[float | Range] | Range
 """What the schema allows for an axis."""
 
 
 def numbers(spec: Any) -> list[Fraction]:
     """The values in rising order, each once."""
-    if isinstance(spec, Mapping):
-        with under():
-            values = _expand(Range.model_validate(spec))
-    else:
-        values = [normal(value) for value in as_list(spec)]
-    return sorted(set(values), key=float)
+    by_float: dict[float, Fraction] = {}  # two fractions may be one float, and a store needs distinct labels
+    for value, _ in _listed(spec):
+        by_float.setdefault(float(value), value)
+    return [by_float[key] for key in sorted(by_float)]
 
 
 def densities(spec: Any) -> tuple[Fraction, ...]:
@@ -44,12 +43,12 @@ def densities(spec: Any) -> tuple[Fraction, ...]:
 
 def whole_numbers(spec: Any, low: int, high: int) -> tuple[int, ...]:
     """A logarithmic range is rounded, as it can hardly be whole."""
-    values = numbers(spec)
-    rounds = isinstance(spec, Mapping) and Range.model_validate(spec).log
-    for value in values:
-        if not (rounds or value.denominator == 1) or not low <= value <= high:
+    found = set()
+    for value, is_logarithmic in _listed(spec):
+        if not (is_logarithmic or value.denominator == 1) or not low <= value <= high:
             raise ValueError(f"must be a whole number between {low} and {high:,}, not {float(value):.12g}")
-    return tuple(dict.fromkeys(math.floor(value + Fraction(1, 2)) for value in values))
+        found.add(math.floor(value + Fraction(1, 2)))
+    return tuple(sorted(found))
 
 
 def as_list(spec: Any) -> list[Any]:
@@ -57,6 +56,21 @@ def as_list(spec: Any) -> list[Any]:
     if not 1 <= len(values) <= MAX_LENGTH:
         raise ValueError(f"must have between 1 and {MAX_LENGTH:,} values, not {len(values):,}")
     return values
+
+
+def _listed(spec: Any) -> Iterator[tuple[Fraction, bool]]:
+    """Yield each value of an axis, and whether it comes from a logarithmic range."""
+    count = 0
+    for number, entry in enumerate(as_list(spec), 1):
+        if isinstance(entry, Mapping):
+            with under() if entry is spec else under(f"entry {number}"):
+                span = Range.model_validate(entry)
+                values = [(value, span.log) for value in _expand(span)]
+        else:
+            values = [(normal(entry), False)]
+        if (count := count + len(values)) > MAX_LENGTH:
+            raise ValueError(_TOO_MANY)
+        yield from values
 
 
 def _expand(spec: Range) -> list[Fraction]:
@@ -77,7 +91,7 @@ def _expand(spec: Range) -> list[Fraction]:
         if count < (1 if start == stop else 2):
             raise KeyedError(("num",), f"must be at least 2 to reach from start to stop, not {count}")
     if count > MAX_LENGTH:
-        raise ValueError(f"has too many values: an axis may have at most {MAX_LENGTH:,}")
+        raise ValueError(_TOO_MANY)
     if not spec.log:
         return [start + k * step for k in range(count)]
     if min(start, stop) <= 0:

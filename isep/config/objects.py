@@ -53,6 +53,10 @@ def _scalar(value: Any, path: tuple[str, ...]) -> str | bool | None:
             return str(value)  # the shortest digits, so that a float32 of 0.3 is 0.3
         except ValueError:
             raise _fault(path, "has too many digits") from None
+    if callable(value) and path[-1:] == ("function",):
+        raise _fault(
+            path, "must name its file, as in mine.py:longest_jam. isep.kmc.observe takes a function itself"
+        )
     raise _fault(path, f"must be a number, a text, a list or a dict, not a {type(value).__name__}")
 
 

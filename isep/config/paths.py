@@ -16,7 +16,12 @@ class FromFile(str):
 
 
 def located(path: str) -> Path:
-    return path.folder / expanded(path) if isinstance(path, FromFile) else expanded(path)
+    return beside(path, path)
+
+
+def beside(text: str, path: str) -> Path:
+    """Locate a path that is part of a text of the config."""
+    return text.folder / expanded(path) if isinstance(text, FromFile) else expanded(path)
 
 
 def matches(pattern: str) -> dict[str, Path] | None:

@@ -4,13 +4,13 @@ import math
 from collections.abc import Mapping
 from fractions import Fraction
 from functools import cached_property, partial
-from typing import Annotated, Any, Literal, Self, get_args
+from typing import Annotated, Any, Self, get_args
 
 from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, TypeAdapter, model_validator
 
 from isep import model
 from isep.config import axes, names, potentials, rules
-from isep.config.messages import KeyedError, Section, as_word, check_keys, choice, under
+from isep.config.messages import KeyedError, Section, check_keys, choice, under
 from isep.config.models import IsepGrid, ModelGrid, RuleGrid
 from isep.config.scale import Scale
 from isep.model import BareRate
@@ -76,36 +76,22 @@ def _rules_as_config(values: Mapping[str, HopRule] | None) -> dict[str, Any] | N
     return values and {name: rule.parameters for name, rule in values.items()}  # type: ignore[return-value]
 
 
-def _warmup(value: Any) -> float | str:
-    if as_word(value) == "auto":
-        return "auto"
-    try:
-        return _WARMUP.validate_python(value)
-    except ValueError:
-        raise ValueError(f"must be auto or a time from 0, not {value!r}") from None
-
-
 def one_of(names: Any) -> BeforeValidator:
     """For a Literal."""
     return BeforeValidator(partial(choice, allowed=get_args(names)))
 
 
 Densities = Annotated[Any, PlainValidator(axes.densities, axes.Axis), PlainSerializer(_densities_as_config)]
+Reals = Annotated[Any, PlainValidator(lambda spec: tuple(map(float, axes.numbers(spec))), axes.Axis)]
 Potentials = Annotated[Any, PlainValidator(potentials.expand), PlainSerializer(_potentials_as_config)]
 Rules = Annotated[Any, PlainValidator(rules.expand), PlainSerializer(_rules_as_config)]
 _Start = starts.Named | dict[str, list[int]]
-Starts = Annotated[
-    Any,
-    PlainValidator(_starts, _Start | list[_Start]),
-    PlainSerializer(_starts_as_config),
-    Field(validate_default=True),
+GivenStarts = Annotated[
+    Any, PlainValidator(_starts, _Start | list[_Start]), PlainSerializer(_starts_as_config)
 ]
+Starts = Annotated[GivenStarts, Field(validate_default=True)]
 Rate = Annotated[Any, PlainValidator(_rate, axes.Axis)]
 Kernels = Annotated[KernelName, one_of(KernelName)]
-Duration = Annotated[Real, Field(gt=0)]
-Warmup = Annotated[Real, Field(ge=0)]
-_WARMUP: TypeAdapter[float] = TypeAdapter(Warmup)
-AutoWarmup = Annotated[Any, PlainValidator(_warmup, Literal["auto"] | float)]
 Replicas = Annotated[Whole, Field(ge=1, le=MAX_REPLICAS)]
 
 
@@ -216,12 +202,6 @@ class Study(Section):
                 message = f"lists the headway {idle[0]}, which has no effect unless it is above I"
                 raise KeyedError(("potentials", name), message)
         return self
-
-
-def check_max_warmup(warmup: float | str | None, max_warmup: float | None) -> None:
-    """Refuse a limit on a warm-up that is not automatic."""
-    if max_warmup and warmup != "auto":
-        raise KeyedError(("max_warmup",), "needs warmup: auto")
 
 
 def limit(what: str, count: int, most: int) -> None:

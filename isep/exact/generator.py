@@ -113,7 +113,8 @@ class _Ring:
     """A configuration is the set of its particles' positions."""
 
     def __init__(self, model: Model, N: int, L: int, rate_factor: RateFactor | None) -> None:
-        self.states = configurations.numbered(N, L, model.footprint)  # refuses a ring that is too large
+        self.listed = configurations.Configurations(N, L, model.footprint)  # refuses a ring that is too large
+        self.states = {frozenset(sites): number for number, sites in enumerate(self.listed.sites.tolist())}
         self.L, self.jump, self.drive, self.left = L, model.jump, model.drive, model.left
         self.extra = model.footprint - 1
         unit = max(model.right, model.left) or 1.0  # of time, so that no rate underflows
@@ -187,9 +188,9 @@ def _mismatch(one: np.ndarray, other: np.ndarray) -> float:
 
 def _class_currents(ring: _Ring, rates: sparse.csr_array, classes: list[np.ndarray]) -> list[float]:
     """The rates do not change under rotation, so it is enough to solve the chain of the shapes."""
-    shape, examples = configurations.shapes(ring.states, ring.L)
-    drift = np.array([ring.drift(state) for state in examples])
-    lumped = configurations.lumped(rates, shape, [ring.states[state] for state in examples])
+    shape, _, examples = ring.listed.shapes
+    drift = np.array([ring.drift(frozenset(sites)) for sites in ring.listed.sites[examples].tolist()])
+    lumped = configurations.lumped(rates, ring.listed.shapes)
 
     @cache
     def current(shapes: tuple[int, ...]) -> float:

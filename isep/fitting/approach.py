@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,8 @@ class Fit(NamedTuple):
     c1: Estimate = Estimate()
     offset: Estimate = Estimate()
     """The extrapolated limit, less the closed form if there is one."""
+    chi2_per_dof: float = math.nan
+    """The χ² of the fit that gave c1, over its degrees of freedom. Exact currents have none."""
 
 
 def fit_exact(L: Floats, deviation: Floats, noise: Floats, c1_theory: float, jitter: Floats) -> Fit:
@@ -103,10 +105,18 @@ def _sharpest(estimates: Iterable[Estimate]) -> Estimate:
 def fit_noisy(L: Floats, deviation: Floats, error: Floats, c1_theory: float) -> Fit:
     """Least squares, weighted by the error bars. The term c2/L² is always fitted, as it would bias c1."""
     c1, misfit = regress(powers(L, 2), L * deviation, L * error)
+    fit = _with_exponent(L, deviation, error, c1, c1_theory, is_plausible(misfit, len(L) - 2))
+    return fit._replace(chi2_per_dof=misfit / (len(L) - 2))
+
+
+def _with_exponent(
+    L: Floats, deviation: Floats, error: Floats, c1: Estimate, c1_theory: float, fits: bool
+) -> Fit:
+    """Add the limit and the exponent to a fitted c1, and judge them. `fits` says if its χ² is plausible."""
     offset, _ = regress(powers(L, 3), deviation, error)
     clear = np.abs(deviation) > _SIGNIFICANT * error
     no_exponent = Fit("below_noise", c1=c1, offset=offset)
-    is_sound = is_plausible(misfit, len(L) - 2) and _agrees(no_exponent, c1_theory)
+    is_sound = fits and _agrees(no_exponent, c1_theory)
     if clear.sum() < FEWEST_SIZES:
         return no_exponent if is_sound else Fit("pre_asymptotic")
     L, deviation, error = L[clear], deviation[clear], error[clear]
@@ -120,9 +130,9 @@ def fit_noisy(L: Floats, deviation: Floats, error: Floats, c1_theory: float) -> 
     return no_exponent if is_vague else fit
 
 
-def is_plausible(misfit: float, freedom: int) -> bool:
+def is_plausible(misfit: float | Floats, freedom: float | Floats) -> Any:
     """Whether chance can explain a χ² with so many degrees of freedom."""
-    return bool(misfit < freedom + CONSISTENT * math.sqrt(2 * freedom) + 6)
+    return np.less(misfit, freedom + CONSISTENT * np.sqrt(2 * freedom) + 6)
 
 
 def _judged(

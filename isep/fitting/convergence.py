@@ -153,5 +153,6 @@ def _row(fit: Fit, limit: float, c1_theory: float) -> dict[str, Any]:
         "current_extrapolated": np.nan_to_num(limit) + fit.offset.value,
         "current_extrapolated_error": fit.offset.error,
         "current_theory": limit,
+        "chi2_per_dof": fit.chi2_per_dof,
         "status": fit.status,
     }

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from isep.fitting import power_law
 from isep.fitting.approach import (
     CONSISTENT,
     EXPONENT_SLACK,
@@ -44,6 +45,12 @@ def fit(L: Floats, current: Floats, error: Floats) -> Fit:
     # Small rings are left out for as long as they show terms beyond those that are fitted.
     while len(L) > FEWEST_SIZES and not is_plausible(regress(powers(L, 3), current, error)[1], len(L) - 3):
         L, current, error = L[1:], current[1:], error[1:]
+    misfit, freedom = regress(powers(L, 3), current, error)[1], len(L) - 3
+    return _judged(L, current, error)._replace(chi2_per_dof=misfit / freedom if freedom else math.nan)
+
+
+def _judged(L: Floats, current: Floats, error: Floats) -> Fit:
+    """Fit the series, and give it a status by the power law that the same rings follow."""
     law = _power_law(L, current, error)
     limit, c1 = (_coefficient(order, L, current, error) for order in (0, 1))
     # The term in 1/L² can vanish by chance, and then tells nothing of the next one.
@@ -80,13 +87,10 @@ def _widened(estimate: Estimate, more: float) -> Estimate:
 
 def _power_law(L: Floats, current: Floats, error: Floats) -> _PowerLaw:
     """Try every p. Its error is a quarter of the farthest p whose χ² is within 16 of the best."""
-    weight, x = error**-2 / (error**-2).sum(), (L[0] / L) ** _EXPONENTS[:, None]
-    centred, change = x - (x @ weight)[:, None], current - current @ weight
-    amplitude = (centred * change) @ weight / (centred**2 @ weight)
-    misfit = (((change - amplitude[:, None] * centred) / error) ** 2).sum(axis=1)
+    misfit, limits, *_ = power_law.profile(L, current, error, _EXPONENTS)
     best = int(misfit.argmin())
     allowed = _EXPONENTS[misfit <= misfit[best] + CONSISTENT**2]
     reach = np.abs(allowed - _EXPONENTS[best]).max() + _EXPONENTS[0]
     is_bounded = _EXPONENTS[0] < allowed[0] and allowed[-1] < _EXPONENTS[-1]
     exponent = Estimate(float(_EXPONENTS[best]), float(reach) / CONSISTENT if is_bounded else math.inf)
-    return _PowerLaw(exponent, float(current @ weight - amplitude[best] * x[best] @ weight), misfit)
+    return _PowerLaw(exponent, float(limits[best]), misfit)

@@ -2,7 +2,7 @@
 
 The current is the least flux between the reservoirs' λ if the density rises downstream, and else the
 greatest. With two fields the flux is that of the upstream mix of residues. The scalar law is the same
-with all headways in one class.
+with all headways in one class. Without a drive the principle says nothing, and Fick's law holds instead.
 """
 
 from collections.abc import Callable
@@ -13,13 +13,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from isep.exact import theory
-from isep.hydrodynamics import residues
+from isep.hydrodynamics import residues, transport
 from isep.hydrodynamics.residues import Classes
 from isep.model import Model
 from isep.model.headway_law import summable
 from isep.numerics.series import Floats, Ints
 
-NAMES = ("current_two_field", "current_scalar", "bulk_density_two_field", "bulk_density_scalar", "phase")
+NAMES = (
+    *("current_two_field", "current_scalar", "bulk_density_two_field", "bulk_density_scalar"),
+    *("phase", "fick_coefficient"),
+)
 
 _SAME_FLUX, _SAME_DENSITY, _SAME_TILT = 1e-12, 1e-5, 1e-12
 _CELLS_AT_ONCE = 2_000_000
@@ -45,9 +48,10 @@ def long_road(model: Model, rho_left: Floats, rho_right: Floats) -> dict[str, np
     """The predictions by name, in the shape to which the densities broadcast."""
     left, right = np.broadcast_arrays(rho_left, rho_right)
     upstream, downstream = (each.ravel() for each in ((left, right) if model.drive > 0 else (right, left)))
+    fick = transport.fick_coefficient(model, left, right).ravel()
     if model.drive == 0 or not left.size:
         density = np.where(upstream == downstream, upstream, np.nan)
-        two = one = _Bulk(np.zeros(left.size), density, np.full(left.size, "no_drive", object))
+        two = one = _Bulk(np.where(fick == 0, 0.0, np.nan), density, np.full(left.size, "no_drive", object))
     else:
         with np.errstate(over="ignore", invalid="ignore"):  # of third moments, which are not used
             two, one = (
@@ -55,7 +59,7 @@ def long_road(model: Model, rho_left: Floats, rho_right: Floats) -> dict[str, np
                 for family in (residues.classes, _one_class)
             )
     sign = np.sign(model.drive)
-    values = (sign * two.flux + 0.0, sign * one.flux + 0.0, two.density, one.density, two.phase)
+    values = (sign * two.flux + 0.0, sign * one.flux + 0.0, two.density, one.density, two.phase, fick)
     return {name: value.reshape(left.shape) for name, value in zip(NAMES, values, strict=True)}
 
 

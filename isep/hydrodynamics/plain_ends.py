@@ -28,4 +28,5 @@ def long_road(model: Model, alpha: Floats, beta: Floats) -> dict[str, np.ndarray
     current = np.where(model.is_free, model.right * thin * (1 - limit), np.nan)
     density = np.select(conditions, densities, (1 - leave) / size)
     phase = np.select(conditions, list(cases), "high_density").astype(object)
-    return dict(zip(NAMES, (current, current, density, density, phase), strict=True))
+    no_diffusion = np.full(entry.shape, np.nan)  # plain ends need a drive
+    return dict(zip(NAMES, (current, current, density, density, phase, no_diffusion), strict=True))

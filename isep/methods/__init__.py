@@ -18,6 +18,7 @@ from isep.methods.convergence import Convergence
 from isep.methods.dynamics import Dynamics
 from isep.methods.generator import Generator
 from isep.methods.kmc import Kmc
+from isep.methods.observe import Observe
 from isep.methods.open_road import OpenRoad
 from isep.methods.theory import Theory
 from isep.methods.trajectory import Trajectory
@@ -32,6 +33,7 @@ KINDS: list[type[Method]] = [
     Waves,
     Generator,
     Trajectory,
+    Observe,
     OpenRoad,
     Dynamics,
     Calibration,

@@ -134,12 +134,20 @@ class Method(ABC):
     def size(self) -> int:
         return math.prod(self.shape)
 
-    def labelled(self, values: dict[str, np.ndarray]) -> xr.Dataset:
+    def labelled(
+        self,
+        values: dict[str, np.ndarray],
+        more_coords: Mapping[str, Any] | None = None,
+        more_meanings: Mapping[str, Variable] | None = None,
+    ) -> xr.Dataset:
+        """Make the store. Coordinates and meanings that only the results could tell are given as more."""
         coords = {name: _labels(axis) for name, axis in self.grid.items()}
         attrs = {"config": json.dumps(self.config), "seed": self.seed, **self.study.grid.attributes}
         attrs["footprint"] = self.study.footprint
         attrs |= self.study.scale.attributes if self.study.scale else {}
-        own, meanings = self.coords(), self.meanings()
+        own, meanings = {**self.coords(), **(more_coords or {})}, {**self.meanings(), **(more_meanings or {})}
+        # A warm-up that the config prescribes is a coordinate, and replaces the measured one.
+        values = {name: each for name, each in values.items() if name not in own}
         taken = {*self.grid, *values, *own, *(dim for each in meanings.values() for dim in each.dims)}
         coords |= parameters.coordinates(self.study.grid, taken) | own
         data = variables.dataset(values, tuple(self.grid), coords, attrs, meanings)
@@ -288,12 +296,17 @@ def check_starts(study: Study, by_name: Mapping[str, Start], sizes: Sequence[int
                     starts.checked(start, study.particles(rho, L), L, study.footprint)
 
 
+def particle_counts(study: Study, sizes: Sequence[int]) -> np.ndarray:
+    """Give the number of particles for each model, density and size."""
+    N = np.array([[study.particles(rho, L) for L in sizes] for rho in study.rho])
+    return np.broadcast_to(N, (*study.model_shape, *N.shape))
+
+
 def ring_context(study: Study, sizes: Sequence[int]) -> dict[str, np.ndarray]:
     """The number of particles, and the thermodynamic limit at the density that the ring really has."""
-    N = np.array([[study.particles(rho, L) for L in sizes] for rho in study.rho])
-    density = N / np.array(sizes)
+    N = particle_counts(study, sizes)
+    density, shape = N[(0,) * len(study.model_shape)] / np.array(sizes), N.shape
     distinct, where = np.unique(density, return_inverse=True)
-    shape = (*study.model_shape, *N.shape)
 
     def of_each(function: Callable[..., np.ndarray]) -> np.ndarray:
         unknown = np.full(distinct.shape, np.nan)
@@ -301,7 +314,7 @@ def ring_context(study: Study, sizes: Sequence[int]) -> dict[str, np.ndarray]:
         return np.array([row[where] for row in rows]).reshape(shape)
 
     limits = {"current_limit": of_each(theory.current), "c1_limit": of_each(theory.c1)}
-    return {"N": np.broadcast_to(N, shape), "density": np.broadcast_to(density, shape), **limits}
+    return {"N": N, "density": np.broadcast_to(density, shape), **limits}
 
 
 def _labels(axis: Sequence[Any]) -> np.ndarray:

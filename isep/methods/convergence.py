@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 class Convergence(Immediate):
     name = "convergence"
-    REVISION = 2
+    REVISION = 3
     takes = (Model, HopRule)
     reads = ("theory", *RINGS)
     variables = glossary.CONVERGENCE

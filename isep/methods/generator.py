@@ -1,26 +1,41 @@
 """Small rings, solved from their generator."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Annotated, Any, ClassVar
+from functools import cached_property
+from itertools import product, starmap
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
+from pydantic import model_validator
 
-from isep.config.messages import Section, under
-from isep.config.study import whole_axis
-from isep.exact import configurations, generator
+from isep import glossary
+from isep.config.messages import KeyedError, Section, under
+from isep.config.study import GivenStarts, Reals, whole_axis
+from isep.errors import SolverError
+from isep.exact import closed_class, configurations, generator
+from isep.exact.closed_class import ORDERS, ClosedClass, SeveralClasses
+from isep.exact.configurations import MAX_SPARSE_STATES, MAX_STATES
 from isep.glossary import Variable
-from isep.methods.base import Row, Swept, check_rings, ring_context
+from isep.methods.base import Row, Swept, check_rings, check_starts, ring_context
+from isep.methods.notes import statuses
 from isep.model import Model
 from isep.model.hop_rule import AnyModel, HopRule
+from isep.simulation.ring import starts
 from isep.simulation.tally import Arrays, Correction, Tally, single
 
+if TYPE_CHECKING:
+    import xarray as xr
 
-def _is_ill_conditioned(ring: "SmallRing") -> bool:
+
+def _is_ill_conditioned(ring: SmallRing) -> bool:
     """Whether a plain linear solve, or the difference of the two directions' flows, could miss 1e-11."""
     model, holes = ring.model, ring.L - ring.N * ring.model.footprint
-    if not isinstance(model, Model):  # no earlier release has saved it
+    if ring.part != "classes" or not isinstance(model, Model):  # no earlier release has saved it
         return False
     if ring.N == 0 or holes < model.jump:  # nothing moves
         return False
@@ -31,9 +46,15 @@ def _is_ill_conditioned(ring: "SmallRing") -> bool:
 
 @dataclass(frozen=True)
 class SmallRing:
+    """One part of the work on a ring. Each is a point of its own, so a new bias costs only itself."""
+
     model: AnyModel
     N: int
     L: int
+    part: Literal["classes", "spectrum", "scgf"] = "classes"
+    """All closed classes; the gap and the cumulants of the start's class; or its eigenvalue at the bias."""
+    start: starts.Start = "jam"
+    bias: float = 0.0
 
     VERSION: ClassVar[int] = 1
     CORRECTIONS: ClassVar[tuple[Correction, ...]] = (
@@ -47,15 +68,44 @@ class SmallRing:
 
     @property
     def identity(self) -> str:
-        return f"generator {self.model.identity} {self.N} {self.L}"
+        ring = f"generator {self.model.identity} {self.N} {self.L}"
+        return ring if self.part == "classes" else f"{ring} {self.part} {self.start} {self.bias}"
+
+    @property
+    def states(self) -> int:
+        return configurations.checked_count(self.N, self.L, self.model.footprint, MAX_SPARSE_STATES)
 
     @property
     def seconds(self) -> float:
-        states = configurations.checked_count(self.N, self.L, self.model.footprint)
-        return 7e-3 + 7e-5 * states + 7e-8 * states**2
+        states = self.states
+        if self.part == "classes":
+            return 7e-3 + (7e-5 * states + 7e-8 * states**2 if states <= MAX_STATES else 0.0)
+        return 2e-2 + (2e-4 if self.part == "spectrum" else 2e-5) * states
 
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally:
+        if self.part != "classes":
+            return single(**self._of_the_start())
+        if self.states > MAX_STATES:
+            return single(states=self.states, current=math.nan)
         return single(**generator.examine(self.model, self.N, self.L))
+
+    def _of_the_start(self) -> Row:
+        """Solve the class of the start. What cannot be had is left out, and the status says why."""
+        headways = starts.headways(self.start, self.N, self.L, self.model.footprint)
+        try:
+            found = ClosedClass(self.model, self.N, self.L, headways)
+        except SeveralClasses:
+            return {"status": "several_classes"}
+        solvers: dict[str, Callable[[], Any]] = {"gap": found.gap, "cumulant": found.cumulants}
+        values: Row = {"status": "ok", "is_whole_ring": len(found.members) == self.states}
+        for name, solve in (
+            {"scgf": lambda: found.scgf(self.bias)} if self.part == "scgf" else solvers
+        ).items():
+            try:
+                values[name] = solve()
+            except SolverError:
+                values["status"] = "ill_conditioned"
+        return values
 
 
 class Generator(Swept):
@@ -68,26 +118,105 @@ class Generator(Swept):
 
         L: Annotated[tuple[int, ...], whole_axis(configurations.MAX_SITES)]
         """Axis of ring sizes."""
+        spectrum: bool | None = None
+        """Also find the `gap` and the `cumulant`s. Giving `bias` or `start` does that too."""
+        bias: Reals | None = None
+        """Axis of the s at which to find `scgf`. Times the longest hop, each must be between −50 and 50."""
+        start: GivenStarts | None = None
+        """The one start whose closed class has these three, named as for `kmc`. By default it is `jam`."""
+
+        @property
+        def has_spectrum(self) -> bool:
+            return bool(self.spectrum or self.bias or self.start)
+
+        @model_validator(mode="after")
+        def _is_consistent(self) -> Self:
+            if self.spectrum is False and self.has_spectrum:
+                raise KeyedError(("spectrum",), "cannot be false beside `bias` or `start`, which need it")
+            if len(self.start or ()) > 1:
+                raise KeyedError(("start",), "must be a single start: give each of several its own study")
+            return self
 
     @property
     def axes(self) -> dict[str, Sequence[Any]]:
         return {"rho": self.study.rho, "L": self.section.L}
 
+    @cached_property
+    def _parts(self) -> list[dict[str, Any]]:
+        """The fields that tell the points of one ring apart."""
+        run = self.section
+        if not run.has_spectrum:
+            return [{}]
+        (start,) = (run.start or {"jam": "jam"}).values()
+        tilted = [{"part": "scgf", "start": start, "bias": bias} for bias in run.bias or ()]
+        return [{}, {"part": "spectrum", "start": start}, *tilted]
+
+    @property
+    def size(self) -> int:
+        return super().size * len(self._parts)
+
     def check(self) -> None:
-        check_rings(self.study, self.section.L)
+        run, most = self.section, MAX_SPARSE_STATES if self.section.has_spectrum else MAX_STATES
+        check_rings(self.study, run.L)
         with under("L"):
-            for L in self.section.L:
+            for L in run.L:
                 for N in {self.study.particles(rho, L) for rho in self.study.rho}:
-                    configurations.checked_count(N, L, self.study.footprint)
+                    configurations.checked_count(N, L, self.study.footprint, most)
+        check_starts(self.study, run.start or {}, run.L)
+        with under("bias"):
+            for model in self.study.models if run.bias else ():
+                closed_class.check_biases(model, run.bias)
 
     def meanings(self) -> Mapping[str, Variable]:
-        return generator.meanings(self.study.models[0])
+        return generator.meanings(self.study.models[0]) | (
+            glossary.SPECTRUM if self.section.has_spectrum else {}
+        )
+
+    def coords(self) -> dict[str, Any]:
+        run = self.section
+        orders = {"order": np.arange(1, ORDERS + 1)} if run.has_spectrum else {}
+        return orders | ({"bias": np.array(run.bias)} if run.bias else {})
 
     def point(self, model: AnyModel, rho: Fraction, L: int) -> SmallRing:
         return SmallRing(model, self.study.particles(rho, L), L)
 
+    @cached_property
+    def points(self) -> list[SmallRing]:
+        """The parts of each ring follow each other."""
+        rings = starmap(self.point, product(self.study.models, *self.axes.values()))
+        return [replace(ring, **part) for ring in rings for part in self._parts]
+
+    def label(self, index: int) -> str:
+        ring, part = divmod(index, len(self._parts))
+        return (
+            super().label(ring) + ("", ", spectrum", f", bias={self._parts[part].get('bias')}")[min(part, 2)]
+        )
+
     def row(self, point: SmallRing, tally: Tally) -> Row:
         return tally.summed
 
+    def dataset(self, rows: Sequence[Row | None]) -> xr.Dataset:
+        if (count := len(self._parts)) > 1:
+            rows = [_joined(rows[k : k + count], self.points[k].L) for k in range(0, len(rows), count)]
+        return super().dataset(rows)
+
     def context(self) -> dict[str, np.ndarray]:
         return ring_context(self.study, self.section.L)
+
+    def notes(self, store: Callable[[], xr.Dataset]) -> Iterator[str]:
+        return statuses(store().status.values) if self.section.has_spectrum else iter(())
+
+
+def _joined(parts: Sequence[Row | None], L: int) -> Row:
+    """Make one row of a ring from those of its parts, of which some may have failed."""
+    classes, spectrum, *tilted = (part or {"status": "failed"} for part in parts)
+    found = (str(part.get("status", "ok")) for part in (classes, spectrum, *tilted))
+    row: Row = classes | {
+        "gap": spectrum.get("gap", math.nan),
+        "cumulant": spectrum.get("cumulant", np.full(ORDERS, math.nan)),
+        **({"scgf": [part.get("scgf", math.nan) for part in tilted]} if tilted else {}),
+        "status": next((status for status in found if status != "ok"), "ok"),
+    }
+    if "classes" not in classes and spectrum.get("is_whole_ring"):  # too large a ring to solve every class
+        row |= {"classes": 1, "current": row["cumulant"][0] / L}
+    return row

@@ -9,17 +9,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
+from isep.config import durations
+from isep.config.durations import AutoWarmup, Time
 from isep.config.messages import KeyedError
-from isep.config.study import (
-    AutoWarmup,
-    Duration,
-    Replicated,
-    Starts,
-    Study,
-    check_max_warmup,
-    one_of,
-    whole_axis,
-)
+from isep.config.study import Replicated, Starts, Study, one_of, whole_axis
 from isep.glossary import Variable
 from isep.methods.base import FEW, Picture, Row, Swept, check_rings, check_starts, ring_context
 from isep.methods.notes import run_notes
@@ -68,8 +61,8 @@ class Kmc(Swept):
 
         L: Annotated[tuple[int, ...], whole_axis(MAX_SITES)]
         """Axis of ring sizes. Three or more give the convergence fits."""
-        time: Duration
-        """Model time that each replica is observed for."""
+        time: Time
+        """Model time that each replica is observed for. It may be a formula of L, as `warmup` may."""
         warmup: AutoWarmup = 0.0
         """Model time that is simulated before the observation. The start `gibbs` needs none. With `rules` the
         default is `auto`, which goes on until opposite starts have met.
@@ -80,17 +73,17 @@ class Kmc(Swept):
         """
         kernel: Annotated[_Kernel, one_of(_Kernel)] = "auto"
         """A kernel by name, such as the slow twin `direct`, to check one against another."""
-        max_warmup: Duration | None = None
+        max_warmup: Time | None = None
         """The model time at which `auto` gives up. The point is then `not_stationary`."""
 
         @model_validator(mode="after")
-        def _has_a_warmup_to_limit(self) -> Self:
-            check_max_warmup(self.warmup, self.max_warmup)
+        def _has_usable_times(self) -> Self:
+            durations.check(self, self.L)
             return self
 
     @classmethod
     def defaults(cls, kind: type) -> dict[str, Any]:
-        return {"start": simulators.of(kind).start, "warmup": simulators.of(kind).warmup}
+        return simulators.of(kind).defaults
 
     def __init__(self, study_name: str, study: Study, seed: int) -> None:
         super().__init__(study_name, study, seed)
@@ -113,8 +106,9 @@ class Kmc(Swept):
 
     def point(self, model: AnyModel, rho: Fraction, L: int, start: str) -> Any:
         run, N, depth = self.section, self.study.particles(rho, L), self.study.max_headway
+        time, warmup, max_warmup = durations.at(run, L)
         ensemble = self.simulator.ensemble(
-            model, N, L, run.start[start], run.time, run.warmup, self.seed, depth, run.kernel, run.max_warmup
+            model, N, L, run.start[start], time, warmup, self.seed, depth, run.kernel, max_warmup
         )
         ensemble.check()
         return ensemble
@@ -136,7 +130,10 @@ class Kmc(Swept):
         return self.simulator.variables
 
     def coords(self) -> dict[str, Any]:
-        return {"g": np.arange(1, self.study.max_headway + 1), **self.simulator.coords(self.study.models[0])}
+        run = self.section
+        times = durations.coordinates(run, "L", run.L) if durations.has_formula(run) else {}
+        own = self.simulator.coords(self.study.models[0])
+        return {"g": np.arange(1, self.study.max_headway + 1), **own, **times}
 
     def context(self) -> dict[str, np.ndarray]:
         return ring_context(self.study, self.section.L)

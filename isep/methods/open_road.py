@@ -10,25 +10,15 @@ from functools import cache, cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import Field, model_validator
 
 from isep import glossary
-from isep.config import axes
+from isep.config import durations
+from isep.config.durations import AutoWarmup, Time
 from isep.config.messages import KeyedError, under
 from isep.config.roads import Plain, Roads, Table, rows_left_out, speed_sweeps
-from isep.config.study import (
-    MAX_CELLS,
-    AutoWarmup,
-    Densities,
-    Duration,
-    Replicated,
-    Study,
-    check_max_warmup,
-    limit,
-    one_of,
-    whole_axis,
-)
-from isep.hydrodynamics import long_road
+from isep.config.study import MAX_CELLS, Densities, Reals, Replicated, Study, limit, one_of, whole_axis
+from isep.hydrodynamics import long_road, transport
 from isep.methods import chunks, parameters
 from isep.methods.base import Picture, Row, Swept
 from isep.methods.notes import file_notes, run_notes
@@ -48,9 +38,6 @@ MAX_PROFILE_CELLS = MAX_CELLS // 5
 MAX_PADDED_CELLS = 10 * MAX_CELLS
 _FEWEST_TO_COMPARE = 3
 _PROFILES = ("density", "density_stderr")
-
-
-EndRates = Annotated[Any, PlainValidator(lambda spec: tuple(map(float, axes.numbers(spec))), axes.Axis)]
 
 
 def _section(study: Study) -> Any:
@@ -87,8 +74,10 @@ PICTURES = (
         ("open_road",),
         "Simulated bulk density and current over the two ends' densities or rates. A plain road has the "
         "predicted phases over them, and its currents against the predicted ones beside them. The "
-        "predictions are for an endless road. Points that are not ok are marked.",
+        "predictions are for an endless road, or without a drive by Fick's law. Points that are not ok are "
+        "marked.",
         _sweeps_both_ends,
+        revision=2,
     ),
     Picture(
         "road_profiles",
@@ -102,9 +91,10 @@ PICTURES = (
         "isep.figures.road.bottleneck:draw",
         ("open_road",),
         "Current against the speed factor of a bottleneck, with one standard error. The legend gives α "
-        "and β, or the reservoirs' densities, left → right. Level lines are the two-field prediction "
-        "without it.",
+        "and β, or the reservoirs' densities, left → right. Level lines are the prediction without it, "
+        "by two fields or by Fick's law.",
         _sweeps_a_bottleneck,
+        revision=2,
     ),
     Picture(
         "road_saturation",
@@ -130,7 +120,7 @@ PICTURES = (
 class OpenRoad(Swept):
     name = "open_road"
     point_class = RoadEnsemble
-    REVISION = 5
+    REVISION = 6
     shared_keys = ()
     variables = glossary.OPEN_ROAD
     overhead = 0.005
@@ -149,17 +139,17 @@ class OpenRoad(Swept):
         """
         rho_right: Densities | None = None
         """The same for the right reservoir."""
-        alpha: EndRates | None = None
+        alpha: Reals | None = None
         """In place of reservoirs: axis of the rates of entry."""
-        beta: EndRates | None = None
+        beta: Reals | None = None
         """With `alpha`: axis of the rates of exit. By default 1."""
-        time: Duration
-        """Model time that each replica is observed for."""
+        time: Time
+        """Model time that each replica is observed for. It may be a formula of L, as `warmup` may."""
         warmup: AutoWarmup = "auto"
         """Model time before that. Half of the replicas start empty and half full, and `auto` goes on until
         they have forgotten it.
         """
-        max_warmup: Duration | None = None
+        max_warmup: Time | None = None
         """Where `auto` gives up. The point is then `not_stationary`."""
         kernel: Annotated[KernelName, one_of(KernelName)] = "auto"
         """A kernel of the open road by name."""
@@ -187,10 +177,10 @@ class OpenRoad(Swept):
 
         @model_validator(mode="after")
         def _is_complete(self) -> Self:
-            check_max_warmup(self.warmup, self.max_warmup)
             if not self.L and "roads" not in self.model_fields_set:
                 raise KeyedError(("L",), "is missing")
-            _ = self.ends, self.lengths
+            _ = self.ends
+            durations.check(self, sorted({L for sizes in self.lengths.values() for L in sizes}))
             return self
 
     @property
@@ -239,7 +229,7 @@ class OpenRoad(Swept):
         given, name = self.section, where[-1]
         L = where[0] if given.L else given.lengths[name][0]
         road = Road(model, L, given.kind(float(left), float(right)), self._factors(name, L, model.jump))
-        run = RoadEnsemble(road, given.time, given.warmup, given.max_warmup, self.seed, given.kernel)
+        run = RoadEnsemble(road, *durations.at(given, L), self.seed, given.kernel)
         run.check()
         return run
 
@@ -262,12 +252,22 @@ class OpenRoad(Swept):
         left, right = (np.array(axis, float) for axis in self.section.ends.values())
         found = [PREDICTIONS[self.section.kind](model, left[:, None], right) for model in self.study.models]
         shape = (*self.study.model_shape, len(left), len(right))
-        return {name: np.array([each[name] for each in found]).reshape(shape) for name in long_road.NAMES}
+        predicted = {
+            name: np.array([each[name] for each in found]).reshape(shape) for name in long_road.NAMES
+        }
+        lengths = np.array(list(self.section.lengths.values())).T.ravel()  # in the order of the points
+        currents = [
+            transport.fick_current(each["fick_coefficient"][..., None], model.jump, lengths)
+            for model, each in zip(self.study.models, found, strict=True)
+        ]
+        return predicted | {"current_fick": np.reshape(currents, self.shape)}
 
     def coords(self) -> dict[str, Any]:
         run = self.section
         roads = parameters.along("road", [road.summary for road in run.roads.values()], prefix="road_")
         own = {} if run.L else {"L": ("road", np.array([L for (L,) in run.lengths.values()]))}
+        if durations.has_formula(run):
+            own |= durations.coordinates(run, *(("L", run.L) if run.L else ("road", own["L"][1].tolist())))
         if _count_tables(self.study):
             own["slowest_speed"] = ("road", np.array([self._slowest_speed(name) for name in run.roads]))
         return {"site": np.arange(1, self._longest + 1), **roads, **own}

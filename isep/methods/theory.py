@@ -13,6 +13,7 @@ import numpy as np
 from isep import glossary, variables
 from isep.exact import theory
 from isep.fitting.approach import RINGS
+from isep.hydrodynamics import transport
 from isep.methods.base import FEW, Immediate, Picture, Row
 from isep.model import Model
 from isep.model.hop_rule import HopRule
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 
 _CURRENTS = ("current", "current_mean_field", "current_free", "current_sun_tan", "current_lwr")
 _OTHERS = ("chemical_potential", "slope", "curvature", "c1", "optimal_jump")
+_TRANSPORT = ("diffusion", "mobility")
 _PEAKS = ("peak_rho", "peak_current", "peak_rho_mean_field", "peak_current_mean_field")
 _CURVE = np.arange(401) / 400
 
@@ -74,6 +76,7 @@ PICTURES = (
 
 class Theory(Immediate):
     name = "theory"
+    REVISION = 2
     shared_keys = (*Immediate.shared_keys, "max_headway")
     takes = (Model, HopRule)
     variables = glossary.THEORY
@@ -108,9 +111,11 @@ class Theory(Immediate):
 def _closed_forms(model: Any, rho: Floats, curve: Floats, depth: int) -> Row:
     """Give the variables of one model, at the study's densities and on the fine grid `curve`."""
     peaks, mean_field = theory.peaks(model), theory.mean_field_peaks(model)
+    unknown = np.full(rho.shape, np.nan)
     return {
         **{name: getattr(theory, name)(model, rho) for name in (*_CURRENTS, *_OTHERS)},
         **{f"curve_{name}": getattr(theory, name)(model, curve) for name in _CURRENTS},
+        **{name: unknown if model.has_drive else getattr(transport, name)(model, rho) for name in _TRANSPORT},
         **_headways(model, rho, depth),
         "critical_density": theory.critical_density(model),
         "peak_rho": peaks.rho,

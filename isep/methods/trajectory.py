@@ -8,8 +8,10 @@ import numpy as np
 from pydantic import Field
 
 from isep import glossary
+from isep.config import durations
+from isep.config.durations import Time, Warmup
 from isep.config.messages import Section
-from isep.config.study import MAX_CELLS, Duration, Starts, Study, Warmup, limit
+from isep.config.study import MAX_CELLS, Starts, Study, limit
 from isep.methods.base import Picture, Row, Swept, check_rings, check_starts
 from isep.model import Model
 from isep.model.hop_rule import AnyModel, HopRule
@@ -40,8 +42,8 @@ class Trajectory(Swept):
 
         L: Annotated[Whole, Field(ge=1, le=MAX_SITES)]
         """The size of the ring."""
-        time: Duration
-        """Model time that the run is observed for."""
+        time: Time
+        """Model time that the run is observed for. It may be a formula of L, as `warmup` may."""
         warmup: Warmup = 0.0
         """Model time that is simulated before the first frame."""
         start: Starts = ("gibbs",)
@@ -68,12 +70,14 @@ class Trajectory(Swept):
         limit("points × frames × L", self.size * (run.frames + 1) * run.L, MAX_CELLS)
 
     def check(self) -> None:
+        durations.check(self.section, [self.section.L])
         check_rings(self.study, [self.section.L])
         check_starts(self.study, self.section.start, [self.section.L])
 
     def point(self, model: AnyModel, rho: Fraction, start: str) -> Any:
         run, N = self.section, self.study.particles(rho, self.section.L)
-        arguments = (run.start[start], run.time, run.warmup, self.seed, 1, "rejection_free")
+        time, warmup, _ = durations.at(run, run.L)
+        arguments = (run.start[start], time, warmup, self.seed, 1, trajectory.KERNEL)
         ensemble = self.simulator.ensemble(model, N, run.L, *arguments)
         return self.simulator.film(ensemble, run.frames)
 

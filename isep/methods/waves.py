@@ -11,8 +11,9 @@ from pydantic import BeforeValidator, Field
 
 from isep import glossary
 from isep.config import names
+from isep.config.durations import Duration
 from isep.config.messages import Section, under
-from isep.config.study import Duration, limit
+from isep.config.study import limit
 from isep.hydrodynamics import steps
 from isep.methods.base import Picture, Row, Swept
 from isep.methods.notes import run_notes

@@ -19,8 +19,8 @@ _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
 REFUSAL = (
-    "needs the I-SEP, and takes no hop rule. Rules run on rings: in theory, canonical, generator, kmc and "
-    "trajectory"
+    "needs the I-SEP, and takes no hop rule. Rules run on rings: in theory, canonical, generator, kmc, "
+    "trajectory and observe"
 )
 
 

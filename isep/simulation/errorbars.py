@@ -55,15 +55,23 @@ def of_mean(samples: ArrayLike, size: float = 0.0) -> float:
 
     If they are differences, `size` is that of their terms.
     """
-    samples = np.asarray(samples, dtype=float)
+    return float(of_means(np.asarray(samples, dtype=float), size))
+
+
+def of_means(samples: Floats, size: float = 0.0) -> Floats:
+    """Give `of_mean` for each column of samples, whose rows are the replicas."""
     count = len(samples)
-    if count < FEWEST_REPLICAS or not np.ptp(samples) > _ROUNDING * max(size, np.abs(samples).max()):
-        return math.nan
-    scaled = (samples - samples.mean()) / np.ptp(samples)
-    skewness = abs(np.mean(scaled**3)) / np.mean(scaled**2) ** 1.5
+    if count < FEWEST_REPLICAS:
+        return np.full(samples.shape[1:], np.nan)
+    with np.errstate(all="ignore"):  # equal samples have no skewness, and get no bar
+        span = np.ptp(samples, axis=0)
+        scaled = (samples - samples.mean(axis=0)) / span
+        skewness = abs(np.mean(scaled**3, axis=0)) / np.mean(scaled**2, axis=0) ** 1.5
+        plain = samples.std(axis=0, ddof=1) / math.sqrt(count)
     # The first term of Edgeworth's series for a quantile of Student's statistic, less what chance gives.
-    shift = (2 * REACH**2 + 1) / 6 * max(skewness - math.sqrt(6 / count), 0.0) / math.sqrt(count)
-    return standard_error(samples) * max(1.0, (_student_reach(count - 1) + shift) / REACH)
+    shift = (2 * REACH**2 + 1) / 6 * np.maximum(skewness - math.sqrt(6 / count), 0.0) / math.sqrt(count)
+    error = plain * np.maximum(1.0, (_student_reach(count - 1) + shift) / REACH)
+    return np.where(span > _ROUNDING * np.maximum(size, np.abs(samples).max(axis=0)), error, np.nan)
 
 
 def of_spread(spread: Floats, count: int) -> Floats:

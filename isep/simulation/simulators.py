@@ -10,6 +10,7 @@ from isep.model import Model
 from isep.model.hop_rule import HopRule
 from isep.simulation.goal import Estimate
 from isep.simulation.ring import ensemble, estimates, starts, trajectory
+from isep.simulation.ring.headway_errors import Rarity
 from isep.simulation.rule import estimates as rule_estimates
 from isep.simulation.rule.ensemble import RuleEnsemble
 from isep.simulation.rule.trajectory import RuleRun
@@ -23,6 +24,7 @@ class Simulator(NamedTuple):
     """The class for one run, frame by frame."""
     summarise: Callable[[Any, Tally], dict[str, Any]]
     current: Callable[[Any, Tally], Estimate]
+    rarity: Callable[[Any], Rarity]
     upgraded: Callable[[Tally], Tally]
     """Brings a batch that an earlier release saved into today's form."""
     variables: Mapping[str, glossary.Variable]
@@ -31,7 +33,11 @@ class Simulator(NamedTuple):
     start: starts.Named
     """The default start."""
     warmup: float | Literal["auto"]
-    """The default warm-up of `kmc`."""
+    """The default warm-up of `kmc` and `observe`."""
+
+    @property
+    def defaults(self) -> dict[str, Any]:
+        return {"start": self.start, "warmup": self.warmup}
 
 
 _BY_MODEL = {
@@ -40,6 +46,7 @@ _BY_MODEL = {
         film=trajectory.SingleRun,
         summarise=estimates.summarise,
         current=estimates.current,
+        rarity=estimates.rarity,
         upgraded=ensemble.upgraded,
         variables=glossary.RING,
         coords=lambda model: {},
@@ -51,6 +58,7 @@ _BY_MODEL = {
         film=RuleRun,
         summarise=rule_estimates.summarise,
         current=rule_estimates.current,
+        rarity=rule_estimates.rarity,
         upgraded=lambda batch: batch,
         variables=glossary.RULE_RING,
         coords=lambda rule: {"hop_length": np.array(rule.lengths)},

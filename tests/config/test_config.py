@@ -57,6 +57,10 @@ TYPED = {
         "gibbs, jam", "jam, Gibbs, jam"
     ),
     "range": changed("[1, 2]", "{start: 2, stop: 1, step: -1}"),
+    "ranges and values": changed("[0.001, 0.3]", "[{start: 0.3, stop: 0.3, num: 1}, 0.001, 0.3]").replace(
+        "[1, 2]", "[2, {start: 1, stop: 2, num: 3, log: true}]"
+    ),
+    "arithmetic for a time": changed("2000", "2 * 10^3"),
     "tight list": changed("[1, 2]", "[1,2]"),
     "letter case": changed("contact", "Contact"),
     "defaults": changed("    rates: {right: 1, left: 0}\n", "    waves: null\n"),
@@ -99,6 +103,15 @@ REFUSED = [
     (changed("[400]", "[1,000]"), r"kmc.L: 1,000 looks like"),
     (changed("0.3]", ".nan]"), r"s.rho: must be a finite number"),
     (changed("2000", "inf"), r"kmc.time: must be a finite number"),
+    (changed("2000", "2 * N^1.5"), r"kmc.time: uses 'N', but the only name in a formula of time is L"),
+    (changed("2000", "2 L"), r"kmc.time: cannot be read as a formula.*Write each product with \*"),
+    (changed("2000", "L - 400"), r"kmc.time: must be greater than 0, but is 0 at L = 400"),
+    (changed("2000", "exp(L^2)"), r"kmc.time: is not finite at L = 400"),
+    (changed("2000", "1, warmup: 10 - L"), r"kmc.warmup: must be at least 0, but is -390 at L = 400"),
+    (changed("2000", "1, warmup: ln(L)"), r"kmc.warmup: calls 'ln'.*Write log"),
+    (changed("0.3]", "{start: 0, stop: 1, step: 0}]"), r"rho.entry 2.step: must lead"),
+    (changed("[1, 2]", "[{start: 1, stop: 9, num: 3, log: true}, 1.5]"), r"s.I: must be a whole .* not 1.5"),
+    (changed("0.001, 0.3", "{start: 0, stop: 1, num: 150000}, " * 2), r"rho: has too many values"),
     (changed("2000", "0"), r"kmc.time: must be greater than 0"),
     (changed("left: 0", "left: -1"), r"rates.left: must be at least 0"),
     (changed("J: 0.5", "J: 1000"), r"potentials.p: .*overflow"),

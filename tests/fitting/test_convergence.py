@@ -162,3 +162,15 @@ def test_only_points_that_are_ok_enter_a_fit():
     assert convergence.dataset(stores).status.item() != "too_few_sizes"
     stores["kmc"].status.loc[{"L": 40}] = "unresolved"
     assert convergence.dataset(stores).status.item() == "too_few_sizes"
+
+
+def test_chi2_is_that_of_the_series_fitted_to_the_simulated_currents():
+    sizes = np.array([10, 20, 30, 40, 60])
+    rule = {"rules": {"tasep": {"hops": {"1": 1}}}}
+    for models, terms in (({"I": 1, "canonical": {"L": sizes.tolist()}}, (1, 2)), (rule, (0, 1, 2))):
+        stores = stores_of(models | {"rho": 0.5, "kmc": {"L": sizes.tolist(), "time": 100, "replicas": 32}})
+        kmc, chi2 = stores["kmc"].squeeze(), convergence.dataset(stores).chi2_per_dof
+        columns = sizes[:, None] ** -np.array(terms, float) / kmc.current_stderr.values[:, None]
+        (misfit,) = np.linalg.lstsq(columns, ((kmc.current - 0.25) / kmc.current_stderr).values)[1]
+        assert chi2.sel(method="kmc").item() == pytest.approx(misfit / (5 - len(terms)), rel=1e-7)
+        assert chi2.count() == 1

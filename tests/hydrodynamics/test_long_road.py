@@ -107,7 +107,9 @@ def test_roads_without_a_current():
     assert predict(isep.Model(2, left=0.5), 0.5, 1).bulk_density_two_field == 1
     level = predict(isep.Model(2, left=1), 0.3, [0.3, 0.6])
     assert list(level.phase) == ["no_drive"] * 2
-    np.testing.assert_array_equal([level.current_scalar, level.bulk_density_scalar], [[0, 0], [0.3, np.nan]])
+    np.testing.assert_array_equal(
+        [level.current_scalar, level.bulk_density_scalar], [[0, np.nan], [0.3, np.nan]]
+    )
 
 
 def test_labelled_arrays():

@@ -117,3 +117,25 @@ studies:
     kmc: {L: [8, 12, 24], time: 2000, replicas: 32}
     generator: {L: 8}
     trajectory: {L: 8, time: 2, frames: 3}
+
+  own:  # a function of the user's, times that grow with L, and the spectrum
+    I: [1, 2]
+    rho: 0.4
+    max_headway: 8
+    potentials: *sticky
+    observe: {function: "../survey/observables.py:known", L: [10, 15], time: 2 * L^1.5, frames: 4, replicas: 16}
+    generator: {L: [8, 10], bias: [-0.5, 0.2]}
+
+  own_rule:
+    rho: 0.4
+    max_headway: 8
+    rules: {crowd: {hops: {1: "exp(-2 * n / d)"}, d: 3}}
+    observe: {function: "../survey/observables.py:known", L: 10, time: 50, frames: 4, replicas: 16}
+
+  undriven:
+    I: 2
+    rho: [0.3, 0.7]
+    max_headway: 8
+    rates: {left: 1}
+    potentials: *sticky
+    open_road: {L: 6, rho_left: 0.8, rho_right: 0.2, time: 200, replicas: 16}

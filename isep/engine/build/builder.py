@@ -163,19 +163,20 @@ class Builder:
         log.append(f"Computing {len(missing):,} of {len(sweep):,} points. The others are in the saved work")
         log += [f"  {sweep.method.label(number)}" for number in missing[:_MOST_LOGGED_POINTS]]
         driver.compute(sweep)
+        data = sweep.dataset()
         if sweep.failures():
-            raise self._failed(job, sweep)
-        return sweep.dataset()
+            raise self._failed(job, sweep, data)
+        return data
 
-    def _failed(self, job: StoreJob, sweep: Sweep) -> IsepError:
+    def _failed(self, job: StoreJob, sweep: Sweep, data: xr.Dataset) -> IsepError:
         """Keep the points that did not fail, list the others, and return the fault to raise."""
         from isep.engine.storage import stores
 
         failures, place = sweep.failures(), (job.folder, job.name)
         partial_store, listing = self.layout.partial_store(*place), self.layout.failures(*place)
-        stores.write(sweep.dataset(), partial_store)
-        listing.write_text(json.dumps({work.key.hex(): text for work, text in failures}, indent=1))
-        named = "".join(f"\n  {text}" for _, text in failures[:_MOST_NAMED_FAILURES])
+        stores.write(data, partial_store)
+        listing.write_text(json.dumps({each.key.hex(): each.text for each in failures}, indent=1))
+        named = "".join(f"\n  {each.text}" for each in failures[:_MOST_NAMED_FAILURES])
         return IsepError(
             f"{job.method}: {len(failures):,} of {len(sweep):,} points failed:{named}\n"
             f"All are listed in {listing}, and the others are in {partial_store}. "

@@ -16,15 +16,17 @@ def describe(jobs: Jobs) -> str:
     for job in (job for job in jobs.stores if job.is_sweep):
         study, name = job.folder, job.name
         wanted = [sweeps[job]] if job in sweeps else []
-        left = [sweep.keys[number].hex() for sweep in wanted for number in sweep.missing()]
         known: dict[str, str] = {}
         with suppress(OSError, ValueError):
             known = json.loads(jobs.layout.failures(study, name).read_text())
-        failed = [known[key] for key in left if key in known]
+        # A point can also fail when all of it is computed, if its replicas do not fit together.
+        keys = [key.hex() for sweep in wanted for key in sweep.keys] if known else []
+        failed = {number: known[key] for number, key in enumerate(keys) if key in known}
+        left = {number for sweep in wanted for number in sweep.missing()} | failed.keys()
         needed = cost.still_needed(wanted)
         counts = (job.method.size - len(left), len(left) - len(failed), len(failed))
         rows.append((study, name, *(f"{count:,}" for count in counts), str(needed)))  # type: ignore[arg-type]
-        causes += [f"failed in {study}/{name}: {cause}" for cause in failed[:10]]
+        causes += [f"failed in {study}/{name}: {cause}" for cause in list(failed.values())[:10]]
         to_do += wanted
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = [

@@ -47,9 +47,17 @@ def damage(store: Path, data: xr.Dataset) -> str | None:
         if name in data.variables and arrays[name].nchunks_initialized < arrays[name].nchunks
     )
     if data.attrs.get("format_version") != 1:
-        suspects = (name for name in suspects if name in _OF_EVERY_METHOD)
+        judged = _OF_EVERY_METHOD - _may_be_blank(data)
+        suspects = (name for name in suspects if name in judged)
     lost = [name for name in sorted(suspects) if _has_a_gap(data, name)]
     return f"chunks of {', '.join(lost)} are missing" if lost else None
+
+
+def _may_be_blank(data: xr.Dataset) -> set[str]:
+    """List the names that this store does not use as the others do."""
+    if "function_text" in data.attrs and "status" in data:  # its user has named the entries and dimensions
+        return _OF_EVERY_METHOD - {"status", *data.status.dims}
+    return {"current"} if "gap" in data else set()  # a large ring of several classes has none
 
 
 def _has_a_gap(data: xr.Dataset, name: str) -> bool:

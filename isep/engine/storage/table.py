@@ -83,7 +83,7 @@ def _is_real(block: xr.Dataset, last: Hashable) -> xr.Variable:
     if last not in _PADDED:
         return xr.Variable((), True)
     is_real = xr.Variable((), False)
-    if last == "site" and "L" in block.coords:  # a site of the road counts even if its density is not known
+    if last == "site" and "road" in block.coords:  # a site counts even if its density is not known
         is_real = block.variables["site"] <= block.variables["L"]
     for each in block.data_vars.values():
         if last in each.dims:

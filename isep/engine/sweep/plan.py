@@ -4,17 +4,25 @@ from __future__ import annotations
 
 from collections import defaultdict, deque
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from isep.engine.sweep.records import former_keys, key_of
 from isep.engine.sweep.saved import Saved
 from isep.engine.sweep.work import SECONDS_PER_PIECE, Work, cost_of
+from isep.errors import PointError
 from isep.methods.base import Columnar, Row, Swept
 
 if TYPE_CHECKING:
     import xarray as xr
+
+
+class Failure(NamedTuple):
+    number: int
+    key: bytes
+    text: str
+    """The point's name and the cause."""
 
 
 class Sweep:
@@ -45,7 +53,9 @@ class Sweep:
         self.cheap: list[int] = cheap[np.argsort(self.costs[cheap], kind="stable")].tolist()
         """The points that go out in bundles, from the last one on."""
         self.unfinished = len(self.queue) + len(self.cheap)
-        self._rows: dict[int, Row] = {}
+        self._rows: dict[int, Row | None] = {}
+        self._rejected: dict[int, str] = {}
+        """The points that were computed but give no row, with the cause."""
         self._to_summarise: deque[int] = deque()
         self._note_rows(np.flatnonzero(~self._is_missing).tolist())
 
@@ -82,10 +92,12 @@ class Sweep:
                     outdated[reason].append(number)
         return outdated
 
-    def failures(self) -> list[tuple[Work, str]]:
-        """Each failed point, with its name and its cause."""
-        failed = sorted((number, work) for number, work in self.works.items() if work.failure)
-        return [(work, f"{self.method.label(number)}: {work.failure}") for number, work in failed]
+    def failures(self) -> list[Failure]:
+        """List the points that have failed. Some show that only when `dataset` makes their row."""
+        causes = {
+            number: work.failure for number, work in self.works.items() if work.failure
+        } | self._rejected
+        return [Failure(k, self.keys[k], f"{self.method.label(k)}: {causes[k]}") for k in sorted(causes)]
 
     def summarise_next(self) -> bool:
         """Make the row of one finished point, while others still run. False if none waits for that."""
@@ -96,7 +108,7 @@ class Sweep:
         return True
 
     def dataset(self) -> xr.Dataset:
-        method, failed = self.method, {work.number for work, _ in self.failures()}
+        method, failed = self.method, {each.number for each in self.failures()}
         if isinstance(method, Columnar):
             return method.dataset_of(
                 lambda numbers: self.saved.stacked([self.keys[k] for k in numbers]), failed
@@ -108,7 +120,11 @@ class Sweep:
         if not isinstance(self.method, Columnar):
             self._to_summarise.extend(numbers)
 
-    def _row(self, number: int) -> Row:
+    def _row(self, number: int) -> Row | None:
         replicas = self.works[number].replicas if number in self.works else self.goal.replicas
         tally = self.saved.load(self.keys[number], replicas, self.method.upgraded)
-        return self.method.row(self.method.points[number], tally)
+        try:
+            return self.method.row(self.method.points[number], tally)
+        except PointError as error:
+            self._rejected[number] = str(error)
+            return None

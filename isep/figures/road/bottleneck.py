@@ -33,7 +33,8 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
         for curve, colour, marker in zip(curves, COLOURS, MARKERS, strict=False):
             sweep = data.sel(model | curve).isel(road=places)
             keys |= common.currents(axes, speeds, sweep, colour, marker)
-            level = float(sweep.current_two_field) * units.current
+            plain = sweep.current_fick[0] if common.is_diffusive(sweep) else sweep.current_two_field
+            level = float(plain) * units.current
             if np.isfinite(level):
                 axes.axhline(level, color=colour, linestyle=":", linewidth=0.9)
                 keys["plain"] = style.key("predicted for a long plain road", GREY, linestyle=":")

@@ -44,8 +44,15 @@ def has_prediction(point: xr.Dataset) -> bool:
     return bool(point.road_kind == "plain") and "no_prediction" not in point.phase.values
 
 
+def is_diffusive(point: xr.Dataset) -> bool:
+    """Whether the one model of this part of a store has no drive, so that Fick's law predicts its current."""
+    return "current_fick" in point and "no_drive" in point.phase.values
+
+
 def laws(point: xr.Dataset) -> dict[str, str]:
     """The predictions that differ, by the ending of their variables, in words."""
+    if is_diffusive(point):
+        return {"fick": "Fick's law"}
     return {"two_field": "two fields", "scalar": "scalar law"} if point.I > 1 else {"two_field": "predicted"}
 
 

@@ -42,7 +42,8 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
             _map(axes, row, name, label, colours)
             keys |= _mark(axes, row, marks)
         if common.has_prediction(row):
-            keys |= _overlay(panels[:2], row) | _compare(panels[2], row, marks)
+            keys |= {} if common.is_diffusive(row) else _overlay(panels[:2], row)
+            keys |= _compare(panels[2], row, marks)
         elif columns > 2:
             panels[2].set_axis_off()
         road = common.label({"road": case.pop("road"), "L": int(row.L)}, style.Units.of(data))
@@ -133,7 +134,7 @@ def _compare(axes: Axes, row: xr.Dataset, marks: Mapping[str, str]) -> Keys:
         axes.errorbar(predicted[is_ok], current[is_ok], error[is_ok], color=colour, marker="o", **look)
         for other, marker in marks.items():
             axes.plot(predicted[status == other], current[status == other], marker, color=colour)
-        if row.I > 1:
+        if row.I > 1 or name == "fick":
             keys[law] = style.key(f"current against {law}", colour, marker="o", **look)
     unit = style.Units.of(row).of_current
     axes.axline((0, 0), slope=1, color=GREY, linewidth=0.7)

@@ -37,7 +37,8 @@ class Regions:
             _centres(up, lowest, _CELLS + 2, is_log[1]),
         )
         left, right = self.x[None, :], self.y[:, None]
-        predicted = open_road.predict(model, **{ends[0]: left, ends[1]: right})
+        by_name: dict[str, Any] = {ends[0]: left, ends[1]: right}
+        predicted = open_road.predict(model, **by_name)
         self.phase = np.asarray(predicted["phase"]).astype(str)
         upstream, downstream = (left, right) if model.drive > 0 else (right, left)
         bulk = np.asarray(predicted["bulk_density_scalar"])

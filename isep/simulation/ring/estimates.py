@@ -118,7 +118,13 @@ def _is_certain(ensemble: Ensemble, tally: Tally) -> bool:
     return bool(is_forced or (is_stuck and ensemble.start not in RANDOM_STARTS))
 
 
+def rarity(ensemble: Ensemble) -> Rarity:
+    """Describe the states of a ring that its replicas may have missed."""
+    ring = ensemble.reduced
+    lasting, sees_its_start = unseen.longest_wait(ring) / ring.time, ring.start != "gibbs"
+    return Rarity(unseen.stiffness(ring), lasting, unseen.has_sectors(ring), sees_its_start)
+
+
 def _headway_law(ensemble: Ensemble, tally: Tally) -> dict[str, Any]:
-    lasting, sees_its_start = unseen.longest_wait(ensemble) / ensemble.time, ensemble.start != "gibbs"
-    rarity = Rarity(unseen.stiffness(ensemble), lasting, unseen.has_sectors(ensemble), sees_its_start)
-    return headway_errors.summarise(tally, ensemble.N, ensemble.L, rarity, _is_certain(ensemble, tally))
+    is_certain = _is_certain(ensemble, tally)
+    return headway_errors.summarise(tally, ensemble.N, ensemble.L, rarity(ensemble), is_certain)

@@ -22,6 +22,11 @@ class Rarity(NamedTuple):
     sees_its_start: bool
     """Whether a first snapshot may still show the start."""
 
+    def changed(self, N: int) -> float:
+        """Give the share of N headways in which a rare state differs from a usual one."""
+        # A hop changes two headways, as does the step to the next sector. In a deep potential more follow.
+        return min(1.0, (2 + 2 * self.stiffness) / max(N, 1))
+
 
 def summarise(tally: Tally, N: int, L: int, rarity: Rarity, is_certain: bool) -> dict[str, Any]:
     """Estimate the headway law. `is_certain` says that all replicas must always show the same headways."""
@@ -49,8 +54,7 @@ def _with_rare_headways(
     error: Floats, plain: Floats, N: int, rarity: Rarity, replicas: int, looks: float
 ) -> Floats:
     """Widen the errors of the histogram, for a state or a sector that few replicas have met, or none."""
-    # A hop changes two headways, as does the step to the next sector. In a deep potential more follow.
-    changed = min(1.0, (2 + 2 * rarity.stiffness) / max(N, 1))
+    changed = rarity.changed(N)
     lasting = changed * max(1 / looks, min(1.0, rarity.lasting))
     # A start that is left at once still shows in a rare first look, with all of its headways.
     first_look = rarity.stiffness / looks if rarity.sees_its_start else 0.0

@@ -56,6 +56,11 @@ def draw(model: Model | None, N: int, L: int, start: Start, streams: Streams) ->
     return [sampler.draw(model, N, L, rng) for rng in generators], next_keys(generators)
 
 
+def headways(start: Start, N: int, L: int, footprint: int) -> Ints | None:
+    """Give the headways of a start on a ring of L sites, or None if the start is random."""
+    return None if start in RANDOM_STARTS else fixed(N, reduced_length(footprint, N, L), start)
+
+
 def fixed(N: int, L: int, start: Start) -> Ints:
     """Give the headways of a start that is not random."""
     if N == 0:

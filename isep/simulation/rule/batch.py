@@ -55,6 +55,11 @@ class Batch:
             "clustering": np.zeros((BATCH, 2, snapshot.CLUSTERING), np.int64),
         }
 
+    @property
+    def is_warm(self) -> bool:
+        """Whether the warm-up is over."""
+        return bool(self.notes["looks"] >= 0)
+
     def step(self) -> bool:
         """Go on for a moment. Return True at the end."""
         if not self.pacer.is_done:
@@ -62,7 +67,7 @@ class Batch:
             if self._has_run_away():
                 self.rings.elapsed[:] = 0.0
                 self.pacer.begin(0.0)
-        elif self.notes["looks"] < 0:
+        elif not self.is_warm:
             self._look_at_the_warmup()
         else:
             self._observe()
@@ -123,7 +128,7 @@ class Batch:
 
     def _has_run_away(self) -> bool:
         """Whether one stage of an automatic warm-up has used up all patience, as after a long lull it can."""
-        is_automatic = self.run.warmup == "auto" and self.notes["looks"] < 0
+        is_automatic = self.run.warmup == "auto" and not self.is_warm
         if is_automatic and self.rings.hops.sum(axis=1).max() > _RUNAWAY * self.run.patience:
             self.notes["settled_at"][...], self.meeting.met_at[...] = math.inf, math.inf
             return True
@@ -139,7 +144,7 @@ class Batch:
 
     def _snapshot(self, is_counted: bool = True) -> tuple[Ints, Floats]:
         headways = self.rings.headways
-        is_observed = is_counted and self.notes["looks"] >= 0
+        is_observed = is_counted and self.is_warm
         histogram = self.notes["histogram"] if is_observed else np.zeros((len(headways), 1), np.int64)
         return snapshot.take(headways, self._sight, self._slowest, self.table.shortest, histogram)  # type: ignore[no-any-return]
 

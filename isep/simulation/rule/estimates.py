@@ -127,13 +127,21 @@ def _unseen_class(run: RuleEnsemble, tally: Tally, flow: _Flow) -> float:
     )
 
 
-def _headway_law(run: RuleEnsemble, tally: Tally) -> dict[str, Any]:
-    table, holes = run.model.table, run.reduced_length - run.N
+def rarity(run: RuleEnsemble) -> headway_errors.Rarity:
+    """Describe the states of a ring that its replicas may have missed, as far as the rates alone tell."""
+    table = run.model.table
+    # From any other start, probes that have met speak against classes that blocked hops would make.
+    may_be_split = table.shortest > 1 or (run.start == "gibbs" and not table.is_unblocked)
+    has_sectors = run.N > 1 and run.start in RANDOM_STARTS and may_be_split
     stiffness = unseen.stiffness_at(table.fastest / table.slowest)
-    rarity = headway_errors.Rarity(stiffness, 1 / (table.slowest * run.time), _has_sectors(run, tally), False)
+    return headway_errors.Rarity(stiffness, 1 / (table.slowest * run.time), has_sectors, False)
+
+
+def _headway_law(run: RuleEnsemble, tally: Tally) -> dict[str, Any]:
+    holes, rare = run.reduced_length - run.N, rarity(run)._replace(has_sectors=_has_sectors(run, tally))
     is_fixed = _is_stuck_for_certain(run, tally) and run.start not in RANDOM_STARTS
     is_certain = run.N == 1 or holes <= 1 or is_fixed
-    return headway_errors.summarise(tally, run.N, run.reduced_length, rarity, is_certain)
+    return headway_errors.summarise(tally, run.N, run.reduced_length, rare, is_certain)
 
 
 def _is_stuck_for_certain(run: RuleEnsemble, tally: Tally) -> bool:
@@ -145,12 +153,8 @@ def _is_stuck_for_certain(run: RuleEnsemble, tally: Tally) -> bool:
 
 def _has_sectors(run: RuleEnsemble, tally: Tally) -> bool:
     """Whether replicas may differ in their closed class. A small ring's generator knows."""
-    if classes := int(tally.summed["closed_classes"]):
-        return classes > 1
-    table = run.model.table
-    # From any other start, probes that have met speak against classes that blocked hops would make.
-    may_be_split = table.shortest > 1 or (run.start == "gibbs" and not table.is_unblocked)
-    return run.N > 1 and run.start in RANDOM_STARTS and may_be_split
+    classes = int(tally.summed["closed_classes"])
+    return classes > 1 if classes else rarity(run).has_sectors
 
 
 def _moved(run: RuleEnsemble, tally: Tally) -> Floats:

@@ -8,7 +8,6 @@ import numpy as np
 from isep.errors import SolverError
 from isep.exact import canonical, configurations, rule_generator
 from isep.exact.rule_generator import Outcome
-from isep.model.footprint import reduced_length
 from isep.model.hop_rule import HopRule
 from isep.simulation.ring import starts
 
@@ -26,9 +25,7 @@ def of(rule: HopRule, N: int, L: int, start: starts.Start) -> Outcome:
         return unknown(rule, _in_gibbs(rule, N, L))._replace(classes=1)
     found = unknown(rule)
     if configurations.count(N, L, rule.footprint) <= configurations.MAX_STATES:
-        reduced = reduced_length(rule.footprint, N, L)
-        headways = None if start in starts.RANDOM_STARTS else starts.fixed(N, reduced, start).tolist()
-        found = rule_generator.outcome(rule, N, L, headways)
+        found = rule_generator.outcome(rule, N, L, starts.headways(start, N, L, rule.footprint))
     is_gibbs = start == "gibbs" or (start == "uniform" and rule.solvable and rule.gibbs_model.is_free)
     return found._replace(current=_in_gibbs(rule, N, L)) if is_gibbs else found
 

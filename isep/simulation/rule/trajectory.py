@@ -1,35 +1,59 @@
 """One run of a ring of a hop rule, frame by frame."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
-from isep.simulation.kernels.ring_state import offsets_of, positions_of
+from isep.simulation.kernels.ring_state import positions_of
 from isep.simulation.kernels.rule_state import RuleRings
 from isep.simulation.kernels.streams import Streams
 from isep.simulation.ring.trajectory import Film
 from isep.simulation.rule.ensemble import RuleEnsemble
 from isep.simulation.rule.pacing import Pacer
 from isep.simulation.runner import repeat
-from isep.simulation.tally import Arrays, Paused, Tally, single
+from isep.simulation.tally import BATCH, Arrays, Paused, Tally, single
 
 
 @dataclass(frozen=True)
 class RuleRun(Film[RuleEnsemble]):
     VERSION: ClassVar[int] = RuleEnsemble.VERSION
 
+    @property
+    def has_start(self) -> bool:
+        return self.ensemble.has_start
+
+    def warm_up(self, first: int, state: Arrays | None, deadline: float) -> Arrays | Paused:
+        if self.ensemble.warmup != "auto":
+            return {}
+        from isep.simulation.rule.batch import Batch  # imports numba
+
+        batch = Batch(replace(self.ensemble, kernel="auto"), first - first % BATCH, state)
+        is_warm = batch.is_warm or repeat(lambda: batch.step() or batch.is_warm, deadline)
+        return batch.pause().state if is_warm else batch.pause()
+
+    def state_after(self, warm: Arrays, replica: int) -> Arrays | None:
+        if not warm:
+            return None
+        run, row = self.ensemble, replica % BATCH
+        rings = {name: warm[name][row : row + 1] for name in RuleRings._fields}
+        position, pacer = (
+            np.zeros((self.frames + 1, run.N), np.int64),
+            Pacer(run.model.table, run.N, run.kernel),
+        )
+        return {**rings, **pacer.state(), "position": position, "frame": np.array(0)}
+
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally | Paused:
-        """Give `position` along (frame, particle), not wrapped around the ring. Particle 0 starts at 0."""
         run, table = self.ensemble, self.ensemble.model.table
         if not run.has_start:
             return single()
-        pacer = Pacer(table, run.N, run.kernel, state)
+        pacer, lengths = Pacer(table, run.N, run.kernel, state), np.array(table.lengths, np.int64)
         if state:
             rings = RuleRings(*(state[name].copy() for name in RuleRings._fields))
             position, frame = state["position"].copy(), state["frame"].copy()
         else:
-            rings = RuleRings.new(*run.draw(Streams(run.stream_identity, range(1))), len(table.lengths))
+            streams = Streams(run.stream_identity, range(first, first + 1))
+            rings = RuleRings.new(*run.draw(streams), len(table.lengths))
             position, frame = np.zeros((self.frames + 1, run.N), np.int64), np.array(0)
             pacer.begin(float(run.warmup))
 
@@ -38,9 +62,9 @@ class RuleRun(Film[RuleEnsemble]):
                 pacer.advance(rings)
                 return False
             if frame == 0:
+                position[0] = self._first_frame(first, rings.headways[0], rings.hops[0] @ lengths)
                 rings.hops[:] = 0
-                position[0] = offsets_of(rings.headways[0], run.model.footprint)
-            total = position[0].sum() + rings.hops @ np.array(table.lengths, np.int64)
+            total = position[0].sum() + rings.hops @ lengths
             position[frame] = positions_of(rings.headways, total, run.model.footprint)[0]
             frame[...] += 1
             pacer.begin(run.time / self.frames)

@@ -65,7 +65,7 @@ def test_a_point_that_fails_spares_the_others(tmp_path, monkeypatch):
     honest = Ensemble.compute
     monkeypatch.setattr(Ensemble, "compute", lambda it, *rest: 1 / 0 if it.N == 15 else honest(it, *rest))
     finish(Ledger(sweeps := plan(tmp_path, FOUR)))
-    assert [each.point.N for each, _ in sweeps[0].failures()] == [15]
+    assert [sweeps[0].method.points[each.number].N for each in sweeps[0].failures()] == [15]
     monkeypatch.undo()
     assert replicas_run(tmp_path, FOUR) == 20
 
@@ -77,7 +77,7 @@ def test_a_crash_is_blamed_on_its_point_alone(tmp_path):
             ledger.crashed(orders, "it crashed")
         else:
             ledger.settle(orders, answer(orders))
-    assert [each.point.N for each, _ in sweeps[0].failures()] == [15]
+    assert [sweeps[0].method.points[each.number].N for each in sweeps[0].failures()] == [15]
     assert (ledger.unfinished, replicas_run(tmp_path, FOUR)) == (0, 20)
 
 

@@ -1,0 +1,109 @@
+"""Model times in a config: numbers, or formulas of the size L, since a larger ring takes longer to relax."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import Annotated, Any, Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field, PlainSerializer, PlainValidator, TypeAdapter
+
+from isep.config.messages import KeyedError, as_word, under
+from isep.model import expression
+from isep.model.values import Real, brief, real
+
+Duration = Annotated[Real, Field(gt=0)]
+_POSITIVE: TypeAdapter[float] = TypeAdapter(Duration)
+_FROM_ZERO: TypeAdapter[float] = TypeAdapter(Annotated[Real, Field(ge=0)])
+_SIGN_OF_A_FORMULA = re.compile(r"L|[*^(×·]|[A-Za-z]\s*/|/\s*[A-Za-z]")
+
+
+@dataclass(frozen=True)
+class OfLength:
+    """A model time that is a formula of L."""
+
+    text: str
+    may_be_zero: bool
+
+    def at(self, L: int) -> float:
+        """Evaluate the formula. Raises ValueError if that gives no time."""
+        time = _evaluated(self.text, L)
+        if not (time > 0 or (time == 0 and self.may_be_zero)):
+            bound = "at least 0" if self.may_be_zero else "greater than 0"
+            raise ValueError(f"must be {bound}, but is {time:.6g} at L = {L}")
+        return time
+
+
+@lru_cache(maxsize=4096)
+def _evaluated(text: str, L: int) -> float:
+    (value,) = expression.parsed(text, ("L",)).at([{"L": L}], {})
+    return real(value)
+
+
+def _read(value: Any, may_be_zero: bool = False) -> float | OfLength:
+    if isinstance(value, str) and _SIGN_OF_A_FORMULA.search(value):
+        names = expression.parsed(value, ("L",)).names
+        if unknown := [name for name in names if name != "L"]:
+            raise ValueError(f"uses {brief(unknown[0])}, but the only name in a formula of time is L")
+        if names:
+            return OfLength(str(value), may_be_zero)
+        (value,) = expression.parsed(value, ("L",)).at([{}], {})
+    with under():
+        return (_FROM_ZERO if may_be_zero else _POSITIVE).validate_python(value)
+
+
+def _read_or_auto(value: Any) -> float | str | OfLength:
+    if as_word(value) == "auto":
+        return "auto"
+    try:
+        return _read(value, may_be_zero=True)
+    except KeyedError:  # it is no formula
+        raise ValueError(f"must be auto or a time from 0, or a formula of L, not {value!r}") from None
+
+
+_AS_CONFIG = PlainSerializer(lambda time: time.text if isinstance(time, OfLength) else time)
+_Formula = Annotated[str, Field(pattern="L")]
+Time = Annotated[Any, PlainValidator(_read, Duration | _Formula), _AS_CONFIG]
+Warmup = Annotated[Any, PlainValidator(partial(_read, may_be_zero=True), float | _Formula), _AS_CONFIG]
+AutoWarmup = Annotated[Any, PlainValidator(_read_or_auto, Literal["auto"] | float | _Formula), _AS_CONFIG]
+
+
+class Times(NamedTuple):
+    """The model times of a section, at one size."""
+
+    time: float
+    warmup: Any
+    """A number, or "auto"."""
+    max_warmup: float | None
+
+
+def at(section: Any, L: int) -> Times:
+    """Work out the times of a section for the size L. Raises KeyedError if a formula gives none."""
+    times: list[Any] = []
+    for key in Times._fields:
+        given = getattr(section, key, None)
+        if isinstance(given, OfLength):
+            with under(key):
+                given = given.at(L)
+        times.append(given)
+    return Times(*times)
+
+
+def check(section: Any, sizes: Iterable[int]) -> None:
+    """Refuse a formula that gives no time at some size, and a limit on a warm-up that is not automatic."""
+    if getattr(section, "max_warmup", None) and section.warmup != "auto":
+        raise KeyedError(("max_warmup",), "needs warmup: auto")
+    for L in sizes:
+        at(section, L)
+
+
+def has_formula(section: Any) -> bool:
+    """Whether the time or the warm-up of a section depends on L."""
+    return isinstance(section.time, OfLength) or isinstance(section.warmup, OfLength)
+
+
+def coordinates(section: Any, dim: str, sizes: Sequence[int]) -> dict[str, Any]:
+    """Give `time` along the dimension that has these sizes, and `warmup` too unless it is automatic."""
+    keys = ("time",) if section.warmup == "auto" else ("time", "warmup")
+    return {key: (dim, np.array([getattr(at(section, L), key) for L in sizes])) for key in keys}

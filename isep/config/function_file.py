@@ -1,0 +1,62 @@
+"""Read the Python file that a config names for its function, and check it without running any of it."""
+
+import ast
+import io
+import json
+import symtable
+import tokenize
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import PlainSerializer, PlainValidator
+
+from isep.config import paths
+from isep.model.values import brief
+from isep.simulation.observation.source import Source
+
+MAX_BYTES = 1_000_000
+
+
+def read(given: Any) -> Source:
+    """Read `file.py:name`. Raises ValueError if the file is no Python, or does not define the name."""
+    file, _, name = (each.strip() for each in str(given).rpartition(":"))
+    if not (isinstance(given, str) and file and name.isidentifier()):
+        raise ValueError(
+            f"must name a file and a function in it, as in mine.py:longest_jam, not {brief(given)}"
+        )
+    path = paths.beside(given, file).absolute()
+    text = _text(path)
+    try:
+        with warnings.catch_warnings(action="ignore"):  # the workers give them
+            compile(text, str(path), "exec", dont_inherit=True)
+            tree, names = ast.parse(text), symtable.symtable(text, str(path), "exec").get_symbols()
+    except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
+        line = f", line {error.lineno}" if isinstance(error, SyntaxError) and error.lineno else ""
+        raise ValueError(f"{path}{line}: is not valid Python: {getattr(error, 'msg', error)}") from None
+    defined = [each.get_name() for each in names if each.is_assigned() or each.is_imported()]
+    imports_all = any(isinstance(node, ast.alias) and node.name == "*" for node in ast.walk(tree))
+    if name not in defined and not imports_all:
+        functions = ", ".join(node.name for node in tree.body if isinstance(node, ast.FunctionDef))
+        raise ValueError(f"{path} has no function {name}. It defines {functions or 'none'}")
+    return Source(str(path), name, text)
+
+
+def _text(path: Path) -> str:
+    """Decode a file as Python does, and also the UTF-16 of Windows. All kinds of line end become one."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise ValueError(f"{path} cannot be read: {error.strerror}") from None
+    if len(raw) > MAX_BYTES:
+        raise ValueError(f"{path} is too large: the limit is {MAX_BYTES:,} bytes")
+    try:
+        if (encoding := json.detect_encoding(raw)).startswith("utf-8"):
+            encoding, _ = tokenize.detect_encoding(iter(raw.splitlines()).__next__)
+        return io.TextIOWrapper(io.BytesIO(raw), encoding).read()
+    except (SyntaxError, UnicodeError):
+        raise ValueError(f"{path} is in an unknown encoding: save it as UTF-8") from None
+
+
+Function = Annotated[Any, PlainValidator(read, str), PlainSerializer(str)]

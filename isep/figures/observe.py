@@ -1,0 +1,132 @@
+"""The entries of a user's function: a panel for each, whatever its dimensions."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
+
+from isep import glossary
+from isep.figures import sheets, style
+from isep.figures.style import COLOURS, MARKERS
+
+_MOST_PANELS = 6
+_MOST_MARKERS = 25  # on a curve; a longer one is a line with a band
+_MOST_TICKS = 8
+_LONGEST_IN_TWO_COLUMNS = 24  # letters in a legend
+_WIDEST_LINEAR = 6  # the ratio of the largest L to the smallest
+_AXES = {"rho": style.DENSITY, "L": "ring size $L$", "I": "jump length $I$", "t": "time $t$"}
+
+
+def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
+    data, shown = stores["observe"], style.Selection()
+    entries = sorted(str(name) for name in data.data_vars if f"{name}_stderr" in data)
+    names = shown.of(entries, _MOST_PANELS, "entries")
+    figure, panels = style.panels(max(len(names), 1), height=3.2)
+    if not names:
+        panels[0].set_axis_off()
+        shown.remark("No point has a value.")
+    for number, (axes, name) in enumerate(zip(panels, names, strict=False)):
+        own = [str(dim) for dim in data[name].dims if dim not in data.status.dims]
+        if len(own) > 1:
+            heading = _map(axes, data, name, own, shown)
+        else:
+            heading = _curves(axes, data, name, own[0] if own else _longest_axis(data), shown)
+        style.title(axes, number, heading)
+    if doubtful := sorted(set(data.status.values.ravel()) - {"ok"}):
+        shown.remark(f"Crosses and dotted lines, where there is a value: {', '.join(doubtful)}.")
+    return shown.note(figure)
+
+
+def _longest_axis(data: xr.Dataset) -> str:
+    """Choose the dimension of the grid with the most values. L wins a tie, and then the density."""
+    return max(("L", "rho", *map(str, data.status.dims)), key=lambda dim: data.sizes[dim])
+
+
+def _curves(axes: Axes, data: xr.Dataset, name: str, along: str, shown: style.Selection) -> str:
+    """Draw an entry against one dimension, for some points of the others. Returns what these share."""
+    others = [str(dim) for dim in data.status.dims if dim != along]
+    varying = [dim for dim in others if data.sizes[dim] > 1]
+    points, x = (
+        shown.points(data, others, len(COLOURS), f"curves against {style.plain(along)}"),
+        _places(axes, data, along),
+    )
+    keys, is_joined = [], data[along].dtype.kind not in "OU"
+    for point, colour, marker in zip(points, COLOURS, MARKERS, strict=False):
+        curve = data.sel(point)
+        # Another L may have other labels, at which this curve has no value.
+        order = [k for k in np.argsort(x) if np.isfinite(curve[name].values[k])]
+        value, error = (curve[each].values[order] for each in (name, f"{name}_stderr"))
+        is_ok = np.broadcast_to(curve.status.values == "ok", x.shape)[order]
+        if len(x) > _MOST_MARKERS and along not in data.status.dims:
+            look: dict[str, Any] = {"linestyle": "-" if is_ok.all() else ":", "linewidth": 1}
+            axes.plot(x[order], value, color=colour, **look)
+            axes.fill_between(x[order], value - error, value + error, color=colour, alpha=0.25, linewidth=0)
+        else:
+            look = {
+                "marker": marker,
+                "markersize": 3.5,
+                "linewidth": 1,
+                "linestyle": "-" if is_joined else "none",
+            }
+            axes.errorbar(x[order], np.where(is_ok, value, np.nan), error, color=colour, **look)
+            axes.plot(x[order][~is_ok], value[~is_ok], "x", color=colour)
+        keys.append(style.key(_named(point, varying), colour, **look))
+    if along == "L" and x.max() > _WIDEST_LINEAR * x.min():
+        axes.set_xscale("log")
+        ticks = x[list(sheets.ticks(len(x), _MOST_TICKS // 2 + 1))]
+        axes.set_xticks(ticks, [f"{each:,}" for each in ticks])
+        axes.xaxis.set_minor_locator(NullLocator())
+    if varying:
+        columns = 2 if max(len(label) for _, label in keys) <= _LONGEST_IN_TWO_COLUMNS else 1
+        style.legend(axes, keys, loc="upper center", bbox_to_anchor=(0.5, -0.2), fontsize=8, ncols=columns)
+    axes.set(xlabel=_AXES.get(along, style.plain(along)), ylabel=_label(data[name]))
+    return _named(points[0], [dim for dim in others if dim not in varying])
+
+
+def _map(axes: Axes, data: xr.Dataset, name: str, own: list[str], shown: style.Selection) -> str:
+    """Draw the last two dimensions of an entry, at the last point that has it. Returns that point's name."""
+    *more, up, across = own
+    dims, has_value = [*map(str, data.status.dims), *more], data[name].notnull().any([up, across])
+    last = np.unravel_index(np.flatnonzero(has_value.values).max(initial=0), has_value.shape)
+    point = {dim: data[dim].values[k] for dim, k in zip(dims, last, strict=True)}
+    if has_value.size > 1:
+        shown.remark(f"The map of {style.plain(name)} shows 1 of {has_value.size:,} points.")
+    image = data[name].sel(point)
+    if image.notnull().any():
+        image = image.dropna(up, how="all").dropna(across, how="all")
+    image = image.sortby([dim for dim in (up, across) if image[dim].dtype.kind not in "OU"])
+    x, y = _places(axes, image, across), _places(axes, image, up, is_vertical=True)
+    mesh = axes.pcolormesh(x, y, image.values, shading="nearest", cmap="viridis", rasterized=True)
+    axes.figure.colorbar(mesh, ax=axes, label=_label(image), pad=0.02)
+    axes.set(xlabel=_AXES.get(across, style.plain(across)), ylabel=_AXES.get(up, style.plain(up)))
+    axes.tick_params(direction="out", top=False, right=False)
+    status = data.status.sel({dim: point[dim] for dim in data.status.dims}).item()
+    return _named(point | {"status": status}, dims + ["status"] * (status != "ok"))
+
+
+def _named(point: Mapping[str, Any], dims: list[str]) -> str:
+    """Put these coordinates of a point into words."""
+    return style.heading({dim: f"{point[dim]} start" if dim == "start" else point[dim] for dim in dims})
+
+
+def _places(axes: Axes, data: xr.Dataset | xr.DataArray, dim: str, is_vertical: bool = False) -> np.ndarray:
+    """Give the positions of a dimension's labels on an axis. Texts are numbered, and become its ticks."""
+    labels = data[dim].values
+    if labels.dtype.kind not in "OU":
+        return labels + 0  # truth values become numbers
+    ticks = sheets.ticks(len(labels), _MOST_TICKS)
+    axis = axes.yaxis if is_vertical else axes.xaxis
+    look: dict[str, Any] = {} if is_vertical else {"rotation": 30, "ha": "right"}
+    axis.set_ticks(list(ticks), [style.plain(labels[k], 20) for k in ticks], fontsize=8, **look)
+    return np.arange(len(labels))
+
+
+def _label(entry: xr.DataArray) -> str:
+    units = entry.attrs["units"]
+    return style.plain(
+        entry.attrs["long_name"] + f" ({units})" * (units not in ("1", glossary.UNKNOWN_UNITS))
+    )

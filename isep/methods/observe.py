@@ -1,0 +1,139 @@
+"""A function of the user's, averaged over the trajectories of many replicas."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from isep.config import durations
+from isep.config.durations import AutoWarmup, Time
+from isep.config.function_file import Function
+from isep.config.messages import Section
+from isep.config.study import MAX_CELLS, Replicas, Starts, Study, limit, whole_axis
+from isep.errors import IsepError, PointError
+from isep.methods.base import Picture, Row, Swept, check_rings, check_starts, particle_counts
+from isep.methods.notes import run_notes
+from isep.model import Model
+from isep.model.hop_rule import AnyModel, HopRule
+from isep.model.values import Whole
+from isep.simulation import simulators
+from isep.simulation.goal import Goal
+from isep.simulation.observation import estimates
+from isep.simulation.observation.replicas import MAX_NUMBERS, Observed
+from isep.simulation.ring import trajectory
+from isep.simulation.ring.ensemble import MAX_SITES
+from isep.simulation.tally import Tally
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+class Observe(Swept):
+    name = "observe"
+    point_class = Observed
+    takes = (Model, HopRule)
+    overhead = 0.005
+    pictures = (
+        Picture(
+            "observe",
+            "isep.figures.observe:draw",
+            ("observe",),
+            "The mean of each entry of the study's function, with one standard error. A number is drawn "
+            "against the longest axis of the grid, and an array against its own labels. Points that are not "
+            "ok are marked, or dotted.",
+        ),
+    )
+
+    class Settings(Section):
+        """Average a Python function of your own over the trajectories of many replicas."""
+
+        function: Function
+        """A file and a function in it, as in `mine.py:longest_jam`. The path starts from the config's folder."""
+        L: Annotated[tuple[int, ...], whole_axis(MAX_SITES)]
+        """Axis of ring sizes."""
+        time: Time
+        """Model time from the first frame to the last. It may be a formula of L, as `warmup` may."""
+        frames: Annotated[Whole, Field(ge=1, le=10**6)] = 50
+        """The number of snapshots after the first."""
+        replicas: Replicas = 64
+        """Independent runs for each point."""
+        warmup: AutoWarmup = 0.0
+        """As for `kmc`."""
+        start: Starts = ("gibbs",)
+        """As for `kmc`."""
+        max_warmup: Time | None = None
+        """As for `kmc`."""
+
+        @model_validator(mode="after")
+        def _has_usable_times(self) -> Self:
+            durations.check(self, self.L)
+            return self
+
+    @classmethod
+    def defaults(cls, kind: type) -> dict[str, Any]:
+        return simulators.of(kind).defaults
+
+    def __init__(self, study_name: str, study: Study, seed: int) -> None:
+        super().__init__(study_name, study, seed)
+        self.simulator = simulators.of(study.grid.kind)
+
+    @property
+    def axes(self) -> dict[str, Sequence[Any]]:
+        return {"rho": self.study.rho, "L": self.section.L, "start": list(self.section.start)}
+
+    @property
+    def goal(self) -> Goal:
+        return Goal(self.section.replicas)
+
+    @property
+    def revision(self) -> list[Any]:
+        """The config only names the function, so the digest of its text is added."""
+        return [*super().revision, self.simulator.film.VERSION, self.section.function.identity]
+
+    def check_size(self) -> None:
+        limit("frames × L", self.section.frames * max(self.section.L), trajectory.MAX_CELLS)
+
+    def check(self) -> None:
+        check_rings(self.study, self.section.L)
+        check_starts(self.study, self.section.start, self.section.L)
+
+    def point(self, model: AnyModel, rho: Fraction, L: int, start: str) -> Observed:
+        run, N = self.section, self.study.particles(rho, L)
+        time, warmup, max_warmup = durations.at(run, L)
+        arguments = (run.start[start], time, warmup, self.seed, 1, trajectory.KERNEL, max_warmup)
+        ensemble = self.simulator.ensemble(model, N, L, *arguments)
+        ensemble.check()
+        most_numbers = min(MAX_NUMBERS // run.replicas, MAX_CELLS // self.size)
+        return Observed(
+            self.simulator.film(ensemble, run.frames, keeps_sites=True), run.function, most_numbers
+        )
+
+    def row(self, point: Observed, tally: Tally) -> Row:
+        means, others = estimates.summarise(point, tally)
+        return {"means": means, "others": others}
+
+    def dataset(self, rows: Sequence[Row | None]) -> xr.Dataset:
+        run = self.section
+        try:
+            table = estimates.side_by_side([row["means"] if row else [] for row in rows])
+        except PointError as error:
+            raise IsepError(f"{self}: {run.function}: {error}") from None
+        values = {name: each.reshape(*self.shape, *each.shape[1:]) for name, each in table.values.items()}
+        values |= self.stacked([row["others"] if row else {"status": "failed"} for row in rows])
+        values["N"] = particle_counts(self.study, run.L)
+        coords = table.coords | durations.coordinates(run, "L", run.L)
+        data = self.labelled(values, coords, table.meanings)
+        return data.assign_attrs(
+            function=run.function.name, function_text=run.function.text, frames=run.frames
+        )
+
+    def notes(self, store: Callable[[], xr.Dataset]) -> Iterator[str]:
+        data = store()
+        yield from run_notes(data[["status", "N"]])
+        if lacking := next(
+            (each for each in data.not_finite.values.flat if isinstance(each, str) and each), None
+        ):
+            yield f"the first with NaN or an infinity has {lacking}"

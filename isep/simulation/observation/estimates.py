@@ -1,0 +1,167 @@
+"""The mean of each entry over the replicas with its error bar, and the means of many points together."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import accumulate, chain
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from isep import glossary
+from isep.errors import PointError
+from isep.glossary import Variable
+from isep.numerics.series import Floats
+from isep.simulation import errorbars, settling, simulators
+from isep.simulation.observation import entries, replicas
+from isep.simulation.observation.entries import Entry
+from isep.simulation.observation.replicas import Observed
+from isep.simulation.tally import Tally
+
+_MOST_CELLS = 250_000_000
+
+
+class Mean(NamedTuple):
+    entry: Entry
+    value: Floats
+    error: Floats
+
+
+class Table(NamedTuple):
+    """The entries of several points on common labels."""
+
+    values: dict[str, Floats]
+    """Each mean and each error bar, with a row for each point. What a point lacks is NaN."""
+    coords: dict[str, np.ndarray]
+    meanings: dict[str, Variable]
+
+
+def summarise(point: Observed, tally: Tally) -> tuple[list[Mean], dict[str, Any]]:
+    """Give the means of one point, and its other variables. Raises PointError if its replicas disagree."""
+    if not point.film.has_start:
+        return [], {"status": "not_solvable", "replicas": 0, "not_finite": ""}
+    each, count, layout = tally.each, tally.replicas, _common_layout(point, tally)
+    ends = list(accumulate(entry.size for entry in layout))
+    means, not_finite, unseen = [], [], _unseen_share(point.film.ensemble)
+    for entry, samples in zip(
+        layout, np.split(each["numbers"].reshape(count, -1), ends[:-1], axis=1), strict=True
+    ):
+        is_finite = np.isfinite(samples)
+        if lacking := np.count_nonzero(~is_finite.all(axis=1)):
+            not_finite.append(f"{entry.name} in {lacking:,} of {count:,} replicas")
+        samples = np.where(is_finite, samples, np.nan)
+        means.append(Mean(entry, samples.mean(axis=0), _errors(samples, unseen)))
+    conditions = {
+        "not_stationary": "settled_at" in each and not settling.has_settled_early(each),
+        "not_finite": not_finite,
+        "unresolved": count < errorbars.FEWEST_REPLICAS,
+    }
+    status = next((name for name, holds in conditions.items() if holds), "ok")
+    warmup = {"warmup": each["warmup"].mean()} if "warmup" in each else {}
+    return means, {"status": status, "replicas": count, "not_finite": ", ".join(not_finite), **warmup}
+
+
+def side_by_side(points: Sequence[Sequence[Mean]]) -> Table:
+    """Join the means of some points. Raises PointError if an entry's dimensions differ between them."""
+    first: dict[str, Entry] = {}
+    labels: dict[str, dict[tuple[Any, ...], None]] = defaultdict(dict)
+    for entry, _, _ in chain.from_iterable(points):
+        if (known := first.setdefault(entry.name, entry)).dims != entry.dims:
+            raise PointError(
+                f"the entry {entry.name} is {known.form} at one point, but {entry.form} at another"
+            )
+        for dim, along in zip(entry.dims, entry.labels, strict=True):
+            labels[dim][tuple(along)] = None
+    entries.check_dimensions(list(first.values()))
+    places = {
+        dim: {label: k for k, label in enumerate(_union(dim, list(found)))} for dim, found in labels.items()
+    }
+
+    shapes = {name: (len(points), *(len(places[dim]) for dim in each.dims)) for name, each in first.items()}
+    if (cells := sum(map(math.prod, shapes.values()))) > _MOST_CELLS:
+        raise PointError(
+            f"on the labels of all points the entries have {cells:,} numbers, and the limit is "
+            f"{_MOST_CELLS:,}: give them the same labels at every L, or split the study"
+        )
+    values = {name + ending: np.full(shapes[name], np.nan) for name in first for ending in ("", "_stderr")}
+    for row, means in enumerate(points):
+        for entry, value, error in means:
+            own = (
+                [places[dim][each] for each in along]
+                for dim, along in zip(entry.dims, entry.labels, strict=True)
+            )
+            cell: Any = (row, *np.ix_(*own))
+            values[entry.name][cell] = value.reshape(entry.shape)
+            values[f"{entry.name}_stderr"][cell] = error.reshape(entry.shape)
+    coords = {
+        dim: np.array(list(found), object if isinstance(next(iter(found)), str) else None)
+        for dim, found in places.items()
+    }
+    return Table(values, coords, _meanings(list(first.values())))
+
+
+def _unseen_share(ensemble: Any) -> float:
+    """Guess by what share of its value an entry could differ in a rare sector, or in a rare, lasting state.
+
+    Nothing is known of the function, so it is taken for a mean or a sum over the ring and the frames.
+    """
+    rarity = simulators.of(type(ensemble.model)).rarity(ensemble)
+    fewer = min(
+        ensemble.N, ensemble.L - ensemble.N * ensemble.model.footprint
+    )  # of particles and empty sites
+    return max(rarity.has_sectors * rarity.changed(fewer), rarity.stiffness * min(1.0, rarity.lasting))
+
+
+def _errors(samples: Floats, unseen_share: float) -> Floats:
+    """Give the error bar of each column. It is NaN if nearly all replicas agree: the rest say too little."""
+    count, spread, errors = len(samples), samples.std(axis=0), errorbars.of_means(samples)
+    if count >= errorbars.FEWEST_REPLICAS:
+        # Terms of one sign may have a long tail, such as the rare bursts of a bin that is mostly empty.
+        on_log_scale = errorbars.of_positive(
+            abs(samples.mean(axis=0)), spread / math.sqrt(count - 1), count - 1
+        )
+        has_one_sign = (samples >= 0).all(axis=0) | (samples <= 0).all(axis=0)
+        errors = np.where(has_one_sign, np.maximum(errors, on_log_scale), errors)
+    jump = unseen_share * np.abs(samples).max(axis=0)
+    errors = errorbars.with_rare_terms(errors, errorbars.rare_term(jump, spread, count))
+    unusual = np.count_nonzero(samples != np.median(samples, axis=0), axis=0)
+    return np.where(unusual >= errorbars.FEWEST_REPLICAS, errors, np.nan)
+
+
+def _common_layout(point: Observed, tally: Tally) -> list[Entry]:
+    digests, texts = (
+        tally.each["digest"],
+        {replicas.digest(text): text for text in tally.each["layouts"].tolist()},
+    )
+    layout = entries.from_text(texts[int(digests[0])])
+    if odd := int((digests != digests[0]).argmax()):
+        cause = entries.difference(layout, entries.from_text(texts[int(digests[odd])]), odd)
+        raise PointError(f"{point.name}: {cause}. All replicas must give the same names, shapes and labels")
+    return layout
+
+
+def _union(dim: str, found: Sequence[tuple[Any, ...]]) -> list[Any]:
+    """List all labels of a dimension. Numbers are sorted, unless all entries list them alike."""
+    labels = list(dict.fromkeys(chain.from_iterable(found)))
+    texts = sum(isinstance(each, str) for each in labels)
+    if 0 < texts < len(labels):
+        raise PointError(f"the labels along {dim} are partly texts and partly numbers")
+    return labels if texts or len(found) == 1 else sorted(labels)
+
+
+def _meanings(found: Sequence[Entry]) -> dict[str, Variable]:
+    meanings = dict(glossary.OBSERVE)
+    for entry in found:
+        dims = tuple(entry.dims)
+        meanings[entry.name] = Variable(entry.long_name, entry.units, dims)
+        meanings[f"{entry.name}_stderr"] = Variable(
+            f"standard error of: {entry.long_name}", entry.units, dims
+        )
+        for dim in dims:
+            is_of_the_trajectory = dim in ("t", "site", "particle")
+            meanings[dim] = (
+                glossary.describe(dim, glossary.RING)
+                if is_of_the_trajectory
+                else Variable(dim, glossary.UNKNOWN_UNITS)
+            )
+    return meanings
