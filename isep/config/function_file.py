@@ -52,7 +52,8 @@ def _text(path: Path) -> str:
     if len(raw) > MAX_BYTES:
         raise ValueError(f"{path} is too large: the limit is {MAX_BYTES:,} bytes")
     try:
-        if (encoding := json.detect_encoding(raw)).startswith("utf-8"):
+        encoding: str = json.detect_encoding(raw)
+        if encoding.startswith("utf-8"):
             encoding, _ = tokenize.detect_encoding(iter(raw.splitlines()).__next__)
         return io.TextIOWrapper(io.BytesIO(raw), encoding).read()
     except (SyntaxError, UnicodeError):

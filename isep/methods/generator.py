@@ -123,7 +123,7 @@ class Generator(Swept):
         bias: Reals | None = None
         """Axis of the s at which to find `scgf`. Times the longest hop, each must be between −50 and 50."""
         start: GivenStarts | None = None
-        """The one start whose closed class has these three, named as for `kmc`. By default it is `jam`."""
+        """The start whose closed class is solved for these, named as for `kmc`. By default it is `jam`."""
 
         @property
         def has_spectrum(self) -> bool:

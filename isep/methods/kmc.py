@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from fractions import Fraction
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
-from pydantic import model_validator
 
 from isep.config import durations
 from isep.config.durations import AutoWarmup, Time
 from isep.config.messages import KeyedError
 from isep.config.study import Replicated, Starts, Study, one_of, whole_axis
 from isep.glossary import Variable
-from isep.methods.base import FEW, Picture, Row, Swept, check_rings, check_starts, ring_context
+from isep.methods.base import FEW, Picture, Row, ring_context
 from isep.methods.notes import run_notes
-from isep.model import Model
-from isep.model.hop_rule import AnyModel, HopRule
-from isep.simulation import simulators
+from isep.methods.ring_runs import RingRuns
+from isep.model.hop_rule import AnyModel
 from isep.simulation.goal import Estimate, Goal
 from isep.simulation.ring import plan
 from isep.simulation.ring.ensemble import MAX_SITES
@@ -37,11 +35,10 @@ def _has_many_points(study: Any) -> bool:
     return models > FEW or series >= FEW or models * series * len(study.rho) >= 30
 
 
-class Kmc(Swept):
+class Kmc(RingRuns):
     name = "kmc"
     REVISION = 3
-    shared_keys = (*Swept.shared_keys, "max_headway")
-    takes = (Model, HopRule)
+    shared_keys = (*RingRuns.shared_keys, "max_headway")
     overhead = 0.016
     pictures = (
         Picture(
@@ -76,42 +73,21 @@ class Kmc(Swept):
         max_warmup: Time | None = None
         """The model time at which `auto` gives up. The point is then `not_stationary`."""
 
-        @model_validator(mode="after")
-        def _has_usable_times(self) -> Self:
-            durations.check(self, self.L)
-            return self
-
-    @classmethod
-    def defaults(cls, kind: type) -> dict[str, Any]:
-        return simulators.of(kind).defaults
-
     def __init__(self, study_name: str, study: Study, seed: int) -> None:
         super().__init__(study_name, study, seed)
-        self.simulator = simulators.of(study.grid.kind)
         self.point_class = self.simulator.ensemble
-
-    @property
-    def axes(self) -> dict[str, Sequence[Any]]:
-        return {"rho": self.study.rho, "L": self.section.L, "start": list(self.section.start)}
 
     @property
     def goal(self) -> Goal:
         return self.section.goal(usual=64)
 
     def check(self) -> None:
-        check_rings(self.study, self.section.L)
-        check_starts(self.study, self.section.start, self.section.L)
+        super().check()
         if self.section.rel_error and not all(model.has_drive for model in self.study.models):
             raise KeyedError(("rel_error",), "cannot be met without a drive, where the current is 0")
 
     def point(self, model: AnyModel, rho: Fraction, L: int, start: str) -> Any:
-        run, N, depth = self.section, self.study.particles(rho, L), self.study.max_headway
-        time, warmup, max_warmup = durations.at(run, L)
-        ensemble = self.simulator.ensemble(
-            model, N, L, run.start[start], time, warmup, self.seed, depth, run.kernel, max_warmup
-        )
-        ensemble.check()
-        return ensemble
+        return self.ensemble(model, rho, L, start, self.study.max_headway, self.section.kernel)
 
     def row(self, point: Any, tally: Tally) -> Row:
         verdict = self.goal.verdict(self.estimator(point, tally), tally.replicas)

@@ -4,22 +4,21 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from isep.config import durations
 from isep.config.durations import AutoWarmup, Time
 from isep.config.function_file import Function
 from isep.config.messages import Section
-from isep.config.study import MAX_CELLS, Replicas, Starts, Study, limit, whole_axis
+from isep.config.study import MAX_CELLS, Replicas, Starts, limit, whole_axis
 from isep.errors import IsepError, PointError
-from isep.methods.base import Picture, Row, Swept, check_rings, check_starts, particle_counts
+from isep.methods.base import Picture, Row, particle_counts
 from isep.methods.notes import run_notes
-from isep.model import Model
-from isep.model.hop_rule import AnyModel, HopRule
+from isep.methods.ring_runs import RingRuns
+from isep.model.hop_rule import AnyModel
 from isep.model.values import Whole
-from isep.simulation import simulators
 from isep.simulation.goal import Goal
 from isep.simulation.observation import estimates
 from isep.simulation.observation.replicas import MAX_NUMBERS, Observed
@@ -31,10 +30,9 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-class Observe(Swept):
+class Observe(RingRuns):
     name = "observe"
     point_class = Observed
-    takes = (Model, HopRule)
     overhead = 0.005
     pictures = (
         Picture(
@@ -51,7 +49,9 @@ class Observe(Swept):
         """Average a Python function of your own over the trajectories of many replicas."""
 
         function: Function
-        """A file and a function in it, as in `mine.py:longest_jam`. The path starts from the config's folder."""
+        """A file and a function in it, as in `mine.py:longest_jam`. The path starts from the config's
+        folder.
+        """
         L: Annotated[tuple[int, ...], whole_axis(MAX_SITES)]
         """Axis of ring sizes."""
         time: Time
@@ -67,23 +67,6 @@ class Observe(Swept):
         max_warmup: Time | None = None
         """As for `kmc`."""
 
-        @model_validator(mode="after")
-        def _has_usable_times(self) -> Self:
-            durations.check(self, self.L)
-            return self
-
-    @classmethod
-    def defaults(cls, kind: type) -> dict[str, Any]:
-        return simulators.of(kind).defaults
-
-    def __init__(self, study_name: str, study: Study, seed: int) -> None:
-        super().__init__(study_name, study, seed)
-        self.simulator = simulators.of(study.grid.kind)
-
-    @property
-    def axes(self) -> dict[str, Sequence[Any]]:
-        return {"rho": self.study.rho, "L": self.section.L, "start": list(self.section.start)}
-
     @property
     def goal(self) -> Goal:
         return Goal(self.section.replicas)
@@ -96,16 +79,8 @@ class Observe(Swept):
     def check_size(self) -> None:
         limit("frames × L", self.section.frames * max(self.section.L), trajectory.MAX_CELLS)
 
-    def check(self) -> None:
-        check_rings(self.study, self.section.L)
-        check_starts(self.study, self.section.start, self.section.L)
-
     def point(self, model: AnyModel, rho: Fraction, L: int, start: str) -> Observed:
-        run, N = self.section, self.study.particles(rho, L)
-        time, warmup, max_warmup = durations.at(run, L)
-        arguments = (run.start[start], time, warmup, self.seed, 1, trajectory.KERNEL, max_warmup)
-        ensemble = self.simulator.ensemble(model, N, L, *arguments)
-        ensemble.check()
+        run, ensemble = self.section, self.ensemble(model, rho, L, start, 1, trajectory.KERNEL)
         most_numbers = min(MAX_NUMBERS // run.replicas, MAX_CELLS // self.size)
         return Observed(
             self.simulator.film(ensemble, run.frames, keeps_sites=True), run.function, most_numbers

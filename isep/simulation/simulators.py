@@ -35,10 +35,6 @@ class Simulator(NamedTuple):
     warmup: float | Literal["auto"]
     """The default warm-up of `kmc` and `observe`."""
 
-    @property
-    def defaults(self) -> dict[str, Any]:
-        return {"start": self.start, "warmup": self.warmup}
-
 
 _BY_MODEL = {
     Model: Simulator(

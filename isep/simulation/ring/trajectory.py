@@ -88,7 +88,7 @@ class Film(Generic[_Ring]):
 
     def dataset(self, position: Ints, dtype: type = np.int8) -> xr.Dataset:
         """Label the positions of one run, and add the occupation of the sites as this type."""
-        occupation = self.occupation(position).astype(dtype, copy=False)
+        occupation: np.ndarray = self.occupation(position).astype(dtype, copy=False)
         return self._blank.copy(data={"occupation": occupation, "position": position})
 
     @property

@@ -1,0 +1,46 @@
+"""What the methods share that simulate many replicas of a ring, over densities, sizes and starts."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from typing import Any
+
+from isep.config import durations
+from isep.config.study import Study
+from isep.methods.base import Swept, check_rings, check_starts
+from isep.model import Model
+from isep.model.hop_rule import AnyModel, HopRule
+from isep.simulation import simulators
+
+
+class RingRuns(Swept):
+    """Its section has `L`, `start`, `time`, `warmup` and `max_warmup`."""
+
+    takes = (Model, HopRule)
+
+    @classmethod
+    def defaults(cls, kind: type) -> dict[str, Any]:
+        return {"start": simulators.of(kind).start, "warmup": simulators.of(kind).warmup}
+
+    def __init__(self, study_name: str, study: Study, seed: int) -> None:
+        super().__init__(study_name, study, seed)
+        self.simulator = simulators.of(study.grid.kind)
+
+    @property
+    def axes(self) -> dict[str, Sequence[Any]]:
+        return {"rho": self.study.rho, "L": self.section.L, "start": list(self.section.start)}
+
+    def check(self) -> None:
+        durations.check(self.section, self.section.L)
+        check_rings(self.study, self.section.L)
+        check_starts(self.study, self.section.start, self.section.L)
+
+    def ensemble(
+        self, model: AnyModel, rho: Fraction, L: int, start: str, max_headway: int, kernel: str
+    ) -> Any:
+        """Make and check the replicas of one point."""
+        N, (time, warmup, max_warmup) = self.study.particles(rho, L), durations.at(self.section, L)
+        ensemble = self.simulator.ensemble(
+            model, N, L, self.section.start[start], time, warmup, self.seed, max_headway, kernel, max_warmup
+        )
+        ensemble.check()
+        return ensemble
