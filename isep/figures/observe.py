@@ -37,7 +37,7 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
             heading = _curves(axes, data, name, own[0] if own else _longest_axis(data), shown)
         style.title(axes, number, heading)
     if doubtful := sorted(set(data.status.values.ravel()) - {"ok"}):
-        shown.remark(f"Crosses and dotted lines, where there is a value: {', '.join(doubtful)}.")
+        shown.remark(f"Crossed, dotted, or left out for lack of a value: {', '.join(doubtful)}.")
     return shown.note(figure)
 
 
@@ -58,7 +58,7 @@ def _curves(axes: Axes, data: xr.Dataset, name: str, along: str, shown: style.Se
     for point, colour, marker in zip(points, COLOURS, MARKERS, strict=False):
         curve = data.sel(point)
         # Another L may have other labels, at which this curve has no value.
-        order = [k for k in np.argsort(x) if np.isfinite(curve[name].values[k])]
+        order = [k for k in np.argsort(x) if along in data.status.dims or np.isfinite(curve[name].values[k])]
         value, error = (curve[each].values[order] for each in (name, f"{name}_stderr"))
         is_ok = np.broadcast_to(curve.status.values == "ok", x.shape)[order]
         if len(x) > _MOST_MARKERS and along not in data.status.dims:

@@ -144,10 +144,16 @@ def with_known_miss(error: float, miss: float, rest: float = math.inf) -> float:
 
 def worst_miss(values: Floats, chances: Floats, count: int) -> float:
     """By how much the mean of `count` draws from this law falls short if they all miss its largest values."""
-    order = np.argsort(-values)
-    values, chances = values[order], chances[order]
-    unseen = np.diff(np.minimum(np.cumsum(chances), min(UNSEEN_EVENTS / count, 0.5)), prepend=0.0)
-    return float(chances @ values - (chances - unseen) @ values / (1 - unseen.sum()))
+    return float((chances - without_the_largest(values, chances, count)) @ values)
+
+
+def without_the_largest(values: Floats, chances: Floats, count: int) -> Floats:
+    """Give the chances that remain if `count` draws miss as many of the largest values as they well might."""
+    order, unseen = np.argsort(-values), np.empty_like(chances)
+    unseen[order] = np.diff(
+        np.minimum(np.cumsum(chances[order]), min(UNSEEN_EVENTS / count, 0.5)), prepend=0.0
+    )
+    return np.maximum(chances - unseen, 0.0) / (1 - unseen.sum())
 
 
 def enough_active(events: np.ndarray) -> bool:

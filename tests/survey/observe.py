@@ -14,7 +14,20 @@ NAMES = ("current", "headways", "widest", "profile")
 SHORT, LONG = Size(12, 1), Size(700, 5, 300)
 _MOST_SMALL, _MOST_REPLICAS = 11, 128
 
-HARD = [case | {"frames": 4} for case in kmc.HARD]
+_RING = {"start": "gibbs", "time": 2000, "replicas": 32}
+HARD = [
+    case | {"frames": 4}
+    for case in (
+        *kmc.HARD,
+        {
+            "model": isep.Model(3, isep.Table({6: 6}), left=0.3),
+            "N": 4,
+            "L": 9,
+            **_RING,
+        },  # a rare sector is fast
+        {"model": isep.Model(2, isep.AntalSchutz(0.14)), "N": 60, "L": 63, **_RING, "replicas": 6},
+    )
+]
 ORDINARY = [case | {"frames": 10} for case in (*rings.ORDINARY[2:], rules.ORDINARY[0])]
 
 

@@ -12,8 +12,8 @@ from isep import glossary
 from isep.errors import PointError
 from isep.glossary import Variable
 from isep.numerics.series import Floats
-from isep.simulation import errorbars, settling, simulators
-from isep.simulation.observation import entries, replicas
+from isep.simulation import errorbars, settling
+from isep.simulation.observation import entries, errors, replicas
 from isep.simulation.observation.entries import Entry
 from isep.simulation.observation.replicas import Observed
 from isep.simulation.tally import Tally
@@ -42,7 +42,7 @@ def summarise(point: Observed, tally: Tally) -> tuple[list[Mean], dict[str, Any]
         return [], {"status": "not_solvable", "replicas": 0, "not_finite": ""}
     each, count, layout = tally.each, tally.replicas, _common_layout(point, tally)
     ends = list(accumulate(entry.size for entry in layout))
-    means, not_finite, unseen = [], [], _unseen_share(point.film.ensemble)
+    means, not_finite, ensemble = [], [], point.film.ensemble
     for entry, samples in zip(
         layout, np.split(each["numbers"].reshape(count, -1), ends[:-1], axis=1), strict=True
     ):
@@ -50,11 +50,12 @@ def summarise(point: Observed, tally: Tally) -> tuple[list[Mean], dict[str, Any]
         if lacking := np.count_nonzero(~is_finite.all(axis=1)):
             not_finite.append(f"{entry.name} in {lacking:,} of {count:,} replicas")
         samples = np.where(is_finite, samples, np.nan)
-        means.append(Mean(entry, samples.mean(axis=0), _errors(samples, unseen)))
+        means.append(Mean(entry, samples.mean(axis=0), errors.of_columns(samples, ensemble)))
     conditions = {
         "not_stationary": "settled_at" in each and not settling.has_settled_early(each),
-        "not_finite": not_finite,
         "unresolved": count < errorbars.FEWEST_REPLICAS,
+        "rare_sectors": errors.has_rare_sectors(ensemble, count),
+        "not_finite": not_finite,
     }
     status = next((name for name, holds in conditions.items() if holds), "ok")
     warmup = {"warmup": each["warmup"].mean()} if "warmup" in each else {}
@@ -98,34 +99,6 @@ def side_by_side(points: Sequence[Sequence[Mean]]) -> Table:
         for dim, found in places.items()
     }
     return Table(values, coords, _meanings(list(first.values())))
-
-
-def _unseen_share(ensemble: Any) -> float:
-    """Guess by what share of its value an entry could differ in a rare sector, or in a rare, lasting state.
-
-    Nothing is known of the function, so it is taken for a mean or a sum over the ring and the frames.
-    """
-    rarity = simulators.of(type(ensemble.model)).rarity(ensemble)
-    fewer = min(
-        ensemble.N, ensemble.L - ensemble.N * ensemble.model.footprint
-    )  # of particles and empty sites
-    return max(rarity.has_sectors * rarity.changed(fewer), rarity.stiffness * min(1.0, rarity.lasting))
-
-
-def _errors(samples: Floats, unseen_share: float) -> Floats:
-    """Give the error bar of each column. It is NaN if nearly all replicas agree: the rest say too little."""
-    count, spread, errors = len(samples), samples.std(axis=0), errorbars.of_means(samples)
-    if count >= errorbars.FEWEST_REPLICAS:
-        # Terms of one sign may have a long tail, such as the rare bursts of a bin that is mostly empty.
-        on_log_scale = errorbars.of_positive(
-            abs(samples.mean(axis=0)), spread / math.sqrt(count - 1), count - 1
-        )
-        has_one_sign = (samples >= 0).all(axis=0) | (samples <= 0).all(axis=0)
-        errors = np.where(has_one_sign, np.maximum(errors, on_log_scale), errors)
-    jump = unseen_share * np.abs(samples).max(axis=0)
-    errors = errorbars.with_rare_terms(errors, errorbars.rare_term(jump, spread, count))
-    unusual = np.count_nonzero(samples != np.median(samples, axis=0), axis=0)
-    return np.where(unusual >= errorbars.FEWEST_REPLICAS, errors, np.nan)
 
 
 def _common_layout(point: Observed, tally: Tally) -> list[Entry]:

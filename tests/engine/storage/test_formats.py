@@ -3,6 +3,7 @@
 import shutil
 from itertools import product
 
+import numpy as np
 import pytest
 
 import isep
@@ -90,6 +91,18 @@ def test_stores_and_saved_work_of_hop_rules_open(tmp_path):
     assert len(sweeps) == 4
     for job, sweep in sweeps.items():
         assert sweep.unfinished == 0 and set(sweep.dataset()) >= set(tree[job.name])
+
+
+def test_stores_and_saved_work_of_an_observable_and_a_spectrum_open(tmp_path):
+    shutil.unpack_archive(DATA / "format2_observe" / "results.zip", tmp_path)
+    tree = isep.open_results(tmp_path)["sample"].load()
+    assert tree["observe"].filling.values.ravel().tolist() == [0.5, 0.5]
+    assert tree["generator"].gap.item() == pytest.approx(1)  # 2 (1 − cos(2π/6))
+    layout = Layout(config.load([DATA / "format2_observe" / "config.yaml"], {"results": str(tmp_path)}))
+    sweeps = {job.name: sweep for job, sweep in plan(Jobs(layout)).items()}
+    for name, variable in (("observe", "profile"), ("generator", "scgf")):
+        assert sweeps[name].unfinished == 0
+        np.testing.assert_array_equal(sweeps[name].dataset()[variable], tree[name][variable])
 
 
 def test_a_newer_format_is_refused(results, monkeypatch):

@@ -140,6 +140,13 @@ def test_nan_is_never_dropped_in_silence(bad):
     assert np.isnan(found.a) and np.isnan(found.a_stderr) and found.b == 3.5 and found.b_stderr > 0
 
 
+def test_a_rare_and_fast_sector_is_named_until_the_replicas_are_enough():
+    """Nearly all starts have a headway of 6, which is slow to change. One in 70 is a hundred times as fast."""
+    ring = {"model": isep.Model(3, isep.Table({6: 6})), "N": 4, "L": 9, "frames": 1}
+    assert observe(lambda run: 1, **ring, replicas=32).status == "rare_sectors"
+    assert observe(lambda run: 1, **ring, replicas=1000).status == "ok"
+
+
 def test_labels_and_descriptions():
     def entries(run):
         return {

@@ -1,0 +1,2 @@
+def mine(run):
+    return {"filling": run.occupation.mean(), "profile": run.occupation.mean("t")}
