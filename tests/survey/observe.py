@@ -11,7 +11,7 @@ from tests.survey.scoring import Size
 
 METHOD = "observe"
 NAMES = ("current", "headways", "widest", "profile")
-SHORT, LONG = Size(12, 1), Size(700, 5, 300)
+SHORT, LONG = Size(12, 1), Size(900, 6, 300)
 _MOST_SMALL, _MOST_REPLICAS = 11, 128
 
 _RING = {"start": "gibbs", "time": 2000, "replicas": 32}

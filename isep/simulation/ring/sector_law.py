@@ -51,7 +51,7 @@ def uniform_current(model: Model, N: int, L: int) -> float:
 def law(model: Model, N: int, L: int, start: str, most_particles: int = _MOST_PARTICLES) -> Law | None:
     """For `gibbs` or `uniform`. None if the ring is too large, or its weights too unequal for floats."""
     jump, most = model.jump, (L - N) // model.jump
-    if N > most_particles or not 0 < most <= _MOST_MOVABLE or not (sectors := _sectors(jump, N, L)):
+    if most_particles < N or not 0 < most <= _MOST_MOVABLE or not (sectors := _sectors(jump, N, L)):
         return None
     tilt = float(solve_tilt([(model.weights, N)], L - N))
     classes = model.weights.pmf(tilt, (most + 1) * jump).reshape(-1, jump).T

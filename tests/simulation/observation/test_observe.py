@@ -141,7 +141,7 @@ def test_nan_is_never_dropped_in_silence(bad):
 
 
 def test_a_rare_and_fast_sector_is_named_until_the_replicas_are_enough():
-    """Nearly all starts have a headway of 6, which is slow to change. One in 70 is a hundred times as fast."""
+    """Nearly all starts have a headway of 6, which is slow to change. One in 70 is 100 times as fast."""
     ring = {"model": isep.Model(3, isep.Table({6: 6})), "N": 4, "L": 9, "frames": 1}
     assert observe(lambda run: 1, **ring, replicas=32).status == "rare_sectors"
     assert observe(lambda run: 1, **ring, replicas=1000).status == "ok"
