@@ -19,6 +19,7 @@ from isep import cli
 REPO = Path(__file__).parent.parent
 DATA = REPO / "tests" / "data"
 BIN = Path(sys.executable).parent
+KNOWN = f"{REPO}/tests/survey/observables.py:known"
 MODEL1 = {"model1": {"kind": "contact", "J": 0.5}}
 SMALL = {"I": 2, "rho": [0.2, 0.3], "potentials": MODEL1, "kmc": {"L": 50, "time": 50, "replicas": 20}}
 

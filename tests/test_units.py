@@ -113,15 +113,16 @@ IN_THE_MODEL = {
         rho_left rho_right density_scalar density_two_field bulk_density bulk_density_two_field
         bulk_density_scalar chemical_potential k structure_factor wave_weight carried_weight""",
     (0.04, "1/m²"): "correlation",
-    (0.25, "s"): "t travel_time warmup",
+    (0.25, "s"): "t time travel_time warmup",
     # Events in a time; and a density integrated over x/t.
     (4, "1/s"): """right left alpha beta current current_limit current_exact current_mean_field current_free
         current_sun_tan current_lwr peak_current peak_current_mean_field class_current replica_current
         replica_sector_current current_extrapolated current_theory current_two_field current_scalar flux
-        hop_rate flux_scalar flux_two_field hop_variance distance_scalar distance_two_field distance_noise""",
+        hop_rate flux_scalar flux_two_field hop_variance distance_scalar distance_two_field distance_noise
+        current_fick gap cumulant scgf""",
     # Speeds; a current over a density; and a current times a length.
-    (20, "m/s"): "xi wave_speed carried_speed slope c1 c1_limit c1_theory",
-    (100, "m²/s"): "curvature",
+    (20, "m/s"): "xi wave_speed carried_speed slope c1 c1_limit c1_theory mobility fick_coefficient",
+    (100, "m²/s"): "curvature diffusion",
     (1, "s"): "cpu_seconds",
     # Names, counts, probabilities and ratios.
     (1, "1"): """potential start kind parameters status kernel stopped_by method step road road_kind
@@ -130,7 +131,8 @@ IN_THE_MODEL = {
         particle hops_mean hops_variance occupation headway_pmf headway_tail headway_pmf_mean_field
         class_weight frozen_fraction z_score energy gibbs_residual pairwise_residual detailed_residual
         exponent wave_exponent carried_exponent road_at road_speed current_widening flux_widening
-        slowest_speed rule solvable driven transient_states""",
+        slowest_speed rule solvable driven transient_states chi2_per_dof not_finite state probability order
+        bias""",
 }
 # What 1 is in a calibration with these units.
 OF_THE_DATA = {

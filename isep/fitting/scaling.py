@@ -59,20 +59,23 @@ def fit(L: Floats, values: Floats, errors: Floats | None, has_limit: bool) -> di
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-def _fit(L: Floats, values: Floats, given: Floats | None, has_limit: bool) -> dict[str, np.ndarray]:
-    is_used = np.isfinite(values) & (True if given is None else np.isfinite(given))
-    sizes, unknowns = is_used.sum(axis=1), 2 + has_limit
-    distinct = (is_used @ (L[:, None] == np.unique(L))).sum(axis=1)
-    has_enough = (distinct >= unknowns) & (sizes >= unknowns + (given is None))
-
-    # In units of the largest value, so that no weight overflows.
+def _scaled(L: Floats, values: Floats, errors: Floats | None, has_limit: bool) -> tuple[_Series, Floats]:
+    """Put each series in units of its largest value, so that no weight overflows. Returns those units too."""
+    is_used = np.isfinite(values) & (True if errors is None else np.isfinite(errors))
     values = np.where(is_used, values, 0.0)
-    unit = np.abs(values).max(axis=1, initial=0.0)
+    unit = np.abs(values).max(axis=1, keepdims=True)
     unit[unit == 0] = 1.0
-    values, freedom = values / unit[:, None], np.where(sizes > unknowns, sizes - unknowns, np.nan)
-    errors = np.ones_like(values) if given is None else given / unit[:, None]
+    values, errors = values / unit, np.ones_like(values) if errors is None else errors / unit
     errors = np.maximum(errors, _ROUNDING * np.where(errors > 0, np.abs(values), 1.0))
-    series = _Series(L, values, np.where(is_used, errors, np.inf), has_limit)
+    return _Series(L, values, np.where(is_used, errors, np.inf), has_limit), unit[:, 0]
+
+
+def _fit(L: Floats, values: Floats, given: Floats | None, has_limit: bool) -> dict[str, np.ndarray]:
+    series, unit = _scaled(L, values, given, has_limit)
+    is_used, unknowns = np.isfinite(series.errors), 2 + has_limit
+    sizes, distinct = is_used.sum(axis=1), (is_used @ (L[:, None] == np.unique(L))).sum(axis=1)
+    has_enough = (distinct >= unknowns) & (sizes >= unknowns + (given is None))
+    freedom = np.where(sizes > unknowns, sizes - unknowns, np.nan)
 
     on_grid = series.at(_EXPONENTS[None]).misfit
     exponent = _best_exponent(series, on_grid)
@@ -98,11 +101,8 @@ def _fit(L: Floats, values: Floats, given: Floats | None, has_limit: bool) -> di
         "logarithmic": may_be_a_logarithm,
     }
     is_known = np.array([~may_be_a_logarithm, ~may_be_a_logarithm, has_enough]) & has_enough & is_bounded
-    units = np.array([unit, unit, np.ones_like(unit)])
-    estimates, bars = (
-        np.where(is_known, estimates * units, np.nan),
-        np.where(is_known & fits, bars * units, np.nan),
-    )
+    units = np.where(is_known, [unit, unit, np.ones_like(unit)], np.nan)
+    estimates, bars = estimates * units, np.where(fits, bars * units, np.nan)
     return {
         **dict(zip(PARAMETERS, estimates, strict=True)),
         **{f"{name}_stderr": bar for name, bar in zip(PARAMETERS, bars, strict=True)},

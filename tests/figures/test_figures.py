@@ -12,7 +12,7 @@ from isep.engine.config import Config
 from isep.figures import fits, sheets, style, sweep, z_scores
 from isep.methods.base import Swept
 from isep.simulation import tally
-from tests.harness import MODEL1, SMALL
+from tests.harness import KNOWN, MODEL1, SMALL
 
 WELLS = {"kind": "gaussian", "A": [1, 2], "mu": 0.5, "g0": [3, 4, 6], "d": 12}
 CONTACTS = {"kind": "contact", "J": [-2, 0, 1e-5, 0.5, 3]}
@@ -129,6 +129,14 @@ def test_every_figure_with_swept_rates_and_own_starts(rates):
             "waves": {"steps": {"go": [1, 0]}, "time": 20, "bin": 0.2, "replicas": 4},
             "trajectory": {"L": 12, "time": 5, "frames": 5, "start": starts[-1:]},
             "dynamics": {"L": 12, "times": [1, 3], "replicas": 16, "start": starts},
+            "observe": {
+                "function": KNOWN,
+                "L": 12,
+                "time": 5,
+                "frames": 1,
+                "replicas": 4,
+                "start": starts[-1:],
+            },
             "open_road": {"L": 6, "rho_left": 0.6, "rho_right": 0.2, "time": 20, "roads": {"works": WORKS}},
         }
     )

@@ -172,5 +172,5 @@ def test_chi2_is_that_of_the_series_fitted_to_the_simulated_currents():
         kmc, chi2 = stores["kmc"].squeeze(), convergence.dataset(stores).chi2_per_dof
         columns = sizes[:, None] ** -np.array(terms, float) / kmc.current_stderr.values[:, None]
         (misfit,) = np.linalg.lstsq(columns, ((kmc.current - 0.25) / kmc.current_stderr).values)[1]
-        assert chi2.sel(method="kmc").item() == pytest.approx(misfit / (5 - len(terms)), rel=1e-7)
+        assert chi2.sel({"method": "kmc"}).item() == pytest.approx(misfit / (5 - len(terms)), rel=1e-7)
         assert chi2.count() == 1

@@ -17,7 +17,7 @@ from isep.methods.kmc import Kmc
 from isep.methods.theory import Theory
 from isep.simulation.ring.ensemble import Ensemble
 from isep.simulation.tally import Correction
-from tests.harness import REPO, SMALL, Project, assert_equals_simulate, computed
+from tests.harness import KNOWN, REPO, SMALL, Project, assert_equals_simulate, computed
 
 SAMPLE = REPO / "tests/data/format1/config.yaml"
 RINGS = {"I": 1, "rho": 0.5, "canonical": {"L": [10, 20]}}
@@ -26,6 +26,7 @@ BEYOND_THE_SAMPLE = {
     "rho": 0.5,
     "open_road": {"L": 8, "rho_left": 0.6, "rho_right": 0.1, "time": 10},
     "dynamics": {"L": 20, "times": [1, 2]},
+    "observe": {"function": KNOWN, "L": 8, "time": 1},
 }
 NEXT_VERSION = """
 from isep.methods.canonical import Ring

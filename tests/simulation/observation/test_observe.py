@@ -144,7 +144,7 @@ def test_a_rare_and_fast_sector_is_named_until_the_replicas_are_enough():
     """Nearly all starts have a headway of 6, which is slow to change. One in 70 is 100 times as fast."""
     ring = {"model": isep.Model(3, isep.Table({6: 6})), "N": 4, "L": 9, "frames": 1}
     assert observe(lambda run: 1, **ring, replicas=32).status == "rare_sectors"
-    assert observe(lambda run: 1, **ring, replicas=1000).status == "ok"
+    assert observe(lambda run: 1, **ring, replicas=2000).status == "ok"  # 29 are expected in it
 
 
 def test_labels_and_descriptions():
