@@ -67,7 +67,7 @@ def solve(
 
     All results are those of one closed class: the configurations that the ring keeps visiting in the long
     run, once it has begun in `start`. Y is the sum of the signed lengths of all hops. A ring of 100,000
-    configurations takes some ten seconds, and longer if its rates differ by several decades.
+    configurations takes a few seconds, and longer if its rates differ by several decades.
 
     Parameters
     ----------

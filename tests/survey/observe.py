@@ -27,7 +27,7 @@ HARD = [
         },  # a rare sector is fast
         {"model": isep.Model(2, isep.AntalSchutz(0.14)), "N": 60, "L": 63, **_RING, "replicas": 6},
     )
-]
+] + [{"model": isep.Model(20, isep.Contact(-2.5)), "N": 2, "L": 43, **_RING, "start": "jam", "frames": 1}]
 ORDINARY = [case | {"frames": 10} for case in (*rings.ORDINARY[2:], rules.ORDINARY[0])]
 
 

@@ -42,7 +42,7 @@ def summarise(point: Observed, tally: Tally) -> tuple[list[Mean], dict[str, Any]
         return [], {"status": "not_solvable", "replicas": 0, "not_finite": ""}
     each, count, layout = tally.each, tally.replicas, _common_layout(point, tally)
     ends = list(accumulate(entry.size for entry in layout))
-    means, not_finite, ensemble = [], [], point.film.ensemble
+    means, not_finite = [], []
     for entry, samples in zip(
         layout, np.split(each["numbers"].reshape(count, -1), ends[:-1], axis=1), strict=True
     ):
@@ -50,11 +50,11 @@ def summarise(point: Observed, tally: Tally) -> tuple[list[Mean], dict[str, Any]
         if lacking := np.count_nonzero(~is_finite.all(axis=1)):
             not_finite.append(f"{entry.name} in {lacking:,} of {count:,} replicas")
         samples = np.where(is_finite, samples, np.nan)
-        means.append(Mean(entry, samples.mean(axis=0), errors.of_columns(samples, ensemble)))
+        means.append(Mean(entry, samples.mean(axis=0), errors.of_columns(samples, point.film)))
     conditions = {
         "not_stationary": "settled_at" in each and not settling.has_settled_early(each),
         "unresolved": count < errorbars.FEWEST_REPLICAS,
-        "rare_sectors": errors.has_rare_sectors(ensemble, count),
+        "rare_sectors": errors.has_rare_sectors(point.film, count),
         "not_finite": not_finite,
     }
     status = next((name for name, holds in conditions.items() if holds), "ok")
