@@ -119,7 +119,7 @@ class Generator(Swept):
         L: Annotated[tuple[int, ...], whole_axis(configurations.MAX_SITES)]
         """Axis of ring sizes."""
         spectrum: bool | None = None
-        """Also find the `gap` and the `cumulant`s. Giving `bias` or `start` does that too."""
+        """Whether to find the `gap` and the `cumulant`s. Giving `bias` or `start` turns it on too."""
         bias: Reals | None = None
         """Axis of the s at which to find `scgf`. Times the longest hop, each must be between −50 and 50."""
         start: GivenStarts | None = None

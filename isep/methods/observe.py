@@ -61,11 +61,11 @@ class Observe(RingRuns):
         replicas: Replicas = 64
         """Independent runs for each point."""
         warmup: AutoWarmup = 0.0
-        """As for `kmc`."""
+        """Model time before the first frame. With `rules` the default is `auto`, as for `kmc`."""
         start: Starts = ("gibbs",)
-        """As for `kmc`."""
+        """One or more starts, named as for `kmc`. With `rules` the default is `uniform`."""
         max_warmup: Time | None = None
-        """As for `kmc`."""
+        """The model time at which `auto` gives up. The point is then `not_stationary`."""
 
     @property
     def goal(self) -> Goal:
