@@ -1,5 +1,6 @@
 """The canonical ensemble: exact results for N particles on L sites, without sampling."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from isep.exact.sampler import sample
 from isep.model.hop_rule import AnyModel, HopRule
 from isep.model.values import whole_in
 from isep.numerics import sums
-from isep.numerics.series import Floats, solve_tilt
+from isep.numerics.series import Floats, ring_tilt
 
 __all__ = ["current", "headway_pmf", "sample"]
 
@@ -55,6 +56,10 @@ def current(model: AnyModel, N: int, L: int) -> float:
     0.3008
     """
     return solve(model, N, L, max_headway=0).current
+
+
+remembered_current = lru_cache(maxsize=256)(current)
+"""`current` for the simulations, which ask for it with every batch of replicas."""
 
 
 def headway_pmf(model: AnyModel, N: int, L: int, max_headway: int = 64) -> Floats:
@@ -104,7 +109,7 @@ def solve(model: AnyModel, N: int, L: int, max_headway: int) -> Solution:
     if holes == 0:
         return Solution(0.0, np.eye(1, max_headway)[0])
     terms = [(model.gibbs_model.weights, N)]
-    tilt = float(solve_tilt(terms, holes))
+    tilt = ring_tilt(model.gibbs_model.weights, N, holes)
     mean_rate, law = sums.ratios(terms, tilt, holes, lag=min(jump, holes), depth=max_headway)
     if isinstance(model, HopRule):
         return Solution(N / L * rule_currents.speed_on_ring(model, N, holes), law)

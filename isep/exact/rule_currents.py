@@ -16,7 +16,7 @@ from isep.model.footprint import reduced_density
 from isep.model.hop_rule import HopRule
 from isep.model.rate_table import RateTable, look_up
 from isep.numerics import sums
-from isep.numerics.series import Floats, Ints, Series, solve_tilt
+from isep.numerics.series import Floats, Ints, Series, ring_tilt
 
 _ROUNDING = 1e-11  # relative; the test of solvability resolves no more
 
@@ -87,7 +87,7 @@ def _geometric(rho: Floats, count: int) -> Floats:
 
 
 def _ratios(weights: Series, N: int, holes: int, lag: int, depth: int) -> tuple[float, Floats]:
-    return sums.ratios([(weights, N)], float(solve_tilt([(weights, N)], holes)), holes, lag, depth)
+    return sums.ratios([(weights, N)], ring_tilt(weights, N, holes), holes, lag, depth)
 
 
 def _values(rule: HopRule, law: headway_law.Law) -> Floats:

@@ -15,7 +15,7 @@ from isep.model import Model
 from isep.model.footprint import reduced_length
 from isep.model.hop_rule import AnyModel
 from isep.numerics.jit import Kernel
-from isep.numerics.series import Floats, Ints, Series, solve_tilt
+from isep.numerics.series import Floats, Ints, Series, ring_tilt
 from isep.numerics.wide import MAX_CONVOLVED, Wide
 
 MAX_SAMPLED_SITES = 10**8
@@ -122,18 +122,13 @@ def compose(total: int, parts: int, rng: np.random.Generator) -> Ints:
     return np.diff(bars, prepend=-1, append=total + parts - 1) - 1
 
 
-@lru_cache(maxsize=64)
-def _tilt(weights: Series, N: int, holes: int) -> float:
-    return float(solve_tilt([(weights, N)], holes))
-
-
 def _by_counts(weights: Series, N: int, holes: int, rng: np.random.Generator) -> Ints | None:
     """Propose how many gaps fall in each run. Accept with the chance that their tails fill the ring.
 
     Given their sum, the tails are a uniform composition. A proposal costs nothing in N, and about one
     in √N is accepted, or more. None if none was.
     """
-    tilt = _tilt(weights, N, holes)
+    tilt = ring_tilt(weights, N, holes)
     share, step = weights.runs(tilt).share, tilt * weights.period
     ceiling = _log_ceiling(weights, N, holes, step)
     order = np.argsort(share, kind="stable")  # numpy finds the last share by subtraction
@@ -180,7 +175,7 @@ def _halving(weights: Series, N: int, holes: int) -> Halving | None:
     """None if the tables would be too large, or floats underflow."""
     if holes > _MAX_TABLE_HOLES:
         return None
-    laws = {1: weights.pmf(_tilt(weights, N, holes), holes + 1)}
+    laws = {1: weights.pmf(ring_tilt(weights, N, holes), holes + 1)}
 
     def law(size: int) -> Floats:
         if size not in laws:
@@ -197,12 +192,19 @@ def _halving(weights: Series, N: int, holes: int) -> Halving | None:
     return Halving(holes, np.array(sizes), table, halves, _running_sums(table, halves))
 
 
+@Kernel
 def _running_sums(laws: Floats, halves: Ints) -> Floats:
-    padded = np.zeros((len(laws), 2 * _BISECTED))  # a negative count of holes reads the zeros at the end
-    padded[:, : min(laws.shape[1], _BISECTED)] = laws[:, :_BISECTED]
-    few, (front, back) = np.arange(_BISECTED), padded[halves.T]
-    ways = front[:, None, :_BISECTED] * back[:, few[:, None] - few]
-    return np.ascontiguousarray(ways.cumsum(axis=2))
+    """Tabulate `Halving.running_sums`."""
+    sums = np.empty((len(laws), _BISECTED, _BISECTED))
+    for block in range(len(laws)):
+        front, back = laws[halves[block, 0]], laws[halves[block, 1]]
+        for total in range(_BISECTED):
+            running = 0.0
+            for k in range(_BISECTED):
+                if k <= total < len(front):
+                    running += front[k] * back[total - k]
+                sums[block, total, k] = running
+    return sums
 
 
 @lru_cache(maxsize=256)

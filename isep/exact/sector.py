@@ -1,10 +1,13 @@
 """Sectors. A hop changes two headways by ±I, so a run keeps every g_i mod I for ever."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from isep.exact import canonical
 from isep.model import Model
 from isep.model.footprint import reduced_length, true_length
 from isep.model.hop_rule import refuses_rules
@@ -14,6 +17,10 @@ from isep.numerics.series import Floats, Ints, solve_tilt
 __all__ = ["current"]
 
 _FEW_RESIDUES = 4  # a pass for each is then faster than one histogram
+_MOST_KEPT_SECTORS = 16_384
+
+Counts = tuple[int, ...]
+"""How many of a sector's headways have each of the residues a = 1 … I."""
 
 
 @refuses_rules
@@ -60,8 +67,7 @@ def current(model: Model, headways: ArrayLike) -> float:
 def currents(model: Model, headways: np.ndarray, L: int) -> Floats:
     """That of each row. It depends only on how many a_i take each of the values 1 … I."""
     counts = list(map(tuple, _residue_counts(headways, model.jump).tolist()))
-    known = {each: current_of_counts(model, each, L) for each in set(counts)}
-    return np.array([known[each] for each in counts])
+    return np.array(currents_of_counts(model, counts, L))
 
 
 def _residue_counts(headways: np.ndarray, jump: int) -> Ints:
@@ -73,14 +79,39 @@ def _residue_counts(headways: np.ndarray, jump: int) -> Ints:
     return np.bincount(places.ravel(), minlength=rings * jump).reshape(rings, jump)
 
 
-@lru_cache(maxsize=16384)
-def current_of_counts(model: Model, counts: tuple[int, ...], L: int) -> float:
-    jump = model.jump
-    reduced = reduced_length(model.footprint, sum(counts), L)
-    movable = (reduced - sum(a * count for a, count in enumerate(counts, start=1))) // jump
-    if movable == 0 or not any(counts):
-        return 0.0
-    terms = [(model.weights.residue_class(a, jump), count) for a, count in enumerate(counts) if count]
-    tilt = float(solve_tilt(terms, movable))
-    ratio, _ = sums.ratios(terms, tilt, movable, lag=1)
-    return float(sum(counts) / L * jump * model.drive * ratio)
+def currents_of_counts(model: Model, counts: Sequence[Counts], L: int) -> list[float]:
+    """Give the current of each sector, from how many of its headways have each residue."""
+    if model.jump == 1:  # the whole ring is one sector
+        return [canonical.remembered_current(model, N, L) for (N,) in counts]
+    known = _known_currents(model, L)
+    alike = defaultdict(list)
+    for each in set(counts) - known.keys():
+        alike[tuple(residue for residue, count in enumerate(each) if count)].append(each)
+    for residues, sectors in alike.items():
+        known.update(zip(sectors, _solve(model, residues, sectors, L), strict=True))
+    found = [known[each] for each in counts]
+    if len(known) > _MOST_KEPT_SECTORS:
+        _known_currents.cache_clear()
+    return found
+
+
+@lru_cache(maxsize=16)
+def _known_currents(model: Model, L: int) -> dict[Counts, float]:
+    """Give the table of the sectors that have been solved, as further replicas mostly fall into those."""
+    return {}
+
+
+def _solve(model: Model, residues: Sequence[int], sectors: Sequence[Counts], L: int) -> list[float]:
+    """Solve sectors in which the same residues occur. Their tilts are found together, which is faster."""
+    jump, counts = model.jump, np.array(sectors)[:, residues]
+    N = counts.sum(axis=1)
+    movable = (reduced_length(model.footprint, N, L) - counts @ (np.array(residues, int) + 1)) // jump
+    currents, moving = [0.0] * len(sectors), np.flatnonzero((movable > 0) & (N > 0))
+    classes = [model.weights.residue_class(residue, jump) for residue in residues]
+    tilts = solve_tilt(list(zip(classes, counts[moving].T, strict=True)), movable[moving])
+    for k, tilt in zip(moving.tolist(), tilts.tolist(), strict=True):
+        ratio, _ = sums.ratios(
+            list(zip(classes, counts[k].tolist(), strict=True)), tilt, int(movable[k]), lag=1
+        )
+        currents[k] = float(int(N[k]) / L * jump * model.drive * ratio)
+    return currents

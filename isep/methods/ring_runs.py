@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 from isep.config import durations
@@ -24,6 +25,7 @@ class RingRuns(Swept):
     def __init__(self, study_name: str, study: Study, seed: int) -> None:
         super().__init__(study_name, study, seed)
         self.simulator = simulators.of(study.grid.kind)
+        self._prepared = lru_cache(maxsize=1)(self._prepare)  # the points come model by model
 
     @property
     def axes(self) -> dict[str, Sequence[Any]]:
@@ -40,7 +42,22 @@ class RingRuns(Swept):
         """Make and check the replicas of one point."""
         N, (time, warmup, max_warmup) = self.study.particles(rho, L), durations.at(self.section, L)
         ensemble = self.simulator.ensemble(
-            model, N, L, self.section.start[start], time, warmup, self.seed, max_headway, kernel, max_warmup
+            model,
+            N,
+            L,
+            self.section.start[start],
+            time,
+            warmup,
+            self.seed,
+            max_headway,
+            kernel,
+            max_warmup,
+            **self._prepared(model)[N, L],
         )
         ensemble.check()
         return ensemble
+
+    def _prepare(self, model: AnyModel) -> dict[tuple[int, int], dict[str, Any]]:
+        """Give the simulator's further arguments for a model, by each N and L of the study."""
+        rings = list({(self.study.particles(rho, L), L) for rho in self.study.rho for L in self.section.L})
+        return dict(zip(rings, self.simulator.prepared(model, rings), strict=True))

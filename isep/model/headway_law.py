@@ -1,6 +1,7 @@
 """The law ν_λ of one headway in the thermodynamic limit: from a density to λ and the moments."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ _LOWEST_TILT, _LOWEST_FLOAT_TILT = 1e-150, 1e-100
 _MOST_GAIN, _MOST_GAIN_POWER_LAW = 200.0, 3000.0
 # With a steeper tail, only a density within rounding of ρ_c has a λ below MIN_TILT.
 _STEEPEST_SLOW_TAIL = 2.3
+_MOST_KEPT_DENSITIES = 10_000
 
 
 class Law(NamedTuple):
@@ -32,6 +34,19 @@ class Law(NamedTuple):
 
 
 def at_density(model: Model, rho: Floats) -> Law:
+    """Solve for the distribution at each density. The last answers are kept, as every formula needs one."""
+    if rho.size > _MOST_KEPT_DENSITIES:
+        return Law(*_columns(model, rho))
+    return Law(*_kept_columns(model, rho.tobytes()).reshape(len(Law._fields), *rho.shape).copy())
+
+
+@lru_cache(maxsize=8)
+def _kept_columns(model: Model, densities: bytes) -> Floats:
+    return _columns(model, np.frombuffer(densities))
+
+
+def _columns(model: Model, rho: Floats) -> Floats:
+    """Give the fields of `Law`, as rows."""
     jammed = reduced_density(model.footprint, rho) == 1
     fluid = (rho > critical_density(model)) & ~jammed
     columns = np.empty((len(Law._fields), *rho.shape))
@@ -39,7 +54,7 @@ def at_density(model: Model, rho: Floats) -> Law:
     if (untilted := ~fluid & ~jammed).any():
         columns[:, untilted] = np.array([0.0, *critical_moments(model), np.nan])[:, None]
     columns[:, fluid] = _fluid(model, rho[fluid])
-    return Law(*columns)
+    return columns
 
 
 def vacancy(rho: Floats) -> Floats:

@@ -136,7 +136,7 @@ class Model:
 
     def rate_table(self, widest: int) -> Floats:
         """u(g) for g = 0, 1, … . The last entry holds for all further headways up to `widest`."""
-        return _rate_table(self.potential, self.jump, int(min(widest, self.potential.reach(self.jump) + 1)))
+        return _rate_table(self.potential, self.jump, int(min(widest, _reach(self.potential, self.jump) + 1)))
 
     def ring(self, N: int, L: int, max_sites: int = MAX_SITES) -> tuple[int, int]:
         """Check a number of particles and of sites."""
@@ -168,7 +168,12 @@ def _weights(potential: Potential, jump: int) -> Series:
     return potential.weights(jump)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=1024)
+def _reach(potential: Potential, jump: int) -> float:
+    return potential.reach(jump)
+
+
+@lru_cache(maxsize=1024)
 def _rate_table(potential: Potential, jump: int, top: int) -> Floats:
     headway = np.arange(jump + 1, top + 1)
     gain = potential.energy(headway - jump, jump) - potential.energy(headway, jump)

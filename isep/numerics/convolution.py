@@ -8,6 +8,7 @@ import numpy as np
 from isep.numerics.series import Floats, Series, Terms
 
 _MAX_PRODUCTS = 1e11
+_PRODUCTS_PER_CALL = 1e5  # what a convolution costs besides its products
 # A result must exceed the cut-off by this much for the dropped terms not to show in it.
 _CLEARANCE = 1e27
 
@@ -60,10 +61,10 @@ class _Convolver:
 
     def single(self, series: Series, tilt: float, split_tails: bool) -> Law:
         if split_tails:
-            parts = np.zeros((2, series.first.max() + 1))
+            parts = np.zeros((2, series.last_first + 1))
             parts[series.in_tail.astype(int), series.first] = series.runs(tilt).share
             return self._trimmed({tails: Window(0, values) for tails, values in enumerate(parts)})
-        size = int(min(self.total + 1, series.first.max() + 1 - np.log(self.cutoff) / tilt))
+        size = int(min(self.total + 1, series.last_first + 1 - np.log(self.cutoff) / tilt))
         self._spend(size**2)
         return self._trimmed({0: Window(0, series.pmf(tilt, size))})
 
@@ -76,30 +77,30 @@ class _Convolver:
         return result
 
     def add(self, one: Law, other: Law) -> Law:
-        self._spend(_size(one) * _size(other) + 1e5 * len(one) * len(other))
-        parts: dict[int, list[Window]] = {}
-        for tails, a in one.items():
+        law: Law = {}
+        for own_tails, a in one.items():
             for more_tails, b in other.items():
-                both = Window(a.start + b.start, np.convolve(a.values, b.values))
-                parts.setdefault(tails + more_tails, []).append(both)
-        return self._trimmed({tails: reduce(_overlay, windows) for tails, windows in parts.items()})
+                self._spend(a.values.size * b.values.size + _PRODUCTS_PER_CALL)
+                tails, both = (
+                    own_tails + more_tails,
+                    Window(a.start + b.start, np.convolve(a.values, b.values)),
+                )
+                law[tails] = _overlay(law[tails], both) if tails in law else both
+        return self._trimmed(law)
 
     def _trimmed(self, law: Law) -> Law:
         trimmed = {}
         for tails, (start, values) in law.items():
-            kept = np.flatnonzero(values[: max(self.total - start + 1, 0)] > self.cutoff)
+            kept = (values[: max(self.total - start + 1, 0)] > self.cutoff).nonzero()[0]
             if kept.size:
-                trimmed[tails] = Window(start + int(kept[0]), values[kept[0] : kept[-1] + 1])
+                first = kept.item(0)
+                trimmed[tails] = Window(start + first, values[first : kept.item(-1) + 1])
         return trimmed
 
     def _spend(self, products: float) -> None:
         self.products += products
         if self.products > _MAX_PRODUCTS:
             raise _TooCostlyError
-
-
-def _size(law: Law) -> int:
-    return sum(len(window.values) for window in law.values())
 
 
 def _overlay(a: Window, b: Window) -> Window:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -14,7 +14,8 @@ Ints = NDArray[np.int64]
 # Below this tilt exp(−λI) is 1 to any precision. The runs of a power law are exact down to it.
 MIN_TILT = 1e-60
 _MAX_TILT = 2000.0
-_CELLS_AT_ONCE = 500_000
+_CELLS_AT_ONCE = 30_000  # larger arrays leave the CPU's cache, and each costs page faults
+_MOST_TABULATED_CELLS = 2_000  # up to here, the tilts of all N cost about twice as much as a single one
 
 
 class Moments(NamedTuple):
@@ -70,6 +71,11 @@ class Series:
         return np.isfinite(self.decay)
 
     @cached_property
+    def last_first(self) -> int:
+        """The largest k at which a run begins."""
+        return int(self.first.max())
+
+    @cached_property
     def has_flat_tail(self) -> bool:
         return not self.decay[self.in_tail].any()
 
@@ -81,32 +87,36 @@ class Series:
 
     def residue_class(self, residue: int, modulus: int) -> "Series":
         """The terms at k = residue + modulus·n, as a series in n. The period must be 1 or `modulus`."""
-        skip = (residue - self.first) % modulus
-        keep = (skip == 0) | (self.in_tail & (self.period == 1))
-        lost = np.where(self.in_tail, self.decay, 0.0) * skip
-        first = (self.first + skip) // modulus
-        return Series(first[keep], (self.log_weight - lost)[keep], self.decay[keep] * modulus, period=1)
+        return self if modulus == 1 else _residue_class(self, residue, modulus)
 
     def runs(self, tilt: ArrayLike) -> Runs:
         tilt = np.asarray(tilt)[..., None]
-        step = (tilt + self.decay) * self.period
-        stop = -np.expm1(-step)
+        fall = (tilt + self.decay) * -self.period
+        stop = -np.expm1(fall)
         log_mass = self.log_weight - tilt * self.first - np.log(stop)
         top = log_mass.max(axis=-1, keepdims=True)
         mass = np.exp(log_mass - top)
         total = mass.sum(axis=-1, keepdims=True)
-        return Runs(mass / total, np.exp(-step), stop, (top + np.log(total))[..., 0])
+        return Runs(mass / total, np.exp(fall), stop, (top + np.log(total))[..., 0])
 
     def moments(self, tilt: ArrayLike, shift: int = 0, *, centred: bool = False) -> Moments:
         """`centred` sums about the heaviest run, which keeps the digits of a law with nearly one value."""
-        tilt = np.asarray(tilt, dtype=float)
-        pieces = min(tilt.size, tilt.size * len(self.first) // _CELLS_AT_ONCE)
-        if pieces > 1:
-            parts = [self._moments(part, shift, centred) for part in np.array_split(tilt.ravel(), pieces)]
-            return Moments(*(np.concatenate(part).reshape(tilt.shape) for part in zip(*parts, strict=True)))
-        return self._moments(tilt, shift, centred)
+        return Moments(*self._in_pieces(np.asarray(tilt, dtype=float), shift, centred))
 
-    def _moments(self, tilt: Floats, shift: int, centred: bool) -> Moments:
+    def mean_and_variance(self, tilt: Floats) -> Sequence[Floats]:
+        """Give these two of the `moments`, without the cost of the others."""
+        return self._in_pieces(tilt, shift=None, centred=False)
+
+    def _in_pieces(self, tilt: Floats, shift: int | None, centred: bool) -> Sequence[Floats]:
+        """Call `_moments` on so few tilts at a time that its arrays stay small."""
+        pieces = min(tilt.size, tilt.size * len(self.first) // _CELLS_AT_ONCE)
+        if pieces <= 1:
+            return self._moments(tilt, shift, centred)
+        parts = [self._moments(part, shift, centred) for part in np.array_split(tilt.ravel(), pieces)]
+        return [np.concatenate(part).reshape(tilt.shape) for part in zip(*parts, strict=True)]
+
+    def _moments(self, tilt: Floats, shift: int | None, centred: bool) -> Sequence[Floats]:
+        """Give the fields of `Moments`, or only the mean and the variance if `shift` is None."""
         share, go_on, stop, log_sum = self.runs(tilt)
         reach = self.period * go_on / stop
         spread = self.period * reach / stop
@@ -116,6 +126,8 @@ class Series:
         excess = reach - mean[..., None]
         offset = first + excess
         variance = (share * (spread + offset**2)).sum(axis=-1)
+        if shift is None:
+            return mean, variance
         # Whole numbers are subtracted first: near ρ = 1 the rest would be lost against them.
         third = spread * (self.period - shift + 2 * reach + 3 * offset)
         third += offset**2 * (first - shift + excess)
@@ -124,10 +136,10 @@ class Series:
     def pmf(self, tilt: float, size: int) -> Floats:
         """The tilted law on k = 0 … size − 1."""
         share, _, stop, _ = self.runs(tilt)
-        law = np.zeros(size)
-        single = ~self.in_tail & (self.first < size)
+        law, is_reached = np.zeros(size), self.first < size
+        single = ~self.in_tail & is_reached
         law[self.first[single]] = share[single]
-        for run in np.flatnonzero(self.in_tail & (self.first < size)):
+        for run in (self.in_tail & is_reached).nonzero()[0].tolist():
             terms = law[self.first[run] :: self.period]
             step = (tilt + self.decay[run]) * self.period
             terms += share[run] * stop[run] * np.exp(-step * np.arange(len(terms)))
@@ -159,34 +171,69 @@ class Series:
         return self.first[run] + self.period * (rng.geometric(runs.stop[run]) - 1)
 
 
+@lru_cache(maxsize=4096)
+def _residue_class(series: Series, residue: int, modulus: int) -> Series:
+    skip = (residue - series.first) % modulus
+    keep = (skip == 0) | (series.in_tail & (series.period == 1))
+    lost = np.where(series.in_tail, series.decay, 0.0) * skip
+    first = (series.first + skip) // modulus
+    return Series(first[keep], (series.log_weight - lost)[keep], series.decay[keep] * modulus, period=1)
+
+
 Terms = Sequence[tuple[Series, int]]
 """Independent variables: so many of each series."""
 
 
-def solve_tilt(terms: Terms, total: ArrayLike, floor: float = MIN_TILT) -> Floats:
+def solve_tilt(
+    terms: Sequence[tuple[Series, ArrayLike]], total: ArrayLike, floor: float = MIN_TILT
+) -> Floats:
     """The tilt at which the variables' means add up to `total` > 0, or `floor` if none is small enough.
 
+    The counts in `terms` may be arrays in the shape of `total`, to solve many problems for the price of one.
     Newton's method on log(mean) against log(tilt), kept inside a shrinking bracket.
     """
     goal = np.asarray(total, dtype=float).ravel()
-    tilt = np.clip(np.log1p(sum(count for _, count in terms) / goal), floor, _MAX_TILT)
-    low, high = np.full_like(tilt, floor), np.full_like(tilt, _MAX_TILT)
-    last_step = np.full_like(tilt, np.inf)
-    live = np.arange(goal.size)
+    counts = np.empty((goal.size, len(terms)))
+    for column, (_, count) in zip(counts.T, terms, strict=True):
+        column[:] = np.ravel(count)
+    tilt = np.minimum(np.maximum(np.log1p(counts.sum(axis=1) / goal), floor), _MAX_TILT)
+    low, high, last_step = (np.full(goal.size, each) for each in (floor, _MAX_TILT, np.inf))
+    # The arrays hold only the problems that are still open, whose places in `found` are `live`.
+    found, live = np.empty_like(tilt), np.arange(goal.size)
     while live.size:
-        now = tilt[live]
-        moments = [(series.moments(now), count) for series, count in terms]
-        mean = np.sum([count * each.mean for each, count in moments], axis=0)
-        variance = np.sum([count * each.variance for each, count in moments], axis=0)
-        too_wide = mean > goal[live]
-        low[live] = below = np.where(too_wide, now, low[live])
-        high[live] = above = np.where(too_wide, high[live], now)
+        moments = np.empty((2, *counts.shape))
+        for k, (series, _) in enumerate(terms):
+            moments[0, :, k], moments[1, :, k] = series.mean_and_variance(tilt)
+        mean, variance = (counts * moments).sum(axis=-1)
+        too_wide = mean > goal
+        low, high = np.where(too_wide, tilt, low), np.where(too_wide, high, tilt)
         with np.errstate(all="ignore"):
-            step = np.log(mean / goal[live]) * mean / (now * variance)
-            newton = now * np.exp(step)
-        close = np.abs(step) < 1e-11
-        trusted = close | ((below < newton) & (newton < above) & (np.abs(step) < 0.7 * last_step[live]))
-        tilt[live] = np.where(trusted, newton, np.sqrt(below * above))
-        last_step[live] = np.where(trusted, np.abs(step), np.log(above / below))
-        live = live[~close & (above > below * (1 + 1e-15))]
-    return np.where(tilt < floor * (1 + 1e-13), floor, tilt).reshape(np.shape(total))
+            step = np.log(mean / goal) * mean / (tilt * variance)
+            newton, size = tilt * np.exp(step), np.abs(step)
+        close = size < 1e-11
+        trusted = close | ((low < newton) & (newton < high) & (size < 0.7 * last_step))
+        tilt = np.where(trusted, newton, np.sqrt(low * high))
+        last_step = np.where(trusted, size, np.log(high / low))
+        is_open = ~close & (high > low * (1 + 1e-15))
+        if not is_open.all():
+            found[live] = tilt
+            state = (live, goal, counts, tilt, low, high, last_step)
+            live, goal, counts, tilt, low, high, last_step = (each[is_open] for each in state)
+    return np.where(found < floor * (1 + 1e-13), floor, found).reshape(np.shape(total))
+
+
+@lru_cache(maxsize=256)
+def ring_tilt(series: Series, N: int, holes: int) -> float:
+    """Give the tilt at which N variables of one series have the mean sum `holes` > 0.
+
+    A sweep asks for most N of a small ring. So for such a ring they are all solved at once, and kept.
+    """
+    if (N + holes) * len(series.first) <= _MOST_TABULATED_CELLS:
+        return float(_ring_tilts(series, N + holes)[N - 1])
+    return float(solve_tilt([(series, N)], holes))
+
+
+@lru_cache(maxsize=4096)
+def _ring_tilts(series: Series, L: int) -> Floats:
+    N = np.arange(1, L)
+    return solve_tilt([(series, N)], L - N)

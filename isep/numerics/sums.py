@@ -32,7 +32,8 @@ def ratios(terms: Terms, tilt: float, total: int, lag: int, depth: int = 0) -> t
         ratio, exponent = result[0], -tilt * lag
         if exponent < _LOG_UNDERFLOW:  # the tilted ratio can be large enough to make up for it
             ratio, exponent = 1.0, exponent + math.log(ratio)
-        return ratio * math.exp(exponent), terms[0][0].pmf(tilt, depth) * result[1]
+        law = terms[0][0].pmf(tilt, depth) * result[1] if depth else np.empty(0)
+        return ratio * math.exp(exponent), law
     if total > MAX_CONVOLVED:
         raise SolverError(
             "the exact sum cannot be had to full accuracy: the wells of this potential are too deep for "

@@ -5,6 +5,7 @@ do those that may have missed something rare. Every allowance grows from 0, so n
 """
 
 import math
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -64,14 +65,15 @@ def of_means(samples: Floats, size: float = 0.0) -> Floats:
     if count < FEWEST_REPLICAS:
         return np.full(samples.shape[1:], np.nan)
     with np.errstate(all="ignore"):  # equal samples have no skewness, and get no bar
-        span = np.ptp(samples, axis=0)
-        scaled = (samples - samples.mean(axis=0)) / span
-        skewness = abs(np.mean(scaled**3, axis=0)) / np.mean(scaled**2, axis=0) ** 1.5
-        plain = samples.std(axis=0, ddof=1) / math.sqrt(count)
+        lowest, highest = samples.min(axis=0), samples.max(axis=0)
+        span, centred = highest - lowest, samples - samples.sum(axis=0) / count
+        scaled = centred / span
+        skewness = abs((scaled**3).sum(axis=0) / count) / ((scaled**2).sum(axis=0) / count) ** 1.5
+        plain = np.sqrt((centred**2).sum(axis=0) / (count - 1)) / math.sqrt(count)
     # The first term of Edgeworth's series for a quantile of Student's statistic, less what chance gives.
     shift = (2 * REACH**2 + 1) / 6 * np.maximum(skewness - math.sqrt(6 / count), 0.0) / math.sqrt(count)
     error = plain * np.maximum(1.0, (_student_reach(count - 1) + shift) / REACH)
-    return np.where(span > _ROUNDING * np.maximum(size, np.abs(samples).max(axis=0)), error, np.nan)
+    return np.where(span > _ROUNDING * np.maximum(size, np.maximum(highest, -lowest)), error, np.nan)
 
 
 def of_spread(spread: Floats, count: int) -> Floats:
@@ -181,5 +183,6 @@ def spread_of_sums(total: Ints, parts: Ints, count: int) -> Floats:
     return np.sqrt(scatter(total, parts, count) / max(count - 1, 1))
 
 
+@cache
 def _student_reach(freedom: int) -> float:
     return float(-special.stdtrit(freedom, _CHANCE_BEYOND_REACH / 2))

@@ -1,6 +1,6 @@
 """What simulates a ring, for each kind of model."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -20,6 +20,8 @@ from isep.simulation.tally import Tally
 class Simulator(NamedTuple):
     ensemble: Any
     """The class for the replicas of one ring. All such classes take the same arguments."""
+    prepared: Callable[[Any, Sequence[tuple[int, int]]], list[dict[str, Any]]]
+    """Works out in one go what the ensembles of a model at many N and L need, as further arguments."""
     film: Any
     """The class for one run, frame by frame."""
     summarise: Callable[[Any, Tally], dict[str, Any]]
@@ -39,6 +41,7 @@ class Simulator(NamedTuple):
 _BY_MODEL = {
     Model: Simulator(
         ensemble=ensemble.Ensemble,
+        prepared=ensemble.prepared,
         film=trajectory.SingleRun,
         summarise=estimates.summarise,
         current=estimates.current,
@@ -51,6 +54,7 @@ _BY_MODEL = {
     ),
     HopRule: Simulator(
         ensemble=RuleEnsemble,
+        prepared=lambda rule, rings: [{}] * len(rings),
         film=RuleRun,
         summarise=rule_estimates.summarise,
         current=rule_estimates.current,

@@ -1,10 +1,10 @@
 """Independent replicas of one ring."""
 
 import json
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
-from typing import ClassVar, Self
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -17,7 +17,6 @@ from isep.simulation import arguments, errorbars
 from isep.simulation.kernels.ring_state import Rings
 from isep.simulation.kernels.streams import Streams
 from isep.simulation.ring import headway_stats, plan, sector_law, starts
-from isep.simulation.ring.plan import Plan
 from isep.simulation.ring.runner import RingRunner
 from isep.simulation.tally import BATCH, Arrays, Correction, Paused, Tally
 
@@ -41,6 +40,8 @@ class Ensemble:
     kernel: plan.KernelName
     max_warmup: None = None
     """The I-SEP has no automatic warm-up to limit. The field lets both ring ensembles take the same keys."""
+    stats: headway_stats.HeadwayStats | None = field(default=None, compare=False, repr=False)
+    """What the plan is made from, if `prepared` has worked it out in advance."""
 
     VERSION: ClassVar[int] = 1
     CORRECTIONS: ClassVar[tuple[Correction, ...]] = (
@@ -110,12 +111,14 @@ class Ensemble:
 
     @cached_property
     def plan(self) -> plan.Plan:
-        return self._rates_and_plan[1]
+        ring = self.reduced
+        stats = self.stats or headway_stats.at(ring.model, ring.N / ring.L)
+        return plan.for_ring(ring.model, self._rates, ring.N, stats, self.warmup + self.time, self.kernel)
 
     @property
-    def _rates_and_plan(self) -> tuple[Floats, Plan]:
+    def _rates(self) -> Floats:
         ring = self.reduced
-        return _rates_and_plan(ring.model, ring.N, ring.L, self.warmup + self.time, self.kernel)
+        return ring.model.rate_table(widest=ring.L - ring.N + 1)
 
     @property
     def group(self) -> int:
@@ -131,7 +134,7 @@ class Ensemble:
         return plan.start_seconds(self.N) + self.plan.seconds(self.model, self.warmup + self.time)
 
     def runner(self) -> RingRunner:
-        return RingRunner(self.model, *self._rates_and_plan)
+        return RingRunner(self.model, self._rates, self.plan)
 
     def new_rings(self, first: int, count: int, stream_identity: str | None = None) -> Rings:
         ring = self.reduced
@@ -187,6 +190,12 @@ class Ensemble:
         return upgraded(Tally(each, summed))
 
 
+def prepared(model: Model, rings: Sequence[tuple[int, int]]) -> list[dict[str, Any]]:
+    """Give further arguments of `Ensemble` for each N and L of a sweep, which spare it work of its own."""
+    densities = [N / reduced_length(model.footprint, N, L) for N, L in rings]
+    return [{"stats": stats} for stats in headway_stats.at_each(model.reduced, densities)]
+
+
 def _check_warmup(warmup: object, max_warmup: object) -> None:
     if max_warmup is not None or (isinstance(warmup, str) and warmup == "auto"):
         raise ValueError(
@@ -206,15 +215,7 @@ def upgraded(batch: Tally) -> Tally:
 
 
 MEAN_CURRENTS: dict[starts.Start, tuple[str, Callable[[Model, int, int], float]]] = {
-    "gibbs": ("canonical_current", lru_cache(maxsize=256)(canonical.current)),
+    "gibbs": ("canonical_current", canonical.remembered_current),
     "uniform": ("uniform_current", sector_law.uniform_current),
 }
 """The mean over all sectors of a random start, and its name in saved work."""
-
-
-@lru_cache(maxsize=4096)
-def _rates_and_plan(
-    model: Model, N: int, L: int, duration: float, kernel: plan.KernelName
-) -> tuple[Floats, plan.Plan]:
-    rates = model.rate_table(widest=L - N + 1)
-    return rates, plan.for_ring(model, rates, N, headway_stats.at(model, N / L), duration, kernel)

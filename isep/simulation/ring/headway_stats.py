@@ -1,6 +1,7 @@
 """The headways of a long ring at a density. Coarse steps keep a CPU's last digit out of a plan."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -22,16 +23,22 @@ class HeadwayStats(NamedTuple):
     """How often a headway could give I sites, on average. It may be up to twice too large."""
 
 
-def at(model: Model, density: float) -> HeadwayStats:
-    if density in (0, 1):
-        return HeadwayStats(1.0 - density, 1.0, 1.0)
-    return _at_step(model, round(_STEPS_PER_OCTAVE * math.log2(density / (1 - density))))
-
-
 @lru_cache(maxsize=16384)
-def _at_step(model: Model, step: int) -> HeadwayStats:
-    holes = 2 ** (-step / _STEPS_PER_OCTAVE)
-    tilt = float(theory.chemical_potential(model, 1 / (1 + holes)))
+def at(model: Model, density: float) -> HeadwayStats:
+    return at_each(model, [density])[0]
+
+
+def at_each(model: Model, densities: Sequence[float]) -> list[HeadwayStats]:
+    """Give the statistics at many densities, which costs little more than at one."""
+    steps = {rho: round(_STEPS_PER_OCTAVE * math.log2(rho / (1 - rho))) for rho in densities if 0 < rho < 1}
+    holes = {step: 2 ** (-step / _STEPS_PER_OCTAVE) for step in steps.values()}
+    tilts = theory.chemical_potential(model, [1 / (1 + each) for each in holes.values()]).tolist()
+    by_step = {step: _at_tilt(model, tilt, holes[step]) for step, tilt in zip(holes, tilts, strict=True)}
+    return [by_step[steps[rho]] if rho in steps else HeadwayStats(1.0 - rho, 1.0, 1.0) for rho in densities]
+
+
+def _at_tilt(model: Model, tilt: float, holes: float) -> HeadwayStats:
+    """Work out the statistics from λ and the mean number of empty sites in a headway."""
     jammed = model.weights.pmf(tilt, model.jump)
     mobile, tokens = 1 - jammed.sum(), (holes - jammed @ np.arange(model.jump)) / model.jump
     return HeadwayStats(

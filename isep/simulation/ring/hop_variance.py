@@ -30,6 +30,8 @@ def summarise(ensemble: Ensemble, each: Arrays, status: str) -> dict[str, Any]:
 def _estimate(ensemble: Ensemble, each: Arrays) -> tuple[float, float]:
     """Sectors with equal currents form a group, and each replica is compared with its group's mean."""
     hops, exact = each["net_hops"].astype(float), each["sector_current"]
+    if len(hops) < errorbars.FEWEST_FOR_SQUARES:
+        return math.nan, math.nan
     order = np.argsort(exact)
     is_new = np.diff(exact[order], prepend=-np.inf) > 1e-9 * np.abs(exact[order])
     group = (np.cumsum(is_new) - 1)[np.argsort(order)]

@@ -10,7 +10,7 @@ import numpy as np
 
 from isep.exact import canonical, sector
 from isep.model import Model
-from isep.numerics.series import Floats, solve_tilt
+from isep.numerics.series import Floats, ring_tilt
 
 _MOST_SECTORS = 500
 _MOST_PARTICLES, _MOST_MOVABLE = 64, 128  # for the convolutions of `law`
@@ -39,12 +39,9 @@ def uniform_current(model: Model, N: int, L: int) -> float:
         return canonical.current(model, N, L)
     if not (sectors := _sectors(model.jump, N, L)):
         return math.nan
-    chances = (_uniform_chance(each, N, L) for each in sectors)
-    return sum(
-        chance * sector.current_of_counts(model, each.counts, L)
-        for each, chance in zip(sectors, chances, strict=True)
-        if chance > _RAREST
-    )
+    chances = {each.counts: chance for each in sectors if (chance := _uniform_chance(each, N, L)) > _RAREST}
+    currents = sector.currents_of_counts(model, list(chances), L)
+    return sum(chance * current for chance, current in zip(chances.values(), currents, strict=True))
 
 
 @lru_cache(maxsize=256)
@@ -53,7 +50,7 @@ def law(model: Model, N: int, L: int, start: str, most_particles: int = _MOST_PA
     jump, most = model.jump, (L - N) // model.jump
     if most_particles < N or not 0 < most <= _MOST_MOVABLE or not (sectors := _sectors(jump, N, L)):
         return None
-    tilt = float(solve_tilt([(model.weights, N)], L - N))
+    tilt = ring_tilt(model.weights, N, L - N)
     classes = model.weights.pmf(tilt, (most + 1) * jump).reshape(-1, jump).T
 
     def times(left: Floats, right: Floats) -> Floats:

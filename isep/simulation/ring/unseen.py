@@ -4,6 +4,7 @@ No measured value is compared with an exact one here, so the bias of a faulty ke
 """
 
 import math
+from functools import lru_cache
 
 from isep.numerics.series import Floats
 from isep.simulation import errorbars
@@ -20,6 +21,7 @@ def has_sectors(ring: Ensemble) -> bool:
     return ring.model.jump > 1 and ring.start in RANDOM_STARTS and 1 < ring.N < ring.L
 
 
+@lru_cache(maxsize=16)
 def rate_range(ring: Ensemble) -> tuple[float, float]:
     """The smallest and the largest u(g) of a hop on this ring."""
     rates = ring.model.rate_table(ring.L - ring.N + 1)

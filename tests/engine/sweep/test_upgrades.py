@@ -16,7 +16,6 @@ from isep.engine.build.jobs import Jobs
 from isep.engine.build.layout import Layout
 from isep.engine.storage import stores
 from isep.engine.sweep.driver import Driver
-from isep.simulation.ring import ensemble
 from isep.simulation.ring import plan as kernel_plan
 from isep.simulation.ring.ensemble import Ensemble
 from tests.engine.sweep.test_saved_work import plan, replicas_run, with_kmc, work
@@ -83,7 +82,6 @@ def test_the_work_of_a_general_kernel_is_not_mixed_with_a_specialists(tmp_path, 
 
     with monkeypatch.context() as earlier:
         earlier.setattr(kernel_plan, "_LEAST_GAIN", math.inf)
-        earlier.setattr(ensemble, "_rates_and_plan", ensemble._rates_and_plan.__wrapped__)
         before = finished(tmp_path / "old", study(4))
     assert before.kernel.values.ravel().tolist() == ["lanes", "rejection_free"]
     ((reason, numbers),) = plan(tmp_path / "old", study(6))[0].corrections().items()
