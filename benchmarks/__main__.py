@@ -39,6 +39,7 @@ BENCHMARKS = {
     "first": first.waits,
     "overhead": workflow.overhead,
     "runs": workflow.whole_runs,
+    "points": workflow.small_points,
     "figures": figures.growth,
     "estimates": estimates.against_the_truth,
     "tiny": estimates.of_tiny_points,

@@ -10,9 +10,10 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+import isep
 from isep import methods
 from isep.engine.storage import stores
-from isep.figures import saving
+from isep.figures import saving, style
 
 _STRENGTHS = (25, 250, 2500)
 _STUDY = {
@@ -35,7 +36,7 @@ def growth() -> None:
             seconds = {
                 figure: min(_drawn(folder, figure, picture.reads) for _ in range(2))
                 for figure, picture in methods.pictures().items()
-                if set(picture.reads) <= set(computed)
+                if set(picture.reads) <= set(computed) and figure != "rules"
             }
         total = sum(seconds.values())
         ratio = f", {total / previous:.2f} times the line above" if previous else ""
@@ -64,7 +65,6 @@ def _widened(data: xr.Dataset, count: int) -> xr.Dataset:
 def _drawn(folder: Path, figure: str, reads: tuple[str, ...]) -> float:
     start = time.process_time()
     opened = stores.read_named(folder / f"{name}.zarr" for name in reads)
-    saving.save(
-        methods.pictures()[figure].draw, opened, [folder / f"{figure}.{end}" for end in ("png", "pdf")]
-    )
+    with style.styled():
+        saving.save(isep.figure(figure, opened), [folder / f"{figure}.{end}" for end in ("png", "pdf")])
     return time.process_time() - start

@@ -13,7 +13,7 @@ from functools import cache
 from pathlib import Path
 from typing import NamedTuple, Self
 
-VERSION, _COMMIT = "1.1.0", "d1f4d80"
+VERSION, _COMMIT = "1.2.0", "53dbe19"
 TODAY = Path(__file__).parent.parent
 
 _SERVER = """

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from isep.figures.space_time import plot_trajectory
     from isep.model import Model
     from isep.model.hop_rule import HopRule
+    from isep.plotting import figure
     from isep.potentials import (
         AntalSchutz,
         Contact,
@@ -68,6 +69,7 @@ else:
             "figures.space_time": ["plot_trajectory"],
             "model": ["Model"],
             "model.hop_rule": ["HopRule"],
+            "plotting": ["figure"],
             "potentials": [
                 *("AntalSchutz", "Contact", "Formula", "Free", "Gaussian", "LinearBarrier", "Logarithmic"),
                 *("Rates", "Table"),
@@ -97,6 +99,7 @@ __all__ = [
     "calibration",
     "canonical",
     "dynamics",
+    "figure",
     "generator",
     "in_units",
     "kmc",

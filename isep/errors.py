@@ -53,6 +53,10 @@ class NotSolvable(IsepError):
     """
 
 
+class FigureWarning(UserWarning):
+    """A figure could not be drawn quite as asked, such as for lack of a font."""
+
+
 class PointError(IsepError, ValueError):
     """A user's function has failed at one point of a sweep, or has returned what cannot be stored."""
 

@@ -30,7 +30,7 @@ _TOO_DEEP = f"is nested too deeply: the limit is {MAX_DEPTH} levels"
 _TOO_MANY = f"holds too many values: the limit is {MAX_VALUES:,}, with aliases expanded"
 _COMMA_ADVICE = "Write decimals with a point and thousands as 1_000, or put a space after a list's comma"
 _LISTS_OF_WHOLE_NUMBERS = ("I", "L", "d", "g0")
-_KEYS_OF_FILES = ("speed", "dwell", "sequence", "data", "function")
+_KEYS_OF_FILES = ("speed", "dwell", "sequence", "data", "function", "style")
 _UNDECODABLE = "\ufffd"
 
 

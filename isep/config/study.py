@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, Ty
 
 from isep import model
 from isep.config import axes, names, potentials, rules
+from isep.config.figures import FiguresOrSwitch
 from isep.config.messages import KeyedError, Section, check_keys, choice, under
 from isep.config.models import IsepGrid, ModelGrid, RuleGrid
 from isep.config.scale import Scale
@@ -148,6 +149,8 @@ class Study(Section):
     """
     max_headway: Annotated[Whole, Field(ge=1, le=ensemble.MAX_HEADWAY)] = 64
     """The last g of the stored laws of the headway. The rest is in `headway_tail`."""
+    figures: FiguresOrSwitch = None
+    """Which figures this study gets, and how. What it gives replaces that key of the top-level `figures`."""
 
     @cached_property
     def grid(self) -> ModelGrid:

@@ -8,12 +8,14 @@ from typing import Annotated, Any, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from isep import methods
-from isep.config import names, pasted, reader, shipped
+from isep.config import figures, names, pasted, reader, shipped
 from isep.config.cluster import Text, parse_cluster
+from isep.config.figures import FiguresOrSwitch
 from isep.config.messages import KeyedError, Section, as_word, under
 from isep.config.study import Study
 from isep.errors import ConfigError
 from isep.model.values import Whole
+from isep.paper import pictures
 from isep.simulation.arguments import MAX_SEED
 
 MAX_STUDIES = 500
@@ -29,6 +31,7 @@ def _studies(entries: Any) -> dict[str, Study]:
     for name, entry in entries.items():
         with under(name):
             studies[name] = methods.study(entry)
+            figures.check_names(studies[name].figures, methods.pictures())
     return studies
 
 
@@ -39,6 +42,8 @@ class Config(Section):
     """The results folder, relative to where the command runs. `--results` overrides it."""
     paper: bool = False
     """Also draw the paper's figures and check its claims. Needs the studies of `config/paper.yaml`."""
+    figures: FiguresOrSwitch = True
+    """`false` draws no figure. A section chooses which are drawn, and how."""
     cluster: Annotated[Any, PlainValidator(parse_cluster)] = Field(default_factory=lambda: parse_cluster({}))
     """Where the points are computed. By default on this machine."""
     studies: Annotated[dict[str, Study], PlainValidator(_studies)]
@@ -54,6 +59,11 @@ class Config(Section):
             raise KeyedError(("results",), f"must be a path without braces, not {self.results!r}")
         with under("studies"):
             names.check_folders(list(self.studies), ("README.md", *([PAPER_FOLDER] if self.paper else [])))
+        return self
+
+    @model_validator(mode="after")
+    def _names_known_figures(self) -> Self:
+        figures.check_names(self.figures, [*methods.pictures(), *(each.name for each in pictures.FIGURES)])
         return self
 
     def check_covers(self, paper: Self) -> None:

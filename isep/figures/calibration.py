@@ -1,15 +1,15 @@
 """Measured traffic under the fitted curves."""
 
+import json
 from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
-from matplotlib.colors import LogNorm
+from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
 
 from isep import units
 from isep.figures import style
-from isep.figures.style import COLOURS
 from isep.fitting.diagram import ranking
 
 _MOST_MODELS = 3
@@ -20,6 +20,8 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
     data = stores["calibration"]
     curves = ranking.ranked(data)
     models = [each for each in curves if not each.is_baseline]
+    # The shades of the cloud start at the background, which may be dark.
+    greys = LinearSegmentedColormap.from_list("cloud", [style.background(), style.ink()])
     shown = [*models[:_MOST_MODELS], *(each for each in curves if each.is_baseline)]
     unit = {kind: data[f"cloud_{kind}"].units for kind in ("density", "speed", "flow")}
     size = {kind: units.parsed(text, kind).size for kind, text in unit.items()}
@@ -36,14 +38,14 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
             data.cloud_density,
             cells,
             np.where(cloud, cloud, np.nan),
-            cmap="Greys",
+            cmap=greys,
             norm=shades,
             rasterized=True,
         )
         at_bins, on_curve = (
             to_flow * x.values if kind == "flow" else 1 for x in (data.density, data.curve_density)
         )
-        for curve, colour in zip(shown, COLOURS, strict=False):
+        for curve, colour in zip(shown, style.colours(), strict=False):
             own, prefix = data.sel(curve.where), "baseline_" * curve.is_baseline
             line = _BROKEN[curve.name] if curve.is_baseline else "-"
             top.plot(data.curve_density, on_curve * own[f"{prefix}curve_speed"], line, color=colour)
@@ -59,15 +61,19 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
                 label = f"{style.plain(curve.name, 28)}: {curve.held_out:#.3g}{warning}"
                 keys.append(style.key(label, colour, linestyle=line))
         if shown:
-            top.plot(data.density, at_bins * data.speed_measured, "o", color="black", markersize=3, zorder=4)
-        bottom.axhline(0, color="black", linewidth=0.6)
+            top.plot(
+                data.density, at_bins * data.speed_measured, "o", color=style.ink(), markersize=3, zorder=4
+            )
+        bottom.axhline(0, color=style.ink(), linewidth=0.6)
         top.set(ylabel=f"{kind} ({unit[kind]})", ylim=(0, cells[-1]), xlim=(0, float(data.curve_density[-1])))
         bottom.set(xlabel=f"density ({unit['density']})", ylabel=f"curve − mean ({unit[kind]})")
     for number, axes in enumerate(grid.flat):
         style.title(axes, number)
     style.legend(figure, keys)
     counts = f"{data.attrs['rows']:,} rows"
-    if len(models) > _MOST_MODELS:
-        counts += f"; the best {_MOST_MODELS} of {len(models):,} models"
-    style.footnote(figure, f"{counts}. The legend gives held-out errors in {unit['speed']}.")
+    if left_out := sum(json.loads(data.attrs.get("rows_left_out", "{}")).values()):
+        counts += f", without the {left_out:,} that the fit leaves out"
+    if data.status.size > min(_MOST_MODELS, len(models)):
+        counts += f"; the best {min(_MOST_MODELS, len(models))} of {data.status.size:,} models"
+    style.footnote(figure, [f"{counts}. The legend gives held-out errors in {unit['speed']}."])
     return figure

@@ -1,41 +1,46 @@
 """The approach to the limit, on log-log axes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.path import Path
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from isep.figures import style
-from isep.figures.style import COLOURS, DOTS, RINGS
+from isep.figures.selection import Selection
+from isep.figures.style import DOTS, RINGS
 from isep.fitting.convergence import deviation, fitted_start, is_unaided
 
 _MOST_SIZES = 16
-_ROUNDING = 1e-14  # relative to the current
+_ROUNDING = 3e-14  # of an exact current, relative to it
+_CLEARANCE = 3  # standard errors by which a distance must differ from 0
+_WORDS = {"canonical": "exact", "kmc": "KMC"}
+_LIMIT_LABEL = "upper limit"
+# A bar at the value, and an arrow that hangs from it.
+_ARROW = Path(
+    [(-0.35, 0), (0.35, 0), (0, 0), (0, -1), (-0.25, -0.6), (0, -1), (0.25, -0.6)],
+    [Path.MOVETO, Path.LINETO, Path.MOVETO, Path.LINETO, Path.MOVETO, Path.LINETO, Path.LINETO],
+)
+_UPPER_LIMIT: dict[str, Any] = {**RINGS, "marker": _ARROW, "markersize": 16}
 
 
 def approach(
-    axes: Axes, stores: Mapping[str, xr.Dataset], point: dict[str, Any], colour: str, shown: style.Selection
+    axes: Axes, stores: Mapping[str, xr.Dataset], point: dict[str, Any], colour: str, shown: Selection
 ) -> str:
     """Draws one model at one ρ, and returns the outcome of its fit in words."""
     theory, fits, sizes = stores["theory"].sel(point), stores["convergence"].sel(point), []
-    for method in (name for name in ("canonical", "kmc") if name in stores):
-        rings = stores[method].sel(
-            point | {"L": shown.of(stores[method].L.values, _MOST_SIZES, f"{method} sizes")}
-        )
-        if (found := _deviations(method, rings, theory, fits)) is None:
-            continue
-        distance, floor = found
-        visible = ((distance > 3 * floor) & (floor > 0)).values  # a log axis cannot show what may be 0
-        L, distance = rings.L.values[visible], distance.values[visible]
-        if method == "kmc":
-            axes.errorbar(L, distance, floor.values[visible], color=colour, marker="o", **DOTS)
-        else:
-            axes.plot(L, distance, color=colour, marker="s", **RINGS)
-        sizes += list(L)
+    for method, words in _WORDS.items():
+        if method in stores:
+            picked = shown.of(stores[method].L.values, _MOST_SIZES, f"{words} sizes")
+            rings = stores[method].sel(point | {"L": picked})
+            if method == "kmc":
+                sizes += _simulated(axes, rings, theory, fits, colour, shown)
+            else:
+                sizes += _exact(axes, rings, theory, colour, shown)
 
     statuses = fits.status.values
     fit = fits.isel(method=int(np.argmax(2 * (statuses == "ok") + (statuses != "not_solvable"))))
@@ -57,38 +62,63 @@ def approach(
     return f"p = {float(fit.exponent):.{digits}f} ± {error:.{digits}f}"
 
 
-def _deviations(
-    method: str, rings: xr.Dataset, theory: xr.Dataset, fits: xr.Dataset
-) -> tuple[xr.DataArray, xr.DataArray] | None:
-    """Return each ring's distance from the limit, and its error. None if these rings are not fitted."""
-    if method != "kmc":
-        return abs(deviation(rings, theory)), _ROUNDING * abs(rings.current)
-    if is_unaided(method, rings):
-        rings, fit = rings.sel(start=fitted_start(rings)), fits.sel({"method": method})
-        error = (rings.current_stderr**2 + fit.current_extrapolated_error**2) ** 0.5
+def _exact(axes: Axes, rings: xr.Dataset, theory: xr.Dataset, colour: str, shown: Selection) -> list[int]:
+    """Draw the distance of exact rings from the limit, and return the sizes that are drawn."""
+    distance = abs(deviation(rings, theory).values)
+    is_drawn = distance > _ROUNDING * abs(rings.current.values)
+    axes.plot(rings.L.values[is_drawn], distance[is_drawn], color=colour, marker="s", **RINGS)
+    shown.leave_out(np.isnan(distance), "with no limit to compare with")
+    shown.leave_out(~is_drawn & ~np.isnan(distance), "at which the exact current equals the limit")
+    return list(rings.L.values[is_drawn])
+
+
+def _simulated(
+    axes: Axes, rings: xr.Dataset, theory: xr.Dataset, fits: xr.Dataset, colour: str, shown: Selection
+) -> list[int]:
+    """Draw the distance of simulated rings from the limit, and return the sizes that are drawn.
+
+    A log axis cannot show a distance that may be 0. To drop such points would keep only those that came out
+    high, so they are drawn as upper limits.
+    """
+    if is_unaided("kmc", rings):
+        rings, fit = shown.start(rings, fitted_start(rings)), fits.sel({"method": "kmc"})
+        error = np.hypot(rings.current_stderr.values, fit.current_extrapolated_error.values)
         is_fitted = (rings.status == "ok") & (rings.density == rings.rho)
-        return abs(rings.current - fit.current_extrapolated).where(is_fitted), error
-    if "gibbs" not in rings.start.values:
-        return None
-    rings = rings.sel(start="gibbs")
-    return abs(deviation(rings, theory)), rings.current_stderr
+        distance = abs(rings.current - fit.current_extrapolated).where(is_fitted).values
+    elif "gibbs" in rings.start.values:
+        rings = shown.start(rings, "gibbs")
+        distance, error = abs(deviation(rings, theory).values), rings.current_stderr.values
+    else:
+        shown.leave_out(rings.status.notnull(), "of KMC without the start gibbs")
+        return []
+    L, is_known = rings.L.values, np.isfinite(distance) & (error > 0)
+    is_clear = is_known & (distance > _CLEARANCE * error)
+    axes.errorbar(L[is_clear], distance[is_clear], error[is_clear], color=colour, marker="o", **DOTS)
+    if (is_limit := is_known & ~is_clear).any():
+        bound = distance + _CLEARANCE * error
+        axes.plot(L[is_limit], bound[is_limit], color=colour, label=_LIMIT_LABEL, **_UPPER_LIMIT)
+    shown.leave_out(~is_known, "of KMC that the fit cannot use")
+    return list(L[is_known])
 
 
-def method_keys(stores: Mapping[str, xr.Dataset]) -> list[tuple[Any, str]]:
+def method_keys(stores: Mapping[str, xr.Dataset], panels: Sequence[Axes]) -> list[tuple[Any, str]]:
+    """List the entries of the legend for what `approach` has drawn in these panels."""
     keys = {"canonical": style.key("exact", marker="s", **RINGS), "kmc": style.key("KMC", marker="o", **DOTS)}
+    has_limits = any(line.get_label() == _LIMIT_LABEL for axes in panels for line in axes.lines)
     return [
         *(keys[name] for name in keys if name in stores),
+        *([style.key(f"KMC, upper limit (+{_CLEARANCE} errors)", **_UPPER_LIMIT)] if has_limits else []),
         style.key("$|c_1|/L$", linestyle="--", linewidth=0.9),
     ]
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
-    shown = style.Selection()
+    shown = Selection()
     models, densities = shown.models(stores["theory"], 4), shown.densities(stores["theory"], 4)
     figure, panels = style.panels(len(models), columns=3 if len(models) == 3 else 2, height=3.3)
     for number, (axes, (model, heading)) in enumerate(zip(panels, models, strict=True)):
         entries = []
-        for rho, colour in zip(densities, COLOURS, strict=False):
+        for rho, colour in zip(densities, style.colours(), strict=False):
             outcome = approach(axes, stores, model | {"rho": rho}, colour, shown)
             entries.append(style.key(f"ρ = {rho:.4g}: {outcome}", colour, linewidth=3))
         if axes.get_yscale() == "log":  # room for the legend
@@ -98,5 +128,5 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
             axes.set(xticks=[], yticks=[])
         style.legend(axes, entries, loc="lower left", handlelength=1)
         style.title(axes, number, heading)
-    style.legend(figure, method_keys(stores))
+    style.legend(figure, method_keys(stores, panels))
     return shown.note(figure)

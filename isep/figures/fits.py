@@ -9,17 +9,17 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from isep.figures import sheets, style
-from isep.figures.style import COLOURS
+from isep.figures.selection import Selection
 
 _STATUS_COLOURS = {
-    "ok": COLOURS[2],
-    "below_noise": COLOURS[5],
-    "pre_asymptotic": COLOURS[4],
-    "condensed": COLOURS[3],
-    "too_few_sizes": COLOURS[1],
-    "no_gibbs_start": COLOURS[0],
+    "ok": style.OKABE_ITO[2],
+    "below_noise": style.OKABE_ITO[5],
+    "pre_asymptotic": style.OKABE_ITO[4],
+    "condensed": style.OKABE_ITO[3],
+    "too_few_sizes": style.OKABE_ITO[1],
+    "no_gibbs_start": style.OKABE_ITO[0],
     "not_solvable": "0.9",
-    "density_varies": "black",
+    "density_varies": "#F0E442",
     "no_drive": "0.4",
     "no_current": "0.75",
 }
@@ -78,7 +78,12 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
         if count
     ]
     style.legend(figure, entries)
-    return figure
+    shown = Selection()
+    for name in set(fits.method.values) - set(methods):
+        shown.leave_out(
+            fits.status.sel({"method": name}).notnull(), f"of {_WORDS[name]}, none of which has a fit"
+        )
+    return shown.note(figure)
 
 
 def _was_fitted(status: xr.DataArray) -> bool:

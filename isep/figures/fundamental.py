@@ -8,7 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from isep.figures import style
-from isep.figures.style import COLOURS, GREY
+from isep.figures.selection import Selection
+from isep.figures.style import GREY
+from isep.hydrodynamics import transport
+from isep.model.stored import model_of
+from isep.numerics.series import Floats
+
+_LINES = {"exact": "-", "mean field": "--", "Sun–Tan": ":"}
 
 
 def exact_and_mean_field(axes: Axes, model: xr.Dataset, colour: str, peaks: bool = False) -> None:
@@ -21,55 +27,86 @@ def exact_and_mean_field(axes: Axes, model: xr.Dataset, colour: str, peaks: bool
     axes.set(xlabel=style.DENSITY + units.of_density, ylabel=style.CURRENT + units.of_current)
 
 
+def curve_within(model: xr.Dataset, name: str, limits: tuple[float, float]) -> tuple[Floats, Floats]:
+    """Give a curve of one model's theory between two densities, and no further, so that it scales its axes.
+
+    The study's own densities are added to the fine grid, as a narrow sweep can be finer still.
+    """
+    rho, places = np.unique(np.append(model.curve_rho, model.rho), return_index=True)
+    values = np.append(model[f"curve_{name}"], model[name])[places]
+    inside = np.concatenate([limits[:1], rho[(rho > limits[0]) & (rho < limits[1])], limits[1:]])
+    return inside, np.interp(inside, rho, values)
+
+
 def _as_shown(theory: xr.Dataset) -> xr.Dataset:
     units = style.Units.of(theory)
+    if units.length is None:
+        return theory
     currents = {name: units.current * each for name, each in theory.items() if "current" in str(name)}
     scaled = theory.assign(currents).assign(peak_rho=units.density * theory.peak_rho)
     return scaled.assign_coords(curve_rho=units.density * theory.curve_rho)
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
-    theory, shown = _as_shown(stores["theory"]), style.Selection()
+    """Draw a panel for each setting of I and the rates. Without a drive it shows D, as the current is 0."""
+    theory, shown = stores["theory"], Selection()
+    style.require("potential" in theory.dims, "potentials. For hop rules there is the figure rules")
     dims = style.model_dimensions(theory)[1:]
     settings = shown.points(
         theory, dims, 4, "jump lengths" if dims == ["I"] else "settings of I and the rates"
     )
-    names = shown.of(theory.potential.values, len(COLOURS), "potentials")
+    names = shown.of(theory.potential.values, style.MOST_CURVES, "potentials")
     figure, panels = style.panels(len(settings), columns=3 if len(settings) == 3 else 2)
+    has_currents = False
     for number, (axes, setting) in enumerate(zip(panels, settings, strict=True)):
-        models = theory.sel(setting | {"potential": names})
-        for name, colour in zip(names, COLOURS, strict=False):
-            model = models.sel(potential=name)
-            exact_and_mean_field(axes, model, colour, peaks=True)
-            has_barrier = not np.array_equal(model.curve_current_sun_tan, model.curve_current_free)
-            axes.plot(
-                model.curve_rho,
-                model.curve_current_sun_tan,
-                ":",
-                color=colour if has_barrier else "black",
-                zorder=4,
-            )
-        axes.plot(theory.curve_rho, models.curve_current_lwr[0], "-.", color=GREY, linewidth=1)
-        _frame(axes, models)
-        heading = style.heading(setting)
-        if style.Units.of(theory).length:
-            density = float(theory.curve_rho[1])
-            free_speed = (
-                float(models.curve_current_lwr[0, 1]) / density / (1 - density / float(theory.curve_rho[-1]))
-            )
-            heading += f", free speed {free_speed:.3g} km/h"
+        models, heading = theory.sel(setting | {"potential": names}), style.heading(setting)
+        if models.curve_current_lwr.any():
+            has_currents = True
+            heading += _currents(axes, _as_shown(models))
+        else:
+            _diffusion(axes, models)
+            heading += "\nno drive, so the current is 0"
         style.title(axes, number, heading)
-    lines = [
-        ("exact", "black", "-"),
-        ("mean field", "black", "--"),
-        ("Sun–Tan", "black", ":"),
-        ("LWR", GREY, "-."),
+    entries = [
+        style.key(style.plain(name), colour) for name, colour in zip(names, style.colours(), strict=False)
     ]
-    entries = [style.key(style.plain(name), colour) for name, colour in zip(names, COLOURS, strict=False)]
-    style.legend(
-        figure, entries + [style.key(label, colour, linestyle=line) for label, colour, line in lines]
-    )
+    if has_currents:
+        entries += [style.key(label, linestyle=line) for label, line in _LINES.items()]
+        entries.append(style.key("LWR", GREY, linestyle="-."))
+    style.legend(figure, entries)
     return shown.note(figure)
+
+
+def _currents(axes: Axes, models: xr.Dataset) -> str:
+    """Draw the current of each potential with its baselines. Returns what the panel's title adds."""
+    for name, colour in zip(models.potential.values, style.colours(), strict=False):
+        model = models.sel(potential=name)
+        exact_and_mean_field(axes, model, colour, peaks=True)
+        has_barrier = not np.array_equal(model.curve_current_sun_tan, model.curve_current_free)
+        axes.plot(
+            model.curve_rho,
+            model.curve_current_sun_tan,
+            ":",
+            color=colour if has_barrier else style.ink(),
+            zorder=4,
+        )
+    rho, parabola = models.curve_rho.values, models.curve_current_lwr.values[0]
+    axes.plot(rho, parabola, "-.", color=GREY, linewidth=1)
+    _frame(axes, models)
+    free_speed = parabola[1] / rho[1] / (1 - rho[1] / rho[-1])
+    return f", free speed {free_speed:.3g} km/h" if style.Units.of(models).length else ""
+
+
+def _diffusion(axes: Axes, models: xr.Dataset) -> None:
+    """Draw the coefficient of diffusion of each potential. The store has it only at the study's densities."""
+    units, rho = style.Units.of(models), models.curve_rho.values
+    factor = units.current * units.length**2 if units.length else 1.0
+    for name, colour in zip(models.potential.values, style.colours(), strict=False):
+        values = transport.diffusion(model_of(models.sel(potential=name)), rho)
+        axes.plot(units.density * rho, factor * values, color=colour)
+    style.start_at_zero(axes)
+    axes.set(xlim=(0, units.density * rho[-1]), xlabel=style.DENSITY + units.of_density)
+    axes.set_ylabel("coefficient of diffusion $D$" + (" (km²/h)" if units.length else ""))
 
 
 def _frame(axes: Axes, models: xr.Dataset) -> None:

@@ -7,19 +7,20 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from isep.figures import style
-from isep.figures.style import COLOURS, DOTS, RINGS
+from isep.figures.selection import Selection
+from isep.figures.style import DOTS, RINGS
 from isep.fitting.convergence import fitted_start
 
 _LONGEST, _RAREST = 24, 1e-4
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
-    theory, shown = stores["theory"], style.Selection()
+    theory, shown = stores["theory"], Selection()
     models, densities = shown.models(theory, 4), shown.densities(theory, 4)
     figure, panels = style.panels(len(models), columns=3 if len(models) == 3 else 2)
     entries = [
         style.key(f"ρ = {rho:.4g}", colour, linewidth=3)
-        for rho, colour in zip(densities, COLOURS, strict=False)
+        for rho, colour in zip(densities, style.colours(), strict=False)
     ]
     entries.append(style.key("L → ∞", linewidth=1))
     rings = []
@@ -28,8 +29,8 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
         ("kmc", "KMC", {"marker": "o", **DOTS}),
     ):
         if name in stores:
-            ring = stores[name].isel(L=-1)
-            ring = ring.sel(start=fitted_start(ring)) if name == "kmc" else ring
+            ring = stores[name].sel(L=shown.of(stores[name].L.values, 1, f"{words} sizes")[0])
+            ring = shown.start(ring, fitted_start(ring)) if name == "kmc" else ring
             start = f", {style.plain(ring.start.values)}" if name == "kmc" else ""
             entries.append(style.key(f"{words}, L = {int(ring.L):,}{start}", **look))
             rings.append((ring, look))
@@ -38,14 +39,18 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
         energy = theory.energy.sel(model)
         wells = energy.g.values[(energy - energy.shift(g=model.get("I", 1), fill_value=0) > 0.1).values]
         g = theory.g.values[: max(_LONGEST, int(1.5 * wells.max(initial=0)))]
-        for rho, colour in zip(densities, COLOURS, strict=False):
+        for rho, colour in zip(densities, style.colours(), strict=False):
             point = model | {"rho": rho, "g": g}
             axes.plot(g, theory.headway_pmf.sel(point), color=colour, linewidth=1)
             for ring, look in rings:
-                law = ring.headway_pmf.where(ring.status != "not_stationary")
-                axes.errorbar(g, law.sel(point), color=colour, **look)
+                one = ring[["headway_pmf", "status"]].sel(point)
+                if is_unsettled := one.status.values == "not_stationary":
+                    shown.leave_out(is_unsettled, "whose ring is not stationary")
+                else:
+                    axes.errorbar(g, one.headway_pmf.values, color=colour, **look)
         axes.set(ylim=(_RAREST, 1.5), xlim=(0, len(g) + 1), xlabel=style.HEADWAY, ylabel="probability")
         axes.set_yscale("log")
+        axes.yaxis.set_major_formatter("{x:g}")
         axes.minorticks_off()
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
         style.title(axes, number, heading)

@@ -1,5 +1,6 @@
 """The entries of a user's function: a panel for each, whatever its dimensions."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,7 +12,8 @@ from matplotlib.ticker import NullLocator
 
 from isep import glossary
 from isep.figures import sheets, style
-from isep.figures.style import COLOURS, MARKERS
+from isep.figures.selection import Selection
+from isep.figures.style import MARKERS
 
 _MOST_PANELS = 6
 _MOST_MARKERS = 25  # on a curve; a longer one is a line with a band
@@ -22,7 +24,7 @@ _AXES = {"rho": style.DENSITY, "L": "ring size $L$", "I": "jump length $I$", "t"
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
-    data, shown = stores["observe"], style.Selection()
+    data, shown = stores["observe"], Selection()
     entries = sorted(str(name) for name in data.data_vars if f"{name}_stderr" in data)
     names = shown.of(entries, _MOST_PANELS, "entries")
     figure, panels = style.panels(max(len(names), 1), height=3.2)
@@ -36,8 +38,9 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
         else:
             heading = _curves(axes, data, name, own[0] if own else _longest_axis(data), shown)
         style.title(axes, number, heading)
-    if doubtful := sorted(set(data.status.values.ravel()) - {"ok"}):
-        shown.remark(f"Crossed, dotted, or left out for lack of a value: {', '.join(doubtful)}.")
+    if doubtful := Counter(data.status.values[data.status.values != "ok"]):
+        counts = ", ".join(f"{count:,} {status}" for status, count in sorted(doubtful.items()))
+        shown.remark(f"Points that are crossed, dotted, or left out for lack of a value: {counts}.")
     return shown.note(figure)
 
 
@@ -46,16 +49,16 @@ def _longest_axis(data: xr.Dataset) -> str:
     return max(("L", "rho", *map(str, data.status.dims)), key=lambda dim: data.sizes[dim])
 
 
-def _curves(axes: Axes, data: xr.Dataset, name: str, along: str, shown: style.Selection) -> str:
+def _curves(axes: Axes, data: xr.Dataset, name: str, along: str, shown: Selection) -> str:
     """Draw an entry against one dimension, for some points of the others. Returns what these share."""
     others = [str(dim) for dim in data.status.dims if dim != along]
     varying = [dim for dim in others if data.sizes[dim] > 1]
     points, x = (
-        shown.points(data, others, len(COLOURS), f"curves against {style.plain(along)}"),
+        shown.points(data, others, style.MOST_CURVES, f"curves against {style.plain(along)}"),
         _places(axes, data, along),
     )
     keys, is_joined = [], data[along].dtype.kind not in "OU"
-    for point, colour, marker in zip(points, COLOURS, MARKERS, strict=False):
+    for point, colour, marker in zip(points, style.colours(), MARKERS, strict=False):
         curve = data.sel(point)
         # Another L may have other labels, at which this curve has no value.
         order = [k for k in np.argsort(x) if along in data.status.dims or np.isfinite(curve[name].values[k])]
@@ -82,12 +85,19 @@ def _curves(axes: Axes, data: xr.Dataset, name: str, along: str, shown: style.Se
         axes.xaxis.set_minor_locator(NullLocator())
     if varying:
         columns = 2 if max(len(label) for _, label in keys) <= _LONGEST_IN_TWO_COLUMNS else 1
-        style.legend(axes, keys, loc="upper center", bbox_to_anchor=(0.5, -0.2), fontsize=8, ncols=columns)
+        style.legend(
+            axes,
+            keys,
+            loc="upper center",
+            bbox_to_anchor=(0.5, -0.2),
+            fontsize=style.font_size(8),
+            ncols=columns,
+        )
     axes.set(xlabel=_AXES.get(along, style.plain(along)), ylabel=_label(data[name]))
     return _named(points[0], [dim for dim in others if dim not in varying])
 
 
-def _map(axes: Axes, data: xr.Dataset, name: str, own: list[str], shown: style.Selection) -> str:
+def _map(axes: Axes, data: xr.Dataset, name: str, own: list[str], shown: Selection) -> str:
     """Draw the last two dimensions of an entry, at the last point that has it. Returns that point's name."""
     *more, up, across = own
     dims, has_value = [*map(str, data.status.dims), *more], data[name].notnull().any([up, across])
@@ -121,7 +131,9 @@ def _places(axes: Axes, data: xr.Dataset | xr.DataArray, dim: str, is_vertical: 
     ticks = sheets.ticks(len(labels), _MOST_TICKS)
     axis = axes.yaxis if is_vertical else axes.xaxis
     look: dict[str, Any] = {} if is_vertical else {"rotation": 30, "ha": "right"}
-    axis.set_ticks(list(ticks), [style.plain(labels[k], 20) for k in ticks], fontsize=8, **look)
+    axis.set_ticks(
+        list(ticks), [style.plain(labels[k], 20) for k in ticks], fontsize=style.font_size(8), **look
+    )
     return np.arange(len(labels))
 
 

@@ -1,22 +1,31 @@
-"""The one way to draw a figure and save it."""
+"""Save a figure in several formats."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from pkgutil import resolve_name
+from typing import Any
 
-import xarray as xr
+import matplotlib as mpl
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 
-from isep import drafts
-from isep.figures import style
+# Without a date in it, a file depends on the figure alone.
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "pdf": {"metadata": {"CreationDate": None}},
+    "png": {"pil_kwargs": {"compress_level": 3}},
+    "svg": {"metadata": {"Date": None}},
+    "tiff": {"pil_kwargs": {"compression": "tiff_lzw"}},
+}
 
 
-def save(draw: str, stores: Mapping[str, xr.Dataset], files: Sequence[Path]) -> None:
-    """Call the `module:function` of a Picture on these stores. Each file's ending names a format."""
-    with style.styled():
-        figure = resolve_name(draw)(stores)
-        figure.get_layout_engine().execute(figure)
-        figure.set_layout_engine(None)  # else each format would lay it out again
-        for file in files:
-            with drafts.replacing(file) as draft:
-                undated = {"CreationDate": None} if file.suffix == ".pdf" else None
-                figure.savefig(draft, format=file.suffix[1:], metadata=undated)
+def save(figure: Figure, files: Sequence[Path]) -> None:
+    """Write a figure to each file, in the format that the file's ending names."""
+    # With one canvas at the final resolution, each text is measured once for the layout and the pixels.
+    if (dpi := mpl.rcParams["savefig.dpi"]) != "figure":
+        figure.set_dpi(dpi)
+    FigureCanvasAgg(figure)
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        with mpl.rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+            figure.set_layout_engine(None)  # else each format would lay it out again
+    for file in files:
+        figure.savefig(file, format=file.suffix[1:], **_OPTIONS.get(file.suffix[1:], {}))

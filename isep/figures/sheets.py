@@ -24,13 +24,13 @@ _LOWEST, _HIGHEST = 2.3, 5.0  # a panel, in inches
 _ROWS_PER_INCH = 150  # the PNG has 200 pixels, and the labels take some
 _SETTING = r"[^\s=,()]+=-?\d+(?:\.\d+)?(?:e[-+]\d+)?"
 _MEMBER = re.compile(rf"(.+)\(({_SETTING}(?:, {_SETTING})*)\)")
-_TAG = {"facecolor": "white", "alpha": 0.75, "linewidth": 0, "pad": 1}
 
 
 class Band(NamedTuple):
     heading: str
     """What its models share."""
     axis: str
+    """What differs between them, in words. A parameter is called so, as J also stands for the current."""
     values: list[Any]
     models: list[int]
     """Places in the order of `by_model`."""
@@ -74,7 +74,7 @@ class Sheet:
         else:
             self._label_bands(axes)
         if 1 < len(self.bands) <= _MOST_RULES:
-            axes.hlines(self.edges[1:-1] - 0.5, *span, color="black", linewidth=0.6)
+            axes.hlines(self.edges[1:-1] - 0.5, *span, color=style.ink(), linewidth=0.6)
         return image
 
     @property
@@ -96,9 +96,18 @@ class Sheet:
                 labels[low - 0.5 + (k + 0.5) * (high - low) / count] = band.label(k)
             if is_stacked:
                 tag = style.plain(band.heading + (f"; rows: {band.axis}" if len(names) > 1 else ""), 44)
+                box = {"facecolor": style.background(), "alpha": 0.75, "linewidth": 0, "pad": 1}
                 place = (0.985, high / len(self.models) - 0.008)
-                axes.text(*place, tag, transform=axes.transAxes, ha="right", va="top", size=7, bbox=_TAG)
-        axes.set_yticks(list(labels), labels.values(), fontsize=7 if is_small else 10)
+                axes.text(
+                    *place,
+                    tag,
+                    transform=axes.transAxes,
+                    ha="right",
+                    va="top",
+                    size=style.font_size(7),
+                    bbox=box,
+                )
+        axes.set_yticks(list(labels), labels.values(), fontsize=style.font_size(7 if is_small else 10))
         axes.set_ylabel(style.plain(names.pop()) if len(names) == 1 else "")
 
     def _label_bands(self, axes: Axes) -> None:
@@ -108,9 +117,11 @@ class Sheet:
             style.plain(self.bands[k].heading, 20) + (f"\n{self.bands[k].span}" if len(spans) > 1 else "")
             for k in places
         ]
-        axes.set_yticks((self.edges[:-1] + self.edges[1:] - 1)[places] / 2, labels, fontsize=7)
+        axes.set_yticks(
+            (self.edges[:-1] + self.edges[1:] - 1)[places] / 2, labels, fontsize=style.font_size(7)
+        )
         if len(spans) == 1:
-            axes.set_ylabel(f"up each band, {spans.pop()}", fontsize=8)
+            axes.set_ylabel(f"up each band, {spans.pop()}", fontsize=style.font_size(8))
 
 
 def ticks(count: int, most: int) -> range:
@@ -146,7 +157,7 @@ def panels(sheets: Sequence[Sheet], maps: int) -> tuple[Figure, np.ndarray]:
     width = max(5.0, (2.5 + 0.7 * has_words) * len(sheets) + 1.2)
     figure = Figure(figsize=(width, height * maps + 0.6), layout="constrained")
     if rows > _HIGHEST * _ROWS_PER_INCH:
-        style.footnote(figure, "There are more rows than a PNG has room for. The PDF has them all.")
+        style.footnote(figure, ["There are more rows than a PNG has room for. A PDF or SVG has them all."])
     grid = figure.subplots(maps, len(sheets), squeeze=False, sharex=True)
     for number, (axes, sheet) in enumerate(zip(grid[0], sheets, strict=True)):
         style.title(axes, number, sheet.heading)
@@ -173,10 +184,13 @@ def _families(data: xr.Dataset) -> Iterator[list[Band]]:
             (number * len(settings) + k, (*own.values(), *setting)) for k, setting in enumerate(settings)
         ]
     for (family, keys), models in members.items():
-        yield _bands(family, (*keys, *shared), models)
+        yield _bands(family, (*keys, *shared), models, (named, *shared))
 
 
-def _bands(family: str, keys: Sequence[str], models: list[tuple[int, tuple[Any, ...]]]) -> list[Band]:
+def _bands(
+    family: str, keys: Sequence[str], models: list[tuple[int, tuple[Any, ...]]], dims: Sequence[str]
+) -> list[Band]:
+    """Split a family along the key with the most values. A key that is not in `dims` is a parameter."""
     along = int(np.argmax([len({values[k] for _, values in models}) for k in range(len(keys))]))
     lines = defaultdict(list)
     for number, values in models:
@@ -188,5 +202,6 @@ def _bands(family: str, keys: Sequence[str], models: list[tuple[int, tuple[Any, 
         pairs = zip((*keys[:along], *keys[along + 1 :]), fixed, strict=True)
         words = [value if isinstance(value, str) else style.setting(key, value) for key, value in pairs]
         heading = ", ".join(filter(None, [family, *words]))
-        bands.append(Band(heading, keys[along], [value for value, _ in line], [k for _, k in line]))
+        axis = keys[along] if keys[along] in dims else f"parameter {keys[along]}"
+        bands.append(Band(heading, axis, [value for value, _ in line], [k for _, k in line]))
     return bands

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from isep.figures import style
+from isep.figures.selection import Selection
 from isep.model.stored import footprint_of
 
 
@@ -36,7 +37,7 @@ def plot_trajectory(trajectory: xr.Dataset) -> Figure:
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
-    runs, shown = stores["trajectory"], style.Selection()
+    runs, shown = stores["trajectory"], Selection()
     chosen = shown.points(runs, [*style.model_dimensions(runs), "rho", "start"], 6, "runs")
     figure, panels = style.panels(len(chosen), columns=2 if len(chosen) in (2, 4) else 3, height=3.0)
     for number, (axes, point) in enumerate(zip(panels, chosen, strict=True)):

@@ -19,11 +19,12 @@ _FACTORS = (1.01, 1.1, 1.25, 2, 4, 10)
 _MOST_DOTTED_ROWS = 40
 _LONGEST_LINK = 0.15  # in density
 _EXACT: dict[str, Any] = {"color": "black", "marker": "o", "markerfacecolor": "white", "linewidth": 0.9}
-_MEAN_FIELD: dict[str, Any] = {"color": style.COLOURS[2], "marker": "x", "linewidth": 0.9}
+_MEAN_FIELD: dict[str, Any] = {"color": style.OKABE_ITO[2], "marker": "x", "linewidth": 0.9}
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
     theory = stores["theory"]
+    style.require("potential" in theory.dims, "potentials. For hop rules there is the figure rules")
     stride = next((k for k in (1, 2, 4) if theory.curve_current.size <= k * _MOST_CELLS), 8)
     rho = theory.curve_rho.values[::stride]
     span = (rho[0] - (rho[1] - rho[0]) / 2, rho[-1] + (rho[1] - rho[0]) / 2)

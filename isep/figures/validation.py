@@ -1,75 +1,69 @@
 """Finite rings against the limit, with residuals."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from isep.figures import style
-from isep.figures.style import COLOURS, DOTS, GREY, MARKERS, RINGS
+from isep.figures.fundamental import curve_within
+from isep.figures.selection import Selection
+from isep.figures.style import DOTS, GREY, MARKERS, RINGS
 
 _MOST_POINTS = 40
 
 
-def z_frame(axes: Axes, jam: float = 1.0) -> None:
-    axes.axhspan(-2, 2, color="0.92", zorder=0)
+def z_frame(axes: Axes, limits: tuple[float, float] = (0, 1)) -> None:
+    """Frame a panel of z-scores against the density, with a band from −2 to 2."""
+    axes.axhspan(-2, 2, color=GREY, alpha=0.16, linewidth=0, zorder=0)
     axes.axhline(0, color=GREY, linewidth=0.6)
     reach = max(3.5, *map(abs, axes.get_ylim()))
-    axes.set(ylim=(-reach, reach), xlim=(0, jam), xlabel=style.DENSITY, ylabel="(KMC − exact) / error")
+    axes.set(ylim=(-reach, reach), xlim=limits, xlabel=style.DENSITY, ylabel="(KMC − exact) / error")
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
-    theory, shown = stores["theory"], style.Selection()
+    theory, shown = stores["theory"], Selection()
+    style.require("potential" in theory.dims, "potentials. For hop rules there is the figure rules")
+    style.require(len(stores) > 1, "a study with canonical or kmc")
     models = shown.models(theory, 4)
     rho = shown.of(theory.rho.values, _MOST_POINTS, "densities")
-    exact = (
-        [{"L": L} for L in shown.of(stores["canonical"].L.values, 2, "exact sizes")]
-        if "canonical" in stores
-        else []
+    sizes = shown.of(stores["canonical"].L.values, 2, "exact sizes") if "canonical" in stores else []
+    exact = list(zip(sizes, style.colours()[4:], MARKERS[1:], strict=False))
+    runs = list(
+        zip(_runs(stores["kmc"], shown) if "kmc" in stores else [], style.colours(), MARKERS, strict=False)
     )
-    runs = _runs(stores["kmc"], shown) if "kmc" in stores else []
+    lows, highs = zip(*map(style.density_limits, stores.values()), strict=True)
+    limits = min(lows), max(highs)
     heights = [2.4, 1.4, 1.4][: 3 if runs else 2]
     figure = Figure(figsize=(style.width_for(len(models)), sum(heights) + 0.9), layout="constrained")
     grid = figure.subplots(len(heights), len(models), squeeze=False, sharex=True, height_ratios=heights)
 
     for number, (model, heading) in enumerate(models):
         top, middle, *bottom = grid[:, number]
-        top.plot(theory.curve_rho, theory.curve_current.sel(model), color="black", linewidth=1)
-        middle.axhline(0, color="black", linewidth=1)
-        for size, colour, marker in zip(exact, COLOURS[4:], MARKERS[1:], strict=False):
-            rings = stores["canonical"].sel(model | size | {"rho": rho})
-            for axes, values in ((top, rings.current), (middle, rings.current - rings.current_limit)):
-                axes.plot(rings.density, values, color=colour, marker=marker, **RINGS)
-        for run, colour, marker in zip(runs, COLOURS, MARKERS, strict=False):
+        top.plot(*curve_within(theory.sel(model), "current", limits), color=style.ink(), linewidth=1)
+        middle.axhline(0, color=style.ink(), linewidth=1)
+        for L, colour, marker in exact:
+            rings = stores["canonical"].sel(model | {"L": L, "rho": rho})
+            density, current = rings.density.values, rings.current.values
+            for axes, values in ((top, current), (middle, current - rings.current_limit.values)):
+                axes.plot(density, values, color=colour, marker=marker, **RINGS)
+        for run, colour, marker in runs:
             rings = stores["kmc"].sel(model | run | {"rho": rho})
-            known = rings.status != "unresolved"
-            for axes, values in ((top, rings.current), (middle, rings.current - rings.current_limit)):
-                axes.errorbar(
-                    rings.density,
-                    values.where(known),
-                    rings.current_stderr,
-                    color=colour,
-                    marker=marker,
-                    **DOTS,
-                )
-            top.plot(rings.density, rings.current.where(~known), "x", color=GREY, markersize=4, zorder=4)
-            bottom[0].errorbar(rings.density, rings.z_score, color=colour, marker=marker, **DOTS)
+            _simulated((top, middle, *bottom), rings, shown, {"color": colour, "marker": marker, **DOTS})
         style.title(top, number, heading)
-        top.set(xlim=(0, style.jam_density(theory)), ylabel=style.CURRENT)
+        top.set(xlim=limits, ylabel=style.CURRENT)
         middle.set(ylabel=r"$J_L - J(N/L)$", xlabel="" if runs else style.DENSITY)
         if runs:
-            z_frame(bottom[0], style.jam_density(theory))
+            z_frame(bottom[0], limits)
 
     entries = [style.key("L → ∞")]
+    entries += [style.key(f"exact, L = {L:,}", colour, marker=marker, **RINGS) for L, colour, marker in exact]
     entries += [
-        style.key(f"exact, L = {size['L']:,}", c, marker=m, **RINGS)
-        for size, c, m in zip(exact, COLOURS[4:], MARKERS[1:], strict=False)
-    ]
-    entries += [
-        style.key(f"KMC, L = {run['L']:,}, {style.plain(run['start'])}", c, marker=m, **DOTS)
-        for run, c, m in zip(runs, COLOURS, MARKERS, strict=False)
+        style.key(f"KMC, L = {run['L']:,}, {style.plain(run['start'])}", colour, marker=marker, **DOTS)
+        for run, colour, marker in runs
     ]
     if runs and (stores["kmc"].status == "unresolved").any():
         entries.append(style.key("KMC, unresolved", GREY, marker="x", linestyle="none"))
@@ -78,7 +72,20 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
     return shown.note(figure)
 
 
-def _runs(kmc: xr.Dataset, shown: style.Selection) -> list[dict[str, Any]]:
+def _simulated(panels: Sequence[Axes], rings: xr.Dataset, shown: Selection, look: Mapping[str, Any]) -> None:
+    """Draw one series of simulated rings: the currents, their distance from the limit and their z-scores."""
+    top, middle, bottom = panels
+    density, current, z = rings.density.values, rings.current.values, rings.z_score.values
+    is_resolved = rings.status.values != "unresolved"
+    for axes, values in ((top, current), (middle, current - rings.current_limit.values)):
+        axes.errorbar(density, np.where(is_resolved, values, np.nan), rings.current_stderr.values, **look)
+    top.plot(density, np.where(is_resolved, np.nan, current), "x", color=GREY, markersize=4, zorder=4)
+    bottom.errorbar(density, z, **look)
+    shown.leave_out(~is_resolved, "without an error bar from the two lower rows")
+    shown.leave_out(is_resolved & np.isnan(z), "without scatter from the bottom row")
+
+
+def _runs(kmc: xr.Dataset, shown: Selection) -> list[dict[str, Any]]:
     """At most four series: the starts, and as many sizes as they leave room for."""
     starts = shown.of(kmc.start.values, 4, "starts")
     sizes = shown.of(kmc.L.values, min(3, 4 // len(starts)), "KMC sizes")

@@ -7,11 +7,12 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from isep.figures import style
-from isep.figures.style import COLOURS, GREY
+from isep.figures.selection import Selection
+from isep.figures.style import GREY
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
-    data, shown = stores["waves"], style.Selection()
+    data, shown = stores["waves"], Selection()
     steps, models = shown.of(data.step.values, 4, "steps"), shown.models(data, 4)
     cells = list(product(models, steps))
     figure, panels = style.panels(len(cells), columns=len(steps) if len(steps) > 1 else 2, height=2.4)
@@ -21,7 +22,10 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
         axes.fill_between(wave.xi, low, high, color=GREY, alpha=0.5, linewidth=0)
         axes.plot(wave.xi, wave.density, color=GREY, linewidth=2.6, alpha=0.7)
         entries = []
-        for name, colour, line in (("two_field", COLOURS[0], "-"), ("scalar", COLOURS[1], "--")):
+        for name, colour, line in (
+            ("two_field", style.colours()[0], "-"),
+            ("scalar", style.colours()[1], "--"),
+        ):
             axes.plot(wave.xi, wave[f"density_{name}"], line, color=colour, linewidth=1)
             entries.append(style.key(f"Δ = {float(wave[f'distance_{name}']):.3f}", colour, linestyle=line))
         style.legend(axes, entries, loc="upper center", ncols=2, columnspacing=1)
@@ -35,8 +39,8 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
         style.title(axes, number, f"{heading}\n{style.plain(step)}: {jump}{mark}")
     keys = [
         ("simulated", GREY, "-", 2.6),
-        ("two fields", COLOURS[0], "-", 1),
-        ("scalar law", COLOURS[1], "--", 1),
+        ("two fields", style.colours()[0], "-", 1),
+        ("scalar law", style.colours()[1], "--", 1),
         ("Δ: area to simulated", GREY, "none", 0),
     ]
     style.legend(

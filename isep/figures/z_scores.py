@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from isep.figures import style
-from isep.figures.style import COLOURS, GREY
+from isep.figures.style import GREY
 from isep.model.repeats import is_repeat
 
 _REACH, _WORST = 5, 6
@@ -35,7 +35,7 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
     if repeats.any():
         remarks.append(f"Left out: {repeats.sum():,} that share the run of another point.")
     if remarks:
-        figure.supxlabel(" ".join(remarks), fontsize=9)
+        style.footnote(figure, remarks)
     return figure
 
 
@@ -44,10 +44,10 @@ def _histogram(axes: Axes, z: xr.DataArray) -> None:
     width = 0.25 if scores.size > 500 else 0.5
     edges = np.arange(-_REACH - width, _REACH + 1.5 * width, width)  # the outer bins hold all beyond
     groups = {"KMC": scores}
-    if 1 < z.sizes["start"] <= len(COLOURS):
+    if 1 < z.sizes["start"] <= style.MOST_CURVES:
         groups = {style.plain(start, 18): z.sel(start=start).values for start in z.start.values}
     below, entries = np.zeros(len(edges) - 1), []
-    for (name, values), colour in zip(groups.items(), COLOURS, strict=False):
+    for (name, values), colour in zip(groups.items(), style.colours(), strict=False):
         known = values[~np.isnan(values)]
         counts = np.histogram(known.clip(edges[0], edges[-1]), edges)[0]
         axes.stairs(below + counts, edges, baseline=below, fill=True, color=colour)
@@ -56,11 +56,18 @@ def _histogram(axes: Axes, z: xr.DataArray) -> None:
         entries.append(style.key(name + rms, colour, linewidth=5))
     x = np.linspace(-_REACH, _REACH, 201)
     normal = scores.size * width * np.exp(-(x**2) / 2) / math.sqrt(2 * math.pi)
-    axes.plot(x, normal, color="black", linewidth=1)
+    axes.plot(x, normal, color=style.ink(), linewidth=1)
     for side, count in ((-1, below[0]), (1, below[-1])):
         if count:
             align = "left" if side < 0 else "right"
-            axes.text(side * _REACH, count, f"{count:,.0f} beyond", ha=align, va="bottom", fontsize=8)
+            axes.text(
+                side * _REACH,
+                count,
+                f"{count:,.0f} beyond",
+                ha=align,
+                va="bottom",
+                fontsize=style.font_size(8),
+            )
     axes.set(xlabel="z = (KMC − exact) / error", ylabel="points", xlim=(edges[0], edges[-1]))
     axes.set_ylim(0, 1.12 * max(1, below.max(), normal.max()))
     axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
@@ -77,9 +84,22 @@ def _worst(axes: Axes, z: xr.DataArray) -> None:
         name, start = point.pop(str(z.dims[0])), point.pop("start")
         where = ", ".join([*(style.setting(key, value) for key, value in point.items()), start])
         y = 0.97 - line * 0.16
-        axes.text(0.14, y, f"{scores[index]:+#.3g}".replace("-", "−"), ha="right", va="top", fontsize=9)
-        axes.text(0.18, y, f"{style.plain(name, 120)}\n{style.plain(where, 140)}", va="top", fontsize=8)
+        axes.text(
+            0.14,
+            y,
+            f"{scores[index]:+#.3g}".replace("-", "−"),
+            ha="right",
+            va="top",
+            fontsize=style.font_size(9),
+        )
+        axes.text(
+            0.18,
+            y,
+            f"{style.plain(name, 120)}\n{style.plain(where, 140)}",
+            va="top",
+            fontsize=style.font_size(8),
+        )
     if known.size:
         expected = known.size * math.erfc(3 / math.sqrt(2))
         words = f"{(abs(scores) > 3).sum():,} beyond ±3, where the normal law expects {expected:,.1f}"
-        axes.text(0, -0.04, words, va="top", fontsize=8, color=GREY)
+        axes.text(0, -0.04, words, va="top", fontsize=style.font_size(8), color=GREY)

@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import fft
+import scipy  # loads each of its parts on first use
 
 from isep.fitting import peaks
 from isep.fitting.peaks import FittedPeak, Guess
@@ -148,7 +148,7 @@ class _SumRules:
         """
         k, summed = self.history.k, self.tally.summed
         power = (summed["power"][0] + summed["power"][frame]) * self.history.power_unit / 2
-        left = abs(fft.rfft(summed["pairs"][frame].sum(axis=0)))[1:]
+        left = abs(scipy.fft.rfft(summed["pairs"][frame].sum(axis=0)))[1:]
         for band in _BANDS:
             if (inside := k * width < band).any():
                 shares = 1 - (k[inside] * width / band) ** 2

@@ -9,8 +9,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # loads each of its parts on first use
 from numpy.polynomial.hermite import hermvander
-from scipy import fft, special
 
 from isep.numerics.series import Floats, Ints
 from isep.simulation import errorbars
@@ -128,7 +128,7 @@ def _shapes(x: Floats, guess: Guess, terms: int) -> Floats:
     bell = np.exp(-(scaled[near] ** 2) / 2) / math.sqrt(guess.width)
     shapes = np.zeros((len(x), terms))
     shapes[near] = (
-        hermvander(scaled[near], terms - 1) / np.sqrt(2.0**n * special.factorial(n)) * bell[:, None]
+        hermvander(scaled[near], terms - 1) / np.sqrt(2.0**n * scipy.special.factorial(n)) * bell[:, None]
     )
     return shapes
 
@@ -160,11 +160,13 @@ def _inner(left: np.ndarray, right: np.ndarray) -> Floats:
 
 def _strongest(x: Floats, data: Floats, known: list[Guess], finest: float) -> Guess:
     """The Gaussian that explains most of what the known ones leave."""
-    rest = fft.rfft(_rest(data, [_bell(x, each) for each in known]))
-    k, L = 2 * np.pi * fft.rfftfreq(len(x)), len(x)
+    rest = scipy.fft.rfft(_rest(data, [_bell(x, each) for each in known]))
+    k, L = 2 * np.pi * scipy.fft.rfftfreq(len(x)), len(x)
     best, guess = -math.inf, Guess(0.0, finest)
     for width in np.geomspace(finest, max(L / 8, finest), 16):
-        seen = fft.irfft(rest * np.exp(-np.minimum((k * width) ** 2, 200) / 2), len(x)) * math.sqrt(width)
+        seen = scipy.fft.irfft(rest * np.exp(-np.minimum((k * width) ** 2, 200) / 2), len(x)) * math.sqrt(
+            width
+        )
         if seen.max() > best:
             best, guess = seen.max(), Guess(float(x[seen.argmax()]), float(width))
     return guess
@@ -180,9 +182,7 @@ def _refined(x: Floats, data: Floats, wave: Guess, known: list[Guess], finest: f
     def rest(by: Floats) -> Floats:
         return _rest(data / scale, [*others, _bell(x, moved(by))])
 
-    from scipy import optimize  # slow to import, and workers never need it
-
-    return moved(optimize.leastsq(rest, [0.0, 0.0], ftol=1e-6, xtol=1e-4, full_output=True)[0])
+    return moved(scipy.optimize.leastsq(rest, [0.0, 0.0], ftol=1e-6, xtol=1e-4, full_output=True)[0])
 
 
 def _moments(x: Floats, samples: Floats, guesses: list[Guess], degrees: tuple[int, ...]) -> Floats:

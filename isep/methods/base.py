@@ -43,9 +43,17 @@ class Picture(NamedTuple):
     """Stores, as far as the study has them."""
     caption: str
     is_wanted: Callable[[Study], bool] = lambda study: True
-    """Asked only of a study that has the method."""
+    """Whether a study that has the method gets it by default."""
     revision: int = 1
     """Raised with any change to what it shows of the same stores, so that old figures are drawn again."""
+    is_possible: Callable[[Study], bool] | None = None
+    """Whether such a study gets it when the config names it. None if that is the same as `is_wanted`."""
+
+    def is_chosen(self, study: Study, only: Collection[str] | None) -> bool:
+        """Whether a study that has the method gets it, given the names in the config's `figures.only`."""
+        if only is None:
+            return self.is_wanted(study)
+        return self.name in only and (self.is_possible or self.is_wanted)(study)
 
 
 class Method(ABC):

@@ -41,6 +41,7 @@ class Convergence(Immediate):
             "approach to the limit (white where there is none), and below it the status. Only where that "
             "is ok is p the asymptotic exponent.",
             lambda study: max(len(study.models), len(study.rho)) > FEW,
+            is_possible=lambda study: True,
         ),
     )
 

@@ -89,6 +89,7 @@ PICTURES = (
         "be measured. The tagged variance has its term in t²/L. Each panel names the point that is the most "
         "standard errors off.",
         _outgrows_the_curves,
+        is_possible=lambda study: True,
     ),
 )
 

@@ -50,6 +50,7 @@ class Kmc(RingRuns):
             "widen the tails, and so does too short a warm-up after a start other than gibbs.",
             _has_many_points,
             revision=2,
+            is_possible=lambda study: True,
         ),
     )
 

@@ -113,6 +113,7 @@ PICTURES = (
         "error. More have the median and the quartiles in bins of about equal count. Points that are not ok "
         "are marked, and those of closed roads are only counted.",
         _has_tables_to_compare,
+        is_possible=lambda study: _count_tables(study) > 0,
     ),
 )
 

@@ -55,6 +55,7 @@ PICTURES = (
         "peaks. Bottom: the relative error of the mean field, with the peaks of both. Rows are equally "
         "high, whatever the steps between their values.",
         lambda study: not study.rules and max(study.model_shape[0], math.prod(study.model_shape[1:])) > FEW,
+        is_possible=lambda study: not study.rules,
     ),
     Picture(
         "headway",

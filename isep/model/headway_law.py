@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
+import scipy  # loads each of its parts on first use
 
 from isep.model.footprint import reduced_density
 from isep.model.process import Model
@@ -77,7 +77,7 @@ def critical_moments(model: Model) -> tuple[float, float, float]:
     def about_middle(order: int) -> float:
         head = jump * (jump**2 - 1) / 12 if order == 2 else 0.0
         factors = [math.comb(order, k) * (-middle) ** (order - k) for k in range(order + 1)]
-        tail = np.dot(factors, special.zeta(b - np.arange(order + 1), jump + 1))
+        tail = np.dot(factors, scipy.special.zeta(b - np.arange(order + 1), jump + 1))
         return float((head + tail) / untilted_weight(model))
 
     m1 = about_middle(1)
@@ -88,7 +88,7 @@ def critical_moments(model: Model) -> tuple[float, float, float]:
 def untilted_weight(model: Model, beyond: int = 0) -> float:
     """Σ w(g) over g > `beyond`."""
     b, jump = model.potential.tail_exponent, model.jump
-    return max(jump - beyond, 0) + float(special.zeta(b, max(jump, beyond) + 1)) if b > 1 else math.inf
+    return max(jump - beyond, 0) + float(scipy.special.zeta(b, max(jump, beyond) + 1)) if b > 1 else math.inf
 
 
 def summable(model: Model, tilt: Floats) -> Floats:

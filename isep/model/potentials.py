@@ -7,10 +7,10 @@ from collections.abc import Callable, Mapping
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
+import scipy  # loads each of its parts on first use
 from numpy.typing import ArrayLike
 from pydantic import BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator
 from pydantic.dataclasses import dataclass
-from scipy import special
 
 from isep.model.validation import with_plain_arguments
 from isep.model.values import Real, Whole, brief, real, whole_in
@@ -504,7 +504,7 @@ class Logarithmic(Potential):
     def rate_factors(self, jump: int) -> Series:
         """For x = g − I > I, u = (1 + I/x)^b = 1 + ∫ bIt M(1 − b, 2, −It) exp(−tx) d(log t)."""
         decay = self._decays()
-        density = self.b * jump * decay * special.hyp1f1(1 - self.b, 2, -jump * decay)
+        density = self.b * jump * decay * scipy.special.hyp1f1(1 - self.b, 2, -jump * decay)
         log_tail = np.log(self._STEP * density) - decay * (jump + 1)
         log_head = self.b * np.log(np.arange(jump + 1, 2 * jump + 1))
         return Series.with_tail(log_head, np.append(log_tail, 0.0), np.append(decay, 0.0))

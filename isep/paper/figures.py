@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 
 from isep.figures import convergence, style
 from isep.figures.fundamental import exact_and_mean_field
-from isep.figures.style import COLOURS, CURRENT, DENSITY, DOTS, GREY, HEADWAY, MARKERS, RINGS
+from isep.figures.selection import Selection
+from isep.figures.style import CURRENT, DENSITY, DOTS, GREY, HEADWAY, MARKERS, RINGS
 from isep.figures.validation import z_frame
 from isep.fitting.convergence import deviation
 from isep.paper.names import CENTRES, JUMPS, STRENGTHS, contact, well
@@ -18,16 +19,17 @@ Stores = Mapping[str, xr.Dataset]
 
 
 def fig1_fundamental(stores: Stores) -> Figure:
-    figure, (a, b) = _two_panels("$I = 2$", "$J = 0.5$")
+    figure, (a, b) = _two_panels("Model 1, $I = 2$", "Model 1, strength $J = 0.5$")
     series = (
-        (a, [(f"$J = {J:g}$", {"potential": contact(J), "I": 2}) for J in STRENGTHS]),
+        (a, [(f"strength $J = {J:g}$", {"potential": contact(J), "I": 2}) for J in STRENGTHS]),
         (b, [(f"$I = {jump}$", {"potential": contact(0.5), "I": jump}) for jump in JUMPS]),
     )
     for axes, curves in series:
-        for (_, model), colour in zip(curves, COLOURS, strict=False):
+        for (_, model), colour in zip(curves, style.colours(), strict=False):
             exact_and_mean_field(axes, stores["theory"].sel(model), colour)
         style.legend(
-            axes, [style.key(label, colour) for (label, _), colour in zip(curves, COLOURS, strict=False)]
+            axes,
+            [style.key(label, colour) for (label, _), colour in zip(curves, style.colours(), strict=False)],
         )
         axes.set_ylim(0, 1.2 * axes.get_ylim()[1])
     style.legend(figure, [style.key("exact"), style.key("mean field", linestyle="--", linewidth=1)])
@@ -35,8 +37,8 @@ def fig1_fundamental(stores: Stores) -> Figure:
 
 
 def fig2_jump_length(stores: Stores) -> Figure:
-    figure, (a, b) = _two_panels("no potential", "Model 1, $J = 1$")
-    for jump, colour in zip(JUMPS, COLOURS, strict=False):
+    figure, (a, b) = _two_panels("no potential", "Model 1, strength $J = 1$")
+    for jump, colour in zip(JUMPS, style.colours(), strict=False):
         free = stores["theory"].sel(potential=contact(0), I=jump)
         a.plot(free.curve_rho, free.curve_current, color=colour, label=f"$I = {jump}$")
         a.plot(free.peak_rho, free.peak_current, "o", color=colour, markersize=4.5)
@@ -58,7 +60,7 @@ def fig2_jump_length(stores: Stores) -> Figure:
 def fig3_gaussian(stores: Stores) -> Figure:
     figure, (a, b) = _two_panels("potential", "current, $I = 2$")
     peaks = []
-    for g0, colour, marker in zip(CENTRES, COLOURS, MARKERS, strict=False):
+    for g0, colour, marker in zip(CENTRES, style.colours(), MARKERS, strict=False):
         model = stores["theory"].sel(potential=well(g0), I=2)
         a.plot(
             model.g[:16],
@@ -72,7 +74,7 @@ def fig3_gaussian(stores: Stores) -> Figure:
         peaks.append(
             style.key(rf"$\rho^\star = {float(model.peak_rho[0]):.2f}$", colour, marker="o", markersize=4)
         )
-    b.plot(model.curve_rho, model.curve_current_free, ":", color="black", zorder=4)
+    b.plot(model.curve_rho, model.curve_current_free, ":", color=style.ink(), zorder=4)
     a.set(xlabel=HEADWAY, ylabel="$J_g$", xticks=range(2, 17, 2))
     a.legend()
     b.set_ylim(bottom=0)
@@ -85,7 +87,7 @@ def fig3_gaussian(stores: Stores) -> Figure:
 def fig4_headway(stores: Stores) -> Figure:
     figure, (a, b) = _two_panels("$g_0 = 8$", r"$\rho = 0.15$")
     model = stores["theory"].sel(potential=well(8), I=2, g=slice(1, 20))
-    for rho, colour, marker in zip((0.1, 0.15, 0.2, 0.3), COLOURS, MARKERS, strict=False):
+    for rho, colour, marker in zip((0.1, 0.15, 0.2, 0.3), style.colours(), MARKERS, strict=False):
         a.plot(
             model.g,
             model.headway_pmf.sel(rho=rho),
@@ -95,12 +97,12 @@ def fig4_headway(stores: Stores) -> Figure:
             label=rf"$\rho = {rho}$",
         )
     point = model.sel(rho=0.15)
-    b.plot(point.g, point.headway_pmf, "o-", color=COLOURS[1], markersize=4, label="exact")
+    b.plot(point.g, point.headway_pmf, "o-", color=style.colours()[1], markersize=4, label="exact")
     b.plot(
         point.g,
         point.headway_pmf_mean_field,
         "s--",
-        color="black",
+        color=style.ink(),
         markerfacecolor="none",
         markersize=4.5,
         linewidth=0.8,
@@ -115,11 +117,12 @@ def fig4_headway(stores: Stores) -> Figure:
 
 def fig5_validation(stores: Stores) -> Figure:
     figure, panels = _two_panels("no potential, $I = 2$", "Model 1, $J = 0.5$, $I = 2$")
+    shown = Selection()
     for axes, name in zip(panels, ("none", "model1"), strict=True):
         model = {"potential": name, "I": 2}
         _limit(axes, stores["theory"].sel(model))
         for L, colour, marker in zip(
-            (120, 480) if name == "model1" else (), COLOURS[1:], MARKERS[1:], strict=False
+            (120, 480) if name == "model1" else (), style.colours()[1:], MARKERS[1:], strict=False
         ):
             rings = stores["canonical"].sel(model | {"L": L})
             axes.plot(
@@ -127,31 +130,32 @@ def fig5_validation(stores: Stores) -> Figure:
             )
         runs = stores["kmc"].sel(model | {"L": 400, "start": "gibbs"})
         current = runs.current.where(runs.status == "ok")
+        shown.leave_out(current.isnull(), "of KMC without an error bar")
         axes.errorbar(
             runs.density,
             current,
             runs.current_stderr,
-            color=COLOURS[0],
+            color=style.colours()[0],
             marker="o",
             label="KMC, $L = 400$",
             **DOTS,
         )
         axes.set_ylim(-0.01, 0.36)
         axes.legend(loc="upper right")
-    return figure
+    return shown.note(figure)
 
 
 def finite_size(stores: Stores) -> Figure:
     figure, (a, b) = _two_panels("$I = 2$", r"Model 1, $J = 0.5$, $\rho = 0.3$")
-    point = {"potential": "model1", "I": 2, "rho": 0.3}
+    point, shown = {"potential": "model1", "I": 2, "rho": 0.3}, Selection()
     series = (("Model 1, ρ = 0.3", point), ("free, ρ = 2/3", {"potential": "none", "I": 2, "rho": 2 / 3}))
     entries = [
         style.key(
-            f"{label}: {convergence.approach(a, stores, where, colour, style.Selection())}",
+            f"{label}: {convergence.approach(a, stores, where, colour, shown)}",
             colour,
             linewidth=3,
         )
-        for (label, where), colour in zip(series, COLOURS, strict=False)
+        for (label, where), colour in zip(series, style.colours(), strict=False)
     ]
     a.set_ylim(bottom=a.get_ylim()[0] / 30)
     style.legend(a, entries, loc="lower left", handlelength=1)
@@ -161,37 +165,37 @@ def finite_size(stores: Stores) -> Figure:
         stores["canonical"].sel(point),
         stores["kmc"].sel(point | {"start": "gibbs"}),
     )
-    b.plot(1 / exact.L, exact.L * deviation(exact, theory), color=COLOURS[0], marker="s", **RINGS)
+    b.plot(1 / exact.L, exact.L * deviation(exact, theory), color=style.colours()[0], marker="s", **RINGS)
     b.errorbar(
         1 / runs.L,
         runs.L * deviation(runs, theory),
         runs.L * runs.current_stderr,
-        color=COLOURS[0],
+        color=style.colours()[0],
         marker="o",
         **DOTS,
     )
     b.axhline(
         float(theory.c1),
-        color=COLOURS[0],
+        color=style.colours()[0],
         linestyle="--",
         linewidth=0.9,
         label=f"$c_1 = {float(theory.c1):.6f}$",
     )
     b.set(xlabel="$1/L$", ylabel=r"$L\,(J_L - J)$")
     b.legend(loc="upper left")
-    style.legend(figure, convergence.method_keys(stores))
-    return figure
+    style.legend(figure, convergence.method_keys(stores, [a]))
+    return shown.note(figure)
 
 
 def starts(stores: Stores) -> Figure:
     figure, (a, b) = _two_panels("Model 1, $J = 0.5$, $I = 2$, $L = 400$", "residuals")
-    model = {"potential": "model1", "I": 2}
+    model, shown = {"potential": "model1", "I": 2}, Selection()
     _limit(a, stores["theory"].sel(model))
     entries = [
         style.key("$L \\to \\infty$", linewidth=1),
         style.key("exact for the start", GREY, linestyle="--", linewidth=0.9),
     ]
-    for start, colour, marker in zip(("gibbs", "even", "jam"), COLOURS, MARKERS, strict=False):
+    for start, colour, marker in zip(("gibbs", "even", "jam"), style.colours(), MARKERS, strict=False):
         runs = stores["kmc"].sel(model | {"L": 400, "start": start})
         a.plot(runs.density, runs.current_exact, "--", color=colour, linewidth=0.9)
         a.errorbar(
@@ -203,10 +207,11 @@ def starts(stores: Stores) -> Figure:
             **DOTS,
         )
         b.errorbar(runs.density, runs.z_score, color=colour, marker=marker, **DOTS)
+        shown.leave_out(runs.z_score.isnull(), "without scatter from (b)")
         entries.append(style.key(f"KMC, {start}", colour, marker=marker, **DOTS))
     z_frame(b)
-    figure.legend(*zip(*entries, strict=True), loc="outside upper center", ncols=5)
-    return figure
+    style.legend(figure, entries)
+    return shown.note(figure)
 
 
 def _two_panels(*headings: str) -> tuple[Figure, list[Axes]]:
@@ -217,5 +222,5 @@ def _two_panels(*headings: str) -> tuple[Figure, list[Axes]]:
 
 
 def _limit(axes: Axes, model: xr.Dataset) -> None:
-    axes.plot(model.curve_rho, model.curve_current, color="black", linewidth=1, label=r"$L \to \infty$")
+    axes.plot(model.curve_rho, model.curve_current, color=style.ink(), linewidth=1, label=r"$L \to \infty$")
     axes.set(xlim=(0, 1), xlabel=DENSITY, ylabel=CURRENT)

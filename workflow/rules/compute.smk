@@ -9,8 +9,6 @@ rule theory:
         update(directory(RULES.store("theory"))),
     log:
         RULES.log("theory"),
-    benchmark:
-        RULES.benchmark("theory")
     wildcard_constraints:
         study=RULES.studies("theory"),
     priority: 1
@@ -29,8 +27,6 @@ rule canonical:
         update(directory(RULES.store("canonical"))),
     log:
         RULES.log("canonical"),
-    benchmark:
-        RULES.benchmark("canonical")
     wildcard_constraints:
         study=RULES.studies("canonical"),
     threads: RULES.threads
@@ -49,8 +45,6 @@ rule kmc:
         update(directory(RULES.store("kmc"))),
     log:
         RULES.log("kmc"),
-    benchmark:
-        RULES.benchmark("kmc")
     wildcard_constraints:
         study=RULES.studies("kmc"),
     threads: RULES.threads
@@ -71,8 +65,6 @@ rule convergence:
         update(directory(RULES.store("convergence"))),
     log:
         RULES.log("convergence"),
-    benchmark:
-        RULES.benchmark("convergence")
     wildcard_constraints:
         study=RULES.studies("convergence"),
     priority: 1
@@ -101,8 +93,6 @@ for kind in methods.KINDS:
             update(directory(RULES.store(method))),
         log:
             RULES.log(method),
-        benchmark:
-            RULES.benchmark(method)
         wildcard_constraints:
             study=RULES.studies(method),
         localrule: not issubclass(kind, Swept)

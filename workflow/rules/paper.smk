@@ -1,29 +1,29 @@
-from isep.paper.pictures import CLAIMS, FIGURES
+from isep.paper.pictures import CLAIMS
 
 if RULES.layout.config.paper:
-    for picture in FIGURES:
+    for job in RULES.figures_of_the_paper():
 
         rule:
             """Draw one figure of the paper."""
             name:
-                f"plot_{picture.name}"
+                job.rule
             input:
-                RULES.inputs(f"plot_{picture.name}"),
+                RULES.inputs(job.rule),
             output:
                 report(
-                    update(RULES.figure(picture.name, "png", "paper")),
+                    update(RULES.figure(job.name, job.formats[0], "paper")),
                     caption="../report/figure.rst",
                     category="Paper",
-                    labels=RULES.labels(f"plot_{picture.name}", "result"),
+                    labels=RULES.labels(job.rule, "result"),
                 ),
-                update(RULES.figure(picture.name, "pdf", "paper")),
+                [update(RULES.figure(job.name, ending, "paper")) for ending in job.formats[1:]],
             log:
-                RULES.log(f"plot_{picture.name}", "paper"),
+                RULES.log(job.rule, "paper"),
             priority: 1
             localrule: True
             params:
-                caption=picture.caption,
-                settings=RULES.settings(f"plot_{picture.name}"),
+                caption=job.picture.caption,
+                settings=RULES.settings(job.rule),
             run:
                 RULES.make(output)
 

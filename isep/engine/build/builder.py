@@ -16,7 +16,7 @@ from isep.config.cluster import Cluster, parse_cluster
 from isep.engine.build import clock
 from isep.engine.build.faults import explain
 from isep.engine.build.figure_pool import FigurePool
-from isep.engine.build.jobs import ClaimsJob, DocumentJob, FigureJob, Job, Jobs, StoreJob
+from isep.engine.build.jobs import ClaimsJob, FigureJob, Job, Jobs, PictureJob, StoreJob
 from isep.engine.build.leftovers import Leftover, set_aside
 from isep.engine.cluster import address
 from isep.engine.cluster.link import borrow, connect
@@ -60,6 +60,7 @@ class Builder:
         self._figures = FigurePool(cores)
         self._planning, self._tidying = threading.RLock(), threading.Lock()
         self._is_interrupted = False
+        self._warned: dict[str, str] = {}
 
     def prepare(self) -> None:
         """Remove what a killed run left, and mend what would trip Snakemake up."""
@@ -83,8 +84,9 @@ class Builder:
             self._make_way(job)
             if isinstance(job, StoreJob):
                 self._write_store(job, own_workers, lines)
-            elif isinstance(job, FigureJob):
-                self._draw(job)
+                _write_benchmark(job, time.monotonic() - started)
+            elif isinstance(job, PictureJob):
+                lines += self._draw(job)
                 lines += [f"Read {each}" for each in job.inputs]
             lines.append(f"Done in {time.monotonic() - started:.1f} s")
         except (IsepError, OSError) as error:
@@ -183,27 +185,50 @@ class Builder:
             "The next run retries only the failed ones"
         )
 
-    def _draw(self, job: FigureJob) -> None:
+    def _draw(self, job: PictureJob) -> list[str]:
+        """Make the job's files that are stale, or all if it was forced. Returns any warnings."""
+        shown, files, warnings = job.shows(), job.stale_outputs() or job.outputs, []
+        for place in (files[0], job.receipt(files[0])):
+            place.parent.mkdir(parents=True, exist_ok=True)
+        if isinstance(job, FigureJob):
+            warnings = self._figures.draw(job.name, job.stores, job.style, files)
+        else:
+            self._write_text(job)
+        for file in files:
+            job.receipt(file).write_text(shown, encoding="ascii")
+        for warning in warnings:
+            # A run tells each kind of trouble once. What follows the colon differs between figures.
+            told = f"Warning, first in {job}: {warning}"
+            if self._warned.setdefault(warning.partition(":")[0], told) is told:
+                say(told)
+        return warnings
+
+    def _write_text(self, job: PictureJob) -> None:
+        """Write the table of the paper's claims, or a document of a study."""
         from isep.engine.storage import stores
 
-        shown = job.shows()
-        for place in (job.outputs[0], job.receipt):
-            place.parent.mkdir(parents=True, exist_ok=True)
-        if isinstance(job, ClaimsJob):
-            with drafts.replacing_all(job.outputs) as (table, page):
-                resolve_name(job.picture.draw)(
-                    lambda *pair: stores.read(self.layout.store(*pair)), table, page
-                )
-        elif isinstance(job, DocumentJob):
-            text = resolve_name(job.picture.draw)(
-                job.folder, stores.read_named(each.store for each in job.inputs)
-            )
-            with drafts.replacing(job.outputs[0]) as draft:
-                draft.write_text(text, encoding="utf-8")
-        else:
-            inputs, outputs = [each.store.absolute() for each in job.inputs], job.outputs
-            self._figures.draw(job.picture.draw, inputs, [file.absolute() for file in outputs])
-        job.receipt.write_text(shown, encoding="ascii")
+        write = resolve_name(job.picture.draw)
+        with drafts.replacing_all(job.outputs) as files:
+            if isinstance(job, ClaimsJob):
+                write(lambda *pair: stores.read(self.layout.store(*pair)), *files)
+            else:
+                text = write(job.folder, stores.read_named(each.store for each in job.inputs))
+                files[0].write_text(text, encoding="utf-8")
+
+
+def _write_benchmark(job: StoreJob, seconds: float) -> None:
+    """Note the job's wall time, as a table in the form of Snakemake's `benchmark:`.
+
+    That directive is not used. It would sample every process of the run twice a second for each job, which
+    is slow and tells nothing about the one job. So the columns that need those samples are NA.
+    """
+    sampled = ("max_rss", "max_vms", "max_uss", "max_pss", "io_in", "io_out", "mean_load", "cpu_time")
+    minutes, rest = divmod(int(seconds), 60)
+    cells = {"s": f"{seconds:.2f}", "h:m:s": f"{minutes // 60}:{minutes % 60:02}:{rest:02}"}
+    cells |= dict.fromkeys(sampled, "NA")
+    file = job.layout.benchmark(job.folder, job.name)
+    file.parent.mkdir(parents=True, exist_ok=True)
+    file.write_text("".join("\t".join(row) + "\n" for row in (cells, cells.values())), encoding="ascii")
 
 
 def write_log(job: Job, lines: list[str]) -> None:

@@ -4,19 +4,32 @@ matplotlib draws only one figure at a time in a process, and in the caller's it 
 The usual process pools import the caller's script again, or leave a process behind.
 """
 
+from __future__ import annotations
+
+import os
 import pickle
 import subprocess
 import sys
 import threading
 import traceback
-from collections.abc import Sequence
+import warnings
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, suppress
+from functools import lru_cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from isep import drafts
-from isep.errors import IsepError
+from isep.engine.system import garbage
+from isep.errors import FigureWarning, IsepError
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _MOST_PROCESSES = 8
+_MOST_OPEN_STORES = 12
+# A user's matplotlibrc or backend may be one that matplotlib cannot even start with.
+_ENVIRONMENT = {"MATPLOTLIBRC": os.devnull, "MPLBACKEND": "agg", "OPENBLAS_NUM_THREADS": "1"}
 _Process = subprocess.Popen[bytes]
 
 
@@ -28,21 +41,27 @@ class FigurePool:
         self._idle: list[_Process] = []
         self._started, self._lock, self._is_closed = ExitStack(), threading.Lock(), False
 
-    def draw(self, function: str, stores: Sequence[Path], files: Sequence[Path]) -> None:
-        """Save what `module:function` draws of these stores. A process that has died is replaced, once."""
-        with self._places, drafts.replacing_all(files) as hidden:
+    def draw(
+        self, name: str, stores: Mapping[str, Path], style: Mapping[str, str], files: Sequence[Path]
+    ) -> list[str]:
+        """Save a figure of these stores, with the settings of a user's `style`. Returns any warnings.
+
+        A process that has died is replaced, once.
+        """
+        stores = {key: path.absolute() for key, path in stores.items()}
+        with self._places, drafts.replacing_all([file.absolute() for file in files]) as hidden:
             for is_retry in (False, True):
                 process = self._take(is_retry)
                 assert process.stdin and process.stdout
                 try:
-                    process.stdin.write(pickle.dumps((function, stores, hidden)))
-                    fault = pickle.load(process.stdout)
+                    process.stdin.write(pickle.dumps((name, stores, style, hidden)))
+                    answer = pickle.load(process.stdout)
                 except (OSError, ValueError, EOFError, pickle.UnpicklingError):
                     continue
                 self._idle.append(process)
-                if fault:
-                    raise fault
-                return
+                if isinstance(answer, Exception):
+                    raise answer
+                return list(answer)
             raise IsepError(f"the process that drew {files[0]} died, perhaps for lack of memory")
 
     def close(self) -> None:
@@ -59,29 +78,65 @@ class FigurePool:
                 return self._idle.pop()
             pipe, command = subprocess.PIPE, [sys.executable, "-P", "-m", __name__]
             process = subprocess.Popen(
-                command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL, bufsize=0, start_new_session=True
+                command,
+                env=os.environ | _ENVIRONMENT,
+                stdin=pipe,
+                stdout=pipe,
+                stderr=subprocess.DEVNULL,
+                bufsize=0,
+                start_new_session=True,
             )
             self._started.callback(self._started.enter_context(process).kill)
             return process
 
 
 def _serve() -> None:
-    """Answer each request with None, or with the fault."""
+    """Answer each request with the warnings of its figure, or with the error."""
+    garbage.collect_seldom()
     requests, answers, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
     while True:
-        function, paths, files = pickle.load(requests)
-        fault: Exception | None = None
+        request = pickle.load(requests)
+        answer: list[str] | Exception
         try:
-            from isep.engine.storage import stores
-            from isep.figures import saving
-
-            saving.save(function, stores.read_named(paths), files)
+            answer = _draw(*request)
         except (IsepError, OSError) as error:
-            fault = error
+            answer = error
         except Exception:
-            fault = RuntimeError(traceback.format_exc())
-        answers.write(pickle.dumps(fault))
+            answer = RuntimeError(traceback.format_exc())
+        answers.write(pickle.dumps(answer))
         answers.flush()
+
+
+def _draw(
+    name: str, paths: Mapping[str, Path], settings: Mapping[str, str], files: Sequence[Path]
+) -> list[str]:
+    """Draw and save a figure, and return the warnings that its user should see."""
+    import matplotlib as mpl
+
+    from isep import plotting
+    from isep.figures import fonts, saving, style
+
+    mpl.rcdefaults()  # matplotlib has also read any matplotlibrc in the working directory
+    with warnings.catch_warnings(record=True, action="ignore") as caught:
+        warnings.filterwarnings("always", category=FigureWarning)
+        warnings.filterwarnings("always", "constrained_layout not applied")
+        with style.styled(settings):
+            fonts.check_installed(mpl.rcParams["font.family"])
+            saving.save(plotting.figure(name, {key: _opened(path) for key, path in paths.items()}), files)
+    return list(dict.fromkeys(str(each.message) for each in caught or ()))
+
+
+def _opened(path: Path) -> xr.Dataset:
+    """Open a store, or take it from an earlier figure if it has not been replaced since."""
+    status = path.stat() if path.exists() else None
+    return _read(path, status and (status.st_ino, status.st_ctime_ns))
+
+
+@lru_cache(maxsize=_MOST_OPEN_STORES)
+def _read(path: Path, version: object) -> xr.Dataset:
+    from isep.engine.storage import stores
+
+    return stores.read_for_analysis(path)
 
 
 if __name__ == "__main__":

@@ -6,7 +6,8 @@ times are, and wherever a run starts from.
 
 import json
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Container, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,8 @@ import msgpack
 
 import isep
 from isep import methods
+from isep.config import figures
+from isep.config.figures import Figures
 from isep.engine.build.layout import Layout, digest, label
 from isep.engine.build.leftovers import Leftover
 from isep.engine.config import PAPER_FOLDER
@@ -116,118 +119,190 @@ class StoreJob(Job):
         return [isep.__version__, formats.STORE, self.method.revision]
 
 
-class FigureJob(Job):
-    """Its receipt holds the fingerprints of the stores that it shows, and its revision."""
+class PictureJob(Job):
+    """Makes files from stores, such as a figure or a table.
+
+    Each file has a receipt of its own, which holds the fingerprints of the stores and the picture's revision.
+    """
 
     def __init__(self, layout: Layout, folder: str, picture: Picture, inputs: Sequence[StoreJob]) -> None:
         super().__init__(layout, folder, picture.name, inputs)
-        self.picture, self.rule, self.outputs = picture, f"plot_{self.name}", layout.figure(folder, self.name)
-        self.receipt = layout.hidden / "drawn" / label(folder) / self.name
+        self.picture, self.rule = picture, picture.name
 
     @property
     def settings(self) -> dict[str, Any]:
         return {"revision": self.picture.revision}
 
+    def receipt(self, file: Path) -> Path:
+        return self.layout.hidden / "drawn" / label(self.folder) / file.name
+
+    def sources(self) -> str:
+        """Describe the stores that it reads as they are now, and the code that reads them, in one line."""
+        fingerprints = (str(integrity.fingerprint(job.store)) for job in self.inputs)
+        return " ".join([*fingerprints, f"revision {self.picture.revision}"])
+
     def shows(self) -> str:
-        """What its receipt must hold. One from before there were revisions counts as the first."""
-        lines, revision = (
-            [str(integrity.fingerprint(job.store)) for job in self.inputs],
-            self.picture.revision,
-        )
-        return "\n".join(lines if revision == 1 else [*lines, f"revision {revision}"])
+        """Give the text of the receipt of a file that is up to date."""
+        return self.sources()
+
+    def stale_outputs(self) -> list[Path]:
+        shown = self.shows()
+        return [file for file in self.outputs if not (file.exists() and _text(self.receipt(file)) == shown)]
 
     def check(self) -> str | None:
         if not all(map(Path.exists, self.outputs)):
-            return "is missing"
+            return "is missing" if not self.outputs[0].exists() else "is missing in another format"
         return (
-            None if _text(self.receipt) == self.shows() else "shows other stores, or was drawn by other code"
+            "shows other stores, or was drawn by other code or in another style"
+            if self.stale_outputs()
+            else None
         )
 
 
-class ClaimsJob(FigureJob):
+class FigureJob(PictureJob):
+    """Draws one figure in the formats that the config asks for."""
+
+    def __init__(
+        self, layout: Layout, folder: str, picture: Picture, inputs: Sequence[StoreJob], section: Figures
+    ) -> None:
+        super().__init__(layout, folder, picture, inputs)
+        self.rule, self.formats, self.style = f"plot_{self.name}", section.formats, section.style or {}
+        self.outputs = [layout.figure(folder, self.name, ending) for ending in self.formats]
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return super().settings | ({"style": self._style_digest} if self.style else {})
+
+    @property
+    def stores(self) -> dict[str, Path]:
+        """The stores that it shows, by the names that its picture has for them."""
+        return {job.name if job.folder == self.folder else str(job.method): job.store for job in self.inputs}
+
+    def shows(self) -> str:
+        return f"{self.sources()}\nstyle {self._style_digest}"
+
+    def outdated_files(self, present: Container[str]) -> list[Path]:
+        """List this figure's files, among the `present` names, whose stores have changed or will change.
+
+        A file in a format that no run has drawn here is the user's own, and is not listed.
+        """
+        endings = [ending for ending in figures.FORMATS if f"{self.name}.{ending}" in present]
+        files = [self.layout.figure(self.folder, self.name, ending) for ending in endings]
+        # Earlier releases drew the usual formats, and kept no receipt for each file.
+        files = [
+            file for file in files if file.suffix[1:] in figures.USUAL_FORMATS or self.receipt(file).exists()
+        ]
+        if not files or any(job.reason for job in self.inputs):
+            return files
+        return [file for file in files if _text(self.receipt(file)).partition("\n")[0] != self.sources()]
+
+    @property
+    def _style_digest(self) -> str:
+        return digest(json.dumps(self.style, sort_keys=True).encode())
+
+
+class ClaimsJob(PictureJob):
     def __init__(self, layout: Layout, inputs: Sequence[StoreJob]) -> None:
         super().__init__(layout, PAPER_FOLDER, pictures.CLAIMS, inputs)
-        self.rule, self.outputs = self.name, (layout.paper / "claims.csv", layout.paper / "claims.md")
+        self.outputs = (layout.paper / "claims.csv", layout.paper / "claims.md")
 
 
-class DocumentJob(FigureJob):
+class DocumentJob(PictureJob):
     def __init__(self, layout: Layout, folder: str, document: Picture, inputs: Sequence[StoreJob]) -> None:
         super().__init__(layout, folder, document, inputs)
-        self.rule, self.outputs = self.name, (layout.document(folder, self.name),)
+        self.outputs = (layout.document(folder, self.name),)
 
 
 class TidyJob(Job):
-    """Sets aside what the config no longer has. Other studies stay, as configs may share a folder."""
+    """Sets aside what the config no longer has. Other studies stay, as configs may share a folder.
 
-    def __init__(self, layout: Layout, others: Sequence[Job]) -> None:
+    A figure that is no longer asked for stays for as long as it shows the present stores.
+    """
+
+    def __init__(self, layout: Layout, others: Sequence[Job], not_chosen: Sequence[FigureJob]) -> None:
         super().__init__(layout, next(iter(layout.methods)), "tidy", ())
         self.rule, self.outputs = self.name, [layout.hidden / f"tidy.{label(self.folder)}"]
         self._others = {(job.folder, job.rule): job for job in others}
+        self._figures: dict[str, list[FigureJob]] = defaultdict(list)
+        for job in (*others, *not_chosen):
+            if isinstance(job, FigureJob):
+                self._figures[job.folder].append(job)
 
     @cached_property
     def leftovers(self) -> list[Leftover]:
-        return list(filter(None, map(self._leftover, self.layout.methods)))
+        return list(filter(None, map(self._leftover, self._figures)))
 
     def check(self) -> str | None:
         return "; ".join(each.reason for each in self.leftovers) or None
 
-    def _leftover(self, study: str) -> Leftover | None:
-        """The stores of methods that were taken out, with the fits and figures that are made from them."""
+    def _leftover(self, folder: str) -> Leftover | None:
+        """Collect the stores of removed methods, what was made from them, and outdated figures."""
         layout = self.layout
 
         def files(name: str) -> list[Path]:
             places = (layout.failures, layout.partial_store, layout.store)
-            return [path for place in places if (path := place(study, name)).exists()]
+            return [path for place in places if (path := place(folder, name)).exists()]
 
-        def is_outdated(rule: str, reads: Sequence[str]) -> bool:
-            job = self._others.get((study, rule))
-            return job is None or bool(set(reads) & set(gone) and job.own_reason)
+        def shows_what_is_gone(job: Job, reads: Sequence[str]) -> bool:
+            return bool(set(reads) & set(gone) and job.own_reason)
 
+        present = layout.methods.get(folder, {})
         gone = [
-            kind.name for kind in methods.KINDS if kind.name not in layout.methods[study] and files(kind.name)
+            kind.name for kind in methods.KINDS if present and kind.name not in present and files(kind.name)
         ]
-        figures = [
-            name for name, each in methods.pictures().items() if is_outdated(f"plot_{name}", each.reads)
+        drawn, paths = {file.name for file in (layout.root / folder / "figures").glob("*")}, []
+        for job in self._figures[folder]:
+            is_redrawn = (folder, job.rule) in self._others and not shows_what_is_gone(job, job.picture.reads)
+            paths += [file for file in job.outdated_files(drawn) if not (is_redrawn and file in job.outputs)]
+        fits = [
+            name
+            for name, each in present.items()
+            if shows_what_is_gone(self._others[folder, name], each.reads)
         ]
-        fits = [name for name, each in layout.methods[study].items() if is_outdated(name, each.reads)]
-        paths = [path for name in figures for path in layout.figure(study, name) if path.exists()]
         documents = [each.name for kind in methods.KINDS if kind.name in gone for each in kind.documents]
-        paths += [path for name in documents if (path := layout.document(study, name)).exists()]
+        paths += [path for name in documents if (path := layout.document(folder, name)).exists()]
         # The stores go last: if the move is cut short, they show the next run what is still to do.
         paths += [path for name in (*fits, *reversed(gone)) for path in files(name)]
-        reason = f"{study} no longer has {', '.join(gone) or 'these figures'}"
-        return Leftover(study, reason, paths) if paths else None
+        reason = f"{folder} no longer has {', '.join(gone) or 'these figures, which are out of date'}"
+        return Leftover(folder, reason, paths) if paths else None
 
 
 class Jobs:
     """Every job of a config, each after those whose outputs it reads. Make a new list to look again."""
 
     def __init__(self, layout: Layout) -> None:
-        self.layout = layout
+        self.layout, config = layout, layout.config
         stores: dict[str, StoreJob] = {}
-        self.figures: list[FigureJob] = []
+        self.figures: list[PictureJob] = []
+        not_chosen: list[FigureJob] = []
 
         def among(names: Sequence[str], study: str | None = None) -> list[StoreJob]:
             paths = (f"{study}/{name}" if study else name for name in names)
             return [stores[path] for path in paths if path in stores]
 
-        for study, by_name in layout.methods.items():
+        def add(job: FigureJob, is_chosen: bool) -> None:
+            (self.figures if is_chosen else not_chosen).append(job)
+
+        for name, by_name in layout.methods.items():
+            study = config.studies[name]
+            section = figures.resolved(config.figures, study.figures)
             for method in by_name.values():
-                stores[str(method)] = StoreJob(layout, method, among(method.reads, study))
-            for method in by_name.values():
-                wanted = (each for each in method.pictures if each.is_wanted(method.study))
-                self.figures += [FigureJob(layout, study, each, among(each.reads, study)) for each in wanted]
-                self.figures += [
-                    DocumentJob(layout, study, each, among(each.reads, study)) for each in method.documents
-                ]
+                stores[str(method)] = StoreJob(layout, method, among(method.reads, name))
+            for kind in methods.KINDS:
+                for each in kind.pictures:
+                    job = FigureJob(layout, name, each, among(each.reads, name), section)
+                    add(job, kind.name in by_name and each.is_chosen(study, section.only))
+                for each in kind.documents if kind.name in by_name else ():
+                    self.figures.append(DocumentJob(layout, name, each, among(each.reads, name)))
         self.stores = list(stores.values())
-        if layout.config.paper:
-            self.figures += [
-                FigureJob(layout, PAPER_FOLDER, each, among(each.reads)) for each in pictures.FIGURES
-            ]
+        if config.paper:
+            section = figures.resolved(config.figures)
+            for each in pictures.FIGURES:
+                job = FigureJob(layout, PAPER_FOLDER, each, among(each.reads), section)
+                add(job, section.only is None or each.name in section.only)
             self.figures.append(ClaimsJob(layout, self.stores))
         self.results: list[Job] = [*self.stores, *self.figures]
-        self.tidy = TidyJob(layout, self.results)
+        self.tidy = TidyJob(layout, self.results, not_chosen)
         self._by_key = {(job.folder, job.rule): job for job in (self.tidy, *self.results)}
 
     def __iter__(self) -> Iterator[Job]:

@@ -67,9 +67,8 @@ class Layout:
     def failures(self, study: str, name: str) -> Path:
         return self.root / study / f"{name}.failed.json"
 
-    def figure(self, folder: str, name: str) -> tuple[Path, Path]:
-        png = self.root / folder / "figures" / f"{name}.png"
-        return png, png.with_suffix(".pdf")
+    def figure(self, folder: str, name: str, ending: str) -> Path:
+        return self.root / folder / "figures" / f"{name}.{ending}"
 
     def document(self, study: str, name: str) -> Path:
         return self.root / study / f"{name}.yaml"

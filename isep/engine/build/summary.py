@@ -2,9 +2,10 @@
 
 import csv
 from collections import Counter
+from collections.abc import Iterator, Sequence
 from functools import partial
 
-from isep.engine.build.jobs import ClaimsJob, Job, Jobs, StoreJob
+from isep.engine.build.jobs import ClaimsJob, FigureJob, Job, Jobs, StoreJob
 from isep.engine.build.layout import Layout
 from isep.engine.storage import stores
 from isep.engine.sweep.cost import duration
@@ -30,7 +31,18 @@ def describe(layout: Layout, seconds: float) -> str:
         lines.append(f"Out of date, and left in place: {', '.join(outdated[:_MOST_NAMED])}{more}")
     if missing := len(lacking) - len(outdated):
         lines.append(f"Not made yet: {missing:,} of this config's stores and files.")
-    return "\n".join(lines)
+    return "\n".join([*lines, *_figures_not_drawn(layout, jobs)])
+
+
+def _figures_not_drawn(layout: Layout, jobs: Sequence[Job]) -> Iterator[str]:
+    """Name the figures in a `figures.only` that suit none of the studies which it applies to."""
+    config = layout.config
+    sections = {"figures": (config.figures, {job.folder for job in jobs})}
+    sections |= {f"studies.{name}.figures": (each.figures, {name}) for name, each in config.studies.items()}
+    for key, (section, folders) in sections.items():
+        drawn = {job.name for job in jobs if isinstance(job, FigureJob) and job.folder in folders}
+        if lacking := [name for name in getattr(section, "only", None) or () if name not in drawn]:
+            yield f"Not drawn, for lack of a study that suits it: {', '.join(lacking)} of {key}.only"
 
 
 def _notes(job: Job) -> str:

@@ -1,7 +1,7 @@
 """All that isep needs of Snakemake beyond its documented interface, with the reason for each use.
 
 Every private name is reached through `_inside`, so one that is missing stops the run with a message.
-A job's `output`, `threads`, `resources`, `log` and `benchmark` are public, in the interface for executors.
+A job's `output`, `threads`, `resources` and `log` are public, in the interface for executors.
 """
 
 import io
@@ -23,6 +23,7 @@ from isep.engine.system import cores
 from isep.errors import IsepError
 
 TESTED_VERSIONS = "9.22 to 9.27"
+_USUAL_JOBS_PER_TIMESPAN = (100, 1)  # Snakemake's default for --max-jobs-per-timespan, in seconds
 
 NEEDS = {
     # Of the object that a Snakefile knows as `workflow`
@@ -74,7 +75,7 @@ NEEDS = {
     # Of its classes and functions
     "snakemake.jobs:Job.is_run": "is wrapped so that our jobs, and no others, are threads with one cluster",
     "snakemake.workflow:JobScheduler.schedule": "is wrapped to open and close that cluster",
-    "snakemake.cli:parse_args": "shows whether a flag or a profile gives the number of cores",
+    "snakemake.cli:parse_args": "shows whether a flag or a profile gives the number of cores, or a rate of jobs",
     "snakemake.cli:args_to_api": "then runs Snakemake",
     "snakemake.cli:parse_config": "reads --config for `isep status`",
     "snakemake.cli:print_exception": "prints Snakemake's faults as its own command does",
@@ -115,8 +116,13 @@ def launch(arguments: Sequence[str]) -> bool:
         if not registry().get_plugin(options.executor or "local").common_settings.local_exec:
             if options.dryrun and options.cores is None:
                 options.cores = sys.maxsize  # else the plan would show one thread for each job
-        elif options.cores is None and options.jobs in (None, sys.maxsize):
-            options.cores = cores.available()
+        else:
+            if options.cores is None and options.jobs in (None, sys.maxsize):
+                options.cores = cores.available()
+            # This limit is there to spare a queue, and its timer delays the end of each run by a second.
+            limit = options.max_jobs_per_timespan
+            if limit and (limit.max_jobs, limit.timespan) == _USUAL_JOBS_PER_TIMESPAN:
+                options.max_jobs_per_timespan = None
         return bool(run(options, parser))
     except IsepError:
         raise

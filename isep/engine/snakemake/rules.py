@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from isep.config.cluster import Local
+from isep.config.figures import USUAL_FORMATS
 from isep.engine.build.builder import Builder, plan, write_log
 from isep.engine.build.faults import explain
-from isep.engine.build.jobs import Job, Jobs, StoreJob
+from isep.engine.build.jobs import FigureJob, Job, Jobs, StoreJob
 from isep.engine.build.layout import Layout, label
 from isep.engine.snakemake import internals
 from isep.engine.sweep import cost
@@ -57,8 +58,22 @@ class Rules:
     def store(self, rule: str) -> str:
         return self._pattern(self.layout.store("{study}", rule))
 
+    def figure_rules(self, name: str) -> dict[str, tuple[str, ...]]:
+        """Name the rules that draw a figure, with their formats.
+
+        A rule's outputs are the same for all studies. So studies whose formats differ from those of the
+        first get a further rule, such as `plot_headway_svg`.
+        """
+        jobs = (job for job in self.jobs.figures if isinstance(job, FigureJob) and job.name == name)
+        first, *others = dict.fromkeys(job.formats for job in jobs) or [USUAL_FORMATS]
+        return {f"plot_{name}": first} | {"_".join(["plot", name, *each]): each for each in others}
+
+    def figures_of_the_paper(self) -> list[FigureJob]:
+        jobs = (job for job in self.jobs.figures if isinstance(job, FigureJob))
+        return [job for job in jobs if job.folder == self.layout.paper.name]
+
     def figure(self, name: str, ending: str, folder: str = "{study}") -> str:
-        return self._pattern(self.layout.figure(folder, name)[0].with_suffix(f".{ending}"))
+        return self._pattern(self.layout.figure(folder, name, ending))
 
     def document(self, name: str) -> str:
         return self._pattern(self.layout.document("{study}", name))
@@ -66,12 +81,10 @@ class Rules:
     def log(self, rule: str, folder: str = "{study}") -> str:
         return self._pattern(self.layout.log(folder, rule))
 
-    def benchmark(self, rule: str) -> str:
-        return self._pattern(self.layout.benchmark("{study}", rule))
-
-    def studies(self, rule: str) -> str:
-        """A regular expression that matches the studies which have this job."""
-        return _one_of(job.folder + self._suffix for job in self.jobs if job.rule == rule)
+    def studies(self, rule: str, formats: tuple[str, ...] | None = None) -> str:
+        """A regular expression that matches the studies which have this job, and for a figure its formats."""
+        jobs = (job for job in self.jobs if job.rule == rule and getattr(job, "formats", None) == formats)
+        return _one_of(job.folder + self._suffix for job in jobs)
 
     def inputs(self, rule: str) -> OfJob:
         return lambda wildcards: [str(each) for each in self._job(rule, wildcards).inputs]

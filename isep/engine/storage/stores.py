@@ -60,9 +60,17 @@ def read(path: str | PathLike[str]) -> xr.Dataset:
     return data
 
 
+def read_for_analysis(path: str | PathLike[str]) -> xr.Dataset:
+    """Open a store with its coordinates loaded. xarray would else read them again for each sum or product."""
+    data = read(path)
+    for coord in data.coords.values():
+        coord.variable.load()
+    return data
+
+
 def read_named(paths: Iterable[str | Path]) -> dict[str, xr.Dataset]:
     """Stores of one study, by names such as `kmc`."""
-    return {Path(path).stem: read(path) for path in paths}
+    return {Path(path).stem: read_for_analysis(path) for path in paths}
 
 
 def open_results(folder: str | PathLike[str] = "results") -> xr.DataTree:

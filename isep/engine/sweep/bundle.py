@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from isep.engine.sweep.records import Piece
 from isep.engine.sweep.task import Order
-from isep.simulation.tally import BATCH
+from isep.engine.sweep.work import largest_piece
 
 if TYPE_CHECKING:
     from isep.engine.sweep.plan import Sweep
@@ -23,7 +23,10 @@ class Bundle:
         self.sweep, self.numbers = sweep, numbers
         self.points = list(map(sweep.method.points.__getitem__, numbers))
         self.keys = list(map(sweep.keys.__getitem__, numbers))
-        self.batches = batches(sweep.goal.replicas)
+        replicas = sweep.goal.replicas
+        size = min(largest_piece(sweep.method, point, replicas) for point in self.points)
+        self.batches = [(first, min(size, replicas - first)) for first in range(0, replicas, size)]
+        """The first replica and the size of each piece of a point."""
 
     def __len__(self) -> int:
         return len(self.numbers) * len(self.batches)
@@ -36,11 +39,6 @@ class Bundle:
         kind: Any = self.sweep.method.point_class
         columns = [list(map(column, self.points)) for column in _columns(kind)]
         return _unpacked, (kind, columns, self.keys, self.batches)
-
-
-def batches(replicas: int) -> list[tuple[int, int]]:
-    """The first replica and the size of each piece of a point."""
-    return [(first, min(BATCH, replicas - first)) for first in range(0, replicas, BATCH)]
 
 
 @cache

@@ -4,12 +4,13 @@ import math
 from collections import Counter, defaultdict, deque
 from collections.abc import Sequence
 
-from isep.engine.sweep.bundle import Bundle, batches
+from isep.engine.sweep.bundle import Bundle
 from isep.engine.sweep.plan import Sweep
 from isep.engine.sweep.records import Piece
 from isep.engine.sweep.saved import Saved
 from isep.engine.sweep.task import Order, Outcome, Outcomes
 from isep.engine.sweep.work import Work
+from isep.simulation.tally import BATCH
 
 _MOST_PIECES_IN_A_TASK = 2000
 
@@ -87,7 +88,7 @@ class Ledger:
         if not ((sweep := self._next_sweep()) and (cheap := sweep.cheap)):
             return None
         affordable = seconds / (sweep.costs[cheap[-1]] * self._slowness[sweep.saved] + 1e-9)
-        count = math.ceil(min(affordable, _MOST_PIECES_IN_A_TASK / len(batches(sweep.goal.replicas))))
+        count = math.ceil(min(affordable, _MOST_PIECES_IN_A_TASK / math.ceil(sweep.goal.replicas / BATCH)))
         numbers = cheap[: -count - 1 : -1]
         del cheap[-count:]
         return Bundle(sweep, numbers)

@@ -11,15 +11,35 @@ from isep.simulation.tally import BATCH, Point
 
 if TYPE_CHECKING:
     from isep.engine.sweep.plan import Sweep
+    from isep.methods.base import Swept
 
 SECONDS_PER_PIECE = 0.25
-_FEWEST_LARGE_PIECES = 256
+_BRIEF_SECONDS = 0.05
+_FEWEST_LARGE_PIECES, _FEWEST_BRIEF_PIECES = 256, 8
 
 
 def cost_of(point: Point, replicas: int) -> float:
     """The estimated CPU time of so many replicas, without the overhead of their point."""
     group = point.group
     return point.seconds * group * math.ceil(replicas / group)
+
+
+def largest_piece(method: Swept, point: Point, replicas: int) -> int:
+    """Give the most replicas that one piece of a point may have. It is a power of 2, and at least BATCH.
+
+    Each piece costs about a millisecond besides its replicas, so many short replicas go in larger pieces.
+    Those must still be many enough to fill a cluster, unless they are over in a moment.
+    """
+    if replicas < 2 * BATCH * _FEWEST_BRIEF_PIECES:
+        return BATCH
+    brief = min(replicas // _FEWEST_BRIEF_PIECES, int(_BRIEF_SECONDS / point.seconds))
+    largest = min(method.at_once(point), max(brief, replicas // _FEWEST_LARGE_PIECES))
+    return max(BATCH, _power_of_two(largest))
+
+
+def _power_of_two(most: int) -> int:
+    """Round down to a power of 2, or to 0."""
+    return (1 << most.bit_length()) // 2
 
 
 class Work:
@@ -82,11 +102,9 @@ class Work:
         return self.sweep.method.overhead if stop == self.replicas else 0.0
 
     def _piece_size(self) -> int:
-        affordable = int(SECONDS_PER_PIECE / self.point.seconds)
-        # Very many short replicas go in larger pieces, if the point can take them, and still fill a cluster.
-        at_once = self.sweep.method.at_once(self.point)
-        largest = max(BATCH, min(at_once, self.replicas // _FEWEST_LARGE_PIECES))
-        return max(self.point.group, 2 ** min(affordable, largest).bit_length() // 2)  # type: ignore[no-any-return]
+        affordable = _power_of_two(int(SECONDS_PER_PIECE / self.point.seconds))
+        largest = largest_piece(self.sweep.method, self.point, self.replicas)
+        return max(self.point.group, min(affordable, largest))  # type: ignore[no-any-return]
 
     def pieces(self) -> Iterator[Piece]:
         """The gaps, cut at multiples of a size that spreads long replicas over the workers."""

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from isep.figures import style
 from isep.figures.dynamics import common
-from isep.figures.style import COLOURS
+from isep.figures.selection import Selection
 
 _MOST_DOTS = 40
 _MEASURED: dict[str, Any] = {"marker": "o", **style.DOTS}
@@ -20,20 +20,21 @@ _ON_RING: dict[str, Any] = {"linewidth": 0.9, "linestyle": "--"}
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
-    shown = style.Selection()
-    rings = common.rings(stores["dynamics"].sel(start="gibbs"), shown)
+    shown = Selection()
+    rings = common.gibbs_rings(stores["dynamics"], shown)
     figure, panels = style.panels(2 * len(rings), height=2.6)
     for number, (ring, heading) in enumerate(rings):
         left, right = panels[2 * number : 2 * number + 2]
         _tagged(left, ring.isel(t=slice(1, None)))
         _structure(right, ring.isel(t=-1))
+        shown.leave_out(ring.tagged_variance[1:].isnull(), "without a tagged variance")
         status = ring.status.values.item()
         style.title(left, 2 * number, heading + ("" if status == "ok" else f"\n({status})"))
         style.title(right, 2 * number + 1, f"the same ring at $t$ = {float(ring.t[-1]):g}")
     keys = [
-        style.key("simulated", COLOURS[0], **_MEASURED),
+        style.key("simulated", style.colours()[0], **_MEASURED),
         style.key("formula, endless ring", **_FORMULA),
-        style.key("with the term in $t^2/L$", COLOURS[1], **_ON_RING),
+        style.key("with the term in $t^2/L$", style.colours()[1], **_ON_RING),
     ]
     style.legend(figure, keys)
     return shown.note(figure)
@@ -41,10 +42,12 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
 
 def _tagged(axes: Axes, ring: xr.Dataset) -> None:
     t = ring.t
-    axes.errorbar(t, ring.tagged_variance / t, ring.tagged_variance_stderr / t, color=COLOURS[0], **_MEASURED)
+    axes.errorbar(
+        t, ring.tagged_variance / t, ring.tagged_variance_stderr / t, color=style.colours()[0], **_MEASURED
+    )
     if np.isfinite(rate := float(ring.tagged_variance_theory[-1] / t[-1])):
-        axes.axhline(rate, color="black", **_FORMULA)
-    axes.plot(t, ring.tagged_variance_on_ring / t, color=COLOURS[1], **_ON_RING)
+        axes.axhline(rate, color=style.ink(), **_FORMULA)
+    axes.plot(t, ring.tagged_variance_on_ring / t, color=style.colours()[1], **_ON_RING)
     axes.set(xscale="log", xlabel=common.TIME, ylabel="tagged variance / $t$")
     axes.margins(y=0.15)
 
@@ -54,8 +57,8 @@ def _structure(axes: Axes, frame: xr.Dataset) -> None:
     k, values = (common.coarse(each.values, count) for each in (frame.k, frame.structure_factor))
     # In a Gibbs state, different modes are all but independent.
     errors = np.sqrt(common.coarse(frame.structure_factor_stderr.values**2, count) / count)
-    axes.errorbar(k, values, errors, color=COLOURS[0], **_MEASURED)
-    axes.plot(frame.k, frame.structure_factor_theory, color="black", **_FORMULA)
+    axes.errorbar(k, values, errors, color=style.colours()[0], **_MEASURED)
+    axes.plot(frame.k, frame.structure_factor_theory, color=style.ink(), **_FORMULA)
     axes.set_xticks([0, math.pi / 2, math.pi], ["0", "π/2", "π"])
     axes.set(xlim=(0, math.pi), xlabel="wave number $k$", ylabel="structure factor $S(k)$")
     axes.set_ylim(0, 1.1 * axes.get_ylim()[1])

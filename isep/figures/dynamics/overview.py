@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 from isep.figures import style
 from isep.figures.dynamics import common
 from isep.figures.dynamics.common import PEAKS, Look
-from isep.figures.style import COLOURS, GREY
+from isep.figures.style import GREY
 
-_OF_A_RING = Look(COLOURS[2], "D", "")
+_OF_A_RING = Look(2, "D", "")
 
 
 class Dots(NamedTuple):
@@ -44,7 +44,8 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
     content["exponent"] = [_exponents(last, name) for name in PEAKS]
     figure, panels = style.panels(len(content), columns=3, height=3.3)
     for number, (axes, (what, sets)) in enumerate(zip(panels, content.items(), strict=True)):
-        style.title(axes, number, what)
+        drawn, total = sum(map(_count_drawn, sets)), len(sets) * last.status.size
+        style.title(axes, number, f"{what}\n{drawn:,} of {total:,} values")
         _panel(axes, sets, by_density=what == "exponent")
     keys = [
         style.key(name, look.colour, marker=look.marker, **style.DOTS)
@@ -57,8 +58,12 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
     style.legend(figure, [*keys, style.key("agreement", GREY, linewidth=0.8)])
     statuses = {"Points": last.status, "Wave": latest["wave"].wave_status}
     statuses["Carried peak"] = latest["carried"].carried_status
-    figure.supxlabel("\n".join(f"{name}: {_counted(each)}." for name, each in statuses.items()), fontsize=9)
+    style.footnote(figure, [f"{name}: {_counted(each)}." for name, each in statuses.items()])
     return figure
+
+
+def _count_drawn(dots: Dots) -> int:
+    return int((dots.value.notnull() & dots.predicted.notnull()).sum())
 
 
 def _dots(data: xr.Dataset, name: str, look: Look) -> Dots:
@@ -93,7 +98,7 @@ def _panel(axes: Axes, sets: list[Dots], by_density: bool) -> None:
     axes.set(xlabel=style.DENSITY if by_density else "predicted", ylabel="simulated")
     low, high = axes.get_ylim()
     axes.set_ylim(low, high + 0.25 * (high - low))  # room for the words
-    axes.text(0.04, 0.96, _furthest(sets), transform=axes.transAxes, va="top", fontsize=7)
+    axes.text(0.04, 0.96, _furthest(sets), transform=axes.transAxes, va="top", fontsize=style.font_size(7))
 
 
 def _furthest(sets: list[Dots]) -> str:

@@ -16,18 +16,20 @@ from scipy import ndimage
 from isep.figures import style
 from isep.figures.dynamics import common
 from isep.figures.dynamics.common import PEAKS
+from isep.figures.selection import Selection, spread
 from isep.figures.style import GREY
 from isep.numerics.series import Floats
 
 _MOST_TIMES = 6
 _REACH = 4.0  # predicted widths on either side of a peak
 _DOTS_PER_WIDTH = 2.5
+_WORDS = {"wave": "wave", "carried": "carried peak"}
 _HEIGHT = 5.4  # of one ring's panels, in inches
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
-    shown = style.Selection()
-    rings = common.rings(stores["dynamics"].sel(start="gibbs"), shown)
+    shown = Selection()
+    rings = common.gibbs_rings(stores["dynamics"], shown)
     columns, rows = min(len(rings), 2), math.ceil(len(rings) / 2)
     figure = Figure(figsize=(7.6 * columns, _HEIGHT * rows + 0.4), layout="constrained")
     grid = figure.add_gridspec(2 * rows, 3 * columns)
@@ -40,12 +42,17 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
         for axes, name in zip(scaled, PEAKS, strict=True):
             _collapse(axes, ring, name, colours)
         _widths(widths, ring)
+        for name in _names(ring):
+            is_missing = ring[f"{name}_status"].values[1:] != "ok"
+            shown.leave_out(is_missing, f"in time at which the {_WORDS[name]} could not be measured")
         titles = (heading.replace("\n", " "), "the wave", "the carried peak", "widths, and their exponents")
         for k, (axes, words) in enumerate(zip((whole, *scaled, widths), titles, strict=True)):
             style.title(axes, 4 * number + k, words)
     keys = [
         style.key("predicted wave", GREY, marker="v", linestyle="none"),
-        style.key("Gaussian of the predicted weight and width", linewidth=0.9),
+        style.key(
+            "Gaussian: only its weight and width are\npredicted, as the wave's shape is KPZ", linewidth=0.9
+        ),
     ]
     if any(ring.I > 1 for ring, _ in rings):
         keys.insert(1, style.key("predicted carried peak", GREY, marker="v", **style.RINGS))
@@ -53,12 +60,12 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
     return shown.note(figure)
 
 
-def _colours(ring: xr.Dataset, shown: style.Selection) -> dict[float, Any]:
+def _colours(ring: xr.Dataset, shown: Selection) -> dict[float, Any]:
     """By the times to draw: those with a measured peak, if there are any."""
     is_measured = ((ring.wave_status == "ok") | (ring.carried_status == "ok")).values
     times = ring.t.values[is_measured if is_measured.any() else slice(1, None)]
-    picked = style.Selection().of(times, _MOST_TIMES, "times")
-    shown.of(ring.t.values[1:], len(picked), "times")
+    picked = times[spread(len(times), _MOST_TIMES)]
+    shown.count(len(picked), ring.t.size - 1, "times")
     return dict(zip(picked, mpl.colormaps["viridis"](np.linspace(0, 0.85, len(picked))), strict=True))
 
 
@@ -122,7 +129,7 @@ def _collapse(axes: Axes, ring: xr.Dataset, name: str, colours: dict[float, Any]
         axes.plot(scaled[near], (values[near] + lowering) * scale, "o", color=colours[t], markersize=2.5)
     fine = np.linspace(-_REACH, _REACH, 161)
     bell = weight * np.exp(-(fine**2) / 2) / (growth * math.sqrt(2 * math.pi))
-    axes.plot(growth * fine, bell, color="black", linewidth=0.9, zorder=1)
+    axes.plot(growth * fine, bell, color=style.ink(), linewidth=0.9, zorder=1)
     moved = "c" if name == "wave" else "V"
     axes.set(xlabel=f"$(x - {moved}t)\\,/\\,t^{{{words}}}$", ylabel=f"$t^{{{words}}}\\,S$")
 
@@ -159,4 +166,4 @@ def _widths(axes: Axes, ring: xr.Dataset) -> None:
         axis.set_major_locator(LogLocator(subs=subs, numticks=6))
         axis.set_major_formatter(StrMethodFormatter("{x:g}"))
         axis.set_minor_formatter(NullFormatter())
-    style.legend(axes, entries, loc="upper left", fontsize=8, handlelength=1.2)
+    style.legend(axes, entries, loc="upper left", fontsize=style.font_size(8), handlelength=1.2)

@@ -8,15 +8,16 @@ from matplotlib.figure import Figure
 
 from isep.figures import style
 from isep.figures.dynamics import common
-from isep.figures.style import COLOURS, GREY, MARKERS
+from isep.figures.selection import Selection
+from isep.figures.style import GREY, MARKERS
 from isep.methods.dynamics import MOST_STARTS
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
-    data, shown = stores["dynamics"], style.Selection()
+    data, shown = stores["dynamics"], Selection()
     starts, rings = shown.of(data.start.values, MOST_STARTS, "starts"), common.rings(data, shown)
     looks: list[dict[str, Any]] = [
-        {"color": colour, "marker": marker} for colour, marker in zip(COLOURS, MARKERS, strict=True)
+        {"color": colour, "marker": marker} for colour, marker in zip(style.colours(), MARKERS, strict=True)
     ]
     figure, panels = style.panels(len(rings), height=3.0)
     for number, (axes, (ring, heading)) in enumerate(zip(panels, rings, strict=True)):

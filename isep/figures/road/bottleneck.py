@@ -11,28 +11,31 @@ from matplotlib.figure import Figure
 from isep.config.roads import speed_sweeps
 from isep.figures import style
 from isep.figures.road import common
-from isep.figures.style import COLOURS, GREY, MARKERS
+from isep.figures.selection import Selection
+from isep.figures.style import GREY, MARKERS
 
 _MOST_PANELS = 4
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
-    data, shown = stores["open_road"], style.Selection()
+    data, shown = stores["open_road"], Selection()
     units = style.Units.of(data)
     sweeps = speed_sweeps(map(json.loads, data.road_parameters.values))
+    style.require(sweeps, "a bottleneck with several speeds")
     sites = shown.of(list(sweeps), _MOST_PANELS, "bottlenecks")
+    shown.count(len({place for site in sites for _, place in sweeps[site]}), data.sizes["road"], "roads")
     cases = list(product(shown.models(data, _MOST_PANELS // len(sites)), sites))
-    curves = shown.points(data, [*common.ends(data), "L"], len(COLOURS), "ends and lengths")
+    curves = shown.points(data, [*common.ends(data), "L"], style.MOST_CURVES, "ends and lengths")
     figure, panels = style.panels(len(cases))
     keys = {
-        words: style.key(words, COLOURS[k], marker=MARKERS[k], markersize=3.5)
+        words: style.key(words, style.colours()[k], marker=MARKERS[k], markersize=3.5)
         for k, words in enumerate(common.label(curve, units) for curve in curves)
     }
     for number, (axes, ((model, heading), (at, width))) in enumerate(zip(panels, cases, strict=True)):
         speeds, places = map(np.array, zip(*sweeps[at, width], strict=True))
-        for curve, colour, marker in zip(curves, COLOURS, MARKERS, strict=False):
+        for curve, colour, marker in zip(curves, style.colours(), MARKERS, strict=False):
             sweep = data.sel(model | curve).isel(road=places)
-            keys |= common.currents(axes, speeds, sweep, colour, marker)
+            keys |= common.currents(axes, speeds, sweep, colour, marker, shown)
             plain = sweep.current_fick[0] if common.is_diffusive(sweep) else sweep.current_two_field
             level = float(plain) * units.current
             if np.isfinite(level):

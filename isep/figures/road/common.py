@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from isep.figures import style
+from isep.figures.selection import Selection
 from isep.model.ends import PlainEnds, Reservoirs
 
 AXES = {
@@ -74,10 +75,13 @@ def mark(status: str) -> str:
     return {"not_stationary": "x", "frozen": "+", "unresolved": "1"}.get(status, "*")
 
 
-def currents(axes: Axes, x: np.ndarray, sweep: xr.Dataset, colour: str, marker: str) -> Keys:
+def currents(
+    axes: Axes, x: np.ndarray, sweep: xr.Dataset, colour: str, marker: str, shown: Selection
+) -> Keys:
     """A curve with error bars. Points that are not `ok` get their marks, whose keys are returned."""
     current, error = (measured(sweep, name).values for name in ("current", "current_stderr"))
     status, keys = sweep.status.values, {}
+    shown.leave_out(np.isnan(current), "without a current")
     usable = np.where(status == "ok", current, np.nan)
     axes.errorbar(x, usable, error, markersize=3.5, linewidth=1, color=colour, marker=marker)
     for other in sorted(set(status) - {"ok"}):
@@ -100,6 +104,6 @@ def label(selector: Mapping[str, Any], units: style.Units) -> str:
     return ", ".join(words)
 
 
-def longest(data: xr.Dataset, shown: style.Selection) -> dict[str, int]:
+def longest(data: xr.Dataset, shown: Selection) -> dict[str, int]:
     """A selector, which is empty if each road has its own length."""
     return {"L": int(shown.of(sorted(data.L.values), 1, "lengths")[0])} if "L" in data.dims else {}

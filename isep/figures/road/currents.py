@@ -12,7 +12,8 @@ from matplotlib.figure import Figure
 
 from isep.figures import style
 from isep.figures.road import common
-from isep.figures.style import COLOURS, MARKERS
+from isep.figures.selection import Selection
+from isep.figures.style import MARKERS
 from isep.numerics.series import Floats
 
 _MOST_ROWS = 3
@@ -24,8 +25,9 @@ _NOT_DRAWN = {"frozen": "frozen at J = 0", "failed": "failed"}
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
     """Draw a row of panels for each of a few models and pairs of ends, with one point for each table."""
-    data, shown = stores["open_road"], style.Selection()
+    data, shown = stores["open_road"], Selection()
     is_table, units = data.road_kind.values == "table", style.Units.of(data)
+    style.require(is_table.any(), "roads of the kind table or sequence")
     tables = data.isel(road=is_table).sel(common.longest(data, shown))
     models, ends = style.model_dimensions(data), common.ends(data)
     cases = shown.points(data, [*models, *ends], _MOST_ROWS, "models and ends")
@@ -34,7 +36,7 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
     keys: common.Keys = {}
     for number, (case, (label, x)) in enumerate(product(cases, columns)):
         axes = panels[number]
-        keys |= _panel(axes, x, tables.sel(case))
+        keys |= _panel(axes, x, tables.sel(case), shown)
         axes.set(xlabel=label, ylabel=style.CURRENT + units.of_current)
         heading = style.heading({name: case[name] for name in models})
         style.title(axes, number, f"{heading}\n{common.label({name: case[name] for name in ends}, units)}")
@@ -53,12 +55,13 @@ def _horizontal_axes(tables: xr.Dataset) -> list[tuple[str, Floats]]:
     return [by_length, by_slowest] if np.ptp(lengths) else [by_slowest]
 
 
-def _panel(axes: Axes, x: Floats, roads: xr.Dataset) -> common.Keys:
+def _panel(axes: Axes, x: Floats, roads: xr.Dataset, shown: Selection) -> common.Keys:
     """Draw one point for each road, and return the entries for the legend."""
     is_drawn = ~np.isin(roads.status.values, list(_NOT_DRAWN))
     if not is_drawn.any():
         return {}
-    keys = (_named if len(x) <= len(COLOURS) else _unnamed)(axes, x, roads, is_drawn)
+    has_room = len(x) <= style.MOST_CURVES
+    keys = _named(axes, x, roads, is_drawn, shown) if has_room else _unnamed(axes, x, roads, is_drawn)
     if common.spans_decades(np.sort(x[is_drawn])):
         axes.set_xscale("log")
         axes.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,g}"))
@@ -67,13 +70,13 @@ def _panel(axes: Axes, x: Floats, roads: xr.Dataset) -> common.Keys:
     return keys
 
 
-def _named(axes: Axes, x: Floats, roads: xr.Dataset, is_drawn: np.ndarray) -> common.Keys:
+def _named(axes: Axes, x: Floats, roads: xr.Dataset, is_drawn: np.ndarray, shown: Selection) -> common.Keys:
     """Give each of a few roads its own colour and marker, and its name in the legend."""
     names: common.Keys = {}
     marks: common.Keys = {}
     for k in np.flatnonzero(is_drawn):
-        name, colour, marker = roads.road.values[k], COLOURS[k], MARKERS[k]
-        marks |= common.currents(axes, x[[k]], roads.isel(road=[k]), colour, marker)
+        name, colour, marker = roads.road.values[k], style.colours()[k], MARKERS[k]
+        marks |= common.currents(axes, x[[k]], roads.isel(road=[k]), colour, marker, shown)
         names[f"road {name}"] = style.key(style.plain(name), colour, marker=marker, **style.DOTS)
     return names | marks
 
@@ -84,26 +87,30 @@ def _unnamed(axes: Axes, x: Floats, roads: xr.Dataset, is_drawn: np.ndarray) -> 
     status = roads.status.values
     is_ok = status == "ok"
     if len(x) <= _MOST_ERROR_BARS:
-        axes.errorbar(x[is_ok], current[is_ok], error[is_ok], color=COLOURS[0], marker="o", **style.DOTS)
-        keys = {"ok": style.key("ok, with one standard error", COLOURS[0], marker="o", **style.DOTS)}
+        axes.errorbar(
+            x[is_ok], current[is_ok], error[is_ok], color=style.colours()[0], marker="o", **style.DOTS
+        )
+        keys = {"ok": style.key("ok, with one standard error", style.colours()[0], marker="o", **style.DOTS)}
     else:
         keys = _cloud(axes, x[is_ok], current[is_ok])
     for other in sorted(set(status[is_drawn]) - {"ok"}):
         look: dict[str, Any] = {"linestyle": "none", "marker": common.mark(other)}
-        axes.plot(x[status == other], current[status == other], color=COLOURS[1], zorder=4, **look)
-        keys[other] = style.key(other, COLOURS[1], **look)
+        axes.plot(x[status == other], current[status == other], color=style.colours()[1], zorder=4, **look)
+        keys[other] = style.key(other, style.colours()[1], **look)
     return keys
 
 
 def _cloud(axes: Axes, x: Floats, current: Floats) -> common.Keys:
     """Draw faint dots. They cover each other, so the quartiles in bins of x show where most lie."""
     look: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 2.5, "markeredgewidth": 0}
-    axes.plot(x, current, color=COLOURS[0], alpha=0.35, **look)
-    keys = {"ok": style.key("ok", COLOURS[0], **look)}
+    axes.plot(x, current, color=style.colours()[0], alpha=0.35, **look)
+    keys = {"ok": style.key("ok", style.colours()[0], **look)}
     if bins := _bins(x):
         low, median, high = np.transpose([np.percentile(current[each], [25, 50, 75]) for each in bins])
         places = [np.median(x[each]) for each in bins]
-        axes.errorbar(places, median, [median - low, high - median], color="black", marker="s", **style.DOTS)
+        axes.errorbar(
+            places, median, [median - low, high - median], color=style.ink(), marker="s", **style.DOTS
+        )
         keys["median"] = style.key("median and quartiles", marker="s", **style.DOTS)
     return keys
 
@@ -115,7 +122,7 @@ def _bins(x: Floats) -> list[np.ndarray]:
     return [number == k for k in np.flatnonzero(np.bincount(number) >= _FEWEST_IN_A_BIN)]
 
 
-def _remark_on_omissions(rows: Sequence[xr.Dataset], other_roads: int, shown: style.Selection) -> None:
+def _remark_on_omissions(rows: Sequence[xr.Dataset], other_roads: int, shown: Selection) -> None:
     """Count what is not drawn, and give the size of the error bars if they are not."""
     status = np.array([row.status.values for row in rows])
     counts = {words: (status == name).sum() for name, words in _NOT_DRAWN.items()}

@@ -15,18 +15,17 @@ from isep.figures import style
 from isep.figures.road import common
 from isep.figures.road.common import Keys
 from isep.figures.road.regions import Regions
-from isep.figures.style import COLOURS, DOTS, GREY, RINGS
+from isep.figures.selection import Selection
+from isep.figures.style import DOTS, GREY, RINGS
 from isep.model.stored import model_of
 from isep.numerics.series import Floats
 
 _MOST_ROWS = 3
 _MAPS = (("bulk_density", "simulated bulk density", "Blues"), ("current", "simulated current $J$", "Greens"))
-_HALO: list[Any] = [withStroke(linewidth=2.4, foreground="white")]
-_DASHED: dict[str, Any] = {"color": COLOURS[1], "linestyle": (0, (3, 2))}
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
-    data, shown = stores["open_road"], style.Selection()
+    data, shown = stores["open_road"], Selection()
     length = common.longest(data, shown)
     cases = shown.points(data, [*style.model_dimensions(data), "road"], _MOST_ROWS, "models and roads")
     rows = [data.sel(case | length).sortby(list(common.ends(data))) for case in cases]
@@ -43,7 +42,7 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
             keys |= _mark(axes, row, marks)
         if common.has_prediction(row):
             keys |= {} if common.is_diffusive(row) else _overlay(panels[:2], row)
-            keys |= _compare(panels[2], row, marks)
+            keys |= _compare(panels[2], row, marks, shown)
         elif columns > 2:
             panels[2].set_axis_off()
         road = common.label({"road": case.pop("road"), "L": int(row.L)}, style.Units.of(data))
@@ -52,6 +51,11 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
     if keys:
         style.legend(figure, list(keys.values()))
     return shown.note(figure)
+
+
+def _halo() -> list[Any]:
+    """Give the outline that keeps a line or a text readable on any shade of a map."""
+    return [withStroke(linewidth=2.4, foreground=style.background())]
 
 
 def _edges(values: Floats, highest: float, is_log: bool) -> Floats:
@@ -93,7 +97,9 @@ def _mark(axes: Axes, row: xr.Dataset, marks: Mapping[str, str]) -> Keys:
         look: dict[str, Any] = {"linestyle": "none", "marker": marker, "zorder": 4}
         places = factor * row[ends[0]].values[left], factor * row[ends[1]].values[right]
         if left.size:
-            axes.plot(*places, color="black", markersize=size, path_effects=_HALO, clip_on=False, **look)
+            axes.plot(
+                *places, color=style.ink(), markersize=size, path_effects=_halo(), clip_on=False, **look
+            )
         keys[status] = style.key(status, **look)
     return keys
 
@@ -109,29 +115,36 @@ def _overlay(maps: list[Axes], row: xr.Dataset) -> Keys:
     dashed = regions.boundaries(regions.scalar_phase) if "scalar" in laws else []
     for axes in maps:
         if dashed:
-            axes.add_collection(LineCollection(dashed, color="white", linewidth=2.4), autolim=False)
-            axes.add_collection(LineCollection(dashed, **_DASHED), autolim=False)
-        axes.add_collection(LineCollection(solid, color="black", path_effects=_HALO), autolim=False)
+            axes.add_collection(
+                LineCollection(dashed, color=style.background(), linewidth=2.4), autolim=False
+            )
+            axes.add_collection(
+                LineCollection(dashed, color=style.colours()[1], linestyle=(0, (3, 2))), autolim=False
+            )
+        axes.add_collection(LineCollection(solid, color=style.ink(), path_effects=_halo()), autolim=False)
     for x, y, name in regions.names():
         words = name.replace("_", " ").replace(" ", "\n")
-        text = maps[0].text(x, y, words, ha="center", va="center", size=8, linespacing=0.9)
-        text.set(path_effects=_HALO, in_layout=False)
+        text = maps[0].text(x, y, words, ha="center", va="center", size=style.font_size(8), linespacing=0.9)
+        text.set(path_effects=_halo(), in_layout=False)
     drawn = zip(
         laws.values(),
         (solid, dashed),
-        ({"colour": "black"}, {"colour": COLOURS[1], "ls": "--"}),
+        ({"colour": style.ink()}, {"colour": style.colours()[1], "ls": "--"}),
         strict=False,
     )
     return {f"{law} line": style.key(f"boundary, {law}", **look) for law, lines, look in drawn if lines}
 
 
-def _compare(axes: Axes, row: xr.Dataset, marks: Mapping[str, str]) -> Keys:
+def _compare(axes: Axes, row: xr.Dataset, marks: Mapping[str, str], shown: Selection) -> Keys:
     current, error = (common.measured(row, name).values.ravel() for name in ("current", "current_stderr"))
     status, keys = row.status.values.ravel(), {}
     is_ok = status == "ok"
-    for (name, law), colour, look in zip(common.laws(row).items(), COLOURS, (DOTS, RINGS), strict=False):
+    for (name, law), colour, look in zip(
+        common.laws(row).items(), style.colours(), (DOTS, RINGS), strict=False
+    ):
         predicted = common.measured(row, f"current_{name}").values.ravel()
         axes.errorbar(predicted[is_ok], current[is_ok], error[is_ok], color=colour, marker="o", **look)
+        shown.leave_out(np.isnan(predicted + current), f"that cannot be compared with the prediction ({law})")
         for other, marker in marks.items():
             axes.plot(predicted[status == other], current[status == other], marker, color=colour)
         if row.I > 1 or name == "fick":

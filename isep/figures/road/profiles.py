@@ -1,6 +1,6 @@
 """Density along the road, with its error band."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import Any
 
@@ -8,19 +8,30 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from isep.figures import style
 from isep.figures.road import common
-from isep.figures.style import COLOURS, GREY
+from isep.figures.selection import Selection
+from isep.figures.style import GREY
 from isep.model.stored import footprint_of
+from isep.numerics.series import Floats
 
-_MOST_PANELS, _MOST_CURVES = 4, len(COLOURS)
+_MOST_PANELS, _MOST_CURVES = 4, style.MOST_CURVES
 _BAND = 2  # standard errors
+_STRIP_HEIGHT = 0.62  # inches
+_BELOW_THE_PANEL = {
+    "loc": "upper center",
+    "bbox_to_anchor": (0.5, -0.17),
+    "columnspacing": 1,
+    "handlelength": 1.4,
+}
+_COINCIDING = 0.01  # of the density of a jam
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
     """The curves of a panel are the roads or the pairs of ends, whichever are more."""
-    data, shown = stores["open_road"], style.Selection()
+    data, shown = stores["open_road"], Selection()
     ends, units = common.ends(data), style.Units.of(data)
     pairs, roads = data.sizes[ends[0]] * data.sizes[ends[1]], data.sizes["road"]
     by_road = roads > pairs
@@ -29,46 +40,85 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
     models = style.model_dimensions(data)
     others, what = (ends, "ends") if by_road else (("road",), "roads")
     cases = shown.points(data, [*models, *others], _MOST_PANELS, f"models and {what}")
-    figure, panels = style.panels(len(cases), height=3.6)
+    if by_road:
+        curves = [shown.points(data, ["road"], _MOST_CURVES, "roads")] * len(cases)
+    else:
+        curves = [_pairs(data.sel(case | lengths[-1]), shown) for case in cases]
+    selectors = [[curve | length for curve, length in product(each, lengths)] for each in curves]
+    has_strips = len(selectors[0]) > 1 and any(_is_jagged(data.sel(case)) for case in cases)
+    height = max(3.6, 0.8 + _STRIP_HEIGHT * len(selectors[0])) if has_strips else 3.6
+    figure, panels = style.panels(len(cases), height=height)
     keys = {"band": style.key(f"±{_BAND} standard errors", GREY, linewidth=6, alpha=0.4)}
-    for number, (axes, case) in enumerate(zip(panels, cases, strict=True)):
-        part = data.sel(case)
-        if by_road:
-            curves = shown.points(part, ["road"], _MOST_CURVES, "roads")
-        else:
-            curves = _pairs(part.sel(lengths[-1]), shown)
+    for number, (axes, case, own) in enumerate(zip(panels, cases, selectors, strict=True)):
+        part, hidden = data.sel(case), () if len(lengths) > 1 else ("L",)
+        labels = [common.label({key: each[key] for key in each if key not in hidden}, units) for each in own]
+        strips = _strips(axes, len(own)) if has_strips else [axes] * len(own)
         entries = []
-        for colour, (curve, length) in zip(COLOURS, product(curves, lengths), strict=False):
-            point = part.sel(curve | length)
-            words = common.label(curve | (length if len(lengths) > 1 else {}), units)
-            entries.append(_profile(axes, point, words, colour))
-            keys |= _predictions(axes, point, colour)
+        for strip, selector, words, colour in zip(strips, own, labels, style.colours(), strict=False):
+            point = part.sel(selector)
+            entries.append(_profile(strip, point, words, colour))
+            keys |= _predictions(strip, point, colour)
         fixed = {name: case[name] for name in others} | ({} if len(lengths) > 1 else lengths[0])
         if part.L.size == 1:
             fixed["L"] = part.L.item()
         heading = style.heading({name: case[name] for name in models})
-        style.title(axes, number, f"{heading}\n{style.plain(common.label(fixed, units))}")
-        axes.set(
-            xlabel="position (km)" if units.length else "site / $L$", ylabel=style.DENSITY + units.of_density
-        )
-        axes.set_xlim(0, units.length * int(part.L.max()) if units.length else 1)
-        axes.set_ylim(0, 1 if footprint_of(data) == 1 and not units.length else None)
-        place = {
-            "loc": "upper center",
-            "bbox_to_anchor": (0.5, -0.17),
-            "columnspacing": 1,
-            "handlelength": 1.4,
-        }
-        style.legend(axes, entries, ncols=2, fontsize=8 if len(cases) == 1 else 7, **place)
+        style.title(strips[0], number, f"{heading}\n{style.plain(common.label(fixed, units))}")
+        _frame(strips, part)
+        if has_strips:
+            _label_strips(strips, entries)
+        else:
+            size = style.font_size(8 if len(cases) == 1 else 7)
+            style.legend(axes, entries, ncols=2, fontsize=size, **_BELOW_THE_PANEL)
     style.legend(figure, list(keys.values()))
     return shown.note(figure)
 
 
-def _pairs(data: xr.Dataset, shown: style.Selection) -> list[dict[str, Any]]:
+def _is_jagged(roads: xr.Dataset) -> bool:
+    """Whether there is a gene among the roads, or another table of speeds. Its profile would cover others."""
+    return bool((roads.road_kind == "table").any())
+
+
+def _strips(axes: Axes, count: int) -> list[Axes]:
+    """Replace a panel by a stack of low ones with the same axes, one for each profile."""
+    figure, place = axes.figure, axes.get_subplotspec()
+    assert place
+    axes.remove()
+    strips: list[Axes] = []
+    for cell in map(place.subgridspec(count, 1, hspace=0).__getitem__, range(count)):
+        first = strips[0] if strips else None
+        strips.append(figure.add_subplot(cell, sharex=first, sharey=first))
+        strips[-1].tick_params(labelbottom=len(strips) == count)
+    return strips
+
+
+def _label_strips(strips: Sequence[Axes], entries: Sequence[tuple[Any, str]]) -> None:
+    """Write each profile's name into its strip, in room that is added above the curves."""
+    strips[0].set_ylim(0, 1.35 * strips[0].get_ylim()[1])
+    strips[0].locator_params(axis="y", nbins=2)
+    for strip, (_, words) in zip(strips, entries, strict=True):
+        line = words.replace("\n", " ")
+        strip.text(
+            0.02, 0.92, line, transform=strip.transAxes, va="top", size=style.font_size(8), in_layout=False
+        )
+
+
+def _frame(strips: Sequence[Axes], roads: xr.Dataset) -> None:
+    """Scale and label a panel, or the stack of strips that share their axes."""
+    units, last = style.Units.of(roads), strips[-1]
+    last.set_xlabel("position (km)" if units.length else "site / $L$")
+    last.set_xlim(0, units.length * int(roads.L.max()) if units.length else 1)
+    strips[(len(strips) - 1) // 2].set_ylabel(style.DENSITY + units.of_density)
+    if footprint_of(roads) == 1 and not units.length:
+        last.set_ylim(0, 1)
+    else:
+        highest = max(0.0, *(strip.dataLim.ymax for strip in strips))
+        last.set_ylim(0, 1.06 * highest or 1)
+
+
+def _pairs(data: xr.Dataset, shown: Selection) -> list[dict[str, Any]]:
     """Pairs of ends that take turns among the predicted phases. Those that are `ok` come first."""
     ends = common.ends(data)
     data = data.transpose(*ends, ...)
-    count = len(shown.of(range(data.status.size), _MOST_CURVES, "pairs of ends"))
     phase, is_ok = (
         common.measured(data, "phase").values.astype(str).ravel(),
         data.status.values.ravel() == "ok",
@@ -80,7 +130,8 @@ def _pairs(data: xr.Dataset, shown: style.Selection) -> list[dict[str, Any]]:
         shares = [odd / 2**k for k in (1, 2, 3) for odd in range(1, 2**k, 2)]
         order = dict.fromkeys(members[int(share * len(members))] for share in shares)
         ranks += [(not good, turn, -len(members), place) for turn, place in enumerate(order)]
-    places = sorted(rank[-1] for rank in sorted(ranks)[:count])
+    places = sorted(rank[-1] for rank in sorted(ranks)[:_MOST_CURVES])
+    shown.count(len(places), data.status.size, "pairs of ends")
     left, right = np.unravel_index(places, data.status.shape)
     return [
         dict(zip(ends, pair, strict=True))
@@ -91,16 +142,28 @@ def _pairs(data: xr.Dataset, shown: style.Selection) -> list[dict[str, Any]]:
 def _profile(axes: Axes, point: xr.Dataset, words: str, colour: str) -> tuple[Any, str]:
     L, status = int(point.L), point.status.values.item()
     density, error = (common.measured(point, name).values[:L] for name in ("density", "density_stderr"))
-    x, line = (np.arange(L) + 0.5) / L * _extent(point), "-" if status == "ok" else ":"
+    x = (np.arange(L) + 0.5) / L * _extent(point)
+    line: Any = "-" if status == "ok" else ":"
+    jam = style.jam_density(point) * style.Units.of(point).density
+    if status == "ok" and (
+        covered := sum(_coincide(each, x, density, _COINCIDING * jam) for each in axes.lines)
+    ):
+        line = (0, (2 + 6 / covered, 2 * covered))  # dashes, between which the earlier curves still show
     axes.fill_between(
         x, density - _BAND * error, density + _BAND * error, color=colour, alpha=0.3, linewidth=0
     )
-    axes.plot(x, density, line, color=colour, linewidth=1, marker="." if L <= 20 else "")
+    axes.plot(x, density, linestyle=line, color=colour, linewidth=1, marker="." if L <= 20 else "")
     if status != "ok":
         words += f" ({status})"
     elif common.has_prediction(point) and (phase := point.phase.values.item()):
         words += f", {phase.replace('_', ' ')}"
     return style.key(style.plain(words, 30), colour, linestyle=line)
+
+
+def _coincide(earlier: Line2D, x: Floats, density: Floats, tolerance: float) -> bool:
+    """Whether a profile would lie on an earlier one along most of the road."""
+    places, values = np.transpose(earlier.get_xydata())
+    return len(places) > 1 and bool(np.median(abs(np.interp(x, places, values) - density)) < tolerance)
 
 
 def _extent(point: xr.Dataset) -> float:

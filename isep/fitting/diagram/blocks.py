@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, linalg
+import scipy  # loads each of its parts on first use
 
 from isep.fitting.diagram import noise
 from isep.numerics.series import Floats, Ints
@@ -54,8 +54,8 @@ def correlation_time(residuals: Floats, weights: Floats | float = 1.0) -> float:
     correlations count until they turn to noise.
     """
     ranks = np.searchsorted(np.sort(residuals), residuals)
-    series, size = (ranks - ranks.mean()) * weights, fft.next_fast_len(2 * len(ranks))
-    covariance = fft.irfft(np.abs(fft.rfft(series, size)) ** 2, size)[: len(series) // 2 * 2]
+    series, size = (ranks - ranks.mean()) * weights, scipy.fft.next_fast_len(2 * len(ranks))
+    covariance = scipy.fft.irfft(np.abs(scipy.fft.rfft(series, size)) ** 2, size)[: len(series) // 2 * 2]
     if not covariance[0] > 0:
         return 1.0
     pairs = covariance.reshape(-1, 2).sum(axis=1) / covariance[0]
@@ -64,5 +64,5 @@ def correlation_time(residuals: Floats, weights: Floats | float = 1.0) -> float:
 
 def halves(count: int, seed: int) -> np.ndarray:
     """Mark the blocks of both halves of `count` − 1 splits, in which any two are together equally often."""
-    first = linalg.hadamard(count)[1:, np.random.default_rng(seed).permutation(count)] > 0
+    first = scipy.linalg.hadamard(count)[1:, np.random.default_rng(seed).permutation(count)] > 0
     return np.concatenate([first, ~first])

@@ -10,7 +10,7 @@ from itertools import pairwise
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import fft
+import scipy  # loads each of its parts on first use
 
 from isep.exact import sector
 from isep.model.values import real
@@ -166,11 +166,11 @@ class History:
     def _spectrum(self, sites: Ints) -> np.ndarray:
         occupation = np.zeros((len(sites), self.ensemble.L))
         np.put_along_axis(occupation, sites % self.ensemble.L, 1.0, axis=1)
-        return fft.rfft(occupation)  # type: ignore[no-any-return]
+        return scipy.fft.rfft(occupation)  # type: ignore[no-any-return]
 
     def _pairs(self, now: np.ndarray, initial: np.ndarray) -> Ints:
         """Σ n(y + x, t) n(y, 0) over all y, for x from 0. Rounding takes out the FFT's error."""
-        return np.rint(fft.irfft(now * initial.conj(), self.ensemble.L)).astype(np.int64)  # type: ignore[no-any-return]
+        return np.rint(scipy.fft.irfft(now * initial.conj(), self.ensemble.L)).astype(np.int64)  # type: ignore[no-any-return]
 
 
 def later_times(times: Iterable[Any]) -> tuple[float, ...]:

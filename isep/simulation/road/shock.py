@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+import scipy  # loads each of its parts on first use
 
 from isep.numerics.series import Floats
 from isep.simulation import errorbars
@@ -44,10 +44,10 @@ def floor(run: RoadEnsemble, replicas: int, density: Floats, spread: Floats, pas
         of_shock = spread
     for level in np.unique(levels):
         # The sites on which a queue stands say nothing of those where no particle waits nearly as long.
-        alike = ndimage.maximum_filter1d(of_shock * (levels <= level + 1), footprint)
+        alike = scipy.ndimage.maximum_filter1d(of_shock * (levels <= level + 1), footprint)
         reached[levels == level] = _reach(alike, replicas)[levels == level]
     on_site = _UNSEEN_SPREADS / replicas * errorbars.for_few(replicas - 1) * reached
-    return Floor(on_site, ndimage.maximum_filter1d(on_site, footprint) / (spread.max() or 1.0))
+    return Floor(on_site, scipy.ndimage.maximum_filter1d(on_site, footprint) / (spread.max() or 1.0))
 
 
 def _reach(spread: Floats, replicas: int) -> Floats:

@@ -1,7 +1,7 @@
 """What states that no replica has met may add to an estimate. The spread between replicas cannot show it."""
 
 import numpy as np
-from scipy import ndimage
+import scipy  # loads each of its parts on first use
 
 from isep.numerics.series import Floats
 from isep.simulation.road.ensemble import RoadEnsemble
@@ -25,7 +25,7 @@ def in_density(run: RoadEnsemble, replicas: int, density: Floats, passages: floa
     )
     fed = np.minimum(density * max(share_of_time(run, slow.drought), _after_drought(run) / rate), 1)
     # A train on another sublattice moves the density to the next sites, which a plain bulk hardly feels.
-    nearby = ndimage.maximum_filter1d(density, 2 * road.model.jump - 1)
+    nearby = scipy.ndimage.maximum_filter1d(density, 2 * road.model.jump - 1)
     moved = share_of_time(run, max(slow.train / rate, slow.train_time)) * nearby
     felt = 1.0 if road.speed else min(1.0, road.model.jump / len(density[road.middle_third]))
     bulk = np.max([stalled, fed, felt * moved], axis=0)[road.middle_third].mean()

@@ -1,0 +1,71 @@
+"""Read the matplotlib style file that a config names. matplotlib's own reader passes over a bad line."""
+
+import difflib
+import re
+from pathlib import Path
+from typing import Any
+
+from isep.config import paths, reader
+from isep.config.messages import at
+from isep.model.values import brief
+
+MAX_BYTES = 200_000
+_BEFORE_A_COMMENT = re.compile(r'(?:"[^"]*"|[^#])*')
+
+
+def read(given: Any) -> dict[str, str]:
+    """Give the checked settings of a style file, or of one of matplotlib's own styles by its name."""
+    if not (isinstance(given, str) and given.strip()):
+        raise ValueError(f"must name a matplotlib style file, such as journal.mplstyle, not {brief(given)}")
+    path, settings = _located(given), {}
+    for number, line in enumerate(_text(path).splitlines(), start=1):
+        if content := _BEFORE_A_COMMENT.findall(line)[0].strip():
+            with at(f"{path}, line {number}"):
+                key, value = _setting(content, line)
+            settings[key] = value
+    return settings
+
+
+def _located(given: str) -> Path:
+    import matplotlib as mpl  # slow to import, and needed only with a style
+
+    path = paths.located(given)
+    if path.exists() or path.suffix == ".mplstyle" or Path(given).name != given:
+        return path
+    built_in = {file.stem: file for file in Path(mpl.get_data_path(), "stylelib").glob("[!_]*.mplstyle")}
+    if given not in built_in:
+        raise ValueError(f"{path} does not exist. matplotlib's own styles are {', '.join(sorted(built_in))}")
+    return built_in[given]
+
+
+def _text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise ValueError(f"{path} cannot be read: {error.strerror}") from None
+    if len(raw) > MAX_BYTES:
+        raise ValueError(f"{path} is too large: the limit is {MAX_BYTES:,} bytes")
+    return reader.decoded(raw, otherwise="cp1252")
+
+
+def _setting(content: str, line: str) -> tuple[str, str]:
+    """Split the `content` of a line, which is the line without its comment, into a key and a value."""
+    import matplotlib as mpl
+
+    key, colon, value = (part.strip() for part in content.partition(":"))
+    if not colon:
+        raise ValueError(f"needs a key, a colon and a value, as in `font.size: 8`, not {brief(content)}")
+    if key not in mpl.rcParams:
+        close = difflib.get_close_matches(key[:60], list(mpl.rcParams), n=1)
+        raise ValueError(
+            f"matplotlib has no setting {brief(key)}" + "".join(f"; did you mean {each}?" for each in close)
+        )
+    if value.startswith('"') and value.endswith('"'):
+        value = value[1:-1]
+    try:
+        mpl.RcParams({key: value})
+    except (ValueError, TypeError) as error:
+        advice = ". A # starts a comment, so write a colour as 1f77b4" * ("#" in line and "color" in line)
+        raise ValueError(f"{error}{advice}") from None
+    return key, value

@@ -1,0 +1,13 @@
+"""Keep Python's collector of reference cycles from slowing down the processes that isep starts."""
+
+import atexit
+import gc
+
+# Python's own threshold is 700 or 2,000. The libraries of a run are about a million objects that never die.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
+
+
+def collect_seldom() -> None:
+    """Collect less often, and not at all as the process ends. Never call it in a process of the user's."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
