@@ -32,7 +32,7 @@ def figure(name: str, study: xr.DataTree | Mapping[str, xr.Dataset], /, **select
     Returns
     -------
     matplotlib.figure.Figure
-        It is not registered with pyplot. Save it with its `savefig`, or let a notebook show it.
+        It is not registered with pyplot. Save it with its `savefig`.
 
     Raises
     ------
@@ -41,12 +41,12 @@ def figure(name: str, study: xr.DataTree | Mapping[str, xr.Dataset], /, **select
 
     Examples
     --------
-    >>> study = {"I": [1, 2, 3], "rho": [0.3, 0.5], "canonical": {"L": 20}}
+    >>> study = {"I": [1, 2, 3], "rho": [0.3, 0.5]}
     >>> tree = isep.run({"figures": False, "studies": {"mine": study}}, results="sweep")
-    >>> figure = isep.figure("validation", tree["mine"], I=2)
+    >>> figure = isep.figure("headway", tree["mine"], I=2)
     >>> figure.axes[0].get_title()
     '(a) none, I\xa0=\xa02'
-    >>> figure.savefig("validation.svg")
+    >>> figure.savefig("headway.svg")
     """
     known = methods.pictures() | {each.name: each for each in pictures.FIGURES}
     with under("name"):

@@ -1,7 +1,9 @@
 import pytest
 
+from isep.engine.system import garbage
 from tests.harness import Project
 
+garbage.collect_seldom()
 pytest.register_assert_rewrite("tests.oracle")
 
 

@@ -32,11 +32,16 @@ class Project:
         self.environment = (
             os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"} | (environment or {})
         )
-        self.started = []
+        self.started, self.figures = [], False
         folder.mkdir(exist_ok=True)
 
+    def with_figures(self):
+        """Have its configs ask for the figures, which most tests do not need."""
+        self.figures = True
+        return self
+
     def configure(self, study=SMALL, **top):
-        config = {"seed": 7, "studies": {"s": study}, **top}
+        config = {"seed": 7, "figures": self.figures, "studies": {"s": study}, **top}
         (self.folder / "config.yaml").write_text(json.dumps(config), encoding="utf-8")
         return self
 
@@ -58,7 +63,7 @@ class Project:
         return process
 
     def start_store(self, name="kmc", cores=2, flags=(), **options):
-        """Only one store, which saves the time of the figures."""
+        """Only one store, and what it is made from."""
         target = f"results/s/{name}.zarr"
         return self.start(
             "isep", "run", "config.yaml", "--cores", str(cores), "--", target, *flags, **options

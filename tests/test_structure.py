@@ -16,16 +16,18 @@ RELEASED = (DATA / "released_names.txt").read_text().split()
 
 
 def test_a_registered_method_gets_its_section_rule_store_figure_status_and_summary(tmp_path):
-    project = Project(tmp_path / "toy", {"PYTHONPATH": str(REPO)})
+    # Each process of the run then knows the method, as it would if the method were listed in the source.
+    (tmp_path / "sitecustomize.py").write_text("import tests.runs.toy")
+    project = Project(tmp_path / "toy", {"PYTHONPATH": f"{REPO}:{tmp_path}"})
 
     def command(*words, **options):
-        return project.call("python", "-m", "tests.runs.toy", *words, **options)
+        return project.call("isep", *words, **options)
 
     project.configure({"I": 2, "toy_walk": {"hop": 1}})
     assert "toy_walk.hop: is an unknown key" in command("status", "config.yaml", succeeds=False)
-    project.configure({"I": [2, 3], "toy_walk": {"hops": [1, 5]}})
+    project.configure({"I": [2, 3], "toy_walk": {"hops": [1, 5]}}, figures={"only": "strides"})
     assert re.search(r"s +toy_walk +0 +4 +0", command("status", "config.yaml"))
-    assert "toy_walk: furthest 15" in command("run", "config.yaml", "--", "--until", "plot_strides")
+    assert "toy_walk: furthest 15" in command("run", "config.yaml")
     way = project.store("toy_walk").way
     assert (way.values.tolist(), way.units) == ([[[2, 10], [3, 15]]], "site")
     assert (project.results / "s/figures/strides.png").exists()

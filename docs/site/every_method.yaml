@@ -1,4 +1,5 @@
 # The least work that makes every variable, for the manual's tables.
+figures: false
 cluster: {dashboard: "off"}
 studies:
   reservoirs:

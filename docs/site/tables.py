@@ -13,13 +13,14 @@ from pydantic.fields import FieldInfo
 
 import isep
 from isep import methods
-from isep.config import cluster, roads
+from isep.config import cluster, figures, roads
 from isep.config.messages import Section
 from isep.engine.config import Config
 
 _SECTIONS: dict[str, type[Section]] = {
     "": Config,
     "study": methods.study_class(*methods.KINDS),
+    "figures": figures.Figures,
     "bottleneck": roads.Bottleneck,
     "table": roads.KINDS["table"],
     "sequence": roads.KINDS["sequence"],
@@ -79,7 +80,8 @@ def _default(field: FieldInfo) -> str:
     value = field.default
     if field.default_factory or value in (None, ()):
         return ""
-    value = value[0] if isinstance(value, tuple) else value
+    if isinstance(value, tuple):
+        value = value[0] if len(value) == 1 else f"[{', '.join(value)}]"
     return f"`{value if isinstance(value, str) else json.dumps(value).removesuffix('.0')}`"
 
 

@@ -18,6 +18,7 @@ subtrees:
       - file: docs/how-to/resume
       - file: docs/how-to/merge
       - file: docs/how-to/module
+      - file: docs/how-to/figures
       - file: docs/how-to/export
       - file: docs/how-to/python
   - caption: Background

@@ -72,7 +72,7 @@ def run(
     Examples
     --------
     >>> study = {"I": 1, "rho": 0.5, "canonical": {"L": 10}}
-    >>> tree = isep.run({"studies": {"mine": study}}, results="sweep")
+    >>> tree = isep.run({"figures": False, "studies": {"mine": study}}, results="sweep")
     >>> round(tree["mine/canonical"].current.item(), 5)
     0.27778
     """

@@ -47,7 +47,7 @@ _REQUIRED: Any = {
 """With other values, letters such as ρ and ∞ would be lost, and LaTeX would read a user's names as code."""
 _LETTER_WIDTH = 0.0069  # inches for each point of a font's size, with a margin
 _HANDLE_LETTERS = 9  # as wide as the sample of a line in a legend, with the gaps around it
-_NARROW_SWEEP = 0.4  # of the range from an empty road to a jam
+_NARROW_SWEEP = 0.35  # of the range from an empty road to a jam
 _SYMBOLS = {"rho": "ρ", "alpha": "α", "beta": "β"}
 _DRAWING = threading.RLock()  # matplotlib is not thread-safe
 

@@ -10,10 +10,11 @@ from matplotlib.figure import Figure
 
 from isep.figures import style
 from isep.figures.fundamental import curve_within
-from isep.figures.selection import Selection
+from isep.figures.selection import Selection, spread
 from isep.figures.style import DOTS, GREY, MARKERS, RINGS
 
-_MOST_POINTS = 40
+_MOST_POINTS, _MOST_EXACT_SIZES, _MOST_NAMED_SIZES = 40, 2, 12
+_OWN_EXACT: dict[str, Any] = {"linestyle": "none", "marker": "_", "markersize": 9, "markeredgewidth": 0.9}
 
 
 def z_frame(axes: Axes, limits: tuple[float, float] = (0, 1)) -> None:
@@ -21,7 +22,7 @@ def z_frame(axes: Axes, limits: tuple[float, float] = (0, 1)) -> None:
     axes.axhspan(-2, 2, color=GREY, alpha=0.16, linewidth=0, zorder=0)
     axes.axhline(0, color=GREY, linewidth=0.6)
     reach = max(3.5, *map(abs, axes.get_ylim()))
-    axes.set(ylim=(-reach, reach), xlim=limits, xlabel=style.DENSITY, ylabel="(KMC − exact) / error")
+    axes.set(ylim=(-reach, reach), xlim=limits, xlabel=style.DENSITY, ylabel="(KMC − exact)\n/ error")
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
@@ -30,11 +31,15 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
     style.require(len(stores) > 1, "a study with canonical or kmc")
     models = shown.models(theory, 4)
     rho = shown.of(theory.rho.values, _MOST_POINTS, "densities")
-    sizes = shown.of(stores["canonical"].L.values, 2, "exact sizes") if "canonical" in stores else []
-    exact = list(zip(sizes, style.colours()[4:], MARKERS[1:], strict=False))
     runs = list(
         zip(_runs(stores["kmc"], shown) if "kmc" in stores else [], style.colours(), MARKERS, strict=False)
     )
+    sizes = (
+        _exact_sizes(stores["canonical"], [run["L"] for run, *_ in runs], shown)
+        if "canonical" in stores
+        else []
+    )
+    exact = list(zip(sizes, style.colours()[4:], MARKERS[1:], strict=False))
     lows, highs = zip(*map(style.density_limits, stores.values()), strict=True)
     limits = min(lows), max(highs)
     heights = [2.4, 1.4, 1.4][: 3 if runs else 2]
@@ -65,6 +70,8 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
         style.key(f"KMC, L = {run['L']:,}, {style.plain(run['start'])}", colour, marker=marker, **DOTS)
         for run, colour, marker in runs
     ]
+    if runs:
+        entries.append(style.key("exact for the simulated L and start", GREY, **_OWN_EXACT))
     if runs and (stores["kmc"].status == "unresolved").any():
         entries.append(style.key("KMC, unresolved", GREY, marker="x", linestyle="none"))
     style.legend(figure, entries)
@@ -80,13 +87,28 @@ def _simulated(panels: Sequence[Axes], rings: xr.Dataset, shown: Selection, look
     for axes, values in ((top, current), (middle, current - rings.current_limit.values)):
         axes.errorbar(density, np.where(is_resolved, values, np.nan), rings.current_stderr.values, **look)
     top.plot(density, np.where(is_resolved, np.nan, current), "x", color=GREY, markersize=4, zorder=4)
+    middle.plot(
+        density, rings.current_exact.values - rings.current_limit.values, color=look["color"], **_OWN_EXACT
+    )
     bottom.errorbar(density, z, **look)
     shown.leave_out(~is_resolved, "without an error bar from the two lower rows")
     shown.leave_out(is_resolved & np.isnan(z), "without scatter from the bottom row")
+
+
+def _exact_sizes(canonical: xr.Dataset, simulated: Sequence[int], shown: Selection) -> list[int]:
+    """Pick sizes of exact rings. Those that were also simulated come first, as they can be compared."""
+    sizes = canonical.L.values
+    shared = sizes[np.isin(sizes, simulated)]
+    ranked = [each[k] for each in (shared, sizes) if each.size for k in spread(len(each), _MOST_EXACT_SIZES)]
+    picked = sorted(list(dict.fromkeys(ranked))[:_MOST_EXACT_SIZES])
+    shown.count(len(picked), len(sizes), "exact sizes")
+    return picked
 
 
 def _runs(kmc: xr.Dataset, shown: Selection) -> list[dict[str, Any]]:
     """At most four series: the starts, and as many sizes as they leave room for."""
     starts = shown.of(kmc.start.values, 4, "starts")
     sizes = shown.of(kmc.L.values, min(3, 4 // len(starts)), "KMC sizes")
+    if 0 < len(others := np.setdiff1d(kmc.L.values, sizes)) <= _MOST_NAMED_SIZES:
+        shown.remark(f"Also simulated: L = {', '.join(map(str, others))}.")
     return [{"L": L, "start": start} for L in sizes for start in starts]

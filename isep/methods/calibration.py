@@ -70,7 +70,7 @@ class Calibration(Swept):
             ("calibration",),
             "Measured traffic as a cloud with the means of its bins, the best models by their held-out error "
             "(solid) and the baselines (broken). Below: each curve less the means.",
-            revision=2,
+            revision=3,
         ),
     )
     documents = (

@@ -29,9 +29,10 @@ class Convergence(Immediate):
             "isep.figures.convergence:draw",
             (*reads, "convergence"),
             "The distance of a finite ring's current from the limit, beside c1/L in closed form. The "
-            "legend gives the fitted exponent, or the reason why there is none. Deviations within three "
-            "errors of 0 are left out. Where a rule is fitted without a closed form, the limit and c1 are "
-            "those of the fit.",
+            "legend gives the fitted exponent, or the reason why there is none. A simulated distance within "
+            "three standard errors of 0 is drawn as an upper limit, three errors above its value. Where a "
+            "rule is fitted without a closed form, the limit and c1 are those of the fit.",
+            revision=2,
         ),
         Picture(
             "fits",
@@ -42,6 +43,7 @@ class Convergence(Immediate):
             "is ok is p the asymptotic exponent.",
             lambda study: max(len(study.models), len(study.rho)) > FEW,
             is_possible=lambda study: True,
+            revision=2,
         ),
     )
 

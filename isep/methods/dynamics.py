@@ -61,8 +61,10 @@ PICTURES = (
         "Below it each peak is scaled by its predicted speed and exponent, at the times at which it could be "
         "measured, and the measured widths stand beside the predicted ones. A ring lowers S by a constant, "
         "which is added back for the scaling. With a bin above 1, the carried peak is drawn a few sites off; "
-        "its measured values are not. Bars are one standard error.",
+        "its measured values are not. Bars are one standard error. The Gaussians have the predicted weights "
+        "and widths, but the wave's true shape is the KPZ scaling function, which is not drawn.",
         _has_gibbs_start,
+        revision=2,
     ),
     Picture(
         "dynamics_relaxation",
@@ -70,6 +72,7 @@ PICTURES = (
         ("dynamics",),
         "The instantaneous current from each start, with one standard error. Level lines are the exact "
         "stationary currents of the sectors that the start lies in. Time runs on a log scale, after t = 0.",
+        revision=2,
     ),
     Picture(
         "dynamics_laws",
@@ -79,6 +82,7 @@ PICTURES = (
         "factor at the last time, averaged over neighbouring k, against their formulas. Bars are one "
         "standard error.",
         _has_gibbs_start,
+        revision=2,
     ),
     Picture(
         "dynamics_overview",
@@ -90,6 +94,7 @@ PICTURES = (
         "standard errors off.",
         _outgrows_the_curves,
         is_possible=lambda study: True,
+        revision=2,
     ),
 )
 

@@ -49,7 +49,7 @@ class Kmc(RingRuns):
             "law. Points that share a run count once. The outermost bars hold all beyond ±5. Few replicas "
             "widen the tails, and so does too short a warm-up after a start other than gibbs.",
             _has_many_points,
-            revision=2,
+            revision=3,
             is_possible=lambda study: True,
         ),
     )

@@ -42,6 +42,7 @@ class Observe(RingRuns):
             "The mean of each entry of the study's function, with one standard error. A number is drawn "
             "against the longest axis of the grid, and an array against its own labels. Points that are not "
             "ok are marked, or dotted.",
+            revision=2,
         ),
     )
 

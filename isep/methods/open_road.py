@@ -77,14 +77,17 @@ PICTURES = (
         "predictions are for an endless road, or without a drive by Fick's law. Points that are not ok are "
         "marked.",
         _sweeps_both_ends,
-        revision=2,
+        revision=3,
     ),
     Picture(
         "road_profiles",
         "isep.figures.road.profiles:draw",
         ("open_road",),
         "Density along the road, with bands of two standard errors. The legend gives α and β, or the "
-        "reservoirs' densities, left → right, and the predicted phase. A profile that is not ok is dotted.",
+        "reservoirs' densities, left → right, and the predicted phase. A profile that is not ok is dotted, "
+        "and one that lies on another is dashed. The profiles of genes and other tables get a strip each, "
+        "with its own scale.",
+        revision=2,
     ),
     Picture(
         "road_bottleneck",
@@ -94,7 +97,7 @@ PICTURES = (
         "and β, or the reservoirs' densities, left → right. Level lines are the prediction without it, "
         "by two fields or by Fick's law.",
         _sweeps_a_bottleneck,
-        revision=2,
+        revision=3,
     ),
     Picture(
         "road_saturation",
@@ -103,6 +106,7 @@ PICTURES = (
         "Current against the rate of entry α, with one standard error. It saturates where the road or its "
         "exit limits it. Points that are not ok are marked.",
         _sweeps_the_entry,
+        revision=2,
     ),
     Picture(
         "road_currents",
@@ -114,6 +118,7 @@ PICTURES = (
         "are marked, and those of closed roads are only counted.",
         _has_tables_to_compare,
         is_possible=lambda study: _count_tables(study) > 0,
+        revision=2,
     ),
 )
 

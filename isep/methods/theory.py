@@ -36,8 +36,10 @@ PICTURES = (
         ("theory",),
         "Current against density in the thermodynamic limit: exact (solid, with its peaks) and mean "
         "field (dashed). The baselines are the Sun–Tan flux (dotted) and the LWR parabola with the "
-        "same free speed (grey).",
+        "same free speed (grey). Without a drive the current is 0, and the panel shows the coefficient of "
+        "diffusion.",
         lambda study: not study.rules,
+        revision=2,
     ),
     Picture(
         "rules",
@@ -46,6 +48,7 @@ PICTURES = (
         "Current against density for each hop rule: simulated on the largest ring (symbols), exact on an "
         "infinite road where the rule is solvable (solid), and mean field (dashed).",
         lambda study: bool(study.rules),
+        revision=2,
     ),
     Picture(
         "sweep",
@@ -56,21 +59,24 @@ PICTURES = (
         "high, whatever the steps between their values.",
         lambda study: not study.rules and max(study.model_shape[0], math.prod(study.model_shape[1:])) > FEW,
         is_possible=lambda study: not study.rules,
+        revision=2,
     ),
     Picture(
         "headway",
         "isep.figures.headway:draw",
         ("theory", *RINGS),
         "The law of the headway: the limit (lines), and the largest ring of the study (symbols).",
+        revision=2,
     ),
     Picture(
         "validation",
         "isep.figures.validation:draw",
         ("theory", *RINGS),
         "Top: the limit, exact currents of finite rings and kinetic Monte Carlo. Middle: each less "
-        "the limit at N/L. Bottom, with KMC: its distance from its own exact current, in standard "
-        "errors. The band is ±2.",
+        "the limit at N/L, with a dash at the exact value for each simulated size and start. Bottom, with "
+        "KMC: its distance from that exact current, in standard errors. The band is ±2.",
         lambda study: not study.rules and any(getattr(study, name) for name in RINGS),
+        revision=2,
     ),
 )
 

@@ -34,6 +34,7 @@ class Trajectory(Swept):
             "isep.figures.space_time:draw",
             ("trajectory",),
             "Occupied sites of one run, with time going up.",
+            revision=2,
         ),
     )
 

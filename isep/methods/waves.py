@@ -56,6 +56,7 @@ class Waves(Swept):
             ("waves",),
             "Density against x/t after a step, simulated and by both predictions. Δ is the area between a "
             "prediction and the simulation.",
+            revision=2,
         ),
     )
 

@@ -9,6 +9,7 @@ FIGURES = (
         ("model1/theory",),
         "The paper's Figure 1. Model 1, exact (solid) and in mean field (dashed): (a) I = 2 for five "
         "strengths J, (b) J = 0.5 for four jump lengths.",
+        revision=2,
     ),
     Picture(
         "fig2_jump_length",
@@ -16,6 +17,7 @@ FIGURES = (
         ("model1/theory",),
         "The paper's Figure 2. (a) No potential: circles mark the peaks. (b) Model 1 with J = 1: the exact "
         "current over that of the mean field.",
+        revision=2,
     ),
     Picture(
         "fig3_gaussian",
@@ -37,6 +39,7 @@ FIGURES = (
         ("validation/theory", "validation/canonical", "validation/kmc"),
         "The paper's Figure 5. I = 2: the closed form, kinetic Monte Carlo at L = 400, and in (b) exact "
         "rings of 120 and 480 sites. The error bars are smaller than the symbols.",
+        revision=2,
     ),
     Picture(
         "finite_size",
@@ -44,6 +47,7 @@ FIGURES = (
         ("finite_size/theory", "finite_size/canonical", "finite_size/kmc", "finite_size/convergence"),
         "(a) The current of a ring approaches the limit as 1/L, and at an inflection point as 1/L². (b) L "
         "(J_L − J) extrapolates to the closed form of c1.",
+        revision=2,
     ),
     Picture(
         "starts",
@@ -52,6 +56,7 @@ FIGURES = (
         "For I = 2 a run keeps each headway's parity, so its start decides its current. (a) Each start "
         "meets its own exact current, and only the Gibbs start follows the paper's curve. (b) The "
         "distances, in standard errors.",
+        revision=2,
     ),
 )
 

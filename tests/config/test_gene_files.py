@@ -34,7 +34,7 @@ def study(speed, **road):
         "replicas": 8,
         "roads": {"r": {"kind": "table", "speed": speed, **road}},
     }
-    return {"studies": {"s": {"I": 1, "footprint": 2, "open_road": section}}}
+    return {"figures": False, "studies": {"s": {"I": 1, "footprint": 2, "open_road": section}}}
 
 
 @pytest.fixture

@@ -158,7 +158,7 @@ def test_every_figure_with_swept_rates_and_own_starts(rates):
 @pytest.mark.slow
 def test_the_report_has_the_caption(project):
     target = "results/s/figures/fundamental.png"
-    project.configure({"I": 2, "rho": 0.3}).run(target)
+    project.with_figures().configure({"I": 2, "rho": 0.3}).run(target)
     project.run(target, "--report", "report.html")
     page = (project.folder / "report.html").read_text(encoding="utf-8")
     assert '"caption": "<p>Current against density in the thermodynamic limit' in page

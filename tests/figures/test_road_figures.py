@@ -9,6 +9,7 @@ import isep
 from isep.figures import style
 from isep.figures.road import bottleneck, currents, phases, profiles
 from isep.figures.road.regions import Regions
+from isep.figures.selection import Selection
 from isep.methods.open_road import PICTURES
 from isep.model.stored import model_of
 from tests.figures.test_figures import methods_of, stores_of, words
@@ -181,7 +182,7 @@ def test_a_store_gives_back_its_models():
         {"I": [1, 2], "rates": {"left": [0, 2]}, "potentials": potentials, "open_road": ROAD}
     )
     data = method.dataset([None] * method.size)
-    found = [model_of(data.sel(model)) for model, _ in style.Selection().models(data, 99)]
+    found = [model_of(data.sel(model)) for model, _ in Selection().models(data, 99)]
     assert [each.identity for each in found] == [each.identity for each in method.study.models]
 
 

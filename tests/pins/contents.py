@@ -15,6 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import FigureBase
 
+import isep
 from isep.engine import config
 from isep.engine.build.jobs import DocumentJob, Jobs
 from isep.engine.build.layout import Layout
@@ -109,7 +110,7 @@ def _of_claims(job):
 
 def _of_figure(job):
     """The data and words that go to matplotlib. Unlike pixels, they do not depend on its version."""
-    stores, draw = {each.name: _store(each) for each in job.inputs}, resolve_name(job.picture.draw)
+    stores = {each.name: _store(each) for each in job.inputs}
     calls = []
 
     def noting(method, original):
@@ -130,8 +131,8 @@ def _of_figure(job):
                     mock.patch.object(owner, method, noting(method, getattr(owner, method)))
                 )
         if isinstance(job, DocumentJob):
-            return _split({"text": np.array(draw(job.folder, stores).splitlines())})
-        draw(stores)
+            return _split({"text": np.array(resolve_name(job.picture.draw)(job.folder, stores).splitlines())})
+        isep.figure(job.name, dict(zip(job.stores, stores.values(), strict=True)))
     return _split(
         {
             f"call {k}, {method}, argument {key}": array

@@ -30,7 +30,7 @@ def test_a_run_without_a_home_in_an_ascii_locale(project, tmp_path):
     for name in CACHES:
         project.environment.pop(name, None)
     project.environment |= ASCII | {"HOME": str(tmp_path / "file" / "home")}
-    project.configure(studies={STUDY: SMALL})
+    project.with_figures().configure(studies={STUDY: SMALL})
     output = project.run()
     assert STUDY in output
     assert not any(word in output.lower() for word in ("warning", "matplotlib", "not a directory")), output

@@ -40,7 +40,7 @@ def assert_equals_simulate(store, replicas, bin=2):
 
 @pytest.mark.slow
 def test_a_study_is_stored_extended_drawn_and_exported(project):
-    assert computed(project.configure(study(replicas=16)).build("dynamics")) == 4
+    assert computed(project.with_figures().configure(study(replicas=16)).build("dynamics")) == 4
     store = project.store("dynamics")
     assert store.t.values.tolist() == [0, 0.5, 4]
     assert store.correlation.dims == store.correlation_stderr.dims == (*GRID, "t", "x")

@@ -48,7 +48,7 @@ def other_disk(tmp_path):
 
 @pytest.mark.slow
 def test_part_of_the_workflow(project):
-    project.configure(rings(10)).run()
+    project.with_figures().configure(rings(10)).run()
     old = pictures(project)
     project.configure(rings(20))
     output = project.run("--touch")
@@ -80,7 +80,7 @@ def test_part_of_the_workflow(project):
 
 @pytest.mark.slow
 def test_a_study_on_another_disk_is_told_out_of_date_and_set_aside(project, other_disk):
-    project.configure(rings(10)).results.mkdir()
+    project.with_figures().configure(rings(10)).results.mkdir()
     (project.results / "s").symlink_to(other_disk)
     project.build("canonical")
     output = project.configure(rings(20)).run("--touch")
@@ -92,7 +92,7 @@ def test_a_study_on_another_disk_is_told_out_of_date_and_set_aside(project, othe
 
 @pytest.mark.slow
 def test_a_study_on_another_disk_with_times_ahead(project, other_disk):
-    project.configure(rings(10)).results.mkdir()
+    project.with_figures().configure(rings(10)).results.mkdir()
     (project.results / "s").symlink_to(other_disk / "purged")
     assert "which does not exist" in project.call("isep", "status", "config.yaml", succeeds=False)
     (other_disk / "purged").mkdir()
@@ -173,7 +173,7 @@ def test_the_plan_reads_as_the_science_does(project):
     def reasons():
         return dict(re.findall(r"rule (\w+):.*?reason: (\w+ \w+)", project.run("-n"), re.DOTALL))
 
-    graph = project.configure(rings(10, 20, 40)).run("--rulegraph")
+    graph = project.with_figures().configure(rings(10, 20, 40)).run("--rulegraph")
     names = dict(re.findall(r'(\d+)\[label = "(\w+)"', graph))
     arrows = {(names[start], names[end]) for start, end in re.findall(r"(\d+) -> (\d+)", graph)}
     assert {

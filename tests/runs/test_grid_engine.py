@@ -32,7 +32,9 @@ def configure(project, study, **options):
 
 
 def test_a_whole_sweep_that_loses_its_jobs(queue, project):
-    run = configure(project, LONG, jobs=2, walltime="00:20:00").start("isep", "run", "config.yaml")
+    run = configure(project.with_figures(), LONG, jobs=2, walltime="00:20:00").start(
+        "isep", "run", "config.yaml"
+    )
     until(lambda: project.saved("*.state") or run.poll() is not None)
     first = queue.jobs()
     queue.call("qdel", *first)  # all, or on a fast machine the others would finish before a replacement

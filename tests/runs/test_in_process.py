@@ -20,8 +20,8 @@ from isep.engine.build import lock
 from isep.methods.base import Immediate
 from tests.harness import SMALL, assert_equals_simulate, computed, until
 
-EXACT = {"studies": {"s": {"I": 2, "rho": 0.3}}}
-ENDLESS = {"studies": {"s": {**SMALL, "kmc": {"L": 1000, "time": 1e8, "replicas": 16}}}}
+EXACT = {"figures": False, "studies": {"s": {"I": 2, "rho": 0.3}}}
+ENDLESS = {"figures": False, "studies": {"s": {**SMALL, "kmc": {"L": 1000, "time": 1e8, "replicas": 16}}}}
 SCRIPT = """
 import gc, logging, multiprocessing, os, re, signal, ssl, sys, threading
 import distributed, matplotlib, psutil
@@ -52,7 +52,7 @@ print("stores:", *sorted(tree["s"]))
 @pytest.mark.slow
 def test_a_script_leaves_what_the_command_leaves_and_nothing_else(project):
     study = {**SMALL, "kmc": {**SMALL["kmc"], "L": [20, 30, 40, 50]}, "canonical": {"L": [20, 30, 40, 50]}}
-    project.configure(study)
+    project.with_figures().configure(study)
     (project.folder / "script.py").write_text(SCRIPT)
     output = project.call("python", "script.py")
     assert (computed(output), "stores: canonical convergence kmc theory" in output) == (16, True), output
@@ -141,7 +141,13 @@ def test_a_fault_spares_the_other_studies(tmp_path, monkeypatch):
 
     monkeypatch.setattr(type(theory), "dataset", dataset)
     with pytest.raises(isep.SolverError, match="no root"):
-        isep.run({"studies": {"bad": EXACT["studies"]["s"], "good": EXACT["studies"]["s"]}}, tmp_path)
+        isep.run(
+            {
+                "figures": {"only": "fundamental"},
+                "studies": {"bad": EXACT["studies"]["s"], "good": EXACT["studies"]["s"]},
+            },
+            tmp_path,
+        )
     assert (tmp_path / "good/figures/fundamental.pdf").exists()
     assert list(isep.run(EXACT, tmp_path)) == ["s"]  # not those of other configs
 

@@ -11,7 +11,7 @@ TARGET = "results/s/canonical.zarr"
 
 @pytest.mark.slow
 def test_chatter_goes_to_the_log_unless_it_is_asked_for(project):
-    output = project.configure({"I": 1, "rho": 0.5, "canonical": {"L": 10}}).run(TARGET)
+    output = project.with_figures().configure({"I": 1, "rho": 0.5, "canonical": {"L": 10}}).run(TARGET)
     assert [line for line in output.splitlines()[GREETING:] if not re.match(OURS, line)] == []
     (log,) = project.folder.glob(".snakemake/log/*")
     assert all(words in log.read_text() for words in ("Using shell", "localrule canonical", "Complete log"))

@@ -29,7 +29,7 @@ def test_what_has_an_older_revision_is_made_again(project, way):
         output = project.call("isep", "status", "config.yaml")
         return set(re.findall(r"out of date: results/s/(?:figures/)?(\w+)", output))
 
-    project.configure(RINGS).call(*WAYS[way])
+    project.with_figures().configure(RINGS).call(*WAYS[way])
     patch = project.folder / "patch" / "sitecustomize.py"
     patch.parent.mkdir()
     project.environment["PYTHONPATH"] = str(patch.parent)
@@ -51,7 +51,7 @@ def test_what_has_an_older_revision_is_made_again(project, way):
 def test_a_result_of_the_paper_has_a_revision(tmp_path, monkeypatch, name):
     layout = Layout.load([], results=str(tmp_path))
     for job in Jobs(layout).figures:
-        for file in (*job.outputs, job.receipt):
+        for file in (*job.outputs, *map(job.receipt, job.outputs)):
             file.parent.mkdir(parents=True, exist_ok=True)
             file.write_text(job.shows())
 

@@ -40,7 +40,7 @@ DIMENSIONS = {
 
 @pytest.mark.slow
 def test_every_method_with_awkward_names(project):
-    project.configure(studies={ODD_STUDY: FULL})
+    project.with_figures().configure(studies={ODD_STUDY: FULL})
     output = project.run()
     # A fast machine is done before the time left is known, so `test_progress` checks that with its own clock.
     for words in ("Estimated cost", "Dashboard: http://127.0.0.1:", "100%|##########|", "Done in"):
@@ -106,7 +106,7 @@ def check_exports(project, folder):
 @pytest.mark.slow
 def test_reruns_touch_only_what_changed(project):
     other = {"I": 1, "rho": 0.5}
-    project.configure(studies={"s": SMALL, "other": other})
+    project.with_figures().configure(studies={"s": SMALL, "other": other})
     assert "Computing" not in project.run("-n")
     assert "s      kmc        0        2       0" in project.call("isep", "status", "config.yaml")
     assert not project.results.exists()
@@ -234,7 +234,9 @@ def test_the_shipped_configs_scaled_down(project):
     targets = [
         f"results/{name}/{method}.zarr" for name in studies for method in methods if method in studies[name]
     ]
-    project.configure(studies=studies).run(*targets, "results/condensation/figures/convergence.png")
+    project.with_figures().configure(studies=studies).run(
+        *targets, "results/condensation/figures/convergence.png"
+    )
     tree = isep.open_results(project.results)
     assert len(list(project.results.glob("*/*.zarr"))) == len(targets) + 2
     assert (

@@ -1,8 +1,8 @@
-"""A whole method in one module. Run as a program, it is the `isep` command with this method registered."""
+"""A whole method in one module. Importing it registers the method."""
 
 from dataclasses import dataclass
 
-from isep import cli, methods
+from isep import methods
 from isep.config.messages import Section
 from isep.glossary import Variable
 from isep.methods.base import Picture, Swept
@@ -56,8 +56,4 @@ def draw(stores):
     return figure
 
 
-if __name__ == "__main__":
-    from tests.runs import toy  # workers find its classes by this name
-
-    methods.KINDS.append(toy.Toy)
-    cli.main()
+methods.KINDS.append(Toy)

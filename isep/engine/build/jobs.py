@@ -134,7 +134,7 @@ class PictureJob(Job):
         return {"revision": self.picture.revision}
 
     def receipt(self, file: Path) -> Path:
-        return self.layout.hidden / "drawn" / label(self.folder) / file.name
+        return self.layout.hidden / "drawn" / label(self.folder) / f"{file.name}.receipt"
 
     def sources(self) -> str:
         """Describe the stores that it reads as they are now, and the code that reads them, in one line."""

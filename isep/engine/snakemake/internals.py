@@ -75,7 +75,7 @@ NEEDS = {
     # Of its classes and functions
     "snakemake.jobs:Job.is_run": "is wrapped so that our jobs, and no others, are threads with one cluster",
     "snakemake.workflow:JobScheduler.schedule": "is wrapped to open and close that cluster",
-    "snakemake.cli:parse_args": "shows whether a flag or a profile gives the number of cores, or a rate of jobs",
+    "snakemake.cli:parse_args": "shows whether a flag or a profile gives the cores or a rate of jobs",
     "snakemake.cli:args_to_api": "then runs Snakemake",
     "snakemake.cli:parse_config": "reads --config for `isep status`",
     "snakemake.cli:print_exception": "prints Snakemake's faults as its own command does",

@@ -97,7 +97,7 @@ def open_results(folder: str | PathLike[str] = "results") -> xr.DataTree:
 
     Examples
     --------
-    >>> _ = isep.run({"studies": {"mine": {"I": 1, "rho": 0.5}}}, results="sweep")
+    >>> _ = isep.run({"figures": False, "studies": {"mine": {"I": 1, "rho": 0.5}}}, results="sweep")
     >>> round(isep.open_results("sweep")["mine/theory"].current.item(), 5)
     0.25
     """

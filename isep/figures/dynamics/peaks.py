@@ -45,7 +45,7 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
         for name in _names(ring):
             is_missing = ring[f"{name}_status"].values[1:] != "ok"
             shown.leave_out(is_missing, f"in time at which the {_WORDS[name]} could not be measured")
-        titles = (heading.replace("\n", " "), "the wave", "the carried peak", "widths, and their exponents")
+        titles = (heading.replace("\n", " "), "the wave", "the carried peak", "the widths")
         for k, (axes, words) in enumerate(zip((whole, *scaled, widths), titles, strict=True)):
             style.title(axes, 4 * number + k, words)
     keys = [

@@ -67,6 +67,8 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
         if has_strips:
             _label_strips(strips, entries)
         else:
+            style.start_at_zero(axes)
+            axes.set_ylim(0, 1 if footprint_of(data) == 1 and not units.length else None)
             size = style.font_size(8 if len(cases) == 1 else 7)
             style.legend(axes, entries, ncols=2, fontsize=size, **_BELOW_THE_PANEL)
     style.legend(figure, list(keys.values()))
@@ -79,23 +81,23 @@ def _is_jagged(roads: xr.Dataset) -> bool:
 
 
 def _strips(axes: Axes, count: int) -> list[Axes]:
-    """Replace a panel by a stack of low ones with the same axes, one for each profile."""
+    """Replace a panel by a stack of low ones with one horizontal axis, one for each profile."""
     figure, place = axes.figure, axes.get_subplotspec()
     assert place
     axes.remove()
     strips: list[Axes] = []
     for cell in map(place.subgridspec(count, 1, hspace=0).__getitem__, range(count)):
         first = strips[0] if strips else None
-        strips.append(figure.add_subplot(cell, sharex=first, sharey=first))
-        strips[-1].tick_params(labelbottom=len(strips) == count)
+        strips.append(figure.add_subplot(cell, sharex=first))
+        strips[-1].tick_params(top=False, labelbottom=len(strips) == count)
     return strips
 
 
 def _label_strips(strips: Sequence[Axes], entries: Sequence[tuple[Any, str]]) -> None:
-    """Write each profile's name into its strip, in room that is added above the curves."""
-    strips[0].set_ylim(0, 1.35 * strips[0].get_ylim()[1])
-    strips[0].locator_params(axis="y", nbins=2)
+    """Scale each strip to its own profile, and write the profile's name in the room above it."""
     for strip, (_, words) in zip(strips, entries, strict=True):
+        strip.set_ylim(0, 1.45 * max(strip.dataLim.ymax, 0) or 1)
+        strip.locator_params(axis="y", nbins=3)
         line = words.replace("\n", " ")
         strip.text(
             0.02, 0.92, line, transform=strip.transAxes, va="top", size=style.font_size(8), in_layout=False
@@ -103,16 +105,11 @@ def _label_strips(strips: Sequence[Axes], entries: Sequence[tuple[Any, str]]) ->
 
 
 def _frame(strips: Sequence[Axes], roads: xr.Dataset) -> None:
-    """Scale and label a panel, or the stack of strips that share their axes."""
+    """Label the axes of a panel, or of a stack of strips, and give the road's extent."""
     units, last = style.Units.of(roads), strips[-1]
     last.set_xlabel("position (km)" if units.length else "site / $L$")
     last.set_xlim(0, units.length * int(roads.L.max()) if units.length else 1)
     strips[(len(strips) - 1) // 2].set_ylabel(style.DENSITY + units.of_density)
-    if footprint_of(roads) == 1 and not units.length:
-        last.set_ylim(0, 1)
-    else:
-        highest = max(0.0, *(strip.dataLim.ymax for strip in strips))
-        last.set_ylim(0, 1.06 * highest or 1)
 
 
 def _pairs(data: xr.Dataset, shown: Selection) -> list[dict[str, Any]]:
