@@ -19,9 +19,9 @@ Stores = Mapping[str, xr.Dataset]
 
 
 def fig1_fundamental(stores: Stores) -> Figure:
-    figure, (a, b) = _two_panels("Model 1, $I = 2$", "Model 1, strength $J = 0.5$")
+    figure, (a, b) = _two_panels("Model 1, $I = 2$, by strength $J$", "Model 1, strength $J = 0.5$")
     series = (
-        (a, [(f"strength $J = {J:g}$", {"potential": contact(J), "I": 2}) for J in STRENGTHS]),
+        (a, [(f"$J = {J:g}$", {"potential": contact(J), "I": 2}) for J in STRENGTHS]),
         (b, [(f"$I = {jump}$", {"potential": contact(0.5), "I": jump}) for jump in JUMPS]),
     )
     for axes, curves in series:

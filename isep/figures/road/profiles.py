@@ -96,7 +96,7 @@ def _strips(axes: Axes, count: int) -> list[Axes]:
 def _label_strips(strips: Sequence[Axes], entries: Sequence[tuple[Any, str]]) -> None:
     """Scale each strip to its own profile, and write the profile's name in the room above it."""
     for strip, (_, words) in zip(strips, entries, strict=True):
-        strip.set_ylim(0, 1.45 * max(strip.dataLim.ymax, 0) or 1)
+        strip.set_ylim(0, 1.45 * max(strip.dataLim.intervaly[1], 0) or 1)
         strip.locator_params(axis="y", nbins=3)
         line = words.replace("\n", " ")
         strip.text(
