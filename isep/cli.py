@@ -12,14 +12,14 @@ from pathlib import Path
 import isep
 from isep.config import shipped
 from isep.config.paths import expanded
-from isep.engine.system import dask_config, environment, garbage
+from isep.engine.system import dask_config, environment, memory
 from isep.errors import IsepError
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     if arguments is None:
         environment.restart_in_utf8()
-        garbage.collect_seldom()
+        memory.collect_seldom()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # names may not fit the terminal's encoding
     words = list(sys.argv[1:] if arguments is None else arguments)

@@ -1,9 +1,9 @@
 import pytest
 
-from isep.engine.system import garbage
+from isep.engine.system import memory
 from tests.harness import Project
 
-garbage.collect_seldom()
+memory.collect_seldom()
 pytest.register_assert_rewrite("tests.oracle")
 
 

@@ -85,7 +85,7 @@ def currents_of_counts(model: Model, counts: Sequence[Counts], L: int) -> list[f
         return [canonical.remembered_current(model, N, L) for (N,) in counts]
     known = _known_currents(model, L)
     alike = defaultdict(list)
-    for each in set(counts) - known.keys():
+    for each in {each for each in counts if each not in known}:
         alike[tuple(residue for residue, count in enumerate(each) if count)].append(each)
     for residues, sectors in alike.items():
         known.update(zip(sectors, _solve(model, residues, sectors, L), strict=True))

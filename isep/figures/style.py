@@ -17,6 +17,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
+from matplotlib.rcsetup import cycler
 
 from isep.errors import FigureWarning
 from isep.model.stored import footprint_of
@@ -67,7 +68,9 @@ def styled(settings: Mapping[str, str] | None = None) -> Iterator[None]:
 
 def in_current_style(draw: Callable[[], Figure]) -> Figure:
     """Call a function that draws a figure, and scale its width, lines and markers to the current style."""
-    with _DRAWING, mpl.rc_context(_REQUIRED | _USUAL):
+    # A style may also cycle through dashes and markers, but here those have meanings.
+    only_colours = {"axes.prop_cycle": cycler(color=colours())}
+    with _DRAWING, mpl.rc_context(_REQUIRED | _USUAL | only_colours):
         figure = draw()
     # Only the width can be the style's, as the height depends on the number of panels.
     figure.set_size_inches(figure.get_size_inches() / figure.get_figwidth() * _final_width(figure))

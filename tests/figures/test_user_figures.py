@@ -91,7 +91,9 @@ def test_anything_but_a_whole_study_is_refused(study):
 def test_the_callers_style_is_followed_and_left_as_it_was(study, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     own = {"font.size": 20, "lines.linewidth": 2.6, "figure.figsize": (3.4, 2), "text.usetex": True}
-    with mpl.style.context(["dark_background", own, {"axes.prop_cycle": mpl.cycler(color=["#123456"])}]):
+    with mpl.style.context(
+        ["dark_background", own, {"axes.prop_cycle": mpl.cycler(color=["#123456"], ls=[":"])}]
+    ):
         before = dict(mpl.rcParams)
         figure = isep.figure("validation", study, **FREE)
         assert dict(mpl.rcParams) == before
@@ -99,6 +101,7 @@ def test_the_callers_style_is_followed_and_left_as_it_was(study, tmp_path, monke
     assert (to_hex(limit.get_color()), to_hex(simulated.get_color())) == ("#ffffff", "#123456")
     assert (figure.axes[0].yaxis.label.get_size(), figure.get_figwidth()) == (20, pytest.approx(3.4))
     assert limit.get_linewidth() == 2  # it is 1 in isep's style, whose usual line has 1.3
+    assert not limit.is_dashed()
     assert not any(each.get_usetex() for each in figure.findobj(mpl.text.Text))
     assert not list(tmp_path.iterdir())
 

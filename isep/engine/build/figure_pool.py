@@ -6,6 +6,7 @@ The usual process pools import the caller's script again, or leave a process beh
 
 from __future__ import annotations
 
+import gc
 import os
 import pickle
 import subprocess
@@ -20,7 +21,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from isep import drafts
-from isep.engine.system import garbage
+from isep.engine.system import memory
 from isep.errors import FigureWarning, IsepError
 
 if TYPE_CHECKING:
@@ -29,7 +30,8 @@ if TYPE_CHECKING:
 _MOST_PROCESSES = 8
 _MOST_OPEN_STORES = 12
 # A user's matplotlibrc or backend may be one that matplotlib cannot even start with.
-_ENVIRONMENT = {"MATPLOTLIBRC": os.devnull, "MPLBACKEND": "agg", "OPENBLAS_NUM_THREADS": "1"}
+_ENVIRONMENT = {"MATPLOTLIBRC": os.devnull, "MPLBACKEND": "agg"}
+_ENVIRONMENT |= {"OPENBLAS_NUM_THREADS": "1", **memory.KEEP_FREED}
 _Process = subprocess.Popen[bytes]
 
 
@@ -92,19 +94,22 @@ class FigurePool:
 
 def _serve() -> None:
     """Answer each request with the warnings of its figure, or with the error."""
-    garbage.collect_seldom()
+    memory.collect_seldom()
     requests, answers, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
     while True:
-        request = pickle.load(requests)
+        name, paths, settings, files = pickle.load(requests)
         answer: list[str] | Exception
         try:
-            answer = _draw(*request)
+            answer = _draw(name, paths, settings, files)
         except (IsepError, OSError) as error:
             answer = error
-        except Exception:
-            answer = RuntimeError(traceback.format_exc())
+        except Exception as error:
+            blamed = IsepError(f"the figure {name} cannot be drawn in the style of figures.style: {error}")
+            answer = blamed if settings else RuntimeError(traceback.format_exc())
         answers.write(pickle.dumps(answer))
         answers.flush()
+        gc.collect()  # a figure is full of cycles, which hold on to its pixels
+        gc.freeze()  # what is left lives on, and need not be searched again
 
 
 def _draw(

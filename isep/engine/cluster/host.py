@@ -20,15 +20,12 @@ from isep.config.cluster import Local, Queue, parse_cluster
 from isep.engine.cluster import address, certificate
 from isep.engine.cluster.address import LOOPBACK
 from isep.engine.cluster.tls import isolate_faults
-from isep.engine.system import dask_config, garbage, temporary
+from isep.engine.system import dask_config, memory, temporary
 from isep.errors import IsepError
-
-# Dask has glibc hand back all freed memory above 64 kB, and each small point would have to fault it in again.
-_KEPT_BYTES = {"MALLOC_TRIM_THRESHOLD_": 2**26, "MALLOC_MMAP_THRESHOLD_": 2**24}
 
 
 def main() -> None:
-    garbage.collect_seldom()
+    memory.collect_seldom()
     request = json.loads(sys.stdin.readline())
     channel = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)  # whatever else is printed goes to the log
@@ -82,7 +79,9 @@ async def _serve(settings: Local | Queue, request: dict[str, Any], tell: Callabl
             tell(error=str(error))
             await stop.wait()  # else the driver might first notice that the scheduler is gone
         return
-    dask.config.set({f"distributed.nanny.pre-spawn-environ.{key}": size for key, size in _KEPT_BYTES.items()})
+    dask.config.set(
+        {f"distributed.nanny.pre-spawn-environ.{key}": size for key, size in memory.KEEP_FREED.items()}
+    )
     options: Any = {"nthreads": 1, "memory_limit": 0, "host": LOOPBACK, "dashboard_address": f"{LOOPBACK}:0"}
     nannies = [
         Nanny(scheduler.address, security=security, **options)

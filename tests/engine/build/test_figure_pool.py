@@ -45,6 +45,8 @@ def test_another_process_draws_the_same_figure_whatever_the_matplotlibrc_and_may
             pool.draw("fundamental", {"theory": tmp_path}, {}, [file])
         (other,) = (each for each in set(psutil.Process().children()) - before if each.status() != "zombie")
         other.kill()
+    with pytest.raises(isep.IsepError, match=r"cannot be drawn in the style of figures\.style: "):
+        pool.draw("fundamental", study, {"savefig.dpi": "-1"}, [file])
     pool.close()
     assert set(psutil.Process().children()) == before
     with pytest.raises(isep.IsepError, match="the run ended"):
