@@ -3,6 +3,7 @@
 # Then add values and run again. Only what is new is computed.
 seed: 2026
 cluster: {kind: local}  # or address, slurm, pbs, sge, lsf
+figures: true  # or false, or {only: [validation], formats: [pdf, svg], style: journal.mplstyle}
 
 studies:
   example:  # results go to results/example/

@@ -44,13 +44,7 @@ def read(given: Any) -> Source:
 
 def _text(path: Path) -> str:
     """Decode a file as Python does, and also the UTF-16 of Windows. All kinds of line end become one."""
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise ValueError(f"{path} cannot be read: {error.strerror}") from None
-    if len(raw) > MAX_BYTES:
-        raise ValueError(f"{path} is too large: the limit is {MAX_BYTES:,} bytes")
+    raw = paths.content(path, MAX_BYTES)
     try:
         encoding: str = json.detect_encoding(raw)
         if encoding.startswith("utf-8"):

@@ -24,6 +24,18 @@ def beside(text: str, path: str) -> Path:
     return text.folder / expanded(path) if isinstance(text, FromFile) else expanded(path)
 
 
+def content(path: Path, most_bytes: int) -> bytes:
+    """Read a small file. Raises ValueError if it cannot be read, or is larger than this."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(most_bytes + 1)
+    except OSError as error:
+        raise ValueError(f"{path} cannot be read: {error.strerror}") from None
+    if len(raw) > most_bytes:
+        raise ValueError(f"{path} is too large: the limit is {most_bytes:,} bytes")
+    return raw
+
+
 def matches(pattern: str) -> dict[str, Path] | None:
     """The files that a pattern such as `genes/*.dat` matches, by a short name. None if it is no pattern."""
     if not set(pattern) & set("*?[") or os.path.exists(located(pattern)):  # noqa: PTH110

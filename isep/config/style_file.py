@@ -18,7 +18,8 @@ def read(given: Any) -> dict[str, str]:
     if not (isinstance(given, str) and given.strip()):
         raise ValueError(f"must name a matplotlib style file, such as journal.mplstyle, not {brief(given)}")
     path, settings = _located(given), {}
-    for number, line in enumerate(_text(path).splitlines(), start=1):
+    text = reader.decoded(paths.content(path, MAX_BYTES), otherwise="cp1252")
+    for number, line in enumerate(text.splitlines(), start=1):
         if content := _BEFORE_A_COMMENT.findall(line)[0].strip():
             with at(f"{path}, line {number}"):
                 key, value = _setting(content, line)
@@ -38,22 +39,12 @@ def _located(given: str) -> Path:
     return built_in[given]
 
 
-def _text(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise ValueError(f"{path} cannot be read: {error.strerror}") from None
-    if len(raw) > MAX_BYTES:
-        raise ValueError(f"{path} is too large: the limit is {MAX_BYTES:,} bytes")
-    return reader.decoded(raw, otherwise="cp1252")
-
-
 def _setting(content: str, line: str) -> tuple[str, str]:
     """Split the `content` of a line, which is the line without its comment, into a key and a value."""
     import matplotlib as mpl
 
     key, colon, value = (part.strip() for part in content.partition(":"))
+    value = " ".join(value.split())  # a pasted font name may hold a no-break space
     if not colon:
         raise ValueError(f"needs a key, a colon and a value, as in `font.size: 8`, not {brief(content)}")
     if key not in mpl.rcParams:

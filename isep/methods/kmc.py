@@ -39,7 +39,7 @@ class Kmc(RingRuns):
     name = "kmc"
     REVISION = 3
     shared_keys = (*RingRuns.shared_keys, "max_headway")
-    overhead = 0.016
+    overhead = 0.007
     pictures = (
         Picture(
             "z_scores",

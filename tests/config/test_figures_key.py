@@ -150,6 +150,10 @@ def test_a_style_file_is_read_as_matplotlib_reads_it(settings, tmp_path, encodin
     assert mpl.RcParams(settings(text.encode(encoding))) == theirs and len(theirs) == 3
 
 
+def test_a_pasted_space_is_a_space(settings):
+    assert settings("font.family:\xa0DejaVu\xa0Sans") == {"font.family": "DejaVu Sans"}
+
+
 def test_every_style_that_comes_with_matplotlib_is_read(jobs):
     for name in matplotlib.style.available:
         job = jobs({"s": PLAIN}, figures={"style": name}).figures[0]

@@ -52,6 +52,14 @@ def test_what_comes_back_of_a_bundle_is_saved_and_the_rest_goes_out_again(tmp_pa
     assert replicas_run(tmp_path, FOUR) == 0
 
 
+def test_many_short_replicas_go_in_larger_pieces_with_the_same_bits(tmp_path):
+    ledger = Ledger(sweeps := plan(tmp_path, with_kmc({**SMALL, "rho": 0.3}, time=5, replicas=520)))
+    bundle = ledger.next_task(1.0)
+    assert [order.piece.size for order in bundle] == [64] * 8 + [8]
+    ledger.settle(bundle, answer(bundle))
+    assert_equals_simulate(sweeps[0].dataset(), time=5, replicas=520)
+
+
 def test_a_piece_of_a_bundle_may_pause(tmp_path):
     study = with_kmc({**SMALL, "rho": 0.3}, L=400, time=2e4, replicas=2)
     assert isinstance(Ledger(plan(tmp_path, study)).next_task(1.0), Bundle)
