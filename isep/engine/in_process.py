@@ -14,7 +14,8 @@ from isep.config import objects
 from isep.engine.build import lock, orphans, summary
 from isep.engine.build.builder import Builder
 from isep.engine.build.faults import explain
-from isep.engine.build.jobs import Job, Jobs
+from isep.engine.build.job import Job
+from isep.engine.build.jobs import Jobs
 from isep.engine.build.layout import Layout
 from isep.engine.cluster.link import check_lendable
 from isep.engine.storage import integrity, stores

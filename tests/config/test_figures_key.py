@@ -8,8 +8,9 @@ import pytest
 
 import isep
 from isep.engine.build.builder import Builder
-from isep.engine.build.jobs import FigureJob, Jobs
+from isep.engine.build.jobs import Jobs
 from isep.engine.build.layout import Layout
+from isep.engine.build.picture_jobs import FigureJob
 from isep.engine.build.summary import describe
 from tests.harness import SMALL
 

@@ -17,8 +17,9 @@ from matplotlib.figure import FigureBase
 
 import isep
 from isep.engine import config
-from isep.engine.build.jobs import DocumentJob, Jobs
+from isep.engine.build.jobs import Jobs
 from isep.engine.build.layout import Layout
+from isep.engine.build.picture_jobs import DocumentJob
 from isep.engine.config import PAPER_FOLDER
 from isep.figures import style
 from isep.methods.base import Swept

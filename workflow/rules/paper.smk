@@ -16,7 +16,10 @@ if RULES.layout.config.paper:
                     category="Paper",
                     labels=RULES.labels(job.rule, "result"),
                 ),
-                [update(RULES.figure(job.name, ending, "paper")) for ending in job.formats[1:]],
+                [
+                    update(RULES.figure(job.name, ending, "paper"))
+                    for ending in job.formats[1:]
+                ],
             log:
                 RULES.log(job.rule, "paper"),
             priority: 1

@@ -16,8 +16,10 @@ from isep.config.cluster import Cluster, parse_cluster
 from isep.engine.build import clock
 from isep.engine.build.faults import explain
 from isep.engine.build.figure_pool import FigurePool
-from isep.engine.build.jobs import ClaimsJob, FigureJob, Job, Jobs, PictureJob, StoreJob
+from isep.engine.build.job import Job, StoreJob
+from isep.engine.build.jobs import Jobs
 from isep.engine.build.leftovers import Leftover, set_aside
+from isep.engine.build.picture_jobs import ClaimsJob, FigureJob, PictureJob
 from isep.engine.cluster import address
 from isep.engine.cluster.link import borrow, connect
 from isep.engine.storage import integrity

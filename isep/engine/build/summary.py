@@ -5,8 +5,10 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
 
-from isep.engine.build.jobs import ClaimsJob, FigureJob, Job, Jobs, StoreJob
+from isep.engine.build.job import Job, StoreJob
+from isep.engine.build.jobs import Jobs
 from isep.engine.build.layout import Layout
+from isep.engine.build.picture_jobs import ClaimsJob, FigureJob
 from isep.engine.storage import stores
 from isep.engine.sweep.cost import duration
 

@@ -11,8 +11,10 @@ from isep.config.cluster import Local
 from isep.config.figures import USUAL_FORMATS
 from isep.engine.build.builder import Builder, plan, write_log
 from isep.engine.build.faults import explain
-from isep.engine.build.jobs import FigureJob, Job, Jobs, StoreJob
+from isep.engine.build.job import Job, StoreJob
+from isep.engine.build.jobs import Jobs
 from isep.engine.build.layout import Layout, label
+from isep.engine.build.picture_jobs import FigureJob
 from isep.engine.snakemake import internals
 from isep.engine.sweep import cost
 from isep.engine.sweep.progress import say

@@ -18,7 +18,7 @@ from isep import drafts
 from isep.config.paths import is_writable
 from isep.engine.build import lock, orphans
 from isep.engine.build.faults import explain
-from isep.engine.build.jobs import Job, StoreJob
+from isep.engine.build.job import Job, StoreJob
 from isep.engine.build.layout import Layout
 from isep.engine.cluster import commands
 from isep.engine.snakemake import configs, flags, internals

@@ -66,9 +66,9 @@ def tiny(points):
 
 
 def test_a_point_costs_more_than_its_kernel(tmp_path):
-    """Such a point was measured at 5 to 12 ms, of which its kernel takes 0.2."""
+    """Such a point was measured at 3 to 5 ms, of which its kernel takes 0.2."""
     sweeps = plan(tmp_path, tiny(500))
-    assert 2.5 < cost.still_needed(sweeps).most < 6
+    assert 1.5 < cost.still_needed(sweeps).most < 2.5
     assert 40 < len(Ledger(sweeps).next_task(1.0)) < 200
 
 

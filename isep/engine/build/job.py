@@ -1,0 +1,120 @@
+"""What every job has, and the job that makes a store.
+
+A job leaves a receipt in the results folder. So that folder knows by itself what is stale, whatever its file
+times are, and wherever a run starts from.
+"""
+
+import json
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import msgpack
+
+import isep
+from isep.engine.build.layout import Layout, digest, label
+from isep.engine.storage import formats, integrity
+from isep.methods.base import Method, Swept
+
+_LONGEST_SETTING = 200
+
+
+class Job(ABC):
+    rule: str
+    outputs: Sequence[Path]
+
+    def __init__(self, layout: Layout, folder: str, name: str, inputs: Sequence["StoreJob"]) -> None:
+        self.layout, self.folder, self.name, self.inputs = layout, folder, name, inputs
+
+    def __str__(self) -> str:
+        return str(self.outputs[0])
+
+    @property
+    def log(self) -> Path:
+        return self.layout.log(self.folder, self.rule)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """What decides its outputs, besides its inputs."""
+        return {}
+
+    @abstractmethod
+    def check(self) -> str | None:
+        """Look at the disk. Returns what is wrong with its outputs just now, if anything."""
+
+    @cached_property
+    def own_reason(self) -> str | None:
+        """`check`, as it was when first asked. So a run does just what it has planned."""
+        return self.check()
+
+    @cached_property
+    def reason(self) -> str | None:
+        """Why it has to run. None if its outputs are up to date."""
+        return self.own_reason or next((f"waits for {each}" for each in self.inputs if each.reason), None)
+
+
+class StoreJob(Job):
+    """Its receipt is named after all that decides the store, and holds the store's fingerprint."""
+
+    def __init__(self, layout: Layout, method: Method, inputs: Sequence["StoreJob"]) -> None:
+        super().__init__(layout, method.study_name, method.name, inputs)
+        self.method, self.rule, self.store = method, method.name, layout.store(self.folder, self.name)
+        self.outputs = [self.store]
+
+    @property
+    def is_sweep(self) -> bool:
+        return isinstance(self.method, Swept)
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        """The study's keys that it depends on, with a digest in place of a long value."""
+        config = self.method.config
+        given = {"seed": config["seed"], **config["studies"][self.folder], "code": self._code}
+        texts = {key: json.dumps(value).encode() for key, value in given.items()}
+        return {
+            key: given[key] if len(text) <= _LONGEST_SETTING else digest(text) for key, text in texts.items()
+        }
+
+    @cached_property
+    def digest(self) -> str:
+        deciding = [self._code, self.name, self.method.config, [job.digest for job in self.inputs]]
+        # JSON takes over a second to write a genome's numbers. `default` takes integers beyond 64 bits.
+        return digest(msgpack.packb(deciding, default=str, unicode_errors="surrogatepass"))
+
+    @property
+    def receipt(self) -> Path:
+        return self.layout.hidden / "receipts" / label(self.folder) / f"{self.name}.{self.digest}"
+
+    def receipts(self) -> list[Path]:
+        """Those that exist, outdated or not."""
+        return list(self.receipt.parent.glob(f"{self.name}.*"))
+
+    def check(self) -> str | None:
+        if not self.store.exists():
+            return "is missing"
+        is_vouched_for = integrity.fingerprint(self.store) == receipt_text(self.receipt)
+        return self.fault() or (None if is_vouched_for else "was made with other settings, or by other code")
+
+    def fault(self) -> str | None:
+        """Why the store is not the one that was written here. Receipts of release 1.0.0 cannot tell."""
+        written = set(filter(None, map(receipt_text, self.receipts())))
+        if not (written and self.store.exists()):
+            return None
+        fingerprint = integrity.fingerprint(self.store)
+        if fingerprint and (damage := integrity.damage(self.store)):
+            return f"is damaged ({damage})"
+        return None if fingerprint in written else "is not the store that was written here"
+
+    @property
+    def _code(self) -> list[Any]:
+        return [isep.__version__, formats.STORE, self.method.revision]
+
+
+def receipt_text(receipt: Path) -> str:
+    """Read a receipt. One that does not exist is empty."""
+    try:
+        return receipt.read_text(encoding="ascii", errors="replace")
+    except FileNotFoundError:
+        return ""
