@@ -128,7 +128,7 @@ def test_a_full_disk(project):
         {
             **SMALL,
             "rho": {"start": 0.1, "stop": 0.5, "step": 0.02},
-            "kmc": {"L": 50, "time": 50, "replicas": 320},
+            "kmc": {"L": 50, "time": 50, "replicas": 960},
         }
     )
     output = project.build(
@@ -137,4 +137,4 @@ def test_a_full_disk(project):
     assert "isep: the disk is full" in output
     assert not (project.results / "s/kmc.zarr").exists()
     assert 0 < computed(project.build()) < 21
-    assert_equals_simulate(project.store().sel(rho=[0.1, 0.3, 0.5]), time=50, replicas=320)
+    assert_equals_simulate(project.store().sel(rho=[0.1, 0.3, 0.5]), time=50, replicas=960)
