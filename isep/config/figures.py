@@ -12,7 +12,7 @@ from isep.model.values import brief
 
 Format = Literal["png", "svg", "jpg", "pdf", "eps", "tiff"]
 FORMATS: tuple[Format, ...] = get_args(Format)
-"""Those that a web page can show come first, as a report takes the first file of each figure."""
+"""The file formats. Those of web pages come first, as a report takes the first file of each figure."""
 USUAL_FORMATS = ("png", "pdf")
 _TRUTH = TypeAdapter(bool)
 

@@ -38,14 +38,14 @@ RINGS: dict[str, Any] = {
 }
 
 _USUAL_FONT_SIZE, _USUAL = 10, {"lines.linewidth": 1.3, "lines.markersize": 6}
-"""Those of `default.mplstyle`. The sizes in the code of a figure are meant for these, and scale with them."""
+"""The sizes of `default.mplstyle`. A size in the code of a figure is meant for these, and scales alike."""
 _REQUIRED: Any = {
     "text.usetex": False,
     "text.parse_math": True,
     "pdf.use14corefonts": False,
     "ps.useafm": False,
 }
-"""With other values, letters such as ρ and ∞ would be lost, and LaTeX would read a user's names as code."""
+"""The settings that no style may change, lest ρ and ∞ be lost, or LaTeX read a user's names as code."""
 _LETTER_WIDTH = 0.0069  # inches for each point of a font's size, with a margin
 _HANDLE_LETTERS = 9  # as wide as the sample of a line in a legend, with the gaps around it
 _NARROW_SWEEP = 0.35  # of the range from an empty road to a jam

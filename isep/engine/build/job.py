@@ -88,7 +88,7 @@ class StoreJob(Job):
         return self.layout.hidden / "receipts" / label(self.folder) / f"{self.name}.{self.digest}"
 
     def receipts(self) -> list[Path]:
-        """Those that exist, outdated or not."""
+        """List the receipts of this store that exist, outdated or not."""
         return list(self.receipt.parent.glob(f"{self.name}.*"))
 
     def check(self) -> str | None:

@@ -18,7 +18,7 @@ TIME = "time $t$"
 
 class Look(NamedTuple):
     number: int
-    """That of its colour among the style's."""
+    """The position of its colour among the style's colours."""
     marker: str
     exponent: str
 
