@@ -50,7 +50,7 @@ def _as_shown(theory: xr.Dataset) -> xr.Dataset:
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
     """Draw a panel for each setting of I and the rates. Without a drive it shows D, as the current is 0."""
     theory, shown = stores["theory"], Selection()
-    style.require("potential" in theory.dims, "potentials. For hop rules there is the figure rules")
+    style.require_potentials(theory)
     dims = style.model_dimensions(theory)[1:]
     settings = shown.points(
         theory, dims, 4, "jump lengths" if dims == ["I"] else "settings of I and the rates"

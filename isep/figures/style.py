@@ -115,6 +115,11 @@ def require(is_met: object, what: str) -> None:
         raise ValueError(f"this figure needs {what}")
 
 
+def require_potentials(theory: xr.Dataset) -> None:
+    """Refuse to draw a figure of potentials for a study of hop rules."""
+    require("potential" in theory.dims, "potentials. For hop rules there is the figure rules")
+
+
 def panels(count: int, columns: int = 2, height: float = 2.8) -> tuple[Figure, list[Axes]]:
     columns = min(count, columns)
     rows = math.ceil(count / columns)

@@ -24,7 +24,7 @@ _MEAN_FIELD: dict[str, Any] = {"color": style.OKABE_ITO[2], "marker": "x", "line
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
     theory = stores["theory"]
-    style.require("potential" in theory.dims, "potentials. For hop rules there is the figure rules")
+    style.require_potentials(theory)
     stride = next((k for k in (1, 2, 4) if theory.curve_current.size <= k * _MOST_CELLS), 8)
     rho = theory.curve_rho.values[::stride]
     span = (rho[0] - (rho[1] - rho[0]) / 2, rho[-1] + (rho[1] - rho[0]) / 2)

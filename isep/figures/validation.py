@@ -27,7 +27,7 @@ def z_frame(axes: Axes, limits: tuple[float, float] = (0, 1)) -> None:
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
     theory, shown = stores["theory"], Selection()
-    style.require("potential" in theory.dims, "potentials. For hop rules there is the figure rules")
+    style.require_potentials(theory)
     style.require(len(stores) > 1, "a study with canonical or kmc")
     models = shown.models(theory, 4)
     rho = shown.of(theory.rho.values, _MOST_POINTS, "densities")

@@ -81,10 +81,8 @@ class _Convolver:
         for own_tails, a in one.items():
             for more_tails, b in other.items():
                 self._spend(a.values.size * b.values.size + _PRODUCTS_PER_CALL)
-                tails, both = (
-                    own_tails + more_tails,
-                    Window(a.start + b.start, np.convolve(a.values, b.values)),
-                )
+                tails = own_tails + more_tails
+                both = Window(a.start + b.start, np.convolve(a.values, b.values))
                 law[tails] = _overlay(law[tails], both) if tails in law else both
         return self._trimmed(law)
 

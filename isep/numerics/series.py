@@ -87,7 +87,7 @@ class Series:
 
     def residue_class(self, residue: int, modulus: int) -> "Series":
         """The terms at k = residue + modulus·n, as a series in n. The period must be 1 or `modulus`."""
-        return self if modulus == 1 else _residue_class(self, residue, modulus)
+        return _residue_class(self, residue, modulus)
 
     def runs(self, tilt: ArrayLike) -> Runs:
         tilt = np.asarray(tilt)[..., None]

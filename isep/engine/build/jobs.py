@@ -1,4 +1,4 @@
-"""The one list of a run's jobs. The rules, `isep.run`, `isep status` and the summary all read it."""
+"""List the jobs of a config, for the rules, `isep.run`, `isep status` and the summary alike."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any

@@ -3,7 +3,7 @@
 import atexit
 import gc
 
-# Python's own threshold is 700 or 2,000. The libraries of a run are about a million objects that never die.
+# Python's own threshold is 700 or 2,000. The libraries of a run are very many objects that never die.
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 KEEP_FREED = {"MALLOC_TRIM_THRESHOLD_": str(2**26), "MALLOC_MMAP_THRESHOLD_": str(2**24)}
