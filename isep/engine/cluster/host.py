@@ -17,9 +17,8 @@ import dask
 from distributed import Nanny, Scheduler
 
 from isep.config.cluster import Local, Queue, parse_cluster
-from isep.engine.cluster import address, certificate
+from isep.engine.cluster import address, certificate, tls
 from isep.engine.cluster.address import LOOPBACK
-from isep.engine.cluster.tls import isolate_faults
 from isep.engine.system import dask_config, memory, temporary
 from isep.errors import IsepError
 
@@ -50,7 +49,7 @@ def main() -> None:
 
 async def _serve(settings: Local | Queue, request: dict[str, Any], tell: Callable[..., None]) -> None:
     stop = _stop_event()
-    isolate_faults()
+    tls.patch_if_needed()
     dask.config.set(dask_config.for_own_scheduler())
     # Also on loopback: other users of the machine can reach that, and a scheduler runs any code it is sent.
     security = certificate.new_security() if isinstance(settings, Local) or settings.tls else None

@@ -15,8 +15,8 @@ from typing import Any
 import isep
 from isep.config.cluster import Address, Cluster
 from isep.config.paths import expanded
+from isep.engine.cluster import tls
 from isep.engine.cluster.helper import Helper
-from isep.engine.cluster.tls import isolate_faults
 from isep.engine.system import quiet
 from isep.errors import IsepError
 from isep.numerics import jit
@@ -133,14 +133,14 @@ class Link:
             if isinstance(answer, str | metadata.PackageNotFoundError) and answer != isep.__version__:
                 raise wrong_version(f"the worker at {worker}", answer if isinstance(answer, str) else None)
         if self._helper:
-            await self._isolate_faults(workers)
+            await self._patch_tls(workers)
         self._vetted.update(workers)
 
-    async def _isolate_faults(self, workers: list[str]) -> None:
+    async def _patch_tls(self, workers: list[str]) -> None:
         for nanny in (False, True):
             with suppress(KeyError):  # a worker has just left
                 await self._ask(
-                    self._client.run, isolate_faults, workers=workers, nanny=nanny, on_error="ignore"
+                    self._client.run, tls.patch_if_needed, workers=workers, nanny=nanny, on_error="ignore"
                 )
 
     async def _ask(self, question: Callable[..., Awaitable[Any]], *arguments: Any, **options: Any) -> Any:
