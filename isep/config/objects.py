@@ -1,47 +1,36 @@
-"""From a config of Python objects to the dicts, lists and strings that its file would give."""
+"""Turn a config of Python objects into the dicts, lists and strings that reading its file would give."""
 
 import numbers
 import os
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
 from decimal import Decimal
-from itertools import count
 from typing import Any
 
 import numpy as np
 
-from isep.config.reader import MAX_DEPTH, MAX_VALUES
-from isep.errors import ConfigError
+from isep.config import tree
+from isep.config.tree import Keys, error_at
 
 
 def as_read(config: Mapping[Any, Any]) -> dict[str, Any]:
-    return _plain(config, (), 0, count())
+    """Copy a config with arrays and tuples as lists, and with numbers, paths and keys as text."""
+    return tree.rebuilt(config, _plain_value, lambda key, keys: str(_plain_scalar(key, keys)))
 
 
-def _plain(value: Any, path: tuple[str, ...], depth: int, seen: Iterator[int]) -> Any:
-    if depth > MAX_DEPTH:
-        raise _fault(path, f"is nested too deeply: the limit is {MAX_DEPTH} levels")
-    if next(seen) > MAX_VALUES:
-        raise _fault(path, f"holds too many values: the limit is {MAX_VALUES:,}")
-    if isinstance(value, Mapping):
-        plain = {}
-        for key, entry in value.items():
-            name = str(_scalar(key, path))
-            if name in plain:
-                raise _fault((*path, name), "is a duplicate key")
-            plain[name] = _plain(entry, (*path, name), depth + 1, seen)
-        return plain
-    if hasattr(value, "__array__"):  # also those of pandas and xarray
+def _plain_value(value: Any, keys: Keys) -> Any:
+    """Convert a scalar, and pass on a collection whose parts have an order."""
+    if hasattr(value, "__array__") and not isinstance(value, Mapping):  # also those of pandas and xarray
         value = np.asanyarray(value)[()]
     if value is np.ma.masked:
-        raise _fault(path, "holds a masked value")
+        raise error_at(keys, "holds a masked value")
     if isinstance(value, set | frozenset):
-        raise _fault(path, "must be a list, as a set has no order")
-    if isinstance(value, Collection) and not isinstance(value, str | bytes):
-        return [_plain(entry, path, depth + 1, seen) for entry in value]
-    return _scalar(value, path)
+        raise error_at(keys, "must be a list, as a set has no order")
+    is_collection = isinstance(value, Collection) and not isinstance(value, str | bytes)
+    return value if is_collection else _plain_scalar(value, keys)
 
 
-def _scalar(value: Any, path: tuple[str, ...]) -> str | bool | None:
+def _plain_scalar(value: Any, keys: Keys) -> str | bool | None:
+    """Give a number or a path as text, and keep None and booleans. Raises ConfigError for anything else."""
     if value is None:
         return None
     if isinstance(value, bool | np.bool_):
@@ -52,13 +41,9 @@ def _scalar(value: Any, path: tuple[str, ...]) -> str | bool | None:
         try:
             return str(value)  # the shortest digits, so that a float32 of 0.3 is 0.3
         except ValueError:
-            raise _fault(path, "has too many digits") from None
-    if callable(value) and path[-1:] == ("function",):
-        raise _fault(
-            path, "must name its file, as in mine.py:longest_jam. isep.kmc.observe takes a function itself"
+            raise error_at(keys, "has too many digits") from None
+    if callable(value) and keys[-1:] == ("function",):
+        raise error_at(
+            keys, "must name its file, as in mine.py:longest_jam. isep.kmc.observe takes a function itself"
         )
-    raise _fault(path, f"must be a number, a text, a list or a dict, not a {type(value).__name__}")
-
-
-def _fault(path: tuple[str, ...], message: str) -> ConfigError:
-    return ConfigError(f"{'.'.join(path) or 'config'}: {message}")
+    raise error_at(keys, f"must be a number, a text, a list or a dict, not a {type(value).__name__}")

@@ -7,27 +7,25 @@ import json
 import math
 import re
 from collections.abc import Iterator
+from functools import partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from isep.config import pasted
+from isep.config import pasted, tree
 from isep.config.paths import FromFile, expanded
+from isep.config.tree import MAX_DEPTH, MAX_VALUES, TOO_DEEP, TOO_MANY, Keys
 from isep.errors import ConfigError
 from isep.model.values import brief
 
 MAX_BYTES = 2_000_000
 MAX_JSON_BYTES = 100_000_000
 """Plain JSON may be larger, as the config in a genome's store lists the factor of every site."""
-MAX_DEPTH = 20
-MAX_VALUES = 500_000
 
 NULLS = ("", "~", "null", "Null", "NULL")
 _TOO_LARGE = f"is too large: the limit is {MAX_BYTES:,} bytes, or {MAX_JSON_BYTES:,} for valid JSON"
-_TOO_DEEP = f"is nested too deeply: the limit is {MAX_DEPTH} levels"
-_TOO_MANY = f"holds too many values: the limit is {MAX_VALUES:,}, with aliases expanded"
 _COMMA_ADVICE = "Write decimals with a point and thousands as 1_000, or put a space after a list's comma"
 _LISTS_OF_WHOLE_NUMBERS = ("I", "L", "d", "g0")
 _KEYS_OF_FILES = ("speed", "dwell", "sequence", "data", "function", "style")
@@ -61,34 +59,37 @@ def _content(path: Path) -> bytes:
 def read(path: Path) -> dict[str, Any]:
     raw = _content(path)
     is_large = len(raw) > MAX_BYTES  # then a program wrote it, so nothing was pasted into it
-    # A legacy code page does no harm in a comment. Anywhere else `_check` refuses it.
+    # A legacy code page does no harm in a comment. Anywhere else `_decodable` refuses it.
     text = decoded(raw) if is_large else pasted.restored(decoded(raw))
     try:
         data = json.loads(text, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_unique)
     except RecursionError:
-        raise ConfigError(_TOO_DEEP) from None
+        raise ConfigError(TOO_DEEP) from None
     except json.JSONDecodeError:
         if is_large:
             raise ConfigError(_TOO_LARGE) from None
         data = _read_yaml(text)
     if not isinstance(data, dict):
         raise ConfigError("must hold keys and values, at least `studies:`. `isep init` writes an example")
-    _check(data, math.inf if is_large else MAX_VALUES)
-    return _finished(data, expanded(path).absolute().parent)
+    finish = partial(_finished, folder=expanded(path).absolute().parent)
+    return tree.rebuilt(data, finish, _decodable, math.inf if is_large else MAX_VALUES)
 
 
-def _finished(data: Any, folder: Path, key: str = "") -> Any:
-    """Numbers get a plain minus, and what may name a file remembers where the config is."""
-    if isinstance(data, dict):
-        return {key: _finished(value, folder, key) for key, value in data.items()}
-    if isinstance(data, list):
-        return [_finished(value, folder) for value in data]
-    if not isinstance(data, str):
-        return data
-    text = pasted.with_plain_minus(data)
-    if key in _KEYS_OF_FILES:
+def _finished(value: Any, keys: Keys, folder: Path) -> Any:
+    """Give a number a plain minus sign, and let what may name a file remember the config's `folder`."""
+    if not isinstance(value, str):
+        return value
+    text = pasted.with_plain_minus(_decodable(value, keys))
+    if keys[-1] in _KEYS_OF_FILES:
         text = FromFile(text)
         text.folder = folder
+    return text
+
+
+def _decodable(text: str, keys: Keys) -> str:
+    """Return the text, or raise ConfigError if some of its bytes could not be decoded."""
+    if _UNDECODABLE in text:
+        raise ConfigError(f"is in an unknown encoding at {brief(text)}: save it as UTF-8")
     return text
 
 
@@ -99,21 +100,6 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
             raise ConfigError(f"has the duplicate key {key!r}")
         mapping[key] = value
     return mapping
-
-
-def _check(data: Any, most_values: float) -> None:
-    """Aliases share their values, so this walk is the first to see the full size, and stops early."""
-    stack, seen = [(data, 0)], 0
-    while stack:
-        value, depth = stack.pop()
-        seen += 1
-        if depth > MAX_DEPTH or seen > most_values:
-            raise ConfigError(_TOO_DEEP if depth > MAX_DEPTH else _TOO_MANY)
-        if isinstance(value, str) and _UNDECODABLE in value:
-            raise ConfigError(f"is in an unknown encoding at {brief(value)}: save it as UTF-8")
-        if isinstance(value, dict | list):
-            children = [*value, *value.values()] if isinstance(value, dict) else value
-            stack.extend((child, depth + 1) for child in children)
 
 
 def _read_yaml(text: str) -> Any:
@@ -160,7 +146,7 @@ class _Builder:
 
     def value(self, event: Any, path: tuple[str, ...]) -> Any:
         if len(path) > MAX_DEPTH:
-            raise ConfigError(_TOO_DEEP)
+            raise ConfigError(TOO_DEEP)
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
                 raise ConfigError(
@@ -225,7 +211,7 @@ class _Builder:
                 raise ConfigError(f"{place}`<<` needs keys and values to merge")
             self.merged += len(source) + 1
             if self.merged > MAX_VALUES:
-                raise ConfigError(_TOO_MANY)
+                raise ConfigError(TOO_MANY)
             merged.update(source)
         return merged
 

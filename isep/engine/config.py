@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from isep import methods
-from isep.config import figures, names, pasted, reader, shipped
+from isep.config import figures, names, pasted, reader, shipped, tree
 from isep.config.cluster import Text, parse_cluster
 from isep.config.figures import FiguresOrSwitch
 from isep.config.messages import KeyedError, Section, as_word, under
@@ -124,12 +124,7 @@ def _sources_of(path: tuple[object, ...], sources: Sequence[tuple[str, Mapping[s
     """
     found: list[str] = []
     for name, data in sources:
-        value: Any = data
-        for key in path:
-            if not (isinstance(value, Mapping) and key in value):
-                break
-            value = value[key]
-        else:
+        for value in (value for keys, value in tree.walk(data) if keys == path):
             if path or value or not found:  # overrides that are empty give nothing
                 found = [*found, name] if isinstance(value, Mapping) else [name]
     return found or _sources_of(path[:-1], sources)

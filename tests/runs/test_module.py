@@ -168,6 +168,13 @@ print("read:", study.max_headway, study.open_road.roads["mine"].factors(3, 1), f
 """
 
 
+def test_a_config_within_a_list_is_read_as_typed(project):
+    listed = "sweeps:\n  - studies: {s: {I: 1, rho: 0.5, max_headway: 010}}"
+    snakefile = MODULE.format("configfile: 'mine.yaml'", "config: config['sweeps'][0]")
+    write(project, snakefile + SHOW.replace(', study.open_road.roads["mine"].factors(3, 1)', ""), listed)
+    assert "read: 10\n" in snakemake(project, "--list-rules")
+
+
 @pytest.mark.parametrize(
     ("lines", "decoys", "expected"),
     [

@@ -4,15 +4,16 @@ Files are read again, as Snakemake loses duplicate keys, and takes 010 for 8 and
 """
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from isep.config import reader
+from isep.config import reader, tree
 from isep.config.paths import FromFile
+from isep.config.tree import Keys
 from isep.engine.build.layout import Layout
 from isep.engine.snakemake import flags
 from isep.engine.snakemake.internals import Workflow
@@ -39,13 +40,13 @@ def of_module(workflow: Workflow, given: Any) -> Layout:
         raise ConfigError(
             "the module has no config: give it one with `studies` in it, as in `config: config['sweep']`"
         )
-    places = dict(_sections(whole, ()))
+    places = {id(value): keys for keys, value in tree.walk(whole) if isinstance(value, Mapping)}
     start = Path(workflow["workdir_init"])
     files = [found for file in _files(workflow) if (found := _located(file, start, whole))]
     keys, overrides = places.get(id(given), ()), workflow["config_settings.config"]
     is_overridden = keys[0] in overrides if keys else bool(overrides)
     origins = [*map(str, files), *([flags.origin_of_overrides()] if is_overridden else [])]
-    source = ": ".join(filter(None, [", ".join(origins), ".".join(map(str, keys))]))
+    source = ": ".join(filter(None, [", ".join(origins), ".".join(keys)]))
 
     def retyped(value: Any) -> Any:
         """The Snakefile may have built the config from parts of the files."""
@@ -55,7 +56,7 @@ def of_module(workflow: Workflow, given: Any) -> Layout:
             return {key: retyped(each) for key, each in value.items()}
         place = places[id(value)]
         for file in reversed(files):
-            value = _as_typed(value, _read(file, place))
+            value = _as_typed(value, _section_of_file(file, place))
         return value
 
     data = retyped(given)
@@ -80,7 +81,7 @@ def _located(file: Path, start: Path, config: Any) -> Path | None:
         return file if file.is_file() else None
     if not file.is_file():
         return start / file
-    values = {path: set(_leaves(_loaded(path))) & set(_leaves(config)) for path in (start / file, file)}
+    values = {path: _scalars(_loaded(path)) & _scalars(config) for path in (start / file, file)}
     before, after = values.values()
     named = (text for _, text in before if any(os.path.isfile(path.parent / text) for path in values))  # noqa: PTH113
     if before == after and (text := next(named, None)):
@@ -98,32 +99,19 @@ def _loaded(file: Path) -> Any:
         return None
 
 
-def _leaves(value: Any, place: tuple[Any, ...] = ()) -> Iterator[tuple[tuple[Any, ...], str]]:
-    """Each plain value as text, with the keys that lead to it."""
-    if not isinstance(value, Mapping | list):
-        yield place, str(value)
-    elif len(place) <= reader.MAX_DEPTH:
-        for key, each in value.items() if isinstance(value, Mapping) else enumerate(value):
-            yield from _leaves(each, (*place, key))
+def _scalars(config: Any) -> set[tuple[Keys, str]]:
+    """Collect every scalar of a config as text, with the keys that lead to it."""
+    return {(keys, str(value)) for keys, value in tree.walk(config) if not isinstance(value, Mapping | list)}
 
 
-def _sections(value: Any, place: tuple[Any, ...]) -> Iterator[tuple[int, tuple[Any, ...]]]:
-    if isinstance(value, Mapping) and len(place) <= reader.MAX_DEPTH:
-        yield id(value), place
-        for key, each in value.items():
-            yield from _sections(each, (*place, key))
-
-
-def _read(file: Path, place: tuple[Any, ...]) -> Any:
+def _section_of_file(file: Path, keys: Keys) -> Any:
+    """Read a file with our own reader, and return what it has at these keys, or None."""
     try:
-        section: Any = reader.read(file)
+        return dict(tree.walk(reader.read(file))).get(keys)
     except ConfigError as error:
-        if place and str(place[0]).encode() not in file.read_bytes():
-            return None  # a file for other rules need not meet our standards
+        if keys and keys[0].encode() not in file.read_bytes():
+            return None  # a file for the user's other rules need not meet our standards
         raise ConfigError(f"{file}: {error}") from None
-    for key in place:
-        section = section.get(str(key)) if isinstance(section, dict) else None
-    return section
 
 
 def _as_typed(value: Any, typed: Any) -> Any:
