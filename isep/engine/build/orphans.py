@@ -1,53 +1,52 @@
-"""Jobs of Snakemake's Slurm executor, which outlive a killed run and would go on writing to its results.
+"""Cancel the jobs of Snakemake's Slurm executor that outlive a killed run, as they write to its results.
 
-The executor gives all jobs of a run one name, with a UUID in it. That name is noted in the results folder
-before the first is submitted, and only jobs that bear it are ever cancelled.
+The executor gives all jobs of a run one name, with a UUID in it. That name is recorded in the results folder
+before the first job is submitted, and only jobs that bear it are ever cancelled.
 """
 
-from __future__ import annotations
-
-import json
 import os
 import time
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from isep import drafts
 from isep.engine.build import lock
 from isep.engine.cluster import commands, job_records
 from isep.engine.cluster.job_records import JobRecord
 from isep.engine.sweep.progress import say
 from isep.errors import IsepError
 
+_RECORDS = ".isep/jobs.{}.json"
 _SECONDS_TO_END = 300.0
 _SECONDS_BETWEEN_QUERIES = 2.0
 
 
-def note(folder: Path, name: str, clusters: Iterable[str | None]) -> Path:
-    """Say that jobs of this name, on these clusters, belong to this results folder."""
-    file = folder / ".isep" / f"jobs.{name}.json"
-    facts = {"folder": str(folder.resolve()), "user": os.getuid(), "clusters": list(set(clusters))}
-    with drafts.replacing(file) as draft:
-        draft.write_text(json.dumps({"name": name, **facts}), encoding="ascii")
-    return file
+def register(folder: Path, name: str, clusters: Iterable[str | None]) -> JobRecord:
+    """Record that the jobs of this name, on these clusters, write to this results folder."""
+    file = folder / _RECORDS.format(name)
+    record = JobRecord(file, name, clusters=list(set(clusters)), folder=str(folder.resolve()))
+    record.write()
+    return record
 
 
-def forget(file: Path, all_have_finished: bool) -> None:
-    """At the end of a run. The note stays while the queue may still have a job."""
-    with suppress(OSError, ValueError, commands.CommandFailed):
-        if all_have_finished or not job_records.listed(_records(file)):
-            file.unlink()
+def forget(record: JobRecord, all_have_finished: bool) -> None:
+    """Delete a record at the end of its run, unless the queue may still have one of its jobs."""
+    with suppress(OSError, commands.CommandFailed):
+        if all_have_finished or not job_records.queued_jobs(record):
+            record.file.unlink()
 
 
 def stop(folder: Path) -> None:
-    """Cancel the jobs of earlier runs, and wait until they have ended. Call it without the lock."""
-    if _notes(folder):
+    """Cancel the jobs of earlier runs on this results folder, and wait until they have ended.
+
+    It takes the folder's lock for that, so the caller must not hold it.
+    """
+    if any(folder.glob(_RECORDS.format("*"))):
         with lock.held(folder):
-            for file in _notes(folder):
+            for file in sorted(folder.glob(_RECORDS.format("*"))):
                 try:
-                    _stop(folder, file)
-                except (commands.CommandFailed, ValueError, KeyError, TypeError) as error:
+                    _cancel_and_wait(folder, JobRecord.read(file))
+                except (commands.CommandFailed, ValueError, TypeError) as error:
                     raise IsepError(
                         f"Slurm jobs of an earlier run may still write to {folder}: {error}. "
                         f"Run again later, or make sure that no job named {file.stem.removeprefix('jobs.')} "
@@ -56,33 +55,22 @@ def stop(folder: Path) -> None:
                 file.unlink(missing_ok=True)
 
 
-def _notes(folder: Path) -> list[Path]:
-    return sorted(folder.glob(".isep/jobs.*.json"))
-
-
-def _stop(folder: Path, file: Path) -> None:
-    facts = json.loads(file.read_bytes())
-    origin = Path(facts["folder"])
-    if not (os.path.exists(origin) and origin.samefile(folder)):  # noqa: PTH110 (it may be out of bounds)
+def _cancel_and_wait(folder: Path, record: JobRecord) -> None:
+    # Unlike Path.exists, os.path.exists does not raise for a folder that this user may not enter.
+    if not (os.path.exists(record.folder) and folder.samefile(record.folder)):  # noqa: PTH110
         return  # this folder is a copy, and the jobs belong to the original
-    if facts["user"] != os.getuid():
-        raise commands.CommandFailed(f"they are those of user {facts['user']}")
-    records = _records(file)
+    if record.user != os.getuid():
+        raise commands.CommandFailed(f"they belong to user {record.user}")
     deadline, cancelled = time.monotonic() + _SECONDS_TO_END, set[commands.Job]()
-    while jobs := job_records.listed(records):
+    while jobs := job_records.queued_jobs(record):
         numbers = ", ".join(job.id for job in jobs)
         if time.monotonic() > deadline:
             raise commands.CommandFailed(f"{numbers} did not end within {_SECONDS_TO_END:g} s of scancel")
         if not cancelled.issuperset(jobs):
             say(
                 f"Cancelling the Slurm jobs that an earlier run left behind ({numbers}), "
-                "and waiting for them to end. What they saved is kept."
+                "and waiting for them to end. Their checkpoints are kept."
             )
             cancelled.update(jobs)
-        job_records.cancel(records)  # each time, as it may fail in passing
+        job_records.cancel([record])  # in every round, as scancel may fail for a while
         time.sleep(_SECONDS_BETWEEN_QUERIES)
-
-
-def _records(file: Path) -> list[JobRecord]:
-    facts = json.loads(file.read_bytes())
-    return [JobRecord(file, "slurm", facts["name"], cluster) for cluster in facts["clusters"]]

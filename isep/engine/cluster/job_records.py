@@ -1,38 +1,53 @@
-"""A file for each job, written before it is submitted, so that this run or the next can always find it.
+"""Records of batch jobs, by which this run or the next one can find them and cancel them.
 
-A job is known to be ours by its name, which is random, or by the number that the queue answered to this run.
+A record is a small file, written before the job is submitted. It holds the job's name, which is random, so a
+job of that name is certainly ours. There are records for the jobs of Dask workers (`queue`), and for the jobs
+of Snakemake's Slurm executor (`build/orphans`).
 """
 
 from __future__ import annotations
 
 import json
-import secrets
-from collections.abc import Collection, Iterable
+import os
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from isep import drafts
 from isep.engine.cluster import commands
 from isep.engine.cluster.commands import CommandFailed, Job
 
 
 @dataclass(eq=False)
 class JobRecord:
+    """The name of some batch jobs, the queues that they may be in, and the file that says so."""
+
     file: Path
-    kind: str
     name: str
-    cluster: str | None
+    kind: str = "slurm"
+    clusters: Sequence[str | None] = (None,)
+    """Slurm's clusters or PBS's servers. None stands for the default one."""
+    folder: str = ""
+    """The results folder that the jobs write to, if they do."""
+    user: int = field(default_factory=os.getuid)
     job: Job | None = None
-    """Never read from a file: by the next run, the number may be another job's."""
+    """The job as the queue numbered it in this run. It is never saved, as queues reuse their numbers."""
 
     @classmethod
-    def issue(cls, folder: Path, kind: str, cluster: str | None) -> JobRecord:
-        name = f"isep-{secrets.token_hex(5)}"  # older PBS takes 15 characters
-        record = cls(folder / f"{name}.job", kind, name, cluster)
-        record.file.write_text(json.dumps({"kind": kind, "name": name, "cluster": cluster}))
-        return record
+    def read(cls, file: Path) -> JobRecord:
+        facts = json.loads(file.read_bytes())
+        if "cluster" in facts:  # as releases 1.1 and 1.2 wrote it for a job of workers
+            facts["clusters"] = [facts.pop("cluster")]
+        return cls(file, **facts)
 
-    def among(self, listing: Collection[Job]) -> list[Job]:
+    def write(self) -> None:
+        facts = {key: value for key, value in vars(self).items() if key not in ("file", "job")}
+        with drafts.replacing(self.file) as draft:
+            draft.write_text(json.dumps(facts), encoding="ascii")
+
+    def jobs_in(self, listing: Collection[Job]) -> list[Job]:
+        """Pick this record's jobs from a queue's listing: by name, or by number if the site renamed them."""
         if self.file.stem.isdigit():  # release 1.0 gave all jobs one name, and may have noted a wrong number
             return [j for j in listing if (j.id.partition(".")[0], j.name) == (self.file.stem, self.name)]
         named = [job for job in listing if job.name == self.name]
@@ -40,50 +55,50 @@ class JobRecord:
 
 
 def left_in(folder: Path, kind: str) -> list[JobRecord]:
-    """`kind` is assumed for the files of release 1.0, which do not tell."""
+    """Read the records of workers' jobs in a folder.
+
+    A file that is damaged, or is from release 1.0, is taken for a job in the default queue of this `kind`.
+    """
     records = []
     for file in folder.glob("*.job"):
         try:
-            records.append(JobRecord(file, **json.loads(file.read_bytes())))
+            records.append(JobRecord.read(file))
         except (OSError, ValueError, TypeError):
-            records.append(JobRecord(file, kind, "isep-worker" if file.stem.isdigit() else file.stem, None))
+            records.append(JobRecord(file, "isep-worker" if file.stem.isdigit() else file.stem, kind))
     return records
 
 
-def cancel(records: Iterable[JobRecord]) -> list[JobRecord]:
-    """Cancel their jobs. Returns the records whose jobs the queue agreed to end, or no longer has."""
-    return [each for place, group in _by_place(records).items() for each in _cancel_in(*place, group)]
+def queued_jobs(record: JobRecord) -> list[Job]:
+    """List a record's jobs that wait or run. Raises CommandFailed if a queue does not answer."""
+    listings = (commands.list_jobs(record.kind, cluster) for cluster in record.clusters)
+    return [job for listing in listings for job in record.jobs_in(listing)]
 
 
-def withdraw(records: Iterable[JobRecord]) -> None:
-    """Cancel their jobs. A record's file stays for as long as its job may."""
-    for record in cancel(records):
+def cancel(records: Collection[JobRecord]) -> set[JobRecord]:
+    """Cancel the jobs of these records, and return the records that may still have a job."""
+    by_queue: dict[tuple[str, str | None], list[JobRecord]] = {}
+    for record in records:
+        for cluster in record.clusters:
+            by_queue.setdefault((record.kind, cluster), []).append(record)
+    return {each for queue, group in by_queue.items() for each in set(group) - set(_cancel_in(*queue, group))}
+
+
+def withdraw(records: Collection[JobRecord]) -> None:
+    """Cancel the jobs of these records, and delete the file of each record whose jobs are gone."""
+    for record in set(records) - cancel(records):
         record.file.unlink(missing_ok=True)
 
 
-def listed(records: Iterable[JobRecord]) -> list[Job]:
-    """Their jobs that wait or run. Raises CommandFailed if the queue does not tell."""
-    listings = ((group, commands.list_jobs(*place)) for place, group in _by_place(records).items())
-    return [job for group, listing in listings for record in group for job in record.among(listing)]
-
-
-def _by_place(records: Iterable[JobRecord]) -> dict[tuple[str, str | None], list[JobRecord]]:
-    places: dict[tuple[str, str | None], list[JobRecord]] = {}
-    for record in records:
-        places.setdefault((record.kind, record.cluster), []).append(record)
-    return places
-
-
-def _cancel_in(kind: str, cluster: str | None, records: list[JobRecord]) -> list[JobRecord]:
-    """Returns those that are settled."""
+def _cancel_in(kind: str, cluster: str | None, records: list[JobRecord]) -> Iterable[JobRecord]:
+    """Cancel jobs in one queue. Returns the records whose jobs it agreed to end, or no longer has."""
     try:
         listing = commands.list_jobs(kind, cluster)
-    except CommandFailed:
+    except CommandFailed:  # then only the jobs whose numbers are known can be cancelled
         listing, records = [], [record for record in records if record.job]
-    jobs = [job for record in records for job in record.among(listing) or filter(None, [record.job])]
+    jobs = [job for record in records for job in record.jobs_in(listing) or filter(None, [record.job])]
     if commands.cancel(kind, jobs):
         return records
     with suppress(CommandFailed):
         listing = commands.list_jobs(kind, cluster)
-        return [record for record in records if not record.among(listing)]
+        return [record for record in records if not record.jobs_in(listing)]
     return []

@@ -3,6 +3,7 @@
 import asyncio
 import hashlib
 import re
+import secrets
 import shutil
 import tempfile
 import time
@@ -133,7 +134,9 @@ class Supervisor:
     async def _submit(self) -> None:
         settings = self.settings
         self.cluster = commands.destination(settings.kind, (f"-q {settings.queue}", *settings.directives))
-        record = JobRecord.issue(self.folder, settings.kind, self.cluster)
+        name = f"isep-{secrets.token_hex(5)}"  # older PBS takes 15 characters
+        record = JobRecord(self.folder / f"{name}.job", name, settings.kind, [self.cluster])
+        record.write()
         self.slots.append(slot := _Slot(record, due=0.0))
         job = make_job(settings, self.scheduler.address, record.name, self.folder, bool(self.security))
         script = self.folder / f"{record.name}.sh"
@@ -187,10 +190,12 @@ class Supervisor:
         is_time = now >= self.next_query + (0 if absent else 10 * _SECONDS_BETWEEN_QUERIES)
         listing = await self._listing() if is_time and (absent or self.strays) else None
         dead = [slot for slot in absent if self._is_dead(slot, listing, now)]
-        if waiting := [job for slot in absent for job in slot.record.among(listing or ()) if job.is_waiting]:
+        if waiting := [
+            job for slot in absent for job in slot.record.jobs_in(listing or ()) if job.is_waiting
+        ]:
             await self._explain_wait(max(waiting, key=lambda job: (job.is_held, _looks_blocked(job))))
             self._stop_if_blocked(now)
-        surplus = [record for record in self.strays if record.among(listing or ())]
+        surplus = [record for record in self.strays if record.jobs_in(listing or ())]
         for slot in dead:
             self.slots.remove(slot)
             self.strays.append(slot.record)
@@ -260,7 +265,7 @@ class Supervisor:
             return True
         if listing is None:
             return False
-        if not (found := slot.record.among(listing)):
+        if not (found := slot.record.jobs_in(listing)):
             return now >= slot.due or slot.last_seen is not None
         slot.observe(found[0], now)
         if slot.in_doubt:

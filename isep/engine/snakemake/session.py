@@ -21,6 +21,7 @@ from isep.engine.build.faults import explain
 from isep.engine.build.job import Job, StoreJob
 from isep.engine.build.layout import Layout
 from isep.engine.cluster import commands
+from isep.engine.cluster.job_records import JobRecord
 from isep.engine.snakemake import configs, flags, internals
 from isep.engine.snakemake.rules import Rules
 from isep.engine.sweep.driver import INTERRUPTED
@@ -142,7 +143,7 @@ class Session:
         return [job.outputs[0] for job in missed]
 
     def _run_jobs(self, run: Callable[[], bool]) -> bool:
-        workflow, has_succeeded, notes = self.workflow, False, []
+        workflow, has_succeeded, records = self.workflow, False, []
         is_detached = workflow["remote_execution_settings.immediate_submit"]
         with ExitStack() as stack:
             stack.enter_context(self._locks)
@@ -152,15 +153,15 @@ class Session:
                     if workflow["dryrun"]:
                         self._explain_forced(rules)
                     elif workflow["non_local_exec"]:
-                        notes += self._ready_for_executor(rules)
+                        records += self._ready_for_executor(rules)
                     elif rules in self._active and not workflow["touch"]:
                         rules.open_cluster()
             stack.enter_context(self._passing_on_signals())
             try:
                 has_succeeded = run()
             finally:
-                for note in notes:
-                    orphans.forget(note, all_have_finished=has_succeeded and not is_detached)
+                for record in records:
+                    orphans.forget(record, all_have_finished=has_succeeded and not is_detached)
         if has_succeeded and self.is_guest:  # Snakemake ignores the hooks of a module
             self.summarise()
         return has_succeeded
@@ -208,8 +209,8 @@ class Session:
                     else f"Forced, because {job} {job.reason}"
                 )
 
-    def _ready_for_executor(self, rules: Rules) -> list[Path]:
-        """Give the sweeps names that are safe in a shell. Returns any note of their Slurm jobs."""
+    def _ready_for_executor(self, rules: Rules) -> list[JobRecord]:
+        """Give the sweeps names that are safe in a shell. Returns the record of their Slurm jobs, if any."""
         clusters = []
         for job, theirs in rules.ours(self.workflow.jobs_to_run()).items():
             if isinstance(job, StoreJob) and job.is_sweep:
@@ -220,7 +221,7 @@ class Session:
         if not (clusters and self._is_real and (slurm := self.workflow.slurm())):
             return []
         temporary.adopt(slurm[1])
-        return [orphans.note(rules.layout.root, slurm[0], clusters)]
+        return [orphans.register(rules.layout.root, slurm[0], clusters)]
 
     def _restore_study_names(self) -> None:
         """In the process of a remote job, which was given an alias."""

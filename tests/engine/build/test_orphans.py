@@ -1,11 +1,13 @@
 """Jobs of Snakemake's Slurm executor that a killed run has left in the queue."""
 
+import json
 import os
 import shutil
 
 import pytest
 
 from isep.engine.build import lock, orphans
+from isep.engine.cluster.job_records import JobRecord
 from isep.errors import IsepError
 from tests.engine.cluster.mock_queue import MockQueue
 from tests.engine.cluster.private_slurm import private_slurm
@@ -23,7 +25,7 @@ def queue(tmp_path, monkeypatch):
 @pytest.fixture
 def results(tmp_path):
     (tmp_path / "results" / ".isep").mkdir(parents=True)
-    orphans.note(tmp_path / "results", "ours", [None, "far"])
+    orphans.register(tmp_path / "results", "ours", [None, "far"])
     return tmp_path / "results"
 
 
@@ -41,12 +43,20 @@ def test_only_the_jobs_of_this_folder_are_cancelled(queue, results, tmp_path, ca
     assert not list(results.glob(".isep/jobs.*"))
 
 
+def test_the_record_of_release_1_2_is_followed(queue, results):
+    facts = {"name": "ours", "folder": str(results), "user": os.getuid(), "clusters": ["far"]}
+    (results / ".isep" / "jobs.ours.json").write_text(json.dumps(facts))
+    near, _ = queue.add("ours"), queue.add("ours", "far")
+    orphans.stop(results)
+    assert queue.jobs() == [near]
+
+
 @pytest.mark.parametrize("command", ["squeue", "scancel"])
 def test_no_run_starts_while_jobs_may_be_left(queue, results, monkeypatch, command):
     monkeypatch.setattr(orphans, "_SECONDS_TO_END", 1)
     queue.add("ours")
     queue.set(down=[command])
-    orphans.forget(results / ".isep" / "jobs.ours.json", all_have_finished=False)
+    orphans.forget(JobRecord.read(results / ".isep" / "jobs.ours.json"), all_have_finished=False)
     with pytest.raises(IsepError, match=r"may still write.*no job named ours"):
         orphans.stop(results)
     queue.set(down=[])

@@ -395,6 +395,16 @@ def test_the_notes_of_release_1_are_checked_before_use(queue, tmp_path):
 
 
 @only("slurm")
+def test_the_record_of_release_1_2_names_its_cluster(queue, tmp_path):
+    near, _ = queue.add("isep-0123456789"), queue.add("isep-0123456789", "far")
+    (tmp_path / "isep-0123456789.job").write_text(
+        '{"kind": "slurm", "name": "isep-0123456789", "cluster": "far"}'
+    )
+    job_records.withdraw(job_records.left_in(tmp_path, "pbs"))
+    assert queue.jobs() == [near] and not list(tmp_path.glob("*.job"))
+
+
+@only("slurm")
 def test_a_command_that_hangs_is_a_passing_error(queue, monkeypatch):
     monkeypatch.setattr(commands, "_SECONDS_FOR_A_COMMAND", 0.1)
     (queue.bin / "squeue").write_text("#!/bin/sh\nsleep 600\n")
