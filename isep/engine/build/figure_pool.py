@@ -9,7 +9,6 @@ from __future__ import annotations
 import gc
 import os
 import pickle
-import subprocess
 import sys
 import threading
 import traceback
@@ -21,7 +20,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from isep import drafts
-from isep.engine.system import memory
+from isep.engine.system import children, memory
 from isep.errors import FigureWarning, IsepError
 
 if TYPE_CHECKING:
@@ -32,7 +31,6 @@ _MOST_OPEN_STORES = 12
 # A user's matplotlibrc or backend may be one that matplotlib cannot even start with.
 _ENVIRONMENT = {"MATPLOTLIBRC": os.devnull, "MPLBACKEND": "agg"}
 _ENVIRONMENT |= {"OPENBLAS_NUM_THREADS": "1", **memory.KEEP_FREED}
-_Process = subprocess.Popen[bytes]
 
 
 class FigurePool:
@@ -40,7 +38,7 @@ class FigurePool:
 
     def __init__(self, size: int) -> None:
         self._places = threading.Semaphore(min(size, _MOST_PROCESSES))
-        self._idle: list[_Process] = []
+        self._idle: list[children.Child] = []
         self._started, self._lock, self._is_closed = ExitStack(), threading.Lock(), False
 
     def draw(
@@ -72,22 +70,13 @@ class FigurePool:
             self._is_closed = True
             self._started.close()
 
-    def _take(self, must_be_new: bool) -> _Process:
+    def _take(self, must_be_new: bool) -> children.Child:
         with self._lock:
             if self._is_closed:
                 raise IsepError("the run ended before all figures were drawn")
             if self._idle and not must_be_new:
                 return self._idle.pop()
-            pipe, command = subprocess.PIPE, [sys.executable, "-P", "-m", __name__]
-            process = subprocess.Popen(
-                command,
-                env=os.environ | _ENVIRONMENT,
-                stdin=pipe,
-                stdout=pipe,
-                stderr=subprocess.DEVNULL,
-                bufsize=0,
-                start_new_session=True,
-            )
+            process = children.start(children.python_command(__name__), _ENVIRONMENT)
             self._started.callback(self._started.enter_context(process).kill)
             return process
 
@@ -95,7 +84,7 @@ class FigurePool:
 def _serve() -> None:
     """Answer each request with the warnings of its figure, or with the error."""
     memory.collect_seldom()
-    requests, answers, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
+    requests, answers = sys.stdin.buffer, children.channel_to_parent()
     while True:
         name, paths, settings, files = pickle.load(requests)
         answer: list[str] | Exception

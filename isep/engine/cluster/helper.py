@@ -8,9 +8,6 @@ from __future__ import annotations
 
 import asyncio
 import json
-import os
-import subprocess
-import sys
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, closing, suppress
 from pathlib import Path
@@ -20,6 +17,7 @@ import psutil
 
 from isep.config.cluster import Cluster, Queue
 from isep.config.paths import expanded, is_writable
+from isep.engine.system import children
 from isep.errors import IsepError
 
 WORKER_ENVIRONMENT = {
@@ -41,17 +39,11 @@ class Helper:
     def __init__(self, settings: Cluster, cores: int, log: Path) -> None:
         log.parent.mkdir(parents=True, exist_ok=True)
         with log.open("ab") as stream:
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "isep.engine.cluster.host"],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=stream,
-                env=os.environ | WORKER_ENVIRONMENT,
-                start_new_session=True,
-            )
+            command = children.python_command("isep.engine.cluster.host")
+            self._process = children.start(command, WORKER_ENVIRONMENT, errors=stream)
         assert self._process.stdin
         with suppress(BrokenPipeError):  # `check` reports it
-            os.write(self._process.stdin.fileno(), f"{_request(settings, cores, log)}\n".encode())
+            self._process.stdin.write(f"{_request(settings, cores, log)}\n".encode())
         self._log = log
         self._news: dict[str, Any] = {}
         self._notices: list[str] = []

@@ -19,19 +19,19 @@ from distributed import Nanny, Scheduler
 from isep.config.cluster import Local, Queue, parse_cluster
 from isep.engine.cluster import address, certificate, tls
 from isep.engine.cluster.address import LOOPBACK
-from isep.engine.system import dask_config, memory, temporary
+from isep.engine.system import children, dask_config, memory, temporary
 from isep.errors import IsepError
 
 
 def main() -> None:
     memory.collect_seldom()
     request = json.loads(sys.stdin.readline())
-    channel = os.fdopen(os.dup(1), "w", buffering=1)
-    os.dup2(2, 1)  # whatever else is printed goes to the log
+    channel = children.channel_to_parent()
 
     def tell(**news: Any) -> None:
         with suppress(OSError):
-            print(json.dumps(news), file=channel)
+            channel.write(f"{json.dumps(news)}\n".encode())
+            channel.flush()
 
     scratch = tempfile.tempdir = str(temporary.folder())
     try:

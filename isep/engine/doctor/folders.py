@@ -9,6 +9,7 @@ from pathlib import Path
 from isep.engine.build import lock
 from isep.engine.build.layout import Layout
 from isep.engine.doctor.findings import Finding, borrowed
+from isep.engine.system import children
 from isep.errors import IsepError
 
 _ADVICE = "Set results to a folder on another disk"
@@ -30,7 +31,7 @@ def examine(layout: Layout) -> Iterator[Finding]:
 
 def _lock(place: Path) -> None:
     with lock.held(place):
-        rival = subprocess.run([sys.executable, "-P", "-m", __name__, place], capture_output=True)
+        rival = subprocess.run([*children.python_command(__name__), place], capture_output=True)
     if rival.returncode != _REFUSED:
         raise IsepError("a second run would not be kept out")
 

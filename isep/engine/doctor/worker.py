@@ -12,6 +12,7 @@ from typing import Any
 
 import isep
 from isep.engine.doctor.findings import borrowed
+from isep.engine.system import children
 from isep.numerics import jit
 
 N, L = 5, 12
@@ -36,7 +37,7 @@ def try_a_point() -> dict[str, Any]:
         except (OSError, RuntimeError) as error:
             cache, fault = None, str(error)
         run = subprocess.run(
-            [sys.executable, "-P", "-m", __name__],
+            children.python_command(__name__),
             env=os.environ | ({"NUMBA_CACHE_DIR": str(cache)} if cache else {}),
             capture_output=True,
             text=True,

@@ -9,14 +9,13 @@ import os
 import re
 import shutil
 import stat
-import subprocess
 import tempfile
 import uuid
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-from isep.engine.system import processes
+from isep.engine.system import children, processes
 from isep.engine.system.processes import Process
 
 _NAME = re.compile(r"isep-([0-9a-f]{8})-(\d{1,9})-(\d*)-\w+")
@@ -25,7 +24,7 @@ read -r _
 for link in "$1"/adopted-*; do [ -L "$link" ] && rm -rf -- "$(readlink "$link")"; done
 rm -rf -- "$1"
 """
-_watchers: list[subprocess.Popen[bytes]] = []  # their input must stay open
+_watchers: list[children.Child] = []  # their input must stay open
 
 
 @cache
@@ -35,15 +34,7 @@ def folder() -> Path:
     own = Path(tempfile.mkdtemp(prefix=f"isep-{place}-{pid}-{birth}-")).absolute()
     atexit.register(_remove, own)
     with suppress(OSError):
-        _watchers.append(
-            subprocess.Popen(
-                ["/bin/sh", "-c", _WATCHER, "isep-cleaner", own],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-                start_new_session=True,
-            )
-        )
+        _watchers.append(children.start(["/bin/sh", "-c", _WATCHER, "isep-cleaner", own]))
     for other in own.parent.glob("isep-*"):
         with suppress(OSError):
             if _is_abandoned(other):
