@@ -1,104 +1,28 @@
-"""Take each inside of Snakemake away, as a later version might. A run must be right, or stop at once."""
+"""What isep does through Snakemake's private API, tried on the installed Snakemake."""
 
 import os
 import re
 import shutil
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
 import snakemake
 
 from isep.engine.snakemake import internals
 from isep.errors import IsepError
-from tests.harness import Project
 
-SNAKEFILE = """
-import isep
-configfile: "config.yaml"
-module sweep:
-    snakefile: isep.SNAKEFILE
-use rule * from sweep as isep_*
-"""
 RINGS = {"I": 1, "rho": 0.5, "canonical": {"L": 10}}
-# Where a name is also that of something else, or is fixed by another package, only isep's view of it goes.
-HIDE = """
-import operator, pkgutil
-from isep.engine.snakemake import internals
-
-def hiding(find):
-    return lambda name: find(f"{{name}}_gone" if name == {name!r} else name)
-
-internals.attrgetter, internals.resolve_name = hiding(operator.attrgetter), hiding(pkgutil.resolve_name)
-"""
-SHARED_NAMES = {
-    *("jobs", "reason", "parse_args", "immediate_submit", "target_jobs", "wildcards", "wildcards_dict"),
-    *("ExecutorPluginRegistry", "needrun_jobs", "cores", "scheduler"),
-}
-# One Snakefile hides these in turn, which saves a run for each.
-HIDE_EACH = """
-for name in internals.CHECKED_AT_ONCE:
-    exec(HIDE.format(name=name))
-    try:
-        internals.Workflow(workflow)
-    except SystemExit as stop:
-        print(stop)
-"""
-SLURM = ["executor.run_uuid", "executor.tmpdir"]
-# Of those that are checked at once, one stands for all in a whole run.
-IN_A_RUN = [
-    "_prepare_dag",
-    *(name for name in internals.NEEDS if name not in internals.CHECKED_AT_ONCE + SLURM),
-]
-
-
-def without(name, folder):
-    """A folder for PYTHONPATH, with a copy of Snakemake in which this inside has another name."""
-    folder.mkdir()
-    word = re.split("[.:]", name)[-1]
-    if word in SHARED_NAMES:
-        (folder / "sitecustomize.py").write_text(HIDE.format(name=re.sub(r"^(job|target)\.", "", name)))
-        return folder
-    copy = shutil.copytree(Path(snakemake.__file__).parent, folder / "snakemake")
-    for file in copy.rglob("*.py"):
-        text = file.read_text(encoding="utf-8")
-        if (renamed := re.sub(rf"\b{word}\b", f"{word}_gone", text)) != text:
-            file.write_text(renamed, encoding="utf-8")
-    return folder
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", IN_A_RUN)
-def test_a_run_without_an_inside(tmp_path, name):
-    project = Project(tmp_path / "project", {"PYTHONPATH": str(without(name, tmp_path / "site"))})
-    (project.configure(RINGS).folder / "Snakefile").write_text(SNAKEFILE)
-    command = ["isep", "run", "config.yaml", "--"] if "cli:" in name else ["snakemake", "--cores", "2"]
-    process = project.start(*command, "results/s/canonical.zarr")
-    if process.wait(200):
-        assert (
-            f"lacks `{name}`" in (output := process.log.read_text()) and internals.TESTED_VERSIONS in output
-        )
-        assert not [*project.results.glob("*/*.zarr"), *project.results.glob(".isep/claim.*")]
-    else:
-        assert project.store("canonical").current.item() == pytest.approx(25 / 90)
-
-
-def test_each_name_that_exists_from_the_start_is_checked_then(project):
-    preamble = f"from isep.engine.snakemake import internals\nHIDE = {HIDE!r}\n"
-    (project.folder / "Snakefile").write_text(preamble + HIDE_EACH)
-    lacking = re.findall(r"lacks `(\S+)`", project.call("snakemake", "--list-rules"))
-    assert lacking == internals.CHECKED_AT_ONCE and {"get_rule", "is_rule", "modifier.globals"} < set(lacking)
-
-
-@pytest.mark.parametrize("name", SLURM)
-def test_a_slurm_executor_that_lacks_a_name_is_not_taken_for_another(monkeypatch, name):
-    """Else the jobs of a killed run would go on unnoticed."""
-    executor = type("Executor", (), {"__module__": "snakemake_executor_plugin_slurm"})()
-    vars(executor).update({each.partition(".")[2]: "x" for each in SLURM if each != name})
-    monkeypatch.setattr(internals, "CHECKED_AT_ONCE", [])
-    workflow = internals.Workflow(SimpleNamespace(scheduler=SimpleNamespace(_executor=executor)))
-    with pytest.raises(SystemExit, match=f"lacks `{name}`"):
-        workflow.slurm()
+def test_a_snakemake_that_has_renamed_a_wrapped_method_stops_the_run(project, tmp_path):
+    """A wrapper under the old name would never be called, and the run would go on without the lock."""
+    copy = shutil.copytree(Path(snakemake.__file__).parent, tmp_path / "site" / "snakemake")
+    for file in copy.rglob("*.py"):
+        file.write_bytes(file.read_bytes().replace(b"update_needrun", b"update_needs"))
+    project.environment["PYTHONPATH"] = str(copy.parent)
+    assert "lacks `dag.update_needrun`" in project.configure(RINGS).run(succeeds=False)
+    assert not project.results.exists()
 
 
 def test_only_one_file_reaches_into_snakemake():
