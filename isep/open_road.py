@@ -1,4 +1,4 @@
-"""A road of L sites between two ends: exact if it is short, simulated, and predicted if it is long."""
+"""A road with an entry and an exit: solve a short one exactly, simulate any, or predict a long one."""
 
 from __future__ import annotations
 
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 __all__ = ["exact", "predict", "simulate"]
 
 PREDICTIONS = {Reservoirs: long_road.long_road, PlainEnds: plain_ends.long_road}
+"""The function that predicts a long road, for each kind of ends."""
 
 
 @refuses_rules
@@ -39,9 +40,10 @@ def exact(
 ) -> xr.Dataset:
     """Solve a short road from its generator, of up to 2^18 states. Without a footprint there are 2^L I².
 
-    Each density is right to 1e-9 of itself. The current is right to 1e-9 of the flows to the right and to
-    the left together, across the quietest bond. On a one-way road that is the current itself, but a current
-    whose flows nearly balance has fewer digits, and is 0 if it has none.
+    Each density has a relative error of at most 1e-9. So has the current of a one-way road. With hops both
+    ways, the current's error is at most 1e-9 of the flows to the right and to the left together, across the
+    bond with the least traffic. A current whose flows nearly balance therefore has fewer correct digits, and
+    is given as 0 if it has none.
 
     Parameters
     ----------
@@ -83,7 +85,7 @@ def exact(
     0.29412
     """
     road = Road.checked(model, L, rho_left, rho_right, speed, alpha, beta)
-    return _labelled(road_generator.solve(road)._asdict(), road)
+    return _as_dataset(road_generator.solve(road)._asdict(), road)
 
 
 @refuses_rules
@@ -123,7 +125,8 @@ def simulate(
     time
         The model time for which each replica is observed.
     warmup
-        The model time before that. `auto` goes on until empty and full starts agree.
+        The model time that is simulated before the measurement starts. `auto` goes on until replicas that
+        started from an empty road and from a full one agree.
     replicas
         The number of independent runs. Their spread gives the error bars.
     seed
@@ -132,9 +135,9 @@ def simulate(
         The factor of every hop that starts on a site: L of them, or {site: factor} for those that are not
         1.
     max_warmup
-        Where `auto` gives up. The status is then `not_stationary`.
+        The longest warm-up that `auto` may take. If that is too short, the status is `not_stationary`.
     kernel
-        The algorithm. `auto` takes the fastest, and `direct` is a slow, plain twin of the others.
+        The algorithm. `auto` takes the fastest, and `direct` is the plain Gillespie method, which is slow.
 
     Returns
     -------
@@ -159,7 +162,7 @@ def simulate(
     run.check()
     replicas = arguments.replicas(replicas)
     point = estimates.summarise(run, tally.compute_all(run, replicas))
-    return _labelled(point, road, time=run.time, seed=seed)
+    return _as_dataset(point, road, time=run.time, seed=seed)
 
 
 @refuses_rules
@@ -184,7 +187,8 @@ def predict(
     rho_left
         The density of the left reservoir. A number, an array or a DataArray.
     rho_right
-        That of the right one. Arrays broadcast as in NumPy, and DataArrays by their dimensions' names.
+        The density of the right reservoir. Arrays broadcast as in NumPy, and DataArrays by the names of
+        their dimensions.
     alpha
         In place of the reservoirs, the rate of entry. It needs I = 1, no left hops and no potential.
     beta
@@ -216,7 +220,7 @@ def predict(
 
     kind, *pair = chosen(rho_left, rho_right, alpha, beta)
     given = dict(zip(kind.names, pair, strict=True))
-    ends = {name: _checked(kind, model, name, each) for name, each in given.items()}
+    ends = {name: _end_values(kind, model, name, each) for name, each in given.items()}
     if kind is PlainEnds and not model.is_free:
         raise ValueError("alpha and beta have a prediction only without a potential: simulate this road")
     plain = [name for name, rho in given.items() if not isinstance(rho, xr.DataArray)]
@@ -243,7 +247,8 @@ def predict(
     return variables.dataset(values, grid, ours, attrs, glossary.OPEN_ROAD).assign_coords(coords)
 
 
-def _checked(kind: type[Ends], model: Model, name: str, values: ArrayLike) -> np.ndarray:
+def _end_values(kind: type[Ends], model: Model, name: str, values: ArrayLike) -> np.ndarray:
+    """Return the densities or rates of the end `name` as an array. Raise ValueError if one is not valid."""
     array = np.asarray(values)
     try:
         distinct, where = np.unique(array, return_inverse=True)
@@ -252,6 +257,7 @@ def _checked(kind: type[Ends], model: Model, name: str, values: ArrayLike) -> np
     return np.array([kind.value(model, name, each) for each in distinct.tolist()])[where].reshape(array.shape)
 
 
-def _labelled(values: dict[str, Any], road: Road, **more: Any) -> xr.Dataset:
+def _as_dataset(values: dict[str, Any], road: Road, **more: Any) -> xr.Dataset:
+    """Return a road's results as a dataset along `site`, with its parameters and `more` as attributes."""
     attrs = {"model": repr(road.model), "L": road.L, **road.ends.by_name}
     return variables.dataset(values, (), {"site": np.arange(1, road.L + 1)}, attrs | more, glossary.OPEN_ROAD)

@@ -1,4 +1,16 @@
-"""Independent replicas of one road: a warm-up, and then two halves of observation."""
+"""Run independent replicas of one open road: first a warm-up, and then the observation, in two halves.
+
+The stationary state of a road is not known, so no replica can start in it. Replicas run in batches, half of
+them from an empty road and half from a full one. An automatic warm-up lasts several times as long as the two
+kinds take to agree (see `settling`), and also outlasts the road's slow states (see `memory`). The two halves
+of the observation are kept apart, so that `estimates` can test for a drift.
+
+A kernel advances a batch in *windows*, equal steps of model time. The profile is sampled at the end of each
+window, except by the kernel `convoy`, which integrates it over time.
+
+This module also chooses the kernel, and estimates the CPU time as a cost per site times the length of the
+road and of the run.
+"""
 
 import json
 import math
@@ -27,22 +39,55 @@ from isep.simulation.tally import BATCH, Arrays, Correction, Paused, Tally
 
 KernelName = Literal["auto", "lanes", "convoy", "rejection_free", "direct"]
 
-_SPARE = 4  # the slowest replica of a batch takes some times the mean lifetime
-_FEWEST_LOOKS = 64  # in each half
+_SLOWEST_REPLICA_FACTOR = 4
+"""The factor by which the default limit on the warm-up allows for the slowest replica of a batch.
+
+A choice by judgement. A batch waits for all its replicas, and the longest of 16 exponential waits is on
+average 3.4 times their mean.
+"""
+_FEWEST_SAMPLES = 64
+"""The fewest samples of the profile in each half of the observation.
+
+A choice by judgement: more samples lower the noise of a short run's profile, and each costs a pass over the
+road.
+"""
 _MOST_WINDOWS = 10**13
-_FASTEST_FOR_LANES = 16  # beyond it too few ticks hop
+"""The most windows in a warm-up or an observation. It only serves to refuse runs that could never end."""
+_FASTEST_FOR_LANES = 16
+"""The largest rate, over the bare rate, for which `auto` chooses the kernel `lanes`.
+
+That kernel uses uniformization: every clock ticks at the largest rate, and a tick becomes a hop with some
+probability. Beyond this ratio, a choice by judgement, too few ticks do. A site with a larger speed factor is
+called *fast*.
+"""
 _SITE_TICKS_BETWEEN_CLOCK_CHECKS = 2_000_000
-_HOPS_PER_CONVOY, _FEWEST_PER_CONVOY = 50_000, 8  # in a window: hops, and particles that pass
-# Rough CPU seconds for a replica.
+"""The work in one call of a kernel, as sites × ticks.
+
+A choice by judgement, between the overhead of a call and how promptly a batch pauses at its deadline.
+"""
+_HOPS_PER_CONVOY, _FEWEST_PER_CONVOY = 50_000, 8
+"""The size of a window of `convoy`: about so many hops, but time for at least so many particles to pass.
+
+Both are choices by judgement, which make the fixed cost of a window small beside that of its hops.
+"""
 _PER_REPLICA, _PER_SITE_TICK, _PER_SITE_AND_TIME, _PER_CONVOY_HOP = 1e-3, 1.1e-9, 2.5e-8, 3e-9
+"""Rough CPU seconds, for planning only: they never change a result.
+
+They are the cost of setting up a replica, of one tick on one site in `lanes`, of one site for one unit of
+time at the road's pace in `rejection_free` and `direct`, and of one hop in `convoy`.
+"""
 
 
 @dataclass(frozen=True)
 class RoadEnsemble:
+    """The replicas of one open road with the settings of their run. It is a `tally.Point` of a sweep."""
+
     road: Road
     time: float
+    """The model time for which each replica is observed."""
     warmup: float | Literal["auto"]
     max_warmup: float | None
+    """The limit on an automatic warm-up, or None for the default limit."""
     seed: int
     kernel: KernelName = "auto"
 
@@ -67,38 +112,52 @@ class RoadEnsemble:
     group: ClassVar[int] = BATCH
 
     def check(self) -> None:
+        """Raise ValueError if the kernel is unknown or cannot run this road, or the run could never end."""
         if self.kernel not in get_args(KernelName):
             raise ValueError(f"kernel must be one of {', '.join(get_args(KernelName))}, not {self.kernel!r}")
         if self.kernel == "convoy" and not self.road.model.is_one_way:
-            raise ValueError("kernel 'convoy' needs hops in one direction")
+            raise ValueError("kernel 'convoy' needs hops in one direction only: use kernel 'auto'")
         if self.kernel == "lanes" and not self._fits_lanes:
             raise ValueError(
-                "kernel 'lanes' needs reservoirs. It also needs rates, and speeds, within a factor "
-                f"{1 / SMALLEST_CHANCE:.0f}"
+                "kernel 'lanes' needs reservoirs at the ends, and rates and speed factors within a factor "
+                f"{1 / SMALLEST_CHANCE:.0f} of the largest: use kernel 'auto'"
             )
         if max(self.time, self.cap) > (longest := _MOST_WINDOWS * self._longest_window):
             raise ValueError(f"time and warmup must be at most {longest:.3g} at these rates")
 
     @property
     def identity(self) -> str:
+        """The text that identifies this point's checkpoints: every parameter that its result depends on."""
         return json.dumps([self._stream_identity, self._usual_cap, self.kernel])
 
     @cached_property
     def cap(self) -> float:
-        """The longest warm-up. By default a road with slow states gets what they need, if that is cheap."""
+        """The longest warm-up that a batch may have, in model time.
+
+        This is `_usual_cap`, unless the user set no limit and the road has slow states. The limit is then
+        raised to outlast those states, as far as that is cheap.
+        """
         if self.warmup != "auto" or self.max_warmup or self.road.is_closed or not self.has_slow_states:
             return self._usual_cap
-        # The end of a queue behind a stall walks at random, by one particle in each wait.
+        # The end of a queue behind a stall does a random walk, by one particle in each wait. To cover a road
+        # of n particles it needs n² waits.
         queue_time = self.road.most_particles**2 * self.memory.stall
-        needed = AUTO_MARGIN * max(_SPARE * LIFETIMES * self.memory.time, queue_time)
-        # Only `convoy` pays for hops and not for time. Any kernel may warm up for as long as it observes.
+        needed = AUTO_MARGIN * max(
+            _SLOWEST_REPLICA_FACTOR * LIFETIMES * self.memory.longest_lifetime, queue_time
+        )
+        # The cost of `convoy` follows the hops, so on a road with little traffic it can afford a longer time.
+        # Any kernel may warm up for as long as it observes.
         affordable = self._usual_cap * self._pace / self._throughput if self.plan == "convoy" else 0.0
-        # Rounded, as a CPU's last digit must not decide where a warm-up ends.
+        # Rounded, because the last digit can differ between CPUs and must not decide where a warm-up ends.
         return max(self._usual_cap, float(f"{min(needed, max(affordable, self.time)):.3g}"))
 
     @cached_property
     def _usual_cap(self) -> float:
-        """The longest warm-up as given, or else the time in which all sites together try 1e9 hops."""
+        """The limit on the warm-up before slow states are allowed for: `warmup`, `max_warmup` or a default.
+
+        The default is a budget chosen by judgement: the time in which all sites together try about 1e9 hops,
+        or in which a lone particle makes 200 L hops if that is longer. A closed road gets a hundredth of it.
+        """
         if self.warmup != "auto":
             return self.warmup
         usual = max(1e9 / (self.road.L + 100), 200 * self.road.L) / self._pace
@@ -106,75 +165,102 @@ class RoadEnsemble:
 
     @cached_property
     def memory(self) -> Memory:
+        """The time scales of the road's slow states."""
         return memory.of(self.road)
 
     @cached_property
     def has_fast_sites(self) -> bool:
+        """Whether any site's speed factor is above `_FASTEST_FOR_LANES`."""
         return bool(self.road.factors.max() > _FASTEST_FOR_LANES)
 
     @cached_property
     def has_slow_states(self) -> bool:
-        """Whether the road may remember its start for longer than a full start takes to leave it."""
-        # Rounded, since this is part of the key of saved work, and round inputs give ties.
-        crossings = round(LIFETIMES * self.memory.time * self._pace / self.road.L, 6)
+        """Whether a slow state may outlast the time that a full start's particles need to leave the road.
+
+        That time is taken as L over the pace, and is compared with `LIFETIMES` mean lifetimes. A closed road
+        that never forgets its start does not count, as no warm-up would help it.
+        """
+        # Rounded, because the answer enters the key of checkpoints, and round inputs can give exactly 1.
+        crossings = round(LIFETIMES * self.memory.longest_lifetime * self._pace / self.road.L, 6)
         return crossings > 1 and not self.road.keeps_its_start
 
     @property
     def seconds(self) -> float:
+        """A rough estimate of the CPU seconds for one replica, warm-up included."""
         L = self.road.L
-        usual = max(5 * L**1.5 / self._pace, AUTO_MARGIN * LIFETIMES * self.memory.time)
+        # At maximal current a road relaxes in a time of the order L^1.5.
+        usual = max(5 * L**1.5 / self._pace, AUTO_MARGIN * LIFETIMES * self.memory.longest_lifetime)
         warmup = min(self.cap, usual) if self.warmup == "auto" else self.cap
         if self.plan == "convoy":
             per_site = _PER_CONVOY_HOP * self._throughput / self.road.model.jump
         elif self.plan == "lanes":
             per_site = _PER_SITE_TICK * self._tick_rate * self.road.rate_table.max()
         else:
-            per_site = _PER_SITE_AND_TIME * max(self._pace, self._flicker) / self.road.model.footprint
+            per_site = (
+                _PER_SITE_AND_TIME * max(self._pace, self._back_and_forth_rate) / self.road.model.footprint
+            )
         return float(_PER_REPLICA + per_site * (L + 60) * (warmup + self.time))
 
     @cached_property
     def plan(self) -> str:
-        """The kernel that runs. It follows from the parameters, never from the CPU."""
+        """The name of the kernel that runs. It follows from the parameters, and never from the CPU."""
         if self.kernel != "auto":
             return self.kernel
-        if self.road.model.is_one_way and self._follows_the_hops:
+        if self.road.model.is_one_way and self._wastes_ticks:
             return "convoy"
         waste = self.road.rate_table.max() * max(1.0, self.road.factors.max())
         return "lanes" if self._fits_lanes and waste <= _FASTEST_FOR_LANES else "rejection_free"
 
     @property
     def is_mirrored(self) -> bool:
-        """The kernels take r* ≥ l*. Stretches are counted on the road that they see."""
+        """Whether the kernel runs the mirror image of the road, as it must if l* > r*.
+
+        A tally has the profile and the flow of the real road. Its stretches are in the order of the mirror
+        image.
+        """
         return self.road.model.left > self.road.model.right
 
     @property
-    def looks(self) -> int:
-        """At the profile, in each half."""
+    def windows_per_half(self) -> int:
+        """The number of windows in each half of the observation, and so of samples of the profile."""
         return max(
-            math.ceil(self.time / 2 / self._longest_window), 1 if self.plan == "convoy" else _FEWEST_LOOKS
+            math.ceil(self.time / 2 / self._longest_window), 1 if self.plan == "convoy" else _FEWEST_SAMPLES
         )
 
     @property
     def full_count(self) -> int:
-        """What a replica counts for a site that is occupied all through the observation."""
-        return 2 * self.looks * (PARTS_OF_A_WINDOW if self.plan == "convoy" else 1)
+        """The count that a replica reports for a site that is occupied throughout the observation.
+
+        A site's count divided by this is its density.
+        """
+        return 2 * self.windows_per_half * (PARTS_OF_A_WINDOW if self.plan == "convoy" else 1)
 
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally | Paused:
-        """A batch always runs whole, since its replicas share their warm-up."""
+        """Simulate `count` replicas from the number `first` on, and return their counts.
+
+        If the monotonic clock passes `deadline` first, return a `Paused`, whose state a later call takes as
+        `state`. The replicas must lie in one batch. The whole batch always runs, since its replicas decide
+        together when their warm-up ends.
+        """
         batch = _Batch(self, first - first % BATCH, state)
         if not repeat(batch.step, deadline):
             return batch.pause()
         tally = batch.tally(slice(first % BATCH, first % BATCH + count))
+        # Tallies are added up, so only the first one carries the exact current.
         tally.summed["exact_current"] = np.array(known_currents.current(self.road) if first == 0 else 0.0)
         return tally
 
     @property
     def _stream_identity(self) -> str:
+        """The text from which the replicas' random streams are seeded."""
         return json.dumps(["open_road", self.road.identity, self.time, self.warmup, self.seed])
 
     @property
-    def _follows_the_hops(self) -> bool:
-        """Whether most ticks of a clock that suits the fastest site would be wasted."""
+    def _wastes_ticks(self) -> bool:
+        """Whether a clock that ticks at the fastest site's rate would waste most of its ticks on this road.
+
+        That is assumed for fast sites, plain ends and footprints above 1.
+        """
         return self.has_fast_sites or self.road.has_plain_ends or self.road.model.footprint > 1
 
     @property
@@ -183,34 +269,51 @@ class RoadEnsemble:
 
     @property
     def _tick_rate(self) -> float:
+        """The total bare rate r* + l*, times the largest speed factor if that is above 1.
+
+        If both bare rates are 0, it is 1.
+        """
         return self._bare_rate * max(1.0, float(self.road.factors.max())) or 1.0
 
     @cached_property
     def _pace(self) -> float:
-        """The rate that sets the unit of time: that of a lone particle, or else of the fastest site."""
-        if not self._follows_the_hops:
+        """The typical rate of hops, which sets the unit of time for warm-ups.
+
+        If `_wastes_ticks`, this is the mean rate of a lone particle along the road, so that one fast site
+        does not count. Otherwise it is `_tick_rate`.
+        """
+        if not self._wastes_ticks:
             return self._tick_rate
         wait = 1 / self.road.speed.harmonic_mean if self.road.speed else 1.0
         from_reservoir = 0.0 if self.road.has_plain_ends else 1 / self.road.L
         return self._bare_rate / (wait + from_reservoir) or 1.0
 
     @property
-    def _flicker(self) -> float:
-        """A rough rate of hops back and forth, which two fast sites in a row keep up."""
+    def _back_and_forth_rate(self) -> float:
+        """A rough rate, per site, of hops back and forth between sites one jump apart.
+
+        Two fast sites can pass a particle to and fro many times, which costs CPU time that the pace does not
+        show.
+        """
         model, factors = self.road.model, self.road.factors
         pairs = np.minimum(factors[model.jump :], factors[: -model.jump])
         return min(model.right, model.left) * float(pairs.sum()) / self.road.L
 
     @cached_property
     def _throughput(self) -> float:
-        """A rough bound of the particles that pass in unit time."""
+        """A rough upper bound on the current.
+
+        It is the least of the road's capacity, the inflow, and the flow that a stall lets through.
+        """
         model, slow = self.road.model, self.memory
         capacity = self._pace * model.jump / (math.sqrt(model.jump) + math.sqrt(model.footprint)) ** 2
-        bound = min(capacity, slow.feed or capacity, model.jump / slow.stall if slow.stall else capacity)
-        return float(f"{bound:.1g}")  # a CPU's last digit must not decide the windows
+        bound = min(capacity, slow.inflow or capacity, model.jump / slow.stall if slow.stall else capacity)
+        # Rounded, because the last digit can differ between CPUs and must not decide the windows.
+        return float(f"{bound:.1g}")
 
     @cached_property
     def _longest_window(self) -> float:
+        """The most model time that the kernel may cover in one window."""
         if self.plan == "convoy":
             return max(_HOPS_PER_CONVOY / self.road.L, _FEWEST_PER_CONVOY) / self._throughput
         if self.plan == "lanes":
@@ -219,6 +322,7 @@ class RoadEnsemble:
 
     @property
     def _fits_lanes(self) -> bool:
+        """Whether the kernel `lanes` can run this road: it needs reservoirs, and rates of similar sizes."""
         model, factors = self.road.model, np.append(self.road.factors, 1.0)
         if model.right + model.left == 0 or self.road.has_plain_ends:
             return False
@@ -227,7 +331,15 @@ class RoadEnsemble:
 
 
 class _Batch:
-    """Goes through stages of equal windows: those of the warm-up, which grow, and then the two halves."""
+    """One batch of replicas on its way through the warm-up and the observation.
+
+    The run is cut into *stages*, each of equal windows. The warm-up has stages of growing length, with a test
+    for settling after each, and one last stage once the batch has settled. The observation has one stage for
+    each half.
+
+    `traffic` is the state of the roads, `settling` the evidence that they have forgotten their starts, and
+    `notes` the progress of the run. Together they are the checkpoint of a paused batch.
+    """
 
     def __init__(self, run: RoadEnsemble, first: int, state: Arrays | None) -> None:
         self.run, self.is_mirrored = run, run.is_mirrored
@@ -239,21 +351,24 @@ class _Batch:
         self.notes = state
 
     def _start(self, first: int) -> Arrays:
+        """Return the initial state of the batch whose first replica has the number `first`."""
         sublattices = self.road.model.jump if self.run.has_slow_states else 1
         traffic = Traffic.new(self.road, self.run._stream_identity, first, sublattices)
         settling = Settling.new(traffic)
+        # "warmed" is the warm-up time at the end of the present stage, and "span" the length of its windows.
         numbers = {"warmed": 0.0, "settled_at": math.inf, "span": 0.0, "windows_left": 0, "halves_begun": 0}
         return {
             **traffic._asdict(),
             **settling._asdict(),
             **{name: np.array(value) for name, value in numbers.items()},
-            # At the start, the middle and the end of the observation.
+            # The particles that have gone through, and the summed occupation of each stretch. Both are
+            # recorded at the start, the middle and the end of the observation.
             "progress": np.zeros((BATCH, 3)),
             "held": np.zeros((BATCH, 3, len(settling.has_crossed)), np.int64),
         }
 
     def step(self) -> bool:
-        """Returns True at the end."""
+        """Advance the batch by one call of the kernel. Return True if the run was already complete."""
         notes = self.notes
         if not notes["windows_left"] and not self._next_stage():
             return True
@@ -264,40 +379,51 @@ class _Batch:
         return False
 
     def _next_stage(self) -> bool:
+        """Set up the next stage of the warm-up or the observation. Return False if none is left.
+
+        The counts are reset when the observation starts, and recorded before and after each of its halves.
+        """
         run, notes, traffic = self.run, self.notes, self.traffic
         half, warmed = int(notes["halves_begun"]), float(notes["warmed"])
-        if half == 0 and warmed < (goal := self._warmup_wanted(warmed)):
+        if half == 0 and warmed < (goal := self._warmup_end(warmed)):
             is_waiting = math.isinf(notes["settled_at"])
             until = min(goal, next_look(warmed, run._pace)) if is_waiting else goal
             notes["warmed"][...] = until
-            self._begin(until - warmed, math.ceil((until - warmed) / run._longest_window))
+            self._begin_stage(until - warmed, math.ceil((until - warmed) / run._longest_window))
             return True
         if half == 0:
             for counts in (traffic.hops, traffic.left_by, traffic.entered_by, traffic.occupied):
                 counts[:] = 0
         notes["progress"][:, half], notes["held"][:, half] = traffic.progress(), by_stretch(traffic.occupied)
         notes["halves_begun"] += 1
-        self._begin(run.time / 2, run.looks)
+        self._begin_stage(run.time / 2, run.windows_per_half)
         return half < 2
 
-    def _warmup_wanted(self, warmed: float) -> float:
+    def _warmup_end(self, warmed: float) -> float:
+        """Return the model time at which the warm-up should end, as far as is known after the time `warmed`.
+
+        This also tests whether the batch has settled, and records when it first has.
+        """
         run, settled_at = self.run, self.notes["settled_at"]
         if math.isinf(settled_at) and self._has_settled(warmed):
             settled_at[...] = warmed
         return automatic_warmup(float(settled_at), run.cap) if run.warmup == "auto" else run.cap
 
     def _has_settled(self, warmed: float) -> bool:
+        """Return whether, at the time `warmed`, the batch has forgotten its starts and any slow states."""
         slow, lifetimes = self.run.memory, LIFETIMES * self.run.has_slow_states
         has_residues = self.road.model.jump > 1 and not self.road.is_closed
-        has_met = self.settling.look(
-            self.traffic, self.road.most_particles, has_residues, lifetimes * slow.train
+        has_met = self.settling.update(
+            self.traffic, self.road.most_particles, has_residues, lifetimes * slow.train_length
         )
-        return has_met and warmed >= lifetimes * slow.wait
+        return has_met and warmed >= lifetimes * slow.longest_wait
 
-    def _begin(self, duration: float, windows: int) -> None:
+    def _begin_stage(self, duration: float, windows: int) -> None:
+        """Start a stage that covers the model time `duration` in so many equal windows."""
         self.notes["span"][...], self.notes["windows_left"][...] = duration / windows, windows
 
     def pause(self) -> Paused:
+        """Return the checkpoint from which the batch can go on, with the rough fraction that is done."""
         run, notes = self.run, self.notes
         half, warmed = int(notes["halves_begun"]), float(notes["warmed"])
         done = warmed + half * run.time / 2 - float(notes["windows_left"] * notes["span"])
@@ -307,6 +433,13 @@ class _Batch:
         )
 
     def tally(self, wanted: slice) -> Tally:
+        """Return the counts of the `wanted` replicas of a finished batch.
+
+        "flow" is the net number of particles that went through, with the axes (replica, half). "held" is the
+        summed occupation, with the axes (replica, half, stretch), and "bulk" is that of the middle third.
+        "passages" counts the particles that left by either end. Occupations are in the unit of
+        `RoadEnsemble.full_count`.
+        """
         notes, traffic, way = self.notes, self.traffic, -1 if self.is_mirrored else 1
         occupied = traffic.occupied[:, ::way]
         each = {

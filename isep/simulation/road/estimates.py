@@ -1,4 +1,9 @@
-"""From replicas to estimates. There is no exact start, so `ok` also says that the road was stationary."""
+"""Turn the counts of a road's replicas into estimates, error bars and a status.
+
+Each estimate is a mean over independent replicas. Its error bar comes from their spread, widened for rare
+events that they may all have missed (see `unseen` and `profile_errors`). A road cannot be started in its
+stationary state, so the status `ok` also says that it passed the tests of stationarity.
+"""
 
 import math
 from typing import Any
@@ -14,7 +19,7 @@ from isep.simulation.tally import Tally
 
 
 def summarise(run: RoadEnsemble, tally: Tally) -> dict[str, Any]:
-    """The measured variables of one point."""
+    """Return the measured variables of one point of an `open_road` store, by name."""
     exact = float(tally.summed["exact_current"])
     each, estimate, is_stationary = tally.each, current(run, tally), _is_stationary(tally)
     status = "frozen" if run.road.is_closed else "ok" if estimate.error > 0 else "unresolved"
@@ -40,6 +45,10 @@ def summarise(run: RoadEnsemble, tally: Tally) -> dict[str, Any]:
 
 
 def current(run: RoadEnsemble, tally: Tally) -> Estimate:
+    """Return the mean current and its error bar, which allows for slow states that no replica has met.
+
+    The error is NaN if too few particles have passed for the spread to be trusted. A closed road gives 0 ± 0.
+    """
     if run.road.is_closed:
         return Estimate(0.0, 0.0)
     currents = _currents(run, tally)
@@ -51,14 +60,15 @@ def current(run: RoadEnsemble, tally: Tally) -> Estimate:
 
 
 def _currents(run: RoadEnsemble, tally: Tally) -> Floats:
+    """Return each replica's current, as a mean over the observed time."""
     return tally.each["flow"].sum(axis=1) / run.time
 
 
 def _profile(run: RoadEnsemble, tally: Tally, current: Estimate) -> dict[str, Any]:
-    """The density on each site and in the bulk, and the travel time, with their errors."""
-    looks, sites = run.full_count, len(range(run.road.L)[run.road.middle_third])
-    density = tally.summed["occupied"] / (looks * tally.replicas)
-    bulk = tally.each["bulk"] / (looks * sites)
+    """Return the sites' densities, the bulk density and the travel time, with their error bars, by name."""
+    full_count, sites = run.full_count, len(range(run.road.L)[run.road.middle_third])
+    density = tally.summed["occupied"] / (full_count * tally.replicas)
+    bulk = tally.each["bulk"] / (full_count * sites)
     # Little's law: the particles on the road, over those that pass in unit time.
     has_travel_time = run.road.model.is_one_way and current.value != 0 and density.any()
     errors = profile_errors.Errors(density * math.nan, math.nan, math.nan)
@@ -75,7 +85,12 @@ def _profile(run: RoadEnsemble, tally: Tally, current: Estimate) -> dict[str, An
 
 
 def _is_stationary(tally: Tally) -> bool:
-    """Most batches settled early in their warm-up, and neither the starts nor the halves differ."""
+    """Return whether the replicas pass the tests of stationarity.
+
+    Most batches must have settled in the first half of their warm-up. And neither the flow nor the occupation
+    of any stretch may differ between the empty and the full starts, or between the two halves of the
+    observation.
+    """
     each = tally.each
     full, measures = each["started_full"], (each["flow"], *np.moveaxis(each["held"], 2, 0))
     return settling.has_settled_early(each) and not any(

@@ -1,10 +1,22 @@
-"""How far the queue behind a slow site may move a density, beyond what the replicas have seen.
+"""How far the queue behind a slow site could move the densities, beyond what the replicas have seen.
 
-In *single file*, on a one-way road with hops of one site, every particle passes every site. A slow site is
-then no rare event: its waits are all in the spread between replicas. What is rare is a queue behind it that
-grows longer, or gets shorter, than in any replica. The queue's particles stand ℓ, 2ℓ, … sites behind its
-*head*, the slow site. So only those sites can be held for long, and none ahead of it. Each further particle
-in the queue is less likely than the one before, by about the share of the time for which the head is busy.
+This applies to a road in *single file*, such as a gene: hops go one way and by one site, so every particle
+passes every site. A wait at a slow site is then no rare event, and the spread between replicas already shows
+it. The rare event is a queue behind that site which grows longer, or gets shorter, than it did in any
+replica.
+
+Call the slow site the *head* of the queue, and ℓ the footprint. Queued particles stand ℓ, 2ℓ, … sites behind
+the head. Only the head and those sites can be occupied for long, so only they need a wider error bar. A
+*visit* is a period in which the queue reaches such a site. How much a visit matters depends on two things:
+
+- Its duration. This is about one wait at the head, and far longer if particles arrive nearly as fast as the
+  head can pass them. It is taken from queueing theory, or from the measured spread if that gives more.
+- Its probability. Each further place in the queue is less likely to be taken than the one before, by about
+  the fraction of the time for which the head is busy, as in an M/M/1 queue.
+
+The result is the shift of each mean by one visit in one replica, which `profile_errors` uses as it does those
+of `unseen`. To treat many slow sites at once, sites are grouped by *level*: log2 of their mean wait, rounded
+down.
 """
 
 from typing import NamedTuple
@@ -17,25 +29,33 @@ from isep.simulation import errorbars
 from isep.simulation.road import unseen
 from isep.simulation.road.ensemble import RoadEnsemble
 
-# Three margins, set so that simulated genes keep the promise of `ok` when their entry nearly saturates them.
-_VISIT_MARGIN = 1.5  # a queue's visit to a far site may last this many times what the replicas suggest
-_FLOW_MARGIN = 1.3  # the true flow may be this many times the measured one
-_SLOWER_DECAY = 0.7  # the exponent that brings the queue's decay from one particle to the next closer to 1
+# The three margins below are empirical. They were set so that the genes of tests/survey/genes.py keep the
+# truth within four error bars, even when the entry nearly saturates them.
+_VISIT_MARGIN = 1.5
+"""A queue's visit to a far site may last this many times as long as the replicas' spread suggests."""
+_FLOW_MARGIN = 1.3
+"""The true rate of arrivals may be this many times the measured current."""
+_SLOWER_DECAY = 0.7
+"""The power to which the ratio of the probabilities of successive places is raised, to bring it nearer 1."""
 
 
 class Shifts(NamedTuple):
-    """How far one unseen event, in one replica, would move each mean."""
+    """How far one unseen visit of a queue, in one replica, would move each mean over the replicas."""
 
     on_site: Floats
+    """The shift of each site's density."""
     in_bulk: float
+    """The shift of the bulk density."""
     in_number: float
     """The shift of the number of particles on the whole road."""
 
 
 def is_single_file(road: Road) -> bool:
-    """Whether every particle meets each wait that the ends and the sites cause.
+    """Return whether every particle meets every wait that the road's ends and sites can cause.
 
-    With a potential, a reservoir's longest wait needs a particular headway, which may be rare.
+    The road must be open to traffic, with hops of one site in one direction. It also needs plain ends or no
+    potential: with a potential, a reservoir's longest wait occurs only at a particular headway, which may be
+    rare.
     """
     model = road.model
     has_simple_ends = road.has_plain_ends or model.is_free
@@ -43,48 +63,54 @@ def is_single_file(road: Road) -> bool:
 
 
 def wait_levels(run: RoadEnsemble) -> Floats:
-    """Group the sites by the longest mean wait that a particle can have there, in a queue or not.
+    """Return for each site log2 of the longest mean wait that a particle can have there, rounded down.
 
-    A site's level is log2 of that wait, rounded down.
+    A particle in a queue waits as long as the queue's head. So a site takes the highest level among itself
+    and the sites that lie whole footprints ahead of it.
     """
-    levels = _greatest_ahead(_own_levels(run)[1], run.road.model.footprint)
+    levels = _greatest_ahead(_unblocked_waits(run)[1], run.road.model.footprint)
     return levels[::-1] if run.is_mirrored else levels
 
 
 def shifts(run: RoadEnsemble, replicas: int, density: Floats, spread: Floats, passages: float) -> Shifts:
-    """Allow for one visit of a queue to sites that it seldom reaches, or for one retreat from them.
+    """Return how far the means would move if a queue once reached sites that it seldom does, or left them.
 
-    `spread` is the standard deviation of each site's density between the replicas, and `passages` particles
-    left each road. Heads whose waits lie within a factor of two of each other are taken together.
+    `density` is the measured profile, and `spread` is the standard deviation of each site's density between
+    the replicas. `passages` is the mean number of particles that left a replica's road while it was observed.
+    The heads of one level, whose waits lie within a factor of two, are treated together, and the level with
+    the largest shift counts.
     """
     way, footprint = -1 if run.is_mirrored else 1, run.road.model.footprint
     density, spread, sites = density[::way], spread[::way], np.arange(run.road.L)
-    waits, levels = _own_levels(run)
-    held_levels = _greatest_ahead(levels, footprint)
-    arrivals = min(1 / run.memory.drought, _FLOW_MARGIN * passages / run.time)
+    waits, levels = _unblocked_waits(run)
+    queue_levels = _greatest_ahead(levels, footprint)
+    arrivals = min(1 / run.memory.arrival_pause, _FLOW_MARGIN * passages / run.time)
     busy = _busy_share(density, errorbars.of_spread(spread, replicas), footprint)
-    # A site that keeps its state for a share f of the time has the variance f ρ(1 − ρ) between replicas.
-    lasting = spread**2 / np.maximum(density * (1 - density), np.finfo(float).tiny)
+    # If a site keeps its state for a fraction f of the observed time, its density has the variance f ρ(1 − ρ)
+    # between replicas. This solves for f.
+    persistence = spread**2 / np.maximum(density * (1 - density), np.finfo(float).tiny)
 
     on_site, in_bulk, in_number = np.zeros(len(sites)), 0.0, 0.0
-    for level in np.unique(held_levels):
+    for level in np.unique(queue_levels):
         is_head = levels == level
         wait = float(waits[is_head].max())
-        # Replicas without a long queue understate both its chance and its life. So the rates have a say too.
+        # Replicas that had no long queue understate both its probability and its duration. So each is
+        # estimated from the rates too, and the larger estimate is used.
         decay = np.minimum(np.maximum(busy, arrivals * wait), 1) ** _SLOWER_DECAY
-        measured = _VISIT_MARGIN * lasting[held_levels == level].max()
+        measured = _VISIT_MARGIN * persistence[queue_levels == level].max()
         expected = _expected_visit(run, wait, arrivals, places=sites[is_head].max() // footprint + 1)
         visit = min(max(measured, unseen.share_of_time(run, expected)), 1.0)
         nearest_head = -_greatest_ahead(np.where(is_head, -sites, -np.inf), footprint)
         chance_of_reach = decay ** ((nearest_head - sites) / footprint + 1)
-        # Far behind the head, even all the visits that can be expected add less than the usual allowance.
+        # One visit shifts a site's mean by visit/replicas. Far behind the head, all visits together add only
+        # `chance_of_reach`, so that is shared among the unseen events that an error bar allows for.
         term = np.clip(
             chance_of_reach / errorbars.UNSEEN_EVENTS, density * visit / replicas, visit / replicas
         )
         term[np.isinf(nearest_head)] = 0.0
 
         on_site = np.maximum(on_site, term * np.maximum(density, 1 - density))
-        # The queue's end walks at random, so in n waits it moves by √n particles.
+        # The queue's end does a random walk, so during a visit of n waits it moves by √n particles.
         particles, bulk = np.sqrt(visit / unseen.share_of_time(run, wait)), term[run.road.middle_third]
         in_bulk = max(in_bulk, min(bulk.sum(), particles * bulk.max()) / len(bulk))
         in_number = max(in_number, min(term.sum(), particles * term.max()))
@@ -92,36 +118,47 @@ def shifts(run: RoadEnsemble, replicas: int, density: Floats, spread: Floats, pa
 
 
 def _expected_visit(run: RoadEnsemble, wait: float, arrivals: float, places: int) -> float:
-    """How long a rare long queue lasts, by the theory of a queue with one server and exponential times.
+    """Return how long an unusually long queue lasts, in model time, by the theory of the M/M/1 queue.
 
-    If the entry offers more than the head can pass, the rare event is a short queue, with the rates swapped.
-    Where the two balance, the queue's end diffuses over its `places`, in about places²/8 waits.
+    `wait` is the mean wait at the head, `arrivals` the rate at which particles join the queue, and `places`
+    the most particles that fit into it. The duration is wait × (1 + load)/(1 − load)², with the load arrivals
+    × wait.
+
+    If the entry offers more than the head can pass, the rare event is a short queue, and the two rates swap
+    roles. Where they balance, the formula would diverge. The queue's end then diffuses over all its places,
+    in about places²/8 waits, and the floor 4/places on 1 − load gives that limit.
     """
-    load = min(arrivals * wait, run.memory.drought / wait)
+    load = min(arrivals * wait, run.memory.arrival_pause / wait)
     return wait * (1 + load) / min(max(1 - load, 4 / places), 1.0) ** 2
 
 
 def _busy_share(density: Floats, error: Floats, footprint: int) -> Floats:
-    """Estimate from above, for each site, how much of the time a particle covers the busiest site ahead."""
+    """Estimate from above, for each site, the fraction of time for which the busiest place ahead is taken.
+
+    A place is `footprint` consecutive sites, starting at the site or further ahead. Two of the error bars
+    `error` are added to its measured occupation.
+    """
     covered = np.convolve(density, np.ones(footprint))[footprint - 1 :]
     return _greatest_ahead(covered + 2 * error, 1)
 
 
-def _own_levels(run: RoadEnsemble) -> tuple[Floats, Floats]:
-    """The longest mean wait on each site of a particle that is not blocked, and its log2 rounded down.
+def _unblocked_waits(run: RoadEnsemble) -> tuple[Floats, Floats]:
+    """Return the longest mean wait on each site for a particle that is not blocked, and that wait's level.
 
-    The sites are in the order of travel.
+    The level is log2 of the wait, rounded down. Both arrays are in the order in which a particle passes the
+    sites.
     """
     road = run.road.mirrored if run.is_mirrored else run.road
     waits, last = 1 / (road.model.right * road.factors), slice(-road.model.footprint, None)
     if road.has_plain_ends:
         waits[-1] = 1 / (road.ends.right * road.factors[-1])
     else:
-        waits[last] = run.memory.step / road.factors[last]
+        waits[last] = run.memory.leader_wait / road.factors[last]
     # A potential slows a particle down, but only for as long as the one ahead of it stays.
     slowest = road.rate_table[road.rate_table > 0].min(initial=1.0)
     waits = np.maximum(waits, np.minimum(waits / slowest, run.memory.stall))
-    return waits, np.floor(np.log2(waits) + 1e-9)  # round rates must not hang on their last digit
+    # Round rates give exact powers of two, whose level must not depend on a rounding error.
+    return waits, np.floor(np.log2(waits) + 1e-9)
 
 
 def _greatest_ahead(values: Floats, stride: int) -> Floats:

@@ -1,4 +1,10 @@
-"""When a batch has forgotten its starts, half of which are empty and half full."""
+"""The test that a batch of a road's replicas has forgotten how it started.
+
+Half of the replicas start empty, and half full. At first the full starts hold more particles everywhere. Once
+chance has reversed that order in some part of the road, the trace of the start there is smaller than the
+noise. The batch has *settled* when that has happened in every part. For I ≥ 2 there is a second condition.
+Headways keep their residues modulo I, so those of the full starts must have left the road.
+"""
 
 from typing import NamedTuple, Self
 
@@ -9,36 +15,49 @@ from isep.simulation.settling import have_crossed
 from isep.simulation.tally import BATCH
 
 STRETCHES = 6
+"""The number of equal parts, or *stretches*, of a road whose occupations are tested separately.
+
+A choice by judgement: more stretches would find a more local trace of the start, but each would be noisier,
+and more tests would give more false alarms.
+"""
 
 
 def by_stretch(by_site: np.ndarray) -> np.ndarray:
-    """Sums over equal stretches of the road, along the last axis."""
-    return np.add.reduceat(by_site.astype(np.int64), _starts(by_site.shape[-1]), axis=-1)
+    """Sum the last axis, which runs over the sites, within each stretch of the road."""
+    return np.add.reduceat(by_site.astype(np.int64), _first_sites(by_site.shape[-1]), axis=-1)
 
 
 def on_sites(of_stretches: np.ndarray, L: int) -> np.ndarray:
-    """Gives each site the value of its stretch."""
-    return np.repeat(of_stretches, np.diff([*_starts(L), L]))
+    """Expand one value for each stretch into one for each of the L sites."""
+    return np.repeat(of_stretches, np.diff([*_first_sites(L), L]))
 
 
-def _starts(L: int) -> list[int]:
+def _first_sites(L: int) -> list[int]:
+    """Return the index of each stretch's first site. A road of very few sites has fewer stretches."""
     return sorted({stretch * L // STRETCHES for stretch in range(STRETCHES)})
 
 
 class Settling(NamedTuple):
+    """The evidence so far that a batch has forgotten its starts. It is saved in checkpoints."""
+
     has_crossed: np.ndarray
-    """By stretch: whether the full starts have once held no more particles there than the empty ones."""
+    """For each stretch, whether the full starts have ever held no more particles than the empty ones."""
     most_gone: np.ndarray
-    """(replica, end): the most that the particles which left have outnumbered those which entered."""
+    """The largest net number of particles that has left by each end so far, with the axes (replica, end).
+
+    Particles cannot overtake, so this counts how many of the first particles and their followers have left.
+    """
 
     @classmethod
     def new(cls, traffic: Traffic) -> Self:
+        """Return the record of a batch that has not run yet."""
         return cls(np.zeros(len(by_stretch(traffic.occupied[0])), bool), np.zeros((BATCH, 2), np.int64))
 
-    def look(self, traffic: Traffic, full: int, has_residues: bool, passages: float) -> bool:
-        """Whether it has settled by now. A full start has `full` particles.
+    def update(self, traffic: Traffic, full: int, has_residues: bool, passages: float) -> bool:
+        """Update the record from the batch's present state, and return whether the batch has settled.
 
-        With residues the first gaps must be gone too, and so many `passages` must follow in every replica.
+        `full` is the number of particles in a full start. If `has_residues`, every replica must also have
+        lost the particles that it started with, and then `passages` more.
         """
         if not self.has_crossed.all():
             held = by_stretch(traffic.snapshot())

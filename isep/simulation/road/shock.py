@@ -1,8 +1,14 @@
-"""The least error of a profile beside a shock, the sharp front between free and congested traffic.
+"""A lower limit on the error bars of the densities near a shock.
 
-A shock that is held at one place visits others with a chance that falls exponentially, over the width of the
-stretch where the replicas differ. They have seen it up to about log(replicas) widths away. Beyond that their
-spread shows nothing of it, although it adds to the true mean.
+A *shock* is the sharp front between free and congested traffic. It wanders, and where it does the replicas'
+densities differ widely. A shock that is held near one place still makes rare excursions, whose probability
+falls exponentially with their distance. The scale of that decay is the width of the stretch in which the
+replicas differ. So n replicas have seen the shock up to about log(n) widths away. Further out they all agree,
+and their spread is small, although excursions add to the true mean there.
+
+The remedy is to lend each site the largest spread within that distance. With n replicas, a site's error bar
+is at least 4/n times that spread. The limit falls as 1/n, so with many replicas the plain standard error
+takes over.
 """
 
 import math
@@ -16,24 +22,43 @@ from isep.simulation import errorbars
 from isep.simulation.road import queues
 from isep.simulation.road.ensemble import RoadEnsemble
 
-_UNSEEN_SPREADS = 4  # how far a place of a shock that no replica has met may lie from the rest
-_MOST_BLOCKS = 256  # of sites, whose distances are all compared
-# If n particles pass a site at random times and stay for exponential times, its density has the variance
-# 2ρ²/n. Up to twice that is no sign of a shock.
+_UNSEEN_SPREADS = 4
+"""How far a replica with an unseen excursion may lie from the others, in standard deviations.
+
+An empirical value, which tests/survey/open_road.py checks on roads with a shock. A larger one is safer, and
+makes the error bars of few replicas more generous.
+"""
+_MOST_BLOCKS = 256
+"""The most blocks into which the sites are grouped, so that all pairs of blocks can be compared.
+
+A choice by judgement: more blocks resolve distances better, at a cost that grows as their square.
+"""
 _PASSING_NOISE = 4
+"""The variance of a site's density that is no sign of a shock, in units of ρ²/n for n passing particles.
+
+If n particles pass a site at random times and stay for exponential times, its density has the variance 2ρ²/n.
+Twice that is allowed, as a margin chosen by judgement.
+"""
 
 
 class Floor(NamedTuple):
+    """The lower limits that unseen excursions of a shock put on the error bars of a profile."""
+
     on_site: Floats
-    """The least error of each site's density."""
+    """The smallest error bar that each site's density may have."""
     per_spread: Floats
-    """The least error of the density around each site, as a share of the largest spread of any site."""
+    """The largest `on_site` within a footprint around each site, over the largest spread of any site.
+
+    Multiplied by the spread of a coarser density, such as that of a sixth of the road, it gives a limit for
+    that density.
+    """
 
 
 def floor(run: RoadEnsemble, replicas: int, density: Floats, spread: Floats, passages: float) -> Floor:
-    """Allow for places of a shock that no replica has met.
+    """Return the lower limits on a profile's error bars, for excursions of a shock that no replica has made.
 
-    `spread` is that of each site's density between the replicas. `passages` particles left each road.
+    `density` is the measured profile, and `spread` is the standard deviation of each site's density between
+    the replicas. `passages` is the mean number of particles that left a replica's road while it was observed.
     """
     footprint, levels, reached = run.road.model.footprint, np.zeros(run.road.L), np.zeros(run.road.L)
     if queues.is_single_file(run.road):
@@ -43,15 +68,21 @@ def floor(run: RoadEnsemble, replicas: int, density: Floats, spread: Floats, pas
     else:
         of_shock = spread
     for level in np.unique(levels):
-        # The sites on which a queue stands say nothing of those where no particle waits nearly as long.
+        # A site borrows spread only from sites whose longest wait is at most one level above its own. The
+        # large spread where a queue stands says nothing about sites on which no particle waits nearly as
+        # long.
         alike = scipy.ndimage.maximum_filter1d(of_shock * (levels <= level + 1), footprint)
-        reached[levels == level] = _reach(alike, replicas)[levels == level]
+        reached[levels == level] = _extend_spread(alike, replicas)[levels == level]
     on_site = _UNSEEN_SPREADS / replicas * errorbars.for_few(replicas - 1) * reached
     return Floor(on_site, scipy.ndimage.maximum_filter1d(on_site, footprint) / (spread.max() or 1.0))
 
 
-def _reach(spread: Floats, replicas: int) -> Floats:
-    """Extend the spread between replicas to the sites that a shock could reach from where it was seen."""
+def _extend_spread(spread: Floats, replicas: int) -> Floats:
+    """Give each site the largest spread of any site, damped by a Gaussian in the distance between the two.
+
+    The Gaussian's range is how far a shock could stray from where it was seen: log(replicas) times the width
+    of the stretch in which the spread is large.
+    """
     if not spread.max() > 0:
         return spread
     size = math.ceil(len(spread) / _MOST_BLOCKS)

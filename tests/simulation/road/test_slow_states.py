@@ -87,7 +87,7 @@ def test_the_memory_of_a_road_without_a_potential():
         (10, 5, 10, 0, 0.09)
     )
     found = memory.of(Road.checked(isep.Model(2, right=0, left=2), 9, 0.5, 0.1))
-    assert (found.step, found.train, found.feed) == pytest.approx(
+    assert (found.leader_wait, found.train_length, found.inflow) == pytest.approx(
         (1 / (2 * 0.25), 1.9 / 2, 2 * 2 * 0.1 * 0.81)
     )
 
