@@ -1,4 +1,4 @@
-"""The waves that come out of a step in density, beside the two hydrodynamic predictions."""
+"""Simulate the waves that come out of a step in density, beside two hydrodynamic predictions."""
 
 from __future__ import annotations
 

@@ -1,1 +1,1 @@
-"""Replicas of a step in density, on a road that is endless in effect."""
+"""The simulation of a step in density, on a road so long that its ends have no effect."""

@@ -1,4 +1,10 @@
-"""Error bars of a wave, from the spread between its replicas."""
+"""The error bars of the density profile and of the flux that come out of a step.
+
+Both start from the spread between replicas, which cannot show an event that none of them met. Two such events
+matter here. A potential can gather particles, or holes, into rare large *clumps*. And a sharp front may
+stray, in a rare replica, into a bin that it reached in no other. The functions here estimate how far one such
+replica would shift a mean, and `errorbars.with_rare_terms` widens the error bar for a few of those shifts.
+"""
 
 import math
 
@@ -9,17 +15,22 @@ from isep.model import Model
 from isep.numerics.series import Floats, Ints
 from isep.simulation import errorbars
 
-# In units of a typical clump, which a rare one exceeds, and of a front, which seldom strays over a whole bin.
 _RARE_CLUMP, _RARE_FRONT = 1.5, 0.75
+"""The size of a rare clump over that of a typical one, and the fraction of a bin that a stray front covers.
+
+Both are empirical margins, which tests/survey/waves.py checks on steps with an exact result. Larger ones
+would widen the error bars of few replicas, in every bin and beside fronts respectively.
+"""
 
 
 def density_errors(
     density: Floats, errors: Floats, replicas: int, clump_share: Floats, blurred_bins: int
 ) -> Floats:
-    """The `errors` from the spread, widened where the replicas may all have missed something.
+    """Return the error bar of each bin's density, widened for a clump or a front that no replica has met.
 
-    That is a rare clump of particles or holes, which would fill `clump_share` of a bin. Or it is a front,
-    which a rare replica has `blurred_bins` away from where the others have it.
+    `errors` are the error bars from the spread alone. A typical clump would change a bin's density by
+    `clump_share`. A front may stray by `blurred_bins` bins, and would change a bin by the range of `density`
+    within that distance.
     """
     from scipy import ndimage  # slow to import
 
@@ -29,10 +40,12 @@ def density_errors(
 
 
 def clump_size(model: Model, rho: float) -> float:
-    """About how many particles, or holes if they are fewer, come together or are missing together.
+    """Estimate how many particles come together, or are missing together, in a Gibbs state of density `rho`.
 
-    That is a count's Fano factor, or the particles that one long headway displaces. The rarer such headways
-    are, the less the variance shows their length, which is then about γ/2σ².
+    Where holes are fewer than particles, it counts holes. The result is at least 1. It is the Fano factor
+    (variance over mean) of the count in a long stretch, or the number of particles that one long headway
+    displaces if that is larger. The rarer such headways are, the less the variance σ² shows of their length,
+    so that is taken as γ/2σ², with the third central moment γ.
     """
     if rho in (0, model.jam_density):
         return 1.0
@@ -42,7 +55,11 @@ def clump_size(model: Model, rho: float) -> float:
 
 
 def crossings_error(crossings: Ints, jump: float) -> float:
-    """A rare replica may have `jump` more or fewer. NaN if too few crossed for their spread to tell."""
+    """Return the error bar of the mean number of particles that crossed the origin.
+
+    `crossings` has each replica's net count. The error bar allows for a rare replica with `jump` crossings
+    more or fewer. It is NaN if so few particles crossed that their spread cannot be trusted.
+    """
     if not errorbars.enough_active(abs(crossings)):
         return math.nan
     term = errorbars.rare_term(jump, crossings.std(), len(crossings))

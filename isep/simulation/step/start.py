@@ -1,10 +1,13 @@
-"""The start of a step: on each side of the origin, the particles of a Gibbs state.
+"""Draw the start of a step: on each side of the origin, the particles of a Gibbs state.
 
-In a Gibbs state the spacings between particles are independent, but the one that covers a given bond is
-special, as long spacings cover more bonds. The denser side draws that spacing, which gives the *gap* from the
-origin to the nearest particle on each side. The thinner side takes the same quantile of its own distribution
-of gaps, which is never shorter. So each side alone is exactly a Gibbs state, no particles overlap, and equal
-densities give one stationary state with no seam at the origin.
+A Gibbs state is a product measure: the spacings between particles are independent. But the spacing that
+covers a given bond is special, because long spacings cover more bonds (the inspection paradox). The denser
+side draws that spacing, and a place for the origin within it. This gives a *gap*, the distance from the
+origin to the nearest particle, on each side.
+
+The thinner side replaces its gap by the same quantile of its own distribution of gaps, which is never
+shorter. So each side alone is exactly a Gibbs state, no particles overlap, and equal densities give one
+stationary state with no seam at the origin.
 """
 
 from bisect import bisect_left
@@ -20,7 +23,11 @@ from isep.numerics.series import Ints, Runs
 def both_sides(
     model: Model, rho: tuple[float, float], counts: tuple[int, int], rng: np.random.Generator
 ) -> Ints:
-    """The rising sites of `counts` particles at the densities `rho`: those on sites < 0, and the others."""
+    """Draw the sites of all particles at the start of a step, in rising order.
+
+    `rho` and `counts` give the density and the number of particles, first for the sites x < 0 and then for x
+    ≥ 0.
+    """
     left, right = (_side(model, each) for each in rho)
     if rho[0] >= rho[1]:
         left_gap, right_gap = _gaps(left, right, rng)
@@ -31,7 +38,11 @@ def both_sides(
 
 
 class _Side:
-    """A Gibbs state, seen from a bond. A gap counts the sites between that bond and a particle's position."""
+    """The Gibbs state on one side of the origin, as seen from the bond at the origin.
+
+    A *gap* is the number of sites between that bond and the nearest particle's position. The distribution of
+    a spacing is a mixture of geometric distributions, the `runs` of `numerics.series`.
+    """
 
     def __init__(self, model: Model, rho: float) -> None:
         self.rho, self.footprint, self.weights = rho, model.footprint, model.weights
@@ -41,26 +52,30 @@ class _Side:
             self.runs: Runs = self.weights.runs(self.tilt)
 
     def sites(self, gap: int, count: int, rng: np.random.Generator) -> Ints:
-        """The distances from the bond of the `count` nearest particles, of which the first has this gap."""
+        """Draw the distances from the bond of the `count` nearest particles, given the first one's `gap`."""
         if count == 0 or self.is_jam:
             return gap + self.footprint * np.arange(count)
         return np.cumsum(np.append(gap, self.weights.draw(self.tilt, count - 1, rng) + self.footprint))
 
     def covering_spacing(self, rng: np.random.Generator) -> int:
-        """Draw the spacing that covers the bond. Each spacing's chance is weighted by its length."""
+        """Draw the spacing that covers the bond. Each spacing's probability is weighted by its length."""
         if self.is_jam:
             return self.footprint
         share, go_on, stop, _ = self.runs
         shortest, period = self.weights.first + self.footprint, self.weights.period
-        # A run's spacings are shortest + period × n, with n geometric. Weighted by n itself, n − 1 is the sum
-        # of two such numbers. So each run has two parts, with the weights of the two terms.
+        # A run's spacings are shortest + period × n, with n geometric. Weighting by the length gives two
+        # terms. In the term `shortest`, n stays geometric. In the term period × n, n − 1 is the sum of two
+        # geometric numbers. So first a run and one of its terms are drawn, and then n.
         parts = np.array([share * shortest, share * period * go_on / stop])
         is_weighted, run = divmod(int(rng.choice(parts.size, p=parts.ravel() / parts.sum())), len(share))
         steps = rng.geometric(stop[run], 1 + is_weighted).sum() - 1
         return int(shortest[run] + period * steps)
 
-    def chance_of_gap_from(self, least: int) -> float:
-        """The probability of a gap ≥ `least`, which is ρ × the mean excess of a spacing over that."""
+    def chance_of_gap_at_least(self, least: int) -> float:
+        """Return the probability that the gap is at least `least`.
+
+        That is ρ times the mean of max(spacing − `least`, 0).
+        """
         if self.is_jam:
             return max(1 - least / self.footprint, 0.0)
         share, go_on, stop, _ = self.runs
@@ -73,19 +88,19 @@ _side = lru_cache(maxsize=64)(_Side)
 
 
 def _gaps(denser: _Side, thinner: _Side, rng: np.random.Generator) -> tuple[int, int]:
-    """The gaps between the origin and the nearest particle of each side."""
+    """Draw the gaps between the origin and the nearest particle, on the denser side and on the thinner."""
     spacing = denser.covering_spacing(rng)
     own = int(rng.integers(spacing)) if spacing > 1 else 0
     other = spacing - 1 - own
     if thinner.rho in (0, denser.rho):
         return own, other
-    upper, lower = denser.chance_of_gap_from(other), denser.chance_of_gap_from(other + 1)
+    upper, lower = denser.chance_of_gap_at_least(other), denser.chance_of_gap_at_least(other + 1)
     quantile = upper - (upper - lower) * rng.random()
 
-    def is_enough(gap: int) -> bool:
-        return thinner.chance_of_gap_from(gap + 1) < quantile
+    def reaches_quantile(gap: int) -> bool:
+        return thinner.chance_of_gap_at_least(gap + 1) < quantile
 
     beyond = other + 1
-    while not is_enough(beyond):
+    while not reaches_quantile(beyond):
         beyond *= 2
-    return own, bisect_left(range(beyond), True, lo=other, key=is_enough)
+    return own, bisect_left(range(beyond), True, lo=other, key=reaches_quantile)
