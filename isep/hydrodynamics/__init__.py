@@ -1,1 +1,1 @@
-"""What the conservation laws predict on large scales: for steps, long roads and fluctuations."""
+"""What the conservation laws predict on large scales: for steps in density, long roads and fluctuations."""

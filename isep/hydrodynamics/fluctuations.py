@@ -1,4 +1,15 @@
-"""What nonlinear fluctuating hydrodynamics predicts for a Gibbs state, and exact laws beside it."""
+"""Predictions for the fluctuations of a Gibbs state, to compare with the method `dynamics`.
+
+By nonlinear fluctuating hydrodynamics, the correlation function S(x, t) of the density has two peaks. The
+*wave* moves relative to the particles, and spreads as t^(2/3), as in the Kardar–Parisi–Zhang (KPZ) class. The
+*carried* peak exists for I ≥ 2. It is the residues of the headways, which move with the particles, and it
+spreads as t^(1/2). The structure factor at equal times is exact, and follows from the independence of the
+headways.
+
+Throughout, z = exp(−λI), v = r* − l*, and V = I v z is the particles' mean velocity. σ² is the variance of a
+headway. σ_w² and γ_w are its variance and third central moment within a residue class, averaged over the
+classes.
+"""
 
 import math
 from typing import NamedTuple
@@ -11,21 +22,25 @@ from isep.model import Model
 from isep.numerics.series import Floats
 
 KPZ_VARIANCE = 0.510523
-"""Of the stationary KPZ scaling function, by Prähofer and Spohn (2004)."""
+"""The variance of the stationary KPZ scaling function, from Prähofer and Spohn (2004)."""
 
 
 class PredictedPeak(NamedTuple):
+    """A predicted peak of S(x, t). It lies at speed × t, and has the width growth × t^exponent."""
+
     speed: float
     weight: float
+    """The area of the peak."""
     growth: float
-    """The standard deviation at t = 1."""
+    """The standard deviation at t = 1, or NaN if the theory predicts no width."""
     exponent: float
 
 
 def peaks(model: Model, rho: float) -> dict[str, PredictedPeak]:
-    """With z = exp(−λI), V = I v z, and σ_w² and γ_w the moments of a headway within its residue class:
+    """Return the two predicted peaks of the correlation function, under the keys "wave" and "carried".
 
-    the wave moves at V (1 − I/(ρ σ_w²)) with the weight ρ³ σ_w², and the rest, ρ³ (σ² − σ_w²), at V.
+    The wave moves at V (1 − I/(ρ σ_w²)) and has the weight ρ³ σ_w². The carried peak moves at V and has the
+    rest of the weight, ρ³ (σ² − σ_w²). The module's docstring defines the symbols.
     """
     jump, tilt = model.jump, _tilt(model, rho)
     classes = residues.classes(model, np.array(tilt))
@@ -44,7 +59,11 @@ def peaks(model: Model, rho: float) -> dict[str, PredictedPeak]:
 
 
 def structure_factor(model: Model, rho: float, k: Floats) -> Floats:
-    """Of a renewal process: ρ Re[(1 + φ)/(1 − φ)], with φ(k) = Σ ν_λ(g) exp(ikg)."""
+    """Return the static structure factor of an infinite road at the wave numbers `k`.
+
+    The particles form a renewal process, so S(k) = ρ Re[(1 + φ)/(1 − φ)], with φ(k) the characteristic
+    function of the distance between neighbours.
+    """
     series = model.weights
     share, go_on, stop, _ = series.runs(_tilt(model, rho))
     phi = np.zeros(len(k), complex)
@@ -57,10 +76,14 @@ def structure_factor(model: Model, rho: float, k: Floats) -> Floats:
 
 
 def initial_variance(model: Model, rho: float) -> float:
-    """Σ x² S(x, 0) over Σ S(x, 0), by the structure factor's curvature at k = 0. It may be negative."""
+    """Return the variance of the correlation function at t = 0, which is Σ x² S(x, 0) over Σ S(x, 0).
+
+    It follows from the curvature of the structure factor at k = 0. It may be negative, since S(x, 0) may.
+    """
     series = model.weights
     share, go_on, stop, _ = series.runs(_tilt(model, rho))
-    # A headway is a mixture of geometric runs. These are their cumulants, the first about the common mean.
+    # The distribution of a headway is a mixture of geometric runs. These are the first four cumulants of each
+    # run, with the first measured from the mean of the mixture.
     step, reach = series.period, go_on / stop
     means = series.first + model.footprint + step * reach
     mean, second = share @ means, step**2 * reach / stop
@@ -74,7 +97,10 @@ def initial_variance(model: Model, rho: float) -> float:
 
 
 def variables(model: Model, N: int, L: int, t: Floats, k: Floats) -> dict[str, Floats]:
-    """The predictions of the store. They are NaN unless the ring is a fluid."""
+    """Return the predicted variables of a `dynamics` store by name, at the times `t` and wave numbers `k`.
+
+    They are NaN for a ring that is empty, jammed or condensed.
+    """
     rho, same = N / L or math.nan, np.ones_like(t)
     with np.errstate(all="ignore"):
         by_name = peaks(model, rho)
@@ -84,22 +110,24 @@ def variables(model: Model, N: int, L: int, t: Floats, k: Floats) -> dict[str, F
             values[f"{name}_width"] = peak.growth * t**peak.exponent
         values["tagged_mean"] = values["carried_speed"] * t
         values["tagged_variance"] = values["carried_width"] ** 2
-        on_ring = values["tagged_variance"] - _pinned_variance(model, rho, L, t, **by_name)
+        on_ring = values["tagged_variance"] - _finite_ring_correction(model, rho, L, t, **by_name)
     return {f"{name}_theory": value for name, value in values.items()} | {"tagged_variance_on_ring": on_ring}
 
 
-def _pinned_variance(
+def _finite_ring_correction(
     model: Model, rho: float, L: int, t: Floats, wave: PredictedPeak, carried: PredictedPeak
 ) -> Floats:
-    """What a fixed length takes from a displacement's variance: (I V t)²/(N σ²).
+    """Return by how much a ring's fixed length lowers the variance of a particle's displacement.
 
-    I V t is the displacement's covariance with the sum of the headways, whose variance would be N σ².
-    NaN once the wave is half a ring from the particle.
+    That is (I V t)²/(N σ²). Here I V t is the covariance of the displacement with the sum of the headways,
+    and N σ² is the variance that this sum would have if it were free. The result is NaN once the wave is half
+    a ring away from the particle.
     """
     pinned = (model.jump * carried.speed * t * rho) ** 2 / (L * (wave.weight + carried.weight))
     return np.where(abs(carried.speed - wave.speed) * t <= L / 2, pinned, math.nan)
 
 
 def _tilt(model: Model, rho: float) -> float:
+    """Return the chemical potential λ at this density, or NaN if the ring is empty, jammed or condensed."""
     tilt = float(theory.chemical_potential(model, rho)) if 0 < rho < model.jam_density else math.nan
     return tilt if tilt > 0 else math.nan

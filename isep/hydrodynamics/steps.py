@@ -1,7 +1,9 @@
-"""What hydrodynamics predicts for a step between two Gibbs states, as a function of ξ = x/t.
+"""What hydrodynamics predicts for a step between two Gibbs states (the Riemann problem).
 
-Both predictions are given by G(ξ) = J − ξρ, the flux that an observer at speed ξ sees. G is continuous
-across shocks, and G′ = −ρ, so its differences give exact averages over bins, and conserve mass.
+The solution depends only on ξ = x/t. There are two predictions: the scalar conservation law for the density,
+and the two-field theory of `residues`. Both are computed through G(ξ) = J − ξρ, the flux past an observer who
+moves at the speed ξ. G is continuous across shocks, and G′ = −ρ. So differences of G give the exact mean
+density in each bin, wherever the shocks lie, and conserve mass.
 """
 
 from typing import NamedTuple
@@ -15,17 +17,24 @@ from isep.model.footprint import check_density
 from isep.numerics.series import MIN_TILT, Floats
 
 _STATES = 8001
+"""The number of states between the two densities at which the flux is tabulated.
+
+A choice by judgement: the error of an extremum falls as the square of the grid's step, and the cost grows
+with the states.
+"""
 
 
 class Profile(NamedTuple):
+    """A predicted density profile, and the predicted flux through the origin."""
+
     density: Floats
-    """The mean over each bin."""
+    """The mean density in each bin."""
     flux: float
-    """At the origin."""
+    """The particles that cross the origin in unit time."""
 
 
 def check_model(model: Model) -> None:
-    """Refuse a model that the theory does not cover."""
+    """Raise ValueError if the model has no drive or condenses, as the theory does not cover it then."""
     if model.drive == 0:
         raise ValueError("waves need a drive: with equal rates to the right and left a step only diffuses")
     if theory.critical_density(model) > 0:
@@ -33,44 +42,47 @@ def check_model(model: Model) -> None:
 
 
 def check_step(model: Model, left: float, right: float) -> None:
+    """Raise ValueError if the theory does not cover the model, or a density is out of range or too low."""
     check_model(model)
     for rho in (left, right):
         check_density(model.footprint, rho, "each density of a step")
         if rho > 0 and theory.chemical_potential(model, rho) < 1e-6:
-            raise ValueError(
-                f"waves need headways below about a million sites, which rho = {rho:g} does not have"
-            )
+            raise ValueError(f"rho = {rho:g} is too low: waves need headways below about a million sites")
 
 
 def scalar_law(model: Model, left: float, right: float, edges: Floats) -> Profile:
-    """The entropy solution of ∂ρ/∂t + ∂J(ρ)/∂x = 0, in the bins between `edges`."""
+    """Return the entropy solution of ∂ρ/∂t + ∂J(ρ)/∂x = 0 for a step from the density `left` to `right`.
+
+    `edges` are the edges of the bins, as values of x/t.
+    """
     rho = np.linspace(left, right, _STATES)
-    return _profile(_seen_flux(rho, theory.current(model, rho), np.append(edges, 0.0)), edges)
+    return _profile(_moving_frame_flux(rho, theory.current(model, rho), np.append(edges, 0.0)), edges)
 
 
 def two_field(model: Model, left: float, right: float, edges: Floats) -> Profile:
-    """The solution in which each particle also carries its headway's residue mod I.
+    """Return the solution for a step if each particle also carries its headway's residue modulo I.
 
-    Going with the drive, there is first a wave of the scalar law for the upstream mix of residues, which
-    ends at the downstream λ. Then comes a contact, at the speed of the downstream particles.
+    It has two parts. Upstream is a wave of the scalar law for the upstream mix of residues, which ends at the
+    downstream λ. Then comes a contact discontinuity, where the mix changes, and which moves at the speed of
+    the downstream particles. `edges` are the edges of the bins, as values of x/t.
     """
     sign = np.sign(model.drive)
     upstream, downstream = (left, right) if sign > 0 else (right, left)
     xi = sign * np.append(edges, 0.0)
     rho, speed = _upstream_family(model, upstream, downstream)
     contact = speed[-1]
-    seen = np.where(xi < contact, _seen_flux(rho, rho * speed, xi), downstream * (contact - xi))
+    seen = np.where(xi < contact, _moving_frame_flux(rho, rho * speed, xi), downstream * (contact - xi))
     return _profile(sign * seen, edges)
 
 
 def fastest_wave(model: Model, left: float, right: float) -> float:
-    """The largest |ξ| at which either prediction has a wave."""
+    """Return the largest |x/t| at which either prediction has a wave."""
     upstream, downstream = (left, right) if model.drive > 0 else (right, left)
     rho, speed = _upstream_family(model, upstream, downstream, states=201)
     gibbs = np.linspace(upstream, downstream, 201)
     bound = speed[-1]
     for density, flux in ((rho, rho * speed), (gibbs, np.abs(theory.current(model, gibbs)))):
-        # The first and the last wave are the extreme chords from the two end states.
+        # The speeds of the first and the last wave are the extreme slopes of chords from the two end states.
         for end, extreme in ((0, np.min), (-1, np.max)):
             apart = np.abs(density - density[end]) > 1e-9
             if apart.any():
@@ -79,13 +91,16 @@ def fastest_wave(model: Model, left: float, right: float) -> float:
 
 
 def diffusivity(model: Model, left: float, right: float) -> float:
-    """The fastest spreading, as sites² per time, of a wave in either state or between them.
+    """Estimate the fastest rate, in sites² per unit time, at which diffusion spreads a wave of this step.
 
-    It is 2D = (r* + l*) I² z / (ρ² σ_w²), and for the first particle on an empty road (r* + l*) I².
+    The rate is 2D = (r* + l*) I² z/(ρ² σ_w²), with z = exp(−λI) and σ_w² the variance of a headway within its
+    residue class. It is taken near each of the two states and as a mean between them, and the largest counts.
+    The result is at least (r* + l*) I², the rate for the first particle on an empty road.
     """
     upstream, downstream = (left, right) if model.drive > 0 else (right, left)
     rho, speed = _upstream_family(model, upstream, downstream, states=201)
-    # σ_w² = I z d(1/ρ)/dz, so 2D ∝ |dz/dρ|. Deep wells have steep steps, of which the mean is what counts.
+    # σ_w² = I z d(1/ρ)/dz, so 2D is proportional to |dz/dρ|. In a deep well z(ρ) has steep steps, so the
+    # slope is averaged over several states.
     rise, run = np.abs(np.diff(speed)), np.abs(np.diff(rho))
     slopes = [
         up.sum() / along.sum()
@@ -98,9 +113,10 @@ def diffusivity(model: Model, left: float, right: float) -> float:
 def _upstream_family(
     model: Model, upstream: float, downstream: float, states: int = _STATES
 ) -> tuple[Floats, Floats]:
-    """Density and speed from the upstream λ to the downstream one, at the upstream mix q of residues.
+    """Return the densities and the speeds of the states that have the upstream mix q of residues.
 
-    The spacing is 1/ρ = Σ_a q_a E_λ[g | g ≡ a], and the speed is I |v| exp(−λI).
+    Their λ runs from that of the upstream density to that of the downstream one. The mean spacing is 1/ρ =
+    Σ_a q_a E_λ[g | g ≡ a], and the speed is I |r* − l*| exp(−λI).
     """
     tilt = theory.chemical_potential(model, np.linspace(upstream, downstream, states))
     classes = residues.classes(model, np.clip(tilt, MIN_TILT, 1e4))
@@ -111,11 +127,16 @@ def _upstream_family(
     return rho, residues.speed(model, tilt)
 
 
-def _seen_flux(rho: Floats, flux: Floats, xi: Floats) -> Floats:
-    """Osher's formula: the extreme of J − ξρ between the two states, which traces the convex hull of J."""
+def _moving_frame_flux(rho: Floats, flux: Floats, xi: Floats) -> Floats:
+    """Return the flux G(ξ) past an observer at each speed `xi`, by Osher's formula.
+
+    `rho` and `flux` tabulate J(ρ) from the left state to the right one. G is the minimum of J − ξρ if the
+    density rises, and otherwise the maximum. This traces the convex, or concave, hull of J.
+    """
     extreme = np.min if rho[0] < rho[-1] else np.max
     return np.array([extreme(flux - speed * rho) for speed in xi])
 
 
 def _profile(seen: Floats, edges: Floats) -> Profile:
+    """Return the profile that follows from G(ξ). `seen` has G at the `edges`, and then at ξ = 0."""
     return Profile(-np.diff(seen[:-1]) / np.diff(edges), float(seen[-1]))

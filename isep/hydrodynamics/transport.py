@@ -16,9 +16,11 @@ from isep.numerics.series import Floats
 
 __all__ = ["diffusion", "mobility"]
 
-# The λI beyond which at most one headway can hop. With |J_g| ≤ 200 the next order is below e^−80 there, and
-# the variance has not underflowed yet.
 _NEARLY_JAMMED = 480.0
+"""The λI beyond which D is taken from its limit in a jam, where headways that can hop are rare and isolated.
+
+With |J_g| ≤ 200 the next order is below e^−80 there, and the variance has not underflowed yet.
+"""
 
 
 @refuses_rules
@@ -70,8 +72,9 @@ def diffusion(model: Model, rho: ArrayLike) -> Floats:
 
 @refuses_rules
 def mobility(model: Model, rho: ArrayLike) -> Floats:
-    """The mobility σ of a model without a drive: the variance of its particles' total way, per site and time.
+    """The mobility σ of a model without a drive, which sets the noise of its current.
 
+    It is the variance of the sum of all particles' displacements, per site and unit time:
     σ = 2 r I² ρ z, with r = r* = l* and z = exp(−λI). A weak force F on each particle, for which
     r*/l* = exp(F I), drives the current σ F/2.
 
@@ -104,7 +107,10 @@ def mobility(model: Model, rho: ArrayLike) -> Floats:
 
 
 def fick_coefficient(model: Model, rho_left: Floats, rho_right: Floats) -> Floats:
-    """Give r I (z_right − z_left), the current of a plain road times L + I. It is NaN with a drive."""
+    """Return r I (z_right − z_left), which is L + I times the current between two reservoirs by Fick's law.
+
+    It ignores speed factors, and is NaN for a model with a drive.
+    """
     if model.has_drive:
         return np.full(np.broadcast(rho_left, rho_right).shape, np.nan)
     left, right = (model.jump * theory.chemical_potential(model, rho) for rho in (rho_left, rho_right))
@@ -115,11 +121,18 @@ def fick_coefficient(model: Model, rho_left: Floats, rho_right: Floats) -> Float
 
 
 def fick_current(coefficient: Floats, jump: ArrayLike, L: ArrayLike) -> Floats:
-    """Give the current of a road of L sites. A particle goes L + I sites from one reservoir to the other."""
+    """Return the current of a road of L sites, given its `fick_coefficient`.
+
+    The divisor is L + I, the distance that a particle goes from one reservoir to the other.
+    """
     return coefficient / np.add(L, jump)
 
 
 def _rate(model: Model, name: str) -> float:
+    """Return the bare rate r of both directions.
+
+    If the model has a drive, raise a ValueError that says that the function `name` needs none.
+    """
     if model.has_drive:
         raise ValueError(
             f"{name} needs a model without a drive, but right = {model.right:g} and left = {model.left:g}"
