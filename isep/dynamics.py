@@ -1,4 +1,4 @@
-"""A ring through time: relaxation, a tagged particle, and the two peaks of the correlation function."""
+"""Follow a ring through time: its relaxation, a tagged particle, and the peaks of its correlation."""
 
 from __future__ import annotations
 
@@ -52,7 +52,7 @@ def simulate(
     L
         The number of sites.
     times
-        The model times at which it is looked at, besides 0.
+        The model times at which the ring is sampled. It is always sampled at 0 too.
     start
         `gibbs` draws from the stationary measure, `uniform` places the particles at random, `even` spaces
         them, and `jam` packs them. Or N headways that add up to L − N (footprint − 1).
@@ -63,7 +63,7 @@ def simulate(
     bin
         The sites in each bin of `correlation`. It must divide `L`.
     kernel
-        The algorithm. `auto` takes the fastest, and `direct` is a slow, plain twin of the others.
+        The algorithm. `auto` takes the fastest, and `direct` is the plain Gillespie method, which is slow.
 
     Returns
     -------
@@ -98,7 +98,7 @@ def simulate(
 
 
 def summarise(point: History, tally: Tally) -> dict[str, Any]:
-    """The variables of one point: what was measured, the fitted peaks, and the predictions."""
+    """Return the variables of one point by name: the measured ones, the fitted peaks, and the predictions."""
     ring, measured = point.ensemble, estimates.summarise(point, tally)
     predicted = fluctuations.variables(ring.model, ring.N, ring.L, np.array(point.times), point.k)
     return measured | growth.summarise(point, tally, measured) | predicted

@@ -1,7 +1,15 @@
-"""The two peaks through time: their variables, and the exponents with which their widths grow.
+"""Follow the two peaks of the correlation function through time, and fit the exponents of their widths.
 
-A fit cannot see a long, low tail under the noise, and all groups of replicas miss it alike. So each fit is
-held against sum rules. What it misses beyond chance widens its error bars, and never moves a value.
+`peaks.measure` fits each time on its own. Such a fit cannot see a long, low tail that lies under the noise.
+All groups of replicas miss that tail alike, so the jackknife does not show it either. Each fit is therefore
+compared with *sum rules*, values of its moments that are known without a fit. A *miss* is the difference
+between the two. Whatever part of a miss chance does not explain widens the peak's error bars. It never moves
+a value.
+
+The exponent is the slope of a weighted straight line through log width against log t.
+
+Where a constant below has no derivation, it is a choice by judgement between error bars that are too narrow
+for a peak with a tail and needlessly wide for one without. tests/survey/peaks.py checks both.
 """
 
 import math
@@ -24,17 +32,28 @@ from isep.simulation.tally import Tally
 
 NAMES = ("wave", "carried")
 FEWEST_TIMES = 3
+"""The fewest times with a usable peak from which an exponent is fitted. Two would fit any line."""
 _FEWEST_SITES = 16
+"""The shortest ring on which peaks are fitted. A shorter one leaves no background beside a peak."""
 _EXPONENTS = (1 / 2, 2 / 3)
-_VAGUEST_EXPONENT = 1 / 12  # two errors then span from 1/2 to 2/3
-_MISS_BY_CHANCE = 2.0  # errors
-_SUSPECT = (2.5, 4.5)  # errors of the worst miss, between which chance ceases to excuse any of them
-_TAIL = 3.0  # widths from the centre, at the least, of what a fit has left out
-_BANDS = (0.2, 0.4, 0.8)  # the highest wave numbers of each, times the width
+"""The exponents of the width that are to be told apart: that of diffusion, and that of the KPZ class."""
+_VAGUEST_EXPONENT = 1 / 12
+"""The largest error with which an exponent is reported. Two such errors span from 1/2 to 2/3."""
+_MISS_BY_CHANCE = 2.0
+"""How many standard errors of a miss are put down to chance, if no miss of the peak is suspect."""
+_SUSPECT = (2.5, 4.5)
+"""The range of a peak's worst miss, in standard errors, over which `_MISS_BY_CHANCE` falls to 0."""
+_TAIL_DISTANCE = 3.0
+"""The least distance from the centre, in widths, at which a part that the fit has missed is taken to lie."""
+_BANDS = (0.2, 0.4, 0.8)
+"""The bands of long Fourier modes that test the wave's width, each as its highest wave number × width."""
 
 
 def summarise(history: History, tally: Tally, measured: dict[str, Any]) -> dict[str, Any]:
-    """`measured` has the point's other variables."""
+    """Return the stored variables of both peaks by name: weights, speeds, widths, exponents and statuses.
+
+    `measured` has the point's other variables, from `estimates.summarise`.
+    """
     ensemble, t = history.ensemble, np.array(history.times)
     with np.errstate(all="ignore"):
         predicted = fluctuations.peaks(ensemble.model, ensemble.N / ensemble.L or math.nan)
@@ -48,18 +67,22 @@ def summarise(history: History, tally: Tally, measured: dict[str, Any]) -> dict[
             FittedPeak("wrapped") if is_round and each[name].status in ("ok", "below_noise") else each[name]
             for each, is_round in zip(by_time, has_gone_round, strict=True)
         ]
-        series = [rules.applied(name, frame, peak) for frame, peak in enumerate(series)]
+        series = [rules.apply(name, frame, peak) for frame, peak in enumerate(series)]
         pairs = np.array([np.column_stack([peak.moments[:, 0], peak.errors]) for peak in series])
         pairs[1:, 1] /= t[1:, None]
         for what, column in zip(("weight", "speed", "width"), np.moveaxis(pairs, 0, -1), strict=True):
             values[f"{name}_{what}"], values[f"{name}_{what}_stderr"] = column
         values[f"{name}_status"] = np.array([peak.status for peak in series])
-        fit = _exponent(t, series, predicted[name])
+        fit = _fit_exponent(t, series, predicted[name])
         values |= dict(zip((f"{name}_exponent{end}" for end in ("", "_stderr", "_status")), fit, strict=True))
     return values
 
 
 def _at_each_time(history: History, tally: Tally, measured: dict[str, Any]) -> list[dict[str, FittedPeak]]:
+    """Return both fitted peaks by name for each time, before any sum rule is applied.
+
+    Where no fit is possible, as at t = 0 or after a start other than `gibbs`, a peak has only a status.
+    """
     ensemble = history.ensemble
     absent = {"carried": FittedPeak("absent")} if ensemble.model.jump == 1 else {}
     reason = measured["status"] if ensemble.start == "gibbs" else "no_gibbs_start"
@@ -76,41 +99,57 @@ def _at_each_time(history: History, tally: Tally, measured: dict[str, Any]) -> l
 
 @dataclass
 class _SumRules:
-    """What is known of the peaks without a fit."""
+    """The checks of one point's fitted peaks against what is known of their moments without a fit."""
 
     history: History
     tally: Tally
     measured: dict[str, Any]
     predicted: dict[str, fluctuations.PredictedPeak]
 
-    def applied(self, name: str, frame: int, peak: FittedPeak) -> FittedPeak:
+    def apply(self, name: str, frame: int, peak: FittedPeak) -> FittedPeak:
+        """Return the peak `name` at the time of index `frame`, with error bars widened by what it misses.
+
+        Its weight and position are compared with the predicted ones, and its variance with
+        `_variance_misses`. A peak that is not `ok` is returned as it is.
+        """
         if peak.status != "ok":
             return peak
-        ensemble, t, law = self.history.ensemble, self.history.times[frame], self.predicted[name]
-        if not law.weight > 0:  # below a critical density the correlation is that of the condensate
+        ensemble, t, theory_peak = self.history.ensemble, self.history.times[frame], self.predicted[name]
+        if not theory_peak.weight > 0:  # below a critical density the correlation is that of the condensate
             return FittedPeak("unresolved")
         (weight, centre, width), errors, jump = peak.moments[:, 0], peak.errors, ensemble.model.jump
-        lag = jump / 2 if jump > 1 else 0  # one peak moves at exactly J′, but two lie a little off
+        # A single peak moves at exactly dJ/dρ. Two peaks lie slightly off their predicted positions, so half
+        # a jump is allowed.
+        lag = jump / 2 if jump > 1 else 0
         lost, shift, *variances = _beyond_chance(
             [
-                (abs(weight - law.weight), errors[0]),
-                (abs(centre - law.speed * t) - lag, errors[1]),
-                *self._of_variance(name, frame, width, 2 * width * errors[2]),
+                (abs(weight - theory_peak.weight), errors[0]),
+                (abs(centre - theory_peak.speed * t) - lag, errors[1]),
+                *self._variance_misses(name, frame, width, 2 * width * errors[2]),
             ]
         )
         # What is missing from the weight or the mean lies far out, so the variance lacks it too.
-        variance = max(*variances, lost / law.weight * (_TAIL * width) ** 2 / 2, shift * _TAIL * width)
+        variance = max(
+            *variances,
+            lost / theory_peak.weight * (_TAIL_DISTANCE * width) ** 2 / 2,
+            shift * _TAIL_DISTANCE * width,
+        )
+        # If the replicas' sectors carry another current than all sectors do, the peaks are shifted too.
         untypical = abs(
             self.tally.each["sector_current"].mean() * ensemble.shrinkage - self.measured["current_exact"]
         )
         shift = max(shift, untypical * t * ensemble.L / ensemble.N)
-        return peak.off_by(np.array([lost, shift, math.sqrt(width**2 + variance) - width]))
+        return peak.with_misses(np.array([lost, shift, math.sqrt(width**2 + variance) - width]))
 
-    def _of_variance(
+    def _variance_misses(
         self, name: str, frame: int, width: float, error: float
     ) -> Iterator[tuple[float, float]]:
-        """By how much the fit's variance misses each rule, and with what error. `error` is its own."""
-        if name == "carried":  # which spreads as the particles do
+        """Yield by how much the peak's variance misses each sum rule, with the miss's standard error.
+
+        `width` is the fitted width, and `error` is the error of its square. A rule that is only a lower bound
+        gives a negative miss if it is met.
+        """
+        if name == "carried":  # this peak spreads as a tagged particle does
             yield abs(self.measured["tagged_variance"][frame] - width**2), error
             return
         grown = width**2 - self._initial_variance
@@ -123,14 +162,16 @@ class _SumRules:
 
     @cached_property
     def _initial_variance(self) -> float:
+        """The exact variance of the correlation function at t = 0."""
         ensemble = self.history.ensemble
         return fluctuations.initial_variance(ensemble.model, ensemble.N / ensemble.L)
 
     def _spread_by_hops(self, frame: int) -> tuple[float, float, float]:
-        """The wave's variance has grown by I² Var(Y)/(L × weight), for Y net hops in a sector.
+        """Return by how much the wave's variance should have grown since t = 0, judging by the hops.
 
-        Var(Y) = ⟨hops⟩ + v² Var(∫ Σu dt). Returns the growth by the first term, which has next to no noise,
-        and by both, and the error of that.
+        The sum rule is I² Var(Y)/(L × weight), where Y is the net number of hops within a sector, and Var(Y)
+        = ⟨hops⟩ + (r* − l*)² Var(∫ Σu dt). The members are the growth from the first term alone, which is a
+        lower bound with almost no noise; the growth from both terms; and the standard error of the latter.
         """
         ring, each = self.history.ensemble, self.tally.each
         model, L = ring.model, ring.L
@@ -142,9 +183,11 @@ class _SumRules:
         return unit * hops.mean(), unit * variance, unit * errorbars.standard_error(squares)
 
     def _spreads_by_modes(self, frame: int, width: float) -> Iterator[tuple[float, float]]:
-        """Lower bounds on that growth, with their errors, from how much of each long mode is left.
+        """Yield lower bounds on the growth of the wave's variance, each with its standard error, for I = 1.
 
-        With one peak about exp(−k² growth/2) is left, and more if it has tails. The mode's own size cancels.
+        With a single peak, a Fourier mode of small wave number k keeps the fraction exp(−k² growth/2) of its
+        correlation with the start, or more if the peak has tails. Each of the `_BANDS` that holds a mode
+        gives one bound. The random amplitude of a mode cancels in that fraction, so it has little noise.
         """
         k, summed = self.history.k, self.tally.summed
         power = (summed["power"][0] + summed["power"][frame]) * self.history.power_unit / 2
@@ -152,28 +195,39 @@ class _SumRules:
         for band in _BANDS:
             if (inside := k * width < band).any():
                 shares = 1 - (k[inside] * width / band) ** 2
-                shares /= (total := shares.sum())  # a band's first mode fades in, so that no bar jumps
+                # With `total` below 1 the error grows, so that a band's first mode fades in and no error bar
+                # jumps.
+                shares /= (total := shares.sum())
                 spread = shares @ (-2 * np.log(left[inside] / power[inside]) / k[inside] ** 2)
                 yield spread, spread * math.sqrt(shares @ shares / (self.tally.replicas * min(total, 1)))
 
 
 def _beyond_chance(pairs: list[tuple[float, float]]) -> Floats:
-    """What chance does not excuse of these misses, given their errors. One clear miss discredits the fit."""
+    """Return the part of each miss that chance does not explain, given pairs of a miss and its error.
+
+    Each miss is reduced by `_MISS_BY_CHANCE` standard errors. One clear miss discredits the whole fit, so
+    this allowance shrinks to 0 for all of them as the worst one grows.
+    """
     misses, errors = np.transpose(pairs)
     excused = np.interp(np.max(misses / errors), _SUSPECT, (_MISS_BY_CHANCE, 0.0))
     return np.asarray(np.maximum(misses - excused * errors, 0.0))
 
 
-def _exponent(
+def _fit_exponent(
     t: Floats, series: list[FittedPeak], predicted: fluctuations.PredictedPeak
 ) -> tuple[float, float, str]:
-    """A weighted power law. The prediction judges the regime, and does not enter the fit."""
+    """Fit a power law in t to a peak's widths, and return the exponent, its error bar and a status.
+
+    Only the times at which the peak is `ok` are used. The numbers are NaN if the times are too few or the
+    error is too large. The prediction decides only the status, and does not enter the fit.
+    """
     usable = [k for k, peak in enumerate(series) if peak.status == "ok"]
     if len(usable) < FEWEST_TIMES:
         return math.nan, math.nan, "too_few_times"
     logs = np.log([series[k].moments[2] for k in usable])
     # The weights leave out what the sum rules add to the errors, or those would move the exponent.
     weights = [1 / errorbars.jackknife(row)[1] for row in logs]
+    # The slope is linear in the log widths, and these are its coefficients.
     levers = np.polyfit(np.log(t[usable]), np.eye(len(usable)), 1, w=weights)[0]
     misses = [series[k].misses[2] / series[k].moments[2, 0] for k in usable]
     # The same replicas give all times, so the fit is repeated without each group.
@@ -181,11 +235,16 @@ def _exponent(
     error = errorbars.with_known_miss(error, abs(levers) @ misses)
     if not error <= _VAGUEST_EXPONENT:
         return math.nan, math.nan, "below_noise"
-    return exponent, error, _verdict(exponent, error, predicted)
+    return exponent, error, _exponent_status(exponent, error, predicted)
 
 
-def _verdict(exponent: float, error: float, predicted: fluctuations.PredictedPeak) -> str:
-    """`ok` needs a law that predicts a width, and a bar that leaves its exponent alone of the two."""
+def _exponent_status(exponent: float, error: float, predicted: fluctuations.PredictedPeak) -> str:
+    """Return the status of a fitted exponent: `ok`, `pre_asymptotic` or `inconclusive`.
+
+    It is `pre_asymptotic` if the predicted exponent is more than four errors away. It is `ok` if four errors
+    exclude the other one of 1/2 and 2/3 and are less than the distance between the two, and the theory
+    predicts a width at all.
+    """
     reach = errorbars.REACH * error
     allowed = [each for each in _EXPONENTS if abs(exponent - each) <= reach]
     if predicted.exponent not in allowed:

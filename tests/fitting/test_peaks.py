@@ -204,7 +204,7 @@ def test_no_choice_of_a_degree_makes_a_jump():
     noise = np.random.default_rng(4).standard_normal((5, 3, 17))
     noise[..., 0] = np.arange(5)[:, None]
     bias = np.eye(5)[0, :, None, None]
-    values = [peaks._settled(noise - step * bias)[0, 0] for step in np.arange(0, 40, 0.1)]
+    values = [peaks._converged_moments(noise - step * bias)[0, 0] for step in np.arange(0, 40, 0.1)]
     assert (values[0], values[-1]) == (1, 2)
     assert np.diff(values).max() < 0.1
 
@@ -230,7 +230,7 @@ def test_a_condensate_is_no_peak():
 )
 def test_an_exponent_is_ok_only_if_its_bar_excludes_the_other(name, drive, exponent, error, status):
     law = fluctuations.peaks(isep.Model(2, left=1 - drive), 0.5)[name]
-    assert growth._verdict(exponent, error, law) == status
+    assert growth._exponent_status(exponent, error, law) == status
 
 
 def test_diffusion_is_never_kpz():

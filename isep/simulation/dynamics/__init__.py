@@ -1,1 +1,1 @@
-"""Replicas of a ring, seen at several times."""
+"""The simulation of a ring whose replicas are all sampled at the same list of times."""

@@ -1,4 +1,10 @@
-"""Replicas of one ring, each seen at the same times. What has the length of the ring is summed at once."""
+"""Run the replicas of one ring, and take a snapshot of each at the same list of times.
+
+A snapshot, or *frame*, gives a few numbers, such as the hops so far, and those are kept for each replica. It
+also gives two arrays as long as the ring: the correlation with the start, and the power spectrum |n_k|² of
+the occupation. Those are added up over the replicas at once, so that a checkpoint does not grow with replicas
+× L. The sums are whole numbers, and so do not depend on the order in which they are added.
+"""
 
 import json
 import math
@@ -22,75 +28,102 @@ from isep.simulation.ring.runner import RingRunner
 from isep.simulation.tally import BATCH, Arrays, Correction, Paused, Tally
 
 MAX_CELLS = 10**6
+"""The limit on times × L, which bounds the memory of the summed arrays."""
 MAX_TIMES = 1000
 MAX_LOOKS = 10**7
-"""Replicas × times."""
+"""The limit on the number of snapshots, replicas × times."""
 GROUPS = BATCH
-"""Replica r adds its correlation to that of group r mod GROUPS. The groups give the peaks their errors.
+"""The number of groups of replicas for the jackknife that gives the fitted peaks their errors.
 
-They are never binned: the carried peak has a ripple, which in bins would shift it by several sites.
+Replica r adds its correlation to the sum of group r mod GROUPS. These sums are never binned: the carried peak
+has a ripple of period I, and bins would turn that into a shift of several sites.
 """
 
 _OF_A_REPLICA = ("hops", "net_hops", "activity", "spread")
+"""The numbers that are kept for each replica and time.
+
+They are the hops so far in both directions, the hops to the right less those to the left, the sum of the rate
+factors u(g) over all headways, and the variance of the displacements among the replica's particles.
+"""
 _SUMS = ("pairs", "pairs_squares", "power", "power_squares")
-_PER_LOOK, _PER_CELL = 3e-5, 6e-8  # rough CPU seconds to look at one replica, and at each of its sites
+"""The arrays that are summed over replicas: the results of `_pairs`, |n_k|², and the squares of each."""
+_PER_SNAPSHOT, _PER_CELL = 3e-5, 6e-8
+"""Rough CPU seconds for one snapshot of one replica, and for each of its sites. They only serve planning."""
 _SECONDS_PER_PIECE, _LARGEST_PIECE = 1.0, 256
+"""The most CPU seconds, and the most replicas, that `History.group` packs together.
+
+Both are choices by judgement: larger pieces send and save their sums less often, but share out less evenly.
+"""
 
 
 @dataclass(frozen=True)
 class History:
+    """The replicas of one ring with the times at which they are sampled. It is a `tally.Point` of a sweep."""
+
     ensemble: Ensemble
     times: tuple[float, ...]
-    """Rising, from 0."""
+    """The model times of the snapshots, in rising order. The first is 0."""
     bin: int
+    """The number of sites in each bin of the correlation function."""
 
     VERSION: ClassVar[int] = Ensemble.VERSION
     CORRECTIONS: ClassVar[tuple[Correction, ...]] = ()
 
     def check(self) -> None:
+        """Raise ValueError if the arrays or the times are too large, or if `bin` does not divide L."""
         L = self.ensemble.L
         check_size(len(self.times), L, self.bin)
         self.ensemble.plan.windows(self.times[-1])  # refuses a run that could never end
 
     @property
     def identity(self) -> str:
+        """The text that identifies this point's checkpoints: every parameter that its result depends on."""
         return f"{self._stream_identity} {self.bin} {self.ensemble.kernel}"
 
     @property
     def seconds(self) -> float:
-        return self.ensemble.seconds + len(self.times) * (_PER_LOOK + _PER_CELL * self.ensemble.L)
+        """A rough estimate of the CPU seconds for one replica, snapshots included."""
+        return self.ensemble.seconds + len(self.times) * (_PER_SNAPSHOT + _PER_CELL * self.ensemble.L)
 
     @property
     def group(self) -> int:
-        """Short replicas go in large pieces, so that their sums are sent and saved less often."""
+        """The number of replicas that are best computed together.
+
+        Short replicas go in large pieces, so that their sums are sent and saved less often.
+        """
         affordable = min(_LARGEST_PIECE, int(_SECONDS_PER_PIECE / self.seconds))
         return max(self.ensemble.group, 2 ** affordable.bit_length() // 2)
 
     @property
     def x(self) -> np.ndarray:
-        """The middle of each bin, in (−L/2, L/2]."""
+        """The distance at the middle of each bin of the correlation function, in (−L/2, L/2]."""
         L, middle = self.ensemble.L, 0 if self.bin % 2 else 0.5
         last = math.floor((L / 2 - middle) / self.bin)
         return (last + np.arange(1 - L // self.bin, 1)) * self.bin + middle
 
     @property
     def k(self) -> Floats:
+        """The wave numbers of the structure factor: 2πm/L for m from 1 to L/2."""
         return 2 * np.pi * (np.arange(1, self.ensemble.L // 2 + 1) / self.ensemble.L)
 
     @property
     def power_unit(self) -> float:
-        """|n_k|² is kept as a whole number of these, so that its sums do not depend on their order."""
+        """The unit to which |n_k|² is rounded, so that its sums are exact in any order."""
         return 2.0 ** max(2 * self.ensemble.N.bit_length() - 40, -24)
 
     def binned(self, pairs: Ints) -> Ints:
-        """The sums over each bin of x, from the distances 0, 1, … L − 1 along the last axis."""
+        """Sum the last axis, which runs over the distances 0, 1, …, L − 1, within each bin of `x`."""
         lowest = math.floor(self.x[0]) - (self.bin - 1) // 2
         rolled = np.roll(pairs, -lowest, axis=-1)
         return rolled if self.bin == 1 else rolled.reshape(*pairs.shape[:-1], -1, self.bin).sum(axis=-1)
 
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally | Paused:
-        """Any number of replicas, a batch at a time."""
-        notes = {name: array.copy() for name, array in state.items()} if state else self._blank(count)
+        """Simulate `count` replicas from the number `first` on, a batch at a time, and return their tally.
+
+        If the monotonic clock passes `deadline` first, return a `Paused`, whose state a later call takes as
+        `state`.
+        """
+        notes = {name: array.copy() for name, array in state.items()} if state else self._empty_notes(count)
         runner = self.ensemble.runner()
         rings = runner.resume_rings(notes) if state else None
         while (done := int(notes["done"])) < count:
@@ -99,7 +132,7 @@ class History:
                 rings = self.ensemble.new_rings(first + done, size, self._stream_identity)
                 notes["origin"] = offsets_of(rings.headways, self.ensemble.model.footprint)
                 notes["frame"][...] = 0
-            if not self._follow(runner, rings, notes, first + done, deadline):
+            if not self._run_batch(runner, rings, notes, first + done, deadline):
                 paused = runner.pause_rings(rings, self._windows[-1] or 1)
                 return Paused(notes | paused.state, (done + size * paused.progress) / count)
             notes["done"] += size
@@ -111,15 +144,17 @@ class History:
 
     @cached_property
     def _stream_identity(self) -> str:
+        """The text from which the replicas' random streams are seeded."""
         return json.dumps(["dynamics", self.ensemble.stream_identity, self.times])
 
     @cached_property
     def _windows(self) -> list[int]:
-        """How many have passed at each time."""
+        """The number of windows, the kernel's steps of time, from the start to each snapshot."""
         counts = (self.ensemble.plan.windows(later - earlier, 1) for earlier, later in pairwise(self.times))
         return np.cumsum([0, *counts]).tolist()  # type: ignore[no-any-return]
 
-    def _blank(self, count: int) -> Arrays:
+    def _empty_notes(self, count: int) -> Arrays:
+        """Return the zeroed arrays that record the results of `count` replicas, and the run's progress."""
         times, bins, modes = len(self.times), len(self.x), len(self.k)
         shapes = [(times, GROUPS, self.ensemble.L), (times, 3, bins), (times, modes), (times, 3, modes)]
         return {
@@ -130,8 +165,14 @@ class History:
             "frame": np.array(0),
         }
 
-    def _follow(self, runner: RingRunner, rings: Rings, notes: Arrays, first: int, deadline: float) -> bool:
-        """Take one batch through the times that it has not seen. Returns False if it has to pause."""
+    def _run_batch(
+        self, runner: RingRunner, rings: Rings, notes: Arrays, first: int, deadline: float
+    ) -> bool:
+        """Run one batch through the times that it has not reached yet, and record each snapshot in `notes`.
+
+        `first` is the number of the batch's first replica. Return True when the batch is done, and False if
+        it has to pause.
+        """
         ensemble, windows, origin = self.ensemble, self._windows, notes["origin"]
         rows = slice(int(notes["done"]), int(notes["done"]) + len(origin))
         groups, initial = slice(first % GROUPS, first % GROUPS + len(origin)), self._spectrum(origin)
@@ -164,17 +205,26 @@ class History:
         return True
 
     def _spectrum(self, sites: Ints) -> np.ndarray:
+        """Return the Fourier transform n_k of each replica's occupation, given the sites of its particles."""
         occupation = np.zeros((len(sites), self.ensemble.L))
         np.put_along_axis(occupation, sites % self.ensemble.L, 1.0, axis=1)
         return scipy.fft.rfft(occupation)  # type: ignore[no-any-return]
 
     def _pairs(self, now: np.ndarray, initial: np.ndarray) -> Ints:
-        """Σ n(y + x, t) n(y, 0) over all y, for x from 0. Rounding takes out the FFT's error."""
+        """Return Σ_y n(y + x, t) n(y, 0) for each replica and each x from 0 to L − 1.
+
+        `now` and `initial` are the Fourier transforms of the two occupations. The sums are whole numbers, so
+        rounding removes the error of the FFT.
+        """
         return np.rint(scipy.fft.irfft(now * initial.conj(), self.ensemble.L)).astype(np.int64)  # type: ignore[no-any-return]
 
 
 def later_times(times: Iterable[Any]) -> tuple[float, ...]:
-    """Those above 0, in rising order and each once. 0 is always looked at."""
+    """Return the given times that are above 0, in rising order and without repeats.
+
+    The time 0 is left out because it is always sampled. Raise ValueError if a time is negative or none is
+    above 0.
+    """
     values = sorted(set(map(real, times)))
     if not values:
         raise ValueError("must have at least one value")
@@ -184,6 +234,10 @@ def later_times(times: Iterable[Any]) -> tuple[float, ...]:
 
 
 def check_size(times: int, L: int, bin: int) -> None:
+    """Raise ValueError if there are too many times for a ring of L sites, or if `bin` does not divide L.
+
+    `times` is their number, with t = 0 counted.
+    """
     if times > MAX_TIMES + 1:
         raise ValueError(f"times may have at most {MAX_TIMES:,} values, not {times - 1:,}")
     if times * L > MAX_CELLS:
