@@ -1,4 +1,8 @@
-"""The parts of a config: reading its files, and checking its values and sections."""
+"""The building blocks of a config: reading its files, and checking its values and sections.
+
+`isep.engine.config` assembles them into a whole config. The subpackages `tables` and `detectors` read the
+data files that a config names.
+"""
 
 from importlib import import_module
 from typing import Any
@@ -7,7 +11,7 @@ __all__ = ["Config", "from_data", "load"]
 
 
 def __getattr__(name: str) -> Any:
-    """The names that earlier releases had here."""
+    """Import on demand the names that earlier releases exported from here, so that old code keeps working."""
     if name in __all__:
         return getattr(import_module("isep.engine.config"), name)
     if name == "bundle":

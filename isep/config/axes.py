@@ -1,4 +1,7 @@
-"""An axis of the grid: a value, a range, or a list of both. Arithmetic is exact, so 0.1 + 0.2 is 0.3."""
+"""Parse an axis of the grid: a value, a range, or a list of values and ranges.
+
+Ranges are computed in exact fractions, so that 0.1 + 0.2 is 0.3.
+"""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -13,38 +16,47 @@ _TOO_MANY = f"has too many values: an axis may have at most {MAX_LENGTH:,}"
 
 
 class Range(Section):
+    """Evenly spaced values from `start` to `stop`."""
+
     start: Any
     """The first value."""
     stop: Any
-    """The last value, which is included."""
+    """The end of the range, which is included if a step lands on it."""
     step: Any = None
-    """The distance between values."""
+    """The distance between neighbouring values. Give either this or `num`."""
     num: Whole | None = None
-    """In place of `step`: the number of values."""
+    """The number of values, with both ends included. Give either this or `step`."""
     log: bool = False
-    """Space them by equal factors. Needs `num`."""
+    """Whether to space the values logarithmically, by equal factors. It needs `num`."""
 
 
 Axis = float | list[float | Range] | Range
-"""What the schema allows for an axis."""
+"""The forms of an axis, as the JSON schema describes them."""
 
 
 def numbers(spec: Any) -> list[Fraction]:
-    """The values in rising order, each once."""
+    """Parse an axis, and return its distinct values in rising order."""
     by_float: dict[float, Fraction] = {}  # two fractions may be one float, and a store needs distinct labels
-    for value, _ in _listed(spec):
+    for value, _ in _values(spec):
         by_float.setdefault(float(value), value)
     return [by_float[key] for key in sorted(by_float)]
 
 
 def densities(spec: Any) -> tuple[Fraction, ...]:
+    """Parse an axis of densities, and return its distinct values in rising order.
+
+    Each must be from 0 to 1.
+    """
     return tuple(map(density, numbers(spec)))
 
 
 def whole_numbers(spec: Any, low: int, high: int) -> tuple[int, ...]:
-    """A logarithmic range is rounded, as it can hardly be whole."""
+    """Parse an axis of whole numbers from `low` to `high`, and return its distinct values in rising order.
+
+    The values of a logarithmic range are rounded, as they are seldom whole. Any other fraction is an error.
+    """
     found = set()
-    for value, is_logarithmic in _listed(spec):
+    for value, is_logarithmic in _values(spec):
         if not (is_logarithmic or value.denominator == 1) or not low <= value <= high:
             raise ValueError(f"must be a whole number between {low} and {high:,}, not {float(value):.12g}")
         found.add(math.floor(value + Fraction(1, 2)))
@@ -52,14 +64,18 @@ def whole_numbers(spec: Any, low: int, high: int) -> tuple[int, ...]:
 
 
 def as_list(spec: Any) -> list[Any]:
+    """Return a list or tuple as a list, and wrap a single value in one.
+
+    Raises ValueError if it is empty or too long.
+    """
     values = list(spec) if isinstance(spec, list | tuple) else [spec]
     if not 1 <= len(values) <= MAX_LENGTH:
         raise ValueError(f"must have between 1 and {MAX_LENGTH:,} values, not {len(values):,}")
     return values
 
 
-def _listed(spec: Any) -> Iterator[tuple[Fraction, bool]]:
-    """Yield each value of an axis, and whether it comes from a logarithmic range."""
+def _values(spec: Any) -> Iterator[tuple[Fraction, bool]]:
+    """Yield each value of an axis, paired with whether it comes from a logarithmic range."""
     count = 0
     for number, entry in enumerate(as_list(spec), 1):
         if isinstance(entry, Mapping):
@@ -74,12 +90,16 @@ def _listed(spec: Any) -> Iterator[tuple[Fraction, bool]]:
 
 
 def _expand(spec: Range) -> list[Fraction]:
+    """List the values of a range, from its start to its stop.
+
+    Raises ValueError if its keys are inconsistent.
+    """
     with under("start"):
         start = normal(spec.start)
     with under("stop"):
         stop = normal(spec.stop)
     if (spec.step is None) == (spec.num is None) or (spec.log and spec.num is None):
-        raise ValueError("must be {start, stop, step} or {start, stop, num}, and only the second takes log")
+        raise ValueError("must be {start, stop, step} or {start, stop, num}. `log` needs `num`")
     if spec.num is None:
         with under("step"):
             step = normal(spec.step)

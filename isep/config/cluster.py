@@ -1,4 +1,7 @@
-"""The `cluster` section. None of it affects the numbers."""
+"""The `cluster` section of a config, which says where the points are computed.
+
+It never affects the results.
+"""
 
 import re
 from typing import Annotated, Any, Self
@@ -10,6 +13,8 @@ from isep.model.values import Real, Whole, brief
 
 
 def _matching(pattern: str, example: str) -> AfterValidator:
+    """Return a validator that requires a string to match `pattern`. Its error message shows the `example`."""
+
     def check(text: str) -> str:
         if not re.fullmatch(pattern, text):
             raise ValueError(f"must look like {example}, not {brief(text)}")
@@ -33,22 +38,33 @@ DashboardOrFalse = Annotated[
 
 
 class _Cluster(Section):
+    """The keys that all kinds of cluster have."""
+
     kind: str = "local"
-    """`local`, `address`, `slurm`, `pbs`, `sge` or `lsf`."""
+    """The kind of cluster: `local`, `address` (a Dask scheduler that is already running), `slurm`, `pbs`,
+    `sge` or `lsf`.
+    """
     timeout: Seconds = 120.0
-    """Seconds without a scheduler, or without any worker, after which the run gives up."""
+    """The run gives up after this many seconds without a scheduler, or without any worker."""
     save_every: Seconds = 15.0
-    """Seconds after which a worker hands in what it has, also in the middle of a replica."""
+    """Seconds after which a worker sends back its progress for a checkpoint, even in the middle of a replica.
+    """
 
     @classmethod
     def may_be_empty(cls, key: str) -> bool:
-        """Lists whose every line is commented out."""
+        """Whether a key may be left without a value.
+
+        The lists may, since all their lines may be commented out.
+        """
         return key in ("directives", "skip_directives", "prologue")
 
 
 class _OwnScheduler(_Cluster):
+    """The keys of a cluster whose Dask scheduler the run starts itself."""
+
     dashboard: DashboardOrFalse = "127.0.0.1:8787"
-    """Where Dask's dashboard listens, or `off`. Not for the kind `address`."""
+    """The `host:port` at which Dask's dashboard listens, or `off`. The kind `address` does not take this key.
+    """
 
     @property
     def has_dashboard(self) -> bool:
@@ -56,28 +72,36 @@ class _OwnScheduler(_Cluster):
 
 
 class Local(_OwnScheduler):
+    """A cluster of worker processes on this machine."""
+
     workers: Count | None = None
-    """Only for `local`: the number of workers. By default one for each of `--cores`."""
+    """The number of worker processes, for the kind `local` only. By default it is the number given by
+    `--cores`.
+    """
 
 
 class Certificates(Section):
+    """The files for an encrypted (TLS) connection to a Dask scheduler."""
+
     ca_file: str
-    """The file of the authority's certificate."""
+    """The file with the certificate of the certificate authority."""
     cert: str
-    """The file of the client's certificate."""
+    """The file with the client's certificate."""
     key: str | None = None
-    """The file of the client's key, unless `cert` holds it."""
+    """The file with the client's private key. It may be left out if `cert` holds the key too."""
 
 
 class Address(_Cluster):
+    """A Dask cluster that is already running."""
+
     address: Annotated[str, _matching(r"(tcp://|tls://)?\S+:\d+", "tcp://host:8786")] | None = None
-    """The scheduler's address."""
+    """The address of the Dask scheduler, as in `tcp://host:8786`."""
     scheduler_file: str | None = None
-    """In place of `address`: the file that the scheduler wrote."""
+    """The file in which the Dask scheduler wrote its address. Give either this or `address`."""
     tls: Certificates | None = None
-    """The files for a `tls://` address."""
+    """The certificate files for a `tls://` address, as `{ca_file, cert, key}`."""
     timeout: Seconds = 30.0
-    """Seconds without the scheduler, or without any worker, after which the run gives up."""
+    """The run gives up after this many seconds without the scheduler, or without any worker."""
 
     @model_validator(mode="after")
     def _names_one_scheduler(self) -> Self:
@@ -89,38 +113,45 @@ class Address(_Cluster):
 
 
 class Queue(_OwnScheduler):
+    """A cluster whose workers run in the jobs of a batch queue: Slurm, PBS, Grid Engine or LSF."""
+
     jobs: Count = 1
-    """Jobs in the queue at a time."""
+    """The number of batch jobs that are kept in the queue at a time."""
     cores: Count = 1
-    """Workers in each job."""
+    """The number of cores of each job. One worker runs on each core."""
     memory: Annotated[Text, _matching(r"(?i)\d+(\.\d+)? ?[MGT](i?B)?", "4GB")] | None = None
-    """For each job, by default 1 GB a core. `16G`, `16GB` and `16GiB` all mean 16 × 1024 MB."""
+    """The memory of each job, by default 1 GB for each core. `16G`, `16GB` and `16GiB` all mean 16 × 1024 MB.
+    """
     walltime: Annotated[Text, _matching(r"(\d+-)?\d+(:\d+){0,2}", "01:00:00")] | None = None
-    """`HH:MM:SS` or `D-HH:MM:SS`, by default one hour. LSF rounds up to minutes. Shorter forms are read by
-    the queue.
+    """The time limit of each job, as `HH:MM:SS` or `D-HH:MM:SS`, by default one hour. For LSF it is rounded
+    up to minutes. Shorter forms are passed to the queue as they are.
     """
     queue: Word | None = None
-    """The partition, by default the site's."""
+    """The queue or partition to which jobs are submitted. By default the site's settings decide."""
     account: Word | None = None
-    """Who pays, by default as the site decides."""
+    """The account or project that is charged for the jobs. By default the site's settings decide."""
     directives: Lines = ()
-    """Further header lines of a job, without their prefix."""
+    """Further header lines of the job script, without a prefix such as `#SBATCH`."""
     skip_directives: Lines = ()
-    """Drop the generated header lines that contain one of these, such as `--mem`."""
+    """Generated header lines are dropped from the job script if they contain one of these texts, such as
+    `--mem`.
+    """
     prologue: Lines = ()
-    """Shell lines before the workers start. Use absolute paths."""
+    """Shell commands that each job runs before its workers start. Use absolute paths."""
     python: str | None = None
-    """The workers' interpreter, by default that of the run."""
+    """The Python interpreter of the workers. By default it is the one that runs `isep`."""
     interface: Word | None = None
-    """The network of the scheduler and the workers. By default that of the host name."""
+    """The network interface, such as `ib0`, over which the scheduler and the workers talk. By default it is
+    that of the host name.
+    """
     host: Word | None = None
-    """In place of `interface`: the address at which the scheduler listens."""
+    """The address at which the scheduler listens. Give either this or `interface`."""
     tls: bool = True
-    """Encrypt, with keys made for this run."""
+    """Whether to encrypt the connections to the workers, with keys that are made for this run."""
     shared_directory: str = "~/.isep"
-    """Holds the keys and the jobs' logs, so the workers must see it."""
+    """The folder for the TLS keys and the jobs' logs. The workers must be able to see it."""
     timeout: Seconds = 3600.0
-    """Seconds without any worker after which the run gives up."""
+    """The run gives up after this many seconds without any worker."""
 
     @model_validator(mode="after")
     def _listens_in_one_place(self) -> Self:
@@ -136,6 +167,7 @@ KINDS: dict[str, Any] = {"local": Local, "address": Address} | dict.fromkeys(
 
 
 def parse_cluster(section: Any) -> Cluster:
+    """Check a config's `cluster` section, and return it as the class for its `kind` (by default `local`)."""
     kind = kind_of(section, KINDS, default="local")
     with under():
         return KINDS[kind].model_validate({**section, "kind": kind})

@@ -1,4 +1,4 @@
-"""Codons, in the standard genetic code."""
+"""The codons of the standard genetic code, and helpers that recognise them in a table."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -14,6 +14,7 @@ _AS_DNA = str.maketrans("acgtuU", "ACGTTT")
 
 
 def is_codon(text: str) -> bool:
+    """Whether a text is three bases of DNA or RNA, in any letter case."""
     return bool(_CODON.fullmatch(text))
 
 
@@ -28,6 +29,6 @@ def as_dna(letters: str) -> str:
 
 
 def starts_after_stops(cells: Sequence[str]) -> Iterator[int]:
-    """List the places of the start codons that follow a stop codon."""
+    """Yield the index of each start codon that directly follows a stop codon in a column of codons."""
     if stops := {each for each in set(cells) if as_dna(each) in STOPS}:
         yield from (k for k in range(1, len(cells)) if cells[k - 1] in stops and as_dna(cells[k]) == START)

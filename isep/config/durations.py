@@ -21,13 +21,13 @@ _SIGN_OF_A_FORMULA = re.compile(r"L|[*^(×·]|[A-Za-z]\s*/|/\s*[A-Za-z]")
 
 @dataclass(frozen=True)
 class OfLength:
-    """A model time that is a formula of L."""
+    """A model time that is given as a formula of the size L, such as `2 * L^1.5`."""
 
     text: str
     may_be_zero: bool
 
     def at(self, L: int) -> float:
-        """Evaluate the formula. Raises ValueError if that gives no time."""
+        """Evaluate the formula at the size L. Raises ValueError if the result is not an allowed time."""
         time = _evaluated(self.text, L)
         if not (time > 0 or (time == 0 and self.may_be_zero)):
             bound = "at least 0" if self.may_be_zero else "greater than 0"
@@ -42,6 +42,7 @@ def _evaluated(text: str, L: int) -> float:
 
 
 def _read(value: Any, may_be_zero: bool = False) -> float | OfLength:
+    """Parse a model time. Return an `OfLength` if it is a formula that uses L, and otherwise a float."""
     if isinstance(value, str) and _SIGN_OF_A_FORMULA.search(value):
         names = expression.parsed(value, ("L",)).names
         if unknown := [name for name in names if name != "L"]:
@@ -54,12 +55,13 @@ def _read(value: Any, may_be_zero: bool = False) -> float | OfLength:
 
 
 def _read_or_auto(value: Any) -> float | str | OfLength:
+    """Parse a warm-up time, which may be 0, a positive number, a formula of L, or "auto"."""
     if as_word(value) == "auto":
         return "auto"
     try:
         return _read(value, may_be_zero=True)
-    except KeyedError:  # it is no formula
-        raise ValueError(f"must be auto or a time from 0, or a formula of L, not {value!r}") from None
+    except KeyedError:  # an invalid number; an invalid formula keeps its own message
+        raise ValueError(f"must be auto, a time of at least 0, or a formula of L, not {value!r}") from None
 
 
 _AS_CONFIG = PlainSerializer(lambda time: time.text if isinstance(time, OfLength) else time)
@@ -70,16 +72,20 @@ AutoWarmup = Annotated[Any, PlainValidator(_read_or_auto, Literal["auto"] | floa
 
 
 class Times(NamedTuple):
-    """The model times of a section, at one size."""
+    """The model times of a method's section, evaluated at one size L."""
 
     time: float
     warmup: Any
-    """A number, or "auto"."""
+    """The warm-up time as a number, or "auto"."""
     max_warmup: float | None
+    """The limit on an automatic warm-up, or None if the config sets none."""
 
 
 def at(section: Any, L: int) -> Times:
-    """Work out the times of a section for the size L. Raises KeyedError if a formula gives none."""
+    """Evaluate a section's `time`, `warmup` and `max_warmup` at the size L.
+
+    Raises KeyedError if a formula does not give an allowed time there.
+    """
     times: list[Any] = []
     for key in Times._fields:
         given = getattr(section, key, None)
@@ -91,7 +97,10 @@ def at(section: Any, L: int) -> Times:
 
 
 def check(section: Any, sizes: Iterable[int]) -> None:
-    """Refuse a formula that gives no time at some size, and a limit on a warm-up that is not automatic."""
+    """Raise KeyedError if a section's formulas give an invalid time at one of the `sizes`.
+
+    A `max_warmup` without `warmup: auto` is an error too.
+    """
     if getattr(section, "max_warmup", None) and section.warmup != "auto":
         raise KeyedError(("max_warmup",), "needs warmup: auto")
     for L in sizes:
@@ -104,6 +113,9 @@ def has_formula(section: Any) -> bool:
 
 
 def coordinates(section: Any, dim: str, sizes: Sequence[int]) -> dict[str, Any]:
-    """Give `time` along the dimension that has these sizes, and `warmup` too unless it is automatic."""
+    """Return a section's `time` and `warmup` at each of the `sizes`, as xarray coordinates along `dim`.
+
+    `warmup` is omitted if it is automatic.
+    """
     keys = ("time",) if section.warmup == "auto" else ("time", "warmup")
     return {key: (dim, np.array([getattr(at(section, L), key) for L in sizes])) for key in keys}

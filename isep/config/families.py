@@ -1,4 +1,8 @@
-"""Named entries, such as potentials. A parameter with several values makes one member for each."""
+"""Expand the named entries of a config, such as potentials, whose parameters may be swept.
+
+An entry with several values of a parameter stands for a family, with one member for each combination of
+values. So `well` with `g0: [3, 5]` gives the members `well(g0=3)` and `well(g0=5)`.
+"""
 
 import math
 import re
@@ -14,15 +18,22 @@ _SUFFIX = re.compile(r"(?<=\S)\(.{1,500}\)\Z")
 
 
 class Recipe(NamedTuple):
+    """The instructions for building the members of one entry."""
+
     make: Callable[..., Any]
-    """Gives a member, which has its arguments in `parameters`."""
+    """A function that builds one member from keyword arguments. The member must keep them in `parameters`."""
     keys: dict[str, bool]
-    """The arguments that the entry gives, and whether each can be an axis."""
+    """The arguments that the entry gives, each with whether it can be swept."""
 
 
 def expand(entries: Any, recipe: Callable[[Any], Recipe], noun: str, example: str) -> dict[str, Any]:
+    """Build the members of all named entries, and return them by their full names, such as `well(g0=3)`.
+
+    `recipe` returns the `Recipe` for an entry. `noun`, such as "potential", and `example` are used in error
+    messages.
+    """
     members: dict[str, Any] = {}
-    for name, entry in _named(entries, example).items():
+    for name, entry in _check_names(entries, example).items():
         with under(name):
             for suffix, member in _family(entry, recipe(entry), noun, room=MAX_MEMBERS - len(members)):
                 if name + suffix in members:
@@ -38,8 +49,12 @@ def check_keys_are_text(entry: Mapping[Any, Any]) -> None:
             raise KeyedError((key,), "cannot name a parameter: it must be text")
 
 
-def _named(entries: Any, example: str) -> dict[str, Any]:
-    """A suffix such as (A=1) does not count toward a name's length, or a store's config could not be run."""
+def _check_names(entries: Any, example: str) -> dict[str, Any]:
+    """Check the names of the entries, and return the entries with their names as strings.
+
+    A suffix such as (A=1) does not count toward the length of a name. The config that is saved in a store has
+    such names, and it must be possible to run it again.
+    """
     stems = entries
     if isinstance(entries, Mapping):
         stems = dict.fromkeys(
@@ -50,6 +65,10 @@ def _named(entries: Any, example: str) -> dict[str, Any]:
 
 
 def _family(entry: Any, recipe: Recipe, noun: str, room: int) -> Iterator[tuple[str, Any]]:
+    """Yield the name suffix, such as "(g0=3)", and the member for each combination of swept values.
+
+    The suffix is empty if nothing is swept. Raises ValueError if there would be more than `room` members.
+    """
     values = {}
     for key, may_sweep in recipe.keys.items():
         with under(key):

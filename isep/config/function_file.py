@@ -19,7 +19,10 @@ MAX_BYTES = 1_000_000
 
 
 def read(given: Any) -> Source:
-    """Read `file.py:name`. Raises ValueError if the file is no Python, or does not define the name."""
+    """Read the file that a config value `file.py:name` names, and return its text and the function's name.
+
+    Raises ValueError if the file is not valid Python, or does not define the name.
+    """
     file, _, name = (each.strip() for each in str(given).rpartition(":"))
     if not (isinstance(given, str) and file and name.isidentifier()):
         raise ValueError(
@@ -28,7 +31,7 @@ def read(given: Any) -> Source:
     path = paths.beside(given, file).absolute()
     text = _text(path)
     try:
-        with warnings.catch_warnings(action="ignore"):  # the workers give them
+        with warnings.catch_warnings(action="ignore"):  # the workers show them when they run the file
             compile(text, str(path), "exec", dont_inherit=True)
             tree, names = ast.parse(text), symtable.symtable(text, str(path), "exec").get_symbols()
     except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
@@ -43,7 +46,10 @@ def read(given: Any) -> Source:
 
 
 def _text(path: Path) -> str:
-    """Decode a file as Python does, and also the UTF-16 of Windows. All kinds of line end become one."""
+    """Read a Python file as text, with every kind of line end turned into a newline.
+
+    The encoding is found as Python finds it, except that UTF-16, which Windows tools write, is accepted too.
+    """
     raw = paths.content(path, MAX_BYTES)
     try:
         encoding: str = json.detect_encoding(raw)

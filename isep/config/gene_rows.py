@@ -1,4 +1,4 @@
-"""Which rows of a table belong to which gene. Two genes must never run together into one road."""
+"""Decide which rows of a table belong to which gene, so that two genes never merge into one road."""
 
 import re
 from bisect import bisect
@@ -8,7 +8,7 @@ from itertools import groupby
 
 from isep.config import codons
 from isep.config.tables import spelling
-from isep.config.tables.table import Table, some
+from isep.config.tables.table import Table, first_few
 from isep.model.values import brief
 
 _GENE_TITLE = re.compile(
@@ -16,18 +16,22 @@ _GENE_TITLE = re.compile(
 )
 _NAME_TITLE = re.compile(r"(seq(uence)?[ _.-]?)?(name|id)|seq|accession|protein|road|v1", re.IGNORECASE)
 _FEWEST_IN_A_GENE = 10
+"""A column that is not clearly titled is taken to name genes only if it has this many rows per name."""
 
 Groups = Mapping[str, Sequence[int]]
-"""The rows of each gene, by its name. They are a range if they follow each other."""
+"""The indices of each gene's rows, by the gene's name. They are a range if the rows are consecutive."""
 
 
 def by_name(table: Table, names: list[str]) -> Groups:
-    """Group the rows by their cells in the column of names."""
+    """Group the row indices of a table by `names`, which has the gene's name for each row.
+
+    Raises ValueError for a name that is missing, or that looks like a typo of another.
+    """
     spelling.check(names, table.lines)
     stretches, start = defaultdict(list), 0
     for name, alike in groupby(names):
         if not name:
-            raise ValueError(f"line {table.lines[start]}: has no name in the column of by")
+            raise ValueError(f"line {table.lines[start]}: has no name in the column that the key `by` names")
         stretches[name].append(rows := range(start, start + len(list(alike))))
         start = rows.stop
     return {
@@ -36,26 +40,34 @@ def by_name(table: Table, names: list[str]) -> Groups:
     }
 
 
-def check_names_one(table: Table, columns: list[list[str]], chosen: Collection[int]) -> None:
-    """Refuse a column that names several genes, unless it is among those that `where` has `chosen` from."""
+def check_single_gene(table: Table, columns: list[list[str]], chosen: Collection[int]) -> None:
+    """Raise ValueError if a table that is read as one road has a column that names several genes.
+
+    The `chosen` columns, which the config's `where` uses, are exempt.
+    """
     for column, cells in enumerate(columns):
         if column not in chosen and _names_genes(table, column, cells):
             key = table.key(column)
             raise ValueError(
-                f"holds several genes, as its column {brief(key)} shows: {some(filter(None, cells))}. "
-                f"For a road for each, give by: {key}. For one of them, give where"
+                f"holds several genes, as its column {brief(key)} shows: {first_few(filter(None, cells))}. "
+                f"To get a road for each gene, add `by: {key}`. To choose one gene, use the key `where`"
             )
 
 
-def check_are_unbroken(table: Table, columns: list[list[str]], groups: Groups) -> None:
-    """Refuse any sign that a second gene starts among the rows of one. A column of sites would show that."""
-    advice = "Give each gene a name of its own in a column gene, and give by: gene"
+def check_genes_are_contiguous(table: Table, columns: list[list[str]], groups: Groups) -> None:
+    """Raise ValueError at any sign that a second gene starts among the rows of one.
+
+    The signs are rows of a gene that are not consecutive, a header or a total among them, and a start codon
+    after a stop codon. This check is for tables without a column of sites, which would reveal a second gene
+    by repeating its sites.
+    """
+    advice = "Name each gene in a column with the title 'gene', and add `by: gene` to the config"
     for name, rows in groups.items():
         if not isinstance(rows, range):
             later = next(row for k, row in enumerate(rows) if row != rows[0] + k)
             raise ValueError(
                 f"line {table.lines[later]}: {brief(name)} starts again, after the rows of another gene. "
-                "Keep the rows of each gene together, or add a column site"
+                "Keep the rows of each gene together, or add a column with the title 'site'"
             )
         first, last = table.lines[rows[0]], table.lines[rows[-1]]
         if inside := table.breaks[bisect(table.breaks, first) : bisect(table.breaks, last)]:
@@ -69,7 +81,11 @@ def check_are_unbroken(table: Table, columns: list[list[str]], groups: Groups) -
 
 
 def _names_genes(table: Table, column: int, cells: list[str]) -> bool:
-    """Whether a column names several genes. Numbers, and names under a vague title, must form stretches."""
+    """Whether a column, with these `cells`, holds the names of several genes.
+
+    Under a title such as "gene", two different texts are enough. Numbers, and texts under a vague title or
+    none, count only if the rows of each name form one block, and the blocks are long.
+    """
     title, numeric, names = table.title(column), table.layout.numeric, set(cells)
     if _GENE_TITLE.fullmatch(title) and column not in numeric:
         return len(names - {""}) > 1

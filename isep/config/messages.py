@@ -1,4 +1,7 @@
-"""One sentence for whatever pydantic objects to: the key, what is allowed, and what was there."""
+"""The base class of config sections, and helpers that word the errors in a config.
+
+Each error is one message that names the key, what is allowed there, and what was given.
+"""
 
 import difflib
 from collections.abc import Collection, Iterator, Mapping
@@ -14,13 +17,18 @@ from isep.model.values import brief
 
 
 class Section(BaseModel):
-    """A part of the config. It refuses unknown keys. The manual quotes its fields' docstrings."""
+    """The base class of all parts of a config.
+
+    It refuses unknown keys, and keys that are left without a value. The docstring under each field becomes
+    that key's description in the manual and in the JSON schema.
+    """
 
     model_config = ConfigDict(frozen=True, defer_build=True, use_attribute_docstrings=True)
 
     @model_validator(mode="before")
     @classmethod
     def _has_known_keys(cls, data: Any) -> Any:
+        """Refuse unknown keys and forgotten values, and drop the empty keys that stand for their default."""
         check_keys(data, cls.model_fields)
         given = {key: value for key, value in data.items() if value is not None or not cls.may_be_empty(key)}
         for key, value in given.items():
@@ -32,11 +40,16 @@ class Section(BaseModel):
 
     @classmethod
     def may_be_empty(cls, key: str) -> bool:
-        """Whether no value means the default. Never so for a number, which may have been forgotten."""
+        """Whether writing this key without a value selects its default, instead of being an error.
+
+        That is never so for a key with a numeric default, because the user may have forgotten the number. A
+        key whose default is None may always be empty.
+        """
         return key in ("results", "cluster", "rates")
 
 
 def check_keys(data: Any, allowed: Collection[str]) -> None:
+    """Raise ValueError unless `data` is a mapping whose keys are all among the `allowed` ones."""
     if not isinstance(data, Mapping):
         raise ValueError(f"must hold keys and values ({', '.join(allowed)}), not {brief(data)}")
     for key in data:
@@ -45,12 +58,15 @@ def check_keys(data: Any, allowed: Collection[str]) -> None:
 
 
 def as_word(value: Any) -> str:
-    """One form for all spellings of a word, such as `Linear-Barrier` and `linear_barrier`."""
+    """Normalise a word to lower case with underscores, so that `Linear-Barrier` becomes `linear_barrier`."""
     return str(value).strip().lower().replace("-", "_")
 
 
 def choice(value: Any, allowed: Collection[str]) -> str:
-    """One of the allowed words, in any letter case."""
+    """Return `value` as normalised by `as_word`.
+
+    Raises ValueError unless it is one of the `allowed` words.
+    """
     word = as_word(value)
     if word not in allowed:
         raise ValueError(f"cannot be {brief(value)}{_advice(word, allowed)}")
@@ -58,7 +74,10 @@ def choice(value: Any, allowed: Collection[str]) -> str:
 
 
 def kind_of(data: Any, allowed: Collection[str], default: str | None = None) -> str:
-    """The `kind` that decides which other keys a section has."""
+    """Return a section's `kind`, the key that decides which other keys it has.
+
+    Raises ValueError if the kind is not among the `allowed` ones, or is missing and has no `default`.
+    """
     if not isinstance(data, Mapping):
         raise ValueError(
             f"must hold keys and values, as in {{kind: {next(iter(allowed))}}}, not {brief(data)}"
@@ -66,24 +85,28 @@ def kind_of(data: Any, allowed: Collection[str], default: str | None = None) -> 
     with under("kind"):
         if "kind" not in data and default is None:
             typos = difflib.get_close_matches("kind", [str(key).lower() for key in data])
-            advice = f" (did you mean it by {typos[0]!r}?)" if typos else ""
+            advice = f" (is {typos[0]!r} a typo for it?)" if typos else ""
             raise ValueError(f"is missing{advice}. Allowed: {', '.join(allowed)}")
         return choice(data.get("kind", default), allowed)
 
 
 @contextmanager
 def under(*path: object) -> Iterator[None]:
-    """Lay any ValueError at the door of the key with this path."""
+    """Turn any ValueError inside the block into a KeyedError, with `path` put before its own path of keys.
+
+    Nested blocks build up a full path such as `studies.a.kmc.L`. With no arguments it only converts the
+    error.
+    """
     try:
         yield
     except ValueError as error:
-        fault = keyed(error)
-        raise KeyedError((*path, *fault.path), fault.message) from None
+        inner = keyed(error)
+        raise KeyedError((*path, *inner.path), inner.message) from None
 
 
 @contextmanager
 def at(place: object) -> Iterator[None]:
-    """Put a place, such as a file or a line, before the message of any ValueError."""
+    """Put a place, such as a file or a line, before the message of any ValueError inside the block."""
     try:
         yield
     except ValueError as error:
@@ -91,6 +114,7 @@ def at(place: object) -> Iterator[None]:
 
 
 def _advice(word: str, allowed: Collection[str]) -> str:
+    """Write the advice on an unknown word: the closest match, a likely cause, and the allowed words."""
     by_lower = {each.lower(): each for each in allowed}
     close = difflib.get_close_matches(word.lower()[:60], by_lower, n=1)
     guess = f"; did you mean {by_lower[close[0]]!r}?" if close else "."

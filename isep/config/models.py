@@ -1,4 +1,7 @@
-"""The models of a study, which are the leading dimensions of all its stores. They are I-SEPs or hop rules."""
+"""The grid of a study's models, which are I-SEPs or hop rules.
+
+Its axes are the first dimensions of every store.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
@@ -15,45 +18,56 @@ from isep.model.potentials import Potential
 from isep.model.stored import as_config
 
 _MOST_NAMED = 40
+"""The largest number of solvable rules, and of others, that a run's summary names."""
 
 
 class ModelGrid(ABC):
+    """The models of a study, arranged along named axes."""
+
     kind: ClassVar[type]
-    """The class of its models."""
+    """The class of the models in the grid."""
     keys: ClassVar[tuple[str, ...]]
-    """The keys of a study that make it."""
+    """The config keys of a study that define the grid."""
 
     @property
     @abstractmethod
     def axes(self) -> dict[str, Sequence[Any]]:
-        """Its dimensions. The first holds the names that the user gave."""
+        """The values along each dimension of the grid.
+
+        The first holds the user's names of the potentials or rules.
+        """
 
     @property
     @abstractmethod
     def models(self) -> list[Any]:
-        """All models, in the order of `axes`. Building them checks them."""
+        """All models as a flat list, with the last axis varying fastest.
+
+        Building them also validates them.
+        """
 
     @property
     @abstractmethod
     def configs(self) -> list[dict[str, Any]]:
-        """The parameters behind each name."""
+        """The config entry of each potential or rule, in the order of the first axis."""
 
     @property
     def attributes(self) -> dict[str, float]:
-        """What all its models share, for the attributes of a store."""
+        """The parameters that all models share, such as a rate that is not swept, as a store's attributes."""
         return {}
 
     def notes(self) -> Iterator[str]:
-        """Say what a run's summary should tell of the models."""
+        """Yield the lines about the models for the summary of a run."""
         return iter(())
 
 
 @dataclass(frozen=True)
 class IsepGrid(ModelGrid):
+    """The I-SEP models of a study: one for each potential, jump length and pair of bare rates."""
+
     potentials: Mapping[str, Potential]
     jumps: Sequence[int]
     rates: Mapping[str, float | tuple[float, ...]]
-    """`right` and `left`. A tuple is an axis."""
+    """The bare rates under the keys `right` and `left`. A rate that is swept is a tuple."""
     footprint: int
 
     kind = Model
@@ -85,6 +99,8 @@ class IsepGrid(ModelGrid):
 
 @dataclass(frozen=True)
 class RuleGrid(ModelGrid):
+    """The models of a study of hop rules: one for each rule."""
+
     rules: Mapping[str, HopRule]
     footprint: int
 
@@ -100,7 +116,8 @@ class RuleGrid(ModelGrid):
         lengths, models = {length for rule in self.rules.values() for length in rule.lengths}, []
         for name, rule in self.rules.items():
             with under("rules", name):
-                _ = rule.solvable  # refuses weights that would overflow, and the verdict travels to workers
+                # Deciding this here refuses weights that would overflow, and caches the answer for workers.
+                _ = rule.solvable
                 models.append(rule.in_study(self.footprint, lengths))
         return models
 
@@ -109,6 +126,7 @@ class RuleGrid(ModelGrid):
         return [rule.parameters for rule in self.rules.values()]
 
     def notes(self) -> Iterator[str]:
+        """Yield one line that says which rules are solvable, and which are not."""
         verdicts = []
         for word, is_solvable in (("solvable", True), ("not solvable", False)):
             if names := [name for name, rule in self.rules.items() if rule.solvable == is_solvable]:

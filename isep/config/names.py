@@ -1,4 +1,4 @@
-"""Names that users give to studies, potentials and steps."""
+"""Check the names that users give to studies, potentials, roads, starts and steps."""
 
 import unicodedata
 from collections.abc import Mapping
@@ -9,12 +9,15 @@ from isep.config.messages import KeyedError
 from isep.model.values import brief
 
 MAX_LENGTH = 60
-# Separators, Snakemake's wildcards, and what Windows refuses when the results are copied there.
+# Path separators, the braces of Snakemake's wildcards, and the characters that Windows forbids in a name.
 _NOT_IN_FOLDERS = '/\\{}<>:"|?*'
 
 
 def named(entries: Any, example: str) -> dict[str, Any]:
-    """A mapping of at least one name, each of them printable."""
+    """Check that `entries` is a non-empty mapping with short printable names, and return it with string keys.
+
+    `example` is shown in the error message if it is not such a mapping.
+    """
     if not isinstance(entries, Mapping) or not entries:
         raise ValueError(f"must hold at least one named entry, as in {example}, not {brief(entries)}")
     for name in map(str, entries):
@@ -27,7 +30,11 @@ def named(entries: Any, example: str) -> dict[str, Any]:
 
 
 def check_folders(names: list[str], reserved: tuple[str, ...]) -> None:
-    """Each name becomes one folder of its own inside the results, also where letter case is ignored."""
+    """Raise KeyedError unless each name can be a folder of its own inside the results folder.
+
+    Names must differ from each other, and from the `reserved` ones, even on a file system that ignores letter
+    case.
+    """
     taken = {name.casefold(): name for name in reserved}
     for name in names:
         if name[0] in ".-" or name[-1] == "." or any(sign in name for sign in _NOT_IN_FOLDERS):

@@ -1,6 +1,8 @@
-"""What editors, web pages and chats do to a config: undone where the meaning is plain, and else named.
+"""Undo the damage that editors, web pages and chat programs do to a pasted config or table.
 
-Every line keeps its number.
+Examples are curly quotes, invisible characters and Markdown code fences. They are repaired where the meaning
+is clear, and are otherwise named in an error. No repair changes a line's number, so messages still point to
+the right line.
 """
 
 import re
@@ -18,6 +20,7 @@ _NUMBER = re.compile(r"-?[\d._]+([eE][+-]?\d+)?(\s*/\s*-?[\d._]+)?")
 _COMMENT = r"(?<!\S)#[^\n]*"
 _STRING = r""""(?:[^"\\\n]|\\.)*+"|'(?:[^'\n]|'')*+'"""
 _VERBATIM = rf"{_COMMENT}|(?<![^\s\[{{,:])(?:{_STRING})"
+"""The parts of a config that must not be repaired: comments, and strings in straight quotes."""
 _END_OF_VALUE = r"(?=[ \t]*+(?:[,:\]}#\n]|/[/*]|\Z))"
 _QUOTED = re.compile(
     rf"""{_COMMENT}|(?P<before>(?:^[ \t]*+-?|[\[{{,:])[ \t]*+)(?:{_STRING}"""
@@ -37,52 +40,70 @@ _CAUSES = {
     r"^\s*\w+:[^\s:]": "Put a space after the colon",
     r"^\s*\w+\s*=": "Write `key: value`, not `key = value`",
 }
+"""Advice on a syntax error, for each pattern that the offending line may contain."""
 
 
 def as_it_looks(text: str) -> str:
-    """For a text that has no quoted parts to keep, such as a table of numbers."""
+    """Remove invisible characters, and replace Unicode spaces and all kinds of line end by plain ones.
+
+    Quoted parts get no special treatment, so this suits a table of numbers. For a config, use `restored`.
+    """
     if text.isascii():  # much quicker
         return text.replace("\r\n", "\n").replace("\r", "\n")
-    return re.sub(_SPACE, " ", _visible(text))
+    return re.sub(_SPACE, " ", _without_invisible(text))
 
 
 def restored(text: str) -> str:
-    text = _visible(text)
-    text = re.sub(rf"{_VERBATIM}|({_SPACE})", lambda match: " " if match[1] else match[0], _unfenced(text))
+    """Repair the text of a pasted config, so that it parses the way that it looks.
+
+    Invisible characters, a Markdown fence and the comments of JSON are removed. Unicode spaces, curly quotes
+    and list bullets become plain ones. Raises ConfigError if a fence or a comment is never closed, or if
+    there is text outside the fence.
+    """
+    text = _without_invisible(text)
+    text = re.sub(
+        rf"{_VERBATIM}|({_SPACE})", lambda match: " " if match[1] else match[0], _without_fence(text)
+    )
     text = re.sub(rf"(?m)^( *+)(?:{_DASH}|•) ", r"\1- ", text)
-    text = _QUOTED.sub(_straightened, text)
+    text = _QUOTED.sub(_straighten_quotes, text)
     if _JSON_START.match(text):
         text = re.sub(rf"\\.|{_STRING}|{_COMMENT}|({_JSON_COMMENT})", _without_comment, text)
     return text
 
 
 def with_plain_minus(value: str) -> str:
-    """Only in a number: in other text a dash is meant."""
+    """Replace Unicode dashes and minus signs by "-" if the value is a number. Return other text unchanged."""
     plain = value if value.isascii() else re.sub(_DASH, "-", value)
     return plain if plain != value and len(plain) <= 100 and _NUMBER.fullmatch(plain) else value
 
 
 def cause(line: str) -> str | None:
-    """Advice on a line that the parser stumbled over."""
+    """Return advice on the likely cause of a syntax error in a line, or None if no cause is recognised."""
     code = re.sub(_VERBATIM, "", line)
     return next((advice for pattern, advice in _CAUSES.items() if re.search(pattern, code)), None)
 
 
 def name_of(character: str) -> str:
+    """Describe a character by its code point and Unicode name, as in "U+00A0 no-break space"."""
     return f"U+{ord(character):04X} {unicodedata.name(character, 'control character').lower()}"
 
 
 def line_at(text: str, index: int) -> str:
+    """Return "line N" for the line of `text` that holds the character at `index`."""
     number = text.count("\n", 0, index) + 1
     return f"line {number}"
 
 
-def _visible(text: str) -> str:
-    return _INVISIBLE.sub(_only_within_a_script, re.sub(r"\r\n?", "\n", text))
+def _without_invisible(text: str) -> str:
+    """Remove invisible characters from a text, and turn all line ends into newlines."""
+    return _INVISIBLE.sub(_invisible_replacement, re.sub(r"\r\n?", "\n", text))
 
 
-def _only_within_a_script(match: re.Match[str]) -> str:
-    """Between Persian letters or emoji, say, a joiner is part of the text."""
+def _invisible_replacement(match: re.Match[str]) -> str:
+    """Return the replacement for matched invisible characters: "", unless both neighbours are non-ASCII.
+
+    Between Persian letters or emoji, for example, a zero-width joiner is part of the text and is kept.
+    """
     before, after = (
         match.string[match.start() - 1 : match.start()],
         match.string[match.end() : match.end() + 1],
@@ -90,7 +111,11 @@ def _only_within_a_script(match: re.Match[str]) -> str:
     return "" if before.isascii() or after.isascii() else match[0]
 
 
-def _unfenced(text: str) -> str:
+def _without_fence(text: str) -> str:
+    """Blank out the two lines of a Markdown code fence around the whole text.
+
+    Raises ConfigError if the fence is never closed, or if there is text outside it.
+    """
     lines = text.split("\n")
     filled = [k for k, line in enumerate(lines) if line.strip() and not line.lstrip().startswith("#")]
     fences = [k for k in filled if _FENCE.fullmatch(lines[k])]
@@ -102,14 +127,15 @@ def _unfenced(text: str) -> str:
         if fences[1] != filled[-1]:
             raise ConfigError(f"line {fences[1] + 1}: text follows the Markdown fence. Keep only the config")
         lines[fences[0]] = lines[fences[1]] = ""
-    elif outside := [k for k in fences if not lines[k][0].isspace()]:  # an indented one may be part of a text
+    elif outside := [k for k in fences if not lines[k][0].isspace()]:  # indented ones may be in a string
         raise ConfigError(
             f"line {outside[0] + 1}: text comes before the Markdown fence. Keep only the config"
         )
     return "\n".join(lines)
 
 
-def _straightened(match: re.Match[str]) -> str:
+def _straighten_quotes(match: re.Match[str]) -> str:
+    """Return a match of `_QUOTED` with its curly quotes replaced by straight ones."""
     for group, quote in (("double", '"'), ("single", "'")):
         if match[group] is not None:
             return f"{match['before']}{quote}{match[group]}{quote}"
@@ -117,6 +143,7 @@ def _straightened(match: re.Match[str]) -> str:
 
 
 def _without_comment(match: re.Match[str]) -> str:
+    """Replace a matched JSON comment by spaces, keeping its line breaks. Return any other match unchanged."""
     if match[1] is None:
         return match[0]
     if match[1].startswith("/*") and not match[1].endswith("*/"):

@@ -1,4 +1,7 @@
-"""The entries of `roads` that read files: `table` and `sequence`. Each may give many roads."""
+"""The entries of `roads` that may read files: the kinds `table` and `sequence`.
+
+One entry may give many roads.
+"""
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -16,6 +19,7 @@ _LONGEST_NAME = 200
 
 
 def _numbers_or_file(given: Any) -> Any:
+    """Check that a value is a file name, a list or a mapping, and return it unchanged."""
     if not (isinstance(given, Mapping | list | tuple) or (isinstance(given, str) and given.strip())):
         raise ValueError(f"must be a file, a list of L factors or {{site: factor}}, not {brief(given)}")
     return given
@@ -25,67 +29,91 @@ _BySite = Annotated[Any, PlainValidator(_numbers_or_file, str | list[float] | di
 
 
 class _Entry(Section):
+    """The keys that the kinds `table` and `sequence` share."""
+
     speed: Any = None
     dwell: Any = None
     column: Column | None = None
-    """The title of the file's column of numbers, or its number from 1. Needed only if several could be it."""
+    """The column of the file that holds the rates or times, by its title or its number from 1. It is needed
+    only if several columns could be meant.
+    """
     sheet: Sheet | None = None
-    """The sheet of a workbook. By default it is the only one with data."""
+    """The name of the sheet to read, if the file is a workbook. By default it is the only sheet with numbers.
+    """
     where: Where | None = None
-    """Keep only the rows that have these values, as in `{strain: wild}` or `{day: [1, 2]}`."""
+    """Use only the rows that have these values in these columns, as in `{strain: wild}` or `{day: [1, 2]}`.
+    """
 
     @model_validator(mode="after")
     def _has_rates_or_times(self) -> Self:
         if self.speed is None and self.dwell is None:
-            raise KeyedError(("speed",), "is missing. Give it, or dwell in its place")
+            raise KeyedError(
+                ("speed",), "is missing. Give the rates as `speed`, or the mean times as `dwell`"
+            )
         if self.speed is not None and self.dwell is not None:
-            raise KeyedError(("dwell",), "stands in place of speed: give only one of them")
+            raise KeyedError(("dwell",), "is an alternative to `speed`: give only one of them")
         return self
 
     @property
     def _key(self) -> str:
+        """The name of the key that holds the numbers: "speed" or "dwell"."""
         return "speed" if self.dwell is None else "dwell"
 
     @property
     def _request(self) -> speed_file.Request:
+        """This entry's instructions for reading its file."""
         return speed_file.Request(self.dwell is not None, self.column, self.sheet, self.where or {})
 
 
 class TableEntry(_Entry):
+    """One or more roads whose speed factors are listed site by site, in the config or in a file."""
+
     kind: ClassVar[str] = "table"
 
     speed: _BySite = None
-    """A file, a list of L factors, or `{site: factor}` with 1 for the other sites."""
+    """The speed factors of the sites: a file, a list of L factors, or `{site: factor}`, which leaves the
+    other sites at 1.
+    """
     dwell: _BySite = None
-    """The mean time at each site, which is 1 over its factor. It replaces `speed`, and takes its forms."""
+    """The mean dwell time at each site, which is 1 over its speed factor. Give either this or `speed`, in the
+    same forms.
+    """
     by: Column | None = None
-    """A column of names, such as those of genes. Each name gives a road of its own."""
+    """The column of the file that holds names, such as those of genes. Each name gives a road of its own."""
 
     def roads(self, has_L: bool) -> dict[str, Speeds]:
-        """Read the factors of each road, by the ending of its name."""
+        """Return the speed factors of each road, by the suffix of the road's name, such as "(YAL008W)".
+
+        The suffix is empty for a single road. `has_L` says whether the config gives the length of the roads.
+        """
         given, asked = getattr(self, self._key), self._request._replace(by=self.by, has_length=has_L)
         with under(self._key):
             if isinstance(given, str):
                 return _of_each_file(given, lambda path: speed_file.read(path, asked))
             if needless := [key for key in ("column", "sheet", "where", "by") if getattr(self, key)]:
-                raise ValueError(f"must be a file, as {needless[0]} is given")
+                raise ValueError(f"must be a file, because the key `{needless[0]}` applies only to files")
             if isinstance(given, Mapping):
                 return {"": Speeds.selected(given, asked.are_times)}
             return {"": Speeds.listed(given, asked.are_times)}
 
 
 class SequenceEntry(_Entry):
+    """One road for each gene in a FASTA file, with speed factors from a table of codons."""
+
     kind: ClassVar[str] = "sequence"
 
     sequence: File
     """A FASTA file of coding sequences. Each record gives a road, whose sites are its codons."""
     speed: File | None = None
-    """A file with the rate of each codon."""
+    """A file with a table of the rate of each codon."""
     dwell: File | None = None
-    """A file with the mean time at each codon. It replaces `speed`."""
+    """A file with a table of the mean dwell time at each codon. Give either this or `speed`."""
 
     def roads(self, has_L: bool) -> dict[str, Speeds]:
-        """Read the factors of each gene, by the ending of its name."""
+        """Return the speed factors of each gene, by the suffix of its road's name, such as "(YAL008W)".
+
+        `has_L` is not used, as a gene has its own length.
+        """
         with under(self._key):
             table = sequences.codon_table(paths.located(getattr(self, self._key)), self._request)
         with under("sequence"):
@@ -93,7 +121,11 @@ class SequenceEntry(_Entry):
 
 
 def _of_each_file(pattern: str, read: Callable[[Path], dict[str, Speeds]]) -> dict[str, Speeds]:
-    """Read a file, or all that a pattern matches. A road's name ends in (file), in (gene), or in both."""
+    """Call `read` on a file, or on each match of a wildcard pattern, and collect the roads by name suffix.
+
+    The suffix is "(file)" for a pattern, "(gene)" for a named road within a file, both in a row, or else
+    empty.
+    """
     roads = {}
     for stem, path in (paths.matches(pattern) or {"": paths.located(pattern)}).items():
         for name, speeds in read(path).items():

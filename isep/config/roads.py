@@ -1,4 +1,7 @@
-"""The `roads` of a study: kinds of road, each of which gives the speed factors for any L and I."""
+"""The `roads` of a study.
+
+Each kind of road gives the speed factor of every site, for a length L and a jump length I.
+"""
 
 import hashlib
 import json
@@ -18,52 +21,63 @@ from isep.model.values import Real, Whole, exact
 
 
 class Plain(Section):
-    """Every factor is 1. The other kinds build on it."""
+    """A road on which every speed factor is 1. It is the base class of the other kinds."""
 
     kind: ClassVar[str] = "plain"
 
     @property
     def parameters(self) -> dict[str, Any]:
+        """The keys of this road's entry that have a value, without `kind`."""
         return self.model_dump(exclude_none=True)
 
     @property
     def config(self) -> dict[str, Any]:
+        """This road as an entry of a config, with its `kind`."""
         return {"kind": self.kind, **self.parameters}
 
     @property
     def summary(self) -> dict[str, Any]:
-        """What the store's coordinates say of it."""
+        """The description of this road that goes into the coordinates of a store."""
         return self.config
 
     def check(self, L: int, jump: int) -> None:
-        """Raises ValueError if it does not fit."""
+        """Raise ValueError if this road does not fit a length of L sites and the jump length `jump`."""
 
     def length(self) -> int:
-        """Its L, where the section has none."""
+        """Return the road's own number of sites, for a config that gives no L.
+
+        Raises ValueError if it has none.
+        """
         raise ValueError("has no length of its own, so open_road needs L")
 
     def factors(self, L: int, jump: int) -> Factors | None:
-        """In the form of `Road.speed`."""
+        """Return the speed factors of the sites 1 to L, or None if all are 1, as in `Road.speed`."""
         changed = self._by_site(L, jump)
         if set(changed.values()) <= {1}:
             return None
         return Factors(changed.get(site, 1.0) for site in range(1, L + 1))
 
     def _by_site(self, L: int, jump: int) -> Mapping[int, float]:
+        """Return the speed factors that this road sets, by site. All other sites have the factor 1."""
         return {}
 
 
 class Bottleneck(Plain):
+    """A road with one stretch of sites that have a different speed factor."""
+
     kind = "bottleneck"
 
     at: Annotated[Real, Field(ge=0, le=1)] = 0.5
-    """From 0 to 1. Its first site is ⌈`at` × L⌉, or 1 for `at: 0`."""
+    """The position of the bottleneck, as a fraction of the road from 0 to 1. Its first site is ⌈`at` × L⌉, or
+    1 for `at: 0`.
+    """
     speed: Annotated[Real, Field(ge=0, le=int(MAX_FACTOR))]
-    """The factor of its sites."""
+    """The speed factor of the sites in the bottleneck."""
     width: Annotated[Whole, Field(ge=1, le=MAX_SITES)] | None = None
-    """The number of its sites, by default I. They must all lie on the road."""
+    """The number of sites in the bottleneck, by default the jump length I. They must all lie on the road."""
 
     def sites(self, L: int, jump: int) -> range:
+        """Return the sites of the bottleneck, counted from 1, on a road of L sites."""
         first = max(math.ceil(exact(self.at) * L), 1)  # in floats, 0.07 * 100 is above 7
         return range(first, first + (self.width or jump))
 
@@ -72,7 +86,7 @@ class Bottleneck(Plain):
         if sites[-1] > L:
             raise ValueError(
                 f"covers the sites {sites[0]:,} to {sites[-1]:,}, but the road ends at L = {L:,}: "
-                "lower at or width"
+                "reduce `at` or `width`"
             )
 
     def _by_site(self, L: int, jump: int) -> Mapping[int, float]:
@@ -80,7 +94,10 @@ class Bottleneck(Plain):
 
 
 class Table(Plain):
-    """A road with factors of its own. Only their numbers count, and not the file that they came from."""
+    """A road whose speed factors are listed.
+
+    Only the numbers identify it, and not the file that they came from.
+    """
 
     kind = "table"
 
@@ -89,6 +106,7 @@ class Table(Plain):
 
     @property
     def summary(self) -> dict[str, Any]:
+        """The kind and a SHA-256 digest of the factors, which are too many for the coordinates of a store."""
         return {
             "kind": self.kind,
             "sha256": hashlib.sha256(json.dumps(self.speed.config).encode()).hexdigest(),
@@ -120,7 +138,11 @@ Place = tuple[float, int | None]
 
 
 def speed_sweeps(roads: Iterable[Mapping[str, Any]]) -> dict[Place, list[tuple[float, int]]]:
-    """The bottlenecks that differ only in speed: their speeds and places among the roads, slowest first."""
+    """Group the bottlenecks that differ only in their speed factor. `roads` holds the config of each road.
+
+    The result maps (`at`, `width`) to a list of (speed, index in `roads`), slowest first. Groups with only
+    one speed are omitted.
+    """
     sweeps = defaultdict(list)
     for place, road in enumerate(roads):
         if road["kind"] == "bottleneck":
@@ -129,23 +151,28 @@ def speed_sweeps(roads: Iterable[Mapping[str, Any]]) -> dict[Place, list[tuple[f
 
 
 def origins(roads: Iterable[Plain]) -> list[Origin]:
-    """List the files that some roads were read from, each reading once."""
+    """List the files that the roads were read from. A file appears once for each time that it was read."""
     found = (road.speed.origin for road in roads if isinstance(road, Table))
     return list(dict.fromkeys(filter(None, found)))
 
 
 def rows_left_out(roads: Iterable[Plain]) -> dict[str, int]:
-    """Count the rows that were left out of the files of some roads, by the reason."""
+    """Count the rows that were left out of the roads' files, for each reason."""
     return dict(sum((Counter(origin.left_out) for origin in origins(roads)), Counter()))
 
 
 def _expand(entries: Any, info: ValidationInfo) -> dict[str, Plain]:
+    """Build the roads of a study, by name, from the value of the key `roads`."""
     read = _with_tables_read(entries, has_L=info.data.get("L") is not None)
     return families.expand(read, _recipe, "road", "{works: {kind: bottleneck, speed: 0.5}}")
 
 
 def _with_tables_read(entries: Any, has_L: bool) -> Any:
-    """Replace each table and sequence by its roads, such as gene(YAL008W), so that a file is read once."""
+    """Replace each entry of the kind `table` or `sequence` by the `Table` roads that it gives.
+
+    One entry may give many roads, with names such as gene(YAL008W), and its file is read only once. `has_L`
+    says whether the config gives the length of the roads.
+    """
     if not isinstance(entries, Mapping):
         return entries
     expanded: dict[str, Any] = {}
@@ -165,6 +192,10 @@ def _with_tables_read(entries: Any, has_L: bool) -> Any:
 
 
 def _recipe(entry: Any) -> families.Recipe:
+    """Return the recipe for one entry of `roads`.
+
+    A `Table` is already built, and other kinds may sweep any key.
+    """
     if isinstance(entry, Table):
         return families.Recipe(lambda: entry, {})
     kind = KINDS[kind_of(entry, KINDS)]

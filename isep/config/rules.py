@@ -1,4 +1,4 @@
-"""The `rules` of a study."""
+"""Build the hop rules of a study from its key `rules`."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,12 +10,13 @@ from isep.model.values import brief
 
 MAX_RULES = 2_000
 MAX_ENTRIES = 2_000_000
-"""A study's tables of rates may have this many entries together."""
+"""The largest total number of entries in the rate tables of a study's rules."""
 
 _EXAMPLE = "{hops: {2: 1, 1: 0.1}}"
 
 
 def expand(entries: Any) -> dict[str, HopRule]:
+    """Build the hop rules of a study, by name. An entry with a swept parameter gives one for each value."""
     sizes: list[int] = []
 
     def make(**arguments: Any) -> HopRule:
@@ -34,7 +35,7 @@ def expand(entries: Any) -> dict[str, HopRule]:
 
 
 def _keys(entry: Any) -> dict[str, bool]:
-    """List the keys of one entry, each with whether it can be an axis."""
+    """Check the entry of one rule, and return each of its keys with whether it can be swept."""
     if not isinstance(entry, Mapping):
         raise ValueError(f"must hold keys and values, as in {_EXAMPLE}, not {brief(entry)}")
     if "hops" not in entry:

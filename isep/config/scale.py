@@ -1,4 +1,4 @@
-"""Amounts with units in a config, and a study's `scale`."""
+"""Config values that have a unit, such as `7.5 m`, and the `scale` section of a study."""
 
 from functools import partial
 from typing import Annotated, Any
@@ -10,7 +10,10 @@ from isep.config.messages import Section
 
 
 def with_unit(kind: str) -> tuple[PlainValidator, PlainSerializer]:
-    """For a field that holds a `units.Unit`."""
+    """Return the pydantic validator and serializer for a field that holds an amount with a unit.
+
+    `kind` is the physical quantity, such as "length".
+    """
     return PlainValidator(partial(units.parsed, kind=kind), str), PlainSerializer(lambda unit: unit.text)
 
 
@@ -18,11 +21,14 @@ Length = Annotated[Any, *with_unit("length")]
 
 
 class Scale(Section):
+    """The real sizes of the model's units of length and time."""
+
     site_length: Length
-    """The length of a site, as in `7.5 m`."""
+    """The real length of one site, as in `7.5 m`."""
     time_unit: Annotated[Any, *with_unit("time")]
-    """The unit of model time, as in `0.25 s`."""
+    """The real duration of one unit of model time, as in `0.25 s`."""
 
     @property
     def attributes(self) -> dict[str, float]:
+        """The scale in metres and seconds, as the attributes of a store."""
         return units.Scale(self.site_length.size, self.time_unit.size)._asdict()

@@ -1,4 +1,7 @@
-"""Where the workflow and the configs are: inside the installed package, or beside it in a checkout."""
+"""The paths of the workflow files and example configs that come with isep.
+
+They are inside the package if it is installed from a wheel, and beside it in a checkout.
+"""
 
 from pathlib import Path
 

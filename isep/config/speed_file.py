@@ -1,4 +1,8 @@
-"""Which rows and columns of a table are the sites and the speed factors of one road, or of several."""
+"""Read the speed factors of one road, or of several, from a user's table.
+
+The main work is to decide which column holds the sites and which the factors. The many checks have one
+purpose: a row that is lost or misread would shift all later sites, so any sign of that is an error.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -19,30 +23,32 @@ from isep.model.values import brief
 
 MAX_BYTES = 50_000_000
 MAX_BYTES_OF_MANY, MAX_ROWS_OF_MANY = 250_000_000, 5_000_000
-"""The limits of a table from which `by` or `where` takes the roads."""
+"""The size limits of a table that may hold many roads, because the config gives `by` or `where`."""
 
-_SPOILT_NUMBER = re.compile(r"[^\s/]*\d[.,]\d[^\s/]*|\d+[^\s/]")
+_MISTYPED_NUMBER = re.compile(r"[^\s/]*\d[.,]\d[^\s/]*|\d+[^\s/]")
+"""A cell that looks like a mistyped number, such as 6.7x, rather than like a title."""
 
 T = TypeVar("T")
 
 
 class Request(NamedTuple):
-    """What a config asks of a file."""
+    """The config's instructions for reading a file of speeds. `road_entries` explains the keys."""
 
     are_times: bool
-    """Whether the numbers are the mean times at the sites, and not their factors."""
+    """Whether the numbers are mean dwell times, which are the inverses of the speed factors."""
     column: str | None
     sheet: str | None
     where: Mapping[str, Sequence[str]]
     by: str | None = None
     has_length: bool = True
-    """Whether the config gives L. If not, nothing can show a lost row, so an empty one is an error."""
+    """Whether the config gives L. If not, no count can reveal a lost row, so an empty row is an error."""
 
 
 def read(path: Path, asked: Request) -> dict[str, Speeds]:
-    """Read a road for each value of the column `by`, or else one with an empty name.
+    """Read the speed factors in a file, and return them by the name of each road.
 
-    Raises ValueError with the file and the line of an error.
+    The names are the values of the column `asked.by`. Without that column there is one road, whose name is
+    empty. Raises ValueError with a message that names the file and, where it can, the line.
     """
     limits = (MAX_BYTES_OF_MANY, MAX_ROWS_OF_MANY) if asked.by or asked.where else (MAX_BYTES, MAX_SITES)
     with at(path):
@@ -50,59 +56,75 @@ def read(path: Path, asked: Request) -> dict[str, Speeds]:
 
 
 def chosen_rows(path: Path, asked: Request, max_bytes: int, max_rows: int) -> Table:
-    """Read the rows that a config asks for. No rate may be lost, so a row that lacks a cell is an error."""
+    """Read a table, and keep the rows that the config's `where` selects.
+
+    A row with too few cells is an error here, because leaving it out would lose a rate.
+    """
     table = Table.read(path, max_bytes, max_rows, asked.sheet)
     if table.short:
-        raise ValueError(table.misfit())
+        raise ValueError(table.short_row_message())
     return table.where(asked.where)
 
 
 def _roads(table: Table, asked: Request, file: str) -> dict[str, Speeds]:
+    """Split a table into roads, and return the checked speed factors of each by its name.
+
+    `file` is for messages.
+    """
     columns = table.cells(*range(table.width + 1))
     of_names = None if asked.by is None else table.find(asked.by)
     labels = {*map(table.find, asked.where), *([] if of_names is None else [of_names])}
-    _check_is_no_look_up(table, columns, of_names)
+    _check_codon_columns(table, columns, of_names)
     groups: gene_rows.Groups = {"": range(len(table.lines))}
     if of_names is None:
-        gene_rows.check_names_one(table, columns, labels)
+        gene_rows.check_single_gene(table, columns, labels)
     else:
         groups = gene_rows.by_name(table, columns[of_names])
-    of_sites, of_factors = _choose(table, columns, asked.column, labels)
+    of_sites, of_factors = _choose_columns(table, columns, asked.column, labels)
     if of_sites is None:
-        gene_rows.check_are_unbroken(table, columns, groups)
+        gene_rows.check_genes_are_contiguous(table, columns, groups)
     origin = Origin(file, table.left_out, rate_column.time_unit(table, of_factors, asked.are_times))
     cells = table.numbers(of_factors, columns[of_factors])
     site_cells = None if of_sites is None else table.numbers(of_sites, columns[of_sites])
     roads = {}
     for name, rows in groups.items():
-        lines = _taken(table.lines, rows)
-        sites = range(1, len(rows) + 1) if site_cells is None else _sites(_taken(site_cells, rows), lines)
-        factors = rate_column.factors(_taken(cells, rows), lines, sites, asked.are_times)
+        lines = _select(table.lines, rows)
+        sites = range(1, len(rows) + 1) if site_cells is None else _sites(_select(site_cells, rows), lines)
+        factors = rate_column.factors(_select(cells, rows), lines, sites, asked.are_times)
         roads[name] = _speeds(sites, factors, lines, origin)
     first = next(iter(roads.values()))
     _check_the_line_above(table, of_factors, first.is_whole and first.sites[0] == 1)
     for speeds in roads.values():
         _check_skips_no_site(speeds)
     if table.width == 1 and not asked.has_length:
-        _check_loses_none(table, cells)
+        _check_single_column(table, cells)
     return roads
 
 
-def _taken(cells: Sequence[T], rows: Sequence[int]) -> Sequence[T]:
+def _select(cells: Sequence[T], rows: Sequence[int]) -> Sequence[T]:
+    """Return the cells with the indices `rows`. A range is taken as a slice, which is faster."""
     return cells[rows.start : rows.stop] if isinstance(rows, range) else [cells[row] for row in rows]
 
 
 def _speeds(sites: Sequence[int], factors: Sequence[float], lines: Sequence[int], origin: Origin) -> Speeds:
+    """Build the `Speeds` of one road, sorted by site, from the site, factor and line number of each row.
+
+    If more than half of the sites up to the last are listed, the file is taken to list them all.
+    """
     if not isinstance(sites, range):
         sites, factors, lines = zip(*sorted(zip(sites, factors, lines, strict=True)), strict=True)
-    is_whole = 2 * len(sites) > sites[-1]  # then a site that it skips is a row that was lost
+    is_whole = 2 * len(sites) > sites[-1]  # then a skipped site means a lost row
     return Speeds(sites, Factors(factors), is_whole, origin, lines)
 
 
-def _choose(
+def _choose_columns(
     table: Table, columns: list[list[str]], wanted: str | None, labels: set[int]
 ) -> tuple[int | None, int]:
-    """Find the column of the sites, if there is one, and that of the factors."""
+    """Return the index of the column of sites, or None if there is none, and that of the column of factors.
+
+    `wanted` is the config's `column`, or None. `labels` holds the columns that `by` and `where` use. Raises
+    ValueError if several columns could be the factors.
+    """
     numeric = [k for k in table.layout.numeric if k not in labels] or table.layout.numeric
     full = [k for k in numeric if 2 * columns[k].count("") <= len(table.lines)] or numeric
     has_index = len(full) > 1 and _is_an_index(
@@ -123,15 +145,19 @@ def _choose(
     left = [k for k in full if k != of_sites]
     if len(left) > 1:
         raise ValueError(
-            f"has several columns that could be the factors: {table.listing(left)}. Choose one with column"
+            f"has several columns that could be the factors: {table.listing(left)}. "
+            "Choose one with the key `column`"
         )
     if (after := full[-1] + 1) not in labels and not table.title(after):
-        _check_none_has_slipped(table, columns[after], has_sites=of_sites is not None)
+        _check_no_shifted_rows(table, columns[after], has_sites=of_sites is not None)
     return of_sites, left[0]
 
 
-def _check_none_has_slipped(table: Table, beyond: list[str], has_sites: bool) -> None:
-    """Refuse numbers in the untitled column `beyond` the factors. They are rows that slipped, not notes."""
+def _check_no_shifted_rows(table: Table, beyond: list[str], has_sites: bool) -> None:
+    """Raise ValueError if the untitled column after the factors, `beyond`, has some numbers and nothing else.
+
+    Such cells are not notes. They show rows whose values have moved one column to the right.
+    """
     extra = {row: each for row, each in enumerate(beyond) if each}
     if extra and all(map(NUMBER.fullmatch, extra.values())):
         row, expected = min(extra), "a site and its factor" if has_sites else "one factor"
@@ -139,11 +165,16 @@ def _check_none_has_slipped(table: Table, beyond: list[str], has_sites: bool) ->
 
 
 def _is_consecutive(cells: list[str], start: int) -> bool:
+    """Whether the cells are exactly the whole numbers `start`, `start` + 1, and so on."""
     return all(each == str(k) for k, each in enumerate(cells, start))
 
 
 def _is_an_index(table: Table, column: int, cells: list[str], beside: list[str], is_of_many: bool) -> bool:
-    """Whether a column is the index that pandas or R writes, and not the sites."""
+    """Whether a column holds the row numbers that pandas or R write, rather than sites.
+
+    `cells` are its cells, and `beside` those of the next numeric column. `is_of_many` says that the table may
+    hold several roads, in which case the row numbers need not be consecutive.
+    """
     titles = table.layout.header.titles
     if titles and not table.title(column) and cells[0].isdecimal():
         return is_of_many or _is_consecutive(cells, int(cells[0][:20]))
@@ -153,7 +184,7 @@ def _is_an_index(table: Table, column: int, cells: list[str], beside: list[str],
 
 
 def _may_be_sites(cells: list[str]) -> bool:
-    """Whether the cells are mostly whole numbers that differ."""
+    """Whether a column could hold sites: at least 60% of its cells are distinct, valid site numbers."""
     whole = set()
     for each in set(cells):
         with suppress(ValueError):
@@ -162,6 +193,10 @@ def _may_be_sites(cells: list[str]) -> bool:
 
 
 def _sites(cells: Sequence[str], lines: Sequence[int]) -> Sequence[int]:
+    """Convert a column's cells to site numbers.
+
+    Raises ValueError, with the line, for an invalid or repeated site.
+    """
     in_order = range(1, len(cells) + 1)
     if cells == list(map(str, in_order)):
         return in_order
@@ -169,38 +204,51 @@ def _sites(cells: Sequence[str], lines: Sequence[int]) -> Sequence[int]:
     for line, each in zip(lines, cells, strict=True):
         with at(f"line {line}"):
             if (where := site(each)) in found:
-                advice = ". If the file holds several genes, name their column with by" * (where == 1)
+                advice = ". If the file holds several genes, name their column with the key `by`" * (
+                    where == 1
+                )
                 raise ValueError(f"site {where} is listed twice{advice}")
             found[where] = None
     return list(found)
 
 
-def _check_is_no_look_up(table: Table, columns: list[list[str]], of_names: int | None) -> None:
-    """Refuse a table of all codons, and a column of codons that starts in the wrong line."""
+def _check_codon_columns(table: Table, columns: list[list[str]], of_names: int | None) -> None:
+    """Raise ValueError if a table gives a rate for each codon of the genetic code, rather than for each site.
+
+    Also raise it if the first row of a column of codons was taken for the header, or a title for its first
+    row. `of_names` is the index of the column `by`, or None.
+    """
     for column, cells in enumerate(columns):
         if len(cells) < 2 or not codons.is_codon(cells[1]) or not all(map(codons.is_codon, set(cells[1:]))):
             continue
         if of_names is None and codons.SENSE_COUNT <= len(set(cells)) == len(cells) <= codons.COUNT:
             raise ValueError(
-                f"lists {len(cells)} codons, each once, so it is a look-up table and no road. "
-                "Give it to a road of the kind sequence, with a FASTA file of the genes"
+                f"lists {len(cells)} codons, each once, so it is a table of codon rates, not a gene. "
+                "Use it in a road with `kind: sequence`, together with a FASTA file of the genes"
             )
         line, above = table.layout.above
         if codons.is_codon(cell(above, column)) or (len(cells) > 10 and not codons.is_codon(cells[0])):
             line = line if codons.is_codon(cells[0]) else table.lines[0]
             raise ValueError(
-                f"line {line}: is neither a header nor a codon and its factor. Start a title with #"
+                f"line {line}: is neither a header nor a codon and its factor. "
+                "If it is a note, start it with #"
             )
 
 
 def _check_the_line_above(table: Table, of_factors: int, has_site_1: bool) -> None:
+    """Raise ValueError if the line that was taken for the header looks like a mistyped row of data.
+
+    `of_factors` is the index of the column of factors. `has_site_1` says that the data list every site from 1
+    on, in which case a number in that line is harmless.
+    """
     line, above = table.layout.above
     has_number = not has_site_1 and any(map(NUMBER.fullmatch, above))
-    if has_number or _SPOILT_NUMBER.fullmatch(cell(above, of_factors)):
+    if has_number or _MISTYPED_NUMBER.fullmatch(cell(above, of_factors)):
         raise ValueError(f"line {line}: is neither a header nor a site and its factor")
 
 
 def _check_skips_no_site(speeds: Speeds) -> None:
+    """Raise ValueError if a file that lists most of its sites skips one, which suggests a lost row."""
     sites = speeds.sites
     if speeds.is_whole and sites[-1] != len(sites):
         row = next(k for k, listed in enumerate(sites) if listed != k + 1)
@@ -210,11 +258,17 @@ def _check_skips_no_site(speeds: Speeds) -> None:
         )
 
 
-def _check_loses_none(table: Table, cells: list[str]) -> None:
+def _check_single_column(table: Table, cells: list[str]) -> None:
+    """Raise ValueError if a file of one column may have gained or lost a row, where no L can reveal that.
+
+    The signs are a first cell of 0, which pandas writes as a title, and an empty line between the values.
+    """
     if cells[0] == "0" and not table.layout.header.titles:
         raise ValueError(
             f"line {table.lines[0]}: 0 may be the title that pandas gives a column. Remove it, or write 0.0"
         )
     gaps = [line + 1 for line, after in pairwise(table.lines) if after > line + 1]
     if 0 < len(gaps) < len(cells) - 1:
-        raise ValueError(f"line {gaps[0]}: has no factor. Remove it, or give open_road its L")
+        raise ValueError(
+            f"line {gaps[0]}: has no factor. Add the factor, remove the line, or give L in open_road"
+        )

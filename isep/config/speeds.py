@@ -1,4 +1,4 @@
-"""The speed factors of a `table`, before the road's length is known."""
+"""The speed factors of a road of the kind `table`, as they are given, before the road's length is known."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -14,34 +14,39 @@ from isep.model.values import brief, real, whole_in
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """The file that some factors were read from. All the roads of one reading share it."""
+    """The file that speed factors were read from. All roads from one reading of a file share one `Origin`."""
 
     file: str
     left_out: Mapping[str, int]
-    """How many of its rows were left out, by the reason."""
+    """The number of the file's rows that were left out, for each reason."""
     time_unit: str
-    """The unit of time that its title states, unless that is the second."""
+    """The unit of time that the column's title states, or "" if it states seconds or no known unit."""
 
 
 @dataclass(frozen=True)
 class Speeds:
+    """The speed factors of some or all sites of a road, with their places in the file for error messages."""
+
     sites: Sequence[int]
-    """Rising."""
+    """The sites that have a factor, counted from 1 and in rising order."""
     factors: Factors
     is_whole: bool
-    """Whether it is meant to list every site. If not, the others have the factor 1."""
+    """Whether every site of the road is meant to be listed. If not, the other sites have the factor 1."""
     origin: Origin | None = field(default=None, compare=False)
+    """The file that the factors came from, or None if the config lists them itself."""
     lines: Sequence[int] | np.ndarray = field(default=(), compare=False)
-    """Where in the file each site stands."""
+    """The line of that file on which each site's factor is given."""
 
     @classmethod
     def listed(cls, values: list[Any] | tuple[Any, ...], are_times: bool) -> Self:
+        """Build the speeds from a list of every site's factor, or of its dwell time if `are_times`."""
         sites = range(1, len(values) + 1)
         factors = (factor_of(value, f"site {k}", are_times) for k, value in zip(sites, values, strict=True))
         return cls(sites, Factors(factors), is_whole=True)
 
     @classmethod
     def selected(cls, values: Mapping[Any, Any], are_times: bool) -> Self:
+        """Build the speeds from a mapping of some sites to factors, or to dwell times if `are_times`."""
         by_site = {}
         for key, value in values.items():
             if (where := site(key)) in by_site:
@@ -52,22 +57,29 @@ class Speeds:
 
     @property
     def config(self) -> list[float] | dict[str, float]:
+        """The factors as a config gives them: a list for all sites, or else a dict of the listed sites."""
         if self.is_whole:
             return list(self.factors)
         return dict(zip(map(str, self.sites), self.factors, strict=True))
 
     def check(self, L: int) -> None:
+        """Raise ValueError if the factors do not fit a road of L sites."""
         count = len(self.sites)
         if self.is_whole and count != L:
-            fault = f"has {count:,} factors, but the road has L = {L:,} sites"
-            raise ValueError(self._place(min(count - 1, L)) + fault + (self._gap() if count < L else ""))
+            message = f"has {count:,} factors, but the road has L = {L:,} sites"
+            raise ValueError(
+                self._place(min(count - 1, L)) + message + (self._missing_value_hint() if count < L else "")
+            )
         if count and self.sites[-1] > L:
             raise ValueError(
                 f"{self._place(-1)}lists site {self.sites[-1]:,}, but the road ends at L = {L:,}"
             )
 
     def length(self) -> int:
-        """That of its road, where no L is given, and so none can show that a value is missing."""
+        """Return the number of sites of the road, for a config that gives no L.
+
+        Raises ValueError if only some sites are listed, or if there are too many.
+        """
         if not (self.is_whole and self.sites):
             raise ValueError(f"{self._place(0)}lists only some sites, so open_road needs L")
         if len(self.sites) > MAX_SITES:
@@ -75,17 +87,25 @@ class Speeds:
         return len(self.sites)
 
     def first_zero(self) -> str | None:
-        """Say where the first factor of 0 stands, if there is one."""
+        """Describe the first factor of 0 for a message, by its site and any file and line.
+
+        Return None if there is none.
+        """
         if self.factors.array.all():
             return None
         row = self.factors.index(0)
         return f"{self._place(row)}the rate 0 at site {self.sites[row]}"
 
     def _place(self, row: int) -> str:
+        """Return "file: line N: " for the factor with the index `row`, or "" if there is no file."""
         return f"{self.origin.file}: line {self.lines[row]}: " if self.origin else ""
 
-    def _gap(self) -> str:
-        """In a single column, a missing value looks like an empty row."""
+    def _missing_value_hint(self) -> str:
+        """Write a hint for a message: the line on which the factors start, and the first line without one.
+
+        This helps because in a file of one column, a missing value looks like an empty line. The hint is ""
+        if the factors do not come from a file with one line for each.
+        """
         if not self.origin or len(set(self.lines)) < len(self.lines):
             return ""
         lines = sorted(self.lines)
@@ -94,11 +114,19 @@ class Speeds:
 
 
 def site(value: Any) -> int:
+    """Convert a value to a site number.
+
+    Raises ValueError unless it is a whole number from 1 to `MAX_SITES`.
+    """
     return whole_in("a site", value, 1, MAX_SITES)
 
 
 def factor_of(value: Any, place: str, is_time: bool) -> float:
-    """Give the speed factor at a place such as `site 3`, from the factor or the mean time there."""
+    """Convert a value to a checked speed factor.
+
+    If `is_time`, the value is a mean dwell time, and is inverted. `place`, such as "site 3", is used in the
+    error message.
+    """
     if not is_time:
         return factor(value, place)
     with suppress(ValueError):

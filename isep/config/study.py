@@ -1,4 +1,4 @@
-"""One study: the grid that its methods share, and the kinds of value that their sections are made of."""
+"""The base class of a study, with the grid that its methods share, and the value types of their sections."""
 
 import math
 from collections.abc import Mapping
@@ -27,13 +27,17 @@ from isep.simulation.ring.plan import KernelName
 from isep.simulation.ring.starts import STARTS, Start
 
 MAX_POINTS = 2_000_000
+"""The largest number of points of one method in one study."""
 MAX_CELLS = 250_000_000
-"""The most numbers in one variable of a store, which is put together in memory."""
+"""The largest number of values in one variable of a store, which is assembled in memory."""
 _BARE_RATE: TypeAdapter[float] = TypeAdapter(BareRate)
 
 
 def _starts(spec: Any) -> dict[str, Start]:
-    """By name: the usual ones in their order, and then the user's own."""
+    """Parse the key `start` into a dict of initial configurations by name.
+
+    The built-in starts come first, in their standard order, and then the user's own lists of headways.
+    """
     usual, own = set(), {}
     for entry in axes.as_list(spec):
         if isinstance(entry, list | tuple) or str(entry).isdigit():
@@ -50,11 +54,16 @@ def _starts(spec: Any) -> dict[str, Start]:
 
 
 def _starts_as_config(by_name: Mapping[str, Start]) -> list[Any]:
+    """Write starts for a config: a built-in one as its name, and the user's own as {name: headways}."""
     return [name if start in STARTS else {name: list(start)} for name, start in by_name.items()]
 
 
 def _rate(spec: Any) -> float | tuple[float, ...]:
-    """A list or a range is an axis, however short, so that a store keeps its dimensions as the grid grows."""
+    """Parse a bare rate. Return a float for a single number, and a tuple for a list or a range.
+
+    A list or a range is an axis even if it has one value, so that a store keeps its dimensions when values
+    are added.
+    """
     with under():
         if isinstance(spec, Mapping | list | tuple):
             return tuple(_BARE_RATE.validate_python(float(rate)) for rate in axes.numbers(spec))
@@ -62,10 +71,12 @@ def _rate(spec: Any) -> float | tuple[float, ...]:
 
 
 def whole_axis(high: int) -> BeforeValidator:
+    """Return a validator that parses an axis of whole numbers from 1 to `high`."""
     return BeforeValidator(partial(axes.whole_numbers, low=1, high=high), axes.Axis)
 
 
 def _densities_as_config(values: tuple[Fraction, ...]) -> list[float | str]:
+    """Write densities for a config: as a decimal where that is exact, or else as a fraction like "1/3"."""
     return [float(rho) if Fraction(repr(float(rho))) == rho else str(rho) for rho in values]
 
 
@@ -78,7 +89,7 @@ def _rules_as_config(values: Mapping[str, HopRule] | None) -> dict[str, Any] | N
 
 
 def one_of(names: Any) -> BeforeValidator:
-    """For a Literal."""
+    """Return a validator that accepts the words of the `Literal` type `names`, in any letter case."""
     return BeforeValidator(partial(choice, allowed=get_args(names)))
 
 
@@ -97,16 +108,23 @@ Replicas = Annotated[Whole, Field(ge=1, le=MAX_REPLICAS)]
 
 
 class Replicated(Section):
-    """A section with a fixed number of replicas, or with as many as an error bar takes."""
+    """A section that runs a fixed number of replicas, or as many as are needed to reach a given error bar."""
 
     replicas: Replicas | None = None
-    """Independent runs for each point. By default 64 for `kmc`, and 32 for `open_road`."""
+    """The number of independent simulations of each point. By default 64 for `kmc`, and 32 for `open_road`.
+    """
     rel_error: Annotated[Real, Field(gt=0, le=1)] | None = None
-    """In place of `replicas`: add replicas until the error bar is at most this share of the current."""
+    """The target for the relative standard error of the current. Replicas are added until it is met. Give
+    either this or `replicas`.
+    """
     max_replicas: Replicas | None = None
-    """Where `rel_error` gives up. By default at 10,000."""
+    """The largest number of replicas that a point may use to reach `rel_error`. By default 10,000."""
 
     def goal(self, usual: int) -> Goal:
+        """Return the rule for how many replicas a point gets.
+
+        `usual` is the number if the config sets none.
+        """
         if self.rel_error:
             return Goal(self.max_replicas or 10_000, self.rel_error)
         return Goal(self.replicas or usual)
@@ -114,65 +132,88 @@ class Replicated(Section):
     @model_validator(mode="after")
     def _has_one_goal(self) -> Self:
         if self.rel_error and self.replicas:
-            raise ValueError("takes replicas or rel_error, and not both; max_replicas bounds rel_error")
+            raise ValueError(
+                "takes replicas or rel_error, and not both. To limit the replicas, give max_replicas"
+            )
         if self.max_replicas and not self.rel_error:
-            raise KeyedError(("max_replicas",), "needs rel_error; a fixed number is given by replicas")
+            raise KeyedError(
+                ("max_replicas",), "needs rel_error. For a fixed number of replicas, give replicas"
+            )
         return self
 
 
 class BareRates(Section):
+    """The rates of hops to the right and to the left, before the potential modifies them."""
+
     right: Rate = 1.0
-    """The bare rate r* of hops to the right. A list or a range is an axis."""
+    """The bare rate r* of hops to the right. A list or a range makes it an axis of the sweep."""
     left: Rate = 0.0
-    """The bare rate l* of hops to the left. A list or a range is an axis."""
+    """The bare rate l* of hops to the left. A list or a range makes it an axis of the sweep."""
 
 
 class Study(Section):
-    """`isep.methods.study` adds a section for each method."""
+    """The keys that all methods of a study share: its models, its densities and its figures.
+
+    `isep.methods.study_class` makes a subclass with a section for each method.
+    """
 
     I: Annotated[tuple[int, ...], whole_axis(model.MAX_JUMP)] = ()
-    """Axis of jump lengths. It is required, unless the study has `rules`."""
+    """Axis of jump lengths: the number of sites that a particle moves in one hop. Required, unless the study
+    has `rules`.
+    """
     rho: Densities
-    """Axis of densities, from 0 to 1/`footprint`. With only `waves`, `open_road` or `calibration` it may be
-    left out, and is then 21 values over that range.
+    """Axis of densities, in particles per site, from 0 to 1/`footprint`. A study whose only methods are
+    `waves`, `open_road` or `calibration` may leave it out, and then gets 21 values over that range.
     """
     footprint: Annotated[Whole, Field(ge=1, le=MAX_FOOTPRINT)] = 1
-    """The sites that a particle covers."""
+    """The number of sites that a particle covers."""
     rates: BareRates = Field(default_factory=BareRates)
-    """The rates of hops without a potential."""
+    """The bare rates `right` and `left`: the rates of hops before the potential modifies them."""
     potentials: Potentials = Field(default_factory=lambda: {"none": Free()})
-    """Potentials by name. By default there is one, `none: {kind: free}`."""
+    """The potentials to sweep, each under a name of your choice. By default there is one, `none: {kind:
+    free}`.
+    """
     rules: Rules = None
-    """Hop rules by name, in place of `I`, `potentials` and `rates`."""
+    """The hop rules to sweep, each under a name of your choice. They replace `I`, `potentials` and `rates`.
+    """
     scale: Scale | None = None
-    """The real sizes of a site and of model time. It changes no number, but figures then show km and hours.
+    """The real length of a site and the real unit of model time. Figures then show real units, such as km and
+    hours. No stored number changes.
     """
     max_headway: Annotated[Whole, Field(ge=1, le=ensemble.MAX_HEADWAY)] = 64
-    """The last g of the stored laws of the headway. The rest is in `headway_tail`."""
+    """The largest headway g for which the distribution of headways is stored. The probability of all larger
+    ones is stored as `headway_tail`.
+    """
     figures: FiguresOrSwitch = None
-    """Which figures this study gets, and how. What it gives replaces that key of the top-level `figures`."""
+    """Which figures this study gets, and in which formats and style. A key that is given here overrides the
+    same key of the top-level `figures`.
+    """
 
     @cached_property
     def grid(self) -> ModelGrid:
+        """The grid of the study's models: its hop rules, or its potentials × jump lengths × swept rates."""
         if self.rules:
             return RuleGrid(self.rules, self.footprint)
         return IsepGrid(self.potentials, self.I, dict(self.rates), self.footprint)
 
     @property
     def model_shape(self) -> tuple[int, ...]:
+        """The length of each axis of the grid of models."""
         return tuple(map(len, self.grid.axes.values()))
 
     @property
     def models(self) -> list[Any]:
-        """List the study's models, in the order of the grid's axes."""
+        """The study's models as a flat list, in the order of the grid's axes."""
         return self.grid.models
 
     def particles(self, rho: Fraction, L: int) -> int:
+        """Return the number of particles on a ring of L sites: ρL rounded half up, or as many as fit."""
         return model.particle_count(rho, L, self.footprint)
 
     @model_validator(mode="before")
     @classmethod
     def _has_one_kind_of_model(cls, data: Any) -> Any:
+        """Require either `I` or `rules`, and refuse the keys of the I-SEP in a study of hop rules."""
         check_keys(data, cls.model_fields)
         if "rules" not in data and "I" not in data:
             raise KeyedError(("I",), "is missing")
@@ -187,12 +228,14 @@ class Study(Section):
 
     @model_validator(mode="after")
     def _has_room_for_its_densities(self) -> Self:
+        """Refuse a density above 1/`footprint`, at which the particles would overlap."""
         with under("rho"):
             check_density(self.footprint, float(max(self.rho)))
         return self
 
     @model_validator(mode="after")
     def _has_usable_potentials(self) -> Self:
+        """Refuse too many models, and a potential that lists a headway at which it can have no effect."""
         if self.rules:
             return self
         what = " × ".join(["potentials", *list(self.grid.axes)[1:]])
@@ -208,5 +251,9 @@ class Study(Section):
 
 
 def limit(what: str, count: int, most: int) -> None:
+    """Raise ValueError, saying that the study is too large, if `count` exceeds `most`.
+
+    `what` names the things counted.
+    """
     if count > most:
         raise ValueError(f"is too large: it has {count:,} {what}, and the limit is {most:,}. Split the study")

@@ -1,4 +1,7 @@
-"""Read the matplotlib style file that a config names. matplotlib's own reader passes over a bad line."""
+"""Read and check the matplotlib style file that a config names.
+
+matplotlib's own reader skips a bad line. Here it is an error that names the line.
+"""
 
 import difflib
 import re
@@ -14,7 +17,7 @@ _BEFORE_A_COMMENT = re.compile(r'(?:"[^"]*"|[^#])*')
 
 
 def read(given: Any) -> dict[str, str]:
-    """Give the checked settings of a style file, or of one of matplotlib's own styles by its name."""
+    """Return the checked settings of a style file, or of a built-in matplotlib style given by name."""
     if not (isinstance(given, str) and given.strip()):
         raise ValueError(f"must name a matplotlib style file, such as journal.mplstyle, not {brief(given)}")
     path, settings = _located(given), {}
@@ -28,6 +31,7 @@ def read(given: Any) -> dict[str, str]:
 
 
 def _located(given: str) -> Path:
+    """Return the path of a style: the user's file if it exists or looks like a path, or a built-in one."""
     import matplotlib as mpl  # slow to import, and needed only with a style
 
     path = paths.located(given)
@@ -40,7 +44,11 @@ def _located(given: str) -> Path:
 
 
 def _setting(content: str, line: str) -> tuple[str, str]:
-    """Split the `content` of a line, which is the line without its comment, into a key and a value."""
+    """Split one line of a style file into its key and value, and check that matplotlib accepts them.
+
+    `content` is the line without its comment. The whole `line` is needed only for the advice in an error
+    message.
+    """
     import matplotlib as mpl
 
     key, colon, value = (part.strip() for part in content.partition(":"))

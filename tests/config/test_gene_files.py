@@ -87,8 +87,8 @@ def test_a_gene_is_read_as_it_is_saved(load, content, column):
 @pytest.mark.parametrize(
     ("content", "road", "message"),
     [
-        (WIDE.to_csv(), {}, "3 ('rate'), 4 ('count'), 5 ('score'). Choose one with column"),
-        (lines("0.{k} {rate}"), {}, "1 (0.1, …), 2 (6.735, …). Choose one with column"),
+        (WIDE.to_csv(), {}, "3 ('rate'), 4 ('count'), 5 ('score'). Choose one with the key `column`"),
+        (lines("0.{k} {rate}"), {}, "1 (0.1, …), 2 (6.735, …). Choose one with the key `column`"),
         (WIDE.to_csv(), {"column": "speed"}, "has no column 'speed'. Its columns are 1 (0, …), 2 ('codon')"),
         (WIDE.to_csv(), {"column": 9}, "has no column 9"),
         (WIDE.to_csv(), {"column": "codon"}, "line 2: speed at site 1 must be a number"),
@@ -102,7 +102,7 @@ def test_a_gene_is_read_as_it_is_saved(load, content, column):
         (
             "".join(f"{''.join(codon)} 1.5\n" for codon in product("ACGT", repeat=3)),
             {},
-            "look-up table and no road",
+            "a table of codon rates, not a gene",
         ),
     ],
 )

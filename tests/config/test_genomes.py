@@ -224,7 +224,7 @@ WITH_STOPS = text(ONE) + "TAA,9\n" + text(ONE, header=False)
     ("road", "message"),
     [
         *(
-            ({"speed": text(TIMES, title)}, "Give the file as dwell")
+            ({"speed": text(TIMES, title)}, "Use the key `dwell`")
             for title in (
                 "dwell time (s)",
                 "dwell_time",
@@ -241,26 +241,26 @@ WITH_STOPS = text(ONE) + "TAA,9\n" + text(ONE, header=False)
                     TIMES, "dwell time (s)", sep=" ", quoting=csv.QUOTE_NONE, escapechar="~"
                 ).replace("~", "")
             },
-            "as dwell",
+            "Use the key `dwell`",
         ),
-        ({"speed": text(TIMES, "value").replace("\n", "\n,s\n", 1)}, "Give the file as dwell"),
-        ({"speed": "dwell time\n0.5\n0.25\n"}, "Give the file as dwell"),
-        ({"sequence": FASTA, "speed": text(CODONS, "dwell")}, "Give the file as dwell"),
-        ({"dwell": text(ONE)}, "Give the file as speed"),
-        ({"dwell": text(ONE, "k (s-1)")}, "Give the file as speed"),
+        ({"speed": text(TIMES, "value").replace("\n", "\n,s\n", 1)}, "Use the key `dwell`"),
+        ({"speed": "dwell time\n0.5\n0.25\n"}, "Use the key `dwell`"),
+        ({"sequence": FASTA, "speed": text(CODONS, "dwell")}, "Use the key `dwell`"),
+        ({"dwell": text(ONE)}, "Use the key `speed`"),
+        ({"dwell": text(ONE, "k (s-1)")}, "Use the key `speed`"),
         (
             {"dwell": text(TIMES, "t") + "TAA,0\n"},
             "line 72: dwell at site 71 must be a time of at least 1e-06",
         ),
-        ({"dwell": [1], "speed": [1]}, "g.dwell: stands in place of speed"),
+        ({"dwell": [1], "speed": [1]}, "g.dwell: is an alternative to `speed`"),
         ({}, "g.speed: is missing"),
-        ({"speed": [1, 2], "by": "gene"}, "must be a file, as by is given"),
-        ({"speed": text(LONG)}, "'gene' shows: 'one', 'two'. For a road for each, give by: gene"),
-        ({"speed": text(WITHOUT_SITES.assign(gene=LONG.gene.map({"one": 851, "two": 7})))}, "give by: gene"),
-        ({"speed": text(WITHOUT_SITES, header=False)}, "give by: 1"),
-        ({"speed": text(WITHOUT_SITES.rename(columns={"gene": "ID"}))}, "give by: ID"),
-        ({"speed": text(WITHOUT_SITES.assign(gene=LONG.gene.where(LONG.position == 1)))}, "give by: gene"),
-        ({"speed": text(WITHOUT_SITES.assign(day=1)), "where": {"day": 1}}, "give by: gene"),
+        ({"speed": [1, 2], "by": "gene"}, "must be a file, because the key `by`"),
+        ({"speed": text(LONG)}, "'gene' shows: 'one', 'two'. To get a road for each gene, add `by: gene`"),
+        ({"speed": text(WITHOUT_SITES.assign(gene=LONG.gene.map({"one": 851, "two": 7})))}, "`by: gene`"),
+        ({"speed": text(WITHOUT_SITES, header=False)}, "`by: 1`"),
+        ({"speed": text(WITHOUT_SITES.rename(columns={"gene": "ID"}))}, "`by: ID`"),
+        ({"speed": text(WITHOUT_SITES.assign(gene=LONG.gene.where(LONG.position == 1)))}, "`by: gene`"),
+        ({"speed": text(WITHOUT_SITES.assign(day=1)), "where": {"day": 1}}, "`by: gene`"),
         (
             {"speed": text(LONG.drop(columns="gene"))},
             "site 1 is listed twice. If the file holds several genes",
@@ -283,24 +283,24 @@ WITH_STOPS = text(ONE) + "TAA,9\n" + text(ONE, header=False)
             "has 2 titles, but most",
         ),
         ({"speed": "ATG;980\nGCT;1.486\nAAA;750\n"}, "may mark decimals (1.486) or thousands (1486)"),
-        ({"speed": text(CODONS)}, "Give it to a road of the kind sequence"),
+        ({"speed": text(CODONS)}, "Use it in a road with `kind: sequence`"),
         (
             {"sequence": FASTA, "speed": text(CODONS) + "AUG,3\n"},
-            "line 63: the codon AUG stands in line 16 too",
+            "line 63: the codon AUG is also on line 16",
         ),
-        ({"sequence": FASTA, "speed": text(CODONS) + "ATGG,3\n"}, "line 63: 'ATGG' is no codon"),
+        ({"sequence": FASTA, "speed": text(CODONS) + "ATGG,3\n"}, "line 63: 'ATGG' is not a codon"),
         (
             {"sequence": FASTA, "speed": text(CODONS).replace("AAA,", "AAA,-")},
             "line 2: speed at the codon AAA",
         ),
-        ({"sequence": FASTA, "speed": text(CODONS.assign(copies=3))}, "Choose one with column"),
+        ({"sequence": FASTA, "speed": text(CODONS.assign(copies=3))}, "Choose one with the key `column`"),
         (
             {"sequence": FASTA, "speed": text(CODONS.rename(columns={"codon": "anticodon"}))},
             "no column of codons",
         ),
         ({"sequence": FASTA, "speed": text(CODONS[CODONS.codon != "ATG"])}, "speed has no rate for 'ATG'"),
         ({"sequence": "ATGAAA\n" + FASTA, "speed": text(CODONS)}, "must start with >name, not with 'ATGAAA'"),
-        ({"sequence": "", "speed": text(CODONS)}, "is no FASTA file"),
+        ({"sequence": "", "speed": text(CODONS)}, "is not a FASTA file"),
     ],
 )
 def test_what_would_be_misread_is_refused(load, road, message):
@@ -315,7 +315,7 @@ def test_all_bad_records_are_listed_at_once(load):
     assert str(refusal.value).partition("sequence: 8")[2].split("\n  ") == [
         " of its 9 records cannot be used:",
         "record 2, 'two': its name is repeated, in 2 records",
-        "record 3, 'a': has 7 bases, which is no multiple of three",
+        "record 3, 'a': has 7 bases, which is not a multiple of three",
         "record 4, 'b': has the unknown letter 'N' at base 5",
         "record 5, 'c': has the stop codon TGA inside, at codon 2",
         "record 6, 'two': its name is repeated, in 2 records",

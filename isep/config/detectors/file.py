@@ -22,14 +22,18 @@ from isep.units import Unit
 
 MAX_BYTES, MAX_ROWS = 250_000_000, 3_000_000
 
-_MOST_SHORT = 0.05  # the share of the rows that may have lost a cell
+_MOST_SHORT = 0.05
+"""The largest share of rows that may lack a cell. It is a judgement: losing more could bias the fit."""
 
 
 class Request(NamedTuple):
-    """What a config asks of a file. The section `calibration` explains its keys."""
+    """The config's instructions for reading a detector file.
+
+    The section `calibration` explains each field.
+    """
 
     columns: Mapping[str, tuple[str, Unit]]
-    """The column and the unit of two of density, speed and flow, in that order."""
+    """The column and the unit for two of "density", "speed" and "flow", in that order."""
     sheet: str | None = None
     where: Mapping[str, Sequence[str]] = {}
     time: Sequence[str] | None = None
@@ -39,19 +43,25 @@ class Request(NamedTuple):
 
 
 class Measured(NamedTuple):
+    """The usable content of a detector file."""
+
     rows: Rows
     """The usable densities and speeds of one lane, in metres and seconds."""
     binned: Binned
+    """The same rows, summed over blocks of time and bins of density."""
     units: dict[str, Unit]
     """The units in which the user will see lengths, densities, speeds and flows."""
 
 
 def read(path: Path, asked: Request) -> Measured:
-    """Read the usable rows in the order of time, and count the others. Raises ValueError."""
+    """Read a detector file: sort its usable rows by time, bin them, and count the rows that are left out.
+
+    Raises ValueError, with the path in its message, if the file cannot be used.
+    """
     with at(path):
         table = Table.read(path, MAX_BYTES, MAX_ROWS, asked.sheet)
         _check_has_few_short_rows(table)
-        usable = _usable(table.where(asked.where), asked)
+        usable = _usable_rows(table.where(asked.where), asked)
         try:
             binned = Binned.of(usable.density, usable.speed)
         except ValueError as error:
@@ -62,23 +72,28 @@ def read(path: Path, asked: Request) -> Measured:
 
 
 def _check_has_few_short_rows(table: Table) -> None:
-    """Refuse many rows that hold a measurement but lack a cell. Without them the rest could be biased."""
-    cells = (lines.cleaned(text, table.layout.delimiter) for text in table.short.values())
+    """Raise ValueError if too many rows hold a measurement but lack a cell.
+
+    Such rows are left out, and leaving out many could bias the rest.
+    """
+    cells = (lines.stripped_cells(text, table.layout.delimiter) for text in table.short.values())
     count = sum(lines.count_numbers(row) > 1 for row in cells)
     if count > _MOST_SHORT * (count + len(table.texts)):
         raise ValueError(
-            f"{table.misfit()}. {count:,} rows have too few. Give each row a cell in each column"
+            f"{table.short_row_message()}. {count:,} rows have too few cells. "
+            "Give each row a cell in each column"
         )
 
 
-def _usable(table: Table, asked: Request) -> Rows:
+def _usable_rows(table: Table, asked: Request) -> Rows:
+    """Return a table's densities and speeds in the order of time, without the untrustworthy rows."""
     places = {kind: table.find(column) for kind, (column, _) in asked.columns.items()}
     if len(set(places.values())) < len(places):
         raise ValueError(f"{' and '.join(places)} name the same column")
-    records = _with_numbers(table, places, asked)
+    records = _read_records(table, places, asked)
     if len(records):
         of_where = [table.find(key) for key in asked.where]
-        times, detectors = clock.of(table, asked.time), _detectors(table, of_where)
+        times, detectors = clock.read_times(table, asked.time), _detector_numbers(table, of_where)
         order.arrange(records, table, times, detectors, known={*places.values(), *of_where})
         if asked.missing is None:
             dropouts.leave_out_codes(records)
@@ -87,10 +102,15 @@ def _usable(table: Table, asked: Request) -> Rows:
     return Rows(*records.density_and_speed(), records.left_out)
 
 
-def _with_numbers(table: Table, places: dict[str, int], asked: Request) -> Records:
-    """Read the two columns, and leave out the rows from which no density and speed follow."""
+def _read_records(table: Table, places: dict[str, int], asked: Request) -> Records:
+    """Read the two measured columns, and leave out the rows that give no density and speed.
+
+    `places` maps each measured quantity, such as "flow", to the index of its column.
+    """
     columns = dict(zip(places, table.cells(*places.values()), strict=True))
-    measured = {kind: _column(table, places[kind], cells, kind, asked) for kind, cells in columns.items()}
+    measured = {
+        kind: _read_column(table, places[kind], cells, kind, asked) for kind, cells in columns.items()
+    }
     sizes = {kind: unit.size for kind, (_, unit) in asked.columns.items()}
     records = Records(np.arange(len(table.texts)), measured, sizes, asked.lanes, dict(table.left_out))
     for code in asked.missing or ():
@@ -101,13 +121,18 @@ def _with_numbers(table: Table, places: dict[str, int], asked: Request) -> Recor
     return records
 
 
-def _column(table: Table, place: int, cells: list[str], kind: str, asked: Request) -> Floats:
+def _read_column(table: Table, place: int, cells: list[str], kind: str, asked: Request) -> Floats:
+    """Convert the `cells` of a measured column to floats in the file's unit, with NaN for non-numbers.
+
+    `place` is the index of the column, and `kind` is "density", "speed" or "flow". Raises ValueError if the
+    column has no number, or if it states a unit that contradicts the config.
+    """
     unit = asked.columns[kind][1]
     titles.check(table, place, kind, unit, asked.lanes)
     values = table.floats(place, cells, are_large=kind == "flow" and unit.size < 1 / 1800)
     if np.isnan(values).all():
         raise ValueError(f"has no number in the column {table.listing([place])}")
-    # A file that was appended may have a row of other units.
+    # Where files were concatenated, a row in the middle may state other units.
     words = {cells[row]: row for row in np.flatnonzero(np.isnan(values))[::-1].tolist()}
     for word in [each for each in words if lines.is_text(each) and not each[0].isdecimal()][:100]:
         titles.check_text(
@@ -117,14 +142,15 @@ def _column(table: Table, place: int, cells: list[str], kind: str, asked: Reques
 
 
 def _is_code(code: str, cells: list[str], values: Floats) -> np.ndarray:
+    """Mark the cells that equal a missing-value code. A numeric code is compared with their `values`."""
     with suppress(ValueError):
         if np.isfinite(number := float(code)):
             return np.asarray(values == number)
     return np.array([each == code for each in cells])
 
 
-def _detectors(table: Table, columns: list[int]) -> np.ndarray:
-    """Number the rows by their values in some columns. Rows with equal values get the same number."""
+def _detector_numbers(table: Table, columns: list[int]) -> np.ndarray:
+    """Give each row the number of its detector. Rows with equal cells in the given columns share a number."""
     if not columns:
         return np.zeros(len(table.texts), np.int64)
     labels = list(zip(*table.cells(*columns), strict=True))
@@ -133,6 +159,7 @@ def _detectors(table: Table, columns: list[int]) -> np.ndarray:
 
 
 def _all_units(given: dict[str, Unit]) -> dict[str, Unit]:
+    """Complete the two given units to units of density, speed, flow and length that go well together."""
     if "flow" not in given:
         given["flow"] = units.usual("flow", given["density"].size * given["speed"].size)
     for kind, other in (("density", "speed"), ("speed", "density")):

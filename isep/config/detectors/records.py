@@ -1,4 +1,4 @@
-"""The rows of a detector's file while they are sorted and sifted."""
+"""`Records`: the rows of a detector file while they are being sorted and filtered."""
 
 from dataclasses import dataclass
 
@@ -10,41 +10,49 @@ from isep.numerics.series import Floats
 
 @dataclass
 class Records:
+    """The measurements of a detector file, with the order of the rows in use and counts of those left out."""
+
     rows: np.ndarray
-    """The places in the table of the rows that are still in use, in their present order."""
+    """The indices in the table of the rows that are still in use, in their current order."""
     measured: dict[str, Floats]
     """Two of density, speed and flow, for all rows of the table and in the file's units."""
     sizes: dict[str, float]
-    """The sizes of those units, in metres and seconds."""
+    """The size of each measured quantity's unit, in metres and seconds."""
     lanes: int
+    """The number of lanes over which the file's flows and densities are totals."""
     left_out: dict[str, int]
-    """How many rows were left out, by the reason."""
+    """The number of rows that were left out, for each reason."""
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def values(self, kind: str) -> Floats:
+        """Return a measured quantity, such as "flow", for the rows in use and in the file's unit."""
         return self.measured[kind][self.rows]
 
     def density_and_speed(self) -> tuple[Floats, Floats]:
-        """Give the density and the speed of one lane, in metres and seconds."""
+        """Return the density per lane and the speed of the rows in use, in metres and seconds."""
         lanes = {kind: 1 if kind == "speed" else self.lanes for kind in self.measured}
         return density_and_speed(
             **{kind: self.values(kind) / lanes[kind] * self.sizes[kind] for kind in lanes}
         )
 
     def pairs(self) -> np.ndarray:
-        """Number the rows' pairs of values in rising order. Equal pairs get the same number."""
+        """Give each row in use the rank of its pair of measured values.
+
+        Equal readings get the same number.
+        """
         first, second = (np.unique(self.values(kind), return_inverse=True)[1] for kind in self.measured)
         return np.unique(first * len(self) + second, return_inverse=True)[1]
 
     def leave_out(self, is_bad: np.ndarray, reason: str) -> None:
+        """Drop the rows that `is_bad` marks among those in use, and count them under `reason`."""
         if count := int(is_bad.sum()):
             self.left_out[reason] = self.left_out.get(reason, 0) + count
             self.rows = self.rows[~is_bad]
 
 
 def runs(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Give the start and the length of each run of equal labels."""
+    """Return the start indices and the lengths of the runs of equal consecutive labels, as two arrays."""
     starts = np.flatnonzero(np.append(True, labels[1:] != labels[:-1]))
     return starts, np.diff(starts, append=len(labels))

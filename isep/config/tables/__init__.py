@@ -1,5 +1,10 @@
 """Read users' tables, as a spreadsheet, an instrument or a script saves them.
 
-`sources` and `workbooks` turn a file into text, `lines` splits that into cells, `layout` finds the header and
-the data, and `table` holds the result. Bad input raises ValueError.
+The entry point is `table.Table.read`. On the way, `sources` and `workbooks` turn the file into text, and
+`lines` splits the text into cells. `layout` and `header` find the titles and the first row of data, and
+`odd_rows` finds the lines among the data that are not data. `numerals` and `times` interpret the cells. Bad
+input raises ValueError.
+
+The format is guessed from the content. The thresholds of these guesses were chosen by judgement, and are not
+derived. Where a wrong guess would silently change a number, the file is refused with a message instead.
 """

@@ -1,4 +1,4 @@
-"""The types of the config keys that choose a table's file, sheet, columns and rows."""
+"""The pydantic types of the config keys that choose a table's file, sheet, columns and rows."""
 
 from collections.abc import Mapping
 from typing import Annotated, Any
@@ -10,33 +10,38 @@ from isep.model.values import brief
 
 
 def _is_a_label(value: Any) -> bool:
+    """Whether a value is a number or a non-blank string, and so can name a column, a sheet or a cell."""
     return isinstance(value, str | int | float) and bool(str(value).strip())
 
 
 def listed(given: Any) -> list[Any]:
-    """Give a key's values as a list, also if it has a single one."""
+    """Return a list or tuple as a list, and wrap any other value in a list."""
     return list(given) if isinstance(given, list | tuple) else [given]
 
 
 def _file(given: Any) -> str:
+    """Check that a config value is a file name, and return it unchanged."""
     if not (isinstance(given, str) and given.strip()):
         raise ValueError(f"must name a file, not {brief(given)}")
     return given
 
 
 def _column(key: Any) -> str:
+    """Check that a config value is a column's title or number, and return it as a string."""
     if isinstance(key, bool | float) or not _is_a_label(key):
         raise ValueError(f"must be the title of a column, or its number from 1, not {brief(key)}")
     return str(key)
 
 
 def _sheet(name: Any) -> str:
+    """Check that a config value can be the name of a sheet, and return it as a string."""
     if not _is_a_label(name):
         raise ValueError(f"must be the name of a sheet, not {brief(name)}")
     return str(name)
 
 
 def _where(given: Any) -> dict[str, list[str]]:
+    """Check the key `where`, and return the wanted values of each column as a list of strings."""
     if not isinstance(given, Mapping):
         raise ValueError(f"must hold columns and their values, as in {{station: 402}}, not {brief(given)}")
     wanted = {}
@@ -49,6 +54,7 @@ def _where(given: Any) -> dict[str, list[str]]:
 
 
 def _codes(given: Any) -> list[str]:
+    """Check one or more codes for a missing value, such as 255, and return them as a list of strings."""
     if not all(map(_is_a_label, listed(given))):
         raise ValueError(f"must be a code or a list of codes, such as [255, 999], not {brief(given)}")
     return [str(code).strip() for code in listed(given)]
