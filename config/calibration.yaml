@@ -1,4 +1,4 @@
-# Fit models to a detector file. THE DATA ARE MADE UP: the first line of detectors.csv says from what.
+# Fit models to a detector file. THE DATA ARE MADE UP: the first line of detectors.csv says how.
 # The run writes results/motorway/best_model.yaml, which simulates a work zone with the best fit.
 studies:
   motorway:
@@ -12,4 +12,4 @@ studies:
       flow: {column: flow, unit: veh/h}       # any two of density, speed and flow
       speed: {column: speed, unit: km/h}
       parameters: [E0, reach, power]          # the values above are first guesses
-      length: 7.5 m                           # the road that a vehicle takes in a jam. Left out, it is fitted
+      length: 7.5 m                           # road length per vehicle in a jam; omit it to have it fitted

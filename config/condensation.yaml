@@ -1,4 +1,5 @@
-# J_g = -b log g. For b > 2, below a critical density, one headway takes a finite share of the ring.
+# Condensation, as in a zero-range process, with the potential J_g = -b log g.
+# For b > 2 and below a critical density, one headway takes a finite share of the ring.
 seed: 2026
 
 studies:

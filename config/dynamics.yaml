@@ -1,4 +1,4 @@
-# A ring through time: the peaks of the correlation function, and the relaxation of the current.
+# How a ring evolves in time: the peaks of the correlation function, and the relaxation of the current.
 seed: 2026
 
 studies:
@@ -6,11 +6,11 @@ studies:
     I: 2
     rho: 0.5
     dynamics:
-      L: 20000  # a shorter ring narrows the carried peak at late times
+      L: 20000  # on a shorter ring the forward peak would be too narrow at late times
       times: &doubling [50, 100, 200, 400, 800, 1600]
       replicas: 2560
 
-  one_peak:  # the TASEP has the wave alone
+  one_peak:  # the TASEP (I = 1, no potential) has only the wave
     I: 1
     rho: 0.3
     dynamics: {L: 20000, times: *doubling, replicas: 512, bin: 4}

@@ -6,7 +6,7 @@ studies:
     footprint: 10                 # a ribosome covers ten codons
     open_road:
       alpha: {start: 0.01, stop: 10, num: 13, log: true}   # initiations per second, where there is room
-      beta: 1                     # it leaves at the rate of the last codon
+      beta: 1                     # a ribosome leaves at the rate of the last codon
       time: 2e4                   # seconds, as the files have rates in 1/s
       roads:
         made_up: {kind: table, speed: "genes/*.dat"}       # one road for each file

@@ -2,7 +2,7 @@
 seed: 2026
 
 studies:
-  tasep:  # low density, high density and maximal current
+  tasep:  # its three phases: low density, high density and maximal current
     I: 1
     open_road:
       L: 100
@@ -10,7 +10,7 @@ studies:
       rho_right: *tenths
       time: 5000
 
-  two_fields:  # the road takes on the residues of the left reservoir, so the scalar law fails
+  two_fields:  # the left reservoir sets the headways modulo I, so the density alone predicts the wrong current
     I: 2
     open_road:
       L: 200
@@ -28,7 +28,7 @@ studies:
       rho_right: *uneven
       time: 5000
 
-  minimal_current:  # 150 sites are short for this potential, so two of its points follow on longer roads
+  minimal_current:  # 150 sites are few for this potential, so two of its points are repeated on longer roads
     I: 1
     potentials: *valley
     open_road: {L: [150, 300, 600], rho_left: 0.16, rho_right: 0.58, time: 20000}

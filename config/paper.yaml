@@ -25,7 +25,7 @@ studies:
     canonical: {L: [120, 240, 480, 960]}
     kmc: {L: 400, time: 500, replicas: 1024}
 
-  finite_size:  # the approach to the limit; without a potential, 2/3 is an inflection point
+  finite_size:  # the approach to infinite L; without a potential, the current has an inflection point at 2/3
     I: 2
     rho: [0.3, 2/3]
     potentials: *both
@@ -46,7 +46,7 @@ studies:
       d2: {kind: contact, J: 0.916290731874155}
       antal_schutz: {kind: antal_schutz, q: 0.4}
 
-  theorem: &theorem  # the generator of a small ring, with a drive
+  theorem: &theorem  # check the theorem on a small ring's generator, with unequal rates to the right and left
     I: [1, 2, 3]
     rho: 1/3
     rates: {right: 1, left: 0.3}
@@ -56,7 +56,7 @@ studies:
     generator: {L: 12}
     canonical: {L: 12}
 
-  equilibrium:  # and without one
+  equilibrium:  # the same with equal rates
     <<: *theorem
     rates: {right: 1, left: 1}
     canonical: null

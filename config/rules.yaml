@@ -25,7 +25,7 @@ studies:
     kmc: {L: 400, time: 2000, start: [even, jam]}
     trajectory: {L: 20_000, time: 300, frames: 150, start: even}
 
-  # How far is the rule by density from its mean field?
+  # A particle slows down for those on the next d sites. How far is the current from its mean-field value?
   window:
     rho: 0.3
     rules:

@@ -3,10 +3,10 @@ seed: 2026
 
 cluster:
   kind: slurm
-  jobs: 8  # kept in the queue until the sweep is done; one that ends is replaced
+  jobs: 8  # this many jobs are kept in the queue until the sweep is done
   cores: 16  # in each job, with one worker on each core
   memory: 16GB  # for each job
-  walltime: "02:00:00"  # short jobs start sooner, and their end loses at most save_every seconds
+  walltime: "02:00:00"  # short jobs start sooner; when one ends, at most save_every seconds of its work are lost
   # queue: normal  # the partition
   # account: my_project
   # interface: ib0  # the network between this node and the workers; default: that of the host name

@@ -15,9 +15,9 @@ studies:
       model1: {kind: contact, J: 0.5}
       # well: {kind: gaussian, A: 2, mu: 0.5, g0: [3, 5, 8], d: 16}  # a list makes one potential per value
 
-    # The closed form always runs. Each method below is optional.
-    canonical: {L: [120, 240, 480, 960]}  # exact finite rings; three sizes or more give fits
-    kmc: {L: 400, time: 2000, replicas: 128}  # or, for an error bar, rel_error: 0.002 in place of replicas
+    # The exact current of an infinite ring is always computed. Each method below is optional.
+    canonical: {L: [120, 240, 480, 960]}  # exact finite rings; three or more sizes give a fit of the convergence
+    kmc: {L: 400, time: 2000, replicas: 128}  # to aim at an error bar, replace replicas by rel_error: 0.002
     # waves: {steps: {green_light: [1, 0]}, time: 1000, replicas: 32}
     # trajectory: {L: 200, time: 200}
     # generator: {L: 10}

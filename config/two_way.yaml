@@ -1,4 +1,4 @@
-# Hops in both directions. The measure stays the same, and the current scales with right - left.
+# Hops in both directions. The stationary distribution stays the same, and the current scales with right - left.
 seed: 2026
 
 studies:

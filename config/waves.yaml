@@ -1,4 +1,5 @@
-# Steps in density, against the scalar conservation law and the two-field theory.
+# Steps in density, compared with two predictions: a conservation law for the density alone, and a
+# two-field theory that also follows the headways modulo I.
 seed: 2026
 
 studies:
@@ -9,7 +10,7 @@ studies:
       time: 4000
       replicas: 64
 
-  composite:  # one field, with a flux that is not concave
+  composite:  # for I = 1, with a current that is not a concave function of the density
     I: 1
     potentials:
       contact: {kind: contact, J: 2}
