@@ -1,1 +1,1 @@
-"""What only moves data: the sweep, the cluster, the stores and the workflow."""
+"""Running a config: the jobs, the cluster that computes their points, the stores and the workflow."""

@@ -1,1 +1,1 @@
-"""What differs between machines: processes, locales and temporary folders."""
+"""Deal with what differs between machines: cores, processes, locales and temporary folders."""

@@ -4,7 +4,7 @@ from isep.engine.system import dask_config
 
 
 def available() -> int:
-    """Within its affinity, and within the quota of a batch job's or a container's cgroup."""
+    """Count the cores that this process may use, within its CPU affinity and any quota of its cgroup."""
     dask_config.check()
     from dask.system import cpu_count  # slow to import
 

@@ -1,11 +1,12 @@
-"""The user's Dask config: whether it can be read, and what a run's own scheduler does not take from it."""
+"""Check the user's Dask config, and override the settings in it that would harm a run's own scheduler."""
 
 from importlib import import_module
 from typing import Any
 
 from isep.errors import IsepError
 
-# Dask's defaults. With less, a job's walltime fails its points, and a busy worker counts as dead.
+# Dask's defaults. With fewer allowed failures, jobs that reach their walltime would fail their points.
+# With a shorter time to live (in seconds), a busy worker would count as dead.
 _FEWEST_ALLOWED_FAILURES, _SHORTEST_WORKER_TTL = 3, 300
 
 
@@ -19,7 +20,10 @@ def check() -> None:
 
 
 def for_own_scheduler() -> dict[str, Any]:
-    """The settings that keep a scheduler from giving up by itself. The run decides that, by `timeout`."""
+    """Return Dask settings that keep a scheduler from shutting down or failing tasks too early.
+
+    The run itself decides when to give up, by `cluster.timeout`.
+    """
     import dask
     from dask.utils import parse_timedelta
 

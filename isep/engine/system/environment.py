@@ -1,4 +1,4 @@
-"""Make do with what containers and batch jobs offer: an ASCII locale, and no home folder to write to."""
+"""Adapt to containers and batch jobs, which may have an ASCII locale and no home folder to write to."""
 
 import getpass
 import os
@@ -10,9 +10,10 @@ from isep.engine.system import temporary
 
 
 def restart_in_utf8() -> None:
-    """Python fixes the encoding of file names as it starts. Child processes and jobs inherit the choice.
+    """Restart Python in its UTF-8 mode if the locale is ASCII, and set that mode for child processes.
 
-    Other encodings than ASCII stay, as existing folders may be named in them.
+    Python fixes the encoding of file names as it starts, so only a restart can change it. Encodings other
+    than ASCII are kept, as existing folders may be named in them.
     """
     encoding = sys.getfilesystemencoding()
     if encoding in ("ascii", "utf-8"):
@@ -41,7 +42,7 @@ def redirect_caches() -> None:
 
 
 def _name_the_user() -> None:
-    """A container may run under a number that has no account, but Snakemake asks for a name."""
+    """Set USER if the user's id has no account, as in some containers. Snakemake asks for a name."""
     try:
         getpass.getuser()
     except (KeyError, OSError):
@@ -49,11 +50,14 @@ def _name_the_user() -> None:
 
 
 def _is_usable(*folders: Path) -> bool:
-    """A `~` is left if the user has no home folder at all."""
+    """Return whether all these folders can be written to. A path keeps its `~` if the user has no home."""
     return all(folder.parts[:1] != ("~",) and is_writable(folder) for folder in folders)
 
 
 def _spare_cache() -> Path:
-    """Snakemake writes to `.snakemake` in any case, and its jobs see that folder."""
+    """Return a cache folder in `.snakemake`, or a temporary one if that cannot be written to.
+
+    Snakemake writes to `.snakemake` in any case, and its remote jobs see that folder.
+    """
     spare = Path(".snakemake", f"cache-{os.getuid()}").absolute()
     return spare if is_writable(spare) else temporary.folder()

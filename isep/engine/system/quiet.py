@@ -1,4 +1,4 @@
-"""Silence a library for a while, and then put back what was there. Threads may overlap in this."""
+"""Silence a library's warnings or logger within a `with` block. The blocks of several threads may overlap."""
 
 import logging
 import threading
@@ -13,7 +13,10 @@ _undo: dict[str, Callable[[], None]] = {}
 
 
 def ignoring(message: str) -> AbstractContextManager[None]:
-    """Ignore the warnings that start so. `catch_warnings` would undo what other threads set meanwhile."""
+    """Ignore the warnings whose text starts with `message`, within a `with` block.
+
+    `warnings.catch_warnings` would also undo what other threads have set meanwhile.
+    """
 
     def change() -> Callable[[], None]:
         before = list(warnings.filters)
@@ -25,7 +28,7 @@ def ignoring(message: str) -> AbstractContextManager[None]:
 
 
 def muting(name: str) -> AbstractContextManager[None]:
-    """Let this logger pass only critical messages."""
+    """Let the logger of this name pass only critical messages, within a `with` block."""
 
     def change() -> Callable[[], None]:
         logger = logging.getLogger(name)
@@ -38,7 +41,7 @@ def muting(name: str) -> AbstractContextManager[None]:
 
 @contextmanager
 def _shared(key: str, change: Callable[[], Callable[[], None]]) -> Iterator[None]:
-    """The first to enter makes the change, and the last to leave undoes it."""
+    """Call `change` as the first block with this key begins, and the undo it returns as the last ends."""
     with _LOCK:
         if not _users[key]:
             _undo[key] = change()

@@ -1,7 +1,7 @@
 """Temporary folders that do not outlast their process, even after `kill -9`.
 
-A watcher removes them as soon as the process ends. If the watcher is killed too, the next process on
-the host does, since a folder's name tells whose it was.
+A small child process, the cleaner, removes them as soon as their owner ends. If the cleaner is killed too,
+the next isep process on the host removes them, since a folder's name identifies its owner.
 """
 
 import atexit
@@ -19,22 +19,22 @@ from isep.engine.system import children, processes
 from isep.engine.system.processes import Process
 
 _NAME = re.compile(r"isep-([0-9a-f]{8})-(\d{1,9})-(\d*)-\w+")
-_WATCHER = """
+_CLEANER = """
 read -r _
 for link in "$1"/adopted-*; do [ -L "$link" ] && rm -rf -- "$(readlink "$link")"; done
 rm -rf -- "$1"
 """
-_watchers: list[children.Child] = []  # their input must stay open
+_cleaners: list[children.Child] = []  # their input must stay open
 
 
 @cache
 def folder() -> Path:
-    """That of this process."""
-    place, pid, birth = processes.current()
-    own = Path(tempfile.mkdtemp(prefix=f"isep-{place}-{pid}-{birth}-")).absolute()
+    """Return this process's temporary folder. The first call makes it, and removes abandoned ones."""
+    host_id, pid, started = processes.current()
+    own = Path(tempfile.mkdtemp(prefix=f"isep-{host_id}-{pid}-{started}-")).absolute()
     atexit.register(_remove, own)
     with suppress(OSError):
-        _watchers.append(children.start(["/bin/sh", "-c", _WATCHER, "isep-cleaner", own]))
+        _cleaners.append(children.start(["/bin/sh", "-c", _CLEANER, "isep-cleaner", own]))
     for other in own.parent.glob("isep-*"):
         with suppress(OSError):
             if _is_abandoned(other):
@@ -43,12 +43,13 @@ def folder() -> Path:
 
 
 def adopt(other: str | Path) -> None:
-    """Have a temporary folder that a library has made removed along with this process's own."""
+    """Have a temporary folder that a library has made removed together with this process's own."""
     with suppress(OSError):
         (folder() / f"adopted-{uuid.uuid4().hex}").symlink_to(Path(other).absolute())
 
 
 def _is_abandoned(other: Path) -> bool:
+    """Return whether this is a private temporary folder of this user, whose process has certainly ended."""
     name, status = _NAME.fullmatch(other.name), other.lstat()
     if not (name and stat.S_ISDIR(status.st_mode) and status.st_uid == os.getuid()):
         return False
@@ -57,6 +58,7 @@ def _is_abandoned(other: Path) -> bool:
 
 
 def _remove(own: Path) -> None:
+    """Delete a temporary folder, and the folders that it has adopted."""
     for link in own.glob("adopted-*"):
         with suppress(OSError):
             shutil.rmtree(link.readlink())
