@@ -1,4 +1,4 @@
-"""Where a run's own scheduler listens."""
+"""Choose the network address on which a run's own scheduler listens."""
 
 import ipaddress
 import socket
@@ -12,7 +12,10 @@ LOOPBACK = "127.0.0.1"
 
 
 def to_listen_on(settings: Local | Queue) -> dict[str, Any]:
-    """Always explicit: left to itself, Dask probes an outside address, and listens everywhere."""
+    """Return the `host` or `interface` argument of the scheduler. Raises IsepError if it cannot be used.
+
+    One is always given. Left to itself, Dask would probe an outside address, and listen on every interface.
+    """
     if isinstance(settings, Local):
         return {"host": LOOPBACK}
     if settings.interface:
@@ -32,10 +35,13 @@ def to_listen_on(settings: Local | Queue) -> dict[str, Any]:
     return {"host": address}
 
 
-def doubt(settings: Cluster) -> str | None:
-    """A warning if the default address cannot be reached from another node. A queue of one node works so."""
+def loopback_warning(settings: Cluster) -> str | None:
+    """Return a warning if a queue's scheduler would listen on loopback by default, and else None.
+
+    It is no error, because a queue with a single node works that way.
+    """
     if isinstance(settings, Queue) and not (settings.interface or settings.host):
-        with suppress(OSError):  # the scheduler reports that
+        with suppress(OSError):  # `to_listen_on` reports a name that cannot be resolved
             address = socket.gethostbyname(name := socket.gethostname())
             if ipaddress.ip_address(address).is_loopback:
                 return (

@@ -1,4 +1,7 @@
-"""The keys of one run. Dask's own are valid only from now, which a slow clock has not reached."""
+"""Make the TLS key and certificate of one run.
+
+Dask's own certificates are valid only from the present moment, so a node whose clock is behind rejects them.
+"""
 
 from datetime import UTC, datetime, timedelta
 
@@ -11,7 +14,7 @@ _BEFORE, _AFTER = timedelta(days=2), timedelta(days=365)
 
 
 def new_security() -> Security:
-    """One self-signed certificate, which the scheduler, the workers and the client share and trust."""
+    """Make a self-signed certificate, which the scheduler, the workers and the client share and trust."""
     key, now = rsa.generate_private_key(public_exponent=65537, key_size=2048), datetime.now(UTC)
     name = x509.Name.from_rfc4514_string("CN=isep")
     builder = x509.CertificateBuilder().subject_name(name).issuer_name(name).public_key(key.public_key())

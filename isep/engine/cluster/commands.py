@@ -28,26 +28,28 @@ _SECONDS_FOR_A_COMMAND = 120.0
 
 
 class CommandFailed(Exception):
-    """Its text is what the command said."""
+    """A command of the queue has failed. The message is what it printed, or why it did not run."""
 
 
 @dataclass(frozen=True)
 class Job:
+    """A batch job as the queue lists it. Jobs are equal if their number, name and cluster are."""
+
     id: str
     name: str
     cluster: str | None = None
     """Slurm's cluster or PBS's server, unless it is the default one."""
     is_waiting: bool = field(default=False, compare=False)
     is_held: bool = field(default=False, compare=False)
-    """It is held or in an error state, and will not start by itself."""
+    """Whether the job is held or in an error state, so that it will not start by itself."""
     reason: str = field(default="", compare=False)
-    """Why it waits, if the listing tells."""
+    """Why the job waits. Empty if the listing does not say."""
     has_several_partitions: bool = field(default=False, compare=False)
-    """Then Slurm gives the reason of only one of them, while the job may start in another."""
+    """If so, Slurm gives the reason of only one partition, while the job may start in another."""
 
 
 def destination(kind: str, directives: Iterable[str] = ()) -> str | None:
-    """The clusters that a job with these directives may go to. None for the default one."""
+    """Return the Slurm clusters or the PBS server that these directives name, or None for the default one."""
     text = " ".join(directives)
     if kind == "slurm":
         named = re.findall(r"""(?:^|\s)(?:--clusters?[=\s]|-M)\s*["']?([\w.,-]+)""", text)
@@ -66,9 +68,10 @@ def submit(
     on_stdin: bool = False,
     unset: Collection[str] = (),
 ) -> Job | None:
-    """Submit from the script's folder. None if the answer leaves the job's number in doubt.
+    """Submit a script from its own folder. Returns the job, or None if the answer does not identify it.
 
-    The job may exist also after CommandFailed. `list_jobs` then finds it by `name`.
+    `unset` names environment variables to leave out. The job may exist even after CommandFailed, and
+    `list_jobs` then finds it by `name`.
     """
     environment = {key: value for key, value in os.environ.items() if key not in unset}
     command = [SUBMIT[kind], _NAME_FLAG[kind], name]
@@ -91,13 +94,13 @@ def submit(
 
 
 def list_jobs(kind: str, cluster: str | None = None) -> list[Job]:
-    """This user's jobs that wait or run. Raises CommandFailed if the queue does not tell."""
+    """List this user's jobs that wait or run. Raises CommandFailed if the queue does not answer."""
     lister = {"slurm": _slurm_jobs, "pbs": _pbs_jobs, "sge": _sge_jobs, "lsf": _lsf_jobs}[kind]
     return list(lister(cluster))
 
 
 def why_waiting(kind: str, job: Job) -> str:
-    """The queue's reason, if it gives one. Those of SGE and LSF take a command of their own."""
+    """Return the queue's reason for keeping a job waiting, or "". For SGE and LSF this runs a command."""
     questions = {
         "sge": (("qstat", "-j", job.id), r"^(?:error reason +\d+: +\S+ \S+ \S+|scheduling info:) +([^\n]+)"),
         "lsf": (("bjobs", "-p", job.id), r"^ (\S[^\n]*?);?$"),
@@ -110,7 +113,7 @@ def why_waiting(kind: str, job: Job) -> str:
 
 
 def cancel(kind: str, jobs: Collection[Job]) -> bool:
-    """Whether the queue agreed. Some queues object to a job that has ended already."""
+    """Cancel jobs, and return whether the queue agreed. Some object to a job that has already ended."""
     agreed = True
     for cluster in {job.cluster for job in jobs}:
         ids = sorted({job.id for job in jobs if job.cluster == cluster})
@@ -122,7 +125,7 @@ def cancel(kind: str, jobs: Collection[Job]) -> bool:
 
 
 def clean_environment() -> dict[str, str]:
-    """Without the variables that would hide jobs from a listing, or spare them from cancelling."""
+    """Copy the environment without the variables that would hide jobs from listing or cancelling."""
     return {key: value for key, value in os.environ.items() if not key.startswith(_FILTERS)}
 
 
@@ -131,6 +134,7 @@ def _is_several(cluster: str | None) -> bool:
 
 
 def _addressed(kind: str, ids: list[str], cluster: str | None) -> list[str]:
+    """Return the arguments by which a command of Slurm or PBS names these jobs on this cluster."""
     if not cluster:
         return ids
     return [f"--clusters={cluster}", *ids] if kind == "slurm" else [f"{each}@{cluster}" for each in ids]
@@ -199,10 +203,12 @@ def _user() -> str:
 
 
 def _ask(*command: str) -> str:
+    """Run a command of the queue, and return its output. Raises CommandFailed if it fails."""
     return _checked(_run(list(command), clean_environment()))
 
 
 def _checked(result: subprocess.CompletedProcess[str]) -> str:
+    """Return the output of a finished command, or raise CommandFailed if its exit code is not 0."""
     if result.returncode:
         words = " ".join(f"{result.stderr} {result.stdout}".split())
         raise CommandFailed(words or f"{result.args[0]} ended with the exit code {result.returncode}")
@@ -212,6 +218,7 @@ def _checked(result: subprocess.CompletedProcess[str]) -> str:
 def _run(
     command: list[str], environment: dict[str, str], folder: Path | None = None, given: bytes = b""
 ) -> subprocess.CompletedProcess[str]:
+    """Run a command with `given` as its input. Raises CommandFailed if it cannot start, or takes too long."""
     pipe = subprocess.PIPE
     try:
         process = subprocess.Popen(
@@ -223,7 +230,7 @@ def _run(
         try:
             streams = process.communicate(given, _SECONDS_FOR_A_COMMAND)
         except subprocess.TimeoutExpired:
-            with suppress(OSError):  # the whole group, lest a wrapper's child submit the job later
+            with suppress(OSError):  # the whole group, or a wrapper's child might still submit the job
                 os.killpg(process.pid, signal.SIGKILL)
             raise CommandFailed(f"{command[0]} timed out after {_SECONDS_FOR_A_COMMAND:g} s") from None
     output, errors = (stream.decode(errors="replace") for stream in streams)

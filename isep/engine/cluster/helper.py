@@ -1,7 +1,6 @@
-"""The driver's end of the helper process that holds the cluster.
+"""Start and stop the helper process that holds the Dask cluster, and listen to it. Its own code is in `host`.
 
-The helper shuts the cluster down when its standard input closes. That happens however the driver ends,
-`kill -9` included. It has a session of its own, so a signal to the driver's process group misses it.
+The helper shuts the cluster down when its standard input closes, which happens however the run ends.
 """
 
 from __future__ import annotations
@@ -24,7 +23,7 @@ WORKER_ENVIRONMENT = {
     "OMP_NUM_THREADS": "1",
     "OPENBLAS_NUM_THREADS": "1",
     "MKL_NUM_THREADS": "1",
-    # Dask's watch over itself would take a few percent of each core.
+    # Dask's monitoring of itself would take a few percent of each core.
     "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False",
     "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "1s",
     "DASK_DISTRIBUTED__ADMIN__SYSTEM_MONITOR__INTERVAL": "2s",
@@ -36,6 +35,8 @@ _SECONDS_TO_FOLLOW = 5
 
 
 class Helper:
+    """A running helper process. It reports the scheduler's address, notices and errors as lines of JSON."""
+
     def __init__(self, settings: Cluster, cores: int, log: Path) -> None:
         log.parent.mkdir(parents=True, exist_ok=True)
         with log.open("ab") as stream:
@@ -45,13 +46,14 @@ class Helper:
         with suppress(BrokenPipeError):  # `check` reports it
             self._process.stdin.write(f"{_request(settings, cores, log)}\n".encode())
         self._log = log
-        self._news: dict[str, Any] = {}
+        self._reports: dict[str, Any] = {}
         self._notices: list[str] = []
         self._listening: asyncio.Task[None] | None = None
 
     @classmethod
     @asynccontextmanager
     async def start(cls, settings: Cluster, cores: int, log: Path) -> AsyncIterator[Helper]:
+        """Run a helper during an `async with` block. `cores` is the default number of local workers."""
         helper = cls(settings, cores, log)
         try:
             helper._listening = asyncio.create_task(helper._listen())
@@ -61,28 +63,31 @@ class Helper:
 
     @property
     def dashboard(self) -> str | None:
-        return self._news["dashboard"]
+        return self._reports["dashboard"]
 
     @property
     def advice(self) -> str:
-        return self._news.get("advice", f"See {self._log}")
+        """What to tell the user if no worker arrives."""
+        return self._reports.get("advice", f"See {self._log}")
 
     async def ready(self) -> tuple[str, dict[str, str]]:
-        """The scheduler's address, and the client's keys."""
+        """Wait until the scheduler runs. Returns its address, and the client's TLS keys by Dask's names."""
         for _ in range(50 * _SECONDS_TO_START):
             self.check()
-            if "address" in self._news:
-                return self._news["address"], self._news["keys"]
+            if "address" in self._reports:
+                return self._reports["address"], self._reports["keys"]
             await asyncio.sleep(0.02)
         raise IsepError(f"the scheduler did not start within {_SECONDS_TO_START} s. See {self._log}")
 
     def check(self) -> None:
-        if "error" in self._news:
-            raise IsepError(self._news["error"])
+        """Raise IsepError if the helper has reported an error, or has ended."""
+        if "error" in self._reports:
+            raise IsepError(self._reports["error"])
         if self._listening and self._listening.done():
             raise IsepError(f"the cluster's process has ended. See {self._log}")
 
     def take_notices(self) -> list[str]:
+        """Return the messages for the user that have arrived since the last call."""
         notices, self._notices = self._notices, []
         return notices
 
@@ -94,23 +99,25 @@ class Helper:
         with closing(pipe):
             async for line in lines:
                 with suppress(ValueError):  # a site's start-up code may print
-                    self._news |= json.loads(line)
-                if "notice" in self._news:
-                    self._notices.append(self._news.pop("notice"))
+                    self._reports |= json.loads(line)
+                if "notice" in self._reports:
+                    self._notices.append(self._reports.pop("notice"))
 
     async def _stop(self) -> None:
+        """Close the helper's input, and wait a limited time for it and its children to end."""
         assert self._process.stdin
-        family = _descendants(self._process.pid)
+        descendants = _descendants(self._process.pid)
         self._process.stdin.close()
         with suppress(TimeoutError):
             async with asyncio.timeout(_SECONDS_TO_STOP):
                 while self._process.poll() is None:
                     await asyncio.sleep(0.01)
             async with asyncio.timeout(_SECONDS_TO_FOLLOW):
-                await _ended(family)
+                await _wait_for_end(descendants)
 
 
 def _request(settings: Cluster, cores: int, log: Path) -> str:
+    """Write the line of JSON that tells the helper which cluster to start."""
     plain = with_shared_directory(settings, log.parent).model_dump(mode="json")
     return json.dumps({"settings": plain, "cores": cores, "owner": str(log.resolve())})
 
@@ -122,8 +129,8 @@ def _descendants(pid: int) -> list[psutil.Process]:
         return []
 
 
-async def _ended(processes: list[psutil.Process]) -> None:
-    """They end by themselves, a moment after the helper."""
+async def _wait_for_end(processes: list[psutil.Process]) -> None:
+    """Wait until all these processes have ended."""
     for process in processes:
         with suppress(psutil.Error):
             while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
@@ -131,7 +138,11 @@ async def _ended(processes: list[psutil.Process]) -> None:
 
 
 def with_shared_directory(settings: Cluster, spare: Path) -> Cluster:
-    """The default is in the home folder, which a container may lack. One that the user chose must work."""
+    """Return the settings with a queue's shared folder moved into `spare`, if the default is unusable.
+
+    The default is in the home folder, which a container may lack. A folder that the user chose is never
+    replaced.
+    """
     usual = Queue.model_fields["shared_directory"].default
     if not isinstance(settings, Queue) or settings.shared_directory != usual:
         return settings

@@ -1,4 +1,4 @@
-"""The helper process: a scheduler, and the workers that belong to it. See `helper` for its other end."""
+"""The helper process, which runs a Dask scheduler and starts its workers. `helper` starts this process."""
 
 import asyncio
 import json
@@ -24,6 +24,7 @@ from isep.errors import IsepError
 
 
 def main() -> None:
+    """Read the request on standard input, run that cluster until the input closes, and exit."""
     memory.collect_seldom()
     request = json.loads(sys.stdin.readline())
     channel = children.channel_to_parent()
@@ -48,10 +49,11 @@ def main() -> None:
 
 
 async def _serve(settings: Local | Queue, request: dict[str, Any], tell: Callable[..., None]) -> None:
+    """Run the scheduler with its workers or jobs until told to stop. `tell` reports to the run."""
     stop = _stop_event()
     tls.patch_if_needed()
     dask.config.set(dask_config.for_own_scheduler())
-    # Also on loopback: other users of the machine can reach that, and a scheduler runs any code it is sent.
+    # TLS is needed on loopback too: other users of the machine can reach it, and a scheduler runs any code.
     security = certificate.new_security() if isinstance(settings, Local) or settings.tls else None
     scheduler = await Scheduler(
         **address.to_listen_on(settings),
@@ -95,6 +97,7 @@ async def _serve(settings: Local | Queue, request: dict[str, Any], tell: Callabl
 
 
 def _stop_event() -> asyncio.Event:
+    """Return an event that is set when standard input closes, or a signal asks this process to end."""
     loop, stop = asyncio.get_running_loop(), asyncio.Event()
 
     def await_end_of_input() -> None:

@@ -1,4 +1,4 @@
-"""What a job's log says of its end."""
+"""Find in the log of a batch job why it ended."""
 
 import re
 from contextlib import suppress
@@ -10,7 +10,7 @@ _LINK = r"(?:The above exception was the direct cause|During handling of the abo
 
 
 def last_cause(folder: Path) -> str:
-    """The root cause in the newest log of this folder that has any text."""
+    """Return the root cause in the newest log of this folder that has any text, or "" if there is none."""
     with suppress(OSError):
         logs = [log for pattern in _ERROR_LOGS for log in folder.glob(pattern)]
         for log in sorted(logs, key=lambda log: log.stat().st_mtime, reverse=True):
@@ -20,9 +20,9 @@ def last_cause(folder: Path) -> str:
 
 
 def root_cause(log: str) -> str:
-    """The first exception with a message in the last chain of tracebacks, or else the last line.
+    """Return the first exception with a message in a log's last chain of tracebacks, or else its last line.
 
-    Dask wraps a fault several times, and its last word is only that a worker did not start.
+    Dask wraps an error several times, and the outermost says only that a worker did not start.
     """
     *earlier, chain = re.sub(_LINK + "Traceback", "", log).split("Traceback (most recent call last)")
     found = (

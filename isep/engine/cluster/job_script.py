@@ -1,4 +1,4 @@
-"""The script of one job of workers. dask-jobqueue writes it, from our config rather than from its own."""
+"""Make the script of a batch job that runs Dask workers. dask-jobqueue writes it, from isep's config."""
 
 import math
 import re
@@ -19,7 +19,7 @@ from isep.errors import IsepError
 
 KEY_FILES = {"--tls-ca-file": "tls_ca_file", "--tls-cert": "tls_worker_cert", "--tls-key": "tls_worker_key"}
 _JOBS: dict[str, Any] = {"slurm": SLURMJob, "pbs": PBSJob, "sge": SGEJob, "lsf": LSFJob}
-# What a jobqueue.yaml may say. These describe the site; its other keys describe the user's other work.
+# The keys taken from a user's jobqueue.yaml. They describe the site, and its others the user's other work.
 _SITE_KEYS = ("queue", "account", "project", "shebang", "local-directory", "lsf-units", "use-stdin")
 _USUAL_DIRECTIVES = {
     "sge": ("-S /bin/bash",),  # by default SGE ignores the first line, and runs csh
@@ -31,7 +31,8 @@ _SBATCH_SHORT_FLAGS = {
     **{"m": "distribution", "p": "partition", "q": "qos", "t": "time", "k": "no-kill", "i": "input"},
 }
 _MEMORY = ("MEM_PER_NODE", "MEM_PER_CPU", "MEM_PER_GPU")
-# The variable of an option is its name in capitals, but for these. Rival options go together.
+# An option's environment variable is SBATCH_ and its name in capitals, except for these.
+# Options that exclude each other are listed together, as the variable of one would override the other.
 _SBATCH_VARIABLES = {
     "time": ("TIMELIMIT",),
     "switches": ("REQ_SWITCH", "WAIT4SWITCH"),
@@ -41,7 +42,10 @@ _SBATCH_VARIABLES = {
 
 
 def make_job(settings: Queue, address: str, name: str, folder: Path, has_keys: bool) -> Any:
-    """One job, with a worker for each core. It is submitted from `folder`, which has its keys and its log."""
+    """Make the dask-jobqueue job that starts a worker on each of its cores, for the scheduler at `address`.
+
+    The job is submitted from `folder`, which holds its TLS keys if it `has_keys`, and gets its log.
+    """
     arguments = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--memory-limit", "0"]
     if has_keys:
         arguments += [
@@ -83,7 +87,10 @@ def make_job(settings: Queue, address: str, name: str, folder: Path, has_keys: b
 
 
 def overriding_variables(settings: Queue) -> list[str]:
-    """Those that sbatch would prefer to the script, or that would make it wait or submit several jobs."""
+    """List the SBATCH_* environment variables to unset for a submission.
+
+    sbatch would prefer them to the script's own options, or they would make it wait or submit several jobs.
+    """
     keys = {
         "partition": settings.queue,
         "account": settings.account,
@@ -98,13 +105,17 @@ def overriding_variables(settings: Queue) -> list[str]:
 
 
 def _site_settings(kind: str) -> dict[str, Any]:
+    """Return dask-jobqueue's defaults for this queue, with the site's keys from the user's Dask config."""
     defaults = yaml.safe_load((resources.files("dask_jobqueue") / "jobqueue.yaml").read_bytes())
     found = {key: dask.config.get(f"jobqueue.{kind}.{key}", None) for key in _SITE_KEYS}
     return defaults["jobqueue"][kind] | {key: value for key, value in found.items() if value is not None}
 
 
 def _memory_options(settings: Queue) -> dict[str, Any]:
-    """Every queue counts in powers of 1024. dask-jobqueue reads powers of 1000, and rounds to whole GB."""
+    """Return the arguments that make dask-jobqueue ask for the config's memory, or for 1 GB a core.
+
+    Every queue counts in powers of 1024, but dask-jobqueue reads powers of 1000 and rounds to whole GB.
+    """
     number, unit = re.findall(r"([\d.]+) ?([MGT])", (settings.memory or f"{settings.cores}G").upper())[0]
     megabytes = math.ceil(float(number) * 1024 ** "MGT".index(unit))
     text = f"{megabytes}M" if megabytes % 1024 else f"{megabytes // 1024}G"
@@ -123,7 +134,10 @@ def _memory_options(settings: Queue) -> dict[str, Any]:
 
 
 def _walltime(settings: Queue) -> str:
-    """Only Slurm takes days, and LSF takes no seconds. Shorter forms are the queue's own."""
+    """Write the walltime in the queue's format: only Slurm takes days, and LSF takes no seconds.
+
+    Forms that are shorter than hours:minutes:seconds are passed on, and mean what that queue takes them for.
+    """
     walltime = settings.walltime or "01:00:00"
     days, _, clock = walltime.rpartition("-")
     if settings.kind == "slurm" or not (days or clock.count(":") == 2):

@@ -1,4 +1,4 @@
-"""What isep takes from dask-jobqueue. Importing it makes Ctrl-C call sys.exit(), which is undone here."""
+"""Import dask-jobqueue's job classes, and undo its side effect of making Ctrl-C call sys.exit()."""
 
 import signal
 

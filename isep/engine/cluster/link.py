@@ -1,4 +1,4 @@
-"""The driver's connection to a cluster. Every wait has a limit, and ends in a message."""
+"""Connect a run to a Dask cluster. Every wait has a time limit, and ends in a message if that is reached."""
 
 from __future__ import annotations
 
@@ -24,29 +24,32 @@ from isep.numerics import jit
 COMPILING = "isep-compiling"
 """The topic of the event by which a worker tells that it compiles a kernel."""
 
-_SECONDS_BETWEEN_LOOKS, _SECONDS_BETWEEN_REMINDERS = 1.0, 60
+_SECONDS_BETWEEN_POLLS, _SECONDS_BETWEEN_REMINDERS = 1.0, 60
 _SECONDS_FOR_AN_ANSWER = 300
 _LONGEST_BORROWED_TASK = 2.0
 _SECONDS_TO_WITHDRAW = 60
 
 
 class Link:
+    """A connection to a Dask cluster, which runs tasks and keeps track of the workers."""
+
     def __init__(self, settings: Cluster, client: Any, helper: Helper | None) -> None:
         self.settings, self._client, self._helper = settings, client, helper
         self.threads = 0
-        """How many tasks the cluster can run at once, just now."""
-        self._vetted: set[str] = set()
+        """The number of tasks that the cluster's workers can run at once, at present."""
+        self._checked_workers: set[str] = set()
         self.compilations = 0
         """How often a worker has begun to compile a kernel, during this run."""
         self._earlier_compilations = 0
 
     @property
     def places(self) -> int:
-        """How many tasks to plan for."""
+        """The number of tasks that the driver should plan to run at once."""
         return self.threads
 
     @property
     def longest_task(self) -> float:
+        """The seconds after which a task must return, with a checkpoint if it has not finished."""
         return self.settings.save_every
 
     @property
@@ -54,7 +57,11 @@ class Link:
         return self._helper.dashboard if self._helper else self._client.dashboard_link
 
     async def run(self, function: Callable[..., Any], *arguments: Any) -> Any:
-        """Raises KilledWorker if the task outlives several workers."""
+        """Call a function on a worker, and return its result.
+
+        Raises Dask's KilledWorker if several workers died while they ran it, and IsepError for any other
+        failure.
+        """
         from distributed import KilledWorker
 
         try:
@@ -64,14 +71,17 @@ class Link:
         except (Exception, asyncio.CancelledError) as error:
             if (current := asyncio.current_task()) and current.cancelling():
                 raise
-            await self._look()  # names the usual causes
+            await self._refresh()  # raises a clearer error for the usual causes
             raise IsepError(f"the cluster could not run a task: {type(error).__name__}: {error}") from None
 
     async def watch(self, say: Callable[[str], None]) -> None:
-        """Follow the workers. Ends only by raising."""
+        """Keep count of the workers, and pass notices to `say`. It never returns.
+
+        Raises IsepError if the cluster is lost, or has had no worker for `cluster.timeout` seconds.
+        """
         last_seen = last_said = time.monotonic()
         while True:
-            await self._look()
+            await self._refresh()
             for notice in self._helper.take_notices() if self._helper else ():
                 say(notice)
             compilations = await self._count_compilations() - self._earlier_compilations
@@ -90,10 +100,10 @@ class Link:
                 say(f"No worker yet after {now - last_seen:.0f} s; giving up at {self.settings.timeout:g} s.")
                 last_said = now
             pause = 0.05 if now - last_seen < 10 else 0.5  # while no worker is there
-            await asyncio.sleep(_SECONDS_BETWEEN_LOOKS if self.threads else pause)
+            await asyncio.sleep(_SECONDS_BETWEEN_POLLS if self.threads else pause)
 
-    async def vet_scheduler(self) -> None:
-        """Dask's scheduler unpickles every task, so it needs the package too."""
+    async def check_scheduler(self) -> None:
+        """Raise IsepError unless the scheduler has isep, which it needs to unpickle the tasks."""
         try:
             await self._ask(self._client.run_on_scheduler, metadata.version, "isep")
         except metadata.PackageNotFoundError:
@@ -106,26 +116,31 @@ class Link:
     def _submit(self, function: Callable[..., Any], *arguments: Any) -> Any:
         return self._client.submit(function, *arguments, pure=False)
 
-    async def _look(self) -> None:
+    async def _refresh(self) -> None:
+        """Check the helper and any new workers, and update `threads`."""
         if self._helper:
             self._helper.check()
         threads = await self._ask(self._client.nthreads)
-        if new := set(threads) - self._vetted:
-            await self._while_present(new, self._vet(sorted(new)))
-        self.threads = sum(count for worker, count in threads.items() if worker in self._vetted)
+        if new := set(threads) - self._checked_workers:
+            await self._while_present(new, self._check_workers(sorted(new)))
+        self.threads = sum(count for worker, count in threads.items() if worker in self._checked_workers)
 
     async def _while_present(self, workers: set[str], question: Coroutine[Any, Any, None]) -> None:
-        """Drop the question if one of these workers leaves. Dask would call it for half a minute."""
+        """Await a question to these workers, but give up if one of them leaves.
+
+        Dask would go on calling that worker for half a minute.
+        """
         asking = asyncio.create_task(question)
         try:
-            while not (await asyncio.wait([asking], timeout=_SECONDS_BETWEEN_LOOKS))[0]:
+            while not (await asyncio.wait([asking], timeout=_SECONDS_BETWEEN_POLLS))[0]:
                 if not workers <= set(await self._ask(self._client.nthreads)):
                     return
             asking.result()
         finally:
             asking.cancel()
 
-    async def _vet(self, workers: list[str]) -> None:
+    async def _check_workers(self, workers: list[str]) -> None:
+        """Check that these workers have this version of isep, and then count them as usable."""
         answers = await self._ask(
             self._client.run, metadata.version, "isep", workers=workers, on_error="return"
         )
@@ -134,7 +149,7 @@ class Link:
                 raise wrong_version(f"the worker at {worker}", answer if isinstance(answer, str) else None)
         if self._helper:
             await self._patch_tls(workers)
-        self._vetted.update(workers)
+        self._checked_workers.update(workers)
 
     async def _patch_tls(self, workers: list[str]) -> None:
         for nanny in (False, True):
@@ -144,6 +159,7 @@ class Link:
                 )
 
     async def _ask(self, question: Callable[..., Awaitable[Any]], *arguments: Any, **options: Any) -> Any:
+        """Await a call of the Dask client. Raises IsepError if the scheduler is gone or does not answer."""
         try:
             if self._client.status != "running":
                 raise OSError("the connection is closed")
@@ -155,7 +171,11 @@ class Link:
 
 
 class _Borrowed(Link):
-    """To a cluster that lives on. Dask cannot stop a task that runs, so ours are short, and are awaited."""
+    """A connection to a user's own cluster, which lives on after the run.
+
+    Dask cannot stop a task that is running, so our tasks are kept short, and the run waits for them as it
+    ends.
+    """
 
     def __init__(self, settings: Cluster, client: Any, helper: None) -> None:
         super().__init__(settings, client, helper)
@@ -174,6 +194,7 @@ class _Borrowed(Link):
         return None
 
     async def withdraw(self) -> None:
+        """Cancel this run's tasks, and wait until no worker has one."""
         from distributed import Future
 
         with suppress(Exception):  # the cluster may be gone, which the run has reported
@@ -187,10 +208,12 @@ class _Borrowed(Link):
 
 
 def _has_task(prefix: str, dask_worker: Any) -> bool:
+    """On a worker, return whether it has a task whose key starts with `prefix`."""
     return any(str(key).startswith(prefix) for key in dask_worker.state.tasks)
 
 
 def wrong_version(who: str, version: str | None) -> IsepError:
+    """Make the error for a scheduler or worker that has another version of isep, or none."""
     has = f"has isep {version}" if version else "does not have isep"
     return IsepError(
         f"{who} {has}, but this run has {isep.__version__}. "
@@ -199,7 +222,7 @@ def wrong_version(who: str, version: str | None) -> IsepError:
 
 
 def run_in_new_loop(work: Coroutine[Any, Any, None]) -> None:
-    """Run work that opens a link, in an event loop of its own."""
+    """Run a coroutine that opens a link, in an event loop of its own."""
     # For as long as the loop lives, a closed client may try to send its last messages, and log a traceback.
     with quiet.muting("distributed.batched"):
         asyncio.run(work)
@@ -207,14 +230,17 @@ def run_in_new_loop(work: Coroutine[Any, Any, None]) -> None:
 
 @asynccontextmanager
 async def connect(settings: Cluster, cores: int, log: Path) -> AsyncIterator[Link]:
-    """`cores` is the default size of a local cluster."""
+    """Yield a link to the config's cluster, which is started and stopped here unless it already exists.
+
+    `cores` is the default number of local workers, and `log` is the file for the cluster's output.
+    """
     async with AsyncExitStack() as stack:
         helper = None
         if not isinstance(settings, Address):
             helper = await stack.enter_async_context(Helper.start(settings, cores, log))
         from distributed import Security  # after the helper's start, so that both import at once
 
-        for logger in ("distributed", "distributed.client"):  # the run reports each fault itself, once
+        for logger in ("distributed", "distributed.client"):  # the run reports each error itself, once
             stack.enter_context(quiet.muting(logger))
         stack.enter_context(quiet.ignoring("Sending large graph"))
         address, keys = await helper.ready() if helper else await _existing(settings)  # type: ignore[arg-type]
@@ -223,11 +249,12 @@ async def connect(settings: Cluster, cores: int, log: Path) -> AsyncIterator[Lin
             security = Security(require_encryption=True, **keys) if keys else None
             client = await _open(stack, address, security, settings.timeout)
         link = Link(settings, client, helper)
-        await link.vet_scheduler()
+        await link.check_scheduler()
         yield link
 
 
-def check_lendable(client: Any) -> None:
+def check_client(client: Any) -> None:
+    """Raise IsepError unless `client` is a connected Dask client that a run can use."""
     from distributed import Client
 
     if not isinstance(client, Client):
@@ -243,19 +270,23 @@ def check_lendable(client: Any) -> None:
 
 @asynccontextmanager
 async def borrow(settings: Cluster, lent: Any) -> AsyncIterator[Link]:
-    """The cluster of a user's client, by a second connection. Closing that drops our tasks and no others."""
+    """Yield a link to the cluster of a user's client.
+
+    It is a second connection, so closing it drops our tasks and no others.
+    """
     async with AsyncExitStack() as stack:
-        check_lendable(lent)
+        check_client(lent)
         with _reaching(lent.scheduler.address, "Check the client"):
             client = await _open(stack, lent.scheduler.address, lent.security, settings.timeout)
         link = _Borrowed(settings, client, None)
-        await link.vet_scheduler()
+        await link.check_scheduler()
         stack.push_async_callback(link.withdraw)
         yield link
 
 
 @contextmanager
 def _reaching(address: str, advice: str) -> Iterator[None]:
+    """Turn any error in the block into an IsepError that says the scheduler cannot be reached."""
     try:
         yield
     except Exception as error:
@@ -264,6 +295,7 @@ def _reaching(address: str, advice: str) -> Iterator[None]:
 
 
 async def _open(stack: AsyncExitStack, address: str, security: Any, timeout: float) -> Any:
+    """Connect an asynchronous Dask client, which `stack` will close."""
     from distributed import Client
 
     client = Client(address, security=security, timeout=timeout, asynchronous=True, set_as_default=False)
@@ -280,6 +312,7 @@ async def _close(client: Any) -> None:
 
 
 async def _existing(settings: Address) -> tuple[str, dict[str, str]]:
+    """Return the address of the user's running scheduler, and the client's TLS files by Dask's names."""
     keys = {}
     if settings.tls:
         for name, path in settings.tls.model_dump(exclude_none=True).items():
@@ -291,7 +324,7 @@ async def _existing(settings: Address) -> tuple[str, dict[str, str]]:
 
 
 async def _address_in(file: Path, timeout: float) -> str:
-    """A scheduler that was started just now may not have written its file yet."""
+    """Read the address from a scheduler file, and wait up to `timeout` seconds for it to be written."""
     deadline = time.monotonic() + timeout
     while True:
         try:

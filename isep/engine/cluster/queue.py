@@ -1,4 +1,8 @@
-"""Keep a number of worker jobs in a batch queue."""
+"""Keep the config's number of worker jobs in a batch queue, and replace those that end.
+
+A queue's answers can lag, fail or mislead. So a job counts as ended only when a listing lacks it or its
+workers have long been gone, and the run gives up only on evidence that waiting cannot help.
+"""
 
 import asyncio
 import hashlib
@@ -25,20 +29,22 @@ _SECONDS_BETWEEN_ROUNDS = 0.5
 _SECONDS_FOR_RESTART = 30.0  # a job restarts a crashed worker by itself
 _SECONDS_TO_APPEAR = 10.0  # a listing may lag behind a submission
 _SECONDS_BETWEEN_QUERIES = 5.0
-_MOST_BACK_OFF = 12  # by which that grows while nothing changes, as a queue serves many users
-_FIRST_PAUSE, _LONGEST_PAUSE = 5.0, 120.0
-_MOST_STILLBORN_ROUNDS = 3
+_MOST_BACK_OFF = 12  # that interval grows up to this factor while nothing changes, to spare the queue
+_FIRST_PAUSE, _LONGEST_PAUSE = 5.0, 120.0  # seconds before a failed submission is repeated
+_MOST_FAILED_STARTS = 3  # for each of `cluster.jobs`, in a row
 # A hold or a reason that looks final may pass: Slurm can show InvalidAccount on a job that then runs.
 _SECONDS_FOR_A_HOLD, _MINUTES_FOR_A_FINAL_REASON = 60.0, 3
 
 
 @dataclass(eq=False)
 class _Slot:
+    """One of the jobs that the supervisor keeps in the queue, with what has been seen of it."""
+
     record: JobRecord
     due: float
-    """From when on its absence from a listing counts."""
-    in_doubt: bool = False
-    """Its submission failed, but may have got through."""
+    """The time from which a listing that lacks the job shows that it has ended."""
+    is_unconfirmed: bool = False
+    """Whether its submission reported an error. The job may have got through even so."""
     last_seen: float | None = None
     """When one of its workers was last connected."""
     held_since: float | None = None
@@ -47,13 +53,14 @@ class _Slot:
     """Since when every listing has given a reason for waiting that looks final."""
 
     def observe(self, job: Job, now: float) -> None:
-        """Take note of how a listing shows its job."""
+        """Note the job's number, and whether a listing shows it as held or blocked."""
         self.record.job, self.due = job, now
         self.held_since = (self.held_since or now) if job.is_held else None
         self.blocked_since = (self.blocked_since or now) if _looks_blocked(job) else None
 
 
 def _looks_blocked(job: Job) -> bool:
+    """Return whether the queue's reason suggests that this job will never start."""
     return refusals.looks_final(job.reason) and not job.has_several_partitions
 
 
@@ -62,18 +69,24 @@ def _has_lasted(since: float | None, seconds: float, now: float) -> bool:
 
 
 class Supervisor:
+    """Submits jobs of workers for a scheduler, replaces those that end, and cancels all when it stops."""
+
     def __init__(
         self, settings: Queue, scheduler: Any, security: Any, owner: str, tell: Callable[..., None]
     ) -> None:
-        """`owner` stands for the results folder, which only one run can have at a time."""
+        """Prepare to supervise. `tell` sends notices and advice to the run.
+
+        `owner` is a path in the results folder. Only one run can have that folder at a time, so any files
+        under the same owner were left by a run that has ended.
+        """
         self.settings, self.scheduler, self.security, self.tell = settings, scheduler, security, tell
         self.prefix = hashlib.sha256(owner.encode(errors="surrogateescape")).hexdigest()[:12]
         self.slots: list[_Slot] = []
-        self.strays: list[JobRecord] = []
-        """Given up, but their jobs may yet show up, or have survived a cancellation."""
+        self.abandoned: list[JobRecord] = []
+        """The records of jobs that were given up. They may yet show up, or have survived a cancellation."""
         self.cluster: str | None = None
         self.was_accepted = False
-        self.stillborn = 0
+        self.failed_starts = 0
         self.next_submission = self.next_query = 0.0
         self.pause = _FIRST_PAUSE
         self.back_off = 1
@@ -83,6 +96,7 @@ class Supervisor:
         self.told: set[str] = set()
 
     async def run(self, stop: asyncio.Event) -> None:
+        """Keep the jobs in the queue until `stop` is set. Raises IsepError if they cannot start."""
         shared = expanded(self.settings.shared_directory).resolve()
         try:
             shared.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -95,7 +109,7 @@ class Supervisor:
         try:
             self._write_keys()
             while not stop.is_set():
-                await self._drop_dead()
+                await self._drop_ended_jobs()
                 await self._top_up(stop)
                 with suppress(TimeoutError):
                     async with asyncio.timeout(_SECONDS_BETWEEN_ROUNDS):
@@ -103,16 +117,16 @@ class Supervisor:
         except OSError as error:
             raise IsepError(f"cluster.shared_directory: cannot use {shared}: {error.strerror}") from None
         finally:
-            ours = [*(slot.record for slot in self.slots), *self.strays]
+            ours = [*(slot.record for slot in self.slots), *self.abandoned]
             await _clear(self.folder, ours, keep_logs=not self.scheduler.workers)
 
     def _advise(self, trouble: str | None = None) -> None:
-        """What to say if no worker arrives."""
+        """Update what the run tells the user if no worker arrives: `trouble`, or else the usual causes."""
         waiting = f"the queue says: {self.reason}; " if self.reason else ""
         usual = (
             f"The jobs may still be queued ({waiting}see cluster.queue, cores, memory and walltime), "
             f"or unable to reach {self.scheduler.address} (see cluster.interface). "
-            f"Logs: {self.folder}{self._last_words()}"
+            f"Logs: {self.folder}{self._log_excerpt()}"
         )
         self.tell(advice=trouble or usual)
 
@@ -123,10 +137,11 @@ class Supervisor:
             file.write_text(getattr(self.security, name))
 
     async def _top_up(self, stop: asyncio.Event) -> None:
+        """Submit jobs until there are enough, unless a failed submission is still unresolved."""
         while (
             len(self.slots) < self.settings.jobs
             and time.monotonic() > self.next_submission
-            and not any(slot.in_doubt for slot in self.slots)
+            and not any(slot.is_unconfirmed for slot in self.slots)
             and not stop.is_set()
         ):
             await self._submit()
@@ -157,66 +172,82 @@ class Supervisor:
             script.unlink(missing_ok=True)
 
     def _accepted(self, slot: _Slot) -> None:
-        slot.in_doubt, self.was_accepted, self.pause = False, True, _FIRST_PAUSE
+        """Note that the queue has taken this job."""
+        slot.is_unconfirmed, self.was_accepted, self.pause = False, True, _FIRST_PAUSE
         self._advise()
 
     def _refused(self, slot: _Slot, words: str) -> None:
+        """Handle a failed submission: raise IsepError if it is hopeless, and else schedule another try.
+
+        `words` is what the queue said.
+        """
         command = commands.SUBMIT[self.settings.kind]
         message = f"{command} rejected the workers' job: {words.rstrip('.')}. {refusals.advice(words)}"
-        # A script that was taken before is refused for good only if the queue names a fault in it.
-        lasts = refusals.is_lasting(words) if self.was_accepted else not refusals.is_passing(words)
+        # If the queue has taken this script before, a refusal is final only if it names an error in it.
+        lasts = refusals.is_permanent(words) if self.was_accepted else not refusals.is_temporary(words)
         if lasts and len(self.slots) == 1:
             raise IsepError(message)
         self._advise(message)
         self.tell(notice=f"{command} failed, and will be asked again in {self.pause:g} s: {words}")
-        slot.in_doubt = True
+        slot.is_unconfirmed = True
         slot.due = self.next_submission = self.next_query = time.monotonic() + self.pause
         self.pause = min(2 * self.pause, _LONGEST_PAUSE)
 
-    async def _drop_dead(self) -> None:
+    async def _drop_ended_jobs(self) -> None:
+        """Find the jobs that have ended or stay held, cancel them, and free their slots.
+
+        Raises IsepError if too many in a row have failed to start, or if all are blocked.
+        """
         now = time.monotonic()
         connected = {"-".join(str(worker.name).split("-")[:2]) for worker in self.scheduler.workers.values()}
         absent = [slot for slot in self.slots if slot.record.name not in connected]
         for slot in self.slots:
             if slot.record.name in connected:
-                slot.last_seen, self.stillborn = now, 0
+                slot.last_seen, self.failed_starts = now, 0
                 slot.held_since = slot.blocked_since = None
-                if slot.in_doubt:
+                if slot.is_unconfirmed:
                     self._accepted(slot)
         if connected != self.connected:
             self.connected, self.back_off = connected, 1
             self.next_query = min(self.next_query, now + _SECONDS_BETWEEN_QUERIES)
-        # Strays alone are worth a query only now and then.
+        # Jobs that were given up are worth a query only now and then.
         is_time = now >= self.next_query + (0 if absent else 10 * _SECONDS_BETWEEN_QUERIES)
-        listing = await self._listing() if is_time and (absent or self.strays) else None
-        dead = [slot for slot in absent if self._is_dead(slot, listing, now)]
+        listing = await self._listing() if is_time and (absent or self.abandoned) else None
+        dead = [slot for slot in absent if self._has_ended(slot, listing, now)]
         if waiting := [
             job for slot in absent for job in slot.record.jobs_in(listing or ()) if job.is_waiting
         ]:
             await self._explain_wait(max(waiting, key=lambda job: (job.is_held, _looks_blocked(job))))
             self._stop_if_blocked(now)
-        surplus = [record for record in self.strays if record.jobs_in(listing or ())]
+        surplus = [record for record in self.abandoned if record.jobs_in(listing or ())]
         for slot in dead:
             self.slots.remove(slot)
-            self.strays.append(slot.record)
-            if not slot.in_doubt:
+            self.abandoned.append(slot.record)
+            if not slot.is_unconfirmed:
                 surplus.append(slot.record)
-                self.stillborn += slot.last_seen is None
+                self.failed_starts += slot.last_seen is None
         if surplus:
             await asyncio.to_thread(job_records.withdraw, surplus)
-            self.strays = [record for record in self.strays if record not in surplus or record.file.exists()]
-            if not any(slot.in_doubt for slot in dead):
+            self.abandoned = [
+                record for record in self.abandoned if record not in surplus or record.file.exists()
+            ]
+            if not any(slot.is_unconfirmed for slot in dead):
                 self._advise()
-        if self.stillborn >= _MOST_STILLBORN_ROUNDS * self.settings.jobs:
+        if self.failed_starts >= _MOST_FAILED_STARTS * self.settings.jobs:
             raise IsepError(
-                self._stillbirths(are_held=all(slot.record.job and slot.record.job.is_held for slot in dead))
+                self._failed_starts_message(
+                    are_held=all(slot.record.job and slot.record.job.is_held for slot in dead)
+                )
             )
 
-    def _stillbirths(self, are_held: bool) -> str:
+    def _failed_starts_message(self, are_held: bool) -> str:
+        """Write the message for a run whose jobs keep failing to start."""
         if are_held:
             because = f" ({self.reason})" if self.reason else ""
-            return f"the queue held {self.stillborn} jobs in a row{because}. {refusals.advice(self.reason)}"
-        words = self._last_words()
+            return (
+                f"the queue held {self.failed_starts} jobs in a row{because}. {refusals.advice(self.reason)}"
+            )
+        words = self._log_excerpt()
         is_early = "certificate is not yet valid" in words
         advice = (
             "Check the clocks"
@@ -224,7 +255,7 @@ class Supervisor:
             else "Check cluster.prologue, python, interface and shared_directory"
         )
         return (
-            f"{self.stillborn} jobs in a row ended before a worker reached {self.scheduler.address}. "
+            f"{self.failed_starts} jobs in a row ended before a worker reached {self.scheduler.address}. "
             f"{advice}. Logs: {self.folder}{words}"
         )
 
@@ -260,7 +291,8 @@ class Supervisor:
                 f"{self.reason}. {refusals.advice(self.reason)}"
             )
 
-    def _is_dead(self, slot: _Slot, listing: list[Job] | None, now: float) -> bool:
+    def _has_ended(self, slot: _Slot, listing: list[Job] | None, now: float) -> bool:
+        """Return whether a job with no connected worker is to be replaced. `listing` may be unknown."""
         if slot.last_seen and now - slot.last_seen > _SECONDS_FOR_RESTART:
             return True
         if listing is None:
@@ -268,27 +300,30 @@ class Supervisor:
         if not (found := slot.record.jobs_in(listing)):
             return now >= slot.due or slot.last_seen is not None
         slot.observe(found[0], now)
-        if slot.in_doubt:
+        if slot.is_unconfirmed:
             self._accepted(slot)
         return _has_lasted(slot.held_since, _SECONDS_FOR_A_HOLD, now)
 
     async def _listing(self) -> list[Job] | None:
+        """List the queue's jobs, or return None if that fails, and schedule the next query."""
         try:
             return await asyncio.to_thread(commands.list_jobs, self.settings.kind, self.cluster)
         except CommandFailed as error:
-            if any(slot.in_doubt for slot in self.slots):
+            if any(slot.is_unconfirmed for slot in self.slots):
                 self._advise(f"A submission failed, and the queue does not tell if it got through: {error}")
             return None
         finally:
             self.next_query = time.monotonic() + self.back_off * _SECONDS_BETWEEN_QUERIES
             self.back_off = min(2 * self.back_off, _MOST_BACK_OFF)
 
-    def _last_words(self) -> str:
+    def _log_excerpt(self) -> str:
+        """Quote the cause in the newest log, as a clause to append to a message. Empty if there is none."""
         cause = job_logs.last_cause(self.folder)
         return f"; the last one says: {cause}" if cause else ""
 
 
 async def _clear(folder: Path, ours: list[JobRecord], keep_logs: bool) -> None:
+    """Cancel these jobs and delete their keys, and their folder unless a job or a wanted log is left."""
     for key in folder.glob("*.pem"):
         key.unlink(missing_ok=True)
     await asyncio.to_thread(job_records.withdraw, ours)

@@ -1,4 +1,4 @@
-"""What a queue means when it refuses a job, or keeps it waiting: whether to wait, or which key to change."""
+"""Interpret why a queue refuses a job or keeps it waiting: whether to wait, or which key to change."""
 
 import re
 
@@ -26,9 +26,9 @@ _KEYS = {
     ),
 }
 _SUBMIT_LIMIT = r"MaxSubmit|GrpSubmit"
-# Slurm ends every refusal by a QOS or an association with this. Only a submit limit passes by waiting.
+# Slurm ends every refusal by a QOS or an association with this. Only a submit limit goes away by waiting.
 _BY_POLICY = rf"violates accounting/QOS policy|{_POLICY}"
-_PASSING = (
+_TEMPORARY = (
     r"timed? ?out|temporar|try again|retry|unable to contact|(cannot|could not|unable to) connect"
     r"|connection (refused|reset)|communication|zero bytes|standby mode|not responding|LSF is down"
     r"|end of file|commlib|unable to send message|failed receiving gdi"
@@ -41,27 +41,29 @@ _NEVER = (
 )
 
 
-def key_at_fault(words: str) -> str | None:
+def key_to_change(words: str) -> str | None:
+    """Return the key of `cluster` that a queue's message complains of, or None if it is not recognised."""
     return next((key for key, pattern in _KEYS.items() if _has(pattern, words)), None)
 
 
-def is_lasting(words: str) -> bool:
-    """Whether the queue names a fault of the job, or a limit that waiting does not lift."""
-    return not _has(_SUBMIT_LIMIT, words) and bool(key_at_fault(words) or _has(_BY_POLICY, words))
+def is_permanent(words: str) -> bool:
+    """Return whether a refusal names an error in the job, or a limit that waiting does not lift."""
+    return not _has(_SUBMIT_LIMIT, words) and bool(key_to_change(words) or _has(_BY_POLICY, words))
 
 
-def is_passing(words: str) -> bool:
-    """A refusal may be neither passing nor lasting, if its words are unknown."""
-    return not is_lasting(words) and _has(_PASSING, words)
+def is_temporary(words: str) -> bool:
+    """Return whether a refusal is known to go away by itself. An unknown one is not permanent either."""
+    return not is_permanent(words) and _has(_TEMPORARY, words)
 
 
 def looks_final(reason: str) -> bool:
-    """Whether this reason for waiting names a fault of the job. A queue may still show it only in passing."""
+    """Return whether a reason for waiting names an error in the job. It may still go away."""
     return _has(_NEVER, reason)
 
 
 def advice(words: str) -> str:
-    key = key_at_fault(words)
+    """Return a sentence that names the keys to check after this message of a queue."""
+    key = key_to_change(words)
     return f"Check cluster.{key or 'queue, account, cores, memory, walltime and directives'}"
 
 

@@ -56,7 +56,7 @@ def test_a_log_without_a_traceback_gives_its_last_line():
 
 
 @pytest.mark.parametrize(
-    ("resolved", "settings", "is_doubted"),
+    ("resolved", "settings", "is_warned"),
     [
         ("127.0.1.1", {"kind": "slurm"}, True),
         ("192.0.2.1", {"kind": "slurm"}, False),
@@ -64,9 +64,9 @@ def test_a_log_without_a_traceback_gives_its_last_line():
         ("127.0.1.1", {}, False),
     ],
 )
-def test_a_default_address_on_loopback_is_doubted(resolved, settings, is_doubted, monkeypatch):
+def test_a_default_address_on_loopback_is_doubted(resolved, settings, is_warned, monkeypatch):
     monkeypatch.setattr(socket, "gethostbyname", lambda name: resolved)
-    assert bool(address.doubt(parse_cluster(settings))) == is_doubted
+    assert bool(address.loopback_warning(parse_cluster(settings))) == is_warned
 
 
 @pytest.mark.slow

@@ -169,8 +169,8 @@ def test_a_lasting_refusal_stops_at_once(queue):
 
 
 def test_slurm_speaks_of_a_submit_limit_whichever_limit_is_broken():
-    assert refusals.is_passing(f"AssocMaxSubmitJobLimit {POLICY}")
-    assert not refusals.is_passing(f"QOSMaxWallDurationPerJobLimit {POLICY}")
+    assert refusals.is_temporary(f"AssocMaxSubmitJobLimit {POLICY}")
+    assert not refusals.is_temporary(f"QOSMaxWallDurationPerJobLimit {POLICY}")
 
 
 @pytest.mark.parametrize(
@@ -410,4 +410,4 @@ def test_a_command_that_hangs_is_a_passing_error(queue, monkeypatch):
     (queue.bin / "squeue").write_text("#!/bin/sh\nsleep 600\n")
     with pytest.raises(commands.CommandFailed) as failure:
         commands.list_jobs("slurm")
-    assert refusals.is_passing(str(failure.value))
+    assert refusals.is_temporary(str(failure.value))
