@@ -17,6 +17,7 @@ from isep.errors import IsepError
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command with these arguments, or the process's own. An expected error exits with one line."""
     if arguments is None:
         environment.restart_in_utf8()
         memory.collect_seldom()
@@ -63,10 +64,16 @@ def _parser() -> argparse.ArgumentParser:
         help="as in Snakemake (default: all, or no limit with an executor)",
     )
     status.add_argument(
-        "--config", "-C", dest="entries", metavar="KEY=VALUE", nargs="*", help="merged over the config"
+        "--config", "-C", dest="entries", metavar="KEY=VALUE", nargs="*", help="keys merged over the config"
     )
     status.add_argument(
-        "--configfile", "--configfiles", metavar="FILE", nargs="+", type=Path, default=[], help="likewise"
+        "--configfile",
+        "--configfiles",
+        metavar="FILE",
+        nargs="+",
+        type=Path,
+        default=[],
+        help="files merged over the config",
     )
 
     init = commands.add_parser("init", help="write a small config to start from")
@@ -79,17 +86,19 @@ def _parser() -> argparse.ArgumentParser:
     export.add_argument(
         "--along", metavar="DIM", help="tabulate the variables along this dimension, such as g"
     )
-    export.add_argument("--in-units", action="store_true", help="in metres and seconds, by the study's scale")
     export.add_argument(
-        "--site-length", metavar="LENGTH", help="likewise, with a site of this length, such as 7.5m"
+        "--in-units", action="store_true", help="convert to metres and seconds, by the study's scale"
     )
-    export.add_argument("--time-unit", metavar="TIME", help="and this unit of time, such as 0.25s")
+    export.add_argument(
+        "--site-length", metavar="LENGTH", help="convert with a site of this length, such as 7.5m"
+    )
+    export.add_argument("--time-unit", metavar="TIME", help="convert with this unit of time, such as 0.25s")
     export.set_defaults(command=_export)
     return parser
 
 
 class _Version(argparse.Action):
-    """Looks it up only if asked."""
+    """The flag --version. It looks the version up only when it is given, as that is slow."""
 
     def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:  # type: ignore[override]
         print(isep.__version__)
@@ -97,6 +106,7 @@ class _Version(argparse.Action):
 
 
 def _cores(text: str) -> str:
+    """Check the value of --cores, and return it unchanged."""
     if text != "all" and not (text.isdecimal() and 1 <= int(text) <= 10_000):
         raise argparse.ArgumentTypeError(f"must be all or a whole number from 1 to 10,000, not {text!r}")
     return text

@@ -1,6 +1,7 @@
-"""From a YAML or JSON file to dicts, lists and strings.
+"""Read a config's YAML or JSON file into dicts, lists and strings.
 
-Every scalar stays the text that was typed, so that `1e-3`, `no` and `01:00:00` mean what the schema says.
+Every scalar stays the text that was typed, so that `1e-3`, `no` and `01:00:00` mean what their key's type
+says, and not what YAML would guess.
 """
 
 import json
@@ -44,6 +45,7 @@ def decoded(raw: bytes, otherwise: str | None = None) -> str:
 
 
 def _content(path: Path) -> bytes:
+    """Read the bytes of a config file. Raises ConfigError if it cannot be read, or is too large."""
     try:
         with expanded(path).open("rb") as file:
             raw = file.read(MAX_BYTES + 1)
@@ -57,6 +59,7 @@ def _content(path: Path) -> bytes:
 
 
 def read(path: Path) -> dict[str, Any]:
+    """Read a config file. Raises ConfigError if it is not valid YAML or JSON, or is likely to be misread."""
     raw = _content(path)
     is_large = len(raw) > MAX_BYTES  # then a program wrote it, so nothing was pasted into it
     # A legacy code page does no harm in a comment. Anywhere else `_decodable` refuses it.
@@ -94,6 +97,7 @@ def _decodable(text: str, keys: Keys) -> str:
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Make a dict of the pairs of a JSON object. Raises ConfigError for a duplicate key."""
     mapping = {}
     for key, value in pairs:
         if key in mapping:
@@ -103,6 +107,7 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _read_yaml(text: str) -> Any:
+    """Parse the one document of a YAML text, or return None if it is empty."""
     if control := yaml.reader.Reader.NON_PRINTABLE.search(text):
         place = pasted.line_at(text, control.start())
         raise ConfigError(f"{place}: is not a YAML or JSON text: it holds {pasted.name_of(control[0])}")
@@ -113,23 +118,26 @@ def _read_yaml(text: str) -> Any:
             builder.value(next(events), ()) for e in events if isinstance(e, yaml.DocumentStartEvent)
         ]
     except yaml.MarkedYAMLError as error:
-        raise ConfigError(_syntax_fault(error, text)) from None
+        raise ConfigError(_syntax_message(error, text)) from None
     documents = [document for document in documents if document is not None]
     if len(documents) > 1:
         raise ConfigError("holds several YAML documents: remove the `---` between them")
     return documents[0] if documents else None
 
 
-def _syntax_fault(error: yaml.MarkedYAMLError, text: str) -> str:
-    """The parser often stumbles only on the line after the one at fault."""
-    mark, fault = error.problem_mark, f"is not valid YAML or JSON: {error.problem}"
+def _syntax_message(error: yaml.MarkedYAMLError, text: str) -> str:
+    """Word a syntax error with its line and, where that can be seen, its likely cause.
+
+    The line before the parser's is examined too, as the parser often notices a mistake only one line later.
+    """
+    mark, message = error.problem_mark, f"is not valid YAML or JSON: {error.problem}"
     lines = list(enumerate(text.splitlines()[: mark.line + 1], start=1)) if mark else []
     filled = [(number, line) for number, line in lines if line.strip() and not line.lstrip().startswith("#")]
     for number, line in reversed(filled[-2:]):
         # Within brackets a tab does no harm, so only that of the parser's own line can be the cause.
         if advice := pasted.cause(line if number == len(lines) else line.expandtabs()):
-            return f"line {number}: {fault}. {advice}"
-    return f"{_line(mark)}: {fault}"
+            return f"line {number}: {message}. {advice}"
+    return f"{_line(mark)}: {message}"
 
 
 def _line(mark: Any) -> str:
@@ -145,6 +153,7 @@ class _Builder:
         self.merged = 0
 
     def value(self, event: Any, path: tuple[str, ...]) -> Any:
+        """Build the scalar, list or dict that starts with this event, at these keys."""
         if len(path) > MAX_DEPTH:
             raise ConfigError(TOO_DEEP)
         if isinstance(event, yaml.AliasEvent):
@@ -167,10 +176,12 @@ class _Builder:
         return value
 
     def _children(self) -> Iterator[Any]:
+        """Yield the first event of each part of the present list or dict, until it ends."""
         while not isinstance(event := next(self.events), yaml.CollectionEndEvent):
             yield event
 
     def _list(self, path: tuple[str, ...]) -> list[Any]:
+        """Build a list. Raises ConfigError if two items look like one number with a decimal comma."""
         items = [(event, self.value(event, (*path, "[]"))) for event in self._children()]
         neighbours = list(pairwise(event for event, _ in items))
         tight = [pair for pair in neighbours if _split_number(*pair)]
@@ -182,6 +193,7 @@ class _Builder:
         return [value for _, value in items]
 
     def _mapping(self, path: tuple[str, ...]) -> dict[str, Any]:
+        """Build a dict, with what `<<` merges in. Refuses a duplicate key and a decimal comma."""
         own: dict[str, Any] = {}
         inherited: dict[str, Any] = {}
         previous, previous_key = None, ""
@@ -205,6 +217,7 @@ class _Builder:
         return inherited | own
 
     def _merge(self, sources: Any, place: str) -> dict[str, Any]:
+        """Combine the dicts after a `<<`, of which earlier ones win. `place` starts an error's message."""
         merged: dict[str, Any] = {}
         for source in reversed(sources if isinstance(sources, list) else [sources]):
             if not isinstance(source, dict):
@@ -221,7 +234,7 @@ def _is_a_formula(path: tuple[str, ...]) -> bool:
 
 
 def _split_number(first: Any, second: Any) -> bool:
-    """Whether two scalars are the halves of something like 0,5."""
+    """Return whether two events are scalars that a decimal comma has split, as in 0,5."""
     return (
         all(isinstance(event, yaml.ScalarEvent) and not event.style for event in (first, second))
         and second.start_mark.index == first.end_mark.index + 1

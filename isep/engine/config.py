@@ -1,4 +1,4 @@
-"""The whole config, from its files and overrides. A fault is one ConfigError that names the key."""
+"""Load the whole config from its files and overrides. A mistake raises a ConfigError that names its key."""
 
 from collections.abc import Mapping, Sequence
 from functools import reduce
@@ -23,7 +23,7 @@ PAPER_FOLDER = "paper"
 
 
 def _studies(entries: Any) -> dict[str, Study]:
-    """One at a time, so that the first fault ends the work."""
+    """Check the studies one at a time, so that the first error ends the work."""
     entries = names.named(entries, "{example: {I: 2, rho: 0.3}}")
     if len(entries) > MAX_STUDIES:
         raise ValueError(f"may have at most {MAX_STUDIES} entries, not {len(entries):,}")
@@ -36,8 +36,10 @@ def _studies(entries: Any) -> dict[str, Study]:
 
 
 class Config(Section):
+    """A whole config, checked."""
+
     seed: Annotated[Whole, Field(ge=0, le=MAX_SEED)] = 0
-    """Every random stream derives from it."""
+    """The seed from which the random numbers of every replica are derived."""
     results: Text = "results"
     """The results folder, relative to where the command runs. `--results` overrides it."""
     paper: bool = False
@@ -67,7 +69,10 @@ class Config(Section):
         return self
 
     def check_covers(self, paper: Self) -> None:
-        """The paper's figures pick their points by name. More points, or other run lengths, do no harm."""
+        """Raise KeyedError unless this config has every point of the paper's own config.
+
+        The paper's figures pick their points by name. More points, or other run lengths, do no harm.
+        """
         for name, needed in paper.studies.items():
             given = self.studies[name].model_dump() if name in self.studies else None
             lacking = _lacking(needed.model_dump(), given, ("studies", name))
@@ -85,7 +90,7 @@ def load(
 ) -> Config:
     """Read and check a config. Later files, then `overrides`, then `results` are merged over earlier ones.
 
-    No file means the paper. An error names the file that has the key at fault, or `origin` for an override.
+    No file means the paper. An error names the file that has the wrong key, or `origin` for an override.
     """
     sources: list[tuple[str, Mapping[str, Any]]] = []
     for path in files or [shipped.PAPER_CONFIG]:
@@ -102,7 +107,7 @@ def load(
 
 
 def from_data(data: Mapping[str, Any]) -> Config:
-    """From what a file holds."""
+    """Check a config that is given as the dicts, lists and strings that a file holds."""
     try:
         return _checked(data)
     except KeyedError as error:
@@ -131,7 +136,10 @@ def _sources_of(path: tuple[object, ...], sources: Sequence[tuple[str, Mapping[s
 
 
 def _merged(base: Mapping[str, Any], over: Mapping[str, Any], path: tuple[str, ...] = ()) -> dict[str, Any]:
-    """A null removes a key, and another `kind` starts its section afresh. The dashboard is kept."""
+    """Merge `over` into `base`, section by section. A null removes a key.
+
+    A section with another `kind` starts afresh, except that a cluster keeps its `dashboard`.
+    """
     usual = "local" if path == ("cluster",) else None
     if _kind(over if "kind" in over else base, usual) != _kind(base, usual):
         has_dashboard = usual and "dashboard" in base and _kind(over, usual) != "address"
@@ -148,13 +156,14 @@ def _merged(base: Mapping[str, Any], over: Mapping[str, Any], path: tuple[str, .
 
 
 def _kind(section: Mapping[str, Any], usual: str | None) -> str | None:
-    """A study or a potential may be named `kind` too, and is then no text."""
+    """Return a section's `kind`, or else `usual`. A study or a potential named `kind` does not count."""
     kind = section.get("kind")
     is_given = isinstance(kind, str) and kind not in reader.NULLS
     return as_word(kind) if is_given else usual
 
 
 def _lacking(needed: Any, given: Any, path: tuple[str, ...]) -> tuple[str, ...] | None:
+    """Return the keys of the first setting in `needed` that `given` does not cover, or else None."""
     free = ("time", "warmup", "replicas", "rel_error", "max_replicas", "kernel")
     if needed is None or path[-1] in free:
         return None

@@ -13,11 +13,11 @@ from typing import TYPE_CHECKING, Any
 from isep.config import objects
 from isep.engine.build import lock, orphans, summary
 from isep.engine.build.builder import Builder
-from isep.engine.build.faults import explain
 from isep.engine.build.job import Job
 from isep.engine.build.jobs import Jobs
 from isep.engine.build.layout import Layout
-from isep.engine.cluster.link import check_lendable
+from isep.engine.build.messages import explain
+from isep.engine.cluster.link import check_client
 from isep.engine.storage import integrity, stores
 from isep.engine.sweep.driver import INTERRUPTED
 from isep.engine.sweep.progress import say
@@ -33,7 +33,7 @@ _POLL_SECONDS = 0.1
 
 
 class _Default(str):
-    """Tells an argument that was left out from the same text, given."""
+    """An argument's default, which its identity tells apart from the same text given by a caller."""
 
 
 _RESULTS = _Default("results")
@@ -46,7 +46,7 @@ def run(
 ) -> xr.DataTree:
     """Do what the command `isep run` does, without Snakemake.
 
-    After a fault or an interrupt, the same call goes on from the saved work.
+    After an error or an interrupt, the same call goes on from the checkpoints.
 
     Parameters
     ----------
@@ -68,7 +68,7 @@ def run(
     ConfigError
         If the config cannot be read or is invalid.
     IsepError
-        For any other fault, once all that does not depend on it has been made.
+        For any other error, once all that does not depend on it has been made.
 
     Examples
     --------
@@ -81,7 +81,7 @@ def run(
     try:
         layout = _layout(config, results)
         if client is not None:
-            check_lendable(client)
+            check_client(client)
         orphans.stop(layout.root)
         with lock.held(layout.root):
             integrity.forget()
@@ -97,6 +97,7 @@ def run(
 
 
 def _layout(config: Any, results: Any) -> Layout:
+    """Load the config that `run` was given, as a dict or as a path, with its results folder."""
     if not isinstance(results, str | os.PathLike | None):
         raise ConfigError(f"results: must be a path, not a {type(results).__name__}")
     folder = None if results is _RESULTS or results is None else os.fsdecode(results)
@@ -108,7 +109,7 @@ def _layout(config: Any, results: Any) -> Layout:
 
 
 def _make_stale(builder: Builder) -> None:
-    """A fault stops only the jobs that depend on it, and is raised at the end."""
+    """Do all stale jobs in threads. An error stops only the jobs that depend on it, and is raised last."""
     stale = [job for job in builder.jobs if job.reason]
     futures: dict[Job, Future[None]] = {}
 
@@ -129,9 +130,9 @@ def _make_stale(builder: Builder) -> None:
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
             builder.close()
-    faults = {str(fault): fault for future in futures.values() if (fault := future.exception())}
-    for fault in faults.values():
-        if len(faults) == 1 or not isinstance(fault, IsepError):
-            raise fault
-    if faults:
-        raise IsepError("\n".join(faults))
+    errors = {str(error): error for future in futures.values() if (error := future.exception())}
+    for error in errors.values():
+        if len(errors) == 1 or not isinstance(error, IsepError):
+            raise error
+    if errors:
+        raise IsepError("\n".join(errors))

@@ -1,1 +1,1 @@
-"""What a config makes, what of it is stale, and making it. Snakemake and `isep.run` both call this."""
+"""List the jobs of a config, find the stale ones, and do them, for both Snakemake and `isep.run`."""

@@ -1,4 +1,4 @@
-"""Do the jobs of one config. An old result stays in place until its successor is whole."""
+"""Do the jobs of one config. An old result stays in place until the new one is completely written."""
 
 from __future__ import annotations
 
@@ -14,11 +14,11 @@ from typing import TYPE_CHECKING, Any
 from isep import drafts
 from isep.config.cluster import Cluster, parse_cluster
 from isep.engine.build import clock
-from isep.engine.build.faults import explain
 from isep.engine.build.figure_pool import FigurePool
 from isep.engine.build.job import Job, StoreJob
 from isep.engine.build.jobs import Jobs
 from isep.engine.build.leftovers import Leftover, set_aside
+from isep.engine.build.messages import explain
 from isep.engine.build.picture_jobs import ClaimsJob, FigureJob, PictureJob
 from isep.engine.cluster import address
 from isep.engine.cluster.link import borrow, connect
@@ -40,7 +40,7 @@ _MOST_LOGGED_POINTS = 1000
 
 
 def plan(jobs: Iterable[Job]) -> dict[StoreJob, Sweep]:
-    """Set the points of these jobs against the saved work. Jobs that have no points are left out."""
+    """Return each job's sweep, which knows what the checkpoints lack. Jobs with no points are left out."""
     saved: dict[str, Saved] = {}
     sweeps = {}
     for job in jobs:
@@ -52,10 +52,13 @@ def plan(jobs: Iterable[Job]) -> dict[StoreJob, Sweep]:
 
 
 class Builder:
-    """Several threads may call `make` at once. The caller holds the lock on the results folder."""
+    """Makes the stores and figures of a list of jobs, and owns the cluster and the processes that draw.
+
+    Several threads may call `make` at once. The caller must hold the lock on the results folder.
+    """
 
     def __init__(self, jobs: Jobs, cores: int, client: Any = None) -> None:
-        """With a user's Dask `client`, the points run on that client's cluster."""
+        """Prepare to use `cores` local cores. With a user's Dask `client`, the points run on its cluster."""
         dask_config.check()  # else each job would meet the error by itself
         self.jobs, self.layout, self._cores, self._client = jobs, jobs.layout, cores, client
         self._sweeps: dict[StoreJob, tuple[Sweep, Driver]] = {}
@@ -65,7 +68,7 @@ class Builder:
         self._warned: dict[str, str] = {}
 
     def prepare(self) -> None:
-        """Remove what a killed run left, and mend what would trip Snakemake up."""
+        """Remove a killed run's drafts, and mend the links and file times on which Snakemake fails."""
         layout = self.layout
         drafts.remove(layout.hidden / "scratch")  # where release 1.0.0 kept its drafts
         drafts.clear(layout.hidden / "saved", below="**/")
@@ -73,17 +76,20 @@ class Builder:
             drafts.clear(folder)
             if folder.is_symlink():
                 (folder / ".isep-keep").touch()  # Snakemake removes empty folders, and fails at a link
-        clock.pull_back(self.jobs)
+        clock.reset_future_times(self.jobs)
 
     def open_cluster(self, jobs: Iterable[Job], spared_cores: int = 0) -> None:
-        """Say what these jobs will cost, and start the config's cluster for them if a point is missing."""
+        """Say what these jobs will cost, and start the config's cluster for them if a point is missing.
+
+        A local cluster leaves `spared_cores` free for other jobs.
+        """
         self._open(jobs, self.layout.config.cluster, max(1, self._cores - spared_cores))
 
     def make(self, job: Job, own_workers: int = 0) -> None:
-        """Write the job's outputs, its receipt and its log. A sweep may have local workers of its own."""
+        """Write a job's outputs, receipt and log. With `own_workers`, a sweep has its own local cluster."""
         started, lines = time.monotonic(), [f"{job}: {job.reason or 'was asked for again'}"]
         try:
-            self._make_way(job)
+            self._set_aside_for(job)
             if isinstance(job, StoreJob):
                 self._write_store(job, own_workers, lines)
                 _write_benchmark(job, time.monotonic() - started)
@@ -104,7 +110,7 @@ class Builder:
             driver.interrupt()
 
     def close(self) -> None:
-        """End all that was started, and wait for that."""
+        """Stop the clusters and the processes that draw, and wait for them."""
         self.interrupt()
         self._figures.close()
         with self._planning:
@@ -112,6 +118,7 @@ class Builder:
                 driver.close()
 
     def _open(self, jobs: Iterable[Job], cluster: Cluster, cores: int) -> None:
+        """Plan those of these sweeps that are not yet planned, and give them one driver on this cluster."""
         with self._planning:
             sweeps = plan(job for job in jobs if job not in self._sweeps)
             if sweeps and self._is_interrupted:
@@ -121,14 +128,14 @@ class Builder:
             if (
                 not client
                 and any(sweep.unfinished for sweep in sweeps.values())
-                and (doubt := address.doubt(cluster))
+                and (warning := address.loopback_warning(cluster))
             ):
-                say(doubt)
+                say(warning)
             driver = Driver(list(sweeps.values()), link)
             self._sweeps |= {job: (sweep, driver) for job, sweep in sweeps.items()}
 
-    def _make_way(self, job: Job) -> None:
-        """A job never overwrites what is to be set aside, also if it runs before the one that does that."""
+    def _set_aside_for(self, job: Job) -> None:
+        """Set aside the leftovers that this job would overwrite, or all of them for the job `tidy`."""
         tidy = self.jobs.tidy
         with self._tidying:
             for each in list(tidy.leftovers):
@@ -137,6 +144,7 @@ class Builder:
                     tidy.leftovers.remove(each)
 
     def _write_store(self, job: StoreJob, own_workers: int, log: list[str]) -> None:
+        """Compute a store, write it with its receipt, and remove the files of an earlier failure."""
         from isep.engine.storage import stores  # slow to import, and the cluster should start first
 
         if isinstance(job.method, Immediate):
@@ -145,9 +153,9 @@ class Builder:
             data = job.method.dataset(**stores.read_named(each.store for each in job.inputs))
             log.append(f"Computed {job.method.size:,} points")
         else:
-            data = self._swept(job, own_workers, log)
-        if fault := job.fault():
-            set_aside(self.layout, Leftover(job.folder, f"{job} {fault}", [job.store]))
+            data = self._compute_sweep(job, own_workers, log)
+        if damage := job.damage():
+            set_aside(self.layout, Leftover(job.folder, f"{job} {damage}", [job.store]))
         stores.write(data.assign_attrs(revision=job.method.REVISION), job.store)
         job.receipt.parent.mkdir(parents=True, exist_ok=True)
         job.receipt.write_text(str(integrity.fingerprint(job.store)), encoding="ascii")
@@ -156,15 +164,16 @@ class Builder:
         drafts.remove(self.layout.partial_store(job.folder, job.name))
         self.layout.failures(job.folder, job.name).unlink(missing_ok=True)
 
-    def _swept(self, job: StoreJob, own_workers: int, log: list[str]) -> xr.Dataset:
+    def _compute_sweep(self, job: StoreJob, own_workers: int, log: list[str]) -> xr.Dataset:
+        """Compute a sweep's missing points, and return its dataset. Raises IsepError if a point failed."""
         if own_workers:
             own = parse_cluster({"save_every": self.layout.config.cluster.save_every, "dashboard": "off"})
             self._open([job], own, own_workers)
         else:
-            self.open_cluster([job])  # open already, unless a checkpoint has added this job
+            self.open_cluster([job])  # open already, unless a user's Snakemake `checkpoint` added this job
         sweep, driver = self._sweeps[job]
         missing = sweep.missing()
-        log.append(f"Computing {len(missing):,} of {len(sweep):,} points. The others are in the saved work")
+        log.append(f"Computing {len(missing):,} of {len(sweep):,} points. The others have checkpoints")
         log += [f"  {sweep.method.label(number)}" for number in missing[:_MOST_LOGGED_POINTS]]
         driver.compute(sweep)
         data = sweep.dataset()
@@ -173,7 +182,7 @@ class Builder:
         return data
 
     def _failed(self, job: StoreJob, sweep: Sweep, data: xr.Dataset) -> IsepError:
-        """Keep the points that did not fail, list the others, and return the fault to raise."""
+        """Write a partial store and a list of the failed points, and return the error to raise."""
         from isep.engine.storage import stores
 
         failures, place = sweep.failures(), (job.folder, job.name)
@@ -189,7 +198,7 @@ class Builder:
 
     def _draw(self, job: PictureJob) -> list[str]:
         """Make the job's files that are stale, or all if it was forced. Returns any warnings."""
-        shown, files, warnings = job.shows(), job.stale_outputs() or job.outputs, []
+        expected, files, warnings = job.expected_receipt(), job.stale_outputs() or job.outputs, []
         for place in (files[0], job.receipt(files[0])):
             place.parent.mkdir(parents=True, exist_ok=True)
         if isinstance(job, FigureJob):
@@ -197,9 +206,9 @@ class Builder:
         else:
             self._write_text(job)
         for file in files:
-            job.receipt(file).write_text(shown, encoding="ascii")
+            job.receipt(file).write_text(expected, encoding="ascii")
         for warning in warnings:
-            # A run tells each kind of trouble once. What follows the colon differs between figures.
+            # A run gives each kind of warning once. What follows the colon differs between figures.
             told = f"Warning, first in {job}: {warning}"
             if self._warned.setdefault(warning.partition(":")[0], told) is told:
                 say(told)
@@ -234,6 +243,7 @@ def _write_benchmark(job: StoreJob, seconds: float) -> None:
 
 
 def write_log(job: Job, lines: list[str]) -> None:
-    with suppress(OSError):  # on a full disk, the job's own fault is the one to report
+    """Replace the job's log with these lines, if the disk allows."""
+    with suppress(OSError):  # on a full disk, the job's own error is the one to report
         job.log.parent.mkdir(parents=True, exist_ok=True)
         job.log.write_text("".join(f"{line}\n" for line in lines), encoding="utf-8", errors="replace")

@@ -1,4 +1,4 @@
-"""Times ahead of the clock. Snakemake fails a job whose output is older than its input."""
+"""Mend stores that are dated in the future. Snakemake fails a job whose output is older than its input."""
 
 import os
 from contextlib import suppress
@@ -8,8 +8,8 @@ from isep.engine.build.jobs import Jobs
 _TIME_OF_A_FOLDER = ".snakemake_timestamp"
 
 
-def pull_back(jobs: Jobs) -> None:
-    """Date no store later than now. All get the same time, so none comes to look the newer."""
+def reset_future_times(jobs: Jobs) -> None:
+    """Set the file times of stores that lie in the future to now. All get the same, so none seems newer."""
     probe = jobs.layout.hidden / "clock"  # a file server stamps files by its own clock
     probe.parent.mkdir(parents=True, exist_ok=True)
     probe.touch()

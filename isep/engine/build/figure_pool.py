@@ -1,7 +1,7 @@
 """Draw figures in processes of their own.
 
-matplotlib draws only one figure at a time in a process, and in the caller's it would take a user's settings.
-The usual process pools import the caller's script again, or leave a process behind.
+matplotlib draws only one figure at a time in a process, and in the caller's process it would take on the
+user's settings. Python's own process pools import the caller's script again, or leave a process behind.
 """
 
 from __future__ import annotations
@@ -34,7 +34,7 @@ _ENVIRONMENT |= {"OPENBLAS_NUM_THREADS": "1", **memory.KEEP_FREED}
 
 
 class FigurePool:
-    """A process starts when all others are busy. It ends when its input closes, however the run ends."""
+    """Up to `size` child processes that draw figures. A new one starts when all others are busy."""
 
     def __init__(self, size: int) -> None:
         self._places = threading.Semaphore(min(size, _MOST_PROCESSES))
@@ -65,12 +65,13 @@ class FigurePool:
             raise IsepError(f"the process that drew {files[0]} died, perhaps for lack of memory")
 
     def close(self) -> None:
-        """End the processes at once. A file gets its name only when it is whole."""
+        """Kill the processes. A file gets its name only when it is complete, so none stays half-written."""
         with self._lock:
             self._is_closed = True
             self._started.close()
 
     def _take(self, must_be_new: bool) -> children.Child:
+        """Return an idle process, or start one."""
         with self._lock:
             if self._is_closed:
                 raise IsepError("the run ended before all figures were drawn")
@@ -82,7 +83,7 @@ class FigurePool:
 
 
 def _serve() -> None:
-    """Answer each request with the warnings of its figure, or with the error."""
+    """In a child, draw each figure that the input asks for, and answer with its warnings or its error."""
     memory.collect_seldom()
     requests, answers = sys.stdin.buffer, children.channel_to_parent()
     while True:
@@ -128,6 +129,7 @@ def _opened(path: Path) -> xr.Dataset:
 
 @lru_cache(maxsize=_MOST_OPEN_STORES)
 def _read(path: Path, version: object) -> xr.Dataset:
+    """Open a store. `version` serves only as part of the cache's key."""
     from isep.engine.storage import stores
 
     return stores.read_for_analysis(path)

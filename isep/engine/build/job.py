@@ -1,7 +1,7 @@
-"""What every job has, and the job that makes a store.
+"""The base class of jobs, and the job that makes a store.
 
-A job leaves a receipt in the results folder. So that folder knows by itself what is stale, whatever its file
-times are, and wherever a run starts from.
+A job leaves a receipt in the results folder: a small file that says from what its output was made. So that
+folder knows by itself what is stale, whatever its file times are, and wherever a run starts from.
 """
 
 import json
@@ -22,6 +22,8 @@ _LONGEST_SETTING = 200
 
 
 class Job(ABC):
+    """One step of a run, which makes its output files from the stores of other jobs."""
+
     rule: str
     outputs: Sequence[Path]
 
@@ -37,26 +39,29 @@ class Job(ABC):
 
     @property
     def settings(self) -> dict[str, Any]:
-        """What decides its outputs, besides its inputs."""
+        """What decides the job's outputs besides its inputs. Snakemake gets this as the rule's `params`."""
         return {}
 
     @abstractmethod
     def check(self) -> str | None:
-        """Look at the disk. Returns what is wrong with its outputs just now, if anything."""
+        """Read the disk, and return why the job's outputs are missing or stale, or None if they are not."""
 
     @cached_property
     def own_reason(self) -> str | None:
-        """`check`, as it was when first asked. So a run does just what it has planned."""
+        """The result of `check` when it was first asked for, so that a run does just what it has planned."""
         return self.check()
 
     @cached_property
     def reason(self) -> str | None:
-        """Why it has to run. None if its outputs are up to date."""
+        """Why the job has to run, which may be that an input does. None if its outputs are up to date."""
         return self.own_reason or next((f"waits for {each}" for each in self.inputs if each.reason), None)
 
 
 class StoreJob(Job):
-    """Its receipt is named after all that decides the store, and holds the store's fingerprint."""
+    """Makes the store of one method of one study.
+
+    Its receipt is named after a digest of all that decides the store, and holds the store's fingerprint.
+    """
 
     def __init__(self, layout: Layout, method: Method, inputs: Sequence["StoreJob"]) -> None:
         super().__init__(layout, method.study_name, method.name, inputs)
@@ -65,11 +70,12 @@ class StoreJob(Job):
 
     @property
     def is_sweep(self) -> bool:
+        """Whether the method has points that are computed on the cluster."""
         return isinstance(self.method, Swept)
 
     @cached_property
     def settings(self) -> dict[str, Any]:
-        """The study's keys that it depends on, with a digest in place of a long value."""
+        """The keys of the config that the store depends on, with a digest in place of a long value."""
         config = self.method.config
         given = {"seed": config["seed"], **config["studies"][self.folder], "code": self._code}
         texts = {key: json.dumps(value).encode() for key, value in given.items()}
@@ -79,6 +85,7 @@ class StoreJob(Job):
 
     @cached_property
     def digest(self) -> str:
+        """A hash of all that decides the store: the code's versions, the config and the inputs."""
         deciding = [self._code, self.name, self.method.config, [job.digest for job in self.inputs]]
         # JSON takes over a second to write a genome's numbers. `default` takes integers beyond 64 bits.
         return digest(msgpack.packb(deciding, default=str, unicode_errors="surrogatepass"))
@@ -95,10 +102,14 @@ class StoreJob(Job):
         if not self.store.exists():
             return "is missing"
         is_vouched_for = integrity.fingerprint(self.store) == receipt_text(self.receipt)
-        return self.fault() or (None if is_vouched_for else "was made with other settings, or by other code")
+        return self.damage() or (None if is_vouched_for else "was made with other settings, or by other code")
 
-    def fault(self) -> str | None:
-        """Why the store is not the one that was written here. Receipts of release 1.0.0 cannot tell."""
+    def damage(self) -> str | None:
+        """Say how the store differs from the one that a run wrote here, as when it is damaged or replaced.
+
+        Returns None if it does not differ, or if there is no fingerprint to compare, as in the receipts of
+        release 1.0.0.
+        """
         written = set(filter(None, map(receipt_text, self.receipts())))
         if not (written and self.store.exists()):
             return None
@@ -113,7 +124,7 @@ class StoreJob(Job):
 
 
 def receipt_text(receipt: Path) -> str:
-    """Read a receipt. One that does not exist is empty."""
+    """Read a receipt, or return "" if it does not exist."""
     try:
         return receipt.read_text(encoding="ascii", errors="replace")
     except FileNotFoundError:

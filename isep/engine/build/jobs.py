@@ -14,7 +14,10 @@ from isep.paper import pictures
 
 
 class Jobs:
-    """Every job of a config, each after those whose outputs it reads. Make a new list to look again."""
+    """Every job of a config, each after those whose outputs it reads.
+
+    A job checks the disk only once, so make a new list to see later changes.
+    """
 
     def __init__(self, layout: Layout) -> None:
         self.layout, config = layout, layout.config

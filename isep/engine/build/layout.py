@@ -1,4 +1,4 @@
-"""A config, and where its results go."""
+"""Pair a checked config with the paths of everything in its results folder."""
 
 import hashlib
 import os
@@ -16,6 +16,8 @@ from isep.methods.base import Method
 
 
 class Layout:
+    """A checked config, the methods of its studies, and the paths of their stores, figures and logs."""
+
     @classmethod
     def load(
         cls,
@@ -24,9 +26,10 @@ class Layout:
         results: str | None = None,
         origin: str = "--config",
     ) -> Self:
-        """Read and check a config: what a file holds, or files of which later ones win. None is the paper.
+        """Read and check a config, given as a dict or as files of which later ones win.
 
-        `overrides` are merged over the files, and `origin` names their source in an error.
+        No file means the paper. `overrides` are merged over the files, and `origin` names their source in an
+        error. `results` replaces the config's results folder.
         """
         if isinstance(sources, Mapping):
             return cls(config.from_data({**sources, **({} if results is None else {"results": results})}))
@@ -39,7 +42,7 @@ class Layout:
             self.root = self.root.absolute()
         try:
             os.fsencode("/".join(config.studies))
-        except UnicodeEncodeError:  # the isep command sees to it by itself in an ASCII locale
+        except UnicodeEncodeError:  # the command `isep` avoids this by restarting in UTF-8
             raise ConfigError("studies: this locale cannot spell every name: set PYTHONUTF8=1") from None
         for place in (self.root, *self.root.parents, *(self.root / study for study in config.studies)):
             if place.is_file():
@@ -54,7 +57,7 @@ class Layout:
             self.methods[method.study_name][method.name] = method
 
     def output_folders(self) -> list[Path]:
-        """The folders in which this config's jobs put their stores and figures."""
+        """List the folders in which this config's jobs put their stores and figures."""
         homes = (self.paper, *(self.root / study for study in self.methods))
         return [folder for home in homes for folder in (home, home / "figures")]
 
@@ -74,9 +77,11 @@ class Layout:
         return self.root / study / f"{name}.yaml"
 
     def aside(self, study: str) -> Path:
+        """Return the folder into which a study's outdated results are moved."""
         return self.root / study / "set_aside"
 
     def saved(self, name: str) -> Path:
+        """Return the folder of a method's checkpoints, which all studies share."""
         return self.hidden / "saved" / "v1" / name
 
     def log(self, folder: str, name: str) -> Path:
@@ -87,7 +92,7 @@ class Layout:
 
 
 def label(study: str) -> str:
-    """A stand-in for the name that is safe in any shell."""
+    """Return a form of a study's name that is safe in any shell, and differs from that of any other name."""
     safe = re.sub(r"\W", "_", study, flags=re.ASCII)
     return safe if safe == study else f"{safe}-{digest(study.encode())[:8]}"
 

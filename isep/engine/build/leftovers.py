@@ -1,4 +1,4 @@
-"""Results that have to make way. They are moved aside, and never deleted."""
+"""Move outdated or damaged results into a study's folder `set_aside`. They are never deleted."""
 
 import shutil
 import time
@@ -11,13 +11,15 @@ from isep.engine.sweep.progress import say
 
 
 class Leftover(NamedTuple):
+    """Files of one study that are to be set aside, with the reason to give the user."""
+
     study: str
     reason: str
     paths: list[Path]
 
 
 def set_aside(layout: Layout, leftover: Leftover) -> None:
-    """Move those of its paths that are still there, and say so. Only the holder of the results folder may."""
+    """Move a leftover's files into a new dated folder, and say so. The caller must hold the lock."""
     home = layout.root / leftover.study
     if names := [path.relative_to(home) for path in leftover.paths if path.exists()]:
         folder = _new_folder(layout.aside(leftover.study))

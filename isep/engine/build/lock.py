@@ -1,9 +1,11 @@
-"""One holder at a time for a results folder, with or without `flock`.
+"""Let only one run at a time use a results folder, also on file systems where `flock` does not work.
 
-Whoever wants the folder first leaves a claim under a name of its own, and then looks for other claims. So of
-two that race, at least one sees the other, and removing a dead claim can never hit a live one.
-`flock` adds what a claim cannot tell: that a holder on another host has died. But on GPFS and others it
-holds on one host only, so it is believed only on file systems that are known to be safe.
+A run that wants the folder first writes a claim, a file with a name of its own, and then looks for other
+claims. So of two runs that race, at least one sees the other, and removing the claim of a dead run can never
+hit that of a live one.
+
+`flock` adds what a claim cannot tell: that its owner on another host has died. But on GPFS and some others a
+`flock` holds on one host only, so it is believed only on file systems that are known to be safe.
 """
 
 from __future__ import annotations
@@ -35,10 +37,12 @@ _LOCAL_LOCKS = {"localflock", "nolock", "local_lock=all", "local_lock=flock"}
 
 
 class _Claim(NamedTuple):
+    """What a claim's file says about the run that wrote it."""
+
     host: str
     process: Process
     flock_scope: str
-    """Who else would have seen its `flock`: all with the same scope. Empty if that is not known."""
+    """Processes with the same scope see each other's `flock`. Empty if the scope is not known."""
 
     def __str__(self) -> str:
         return f"process {self.process.pid} on {self.host}"
@@ -46,7 +50,7 @@ class _Claim(NamedTuple):
 
 @contextmanager
 def held(folder: Path) -> Iterator[None]:
-    """Hold this results folder, which is made if need be. Raises IsepError at once if another has it."""
+    """Lock a results folder for a `with` block, and make it if need be. Raises IsepError if it is in use."""
     hidden = folder / ".isep"
     hidden.mkdir(parents=True, exist_ok=True)
     with _flock(hidden / "lock") as scope:
@@ -55,7 +59,7 @@ def held(folder: Path) -> Iterator[None]:
         own = _Claim(socket.gethostname(), processes.current(), scope)
         file = hidden / f"claim.{uuid.uuid4().hex}"
         try:
-            _contend(folder, file, own)
+            _claim_or_refuse(folder, file, own)
             yield
         finally:
             with suppress(OSError):
@@ -73,7 +77,8 @@ def clear(folder: Path) -> str:
     return f"Unlocked {folder}.{warning}"
 
 
-def _contend(folder: Path, file: Path, own: _Claim) -> None:
+def _claim_or_refuse(folder: Path, file: Path, own: _Claim) -> None:
+    """Write our claim to `file`, and remove those of dead runs. Raises IsepError if another claim stays."""
     for _ in range(_ATTEMPTS):
         with drafts.replacing(file) as draft:
             draft.write_text(json.dumps(own), encoding="ascii")
@@ -88,13 +93,13 @@ def _contend(folder: Path, file: Path, own: _Claim) -> None:
                 rivals.append(claim)
         if not rivals:
             return
-        file.unlink()  # the rival may be stepping back as well
+        file.unlink()  # step back and try again, as the other run may be stepping back too
         time.sleep(random.SystemRandom().uniform(0, 0.1))
     raise _refusal(folder, rivals[0], is_alive=bool(rivals[0] and rivals[0].process.is_alive()))
 
 
 def _claims(hidden: Path) -> dict[Path, _Claim | None]:
-    """None stands for one that cannot be read."""
+    """Read all claims in a results folder's `.isep`, by their files. A claim that cannot be read is None."""
     claims: dict[Path, _Claim | None] = {}
     for file in hidden.glob("claim.*"):
         try:
@@ -108,17 +113,18 @@ def _claims(hidden: Path) -> dict[Path, _Claim | None]:
 
 
 def _refusal(folder: Path, claim: _Claim | None, is_alive: bool) -> IsepError:
+    """Make the error for a folder that is in use. Unless its holder `is_alive`, explain how to unlock it."""
     holder = f" ({claim})" if claim else ""
-    doubt = ". If it has ended, which cannot be seen from here, do: isep run CONFIG -- --unlock"
+    advice = ". If it has ended, which cannot be seen from here, do: isep run CONFIG -- --unlock"
     return IsepError(
         f"another run{holder} is using {folder}. Wait for it, or use another results folder"
-        + ("" if is_alive else doubt)
+        + ("" if is_alive else advice)
     )
 
 
 @contextmanager
 def _flock(file: Path) -> Iterator[str | None]:
-    """Yields the scope of the lock that it has taken, or None if another has it."""
+    """Try to `flock` a file. Yields None if another process has it, and else the result of `_scope`."""
     descriptor = os.open(file, os.O_RDWR | os.O_CREAT, 0o666)
     try:
         outcome: str | None
@@ -127,7 +133,7 @@ def _flock(file: Path) -> Iterator[str | None]:
             outcome = _scope(file)
         except BlockingIOError:
             outcome = None
-        except OSError:  # each file system has a number of its own for "no locks here"
+        except OSError:  # no locks here: file systems differ in the error number for that
             outcome = ""
         yield outcome
     finally:
@@ -137,7 +143,11 @@ def _flock(file: Path) -> Iterator[str | None]:
 
 
 def _scope(file: Path) -> str:
-    """A local disk's locks hold for this kernel's containers, but not for hosts that it is exported to."""
+    """Name the group of processes that see a `flock` on this file, or return "" if that is not known.
+
+    On a local disk these are all under this kernel, containers included, but not hosts that the disk is
+    exported to. On a network file system with working locks they are all its clients.
+    """
     try:
         rows = [line.split(" ") for line in os.fsdecode(_MOUNTS.read_bytes()).splitlines()]
         mounts = {Path(row[1].replace(r"\040", " ")): row[2:4] for row in rows if len(row) > 3}

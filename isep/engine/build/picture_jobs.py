@@ -33,18 +33,20 @@ class PictureJob(Job):
         return self.layout.hidden / "drawn" / label(self.folder) / f"{file.name}.receipt"
 
     def sources(self) -> str:
-        """Describe the stores that it reads as they are now, and the code that reads them, in one line."""
+        """Return one line with the fingerprints of the stores that the job reads, and its revision."""
         fingerprints = (str(integrity.fingerprint(job.store)) for job in self.inputs)
         return " ".join([*fingerprints, f"revision {self.picture.revision}"])
 
-    def shows(self) -> str:
-        """Give the text of the receipt of a file that is up to date."""
+    def expected_receipt(self) -> str:
+        """Return the text that the receipt of an output must have for that file to be up to date."""
         return self.sources()
 
     def stale_outputs(self) -> list[Path]:
-        shown = self.shows()
+        expected = self.expected_receipt()
         return [
-            file for file in self.outputs if not (file.exists() and receipt_text(self.receipt(file)) == shown)
+            file
+            for file in self.outputs
+            if not (file.exists() and receipt_text(self.receipt(file)) == expected)
         ]
 
     def check(self) -> str | None:
@@ -73,10 +75,10 @@ class FigureJob(PictureJob):
 
     @property
     def stores(self) -> dict[str, Path]:
-        """The stores that it shows, by the names that its picture has for them."""
+        """The paths of the stores that the figure shows, by the names that its drawing function expects."""
         return {job.name if job.folder == self.folder else str(job.method): job.store for job in self.inputs}
 
-    def shows(self) -> str:
+    def expected_receipt(self) -> str:
         return f"{self.sources()}\nstyle {self._style_digest}"
 
     def outdated_files(self, present: Container[str]) -> list[Path]:
@@ -102,12 +104,16 @@ class FigureJob(PictureJob):
 
 
 class ClaimsJob(PictureJob):
+    """Writes the table that compares each number in the paper with the computed one."""
+
     def __init__(self, layout: Layout, inputs: Sequence[StoreJob]) -> None:
         super().__init__(layout, PAPER_FOLDER, pictures.CLAIMS, inputs)
         self.outputs = (layout.paper / "claims.csv", layout.paper / "claims.md")
 
 
 class DocumentJob(PictureJob):
+    """Writes a YAML file from a study's stores, such as the best model of a calibration."""
+
     def __init__(self, layout: Layout, folder: str, document: Picture, inputs: Sequence[StoreJob]) -> None:
         super().__init__(layout, folder, document, inputs)
         self.outputs = (layout.document(folder, self.name),)

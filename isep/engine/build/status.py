@@ -1,4 +1,4 @@
-"""`isep status`: how far a config has come. It starts nothing, and writes nothing."""
+"""`isep status`: report how many points of a config are computed. It starts nothing, and writes nothing."""
 
 import json
 from contextlib import suppress
@@ -9,9 +9,10 @@ from isep.engine.sweep import cost
 
 
 def describe(jobs: Jobs) -> str:
+    """Return a table of each sweep's done, missing and failed points, the stale outputs and the cost."""
     rows = [("study", "method", "done", "missing", "failed", "CPU time needed")]
     causes, to_do = [], []
-    # A current store needs no saved work, and reading that of a `rel_error` takes long.
+    # A current store needs no checkpoints, and those of a study with a `rel_error` take long to read.
     sweeps = plan(job for job in jobs.stores if job.reason)
     for job in (job for job in jobs.stores if job.is_sweep):
         study, name = job.folder, job.name

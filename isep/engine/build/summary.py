@@ -1,4 +1,4 @@
-"""What a run prints when it is done."""
+"""Write the summary that a run prints when it is done."""
 
 import csv
 from collections import Counter
@@ -16,7 +16,7 @@ _MOST_NAMED = 10
 
 
 def describe(layout: Layout, seconds: float) -> str:
-    """Look at the results folder again, and list what it now holds."""
+    """Check the results folder again, and list what it holds and lacks after a run of so many seconds."""
     lines, jobs = [f"\nDone in {duration(seconds)}."], Jobs(layout).results
     for folder in dict.fromkeys(job.folder for job in jobs):
         home, current = layout.root / folder, [job for job in jobs if job.folder == folder and not job.reason]
@@ -48,6 +48,7 @@ def _figures_not_drawn(layout: Layout, jobs: Sequence[Job]) -> Iterator[str]:
 
 
 def _notes(job: Job) -> str:
+    """Return the remarks that the summary prints for a job, such as the counts of its points' statuses."""
     if isinstance(job, StoreJob):
         return ", ".join(job.method.notes(partial(stores.read, job.store)))
     if isinstance(job, ClaimsJob):

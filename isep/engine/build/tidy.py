@@ -1,4 +1,4 @@
-"""The job that finds the results which a config no longer has."""
+"""The job that sets aside the results which a config no longer asks for."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -13,9 +13,10 @@ from isep.engine.build.picture_jobs import FigureJob
 
 
 class TidyJob(Job):
-    """Sets aside what the config no longer has. Other studies stay, as configs may share a folder.
+    """Sets aside the results of methods that were taken out of the config's studies, and outdated figures.
 
-    A figure that is no longer asked for stays for as long as it shows the present stores.
+    The folders of other studies stay, as configs may share a results folder. A figure that is no longer asked
+    for stays for as long as it shows the present stores.
     """
 
     def __init__(self, layout: Layout, others: Sequence[Job], not_chosen: Sequence[FigureJob]) -> None:
