@@ -27,7 +27,7 @@ rule:
 
 
 # Within another workflow, the hooks are that workflow's.
-if not SESSION.is_guest:
+if not SESSION.is_embedded:
 
     onsuccess:
         SESSION.summarise()

@@ -1,7 +1,7 @@
-"""The logger `isep` of Snakemake, which keeps the terminal calm. Snakemake finds it by this package's name.
+"""The Snakemake logger `isep`, which keeps the terminal quiet. Snakemake finds it by this package's name.
 
-While jobs run it shows only warnings and errors, unless a flag asks for detail or a cluster executor is
-in use. Snakemake's own log file still gets everything.
+While jobs run it shows only warnings and errors, unless a flag asks for detail or a cluster executor is in
+use. Snakemake's own log file still gets everything.
 """
 
 import sys
@@ -10,7 +10,7 @@ from logging import WARNING, LogRecord
 from snakemake_interface_logger_plugins.base import LogHandlerBase
 from snakemake_interface_logger_plugins.common import LogEvent
 
-_OUR_FAULT = "JobFailed"  # of isep.errors. The user has been told its cause
+_OUR_ERROR = "JobFailed"  # raised only after the user has been told its cause
 
 
 class LogHandler(LogHandlerBase):
@@ -30,7 +30,7 @@ class LogHandler(LogHandlerBase):
             self._is_calm = not self._wants_detail
         elif event == LogEvent.RESOURCES_INFO and hasattr(record, "nodes"):
             self._is_calm = False
-        if event == LogEvent.ERROR and _OUR_FAULT in record.getMessage():
+        if event == LogEvent.ERROR and _OUR_ERROR in record.getMessage():
             self._has_explained = True
             return
         is_news = record.levelno >= WARNING and not (event == LogEvent.JOB_ERROR and self._has_explained)

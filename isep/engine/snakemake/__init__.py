@@ -1,1 +1,1 @@
-"""What the Snakefile calls."""
+"""The code behind the Snakefile: its config, its rules, and its hooks into Snakemake."""

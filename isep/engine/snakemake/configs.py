@@ -1,6 +1,7 @@
-"""The config that the Snakefile is given.
+"""Load the config that the Snakefile is given.
 
-Files are read again, as Snakemake loses duplicate keys, and takes 010 for 8 and 1:30:00 for 5400.
+Its files are read again with isep's own reader, because Snakemake's loses duplicate keys, and takes 010 for 8
+and 1:30:00 for 5400.
 """
 
 import os
@@ -23,14 +24,17 @@ CONFIG_VARIABLE, RESULTS_VARIABLE = "ISEP_CONFIG", "ISEP_RESULTS"
 
 
 def of_command(workflow: Workflow) -> Layout:
-    """For our Snakefile by itself."""
+    """Load the config when our Snakefile runs by itself, from the environment and Snakemake's flags."""
     files = [*map(Path, filter(None, [os.environ.get(CONFIG_VARIABLE)])), *_files(workflow)]
     overrides, results = workflow["config_settings.config"], os.environ.get(RESULTS_VARIABLE)
     return Layout.load(files, overrides, results, flags.origin_of_overrides())
 
 
 def of_module(workflow: Workflow, given: Any) -> Layout:
-    """For our Snakefile within a user's. The paper never stands in for a config that is missing."""
+    """Load the config that a user's Snakefile has `given` to ours as a module.
+
+    A missing config is an error here, and does not stand for the paper.
+    """
     if str(workflow["modifier.modify_path"]("results/x", "output")) != "results/x":
         raise ConfigError("the module takes no `prefix`: name the folder with `results` in its config")
     whole = workflow.whole_config()
@@ -49,7 +53,7 @@ def of_module(workflow: Workflow, given: Any) -> Layout:
     source = ": ".join(filter(None, [", ".join(origins), ".".join(keys)]))
 
     def retyped(value: Any) -> Any:
-        """The Snakefile may have built the config from parts of the files."""
+        """Restore the typed text of each section that came from a file. A Snakefile may mix sections."""
         if not isinstance(value, Mapping):
             return value
         if id(value) not in places:
@@ -67,15 +71,17 @@ def of_module(workflow: Workflow, given: Any) -> Layout:
 
 
 def _files(workflow: Workflow) -> list[Path]:
-    """Those of `configfile:` and then those of --configfile, so that later ones win."""
+    """List the files of `configfile:` and then those of --configfile, so that later ones win."""
     flagged = list(workflow["config_settings.configfiles"])
     return list(map(Path, [*workflow["configfiles"][len(flagged) :], *flagged]))
 
 
 def _located(file: Path, start: Path, config: Any) -> Path | None:
-    """The file that `configfile:` read. It counts from `start` if it stands before a `workdir:`.
+    """Find the file that a `configfile:` read, or return None if it does not exist.
 
-    Snakemake does not record which came first. If both folders have the file, the config's values tell.
+    Its path counts from the folder `start` if it stands before a `workdir:`, and from the working folder
+    otherwise. Snakemake does not record which came first. If both folders have the file, the one that shares
+    more values with `config` is taken.
     """
     if not ((start / file).is_file() and not (file.is_file() and file.samefile(start / file))):
         return file if file.is_file() else None
@@ -93,6 +99,7 @@ def _located(file: Path, start: Path, config: Any) -> Path | None:
 
 
 def _loaded(file: Path) -> Any:
+    """Read a YAML file as Snakemake does, or return None if it is not valid."""
     try:
         return yaml.safe_load(file.read_bytes())
     except yaml.YAMLError:
@@ -115,7 +122,10 @@ def _section_of_file(file: Path, keys: Keys) -> Any:
 
 
 def _as_typed(value: Any, typed: Any) -> Any:
-    """The file's text, wherever the value came from it. What a flag or the Snakefile has set stays."""
+    """Replace each part of `value` that came from a file with its text there, which is in `typed`.
+
+    A part that a flag or the Snakefile has changed stays as it is.
+    """
     if isinstance(value, Mapping) and isinstance(typed, dict):
         names = {key: next((text for text in typed if _reads_as(text, key)), key) for key in value}
         return {names[key]: _as_typed(each, typed.get(names[key])) for key, each in value.items()}
@@ -127,6 +137,7 @@ def _as_typed(value: Any, typed: Any) -> Any:
 
 
 def _reads_as(text: Any, value: Any) -> bool:
+    """Return whether YAML reads this text as this value, which is a number, a date, a boolean or None."""
     if isinstance(text, str) and not isinstance(value, str | Mapping | list):
         with suppress(yaml.YAMLError, ValueError):
             read = yaml.safe_load(text)

@@ -1,4 +1,4 @@
-"""Which of Snakemake's documented flags the user has typed. Snakemake does not tell a Snakefile."""
+"""Find which of Snakemake's flags the user has typed, as Snakemake does not tell a Snakefile."""
 
 import re
 import sys
@@ -12,16 +12,16 @@ def deletes_outputs() -> bool:
 
 
 def origin_of_overrides() -> str:
-    """Where the values of `--config` come from, in words for a message. A profile can set them too."""
+    """Name the source of the values of `--config` for a message: the flag itself, or a profile."""
     is_typed = any(word.partition("=")[0] == "--config" for word in sys.argv[1:]) or _has_short("C")
     return "--config" if is_typed else "`config` in the Snakemake profile"
 
 
 def _has(flag: str) -> bool:
-    """Whether this flag without a value is there. Snakemake accepts any abbreviation that is unique."""
+    """Return whether this long flag, which takes no value, was typed in full or abbreviated."""
     return any(len(word) > len("--") and flag.startswith(word) for word in sys.argv[1:])
 
 
 def _has_short(letter: str) -> bool:
-    """Whether this short flag is there, alone or behind others that take no value, as in `-pn`."""
+    """Return whether this short flag was typed, alone or behind others that take no value, as in `-pn`."""
     return any(re.match(f"-[fFkp]*{letter}", word) for word in sys.argv[1:])

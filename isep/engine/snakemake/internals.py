@@ -1,7 +1,8 @@
-"""All that isep needs of Snakemake beyond its documented interface, with the reason for each use.
+"""Every use of Snakemake's private API, each with its reason in `NEEDS`.
 
-Every private name is reached through `_inside`, so one that is missing stops the run with a message.
-A job's `output`, `threads`, `resources` and `log` are public, in the interface for executors.
+Each private name is looked up through `_private`, so one that is missing stops the run with a message. A
+job's `output`, `threads`, `resources` and `log` are not listed, as they are in the public interface for
+executors.
 """
 
 import io
@@ -49,7 +50,7 @@ NEEDS = {
     "remote_execution_settings.immediate_submit": "tells that jobs are meant to outlive the run",
     "dag_settings.target_jobs": "gives a remote job its study's name back",
     "snakemake_tmp_dir": "is removed also after kill -9",
-    "sourcecache.runtime_cache": "likewise",
+    "sourcecache.runtime_cache": "is removed also after kill -9",
     "execute": "is wrapped to cancel a killed run's jobs, and to let the lock go, with or without hooks",
     "unlock": "is wrapped so that --unlock clears our lock too",
     "_prepare_dag": "is wrapped to reach the DAG before it is planned",
@@ -66,7 +67,7 @@ NEEDS = {
     "persistence.restore_output": "is wrapped: our outputs are replaced whole, so none needs restoring",
     "job.rule.run_func": "tells our jobs from a user's, whatever their rules are called",
     "job.wildcards_dict": "is replaced for remote jobs, as executors put it in commands without quotes",
-    "job.wildcards": "likewise",
+    "job.wildcards": "is replaced together with `job.wildcards_dict`",
     "scheduler": "tells this workflow's jobs from those of another in the same process",
     "scheduler._executor": "tells whether the jobs go to Slurm",
     # Of the Slurm executor
@@ -78,18 +79,18 @@ NEEDS = {
     "snakemake.cli:parse_args": "shows whether a flag or a profile gives the cores or a rate of jobs",
     "snakemake.cli:args_to_api": "then runs Snakemake",
     "snakemake.cli:parse_config": "reads --config for `isep status`",
-    "snakemake.cli:print_exception": "prints Snakemake's faults as its own command does",
+    "snakemake.cli:print_exception": "prints Snakemake's errors as its own command does",
     "snakemake.cli:ExecutorPluginRegistry": "tells a local executor from a remote one",
 }
 _OWNERS = ("job", "reason", "rule", "target", "executor")
 """An entry that starts with one of these words belongs to such an object, and not to the workflow."""
 _ONLY_LATER = ("dag", "persistence", "scheduler", "remote_execution_settings", "cores")
 """These exist only once Snakemake has read the Snakefile, or only if it is to run jobs."""
-CHECKED_AT_ONCE = [name for name in NEEDS if not name.startswith(("snakemake.cli", *_OWNERS, *_ONLY_LATER))]
+_CHECKED_AT_ONCE = [name for name in NEEDS if not name.startswith(("snakemake.cli", *_OWNERS, *_ONLY_LATER))]
 """These are looked up as the Snakefile is read, and the others when they are used."""
 
 
-def _inside(name: str, owner: Any = None) -> Any:
+def _private(name: str, owner: Any = None) -> Any:
     """Look up an entry of NEEDS on its `owner`, or end the process with a message if it is missing."""
     assert name in NEEDS
     kind, _, rest = name.partition(".")
@@ -105,9 +106,13 @@ def _inside(name: str, owner: Any = None) -> Any:
 
 
 def launch(arguments: Sequence[str]) -> bool:
-    """Snakemake's command, but a local run takes all usable cores unless a flag or profile says else."""
+    """Run Snakemake with these command-line arguments, and return whether it succeeded.
+
+    Unlike the command `snakemake`, a local run takes all usable cores unless a flag or a profile gives a
+    number.
+    """
     run, registry, show = (
-        _inside(f"snakemake.cli:{name}")
+        _private(f"snakemake.cli:{name}")
         for name in ("args_to_api", "ExecutorPluginRegistry", "print_exception")
     )
     try:
@@ -132,11 +137,14 @@ def launch(arguments: Sequence[str]) -> bool:
 
 
 def _parse(arguments: Sequence[str]) -> tuple[Any, Any]:
-    """Snakemake's parser and options. A bad flag gives one line, where Snakemake prints a page of usage."""
+    """Parse Snakemake's flags, and return its parser and the options.
+
+    A bad flag raises an IsepError of one line, where Snakemake would print a page of usage.
+    """
     said = io.StringIO()
     try:
         with redirect_stderr(said):
-            return _inside("snakemake.cli:parse_args")(list(arguments))
+            return _private("snakemake.cli:parse_args")(list(arguments))
     except SystemExit:
         if not (refusal := re.fullmatch(r"(.*?)usage: .*?: error: (.*)", said.getvalue(), re.DOTALL)):
             raise
@@ -150,8 +158,8 @@ def _parse(arguments: Sequence[str]) -> tuple[Any, Any]:
 
 
 def overrides(entries: Sequence[str] | None) -> dict[str, Any]:
-    """The words after --config, as Snakemake reads them."""
-    parse = _inside("snakemake.cli:parse_config")
+    """Parse the words after --config into a dict, as Snakemake does."""
+    parse = _private("snakemake.cli:parse_config")
     for entry in entries or ():
         try:
             parse([entry])
@@ -164,38 +172,41 @@ def overrides(entries: Sequence[str] | None) -> dict[str, Any]:
 
 
 def globals_of(job: Any) -> dict[str, Any]:
-    """Those of the Snakefile that defines the job's rule."""
-    return getattr(_inside("job.rule.run_func", job), "__globals__", {})
+    """Return the global variables of the Snakefile that defines this job's rule."""
+    return getattr(_private("job.rule.run_func", job), "__globals__", {})
 
 
 def run_in_threads(is_ours: Callable[[Any], bool]) -> None:
-    """--force-use-threads, but only for our jobs."""
-    is_run = _inside("snakemake.jobs:Job.is_run").fget
+    """Make Snakemake run the jobs that `is_ours` picks as threads, as --force-use-threads does for all."""
+    is_run = _private("snakemake.jobs:Job.is_run").fget
     resolve_name("snakemake.jobs:Job").is_run = property(lambda job: is_run(job) and not is_ours(job))
 
 
 def rename_study(job: Any, name: str) -> None:
-    """Change the wildcard by which an executor knows a job. Its files stay the same."""
-    _ = job.log, job.benchmark  # these are worked out on first use
-    job.wildcards_dict = _inside("job.wildcards_dict", job) | {"study": name}
-    job.wildcards = type(_inside("job.wildcards", job))(fromdict=job.wildcards_dict)
+    """Change the wildcard `study` that an executor puts into a job's command. The job's files stay."""
+    _ = job.log, job.benchmark  # these are worked out on first use, which must be with the real name
+    job.wildcards_dict = _private("job.wildcards_dict", job) | {"study": name}
+    job.wildcards = type(_private("job.wildcards", job))(fromdict=job.wildcards_dict)
 
 
 class Workflow:
-    """The object that a Snakefile knows as `workflow`. `workflow["dryrun"]` gives an entry of NEEDS."""
+    """A wrapper of the object that a Snakefile knows as `workflow`.
+
+    Indexing gives an entry of NEEDS, as in `workflow["dryrun"]`.
+    """
 
     def __init__(self, workflow: Any) -> None:
         self._raw = workflow
-        for name in CHECKED_AT_ONCE:
+        for name in _CHECKED_AT_ONCE:
             self[name]
 
     def __getitem__(self, name: str) -> Any:
-        return _inside(name, self._raw)
+        return _private(name, self._raw)
 
     def whole_config(self) -> Any:
-        """The config of the outermost Snakefile, also while a module is being read."""
+        """Return the config of the outermost Snakefile, also while a module is being read."""
         outermost = SimpleNamespace(modifier=self["modifier_stack"][0])
-        return _inside("modifier.globals", outermost)["config"]
+        return _private("modifier.globals", outermost)["config"]
 
     def set_default_target(self, rule: str | None) -> None:
         self._raw.default_target = rule
@@ -203,24 +214,27 @@ class Workflow:
     def fall_back_on(self, rule: str | None) -> None:
         """Make this rule the default target, if it exists and the workflow has no usable target."""
         target = self["default_target"]
-        is_usable = target and not _inside("rule.has_wildcards", self["get_rule"](target))()
+        is_usable = target and not _private("rule.has_wildcards", self["get_rule"](target))()
         if not is_usable and self["is_rule"](rule):
             self.set_default_target(rule)
 
     def wildcards_of_targets(self) -> list[dict[str, str]]:
-        """The wildcards of the jobs that a remote process was told to run. Changes to them take effect."""
-        return [_inside("target.wildcards_dict", each) for each in self["dag_settings.target_jobs"]]
+        """Return the wildcards of the jobs that a remote process is to run. Changes to them take effect."""
+        return [_private("target.wildcards_dict", each) for each in self["dag_settings.target_jobs"]]
 
     def is_forced(self, job: Any) -> bool:
-        return bool(_inside("reason.forced", self["dag.reason"](job)))
+        return bool(_private("reason.forced", self["dag.reason"](job)))
 
     def wrap(self, name: str, wrapper: Callable[..., Any]) -> None:
-        """Have a method call `wrapper(original, *arguments)` in its place."""
+        """Replace the method `name` of NEEDS with one that calls `wrapper(original, *arguments)`."""
         path, _, method = name.rpartition(".")
         setattr(attrgetter(path)(self._raw) if path else self._raw, method, partial(wrapper, self[name]))
 
     def around_jobs(self, wrapper: Callable[[Callable[[], bool]], bool]) -> None:
-        """The wrapper gets a function that runs this workflow's jobs, and returns whether all succeeded."""
+        """Have Snakemake run this workflow's jobs through `wrapper`.
+
+        The wrapper gets a function that runs them all. Both return whether every job succeeded.
+        """
         schedule = self["snakemake.workflow:JobScheduler.schedule"]
 
         @wraps(schedule)
@@ -249,12 +263,12 @@ class Workflow:
         )
 
     def jobs_to_run(self) -> list[Any]:
-        """Those that this run has to do, or has done."""
+        """List Snakemake's jobs that this run has to do, or has done."""
         return list(self["dag.needrun_jobs"](exclude_finished=False))
 
     def slurm(self) -> tuple[str, Path] | None:
-        """With that executor, the name of its jobs and its temporary folder."""
+        """Return the Slurm executor's name for its jobs and its temporary folder, or None without it."""
         executor = self["scheduler._executor"]
         if type(executor).__module__.partition(".")[0] != "snakemake_executor_plugin_slurm":
             return None
-        return _inside("executor.run_uuid", executor), Path(_inside("executor.tmpdir", executor))
+        return _private("executor.run_uuid", executor), Path(_private("executor.tmpdir", executor))

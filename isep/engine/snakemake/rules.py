@@ -1,4 +1,4 @@
-"""What the rules of one config ask for, and what they do. All of it comes from the list of jobs."""
+"""Supply the inputs, outputs, resources and actions of the Snakemake rules, from a config's list of jobs."""
 
 import math
 import re
@@ -10,10 +10,10 @@ from typing import Any
 from isep.config.cluster import Local
 from isep.config.figures import USUAL_FORMATS
 from isep.engine.build.builder import Builder, plan, write_log
-from isep.engine.build.faults import explain
 from isep.engine.build.job import Job, StoreJob
 from isep.engine.build.jobs import Jobs
 from isep.engine.build.layout import Layout, label
+from isep.engine.build.messages import explain
 from isep.engine.build.picture_jobs import FigureJob
 from isep.engine.snakemake import internals
 from isep.engine.sweep import cost
@@ -22,7 +22,9 @@ from isep.engine.system import cores
 from isep.errors import ConfigError, IsepError, JobFailed
 
 _CORES_OF_A_REMOTE_JOB = 2
+# These are generous guesses, as a queue kills a job that uses more memory than it asked for.
 _MEGABYTES_PER_PROCESS, _POINTS_PER_MEGABYTE = 1000, 200
+# A job asks for some minutes to start, and a multiple of its estimated cost, as nodes differ in speed.
 # A job that asks for more time than its queue allows would never start, so a long one asks for none.
 _SPARE_MINUTES, _RUNTIME_MARGIN, _MOST_MINUTES = 10, 5, 240
 # Snakemake takes a wildcard's value that ends in 20 repeats for a sign of endless recursion.
@@ -34,8 +36,10 @@ OfJob = Callable[..., Any]
 
 
 class Rules:
+    """All that the rules of one config declare and do. The Snakefile knows it as `RULES`."""
+
     def __init__(self, layout: Layout, workflow: internals.Workflow, report: Callable[[str], None]) -> None:
-        """`report` tells the user of a fault."""
+        """List the config's jobs. `report` shows the message of an error to the user."""
         self.layout, self.jobs, self._workflow, self._report = layout, Jobs(layout), workflow, report
         self._by_output = {str(job.outputs[0]): job for job in self.jobs}
         self._by_alias = {self.alias(job): job for job in self.jobs.stores if job.is_sweep}
@@ -52,12 +56,13 @@ class Rules:
 
     @cached_property
     def _jobs_at_report(self) -> Jobs:
-        """A second look at the results folder, as with --report-after-run the jobs have run meanwhile."""
+        """A fresh list of the jobs, as with --report-after-run they have run since the first was made."""
         return Jobs(self.layout)
 
     # What the rules declare
 
     def store(self, rule: str) -> str:
+        """Return the path of a rule's store, with the wildcard `{study}` in it."""
         return self._pattern(self.layout.store("{study}", rule))
 
     def figure_rules(self, name: str) -> dict[str, tuple[str, ...]]:
@@ -84,7 +89,7 @@ class Rules:
         return self._pattern(self.layout.log(folder, rule))
 
     def studies(self, rule: str, formats: tuple[str, ...] | None = None) -> str:
-        """A regular expression that matches the studies which have this job, and for a figure its formats."""
+        """Return a regular expression for the studies that have this rule, and for a figure these formats."""
         jobs = (job for job in self.jobs if job.rule == rule and getattr(job, "formats", None) == formats)
         return _one_of(job.folder + self._suffix for job in jobs)
 
@@ -95,12 +100,12 @@ class Rules:
         return lambda wildcards: self._job(rule, wildcards).settings
 
     def threads(self, wildcards: Any) -> int:
-        """A local sweep only waits for the run's cluster. A remote one has workers of its own."""
+        """Return the threads of a sweep's job: 0 if it only waits for the run's cluster, more if remote."""
         is_remote = self._workflow["non_local_exec"] or not self._workflow["is_main_process"]
         return _CORES_OF_A_REMOTE_JOB if is_remote else 0
 
     def memory(self, rule: str) -> OfJob:
-        """In MB, for the job's process with its points, and for each of its workers."""
+        """Return the function for a rule's `mem_mb`, which covers the job, its points and its workers."""
 
         def megabytes(wildcards: Any, threads: int) -> int:
             points = self._job(rule, wildcards).method.size
@@ -109,7 +114,10 @@ class Rules:
         return megabytes
 
     def runtime(self, rule: str) -> dict[str, OfJob]:
-        """The resource `runtime`, from the cost of the missing points, unless the user gave a default."""
+        """Return the resource `runtime` as a function of the cost of the missing points, in a dict.
+
+        The dict is empty if the user has given a default runtime.
+        """
 
         def minutes(wildcards: Any, threads: int, attempt: int) -> int | None:
             workflow = self._workflow
@@ -127,7 +135,7 @@ class Rules:
         return {} if is_given else {"runtime": minutes}
 
     def labels(self, rule: str, title: str) -> OfJob:
-        """How a report lists this rule's figure. Snakemake calls the function only as it writes a report."""
+        """Return the function that labels a rule's figure in a report, and warns if it is out of date."""
 
         def label_and_warn(wildcards: Any) -> dict[str, str]:
             job = self._jobs_at_report[self._job(rule, wildcards).folder, rule]
@@ -142,7 +150,7 @@ class Rules:
         return list(map(str, self.jobs.stores))
 
     def everything(self, wildcards: Any) -> list[str]:
-        """All results, and the job `tidy` if it has something to do."""
+        """List the outputs of all jobs. That of `tidy` is among them only if it has something to do."""
         jobs = [*self.jobs.results, *([self.jobs.tidy] if self.jobs.tidy.reason else [])]
         return [str(path) for job in jobs for path in job.outputs]
 
@@ -163,15 +171,15 @@ class Rules:
     # What the session asks for
 
     def ours(self, jobs: Iterable[Any]) -> dict[Job, Any]:
-        """Those of Snakemake's jobs that come from these rules, by our job."""
+        """Pick Snakemake's jobs that come from these rules. Returns a dict from our job to Snakemake's."""
         own = (each for each in jobs if internals.globals_of(each).get("RULES") is self and each.output)
         return {self._by_output[str(each.output[0])]: each for each in own}
 
     def open_cluster(self) -> None:
-        """Start the one cluster of the sweeps that will run, but for those with workers of their own."""
+        """Start one cluster for all the sweeps that will run, except those that have workers of their own."""
         to_run = self.ours(self._workflow.jobs_to_run()).items()
         sweeps = {job: each for job, each in to_run if isinstance(job, StoreJob) and job.is_sweep}
-        # Snakemake's records may ask for a store that is current. Without saved work that would cost dearly.
+        # Snakemake's records may ask for a store that is current. Without checkpoints that would be costly.
         self._kept = {
             job for job, each in sweeps.items() if not (job.reason or self._workflow.is_forced(each))
         }
@@ -179,11 +187,14 @@ class Rules:
         self.builder.open_cluster([job for job in own if not own[job]], spared_cores=sum(own.values()))
 
     def alias(self, job: StoreJob) -> str:
-        """What stands for a sweep's study in the command of a remote job. It also pins the settings."""
+        """Return the shell-safe text that stands for a sweep's study in the command of a remote job.
+
+        It holds a digest of the settings, so that the job notices a config that has changed meanwhile.
+        """
         return f"{label(job.folder)}@{job.digest}"
 
     def study_behind(self, alias: str) -> str | None:
-        """The value of the wildcard `study` that this alias stands for, if it is one of ours."""
+        """Return the value of the wildcard `study` that an alias stands for, or None if it is not ours."""
         return self._by_alias[alias].folder + self._suffix if alias in self._by_alias else None
 
     def _pattern(self, path: Path) -> str:
@@ -194,7 +205,11 @@ class Rules:
         return self.jobs[(self.study_behind(study) or study).removesuffix("/"), rule]
 
     def _own_workers(self, threads: int) -> int:
-        """Threads make workers for a remote job, and for a local one unless `cluster:` names others."""
+        """Return how many workers a job with these threads starts for itself, or 0 for the run's cluster.
+
+        A remote job always has its own. A local one has if it was given threads, unless `cluster:` names
+        another kind.
+        """
         is_local = self._workflow["is_main_process"] and not self._workflow["non_local_exec"]
         if is_local:
             return threads if isinstance(self.layout.config.cluster, Local) else 0
@@ -202,7 +217,10 @@ class Rules:
 
 
 def _one_of(names: Iterable[str]) -> str:
-    """A regular expression with no brace, comma or space, which Snakemake would read as its own."""
+    """Return a regular expression that matches exactly these names.
+
+    It has no brace, comma or space, which Snakemake would take for its own syntax.
+    """
     spelled = (
         "".join(each if each.isalnum() else f"\\U{ord(each):08x}" for each in name)
         for name in dict.fromkeys(names)

@@ -1,4 +1,4 @@
-"""One Snakemake process: the lock, the cluster and the signals. Modules may give it several configs."""
+"""Manage what lasts for a whole Snakemake process: the locks, the cluster and the signals."""
 
 from __future__ import annotations
 
@@ -17,9 +17,9 @@ from typing import Any, ClassVar
 from isep import drafts
 from isep.config.paths import is_writable
 from isep.engine.build import lock, orphans
-from isep.engine.build.faults import explain
 from isep.engine.build.job import Job, StoreJob
 from isep.engine.build.layout import Layout
+from isep.engine.build.messages import explain
 from isep.engine.cluster import commands
 from isep.engine.cluster.job_records import JobRecord
 from isep.engine.snakemake import configs, flags, internals
@@ -31,25 +31,27 @@ from isep.errors import IsepError
 
 
 class Session:
+    """The state of isep within one Snakemake workflow, which may give our module several configs."""
+
     _by_workflow: ClassVar[dict[int, Session]] = {}
 
     @classmethod
     def of(cls, workflow: Any) -> Session:
-        """The same one each time, as each `use rule` reads the Snakefile anew."""
+        """Return this workflow's session. It is made only once, as each `use rule` rereads the Snakefile."""
         if id(workflow) not in cls._by_workflow:
             cls._by_workflow[id(workflow)] = cls(internals.Workflow(workflow))
         return cls._by_workflow[id(workflow)]
 
     def __init__(self, workflow: internals.Workflow) -> None:
         self.workflow = workflow
-        self.is_guest = len(workflow["included_stack"]) > 1
-        """Within a user's workflow, whose targets, hooks and output are not ours to change."""
+        self.is_embedded = len(workflow["included_stack"]) > 1
+        """Whether we are part of a user's workflow, whose targets, hooks and output we must not change."""
         self._rules: dict[str, Rules] = {}
         self._earlier_target = self._our_target = None
         self._is_executing, self._started = False, time.monotonic()
         self._locks, self._locked, self._active = ExitStack(), set[Path](), list[Rules]()
         self._forced: list[Job] = []
-        self._faults: set[str] = set()
+        self._reported: set[str] = set()
         temporary.adopt(workflow["snakemake_tmp_dir"])
         if cache := workflow["sourcecache.runtime_cache"]:  # a remote job borrows that of its run
             temporary.adopt(cache.name)
@@ -62,22 +64,25 @@ class Session:
     # What the Snakefile calls
 
     def enter(self, config: Any) -> Rules:
-        """Read and check the config, before our rules are defined."""
+        """Read and check a config before our rules are defined, and return what those rules need."""
         workflow = self.workflow
         self._earlier_target = workflow["default_target"]
-        with _plain_faults():
-            layout = configs.of_module(workflow, config) if self.is_guest else configs.of_command(workflow)
+        with _exiting_on_error():
+            layout = configs.of_module(workflow, config) if self.is_embedded else configs.of_command(workflow)
             if repr(config) not in self._rules:
                 self._rules[repr(config)] = Rules(layout, workflow, self._report)
         return self._rules[repr(config)]
 
     def name_of_all(self) -> str:
-        """`include:` cannot rename rules, and most workflows have an `all` of their own."""
-        return "isep_all" if self.is_guest and self.workflow["modifier.is_main_snakefile"]() else "all"
+        """Return the name of our default rule: `all`, or `isep_all` where a user's Snakefile includes ours.
+
+        `include:` cannot rename rules, and most workflows have an `all` of their own.
+        """
+        return "isep_all" if self.is_embedded and self.workflow["modifier.is_main_snakefile"]() else "all"
 
     def leave(self) -> None:
         """Give the default target back to a user's workflow, after our rules are defined."""
-        if self.is_guest:
+        if self.is_embedded:
             self._our_target = self.workflow["modifier.modify_rulename"](self.name_of_all())
             self.workflow.set_default_target(self._earlier_target)
 
@@ -95,30 +100,32 @@ class Session:
     # What Snakemake calls, in this order
 
     def _execute(self, execute: Callable[..., Any], **settings: Any) -> Any:
+        """Run the workflow, release the locks afterwards, and say so if there was nothing to do."""
         self._is_executing = True
         with self._locks:
             outcome = execute(**settings)
-        for rules in self._rules.values() if self._is_real else ():
+        for rules in self._rules.values() if self._may_write else ():
             if rules not in self._active:
                 _clear_drafts(rules.layout)
-        if self._is_real and not (self.is_guest or self.workflow.jobs_to_run()):
+        if self._may_write and not (self.is_embedded or self.workflow.jobs_to_run()):
             (rules,) = self._rules.values()
             say(f"Nothing to be done: what was asked for is up to date in {rules.layout.root}/.")
         return outcome
 
     def _prepare(self, prepare: Callable[..., None], *arguments: Any, **options: Any) -> None:
+        """Let Snakemake build its DAG, after cancelling a killed run's jobs, and hook into its planning."""
         workflow = self.workflow
-        with _plain_faults():
+        with _exiting_on_error():
             if not is_writable(Path(".snakemake"), private=False):
                 raise IsepError(
                     f"Snakemake cannot write to {Path.cwd()}/.snakemake: start from a writable folder"
                 )
             workflow.fall_back_on(self._our_target)
             self._restore_study_names()
-            for rules in self._rules.values() if self._is_real else ():
+            for rules in self._rules.values() if self._may_write else ():
                 orphans.stop(rules.layout.root)  # before the plan is made, also if that has no job
         prepare(*arguments, **options)
-        with _plain_faults():
+        with _exiting_on_error():
             workflow.leave_in_place(
                 {p for rules in self._rules.values() for j in rules.jobs for p in j.outputs}
             )
@@ -127,15 +134,15 @@ class Session:
     def _complete_plan(self) -> list[Path]:
         """Take the lock if results are to change. Returns the stale outputs that Snakemake has left out."""
         missed: list[Job] = []
-        with _plain_faults():
+        with _exiting_on_error():
             for rules in self._rules.values() if self.workflow["is_main_process"] else ():
                 to_run = rules.ours(self.workflow.jobs_to_run())
                 stale = [job for job in rules.ours(self.workflow["dag.jobs"]) if job.own_reason]
-                # One whose input is stale too will follow that, with Snakemake's own reason.
+                # A job whose input is stale too needs no forcing: Snakemake runs it after that input.
                 missed += [
                     job for job in stale if not (job in to_run or any(each.reason for each in job.inputs))
                 ]
-                if self._is_real and (to_run or stale) and rules not in self._active:
+                if self._may_write and (to_run or stale) and rules not in self._active:
                     self._activate(rules)
                 elif flags.deletes_outputs() and rules.ours(self.workflow["dag.jobs"]):
                     self._lock_for_deleting(rules.layout.root)
@@ -143,11 +150,12 @@ class Session:
         return [job.outputs[0] for job in missed]
 
     def _run_jobs(self, run: Callable[[], bool]) -> bool:
+        """Call `run`, which does all jobs, with the clusters open and with signals passed on to them."""
         workflow, has_succeeded, records = self.workflow, False, []
         is_detached = workflow["remote_execution_settings.immediate_submit"]
         with ExitStack() as stack:
             stack.enter_context(self._locks)
-            with _plain_faults():
+            with _exiting_on_error():
                 for rules in self._rules.values():
                     stack.callback(rules.builder.close)
                     if workflow["dryrun"]:
@@ -162,25 +170,25 @@ class Session:
             finally:
                 for record in records:
                     orphans.forget(record, all_have_finished=has_succeeded and not is_detached)
-        if has_succeeded and self.is_guest:  # Snakemake ignores the hooks of a module
+        if has_succeeded and self.is_embedded:  # Snakemake ignores the hooks of a module
             self.summarise()
         return has_succeeded
 
     def _unlock(self, unlock: Callable[[], None]) -> None:
-        with _plain_faults():
+        with _exiting_on_error():
             for folder in dict.fromkeys(rules.layout.root for rules in self._rules.values()):
                 say(lock.clear(folder))
         unlock()
 
-    # Their parts
+    # Helpers of the above
 
     @property
-    def _is_real(self) -> bool:
+    def _may_write(self) -> bool:
         """Whether this process is a run that may change the results."""
         return self._is_executing and self.workflow["is_main_process"] and not self.workflow["dryrun"]
 
     def _lock(self, root: Path) -> None:
-        """Modules that share a results folder share its lock."""
+        """Lock a results folder, unless another module of this workflow has locked it already."""
         if (folder := root.resolve()) not in self._locked:
             self._locks.enter_context(lock.held(root))
             self._locked.add(folder)
@@ -200,7 +208,7 @@ class Session:
         self._active.append(rules)
 
     def _explain_forced(self, rules: Rules) -> None:
-        """Snakemake gives these jobs no other reason than that they were forced."""
+        """Say why we have added each stale job to a dry run. Snakemake says only that it was forced."""
         for job in rules.ours(self.workflow.jobs_to_run()):
             if job in self._forced:
                 say(
@@ -218,13 +226,13 @@ class Session:
                 asked = theirs.resources.get
                 named = asked("cluster") or asked("clusters") or asked("slurm_cluster")
                 clusters.append(str(named) if named else commands.destination("slurm"))
-        if not (clusters and self._is_real and (slurm := self.workflow.slurm())):
+        if not (clusters and self._may_write and (slurm := self.workflow.slurm())):
             return []
         temporary.adopt(slurm[1])
         return [orphans.register(rules.layout.root, slurm[0], clusters)]
 
     def _restore_study_names(self) -> None:
-        """In the process of a remote job, which was given an alias."""
+        """In the process of a remote job, replace the alias in its wildcards with the study's name."""
         for wildcards in self.workflow.wildcards_of_targets():
             alias = wildcards.get("study", "")
             if re.fullmatch(r"[\w-]+@[0-9a-f]{16}", alias):
@@ -235,21 +243,22 @@ class Session:
                     )
                 wildcards["study"] = study
 
-    def _report(self, fault: str) -> None:
-        if fault not in self._faults:
-            self._faults.add(fault)
-            say(f"isep: {fault}")
+    def _report(self, message: str) -> None:
+        """Show the message of an error, unless it has been shown before."""
+        if message not in self._reported:
+            self._reported.add(message)
+            say(f"isep: {message}")
 
     @contextmanager
     def _passing_on_signals(self) -> Iterator[None]:
-        """Snakemake waits for running jobs before it stops, so ours must be told first."""
+        """Within the block, stop our jobs on SIGINT or SIGTERM. Snakemake would wait for them to finish."""
 
         def interrupt(earlier: Any, number: int, frame: Any) -> None:
             for rules in self._rules.values():
                 rules.builder.interrupt()
             if self._active:
                 self._report(INTERRUPTED)
-            if not (self.is_guest and callable(earlier)):
+            if not (self.is_embedded and callable(earlier)):
                 raise KeyboardInterrupt
             earlier(number, frame)
 
@@ -262,7 +271,7 @@ class Session:
 
 
 def _clear_drafts(layout: Layout) -> None:
-    """Remove what a killed process has left, although no job has run. A run in progress keeps its drafts."""
+    """Remove the half-written files of a killed process, unless another run holds the results folder."""
     if folders := list(filter(drafts.found_in, layout.output_folders())):
         with suppress(IsepError, OSError), lock.held(layout.root):
             for folder in folders:
@@ -270,8 +279,8 @@ def _clear_drafts(layout: Layout) -> None:
 
 
 @contextmanager
-def _plain_faults() -> Iterator[None]:
-    """End the process with one line, where Snakemake would show a traceback."""
+def _exiting_on_error() -> Iterator[None]:
+    """Turn an expected error in the block into an exit with one line, and no traceback."""
     try:
         yield
     except (IsepError, OSError) as error:
