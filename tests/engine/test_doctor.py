@@ -79,7 +79,7 @@ def test_a_worker_with_other_packages_or_a_wrong_number_fails():
     queue = parse_cluster({"kind": "slurm"})
     other = [str(each) for each in cluster._versions(worker.describe() | {"numpy": "1.0"}, "cluster.python")]
     assert re.fullmatch(r"FAILED versions: the worker has numpy 1.0, .* Change cluster.python", other[-1])
-    answer = {"value": 0.3, "error": 0.001, "cache": None, "cache_fault": "Read-only file system"}
+    answer = {"value": 0.3, "error": 0.001, "cache": None, "cache_error": "Read-only file system"}
     cache, point = cluster._point(answer, queue)
     assert (cache.verdict, point.verdict) == ("note", "FAILED")
     assert "NUMBA_CACHE_DIR in cluster.prologue" in cache.text

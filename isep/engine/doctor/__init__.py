@@ -1,4 +1,4 @@
-"""Try what a run will need, and leave nothing behind."""
+"""`isep doctor`: try what a run will need, and leave nothing behind."""
 
 from collections.abc import Callable
 
@@ -8,7 +8,7 @@ from isep.engine.doctor.findings import Finding
 
 
 def examine(layout: Layout, say: Callable[[str], None]) -> bool:
-    """Says each finding as it comes. Returns whether a run would work."""
+    """Run all checks, pass each finding to `say` as it comes, and return whether a run would work."""
     findings = []
 
     def report(finding: Finding) -> None:

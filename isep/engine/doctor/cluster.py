@@ -1,4 +1,4 @@
-"""Does one real worker arrive through the configured cluster, and can it compute?"""
+"""Check that one real worker arrives through the config's cluster, and that it can compute."""
 
 import asyncio
 import re
@@ -15,7 +15,7 @@ from isep.engine.cluster import address, job_logs
 from isep.engine.cluster.helper import with_shared_directory
 from isep.engine.cluster.link import Link, connect, run_in_new_loop
 from isep.engine.doctor import worker
-from isep.engine.doctor.findings import Finding, borrowed
+from isep.engine.doctor.findings import Finding, scratch_folder
 from isep.errors import IsepError
 from isep.simulation.errorbars import REACH
 
@@ -24,19 +24,22 @@ _LINES_OF_A_LOG = 6
 
 
 def examine(settings: Cluster, logs: Path, report: Report) -> None:
-    """`logs` is where a run would keep its own."""
+    """Start the smallest cluster that these settings allow, try a worker, and `report` each finding.
+
+    `logs` is the folder in which a run would keep its logs.
+    """
     settings = with_shared_directory(settings, logs)
-    if doubt := address.doubt(settings):
-        report(Finding("note", "address", doubt))
+    if warning := address.loopback_warning(settings):
+        report(Finding("note", "address", warning))
     with ExitStack() as stack:
         try:
-            folder = stack.enter_context(borrowed(_place_for_logs(settings)))
+            folder = stack.enter_context(scratch_folder(_place_for_logs(settings)))
         except OSError as error:
             key = "cluster.shared_directory" if isinstance(settings, Queue) else "TMPDIR"
             report(Finding("FAILED", "cluster", f"{error.filename}: {error.strerror}. Change {key}"))
             return
         try:
-            run_in_new_loop(_visit(_smallest(settings, folder), folder / "cluster.log", report))
+            run_in_new_loop(_try_cluster(_smallest(settings, folder), folder / "cluster.log", report))
         except IsepError as error:
             report(Finding("FAILED", "cluster", _explain(error, settings, folder)))
         for record in folder.glob("*/*.job"):
@@ -48,14 +51,18 @@ def _place_for_logs(settings: Cluster) -> Path:
 
 
 def _smallest(settings: Cluster, folder: Path) -> Cluster:
-    """One job, which asks the queue for all that a job of the run would."""
+    """Reduce the settings to one worker or one job, with its files in `folder`.
+
+    The job still asks the queue for all that a job of the run would.
+    """
     if isinstance(settings, Queue):
         prologue = (*settings.prologue, f"export DASK_TEMPORARY_DIRECTORY={shlex.quote(str(folder))}")
         return settings.model_copy(update={"jobs": 1, "shared_directory": str(folder), "prologue": prologue})
     return settings.model_copy(update={"workers": 1}) if isinstance(settings, Local) else settings
 
 
-async def _visit(settings: Cluster, log: Path, report: Report) -> None:
+async def _try_cluster(settings: Cluster, log: Path, report: Report) -> None:
+    """Connect to the cluster, wait for a worker, and report on both. Raises IsepError if none arrives."""
     async with connect(settings, 1, log) as link:
         is_open = isinstance(settings, Address | Queue) and not settings.tls
         if is_open:
@@ -70,12 +77,12 @@ async def _visit(settings: Cluster, log: Path, report: Report) -> None:
         done, pending = await asyncio.wait([watching, asking], return_when="FIRST_COMPLETED")
         for each in pending:
             each.cancel()
-        for fault in filter(None, [each.exception() for each in done]):
-            raise fault
+        for error in filter(None, [each.exception() for each in done]):
+            raise error
 
 
 async def _ask_a_worker(link: Link, report: Report) -> None:
-    while not link.threads:  # the link vets a worker's version before it counts it
+    while not link.threads:  # the link checks a worker's version before it counts it
         await asyncio.sleep(0.05)
     for finding in _versions(await link.run(worker.describe), _environment_key(link.settings)):
         report(finding)
@@ -84,6 +91,7 @@ async def _ask_a_worker(link: Link, report: Report) -> None:
 
 
 def _versions(theirs: dict[str, str], key: str) -> Iterator[Finding]:
+    """Compare a worker's versions with ours. A failure advises changing `key`."""
     ours = worker.describe()
     has = f"Python {theirs['Python']} and isep {theirs['isep']}"
     yield Finding("ok", "worker", f"{theirs['executable']} on {theirs['host']}, with {has}")
@@ -94,14 +102,15 @@ def _versions(theirs: dict[str, str], key: str) -> Iterator[Finding]:
 
 
 def _point(answer: dict[str, Any], settings: Cluster) -> Iterator[Finding]:
+    """Judge a worker's answer from `worker.try_a_point`: its kernel cache, and its current."""
     key = _environment_key(settings)
-    if "fault" in answer:
-        yield Finding("FAILED", "point", f"{answer['fault']}. Change {key}")
+    if "failure" in answer:
+        yield Finding("FAILED", "point", f"{answer['failure']}. Change {key}")
         return
-    if answer["cache_fault"]:
+    if answer["cache_error"]:
         place = "cluster.prologue" if isinstance(settings, Queue) else "the workers' environment"
         advice = f"Each worker will compile for itself, unless you export NUMBA_CACHE_DIR in {place}"
-        yield Finding("note", "kernel cache", f"{answer['cache_fault']}. {advice}")
+        yield Finding("note", "kernel cache", f"{answer['cache_error']}. {advice}")
     else:
         yield Finding("ok", "kernel cache", f"works in {answer['cache']}")
     text = f"a current of {answer['value']:.4f} ± {answer['error']:.4f}, exactly {worker.EXACT_CURRENT:.4f}"
@@ -110,13 +119,17 @@ def _point(answer: dict[str, Any], settings: Cluster) -> Iterator[Finding]:
 
 
 def _environment_key(settings: Cluster) -> str:
+    """Name what the user must change to give the workers another Python environment."""
     if isinstance(settings, Queue):
         return "cluster.python or cluster.prologue"
     return "the environment of the workers" + (" at cluster.address" if isinstance(settings, Address) else "")
 
 
 def _explain(error: IsepError, settings: Cluster, folder: Path) -> str:
-    """The logs are about to be removed, so their root cause and last lines stand in for their names."""
+    """Word a cluster's error with the root cause and last lines of its log, in place of the log's path.
+
+    The logs are about to be removed.
+    """
     text, named_logs = re.subn(rf" ?(Logs:|See) {re.escape(str(folder))}.*", "", str(error))
     text = text.replace(str(folder), str(folder.parent))
     if named_logs or "cluster." not in text:

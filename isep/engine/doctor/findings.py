@@ -1,4 +1,4 @@
-"""What a check found, and a place where it may write."""
+"""The result of a check, and a scratch folder for a check to write in."""
 
 import shutil
 import tempfile
@@ -9,18 +9,20 @@ from typing import Literal, NamedTuple
 
 
 class Finding(NamedTuple):
+    """The result of one check, which prints as a line of the doctor's report."""
+
     verdict: Literal["ok", "note", "FAILED"]
     subject: str
     text: str
-    """After a failure: the cause, and the key to change."""
+    """What was found. For a failure, that is the cause and the key to change."""
 
     def __str__(self) -> str:
         return f"{self.verdict:<7}{self.subject}: {self.text}"
 
 
 @contextmanager
-def borrowed(folder: Path) -> Iterator[Path]:
-    """A new folder inside this one. It goes again, with any parents that were made for it."""
+def scratch_folder(folder: Path) -> Iterator[Path]:
+    """Yield a new folder inside `folder`, and remove it afterwards with any parents that were made for it."""
     missing = [place for place in (folder, *folder.parents) if not place.exists()]
     try:
         folder.mkdir(parents=True, exist_ok=True)

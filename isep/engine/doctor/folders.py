@@ -1,4 +1,4 @@
-"""Can a run lock its results folder, and replace a store in it?"""
+"""Check that a run can lock its results folder, and can replace a store in it."""
 
 import os
 import subprocess
@@ -8,7 +8,7 @@ from pathlib import Path
 
 from isep.engine.build import lock
 from isep.engine.build.layout import Layout
-from isep.engine.doctor.findings import Finding, borrowed
+from isep.engine.doctor.findings import Finding, scratch_folder
 from isep.engine.system import children
 from isep.errors import IsepError
 
@@ -21,7 +21,7 @@ def examine(layout: Layout) -> Iterator[Finding]:
     checks = [("lock", _lock, layout.root), *(("rename", _rename, each) for each in (layout.root, *linked))]
     for subject, check, folder in checks:
         try:
-            with borrowed(folder) as place:
+            with scratch_folder(folder) as place:
                 check(place)
             yield Finding("ok", subject, f"works in {folder}")
         except (OSError, IsepError) as error:
@@ -30,6 +30,7 @@ def examine(layout: Layout) -> Iterator[Finding]:
 
 
 def _lock(place: Path) -> None:
+    """Lock a folder, and raise IsepError unless a second process is then refused."""
     with lock.held(place):
         rival = subprocess.run([*children.python_command(__name__), place], capture_output=True)
     if rival.returncode != _REFUSED:
@@ -37,6 +38,7 @@ def _lock(place: Path) -> None:
 
 
 def _rename(place: Path) -> None:
+    """Write a small folder and rename it, as a run does with a store."""
     (place / "new").mkdir()
     with (place / "new" / "chunk").open("wb") as file:
         file.write(bytes(4096))

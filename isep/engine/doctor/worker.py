@@ -1,4 +1,4 @@
-"""What the doctor asks of a worker."""
+"""The checks that `isep doctor` runs on a worker."""
 
 import json
 import os
@@ -11,7 +11,7 @@ from importlib import metadata
 from typing import Any
 
 import isep
-from isep.engine.doctor.findings import borrowed
+from isep.engine.doctor.findings import scratch_folder
 from isep.engine.system import children
 from isep.numerics import jit
 
@@ -21,6 +21,7 @@ _SECONDS_FOR_THE_POINT = 300
 
 
 def describe() -> dict[str, str]:
+    """Return this process's host, its Python, and the versions of the packages that must match the run's."""
     return {
         "host": socket.gethostname(),
         "executable": sys.executable,
@@ -30,12 +31,15 @@ def describe() -> dict[str, str]:
 
 
 def try_a_point() -> dict[str, Any]:
-    """In a process of its own, so that the kernel is compiled into a cache that can be removed."""
+    """Simulate a tiny ring. Returns its current with the state of the kernel cache, or the `failure`.
+
+    It runs in a process of its own, so that the kernel is compiled into a cache that can be removed.
+    """
     with ExitStack() as stack:
         try:
-            cache, fault = stack.enter_context(borrowed(jit.cache_root())), None
+            cache, cache_error = stack.enter_context(scratch_folder(jit.cache_root())), None
         except (OSError, RuntimeError) as error:
-            cache, fault = None, str(error)
+            cache, cache_error = None, str(error)
         run = subprocess.run(
             children.python_command(__name__),
             env=os.environ | ({"NUMBA_CACHE_DIR": str(cache)} if cache else {}),
@@ -45,14 +49,15 @@ def try_a_point() -> dict[str, Any]:
             timeout=_SECONDS_FOR_THE_POINT,
         )
         if run.returncode:
-            return {"fault": (run.stderr.strip().splitlines() or [f"exit code {run.returncode}"])[-1]}
+            return {"failure": (run.stderr.strip().splitlines() or [f"exit code {run.returncode}"])[-1]}
         if cache and not any(cache.rglob("*.nbc")):
-            fault = f"nothing was kept in {cache.parent}"
+            cache_error = f"nothing was kept in {cache.parent}"
         answer = json.loads(run.stdout.splitlines()[-1])
-        return {**answer, "cache": str(cache.parent) if cache else None, "cache_fault": fault}
+        return {**answer, "cache": str(cache.parent) if cache else None, "cache_error": cache_error}
 
 
 def _point() -> dict[str, float]:
+    """Simulate a TASEP of N particles on L sites, and return its current's `value` and standard `error`."""
     from isep.simulation import tally
     from isep.simulation.ring import estimates
     from isep.simulation.ring.ensemble import Ensemble
