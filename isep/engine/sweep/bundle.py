@@ -1,4 +1,4 @@
-"""Many cheap points, each of them whole, as one task. The driver then does nothing for a single piece."""
+"""Send many cheap points as one task, so that the driver spends no time on their single pieces."""
 
 from __future__ import annotations
 
@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 
 
 class Bundle:
-    """Reads as the list of its orders, and arrives at a worker as that list."""
+    """A task that holds all replicas of the cheap points with the given numbers in a sweep.
+
+    It can be iterated like a list of `Order`, and it is unpickled on the worker as such a list.
+    """
 
     def __init__(self, sweep: Sweep, numbers: list[int]) -> None:
         self.sweep, self.numbers = sweep, numbers
@@ -26,7 +29,7 @@ class Bundle:
         replicas = sweep.goal.replicas
         size = min(largest_piece(sweep.method, point, replicas) for point in self.points)
         self.batches = [(first, min(size, replicas - first)) for first in range(0, replicas, size)]
-        """The first replica and the size of each piece of a point."""
+        """The first replica and the size of each piece. All points of the bundle are cut alike."""
 
     def __len__(self) -> int:
         return len(self.numbers) * len(self.batches)
@@ -35,7 +38,7 @@ class Bundle:
         return _orders(self.points, self.keys, self.batches)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A table of the points' fields is pickled several times faster than the points."""
+        """Pickle the bundle as a table of its points' fields, which is several times faster."""
         kind: Any = self.sweep.method.point_class
         columns = [list(map(column, self.points)) for column in _columns(kind)]
         return _unpacked, (kind, columns, self.keys, self.batches)
@@ -43,14 +46,17 @@ class Bundle:
 
 @cache
 def _columns(kind: Any) -> list[Callable[[Any], Any]]:
+    """Return a getter for each field of the dataclass `kind`."""
     return [attrgetter(field.name) for field in fields(kind)]
 
 
 def _unpacked(kind: Any, columns: list[Any], keys: list[bytes], cuts: list[tuple[int, int]]) -> list[Order]:
+    """Rebuild a pickled bundle as a list of orders. `columns` has the values of each field of `kind`."""
     return list(_orders(map(kind, *columns), keys, cuts))
 
 
 def _orders(points: Iterable[Any], keys: list[bytes], cuts: list[tuple[int, int]]) -> Iterator[Order]:
+    """Yield an order for each piece of each point. `cuts` gives each piece's first replica and size."""
     for point, key in zip(points, keys, strict=True):
         for cut in cuts:
             yield Order(point, Piece(key, *cut), None)

@@ -1,4 +1,11 @@
-"""The CPU time that a run still needs, as the user is told it."""
+"""Estimate the CPU time that a run still needs, and word it for the user.
+
+Each point has a nominal cost: a rough CPU time on a slow core, from `Point.seconds` and `Swept.overhead`. The
+pace is the true CPU time divided by that cost. If the number of replicas is fixed, the estimate is one
+number, the nominal cost times a typical pace. With a `rel_error` the number of replicas is not known in
+advance, so the estimate is a range. It runs from the fewest likely replicas on a fast machine to the most on
+a slow one. Each finished round narrows the range, since it measures both the variance and the pace.
+"""
 
 import math
 from collections.abc import Collection
@@ -7,15 +14,25 @@ from typing import NamedTuple
 from isep.engine.sweep.plan import Sweep
 
 TYPICAL_PACE = 0.6
-"""True seconds for one of a point's cost. That is 1 on a slow core, and 0.3 on a fast one."""
+"""The true CPU seconds per second of nominal cost, on a middling core.
 
-_ROUGHNESS = 2.0  # the factor by which the estimated cost of a replica may be off
-_SLOWEST_PACE = 3.0  # of a machine that has not run a round yet
+It is chosen between 1 for a slow core and 0.3 for a fast one. benchmarks/estimates.py compares the resulting
+estimates with measured times.
+"""
+
+_COST_UNCERTAINTY = 2.0
+"""The factor by which the nominal cost of a replica may be off, either way.
+
+It is chosen by judgement. A larger factor makes the range hold more often, but say less.
+"""
+_SLOWEST_PACE = 3.0
+"""The pace assumed for the upper end of the range until a round has measured it. A cautious guess."""
 _NOTABLE_CHANGE = 2.0
+"""The factor by which an end of the range must move to be announced again. Chosen to keep messages few."""
 
 
 class Range(NamedTuple):
-    """In seconds."""
+    """The lower and the upper end of an estimate of CPU time, in seconds."""
 
     least: float
     most: float
@@ -25,11 +42,18 @@ class Range(NamedTuple):
         return least if least == most else f"{least} to {most}"
 
     def differs_from(self, other: "Range") -> bool:
+        """Tell whether either end differs from that of `other` by more than the factor `_NOTABLE_CHANGE`.
+
+        Times below one second count as one second.
+        """
         return any(max(pair) > _NOTABLE_CHANGE * max(min(pair), 1) for pair in zip(self, other, strict=True))
 
 
 def still_needed(sweeps: Collection[Sweep]) -> Range:
-    """With a `rel_error` the number of replicas is open, and each saved round narrows the range."""
+    """Estimate the CPU time that the unfinished points of these sweeps still need.
+
+    The two ends are equal unless a point has a `rel_error`, which leaves its number of replicas open.
+    """
     least = most = TYPICAL_PACE * sum(float(sweep.costs.sum()) for sweep in sweeps)
     for work in (work for sweep in sweeps for work in sweep.works.values()):
         if work.failure or not work.gaps:
@@ -39,13 +63,15 @@ def still_needed(sweeps: Collection[Sweep]) -> Range:
         else:
             fewest, likely_most = work.expected
             further = work.cost(max(likely_most - max(fewest, work.replicas), 0))
-            # The pace leaves out the drawing of starts, so a low one may not mean a fast machine.
-            least += work.seconds * max(work.pace or 0, TYPICAL_PACE) / _ROUGHNESS
-            most += (work.seconds + further) * max(work.pace or _SLOWEST_PACE, 1) * _ROUGHNESS
+            # The measured pace omits the time to draw the starting configurations. A low pace therefore
+            # need not mean a fast machine, and is not allowed to lower the estimate.
+            least += work.seconds * max(work.pace or 0, TYPICAL_PACE) / _COST_UNCERTAINTY
+            most += (work.seconds + further) * max(work.pace or _SLOWEST_PACE, 1) * _COST_UNCERTAINTY
     return Range(least, most)
 
 
 def duration(seconds: float) -> str:
+    """Format a time in a unit that suits its size, such as "107 s", "9.0 min" or "12 days"."""
     for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
         if seconds >= 2 * size:
             return f"{seconds / size:,.0f} {unit}" if seconds >= 10 * size else f"{seconds / size:.1f} {unit}"

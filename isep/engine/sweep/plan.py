@@ -1,4 +1,4 @@
-"""What a sweep still has to do, given the saved work."""
+"""Find what a sweep still has to compute, given its checkpoints, and turn its results into a dataset."""
 
 from __future__ import annotations
 
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 
 class Failure(NamedTuple):
+    """A point that has failed: its number in the sweep, its checkpoint key and a message for the user."""
+
     number: int
     key: bytes
     text: str
@@ -26,9 +28,11 @@ class Failure(NamedTuple):
 
 
 class Sweep:
-    """The points of one method of one study, which are known by their numbers.
+    """The points of one method of one study, with the state of each: missing, finished or failed.
 
-    There may be millions. So a point that is saved whole, or cheap and not begun, has no `Work` of its own.
+    A point is identified by its number, which is its index in `method.points`. There may be millions of
+    points. So a point has no `Work` of its own if it is checkpointed in one place, or if it is cheap and not
+    begun.
     """
 
     def __init__(self, method: Swept, saved: Saved) -> None:
@@ -36,7 +40,7 @@ class Sweep:
         points, replicas = method.points, self.goal.replicas
         self.keys = list(map(key_of, points))
         self._is_missing, self.costs = np.ones(len(points), bool), np.zeros(len(points))
-        """The estimated CPU time of each missing point that has no `Work`."""
+        """`costs` has the nominal CPU seconds of each missing point without a `Work`, and 0 for the rest."""
         is_cheap = np.zeros(len(points), bool)
         if self.goal.rel_error is None and not method.is_pooled:
             self._is_missing, is_new = ~saved.are_whole(self.keys, replicas), ~saved.are_begun(self.keys)
@@ -44,18 +48,21 @@ class Sweep:
             is_cheap = is_new & (self.costs <= SECONDS_PER_PIECE)
             self.costs[is_new] += method.overhead
         self.works: dict[int, Work] = {}
+        """The points that are tracked piece by piece, by their numbers."""
         for number in np.flatnonzero(self._is_missing & ~is_cheap).tolist():
             self._is_missing[number] = bool(self.follow(number).gaps)
-        # The dearest go first, so that the workers finish together.
+        # The most expensive points go first, so that the workers finish together.
         waiting = (work for work in self.works.values() if work.gaps)
         self.queue = deque(sorted(waiting, key=lambda work: -work.cost(1)))
+        """The tracked points whose next round waits to be sent."""
         cheap = np.flatnonzero(is_cheap)[::-1]
         self.cheap: list[int] = cheap[np.argsort(self.costs[cheap], kind="stable")].tolist()
-        """The points that go out in bundles, from the last one on."""
+        """The numbers of the cheap points that wait to be sent in bundles. They are taken from the end."""
         self.unfinished = len(self.queue) + len(self.cheap)
+        """The number of points that have neither finished nor failed."""
         self._rows: dict[int, Row | None] = {}
         self._rejected: dict[int, str] = {}
-        """The points that were computed but give no row, with the cause."""
+        """The error message of each point that was computed, but whose row could not be made."""
         self._to_summarise: deque[int] = deque()
         self._note_rows(np.flatnonzero(~self._is_missing).tolist())
 
@@ -64,26 +71,30 @@ class Sweep:
 
     @property
     def seconds(self) -> float:
-        """The estimated CPU time that is still needed."""
+        """The nominal cost, in CPU seconds, of the work that is left."""
         return float(self.costs.sum()) + sum(work.seconds for work in self.works.values())
 
     def missing(self) -> list[int]:
+        """List the numbers of the points that are not completely checkpointed, including failed points."""
         return np.flatnonzero(self._is_missing).tolist()  # type: ignore[no-any-return]
 
     def follow(self, number: int) -> Work:
-        """From now on this point is followed piece by piece."""
+        """Start to track a point piece by piece, and return its new `Work`."""
         work = Work(self, number)
         self.works[number], self.costs[number] = work, 0.0
         return work
 
     def finish(self, numbers: Sequence[int]) -> None:
-        """Note that these points are saved."""
+        """Mark the points with these numbers as finished. Their results must be checkpointed already."""
         self._is_missing[numbers], self.costs[numbers] = False, 0.0
         self._note_rows(numbers)
         self.unfinished -= len(numbers)
 
     def corrections(self) -> dict[str, list[int]]:
-        """The numbers of the points whose saved work is outdated, by what was wrong with it."""
+        """Find the missing points that have only outdated checkpoints, from before a correction.
+
+        Return their numbers, grouped by the reason for the correction.
+        """
         outdated = defaultdict(list)
         for number in () if self.saved.is_empty else self.missing():
             if self.keys[number] not in self.saved:
@@ -93,14 +104,17 @@ class Sweep:
         return outdated
 
     def failures(self) -> list[Failure]:
-        """List the points that have failed. Some show that only when `dataset` makes their row."""
+        """List the points that have failed. Some failures show only once `dataset` has made the rows."""
         causes = {
             number: work.failure for number, work in self.works.items() if work.failure
         } | self._rejected
         return [Failure(k, self.keys[k], f"{self.method.label(k)}: {causes[k]}") for k in sorted(causes)]
 
     def summarise_next(self) -> bool:
-        """Make the row of one finished point, while others still run. False if none waits for that."""
+        """Make the row of the store for one finished point. Return False if no point is waiting for that.
+
+        Calling this while other points still run leaves less for `dataset` to do at the end.
+        """
         if not self._to_summarise:
             return False
         number = self._to_summarise.popleft()
@@ -108,6 +122,7 @@ class Sweep:
         return True
 
     def dataset(self) -> xr.Dataset:
+        """Assemble the method's dataset from the checkpoints, with the status `failed` at failed points."""
         method, failed = self.method, {each.number for each in self.failures()}
         if isinstance(method, Columnar):
             return method.dataset_of(
@@ -117,10 +132,15 @@ class Sweep:
         return method.dataset(rows)
 
     def _note_rows(self, numbers: Sequence[int]) -> None:
+        """Queue finished points for `summarise_next`, unless the method makes all its rows at once."""
         if not isinstance(self.method, Columnar):
             self._to_summarise.extend(numbers)
 
     def _row(self, number: int) -> Row | None:
+        """Load a point's checkpoints and compute its row of the store, which holds each variable's value.
+
+        If the method rejects the results, keep its message for `failures` and return None.
+        """
         replicas = self.works[number].replicas if number in self.works else self.goal.replicas
         tally = self.saved.load(self.keys[number], replicas, self.method.upgraded)
         try:

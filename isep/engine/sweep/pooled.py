@@ -1,4 +1,8 @@
-"""Saved work whose sums are large. Neighbouring pieces are added up, so replicas do not make it grow."""
+"""Checkpoints for methods whose summed arrays are large.
+
+Consecutive pieces of a point are pooled: they are replaced by one record that holds their sum. The disk space
+for the sums then does not grow with the number of replicas.
+"""
 
 import threading
 from collections import defaultdict
@@ -11,58 +15,75 @@ from isep.engine.sweep.records import Piece
 from isep.engine.sweep.saved import Place, Saved
 from isep.simulation import tally
 
-_MOST_APART = 8
+_RECORDS_TO_POOL = 8
+"""How many consecutive records of an unfinished point collect before they are pooled.
+
+The value is chosen by judgement. A larger one takes more disk space, and a smaller one rewrites the sums more
+often.
+"""
 
 
 class Pooled(Saved):
-    """Each record is a file. A sum is whole on disk before its parts go, and wins over any left."""
+    """Checkpoints that keep each record in a file of its own, and add up consecutive records of a point.
+
+    A pooled record is completely on disk before its parts are deleted. If a crash leaves some parts behind,
+    the pooled record is read and they are ignored.
+    """
 
     def __init__(self, folder: Path) -> None:
         super().__init__(folder)
-        self._places.update(
-            {key: self._all_places(key) for key in self._firsts}
-        )  # where pooling can drop them
-        self._firsts.clear()
-        self._ends: dict[bytes, set[int]] = defaultdict(set)
+        # Pooling removes records from `_places` only, so all records are indexed there.
+        self._places.update({key: self._all_places(key) for key in self._first_records})
+        self._first_records.clear()
+        self._replica_counts: dict[bytes, set[int]] = defaultdict(set)
+        """For each point, the numbers of replicas that studies will load. No pooling crosses these bounds."""
         self._pooling = threading.Lock()  # one study may load a point to which another still adds
 
     def expect(self, key: bytes, replicas: int) -> None:
-        self._ends[key].add(replicas)
+        self._replica_counts[key].add(replicas)
 
     def load(self, key: bytes, replicas: int, upgraded: Callable[[tally.Tally], tally.Tally]) -> tally.Tally:
         with self._pooling:
             return super().load(key, replicas, upgraded)
 
     def add(self, finished: Sequence[tuple[Piece, bytes]]) -> None:
+        """Checkpoint finished pieces, each given with its record, and pool the records of their points."""
         for piece, record in finished:
-            self._keep(piece, record)
+            self._write_record(piece, record)
             self._forget_pause(piece)
         for key in {piece.key for piece, _ in finished}:
-            is_complete = not self.gaps(key, max(self._ends[key]))
-            for row in list(self._rows(key)):
-                if len(row) >= (2 if is_complete else _MOST_APART):
+            is_complete = not self.gaps(key, max(self._replica_counts[key]))
+            for group in list(self._contiguous_groups(key)):
+                if len(group) >= (2 if is_complete else _RECORDS_TO_POOL):
                     with self._pooling:
-                        self._pool(key, row)
+                        self._pool(key, group)
 
-    def _keep(self, piece: Piece, record: bytes) -> None:
+    def _write_record(self, piece: Piece, record: bytes) -> None:
+        """Write a piece's record to a file of its own, and add it to the index."""
         file = self._own_file.with_stem(f"{piece.key.hex()}-{piece.first}-{piece.size}")
-        self._write_whole(file, record)
+        self._write_atomically(file, record)
         self._places[piece.key].append(Place(piece.first, piece.size, file, 0, len(record)))
 
-    def _rows(self, key: bytes) -> Iterator[list[Place]]:
-        """Records without a gap between them, that no study needs apart."""
-        row: list[Place] = []
-        for place in self._chain(key, max(self._ends[key])):
-            if row and (place.first != row[-1].first + row[-1].size or place.first in self._ends[key]):
-                yield row
-                row = []
-            row.append(place)
-        yield row
+    def _contiguous_groups(self, key: bytes) -> Iterator[list[Place]]:
+        """Yield the groups of a point's records that may be pooled.
 
-    def _pool(self, key: bytes, row: list[Place]) -> None:
-        total = reduce(lambda so_far, place: tally.join([so_far, place.read()]), row[1:], row[0].read())
-        piece = Piece(key, row[0].first, sum(place.size for place in row))
-        self._keep(piece, records.encode(piece, total))
-        self._places[key] = [place for place in self._places[key] if place not in row]
-        for place in row:
+        A group ends at a gap, and at each number of replicas that a study will load.
+        """
+        group: list[Place] = []
+        for place in self._disjoint_places(key, max(self._replica_counts[key])):
+            if group and (
+                place.first != group[-1].first + group[-1].size or place.first in self._replica_counts[key]
+            ):
+                yield group
+                group = []
+            group.append(place)
+        yield group
+
+    def _pool(self, key: bytes, group: list[Place]) -> None:
+        """Replace a group of consecutive records of a point by one record that joins them."""
+        total = reduce(lambda so_far, place: tally.join([so_far, place.read()]), group[1:], group[0].read())
+        piece = Piece(key, group[0].first, sum(place.size for place in group))
+        self._write_record(piece, records.encode(piece, total))
+        self._places[key] = [place for place in self._places[key] if place not in group]
+        for place in group:
             place.file.unlink(missing_ok=True)

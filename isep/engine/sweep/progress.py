@@ -1,4 +1,8 @@
-"""What a run shows while it works: a bar on a terminal or in a notebook, and whole lines in a log."""
+"""Show the progress of a run: as a bar on a terminal or in a notebook, and as whole lines in a log.
+
+The time left is extrapolated linearly from the work done since the first result, or since the first result
+after a worker last compiled a kernel.
+"""
 
 import html
 import sys
@@ -9,13 +13,14 @@ from tqdm import tqdm
 
 _SECONDS_BETWEEN_FRAMES = 0.5
 _MOST_SECONDS_BETWEEN_LINES = 15.0
-# The pace is known after so many seconds and such a share of the work, or else after a long time.
-# With a smaller share, the wait for a second kernel to compile would count too much.
+# The time left is shown once the pace has been measured for _SECONDS_TO_KNOW and over _SHARE_TO_KNOW of the
+# work, or else for _LONG_ENOUGH seconds. The values are chosen by judgement. Smaller ones would show it
+# sooner, but the wait for a second kernel to compile would then distort it.
 _SECONDS_TO_KNOW, _SHARE_TO_KNOW, _LONG_ENOUGH = 3.0, 0.25, 30.0
 
 
 class _Tqdm(tqdm):
-    """Without the thread and the multiprocessing lock that tqdm would leave in the user's process."""
+    """A tqdm without the monitor thread and the multiprocessing lock that it would leave in the process."""
 
     monitor_interval = 0
 
@@ -24,7 +29,10 @@ _Tqdm.set_lock(threading.RLock())
 
 
 def say(message: str) -> None:
-    """Print above the progress bar. A notebook would paint standard error red."""
+    """Print a message above the progress bar.
+
+    It goes to standard error, except in a notebook, which would paint that red.
+    """
     stream = sys.stdout if _in_notebook() else sys.stderr
     if stream:
         _Tqdm.write(message, file=stream)
@@ -32,13 +40,19 @@ def say(message: str) -> None:
 
 
 class Bar:
+    """The base class of progress bars. It limits how often they are drawn, and estimates the time left."""
+
     def __init__(self) -> None:
         self._begun, self._due = time.monotonic(), 0.0
         self._state, self._shown = (0.0, ""), (0.0, "")
         self._first: tuple[float, float] | None = None
-        """The time and the share of the first result. The wait for it is no measure of the pace."""
+        """The elapsed time and the fraction done at the first result, from which the pace is measured.
+
+        The wait for the first result includes starting and compiling, so it says nothing of the pace.
+        """
 
     def update(self, share: float, counts: str) -> None:
+        """Set the fraction of the work that is done and the text of the counts, and redraw if that is due."""
         if share > self._state[0] and not self._first:
             self._first = self._elapsed, share
         self._state = share, counts
@@ -46,10 +60,11 @@ class Bar:
             self._refresh()
 
     def forget_pace(self) -> None:
-        """Measure it anew from the next result, after a wait that will not come again."""
+        """Measure the pace afresh from the next result. Call this after a one-off wait, such as compiling."""
         self._first = None
 
     def close(self) -> None:
+        """Draw the final state, unless it is shown already."""
         if self._state != self._shown:
             self._refresh()
 
@@ -60,26 +75,31 @@ class Bar:
     def _is_due(self) -> bool:
         return self._elapsed >= self._due
 
-    def _pause(self) -> float:
+    def _interval(self) -> float:
+        """Return the seconds to wait before the bar is drawn again."""
         return _SECONDS_BETWEEN_FRAMES
 
     def _refresh(self) -> None:
+        """Draw the latest state with the elapsed time and the time left, and schedule the next drawing."""
         share, counts = self._shown = self._state
         elapsed = self._elapsed
-        self._due = elapsed + self._pause()
+        self._due = elapsed + self._interval()
         self._draw(share, f"{tqdm.format_interval(elapsed)}, {self._time_left(elapsed, share)}{counts}")
 
     def _time_left(self, elapsed: float, share: float) -> str:
-        """Nothing until it is known."""
+        """Return text such as "01:30 left, ", or "" until the pace has been measured for long enough."""
         seconds, done = (elapsed - self._first[0], share - self._first[1]) if self._first else (0.0, 0.0)
         is_known = done > 0 and seconds >= (_SECONDS_TO_KNOW if done >= _SHARE_TO_KNOW else _LONG_ENOUGH)
         return f"{tqdm.format_interval(seconds * (1 - share) / done)} left, " if is_known else ""
 
     def _draw(self, share: float, text: str) -> None:
+        """Show the bar filled to the fraction `share`, followed by `text`."""
         raise NotImplementedError
 
 
 class _Terminal(Bar):
+    """A progress bar that tqdm redraws in place on a terminal."""
+
     def __init__(self) -> None:
         super().__init__()
         self._bar = _Tqdm(total=1, bar_format="{percentage:3.0f}%|{bar}| {desc}", dynamic_ncols=True)
@@ -94,12 +114,16 @@ class _Terminal(Bar):
 
 
 class _Log(Bar):
-    """The first line comes with the first result. Then they thin out."""
+    """A progress bar for a log file, which prints a whole line each time.
+
+    The first line comes with the first result, or after 15 seconds without one. Later lines come less and
+    less often.
+    """
 
     def _is_due(self) -> bool:
         return super()._is_due() and (self._state[0] > 0 or self._elapsed > _MOST_SECONDS_BETWEEN_LINES)
 
-    def _pause(self) -> float:
+    def _interval(self) -> float:
         return min(max(1.0, self._elapsed / 2), _MOST_SECONDS_BETWEEN_LINES)
 
     def _draw(self, share: float, text: str) -> None:
@@ -107,7 +131,10 @@ class _Log(Bar):
 
 
 class _Notebook(Bar):
-    """One output that is replaced. Plain HTML needs no widgets, and stays in a saved notebook."""
+    """A progress bar for Jupyter, as one output that is replaced.
+
+    It is plain HTML, which needs no widgets and stays in a saved notebook.
+    """
 
     def __init__(self) -> None:
         super().__init__()
@@ -121,12 +148,14 @@ class _Notebook(Bar):
 
 
 def bar() -> Bar:
+    """Make the kind of progress bar that suits the output: a notebook, a terminal or a log."""
     if _in_notebook():
         return _Notebook()
     return _Terminal() if sys.stderr and sys.stderr.isatty() else _Log()
 
 
 def _line(share: float, text: str) -> str:
+    """Format the percentage, a bar of ten characters and `text` as one line of plain text."""
     digits = 1 if 0 < share < 0.01 else 0  # a long run must be seen to move
     return f"{100 * share:3.{digits}f}%|{'#' * round(10 * share):10}| {text}"
 

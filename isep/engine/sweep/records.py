@@ -1,7 +1,9 @@
-"""The format of saved work, version 1. A file is a row of records, each of which stands alone.
+"""The file format of checkpoints, version 1. A file is a sequence of self-contained records.
 
-A record is a marker, a CRC-32 of all that follows, the point's key, the first replica and their number,
-the length of the body, and the body: zlib-compressed msgpack of groups of named arrays.
+A record holds one piece of one point. It consists of a marker, a CRC-32 of the rest of the record, the
+point's key, the first replica, the number of replicas, the length of the body, and the body. The body is
+zlib-compressed msgpack of groups of named arrays. For a finished piece these groups are the two parts of its
+`Tally`. For a paused piece they are its state and its progress.
 """
 
 import hashlib
@@ -24,21 +26,30 @@ _BODY_AT = len(_MARKER) + _CHECKSUM.size + _HEADER.size
 
 
 class Piece(NamedTuple):
-    """Some replicas of one point."""
+    """A range of consecutive replicas of one point: `size` of them, from replica number `first` on."""
 
     key: bytes
+    """The key of the point, from `key_of`."""
     first: int
     size: int
 
 
 def key_of(point: Point) -> bytes:
+    """Return the 16-byte key under which this release checkpoints a point.
+
+    The key is a hash of the point's parameters, of the version of its algorithm, and of the corrections that
+    apply to the point.
+    """
     return _key(
         point, point.VERSION, point.CORRECTIONS and [c for c in point.CORRECTIONS if c.applies(point)]
     )
 
 
 def former_keys(point: Point) -> Iterator[tuple[bytes, str]]:
-    """The keys under which earlier releases saved this point, newest first, with what was wrong."""
+    """Yield the keys under which earlier releases would have checkpointed a point, newest first.
+
+    Each key comes with the reason why its results are outdated, worded for the user.
+    """
     corrections = [each for each in point.CORRECTIONS if each.applies(point)]
     for known in reversed(range(len(corrections))):
         yield _key(point, point.VERSION, corrections[:known]), corrections[known].reason
@@ -47,11 +58,13 @@ def former_keys(point: Point) -> Iterator[tuple[bytes, str]]:
 
 
 def _key(point: Point, version: int, corrections: Sequence[Correction]) -> bytes:
+    """Hash a point's parameters, a version of its algorithm and the names of some corrections to 16 bytes."""
     names = "".join(f"+{each.name}" for each in corrections) if corrections else ""
     return hashlib.sha256(f"{point.identity}@{version}{names}".encode()).digest()[:16]
 
 
 def encode(piece: Piece, groups: Sequence[Arrays]) -> bytes:
+    """Return the record, with header and checksum, that holds these groups of arrays for a piece."""
     plain = [{name: (a.dtype.str, a.shape, a.tobytes()) for name, a in group.items()} for group in groups]
     body = zlib.compress(msgpack.packb(plain), level=1)
     checked = _HEADER.pack(*piece, len(body)) + body
@@ -59,6 +72,7 @@ def encode(piece: Piece, groups: Sequence[Arrays]) -> bytes:
 
 
 def decode(record: bytes) -> list[Arrays]:
+    """Return the groups of named arrays that a record holds. The checksum is not checked."""
     return [
         {name: np.frombuffer(data, dtype).reshape(shape) for name, (dtype, shape, data) in group.items()}
         for group in msgpack.unpackb(zlib.decompress(record[_BODY_AT:]))
@@ -66,7 +80,10 @@ def decode(record: bytes) -> list[Arrays]:
 
 
 def stacked_sums(records: Sequence[bytes]) -> Arrays:
-    """The sums of records whose arrays have the same shapes, one to a row. Damage raises zlib.error."""
+    """Decode the summed arrays (`Tally.summed`) of many records, and stack them with one row per record.
+
+    The arrays must have the same shapes in all records. A damaged record raises zlib.error.
+    """
     first = decode(records[0])[1]
     columns: dict[str, list[bytes]] = {name: [] for name in first}
     for record in records:
@@ -79,14 +96,17 @@ def stacked_sums(records: Sequence[bytes]) -> Arrays:
 
 
 def scan(data: bytes | mmap.mmap) -> Iterator[tuple[Piece, int, int]]:
-    """Each sound record, with its offset and length. After a damaged one the search goes on."""
+    """Yield the piece, the offset and the length in bytes of each intact record in `data`.
+
+    A record that is cut short or fails its checksum is skipped, and the search goes on at the next marker.
+    """
     start = data.find(_MARKER, 0)
     while 0 <= start <= len(data) - _BODY_AT:
         header = start + _BODY_AT - _HEADER.size
         key, first, size, length = _HEADER.unpack_from(data, header)
         end = start + _BODY_AT + length
         (checksum,) = _CHECKSUM.unpack_from(data, start + len(_MARKER))
-        is_sound = end <= len(data) and zlib.crc32(data[header:end]) == checksum
-        if is_sound:
+        is_intact = end <= len(data) and zlib.crc32(data[header:end]) == checksum
+        if is_intact:
             yield Piece(key, first, size), start, end - start
-        start = data.find(_MARKER, end if is_sound else start + 1)
+        start = data.find(_MARKER, end if is_intact else start + 1)

@@ -1,4 +1,4 @@
-"""The driver's coroutines. `asyncio.wait` would go through all of them each time that one ends."""
+"""Keep track of the driver's running coroutines."""
 
 import asyncio
 from collections.abc import Coroutine
@@ -6,13 +6,19 @@ from contextlib import suppress
 from typing import Any
 
 _SECONDS_TO_STOP = 0.1
+"""How long to wait for cancelled tasks before cancelling them again."""
 
 
-class Running:
+class RunningTasks:
+    """A set of running asyncio tasks, in which one can wait cheaply for the next to end.
+
+    `asyncio.wait` would do the same, but it goes through all of the tasks each time that one ends.
+    """
+
     def __init__(self) -> None:
         self._tasks: set[asyncio.Task[None]] = set()
         self._one_has_ended = asyncio.Event()
-        self._fault: BaseException | None = None
+        self._error: BaseException | None = None
 
     def __len__(self) -> int:
         return len(self._tasks)
@@ -23,23 +29,27 @@ class Running:
         task.add_done_callback(self._note_end)
 
     async def wait(self, seconds: float) -> None:
-        """Wait until one ends, but no longer than this. Raises the first fault that any has had."""
+        """Wait until a task ends, for at most `seconds`. If any task has failed, raise the first error."""
         with suppress(TimeoutError):
             async with asyncio.timeout(seconds):
                 await self._one_has_ended.wait()
         self._one_has_ended.clear()
-        if self._fault:
-            raise self._fault
+        if self._error:
+            raise self._error
 
     async def stop(self) -> None:
-        """End them all, and ignore their faults. A library may lose a cancellation, so it is repeated."""
+        """Cancel all tasks and wait until they have ended, ignoring their errors.
+
+        A library may swallow a cancellation, so the cancellation is repeated.
+        """
         while self._tasks:
             for task in self._tasks:
                 task.cancel()
             await asyncio.wait(self._tasks, timeout=_SECONDS_TO_STOP)
 
     def _note_end(self, task: asyncio.Task[None]) -> None:
+        """Remove a task that has ended, wake `wait`, and keep the task's error if it is the first."""
         self._tasks.remove(task)
         self._one_has_ended.set()
-        fault = None if task.cancelled() else task.exception()
-        self._fault = self._fault or fault
+        error = None if task.cancelled() else task.exception()
+        self._error = self._error or error

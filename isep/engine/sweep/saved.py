@@ -1,4 +1,8 @@
-"""The saved work of one method. Each run appends to a file of its own, and never changes another."""
+"""Read and write the checkpoints of one method.
+
+Each run appends finished pieces to a `.records` file of its own, and never changes the file of another run.
+The state of each paused piece is a separate file in `paused/`.
+"""
 
 import mmap
 import os
@@ -21,10 +25,15 @@ from isep.errors import IsepError
 from isep.simulation import tally
 
 _SECONDS_BETWEEN_SYNCS = 5.0
+"""The shortest time between two calls of fsync. A choice that trades speed against the loss in a power cut.
+"""
 
 
 class Place(NamedTuple):
-    """Of one record, or of several in a row that hold neighbouring replicas."""
+    """The location in a checkpoint file of `size` consecutive replicas of a point, from replica `first` on.
+
+    The `length` bytes at `offset` are one record, or several adjacent records.
+    """
 
     first: int
     size: int
@@ -33,42 +42,52 @@ class Place(NamedTuple):
     length: int
 
     def read(self) -> tally.Tally:
+        """Read the results of these replicas from the file. Raise IsepError if a record is damaged."""
         with self.file.open("rb", buffering=0) as stream:
             stream.seek(self.offset)
             data = stream.read(self.length)
-        sound = [data[offset : offset + length] for _, offset, length in records.scan(data)]
-        if sum(map(len, sound)) != self.length:
-            raise _damaged(self.file)
-        return tally.join([tally.Tally(*records.decode(record)) for record in sound])
+        intact = [data[offset : offset + length] for _, offset, length in records.scan(data)]
+        if sum(map(len, intact)) != self.length:
+            raise _damage_error(self.file)
+        return tally.join([tally.Tally(*records.decode(record)) for record in intact])
 
 
-def _damaged(place: Path) -> IsepError:
-    return IsepError(f"{place} was damaged during this run. Run again to replace what is lost")
+def _damage_error(place: Path) -> IsepError:
+    """Make the error for a checkpoint file or folder that was damaged after this run had indexed it."""
+    return IsepError(
+        f"the checkpoint {place} was damaged during this run. Run again to recompute what is lost"
+    )
 
 
 @contextmanager
-def _mapped(file: Path) -> Iterator[mmap.mmap]:
-    """Raises ValueError for an empty file."""
+def _memory_map(file: Path) -> Iterator[mmap.mmap]:
+    """Map a file into memory for reading. Raise ValueError if the file is empty."""
     with file.open("rb") as stream, mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ) as data:
         yield data
 
 
 class Saved:
+    """The checkpoints of one method in one folder: an index of their records, and the means to add more.
+
+    Creating it scans every file in the folder. Points are identified by `records.key_of`, and `key in saved`
+    tells whether a point has any finished piece.
+    """
+
     def __init__(self, folder: Path) -> None:
         self._own_file = folder / f"{time.strftime('%Y%m%d-%H%M%S')}-{uuid.uuid4().hex[:8]}.records"
         self._paused_folder = folder / "paused"
         self._synced = 0.0
         self._files = [*sorted(folder.glob("*.records")), self._own_file]
-        self._firsts: dict[bytes, tuple[int, int, int, int]] = {}
-        """For each point, records from replica 0 on: their replicas, file's number, offset and length.
+        self._first_records: dict[bytes, tuple[int, int, int, int]] = {}
+        """For each point, the place that starts at replica 0: (replicas, file number, offset, length).
 
-        Most points have no others. Millions of plain tuples cost far less than as many lists of places.
+        Most points have no other place. Millions of plain tuples cost far less than as many lists of `Place`.
         """
         self._places: dict[bytes, list[Place]] = defaultdict(list)
-        """All other records."""
+        """For each point, the places that are not in `_first_records`."""
         self._paused: dict[bytes, dict[Piece, float]] = defaultdict(dict)
         for number, file in enumerate(self._files[:-1]):
-            with suppress(OSError, ValueError), _mapped(file) as data:  # else that work is still to do
+            with suppress(OSError, ValueError), _memory_map(file) as data:  # if unreadable, compute it again
                 for piece, offset, length in records.scan(data):
                     self._note(piece, number, offset, length)
         for file in self._paused_folder.glob("*.state"):
@@ -76,45 +95,61 @@ class Saved:
                 self._note_paused(file.read_bytes())
 
     def __contains__(self, key: bytes) -> bool:
-        return key in self._firsts or key in self._places
+        return key in self._first_records or key in self._places
 
     @property
     def is_empty(self) -> bool:
-        return not (self._firsts or self._places)
+        """Whether no finished piece of any point is checkpointed."""
+        return not (self._first_records or self._places)
 
     def are_whole(self, keys: Sequence[bytes], replicas: int) -> np.ndarray:
-        """For each point, whether all of its replicas lie in one place."""
-        return np.array([first is not None and first[0] == replicas for first in map(self._firsts.get, keys)])
+        """Tell for each point whether a single place holds exactly its first `replicas` replicas.
+
+        This is a fast test for large sweeps. A point that fails it may still be complete, which `gaps` tells.
+        """
+        return np.array(
+            [first is not None and first[0] == replicas for first in map(self._first_records.get, keys)]
+        )
 
     def are_begun(self, keys: Sequence[bytes]) -> np.ndarray:
-        """For each point, whether anything of it is saved."""
-        return np.array([key in self._firsts or key in self._places or key in self._paused for key in keys])
+        """Tell for each point whether any piece of it, finished or paused, is checkpointed."""
+        return np.array(
+            [key in self._first_records or key in self._places or key in self._paused for key in keys]
+        )
 
     def gaps(self, key: bytes, replicas: int) -> list[range]:
-        """Which of the first `replicas` replicas are still to do."""
-        chain = self._chain(key, replicas)
+        """List the ranges of replicas, among a point's first `replicas`, that still have to be computed."""
+        chain = self._disjoint_places(key, replicas)
         starts, stops = [0, *(p.first + p.size for p in chain)], [*(p.first for p in chain), replicas]
         return [range(start, stop) for start, stop in zip(starts, stops, strict=True) if start < stop]
 
     def expect(self, key: bytes, replicas: int) -> None:
-        """Note that so many replicas of this point will be loaded."""
+        """Declare that a point's first `replicas` replicas will be loaded. Only `Pooled` uses this."""
 
     def load(self, key: bytes, replicas: int, upgraded: Callable[[tally.Tally], tally.Tally]) -> tally.Tally:
-        return tally.join([upgraded(place.read()) for place in self._chain(key, replicas)])
+        """Read a point's first `replicas` replicas, which must have no gaps, and join them into one tally.
+
+        `upgraded` converts what is read from each place to the layout that this release uses.
+        """
+        return tally.join([upgraded(place.read()) for place in self._disjoint_places(key, replicas)])
 
     def stacked(self, keys: Sequence[bytes]) -> tally.Arrays:
-        """The sums of points that are one record each, all of the same shapes, with a row for each point."""
-        firsts = [self._firsts[key] for key in keys]
+        """Read the summed arrays of many points, and stack them with one row per point.
+
+        Each point must be a single record, and the arrays must have the same shapes in all of them.
+        """
+        firsts = [self._first_records[key] for key in keys]
         try:
             with ExitStack() as stack:
                 files = {
-                    k: stack.enter_context(_mapped(self._files[k])) for k in {each[1] for each in firsts}
+                    k: stack.enter_context(_memory_map(self._files[k])) for k in {each[1] for each in firsts}
                 }
                 return records.stacked_sums([files[k][at : at + length] for _, k, at, length in firsts])
         except (ValueError, zlib.error):
-            raise _damaged(self._own_file.parent) from None
+            raise _damage_error(self._own_file.parent) from None
 
     def add(self, finished: Sequence[tuple[Piece, bytes]]) -> None:
+        """Checkpoint finished pieces, each given with its record, and delete their paused states."""
         offset = self._append(b"".join(record for _, record in finished))
         for piece, record in finished:
             self._note(piece, -1, offset, len(record))
@@ -122,16 +157,20 @@ class Saved:
             self._forget_pause(piece)
 
     def add_whole(self, keys: Sequence[bytes], replicas: int, data: bytes, offsets: Sequence[int]) -> None:
-        """All records of point k lie in `data` between offsets k and k + 1."""
+        """Checkpoint complete points, each of `replicas` replicas, with a single write.
+
+        The records of the point `keys[k]` are `data[offsets[k] : offsets[k + 1]]`.
+        """
         start = self._append(memoryview(data)[: offsets[-1]])
         places = ((replicas, -1, start + at, stop - at) for at, stop in pairwise(offsets))
-        self._firsts.update(zip(keys, places, strict=True))
+        self._first_records.update(zip(keys, places, strict=True))
 
     def paused(self, key: bytes) -> dict[Piece, float]:
-        """The pieces that can go on from a saved state, with the share of each that is done."""
+        """Map each paused piece of a point to the fraction of that piece that is done."""
         return self._paused.get(key, {})
 
     def state(self, piece: Piece) -> bytes | None:
+        """Return the record from which a paused piece resumes, or None if it is absent or damaged."""
         if piece in self.paused(piece.key):
             with suppress(OSError):
                 record = self._state_file(piece).read_bytes()
@@ -139,25 +178,28 @@ class Saved:
         return None
 
     def pause(self, piece: Piece, record: bytes) -> None:
-        self._write_whole(self._state_file(piece), record)
+        """Checkpoint the state of a paused piece, in place of any earlier state of that piece."""
+        self._write_atomically(self._state_file(piece), record)
         self._note_paused(record)
 
     def _note(self, piece: Piece, file_number: int, offset: int, length: int) -> None:
+        """Add a finished piece to the index. `file_number` indexes `_files`, so -1 is this run's file."""
         key, first, size = piece
-        if first == 0 and key not in self._firsts:
-            self._firsts[key] = size, file_number, offset, length
+        if first == 0 and key not in self._first_records:
+            self._first_records[key] = size, file_number, offset, length
         else:
             self._places[key].append(Place(first, size, self._files[file_number], offset, length))
 
     def _all_places(self, key: bytes) -> list[Place]:
+        """List every place that holds replicas of a point. The places may overlap."""
         places = list(self._places.get(key, ()))
-        if key in self._firsts:
-            size, file_number, offset, length = self._firsts[key]
+        if key in self._first_records:
+            size, file_number, offset, length = self._first_records[key]
             places.insert(0, Place(0, size, self._files[file_number], offset, length))
         return places
 
     def _append(self, data: bytes | memoryview) -> int:
-        """Returns where in this run's file it starts."""
+        """Append data to this run's checkpoint file, and return the offset at which the data starts."""
         try:
             stream = self._own_file.open("ab")
         except FileNotFoundError:
@@ -172,7 +214,8 @@ class Saved:
                 self._synced = time.monotonic()
         return offset
 
-    def _write_whole(self, file: Path, record: bytes) -> None:
+    def _write_atomically(self, file: Path, record: bytes) -> None:
+        """Write a record as a file of its own, which appears complete or not at all."""
         file.parent.mkdir(parents=True, exist_ok=True)
         with drafts.replacing(file) as draft, draft.open("wb") as stream:
             stream.write(record)
@@ -180,19 +223,25 @@ class Saved:
             os.fsync(stream.fileno())
 
     def _forget_pause(self, piece: Piece) -> None:
+        """Delete the paused state of a piece, if it has one, from the index and from the disk."""
         if piece in self.paused(piece.key):
             del self._paused[piece.key][piece]
             self._state_file(piece).unlink(missing_ok=True)
 
     def _note_paused(self, record: bytes) -> None:
+        """Add the record of a paused piece to the index, with its progress. Ignore a damaged record."""
         for piece, _, _ in records.scan(record):
             self._paused[piece.key][piece] = float(records.decode(record)[1]["progress"])
 
     def _state_file(self, piece: Piece) -> Path:
         return self._paused_folder / f"{piece.key.hex()}-{piece.first}-{piece.size}.state"
 
-    def _chain(self, key: bytes, replicas: int) -> list[Place]:
-        """Records that hold no replica twice, and none beyond those asked for."""
+    def _disjoint_places(self, key: bytes, replicas: int) -> list[Place]:
+        """Choose places of a point that do not overlap and lie within its first `replicas` replicas.
+
+        They are returned in the order of their replicas. Of two places that start alike, the longer is
+        chosen.
+        """
         chain, covered = [], 0
         for place in sorted(self._all_places(key), key=lambda place: (place.first, -place.size)):
             if covered <= place.first <= replicas - place.size:

@@ -1,4 +1,7 @@
-"""What a worker runs. It reads and writes no file of the results: all comes and goes through Dask."""
+"""The code that a worker runs for a task.
+
+It reads and writes no file of the results. All input and output goes through Dask.
+"""
 
 import pickle
 import time
@@ -18,20 +21,29 @@ from isep.simulation.tally import Paused, Point
 
 
 class Order(NamedTuple):
+    """A request to a worker to compute one piece of a point."""
+
     point: Point
     piece: Piece
     state: bytes | None
+    """The record of the paused state to resume from, or None to start the piece from its beginning."""
 
 
 class Outcome(NamedTuple):
+    """The result of one order: how it ended, what it produced, and the wall time that it took."""
+
     kind: Literal["finished", "paused", "failed"]
     record: bytes
-    """For a failure, its cause."""
+    """The record of the results or of the paused state. For a failure, the error message as UTF-8."""
     seconds: float
 
 
 class Outcomes:
-    """Reads as a list of outcomes. Their records lie end to end, as they will in a file."""
+    """The outcomes of one task, which can be iterated like a list of `Outcome`.
+
+    The records are joined into one byte string, as they will be in a checkpoint file. Record k lies between
+    `offsets[k]` and `offsets[k + 1]`.
+    """
 
     def __init__(self, outcomes: Sequence[Outcome]) -> None:
         self.records = b"".join(outcome.record for outcome in outcomes)
@@ -39,7 +51,7 @@ class Outcomes:
         self.kinds = [outcome.kind for outcome in outcomes]
         self.seconds = [outcome.seconds for outcome in outcomes]
         self.finished = next((k for k, kind in enumerate(self.kinds) if kind != "finished"), len(outcomes))
-        """How many come before the first that was paused or has failed."""
+        """The number of outcomes before the first that is paused or failed."""
 
     def __len__(self) -> int:
         return len(self.kinds)
@@ -48,14 +60,16 @@ class Outcomes:
         return self.after(0)
 
     def after(self, count: int) -> Iterator[Outcome]:
+        """Iterate over the outcomes, skipping the first `count`."""
         records = (self.records[start:stop] for start, stop in pairwise(self.offsets[count:]))
         return map(Outcome, self.kinds[count:], records, self.seconds[count:])
 
 
 def run(version: str, orders: bytes, seconds: float) -> bytes | str:
-    """Work through pickled orders for about `seconds`. Returns the outcomes so far, pickled.
+    """Compute a pickled list of orders in turn for about `seconds`, and return their pickled `Outcomes`.
 
-    A worker that has another version answers with that version instead, before it unpickles anything.
+    Orders that were not begun in time have no outcome. `version` is the driver's version of isep. A worker
+    with another version returns its own version string instead, before it unpickles anything.
     """
     if isep.__version__ != version:
         return isep.__version__
@@ -71,6 +85,7 @@ def run(version: str, orders: bytes, seconds: float) -> bytes | str:
 
 
 def _tell_the_driver() -> None:
+    """Tell the driver, by a Dask event, that this worker is about to compile a kernel."""
     from distributed import get_worker
 
     with suppress(ValueError):  # outside a worker
@@ -78,6 +93,11 @@ def _tell_the_driver() -> None:
 
 
 def _attempt(order: Order, deadline: float) -> tuple[Literal["finished", "paused", "failed"], bytes]:
+    """Compute one order until it is done or `time.monotonic()` passes the deadline.
+
+    Return the kind and the record of its `Outcome`. An exception is not raised, but returned as "failed" with
+    its message.
+    """
     point, piece, state = order
     try:
         result = point.compute(piece.first, piece.size, records.decode(state)[0] if state else None, deadline)

@@ -1,4 +1,4 @@
-"""Saved work is pooled, so it does not grow with the replicas, and its sums do not depend on its history."""
+"""Pooled checkpoints do not grow with the replicas, and their sums do not depend on their history."""
 
 import tracemalloc
 

@@ -4,10 +4,10 @@ from contextlib import suppress
 
 import pytest
 
-from isep.engine.sweep.running import Running
+from isep.engine.sweep.running import RunningTasks
 
 
-def test_a_task_that_loses_its_cancellation_is_ended_and_its_fault_is_not_printed(caplog):
+def test_a_task_that_loses_its_cancellation_is_ended_and_its_error_is_not_printed(caplog):
     async def watch():
         with suppress(asyncio.CancelledError):
             await asyncio.sleep(60)
@@ -17,7 +17,7 @@ def test_a_task_that_loses_its_cancellation_is_ended_and_its_fault_is_not_printe
             raise OSError("lost the scheduler")
 
     async def run():
-        tasks = Running()
+        tasks = RunningTasks()
         tasks.start(watch())
         await tasks.wait(0.01)
         assert len(tasks) == 1
@@ -29,12 +29,12 @@ def test_a_task_that_loses_its_cancellation_is_ended_and_its_fault_is_not_printe
     assert not caplog.records
 
 
-def test_the_first_fault_is_raised():
+def test_the_first_error_is_raised():
     async def fail(cause):
         raise OSError(cause)
 
     async def run():
-        tasks = Running()
+        tasks = RunningTasks()
         tasks.start(fail("first"))
         tasks.start(fail("second"))
         await tasks.wait(60)

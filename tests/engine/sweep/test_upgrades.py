@@ -1,4 +1,4 @@
-"""Saved work of earlier code stays in use. Never regenerate these samples.
+"""Checkpoints of earlier code stay in use. Never regenerate these samples.
 
 `saved_by_1_0` is what release 1.0.0 saved for the studies here, with seed 7.
 `data/format2_roads` holds open roads and histories from before stores had revisions.
@@ -111,7 +111,7 @@ def test_a_raised_version_corrects_every_saved_point(old, monkeypatch):
 
 
 def old_and_new(folder, study, name):
-    """The same sweep, with the sample's saved work and with none."""
+    """The same sweep, with the sample's checkpoints and with none."""
     shutil.unpack_archive(ROADS / "results.zip", folder / "old")
     for results in (folder / "old", folder / "new"):
         layout = Layout(config.load([ROADS / "config.yaml"], {"results": str(results)}))
