@@ -58,7 +58,10 @@ def figure(name: str, study: xr.DataTree | Mapping[str, xr.Dataset], /, **select
 
 
 def _stores(picture: Picture, study: Any) -> dict[str, xr.Dataset]:
-    """Take the stores that a picture reads out of a study, by names such as `kmc`."""
+    """Take the stores that a figure reads out of a study, and return them by names such as `kmc`.
+
+    Raise ValueError if `study` is not a study, or lacks a store that the figure needs.
+    """
     if isinstance(study, xr.Dataset) or not isinstance(study, Mapping):
         raise ValueError(
             f"study must be the stores of a study, as in isep.open_results()['example'], "

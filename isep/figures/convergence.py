@@ -1,4 +1,4 @@
-"""The approach to the limit, on log-log axes."""
+"""The figure `convergence`: how the current of a finite ring approaches its limit, on log-log axes."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -10,37 +10,41 @@ from matplotlib.figure import Figure
 from matplotlib.path import Path
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from isep.figures import style
+from isep.figures import panel, style
 from isep.figures.selection import Selection
-from isep.figures.style import DOTS, RINGS
+from isep.figures.style import DOTS, HOLLOW
 from isep.fitting.convergence import deviation, fitted_start, is_unaided
 
 _MOST_SIZES = 16
-_ROUNDING = 3e-14  # of an exact current, relative to it
-_CLEARANCE = 3  # standard errors by which a distance must differ from 0
+_ROUNDING = 3e-14  # the relative rounding error of an exact current; a smaller distance is not drawn
+_CLEARANCE = 3  # a distance within so many standard errors of 0 is drawn as an upper limit
 _WORDS = {"canonical": "exact", "kmc": "KMC"}
 _LIMIT_LABEL = "upper limit"
-# A bar at the value, and an arrow that hangs from it.
+# The marker of an upper limit: a short horizontal line at the value, and an arrow down from it.
 _ARROW = Path(
     [(-0.35, 0), (0.35, 0), (0, 0), (0, -1), (-0.25, -0.6), (0, -1), (0.25, -0.6)],
     [Path.MOVETO, Path.LINETO, Path.MOVETO, Path.LINETO, Path.MOVETO, Path.LINETO, Path.LINETO],
 )
-_UPPER_LIMIT: dict[str, Any] = {**RINGS, "marker": _ARROW, "markersize": 16}
+_UPPER_LIMIT: dict[str, Any] = {**HOLLOW, "marker": _ARROW, "markersize": 16}
 
 
 def approach(
     axes: Axes, stores: Mapping[str, xr.Dataset], point: dict[str, Any], colour: str, shown: Selection
 ) -> str:
-    """Draws one model at one ρ, and returns the outcome of its fit in words."""
+    """Draw |J_L − J| against the ring size L, for the model and the density that `point` selects.
+
+    Exact and simulated rings are drawn as far as `stores` has them, with the line |c1|/L where that applies.
+    Return text for the legend: the fitted exponent with its error, or else the status of the fit.
+    """
     theory, fits, sizes = stores["theory"].sel(point), stores["convergence"].sel(point), []
     for method, words in _WORDS.items():
         if method in stores:
             picked = shown.of(stores[method].L.values, _MOST_SIZES, f"{words} sizes")
             rings = stores[method].sel(point | {"L": picked})
             if method == "kmc":
-                sizes += _simulated(axes, rings, theory, fits, colour, shown)
+                sizes += _draw_simulated(axes, rings, theory, fits, colour, shown)
             else:
-                sizes += _exact(axes, rings, theory, colour, shown)
+                sizes += _draw_exact(axes, rings, theory, colour, shown)
 
     statuses = fits.status.values
     fit = fits.isel(method=int(np.argmax(2 * (statuses == "ok") + (statuses != "not_solvable"))))
@@ -62,17 +66,19 @@ def approach(
     return f"p = {float(fit.exponent):.{digits}f} ± {error:.{digits}f}"
 
 
-def _exact(axes: Axes, rings: xr.Dataset, theory: xr.Dataset, colour: str, shown: Selection) -> list[int]:
+def _draw_exact(
+    axes: Axes, rings: xr.Dataset, theory: xr.Dataset, colour: str, shown: Selection
+) -> list[int]:
     """Draw the distance of exact rings from the limit, and return the sizes that are drawn."""
     distance = abs(deviation(rings, theory).values)
     is_drawn = distance > _ROUNDING * abs(rings.current.values)
-    axes.plot(rings.L.values[is_drawn], distance[is_drawn], color=colour, marker="s", **RINGS)
+    axes.plot(rings.L.values[is_drawn], distance[is_drawn], color=colour, marker="s", **HOLLOW)
     shown.leave_out(np.isnan(distance), "with no limit to compare with")
     shown.leave_out(~is_drawn & ~np.isnan(distance), "at which the exact current equals the limit")
     return list(rings.L.values[is_drawn])
 
 
-def _simulated(
+def _draw_simulated(
     axes: Axes, rings: xr.Dataset, theory: xr.Dataset, fits: xr.Dataset, colour: str, shown: Selection
 ) -> list[int]:
     """Draw the distance of simulated rings from the limit, and return the sizes that are drawn.
@@ -103,30 +109,34 @@ def _simulated(
 
 def method_keys(stores: Mapping[str, xr.Dataset], panels: Sequence[Axes]) -> list[tuple[Any, str]]:
     """List the entries of the legend for what `approach` has drawn in these panels."""
-    keys = {"canonical": style.key("exact", marker="s", **RINGS), "kmc": style.key("KMC", marker="o", **DOTS)}
+    keys = {
+        "canonical": panel.key("exact", marker="s", **HOLLOW),
+        "kmc": panel.key("KMC", marker="o", **DOTS),
+    }
     has_limits = any(line.get_label() == _LIMIT_LABEL for axes in panels for line in axes.lines)
     return [
         *(keys[name] for name in keys if name in stores),
-        *([style.key(f"KMC, upper limit (+{_CLEARANCE} errors)", **_UPPER_LIMIT)] if has_limits else []),
-        style.key("$|c_1|/L$", linestyle="--", linewidth=0.9),
+        *([panel.key(f"KMC, upper limit (+{_CLEARANCE} errors)", **_UPPER_LIMIT)] if has_limits else []),
+        panel.key("$|c_1|/L$", linestyle="--", linewidth=0.9),
     ]
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
+    """Draw a panel for each of up to four models, with the approach to the limit at up to four densities."""
     shown = Selection()
     models, densities = shown.models(stores["theory"], 4), shown.densities(stores["theory"], 4)
-    figure, panels = style.panels(len(models), columns=3 if len(models) == 3 else 2, height=3.3)
+    figure, panels = panel.grid(len(models), columns=3 if len(models) == 3 else 2, height=3.3)
     for number, (axes, (model, heading)) in enumerate(zip(panels, models, strict=True)):
         entries = []
         for rho, colour in zip(densities, style.colours(), strict=False):
             outcome = approach(axes, stores, model | {"rho": rho}, colour, shown)
-            entries.append(style.key(f"ρ = {rho:.4g}: {outcome}", colour, linewidth=3))
+            entries.append(panel.key(f"ρ = {rho:.4g}: {outcome}", colour, linewidth=3))
         if axes.get_yscale() == "log":  # room for the legend
             low, high = axes.get_ylim()
             axes.set_ylim(low / (high / low) ** (0.09 * len(entries)), high)
-        else:  # nothing to show but the reasons
+        else:  # nothing was drawn, and the legend says why
             axes.set(xticks=[], yticks=[])
-        style.legend(axes, entries, loc="lower left", handlelength=1)
-        style.title(axes, number, heading)
-    style.legend(figure, method_keys(stores, panels))
+        panel.legend(axes, entries, loc="lower left", handlelength=1)
+        panel.title(axes, number, heading)
+    panel.legend(figure, method_keys(stores, panels))
     return shown.note(figure)

@@ -1,4 +1,4 @@
-"""The exponent and the status of every fit."""
+"""The figure `fits`: maps of the exponent and of the status of every finite-size fit."""
 
 from collections.abc import Mapping
 
@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from isep.figures import sheets, style
+from isep.figures import panel, sheets, style
 from isep.figures.selection import Selection
 
 _STATUS_COLOURS = {
@@ -29,6 +29,11 @@ _LARGEST_EXPONENT = 3
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
+    """Draw maps of the fitted exponent and of the fit's status, over the densities and all models.
+
+    Exact and simulated rings each get such a pair of maps. A method for which no fit was tried is left out,
+    unless that holds for all.
+    """
     fits = stores["convergence"][["exponent", "status"]].load()
     methods = [name for name in fits.method.values if _was_fitted(fits.status.sel({"method": name}))]
     methods = methods or list(fits.method.values)
@@ -71,13 +76,13 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
     places = sheets.ticks(len(rho), 6)
     for axes in grid[-1]:
         axes.set_xticks(places, [f"{rho[k]:.4g}" for k in places])
-        axes.set_xlabel(style.DENSITY)
+        axes.set_xlabel(panel.DENSITY)
     entries = [
-        style.key(f"{name.replace('_', ' ')}: {count:,}", _STATUS_COLOURS[name], linewidth=6)
+        panel.key(f"{name.replace('_', ' ')}: {count:,}", _STATUS_COLOURS[name], linewidth=6)
         for name, count in counts.items()
         if count
     ]
-    style.legend(figure, entries)
+    panel.legend(figure, entries)
     shown = Selection()
     for name in set(fits.method.values) - set(methods):
         shown.leave_out(
@@ -87,5 +92,8 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
 
 
 def _was_fitted(status: xr.DataArray) -> bool:
-    """A method with a single size was never meant to be."""
+    """Tell from the statuses of a method's fits whether any fit was tried.
+
+    For example, none is tried for a method with a single size.
+    """
     return not set(status.values.ravel()) <= _NEVER_TRIED

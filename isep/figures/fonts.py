@@ -17,16 +17,19 @@ _MOST_NAMED_LETTERS = 12
 
 
 def complete(figure: Figure) -> None:
-    """Give each text of the figure further fonts where it needs them. Warns if no installed font will do."""
+    """Add fallback fonts to each text of a figure whose own fonts lack some of its letters.
+
+    Warn if no installed font has such a letter.
+    """
     unknown: dict[str, None] = {}
     for text in figure.findobj(Text):
         if text.get_text().isascii():
             continue
         families = list(text.get_fontfamily())
-        if lacking := _lacking(text.get_text(), families):
+        if lacking := _missing_letters(text.get_text(), families):
             further = list(dict.fromkeys(filter(None, map(_family_with, lacking))))
             text.set_fontfamily([*families, *further])
-            unknown |= dict.fromkeys(_lacking(lacking, further))
+            unknown |= dict.fromkeys(_missing_letters(lacking, further))
     if unknown:
         warnings.warn(
             f"no installed font has some letters, so they are drawn as boxes: "
@@ -44,14 +47,14 @@ def check_installed(families: Iterable[str]) -> None:
         warnings.warn(message, FigureWarning, stacklevel=4)
 
 
-def _lacking(text: Iterable[str], families: list[str]) -> list[str]:
+def _missing_letters(text: Iterable[str], families: list[str]) -> list[str]:
     """List the letters of a text that none of these font families has."""
     known = list(map(_letters_of, families))
     return [each for each in text if each != "\n" and not any(ord(each) in letters for letters in known)]
 
 
 def _letters_of(family: str) -> frozenset[int]:
-    """Give the code points of a family's regular font. There are none if the family is not installed."""
+    """Return the code points in a family's regular font, or an empty set if the family is not installed."""
     try:
         file = fontManager.findfont(FontProperties(family=[family]), fallback_to_default=False)
     except ValueError:
@@ -61,6 +64,7 @@ def _letters_of(family: str) -> frozenset[int]:
 
 @cache
 def _letters_in(file: str) -> frozenset[int]:
+    """Return the code points in a font file, or an empty set if the font is unreadable or not scalable."""
     try:
         font = font_manager.get_font(file)
     except (OSError, RuntimeError):
@@ -70,12 +74,12 @@ def _letters_in(file: str) -> frozenset[int]:
 
 @cache
 def _family_with(letter: str) -> str | None:
-    """Name the first installed family that has this letter."""
-    return next((family for family in _installed() if ord(letter) in _letters_of(family)), None)
+    """Name the first installed font family that has this letter. Return None if none has it."""
+    return next((family for family in _installed_families() if ord(letter) in _letters_of(family)), None)
 
 
 @cache
-def _installed() -> list[str]:
+def _installed_families() -> list[str]:
     """List the installed font families, with matplotlib's own default first.
 
     matplotlib remembers the fonts that it found when it first ran, so newer ones are added here.

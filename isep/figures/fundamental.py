@@ -1,4 +1,4 @@
-"""The fundamental diagram of a study."""
+"""The figure `fundamental`: the fundamental diagram, which is the current against the density."""
 
 from collections.abc import Mapping
 
@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from isep.figures import style
+from isep.figures import panel, style
 from isep.figures.selection import Selection
 from isep.figures.style import GREY
 from isep.hydrodynamics import transport
@@ -18,19 +18,24 @@ _LINES = {"exact": "-", "mean field": "--", "Sun–Tan": ":"}
 
 
 def exact_and_mean_field(axes: Axes, model: xr.Dataset, colour: str, peaks: bool = False) -> None:
+    """Draw one model's exact current (solid) and mean-field current (dashed), and label the axes.
+
+    With `peaks`, the maxima of the exact current are marked.
+    """
     axes.plot(model.curve_rho, model.curve_current, color=colour, zorder=3)
     axes.plot(model.curve_rho, model.curve_current_mean_field, "--", color=colour, linewidth=1)
     if peaks:
         axes.plot(model.peak_rho, model.peak_current, "o", color=colour, markersize=4, zorder=4)
-    units = style.Units.of(model)
-    axes.set_xlim(0, units.density * style.jam_density(model))
-    axes.set(xlabel=style.DENSITY + units.of_density, ylabel=style.CURRENT + units.of_current)
+    units = panel.Units.of(model)
+    axes.set_xlim(0, units.density * panel.jam_density(model))
+    axes.set(xlabel=panel.DENSITY + units.of_density, ylabel=panel.CURRENT + units.of_current)
 
 
 def curve_within(model: xr.Dataset, name: str, limits: tuple[float, float]) -> tuple[Floats, Floats]:
-    """Give a curve of one model's theory between two densities, and no further, so that it scales its axes.
+    """Return the densities and the values of the variable `name` of one model's theory, within `limits`.
 
-    The study's own densities are added to the fine grid, as a narrow sweep can be finer still.
+    The curve ends at the limits, so that only its visible part scales the axes. The study's own densities are
+    added to the store's fine grid, as a narrow sweep can be finer still.
     """
     rho, places = np.unique(np.append(model.curve_rho, model.rho), return_index=True)
     values = np.append(model[f"curve_{name}"], model[name])[places]
@@ -38,8 +43,9 @@ def curve_within(model: xr.Dataset, name: str, limits: tuple[float, float]) -> t
     return inside, np.interp(inside, rho, values)
 
 
-def _as_shown(theory: xr.Dataset) -> xr.Dataset:
-    units = style.Units.of(theory)
+def _in_units(theory: xr.Dataset) -> xr.Dataset:
+    """Convert a theory store's currents, and the densities of its curves and peaks, to the figure's units."""
+    units = panel.Units.of(theory)
     if units.length is None:
         return theory
     currents = {name: units.current * each for name, each in theory.items() if "current" in str(name)}
@@ -48,37 +54,44 @@ def _as_shown(theory: xr.Dataset) -> xr.Dataset:
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
-    """Draw a panel for each setting of I and the rates. Without a drive it shows D, as the current is 0."""
+    """Draw the current of each potential, with a panel for each of up to four settings of I and the rates.
+
+    Without a drive the current is 0, so the panel shows the coefficient of diffusion instead.
+    """
     theory, shown = stores["theory"], Selection()
-    style.require_potentials(theory)
-    dims = style.model_dimensions(theory)[1:]
+    panel.require_potentials(theory)
+    dims = panel.model_dimensions(theory)[1:]
     settings = shown.points(
         theory, dims, 4, "jump lengths" if dims == ["I"] else "settings of I and the rates"
     )
     names = shown.of(theory.potential.values, style.MOST_CURVES, "potentials")
-    figure, panels = style.panels(len(settings), columns=3 if len(settings) == 3 else 2)
+    figure, panels = panel.grid(len(settings), columns=3 if len(settings) == 3 else 2)
     has_currents = False
     for number, (axes, setting) in enumerate(zip(panels, settings, strict=True)):
-        models, heading = theory.sel(setting | {"potential": names}), style.heading(setting)
+        models, heading = theory.sel(setting | {"potential": names}), panel.heading(setting)
         if models.curve_current_lwr.any():
             has_currents = True
-            heading += _currents(axes, _as_shown(models))
+            heading += _currents(axes, _in_units(models))
         else:
             _diffusion(axes, models)
             heading += "\nno drive, so the current is 0"
-        style.title(axes, number, heading)
+        panel.title(axes, number, heading)
     entries = [
-        style.key(style.plain(name), colour) for name, colour in zip(names, style.colours(), strict=False)
+        panel.key(panel.plain_text(name), colour)
+        for name, colour in zip(names, style.colours(), strict=False)
     ]
     if has_currents:
-        entries += [style.key(label, linestyle=line) for label, line in _LINES.items()]
-        entries.append(style.key("LWR", GREY, linestyle="-."))
-    style.legend(figure, entries)
+        entries += [panel.key(label, linestyle=line) for label, line in _LINES.items()]
+        entries.append(panel.key("LWR", GREY, linestyle="-."))
+    panel.legend(figure, entries)
     return shown.note(figure)
 
 
 def _currents(axes: Axes, models: xr.Dataset) -> str:
-    """Draw the current of each potential with its baselines. Returns what the panel's title adds."""
+    """Draw each potential's exact current, with the mean-field, Sun–Tan and LWR approximations.
+
+    Return text to append to the panel's title: the free speed if the study has a scale, and else "".
+    """
     for name, colour in zip(models.potential.values, style.colours(), strict=False):
         model = models.sel(potential=name)
         exact_and_mean_field(axes, model, colour, peaks=True)
@@ -87,30 +100,36 @@ def _currents(axes: Axes, models: xr.Dataset) -> str:
             model.curve_rho,
             model.curve_current_sun_tan,
             ":",
-            color=colour if has_barrier else style.ink(),
+            color=colour if has_barrier else style.foreground(),
             zorder=4,
         )
     rho, parabola = models.curve_rho.values, models.curve_current_lwr.values[0]
     axes.plot(rho, parabola, "-.", color=GREY, linewidth=1)
     _frame(axes, models)
     free_speed = parabola[1] / rho[1] / (1 - rho[1] / rho[-1])
-    return f", free speed {free_speed:.3g} km/h" if style.Units.of(models).length else ""
+    return f", free speed {free_speed:.3g} km/h" if panel.Units.of(models).length else ""
 
 
 def _diffusion(axes: Axes, models: xr.Dataset) -> None:
-    """Draw the coefficient of diffusion of each potential. The store has it only at the study's densities."""
-    units, rho = style.Units.of(models), models.curve_rho.values
+    """Draw the coefficient of diffusion of each potential against the density.
+
+    It is computed here, since the store has it only at the study's own densities.
+    """
+    units, rho = panel.Units.of(models), models.curve_rho.values
     factor = units.current * units.length**2 if units.length else 1.0
     for name, colour in zip(models.potential.values, style.colours(), strict=False):
         values = transport.diffusion(model_of(models.sel(potential=name)), rho)
         axes.plot(units.density * rho, factor * values, color=colour)
-    style.start_at_zero(axes)
-    axes.set(xlim=(0, units.density * rho[-1]), xlabel=style.DENSITY + units.of_density)
+    panel.start_at_zero(axes)
+    axes.set(xlim=(0, units.density * rho[-1]), xlabel=panel.DENSITY + units.of_density)
     axes.set_ylabel("coefficient of diffusion $D$" + (" (km²/h)" if units.length else ""))
 
 
 def _frame(axes: Axes, models: xr.Dataset) -> None:
-    """An approximation that is far too high leaves the panel, so that the exact curves stay readable."""
+    """Set the limits of the current axis so that the exact curves stay readable.
+
+    An approximation that is far too high runs out of the panel.
+    """
     exact = float(abs(models.curve_current).max())
     others = max(
         float(abs(models[f"curve_current_{name}"]).max()) for name in ("mean_field", "sun_tan", "lwr")

@@ -8,7 +8,7 @@ import matplotlib as mpl
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
-# Without a date in it, a file depends on the figure alone.
+# Dates are left out, so that the same figure always gives the same file.
 _OPTIONS: dict[str, dict[str, Any]] = {
     "pdf": {"metadata": {"CreationDate": None}},
     "png": {"pil_kwargs": {"compress_level": 3}},
@@ -19,7 +19,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 
 def save(figure: Figure, files: Sequence[Path]) -> None:
     """Write a figure to each file, in the format that the file's ending names."""
-    # With one canvas at the final resolution, each text is measured once for the layout and the pixels.
+    # With one canvas at the final resolution, the layout and the rendering share the measuring of texts.
     if (dpi := mpl.rcParams["savefig.dpi"]) != "figure":
         figure.set_dpi(dpi)
     FigureCanvasAgg(figure)

@@ -11,22 +11,22 @@ import xarray as xr
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from isep.figures import style
+from isep.figures import panel
 
 T = TypeVar("T")
 
 
 def spread(size: int, most: int) -> list[int]:
-    """Pick at most `most` evenly spread positions out of `size`. A single one is the last."""
+    """Pick up to `most` evenly spaced indices from `range(size)`. If `most` is 1, pick the last."""
     places = np.linspace(0, size - 1, min(most, size)) if most > 1 else [size - 1]
     return [round(place) for place in places]
 
 
 def spread_points(data: xr.Dataset, dims: Sequence[str], most: int) -> list[dict[str, Any]]:
-    """Pick points of the grid of these dimensions, as selectors for `.sel`.
+    """Pick up to `most` points of the grid of these dimensions, as selectors for `.sel`.
 
-    Each dimension shows as many of its values as there is room for: the next point is always one whose
-    values have been picked least often.
+    Each dimension shows as many of its values as there is room for: the next point is always one whose values
+    have been picked least often.
     """
     candidates = list(product(*(spread(data.sizes[name], most) for name in dims)))
     picked: list[tuple[int, ...]] = []
@@ -41,41 +41,48 @@ def spread_points(data: xr.Dataset, dims: Sequence[str], most: int) -> list[dict
 
 
 class Selection:
-    """Picks values of long axes for one figure, and keeps count of all that the figure leaves out."""
+    """A record of what one figure shows and leaves out, with methods that pick values from long axes.
+
+    At the end, `note` writes that record under the figure.
+    """
 
     def __init__(self) -> None:
         self._shown: dict[tuple[str, int], set[int]] = defaultdict(set)
+        """For each kind of thing and its total number, the numbers of them that the panels show."""
         self._left_out = Counter[str]()
         self._remarks: list[str] = []
 
     def of(self, values: Sequence[T] | np.ndarray, most: int, what: str) -> list[T]:
-        """Pick evenly spread values. `what` is their name in the note, in the plural."""
+        """Pick up to `most` evenly spaced values. `what` is their name in the note, in the plural."""
         places = spread(len(values), most)
         self.count(len(places), len(values), what)
         return [values[k] for k in places]
 
     def points(self, data: xr.Dataset, dims: Sequence[str], most: int, what: str) -> list[dict[str, Any]]:
-        """Pick points of the grid of these dimensions, as selectors for `.sel`."""
+        """Pick up to `most` points of the grid of these dimensions, as selectors for `.sel`.
+
+        `what` is their name in the note, in the plural.
+        """
         picked = spread_points(data, dims, most)
         self.count(len(picked), math.prod(data.sizes[name] for name in dims), what)
         return picked
 
     def models(self, data: xr.Dataset, most: int) -> list[tuple[dict[str, Any], str]]:
-        """Pick models, and give the selector and the title of each."""
-        picked = self.points(data, style.model_dimensions(data), most, "models")
-        return [(model, style.heading(model)) for model in picked]
+        """Pick up to `most` models of a store, and return the selector for `.sel` and the title of each."""
+        picked = self.points(data, panel.model_dimensions(data), most, "models")
+        return [(model, panel.heading(model)) for model in picked]
 
     def densities(self, data: xr.Dataset, most: int) -> list[float]:
-        """Pick densities. The empty and the full ring are picked only if there are no others."""
+        """Pick up to `most` densities. The empty and the full ring are picked only if there are no others."""
         rho = data.rho.values
-        inner = rho[(rho > 0) & (rho < style.jam_density(data))]
+        inner = rho[(rho > 0) & (rho < panel.jam_density(data))]
         candidates = inner if inner.size else rho
         picked = list(candidates[spread(len(candidates), most)])
         self.count(len(picked), len(rho), "densities")
         return picked
 
     def start(self, data: xr.Dataset, name: str) -> xr.Dataset:
-        """Cut a store down to the start with this name."""
+        """Select the start with this name from a store, and note that any other starts are not shown."""
         self.count(1, data.sizes["start"], "starts")
         return data.sel(start=name)
 
@@ -84,7 +91,10 @@ class Selection:
         self._shown[what, total].add(shown)
 
     def leave_out(self, is_left_out: ArrayLike, what: str) -> None:
-        """Count the marked points. `what` follows their number in the note, as in "without an error bar"."""
+        """Note that the points at which `is_left_out` is true are not drawn.
+
+        `what` follows their number in the note, as in "3 points without an error bar".
+        """
         self._left_out[what] += int(np.count_nonzero(is_left_out))
 
     def remark(self, sentence: str) -> None:
@@ -109,5 +119,5 @@ class Selection:
             if parts
         ]
         if lines := lists + self._remarks:
-            style.footnote(figure, lines)
+            panel.footnote(figure, lines)
         return figure

@@ -1,7 +1,9 @@
-"""Every model of a study as one row of a map, in at most four panels.
+"""Lay out every model of a study as one row of a colour map, in at most four panels.
 
-A band is the models that differ along one axis only: the longest that their family has. A sheet is the bands
-of one panel. Rows are equally high whatever their values, so that an uneven axis hides none.
+A family is the models that come from one potential or rule of the config. A band is a stack of rows whose
+models belong to one family and differ in a single parameter: the one with the most values. A sheet is the
+bands that share a panel. The rows of a band are equally high whatever their values, so that unevenly spaced
+values hide no row.
 """
 
 import math
@@ -17,48 +19,61 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
-from isep.figures import style
+from isep.figures import panel, style
 
-_MOST_SHEETS, _MOST_TICKS, _MOST_NAMES, _MOST_RULES = 4, 9, 24, 40
-_LOWEST, _HIGHEST = 2.3, 5.0  # a panel, in inches
-_ROWS_PER_INCH = 150  # the PNG has 200 pixels, and the labels take some
+_MOST_SHEETS, _MOST_TICKS, _MOST_NAMES, _MOST_DIVIDERS = 4, 9, 24, 40
+_LOWEST, _HIGHEST = 2.3, 5.0  # the limits of a panel's height, in inches
+_ROWS_PER_INCH = 150  # a PNG has 200 pixels per inch, and the labels take some of the height
 _SETTING = r"[^\s=,()]+=-?\d+(?:\.\d+)?(?:e[-+]\d+)?"
 _MEMBER = re.compile(rf"(.+)\(({_SETTING}(?:, {_SETTING})*)\)")
 
 
 class Band(NamedTuple):
+    """A group of models that differ in one parameter only, and are drawn as adjacent rows of a map."""
+
     heading: str
-    """What its models share."""
+    """The family and the settings that the band's models share, as text."""
     axis: str
-    """What differs between them, in words. A parameter is called so, as J also stands for the current."""
+    """The name of what varies. A swept parameter is called "parameter J", as J also means the current."""
     values: list[Any]
+    """The value of that parameter for each model."""
     models: list[int]
-    """Places in the order of `by_model`."""
+    """The index of each model among the rows of `by_model`."""
 
     def label(self, place: int) -> str:
+        """Format the band's value at this index as a tick label."""
         value = self.values[place]
-        return style.plain(value, 22) if isinstance(value, str) else f"{value:.6g}".replace("-", "−")
+        return panel.plain_text(value, 22) if isinstance(value, str) else f"{value:.6g}".replace("-", "−")
 
     @property
     def span(self) -> str:
+        """The varying parameter with its first and last value, such as "I: 1 … 4"."""
         ends = dict.fromkeys([self.label(0), self.label(-1)])
         return f"{self.axis}: {' … '.join(ends)}"
 
 
 class Sheet:
+    """The bands that are stacked in one panel of a map."""
+
     def __init__(self, bands: Sequence[Band]) -> None:
         self.bands = bands
         lengths = np.array([len(band.models) for band in bands])
-        repeats = np.ceil(lengths.mean() / (2 * lengths)).astype(int)  # else a long band would crush a short
+        # The rows of a short band are repeated, or a long band would leave it too thin to see.
+        repeats = np.ceil(lengths.mean() / (2 * lengths)).astype(int)
         self.edges = np.append(0, np.cumsum(lengths * repeats))
+        """The row at which each band starts, followed by the total number of rows."""
         self.models = np.concatenate([np.repeat(b.models, k) for b, k in zip(bands, repeats, strict=True)])
-        """The model of each row, from the bottom."""
+        """The index of the model in each row, from the bottom up."""
         self.continues = np.repeat([not isinstance(b.values[0], str) for b in bands], lengths * repeats)
-        """Whether a row is one step along a numeric axis from the row below."""
+        """For each row, whether it is one step along a numeric parameter from the row below."""
         self.continues[self.edges[:-1]] = False
 
     def show(self, axes: Axes, values: np.ndarray, span: tuple[float, float], **look: Any) -> AxesImage:
-        """`values` has a row for each model of the study. Without interpolation, a PDF keeps every cell."""
+        """Draw this sheet's rows of `values` as a labelled colour map, and return the image.
+
+        `values` has a row for each model of the study, `span` is the horizontal extent, and `look` goes to
+        `imshow`. The image is not interpolated, so that a PDF keeps every cell.
+        """
         image = axes.imshow(
             values[self.models],
             origin="lower",
@@ -73,18 +88,22 @@ class Sheet:
             self._label_rows(axes)
         else:
             self._label_bands(axes)
-        if 1 < len(self.bands) <= _MOST_RULES:
-            axes.hlines(self.edges[1:-1] - 0.5, *span, color=style.ink(), linewidth=0.6)
+        if 1 < len(self.bands) <= _MOST_DIVIDERS:
+            axes.hlines(self.edges[1:-1] - 0.5, *span, color=style.foreground(), linewidth=0.6)
         return image
 
     @property
     def heading(self) -> str:
+        """The title of the panel: those parts of the bands' headings that all of them share."""
         if len(self.bands) == 1:
-            return style.plain(self.bands[0].heading, 28)
+            return panel.plain_text(self.bands[0].heading, 28)
         parts = [band.heading.split(", ") for band in self.bands]
-        return style.plain(", ".join(word for word in parts[0] if all(word in each for each in parts)), 28)
+        return panel.plain_text(
+            ", ".join(word for word in parts[0] if all(word in each for each in parts)), 28
+        )
 
     def _label_rows(self, axes: Axes) -> None:
+        """Label the vertical axis with the values of the rows. Stacked bands also get their headings."""
         is_stacked, names = len(self.bands) > 1, {band.axis for band in self.bands}
         is_small = is_stacked or isinstance(self.bands[0].values[0], str)
         labels = {}
@@ -95,7 +114,7 @@ class Sheet:
             for k in range(step // 2, count, step) if is_stacked else ticks(count, room):
                 labels[low - 0.5 + (k + 0.5) * (high - low) / count] = band.label(k)
             if is_stacked:
-                tag = style.plain(band.heading + (f"; rows: {band.axis}" if len(names) > 1 else ""), 44)
+                tag = panel.plain_text(band.heading + (f"; rows: {band.axis}" if len(names) > 1 else ""), 44)
                 box = {"facecolor": style.background(), "alpha": 0.75, "linewidth": 0, "pad": 1}
                 place = (0.985, high / len(self.models) - 0.008)
                 axes.text(
@@ -108,13 +127,15 @@ class Sheet:
                     bbox=box,
                 )
         axes.set_yticks(list(labels), labels.values(), fontsize=style.font_size(7 if is_small else 10))
-        axes.set_ylabel(style.plain(names.pop()) if len(names) == 1 else "")
+        axes.set_ylabel(panel.plain_text(names.pop()) if len(names) == 1 else "")
 
     def _label_bands(self, axes: Axes) -> None:
+        """Label the vertical axis with the headings of some bands, when there are too many to label rows."""
         spans = {band.span for band in self.bands}
         places = ticks(len(self.bands), _MOST_TICKS)
         labels = [
-            style.plain(self.bands[k].heading, 20) + (f"\n{self.bands[k].span}" if len(spans) > 1 else "")
+            panel.plain_text(self.bands[k].heading, 20)
+            + (f"\n{self.bands[k].span}" if len(spans) > 1 else "")
             for k in places
         ]
         axes.set_yticks(
@@ -125,17 +146,25 @@ class Sheet:
 
 
 def ticks(count: int, most: int) -> range:
+    """Pick up to `most` equally spaced indices from `range(count)`, starting at 0, for an axis's ticks."""
     return range(0, count, max(1, math.ceil((count - 1) / (most - 1))))
 
 
 def by_model(values: xr.DataArray) -> np.ndarray:
-    """A variable with one more dimension than the models have, as a table with a row for each model."""
-    rows = style.model_dimensions(values)
+    """Flatten a variable into a table with a row for each model.
+
+    The variable must have exactly one dimension besides those of the models, which gives the columns.
+    """
+    rows = panel.model_dimensions(values)
     (columns,) = set(values.dims) - set(rows)
     return values.transpose(*rows, columns).values.reshape(-1, values.sizes[columns])
 
 
 def of(data: xr.Dataset) -> list[Sheet]:
+    """Arrange all models of a store into at most four sheets.
+
+    Each family gets sheets of its own, unless there are more families than sheets.
+    """
     families = list(_families(data))
     if len(families) > _MOST_SHEETS:
         families = [[band for family in families for band in family]]
@@ -150,22 +179,25 @@ def of(data: xr.Dataset) -> list[Sheet]:
 
 
 def panels(sheets: Sequence[Sheet], maps: int) -> tuple[Figure, np.ndarray]:
-    """A row of panels for each map, and a column for each sheet."""
+    """Make a figure with a column for each sheet and `maps` rows, and return it with its array of panels."""
     rows = max(len(sheet.models) for sheet in sheets)
     has_words = any(len(each.bands) > 1 or isinstance(each.bands[0].values[0], str) for each in sheets)
     height = min(max(_LOWEST + 0.9 * has_words, rows / _ROWS_PER_INCH), _HIGHEST)
     width = max(5.0, (2.5 + 0.7 * has_words) * len(sheets) + 1.2)
     figure = Figure(figsize=(width, height * maps + 0.6), layout="constrained")
     if rows > _HIGHEST * _ROWS_PER_INCH:
-        style.footnote(figure, ["There are more rows than a PNG has room for. A PDF or SVG has them all."])
+        panel.footnote(figure, ["There are more rows than a PNG has room for. A PDF or SVG has them all."])
     grid = figure.subplots(maps, len(sheets), squeeze=False, sharex=True)
     for number, (axes, sheet) in enumerate(zip(grid[0], sheets, strict=True)):
-        style.title(axes, number, sheet.heading)
+        panel.title(axes, number, sheet.heading)
     return figure, grid
 
 
-def member(name: str) -> tuple[str, dict[str, float]]:
-    """Split a name such as well(A=2) into its family and its swept parameters. Any other name has neither."""
+def split_name(name: str) -> tuple[str, dict[str, float]]:
+    """Split a name such as "well(A=2)" into its family and its swept parameters: ("well", {"A": 2.0}).
+
+    A name of any other form gives ("", {}).
+    """
     if not (match := _MEMBER.fullmatch(name)):
         return "", {}
     pairs = (each.split("=") for each in match[2].split(", "))
@@ -173,12 +205,16 @@ def member(name: str) -> tuple[str, dict[str, float]]:
 
 
 def _families(data: xr.Dataset) -> Iterator[list[Band]]:
-    """The potentials or rules that have no swept parameter are one family, with their names for an axis."""
-    named, *shared = style.model_dimensions(data)
+    """Yield the bands of each family of models in a store.
+
+    The potentials or rules that have no swept parameter form one family together, in which the name acts as a
+    parameter.
+    """
+    named, *shared = panel.model_dimensions(data)
     settings = list(product(*(data[name].values.tolist() for name in shared)))
     members: dict[tuple[str, tuple[str, ...]], list[Any]] = defaultdict(list)
     for number, name in enumerate(data[named].values):
-        family, swept = member(name)
+        family, swept = split_name(name)
         own: dict[str, Any] = swept or {named: name}
         members[family, tuple(own)] += [
             (number * len(settings) + k, (*own.values(), *setting)) for k, setting in enumerate(settings)
@@ -190,7 +226,11 @@ def _families(data: xr.Dataset) -> Iterator[list[Band]]:
 def _bands(
     family: str, keys: Sequence[str], models: list[tuple[int, tuple[Any, ...]]], dims: Sequence[str]
 ) -> list[Band]:
-    """Split a family along the key with the most values. A key that is not in `dims` is a parameter."""
+    """Split a family's models into bands, each of which runs along the key with the most values.
+
+    `models` has each model's index and its values for `keys`. A key that is not among the store's dimensions
+    `dims` is labelled as a parameter.
+    """
     along = int(np.argmax([len({values[k] for _, values in models}) for k in range(len(keys))]))
     lines = defaultdict(list)
     for number, values in models:
@@ -200,7 +240,7 @@ def _bands(
         if not isinstance(line[0][0], str):
             line.sort()
         pairs = zip((*keys[:along], *keys[along + 1 :]), fixed, strict=True)
-        words = [value if isinstance(value, str) else style.setting(key, value) for key, value in pairs]
+        words = [value if isinstance(value, str) else panel.setting(key, value) for key, value in pairs]
         heading = ", ".join(filter(None, [family, *words]))
         axis = keys[along] if keys[along] in dims else f"parameter {keys[along]}"
         bands.append(Band(heading, axis, [value for value, _ in line], [k for _, k in line]))

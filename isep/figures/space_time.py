@@ -1,4 +1,4 @@
-"""Space-time diagrams."""
+"""Space-time diagrams, which show the occupied sites of a ring against time."""
 
 from collections.abc import Mapping
 
@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from isep.figures import style
+from isep.figures import panel, style
 from isep.figures.selection import Selection
 from isep.model.stored import footprint_of
 
@@ -31,22 +31,24 @@ def plot_trajectory(trajectory: xr.Dataset) -> Figure:
     >>> isep.plot_trajectory(run).savefig("jam.png")
     """
     with style.styled():
-        figure, (axes,) = style.panels(1, height=3.6)
+        figure, (axes,) = panel.grid(1, height=3.6)
         _occupation(axes, trajectory)
     return figure
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
+    """Draw the space-time diagrams of up to six runs of the store `trajectory`."""
     runs, shown = stores["trajectory"], Selection()
-    chosen = shown.points(runs, [*style.model_dimensions(runs), "rho", "start"], 6, "runs")
-    figure, panels = style.panels(len(chosen), columns=2 if len(chosen) in (2, 4) else 3, height=3.0)
+    chosen = shown.points(runs, [*panel.model_dimensions(runs), "rho", "start"], 6, "runs")
+    figure, panels = panel.grid(len(chosen), columns=2 if len(chosen) in (2, 4) else 3, height=3.0)
     for number, (axes, point) in enumerate(zip(panels, chosen, strict=True)):
         _occupation(axes, runs.sel(point))
-        style.title(axes, number, style.heading(point | {"start": f"{point['start']} start"}))
+        panel.title(axes, number, panel.heading(point | {"start": f"{point['start']} start"}))
     return shown.note(figure)
 
 
 def _occupation(axes: Axes, run: xr.Dataset) -> None:
+    """Draw the sites that particles cover in one run, in black, with time going up."""
     t = run.t.values
     half_frame = (t[1] - t[0]) / 2
     extent = (-0.5, run.sizes["site"] - 0.5, t[0] - half_frame, t[-1] + half_frame)

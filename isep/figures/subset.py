@@ -13,17 +13,19 @@ _MOST_LISTED = 12
 
 
 def selected(stores: Mapping[str, xr.Dataset], labels: Mapping[str, Any]) -> dict[str, xr.Dataset]:
-    """Select in each store by those of the coordinates in `labels` that it has.
+    """Return the stores, cut down to the coordinate values that `labels` asks for.
 
-    A label need only be in one store, as exact and simulated rings have sizes of their own. If either has
-    none of the labels, that store is left out.
+    Each store is cut along those of the coordinates that it has. A value need only be in one store, as exact
+    and simulated rings have sizes of their own. If `canonical` or `kmc` has none of the values, that store is
+    left out. With `"method": "nearest"` among the labels, a number stands for the nearest value. A selection
+    that cannot be met raises ValueError.
     """
     chosen, labels = dict(stores), dict(labels)
     is_nearest = isinstance(labels.get("method"), str) and labels["method"] == "nearest"
     if is_nearest:
         del labels["method"]
     for name, data in stores.items():
-        _check_whole(name, data)
+        _check_dimensions(name, data)
     for key, wanted in labels.items():
         coords = {name: data[key] for name, data in chosen.items() if key in _keys(data)}
         if not coords:
@@ -32,7 +34,7 @@ def selected(stores: Mapping[str, xr.Dataset], labels: Mapping[str, Any]) -> dic
         values = _values(key, wanted, np.concatenate([each.values for each in coords.values()]), is_nearest)
         for name, coord in coords.items():
             places = _places(coord, values)
-            if key == "t" and name == "dynamics":  # its figures take the first time for the start
+            if key == "t" and name == "dynamics":  # its figures expect the initial time to come first
                 places = np.union1d(0, places)
             if places.size:
                 chosen[name] = chosen[name].isel({coord.dims[0]: places})
@@ -49,12 +51,13 @@ def _grid(data: xr.Dataset) -> tuple[Any, ...]:
 
 
 def _keys(data: xr.Dataset) -> list[str]:
-    """Name the coordinates to select by: those along the grid, such as parameters, and the time."""
+    """Name the coordinates by which a store can be selected: those along its grid, and the time `t`."""
     dims = [*_grid(data), "t"]
     return [str(key) for key, coord in data.coords.items() if coord.ndim == 1 and coord.dims[0] in dims]
 
 
-def _check_whole(name: str, data: xr.Dataset) -> None:
+def _check_dimensions(name: str, data: xr.Dataset) -> None:
+    """Raise ValueError if the caller has already selected a dimension of the store away."""
     if lost := [str(key) for key, coord in data.coords.items() if not coord.ndim]:
         raise ValueError(
             f"the store {name} has lost its dimension {lost[-1]} to a selection. Pass the study as it was "
@@ -63,7 +66,10 @@ def _check_whole(name: str, data: xr.Dataset) -> None:
 
 
 def _values(key: str, wanted: Any, present: np.ndarray, is_nearest: bool) -> list[Any]:
-    """List the labels that a value, a list or a slice stands for. Raises ValueError if one is absent."""
+    """List the labels among `present` that `wanted`, which is a value, a list or a slice, stands for.
+
+    Raise ValueError, naming the coordinate `key`, if a label is absent or none is selected.
+    """
     is_text = present.dtype.kind in "OUT"
     known = (
         list(dict.fromkeys(present.tolist())) if is_text else np.unique(present[~np.isnan(present)]).tolist()
@@ -94,7 +100,10 @@ def _values(key: str, wanted: Any, present: np.ndarray, is_nearest: bool) -> lis
 
 
 def _places(coord: xr.DataArray, values: list[Any]) -> np.ndarray:
-    """Give the positions of these labels. Names keep the user's order, and numbers that of the store."""
+    """Return the indices of these labels in a coordinate.
+
+    Names come in the order of `values`, and numbers in the order of the store.
+    """
     places = np.flatnonzero(np.isin(coord.values, values))
     if coord.dtype.kind in "OUT":
         rank = {value: k for k, value in enumerate(values)}

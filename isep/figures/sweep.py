@@ -1,4 +1,4 @@
-"""Maps of the current and of the mean field's error, with a row for every model."""
+"""The figure `sweep`: maps of the current and of the mean field's error, with a row for every model."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,20 +11,27 @@ from matplotlib.colors import FuncNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from isep.figures import sheets, style
+from isep.figures import panel, sheets, style
 
 _MOST_CELLS = 200_000
 _FACTORS = (1.01, 1.1, 1.25, 2, 4, 10)
-"""Ends of the error's scale, on which twice too high is as far from 0 as twice too low."""
+"""The ratios at which the colour scale of the error may end. The smallest that covers the data is used.
+
+The scale is logarithmic, so that twice too high is as far from 0 as twice too low.
+"""
 _MOST_DOTTED_ROWS = 40
-_LONGEST_LINK = 0.15  # in density
+_LONGEST_LINK = 0.15  # the largest difference in density between peaks that a line joins
 _EXACT: dict[str, Any] = {"color": "black", "marker": "o", "markerfacecolor": "white", "linewidth": 0.9}
 _MEAN_FIELD: dict[str, Any] = {"color": style.OKABE_ITO[2], "marker": "x", "linewidth": 0.9}
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
+    """Draw maps of the exact current and of the mean field's relative error, over density and all models.
+
+    Lines trace the densities at which the current peaks.
+    """
     theory = stores["theory"]
-    style.require_potentials(theory)
+    panel.require_potentials(theory)
     stride = next((k for k in (1, 2, 4) if theory.curve_current.size <= k * _MOST_CELLS), 8)
     rho = theory.curve_rho.values[::stride]
     span = (rho[0] - (rho[1] - rho[0]) / 2, rho[-1] + (rho[1] - rho[0]) / 2)
@@ -56,10 +63,10 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
         _trace(top, sheet, peaks, _EXACT)
         _trace(bottom, sheet, peaks, _EXACT)
         _trace(bottom, sheet, mean_field_peaks, _MEAN_FIELD)
-        jam = style.jam_density(theory)
-        bottom.set(xlim=(0, jam), xlabel=style.DENSITY)
+        jam = panel.jam_density(theory)
+        bottom.set(xlim=(0, jam), xlabel=panel.DENSITY)
         bottom.set_xticks([0, jam / 2, jam], [f"{rho:.3g}" for rho in (0, jam / 2, jam)])
-    figure.colorbar(images[0], ax=grid[0], label=style.CURRENT, pad=0.02)
+    figure.colorbar(images[0], ax=grid[0], label=panel.CURRENT, pad=0.02)
     figure.colorbar(
         images[1],
         ax=grid[1],
@@ -70,23 +77,33 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
         pad=0.02,
     )
     entries = [
-        style.key(label, look["color"], markersize=4, **{k: v for k, v in look.items() if k != "color"})
+        panel.key(label, look["color"], markersize=4, **{k: v for k, v in look.items() if k != "color"})
         for label, look in (("exact peaks", _EXACT), ("mean-field peaks", _MEAN_FIELD))
     ]
     if np.isnan(error[:, 1:-1]).any():
-        entries.append(style.key("no current", "0.75", linewidth=6))
-    style.legend(figure, entries)
+        entries.append(panel.key("no current", "0.75", linewidth=6))
+    panel.legend(figure, entries)
     return figure
 
 
 def links(peaks: np.ndarray, continues: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The lower row, its peak and the next row's, for peaks that are close and each other's nearest."""
+    """Find the pairs of peaks in adjacent rows of a map that a line should join.
+
+    `peaks` has the densities of each row's peaks, padded with NaN. `continues` tells for each row whether it
+    may be joined to the row below. Two peaks are joined if they are close and each is the other's nearest.
+    Return three arrays with an element for each pair: the lower row, the index of the peak in that row, and
+    the index of the peak in the row above.
+    """
     gaps = np.nan_to_num(abs(peaks[:-1, :, None] - peaks[1:, None, :]), nan=np.inf)
     mutual = (gaps == gaps.min(1, keepdims=True)) & (gaps == gaps.min(2, keepdims=True))
     return np.nonzero(mutual & (gaps < _LONGEST_LINK) & continues[1:, None, None])
 
 
 def _trace(axes: Axes, sheet: sheets.Sheet, peaks: np.ndarray, look: dict[str, Any]) -> None:
+    """Draw the densities of the models' peaks over a map, joined by lines from row to row.
+
+    A map with many rows has markers only on the peaks that no line reaches.
+    """
     peaks = peaks[sheet.models]
     row, lower, upper = links(peaks, sheet.continues)
     gap = np.full(len(row), np.nan)

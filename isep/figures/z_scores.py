@@ -1,4 +1,7 @@
-"""Every z-score of a KMC sweep against the normal law."""
+"""The figure `z_scores`: the z-scores of all points of a KMC sweep, against the normal distribution.
+
+A z-score is the simulated current less the exact current, in standard errors.
+"""
 
 import math
 from collections import Counter
@@ -10,42 +13,48 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from isep.figures import style
+from isep.figures import panel, style
 from isep.figures.style import GREY
 from isep.model.repeats import is_repeat
 
-_REACH, _WORST = 5, 6
+_LARGEST_Z, _MOST_LISTED = 5, 6
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
+    """Draw a histogram of the z-scores, beside a list of the worst points.
+
+    A point that shares its run with an earlier point is left out, so that no run counts twice.
+    """
     kmc = stores["kmc"]
     repeats = is_repeat(kmc).values
     z = kmc.z_score.load().where(~repeats)
-    figure, (left, right) = style.panels(2, height=3.2)
+    figure, (left, right) = panel.grid(2, height=3.2)
     _histogram(left, z)
-    _worst(right, z)
+    _list_worst(right, z)
     missing = Counter(kmc.status.values[np.isnan(z.values) & ~repeats])
     reasons = ", ".join(
         f"{count:,} {'without scatter' if status == 'ok' else status}"
         for status, count in missing.most_common()
     )
-    style.title(left, 0, f"{int(z.count()):,} of {z.size:,} points")
-    style.title(right, 1, "the worst points")
+    panel.title(left, 0, f"{int(z.count()):,} of {z.size:,} points")
+    panel.title(right, 1, "the worst points")
     remarks = [f"Without a z-score: {reasons}."] if missing else []
     if repeats.any():
         remarks.append(f"Left out: {repeats.sum():,} that share the run of another point.")
     if remarks:
-        style.footnote(figure, remarks)
+        panel.footnote(figure, remarks)
     return figure
 
 
 def _histogram(axes: Axes, z: xr.DataArray) -> None:
+    """Draw a histogram of the z-scores under the normal curve. It is stacked by start if there are a few."""
     scores = z.values[~np.isnan(z.values)]
     width = 0.25 if scores.size > 500 else 0.5
-    edges = np.arange(-_REACH - width, _REACH + 1.5 * width, width)  # the outer bins hold all beyond
+    # The outermost bins collect all scores beyond ±_LARGEST_Z.
+    edges = np.arange(-_LARGEST_Z - width, _LARGEST_Z + 1.5 * width, width)
     groups = {"KMC": scores}
     if 1 < z.sizes["start"] <= style.MOST_CURVES:
-        groups = {style.plain(start, 18): z.sel(start=start).values for start in z.start.values}
+        groups = {panel.plain_text(start, 18): z.sel(start=start).values for start in z.start.values}
     below, entries = np.zeros(len(edges) - 1), []
     for (name, values), colour in zip(groups.items(), style.colours(), strict=False):
         known = values[~np.isnan(values)]
@@ -53,15 +62,15 @@ def _histogram(axes: Axes, z: xr.DataArray) -> None:
         axes.stairs(below + counts, edges, baseline=below, fill=True, color=colour)
         below = below + counts
         rms = f": rms {np.sqrt(np.mean(known**2)):.3g}" if known.size else ": none"
-        entries.append(style.key(name + rms, colour, linewidth=5))
-    x = np.linspace(-_REACH, _REACH, 201)
+        entries.append(panel.key(name + rms, colour, linewidth=5))
+    x = np.linspace(-_LARGEST_Z, _LARGEST_Z, 201)
     normal = scores.size * width * np.exp(-(x**2) / 2) / math.sqrt(2 * math.pi)
-    axes.plot(x, normal, color=style.ink(), linewidth=1)
+    axes.plot(x, normal, color=style.foreground(), linewidth=1)
     for side, count in ((-1, below[0]), (1, below[-1])):
         if count:
             align = "left" if side < 0 else "right"
             axes.text(
-                side * _REACH,
+                side * _LARGEST_Z,
                 count,
                 f"{count:,.0f} beyond",
                 ha=align,
@@ -71,18 +80,19 @@ def _histogram(axes: Axes, z: xr.DataArray) -> None:
     axes.set(xlabel="z = (KMC − exact) / error", ylabel="points", xlim=(edges[0], edges[-1]))
     axes.set_ylim(0, 1.12 * max(1, below.max(), normal.max()))
     axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
-    style.legend(axes.figure, [*entries, style.key("normal law", linewidth=1)])  # type: ignore[arg-type]
+    panel.legend(axes.figure, [*entries, panel.key("normal law", linewidth=1)])  # type: ignore[arg-type]
 
 
-def _worst(axes: Axes, z: xr.DataArray) -> None:
+def _list_worst(axes: Axes, z: xr.DataArray) -> None:
+    """Fill a panel with text: the points with the largest |z|, and how many points lie beyond ±3."""
     axes.set_axis_off()
     scores = z.values.ravel()
     known = np.flatnonzero(~np.isnan(scores))
-    for line, index in enumerate(known[np.argsort(-abs(scores[known]), kind="stable")[:_WORST]]):
+    for line, index in enumerate(known[np.argsort(-abs(scores[known]), kind="stable")[:_MOST_LISTED]]):
         places = zip(z.dims, np.unravel_index(index, z.shape), strict=True)
         point = {str(name): z[name].values[k] for name, k in places}
         name, start = point.pop(str(z.dims[0])), point.pop("start")
-        where = ", ".join([*(style.setting(key, value) for key, value in point.items()), start])
+        where = ", ".join([*(panel.setting(key, value) for key, value in point.items()), start])
         y = 0.97 - line * 0.16
         axes.text(
             0.14,
@@ -95,7 +105,7 @@ def _worst(axes: Axes, z: xr.DataArray) -> None:
         axes.text(
             0.18,
             y,
-            f"{style.plain(name, 120)}\n{style.plain(where, 140)}",
+            f"{panel.plain_text(name, 120)}\n{panel.plain_text(where, 140)}",
             va="top",
             fontsize=style.font_size(8),
         )

@@ -1,1 +1,1 @@
-"""The claims of the paper, checked against the stores of the default config."""
+"""The paper's figures and a check of its claims, both made from the stores of config/paper.yaml."""

@@ -1,4 +1,8 @@
-"""What a run of the paper adds to the figures of its studies. Each reads stores by `study/store`."""
+"""The list of the paper's figures and its table of claims, with their captions.
+
+A run of the paper makes these besides the figures of its studies. Each names the stores that it reads as
+`study/store`.
+"""
 
 from isep.methods.base import Picture
 
@@ -67,4 +71,4 @@ CLAIMS = Picture(
     "Each number and testable statement of the paper, beside what this run computes. A number agrees "
     "if it rounds to the stated digits. claims.md holds the same table.",
 )
-"""A table, which reads every store."""
+"""The table of claims. It lists no stores, since it may read any of them."""

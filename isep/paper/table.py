@@ -1,4 +1,4 @@
-"""The table of claims, as CSV and as Markdown."""
+"""Write the table of the paper's claims, as CSV and as Markdown."""
 
 import csv
 from pathlib import Path
@@ -16,6 +16,7 @@ A number agrees if it rounds to the stated digits.
 
 
 def write(read: Reader, csv_file: Path, markdown_file: Path) -> None:
+    """Check every claim against the stores that `read` opens, and write the table to both files."""
     rows = [Claim._fields, *((*claim[:-1], _VERDICTS[claim.agrees]) for claim in every_claim(read))]
     with csv_file.open("w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows(rows)
@@ -25,4 +26,5 @@ def write(read: Reader, csv_file: Path, markdown_file: Path) -> None:
 
 
 def _cell(text: str) -> str:
+    """Escape text for a cell of a Markdown table. The verdict "no" is set in bold."""
     return "**no**" if text == "no" else text.replace("|", r"\|").replace("*", r"\*")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import isep
-from isep.figures import style
+from isep.figures import panel, style
 from isep.figures.road import bottleneck, currents, phases, profiles
 from isep.figures.road.regions import Regions
 from isep.figures.selection import Selection
@@ -133,7 +133,7 @@ def test_a_few_genes_are_named_and_a_closed_one_is_counted():
         drawn = [(line.get_marker(), *xy) for line in axes.lines for xy in points(line) if np.isfinite(xy[1])]
         assert drawn == [("o", x[0], 0.09), ("x", x[1], 0.07), ("D", x[2], 0.08)]
     names = [text.get_text() for text in figure.legends[0].texts]
-    assert names == [*(style.plain(f"{ODD}{k}") for k in (0, 2, 3)), "not_stationary"]
+    assert names == [*(panel.plain_text(f"{ODD}{k}") for k in (0, 2, 3)), "not_stationary"]
     assert "Not drawn, of 4 points: 1 frozen at J = 0." in words(figure)
 
 

@@ -1,1 +1,1 @@
-"""The figures of a ring through time."""
+"""The figures of the method `dynamics`, which follows a ring through time."""

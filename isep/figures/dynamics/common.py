@@ -1,4 +1,4 @@
-"""What the figures of a ring through time share."""
+"""Helpers that the figures of the method `dynamics` share."""
 
 import math
 from typing import Any, NamedTuple
@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from isep.figures import style
+from isep.figures import panel, style
 from isep.figures.selection import Selection, spread_points
 from isep.figures.style import GREY
 from isep.methods.base import FEW
@@ -17,10 +17,13 @@ TIME = "time $t$"
 
 
 class Look(NamedTuple):
+    """The colour and the marker of a series of points, and for a peak its predicted exponent."""
+
     number: int
-    """The position of its colour among the style's colours."""
+    """The index of the series' colour in `style.colours()`."""
     marker: str
     exponent: str
+    """The exponent with which the peak's width should grow in time, as a fraction such as "2/3"."""
 
     @property
     def colour(self) -> Any:
@@ -28,11 +31,16 @@ class Look(NamedTuple):
 
 
 PEAKS = {"wave": Look(0, "o", "2/3"), "carried": Look(1, "s", "1/2")}
+"""The two peaks of the correlation function: the density wave, and the peak that moves with the particles."""
 
 
 def rings(data: xr.Dataset, shown: Selection) -> list[tuple[xr.Dataset, str]]:
-    """A few rings, each with its own x and k only, and with its title. Those that move come first."""
-    dims = [*style.model_dimensions(data), "rho", "L"]
+    """Pick a few rings of a store, and return each ring's data with its title.
+
+    Each ring keeps only the distances x and wave numbers k at which it has values. If not all rings fit,
+    densities at which every ring is frozen are passed over.
+    """
+    dims = [*panel.model_dimensions(data), "rho", "L"]
     every = math.prod(data.sizes[name] for name in dims)
     if every > FEW and (moves := (data.status != "frozen").any(set(data.status.dims) - {"rho"})).any():
         data = data.isel(rho=moves.values)
@@ -42,26 +50,30 @@ def rings(data: xr.Dataset, shown: Selection) -> list[tuple[xr.Dataset, str]]:
     for selector in picked:
         ring = data.sel(selector).load()
         ring = ring.dropna("x", subset=["correlation"]).dropna("k", subset=["structure_factor"])
-        found.append((ring, style.heading(selector)))
+        found.append((ring, panel.heading(selector)))
     return found
 
 
 def gibbs_rings(data: xr.Dataset, shown: Selection) -> list[tuple[xr.Dataset, str]]:
-    """Give `rings` for the stationary start, which is the one that the formulas hold for."""
-    style.require("gibbs" in data.start.values, "the start gibbs")
+    """Pick a few rings as `rings` does, from the start `gibbs`. Raise ValueError if the store lacks it.
+
+    The formulas hold only for this stationary start.
+    """
+    panel.require("gibbs" in data.start.values, "the start gibbs")
     return rings(shown.start(data, "gibbs"), shown)
 
 
-def coarse(values: Floats, count: int) -> Floats:
-    """The means of `count` neighbours. What is left over at the end is dropped."""
+def block_means(values: Floats, count: int) -> Floats:
+    """Average each block of `count` consecutive values. An incomplete block at the end is dropped."""
     return values[: len(values) // count * count].reshape(-1, count).mean(axis=1)
 
 
-def say(axes: Axes, words: str) -> None:
-    """In place of what cannot be drawn."""
+def show_message(axes: Axes, words: str) -> None:
+    """Write a message in the middle of a panel that has nothing to draw, and remove the panel's ticks."""
     axes.text(0.5, 0.5, words, transform=axes.transAxes, ha="center", va="center", color=GREY)
     axes.set(xticks=[], yticks=[])
 
 
 def in_words(statuses: np.ndarray) -> list[str]:
+    """Flatten an array of statuses into a list of labels, with spaces in place of underscores."""
     return [status.replace("_", " ") for status in statuses.ravel()]

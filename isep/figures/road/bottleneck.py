@@ -1,4 +1,4 @@
-"""The current against the speed factor of a bottleneck."""
+"""The figure `road_bottleneck`: an open road's current against the speed factor of its bottleneck."""
 
 import json
 from collections.abc import Mapping
@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from isep.config.roads import speed_sweeps
-from isep.figures import style
+from isep.figures import panel, style
 from isep.figures.road import common
 from isep.figures.selection import Selection
 from isep.figures.style import GREY, MARKERS
@@ -18,17 +18,21 @@ _MOST_PANELS = 4
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
+    """Draw the current against the bottleneck's speed factor, with a panel for each model and bottleneck.
+
+    Each pair of ends and length is a curve. Dotted lines give the predictions for a long plain road.
+    """
     data, shown = stores["open_road"], Selection()
-    units = style.Units.of(data)
+    units = panel.Units.of(data)
     sweeps = speed_sweeps(map(json.loads, data.road_parameters.values))
-    style.require(sweeps, "a bottleneck with several speeds")
+    panel.require(sweeps, "a bottleneck with several speeds")
     sites = shown.of(list(sweeps), _MOST_PANELS, "bottlenecks")
     shown.count(len({place for site in sites for _, place in sweeps[site]}), data.sizes["road"], "roads")
     cases = list(product(shown.models(data, _MOST_PANELS // len(sites)), sites))
     curves = shown.points(data, [*common.ends(data), "L"], style.MOST_CURVES, "ends and lengths")
-    figure, panels = style.panels(len(cases))
+    figure, panels = panel.grid(len(cases))
     keys = {
-        words: style.key(words, style.colours()[k], marker=MARKERS[k], markersize=3.5)
+        words: panel.key(words, style.colours()[k], marker=MARKERS[k], markersize=3.5)
         for k, words in enumerate(common.label(curve, units) for curve in curves)
     }
     for number, (axes, ((model, heading), (at, width))) in enumerate(zip(panels, cases, strict=True)):
@@ -40,15 +44,15 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
             level = float(plain) * units.current
             if np.isfinite(level):
                 axes.axhline(level, color=colour, linestyle=":", linewidth=0.9)
-                keys["plain"] = style.key("predicted for a long plain road", GREY, linestyle=":")
+                keys["plain"] = panel.key("predicted for a long plain road", GREY, linestyle=":")
         if common.spans_decades(speeds):
             axes.set_xscale("log")
         else:
             axes.update_datalim([(0, 0)])
         axes.autoscale_view()
-        axes.set(xlabel="speed factor in the bottleneck", ylabel=style.CURRENT + units.of_current)
+        axes.set(xlabel="speed factor in the bottleneck", ylabel=panel.CURRENT + units.of_current)
         covered = width or model["I"]
         size = f"{covered * units.length:.3g} km" if units.length else covered
-        style.title(axes, number, f"{heading}\nbottleneck at {at:g}, width {size}")
-    style.legend(figure, list(keys.values()))
+        panel.title(axes, number, f"{heading}\nbottleneck at {at:g}, width {size}")
+    panel.legend(figure, list(keys.values()))
     return shown.note(figure)

@@ -1,4 +1,4 @@
-"""Simulated bulk density and current over the two ends, under the predicted phases."""
+"""The figure `road_phases`: simulated maps over an open road's two ends, under the predicted phases."""
 
 from collections.abc import Mapping
 from itertools import count
@@ -11,12 +11,12 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
-from isep.figures import style
+from isep.figures import panel, style
 from isep.figures.road import common
 from isep.figures.road.common import Keys
 from isep.figures.road.regions import Regions
 from isep.figures.selection import Selection
-from isep.figures.style import DOTS, GREY, RINGS
+from isep.figures.style import DOTS, GREY, HOLLOW
 from isep.model.stored import model_of
 from isep.numerics.series import Floats
 
@@ -25,9 +25,13 @@ _MAPS = (("bulk_density", "simulated bulk density", "Blues"), ("current", "simul
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
+    """Draw a row for each of a few models and roads, with maps of the bulk density and of the current.
+
+    Where there is a prediction, a third panel compares the simulated current with it.
+    """
     data, shown = stores["open_road"], Selection()
     length = common.longest(data, shown)
-    cases = shown.points(data, [*style.model_dimensions(data), "road"], _MOST_ROWS, "models and roads")
+    cases = shown.points(data, [*panel.model_dimensions(data), "road"], _MOST_ROWS, "models and roads")
     rows = [data.sel(case | length).sortby(list(common.ends(data))) for case in cases]
     statuses = sorted({status for row in rows for status in row.status.values.ravel()} - {"ok"})
     marks = {status: common.mark(status) for status in statuses}
@@ -45,21 +49,25 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
             keys |= _compare(panels[2], row, marks, shown)
         elif columns > 2:
             panels[2].set_axis_off()
-        road = common.label({"road": case.pop("road"), "L": int(row.L)}, style.Units.of(data))
+        road = common.label({"road": case.pop("road"), "L": int(row.L)}, panel.Units.of(data))
         for axes in panels[: 2 + common.has_prediction(row)]:
-            style.title(axes, next(numbers), f"{style.heading(case)}\n{style.plain(road)}")
+            panel.title(axes, next(numbers), f"{panel.heading(case)}\n{panel.plain_text(road)}")
     if keys:
-        style.legend(figure, list(keys.values()))
+        panel.legend(figure, list(keys.values()))
     return shown.note(figure)
 
 
 def _halo() -> list[Any]:
-    """Give the outline that keeps a line or a text readable on any shade of a map."""
+    """Return the path effect that outlines a line or a text, to keep it readable on any shade of a map."""
     return [withStroke(linewidth=2.4, foreground=style.background())]
 
 
 def _edges(values: Floats, highest: float, is_log: bool) -> Floats:
-    """Halfway between the values, and as far beyond the outermost."""
+    """Return the edges of the cells of a map whose centres are `values`.
+
+    The edges lie halfway between the values, and as far beyond the outermost. On a linear axis they are kept
+    between 0 and `highest`.
+    """
     places = np.log(values) if is_log else values
     steps = np.diff(places) if len(places) > 1 else np.array([0.1])
     edges = np.array([places[0] - steps[0] / 2, *(places[1:] + places[:-1]) / 2, places[-1] + steps[-1] / 2])
@@ -67,10 +75,14 @@ def _edges(values: Floats, highest: float, is_log: bool) -> Floats:
 
 
 def _map(axes: Axes, row: xr.Dataset, name: str, label: str, colours: str) -> None:
-    ends, jam, units = common.ends(row), style.jam_density(row), style.Units.of(row)
+    """Draw the variable `name` as a colour map over the two ends' parameters, with its colour bar.
+
+    `colours` names the colour map, which is replaced by a diverging one if any value is negative.
+    """
+    ends, jam, units = common.ends(row), panel.jam_density(row), panel.Units.of(row)
     (factor, across), (_, up) = (common.end_axis(row, end) for end in ends)
     label += units.of_density if name == "bulk_density" else units.of_current
-    cells = common.measured(row, name).transpose(*ends[::-1]).values
+    cells = common.in_units(row, name).transpose(*ends[::-1]).values
     finite = np.append(cells[np.isfinite(cells)], 0.0)
     low, high = (0, jam * units.density) if name == "bulk_density" else (finite.min(), finite.max())
     if low < 0:
@@ -90,6 +102,10 @@ def _map(axes: Axes, row: xr.Dataset, name: str, label: str, colours: str) -> No
 
 
 def _mark(axes: Axes, row: xr.Dataset, marks: Mapping[str, str]) -> Keys:
+    """Mark the points of a map that are not `ok`, and return the entries for the legend.
+
+    `marks` gives the marker for each such status.
+    """
     keys, size, ends = {}, min(5.0, 100 / max(row.status.shape)), common.ends(row)
     factor, _ = common.end_axis(row, ends[0])
     for status, marker in marks.items():
@@ -98,21 +114,30 @@ def _mark(axes: Axes, row: xr.Dataset, marks: Mapping[str, str]) -> Keys:
         places = factor * row[ends[0]].values[left], factor * row[ends[1]].values[right]
         if left.size:
             axes.plot(
-                *places, color=style.ink(), markersize=size, path_effects=_halo(), clip_on=False, **look
+                *places,
+                color=style.foreground(),
+                markersize=size,
+                path_effects=_halo(),
+                clip_on=False,
+                **look,
             )
-        keys[status] = style.key(status, **look)
+        keys[status] = panel.key(status, **look)
     return keys
 
 
 def _overlay(maps: list[Axes], row: xr.Dataset) -> Keys:
-    laws = common.laws(row)
+    """Draw the predicted phase boundaries over the maps, and return their entries for the legend.
+
+    The first map also gets the names of the phases.
+    """
+    theories = common.predictions(row)
     is_log = [scale == "log" for scale in (maps[0].get_xscale(), maps[0].get_yscale())]
     factor, _ = common.end_axis(row, common.ends(row)[0])
     across, up = ((low / factor, high / factor) for low, high in (maps[0].get_xlim(), maps[0].get_ylim()))
     regions = Regions(model_of(row), across, up, common.ends(row), is_log)
     regions.x, regions.y = factor * regions.x, factor * regions.y
     solid = regions.boundaries(regions.phase)
-    dashed = regions.boundaries(regions.scalar_phase) if "scalar" in laws else []
+    dashed = regions.boundaries(regions.scalar_phase) if "scalar" in theories else []
     for axes in maps:
         if dashed:
             axes.add_collection(
@@ -121,35 +146,42 @@ def _overlay(maps: list[Axes], row: xr.Dataset) -> Keys:
             axes.add_collection(
                 LineCollection(dashed, color=style.colours()[1], linestyle=(0, (3, 2))), autolim=False
             )
-        axes.add_collection(LineCollection(solid, color=style.ink(), path_effects=_halo()), autolim=False)
+        axes.add_collection(
+            LineCollection(solid, color=style.foreground(), path_effects=_halo()), autolim=False
+        )
     for x, y, name in regions.names():
         words = name.replace("_", " ").replace(" ", "\n")
         text = maps[0].text(x, y, words, ha="center", va="center", size=style.font_size(8), linespacing=0.9)
         text.set(path_effects=_halo(), in_layout=False)
     drawn = zip(
-        laws.values(),
+        theories.values(),
         (solid, dashed),
-        ({"colour": style.ink()}, {"colour": style.colours()[1], "ls": "--"}),
+        ({"colour": style.foreground()}, {"colour": style.colours()[1], "ls": "--"}),
         strict=False,
     )
-    return {f"{law} line": style.key(f"boundary, {law}", **look) for law, lines, look in drawn if lines}
+    return {
+        f"{theory} line": panel.key(f"boundary, {theory}", **look) for theory, lines, look in drawn if lines
+    }
 
 
 def _compare(axes: Axes, row: xr.Dataset, marks: Mapping[str, str], shown: Selection) -> Keys:
-    current, error = (common.measured(row, name).values.ravel() for name in ("current", "current_stderr"))
+    """Draw the simulated current against each prediction of it, and return the entries for the legend."""
+    current, error = (common.in_units(row, name).values.ravel() for name in ("current", "current_stderr"))
     status, keys = row.status.values.ravel(), {}
     is_ok = status == "ok"
-    for (name, law), colour, look in zip(
-        common.laws(row).items(), style.colours(), (DOTS, RINGS), strict=False
+    for (name, theory), colour, look in zip(
+        common.predictions(row).items(), style.colours(), (DOTS, HOLLOW), strict=False
     ):
-        predicted = common.measured(row, f"current_{name}").values.ravel()
+        predicted = common.in_units(row, f"current_{name}").values.ravel()
         axes.errorbar(predicted[is_ok], current[is_ok], error[is_ok], color=colour, marker="o", **look)
-        shown.leave_out(np.isnan(predicted + current), f"that cannot be compared with the prediction ({law})")
+        shown.leave_out(
+            np.isnan(predicted + current), f"that cannot be compared with the prediction ({theory})"
+        )
         for other, marker in marks.items():
             axes.plot(predicted[status == other], current[status == other], marker, color=colour)
         if row.I > 1 or name == "fick":
-            keys[law] = style.key(f"current against {law}", colour, marker="o", **look)
-    unit = style.Units.of(row).of_current
+            keys[theory] = panel.key(f"current against {theory}", colour, marker="o", **look)
+    unit = panel.Units.of(row).of_current
     axes.axline((0, 0), slope=1, color=GREY, linewidth=0.7)
     axes.set(xlabel=f"predicted current, long road{unit}", ylabel=f"simulated current{unit}")
     return keys

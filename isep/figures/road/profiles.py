@@ -1,4 +1,4 @@
-"""Density along the road, with its error band."""
+"""The figure `road_profiles`: the density along an open road, with its error band."""
 
 from collections.abc import Mapping, Sequence
 from itertools import product
@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from isep.figures import style
+from isep.figures import panel, style
 from isep.figures.road import common
 from isep.figures.selection import Selection
 from isep.figures.style import GREY
@@ -18,7 +18,7 @@ from isep.model.stored import footprint_of
 from isep.numerics.series import Floats
 
 _MOST_PANELS, _MOST_CURVES = 4, style.MOST_CURVES
-_BAND = 2  # standard errors
+_BAND = 2  # the half-width of the error band, in standard errors
 _STRIP_HEIGHT = 0.62  # inches
 _BELOW_THE_PANEL = {
     "loc": "upper center",
@@ -26,29 +26,33 @@ _BELOW_THE_PANEL = {
     "columnspacing": 1,
     "handlelength": 1.4,
 }
-_COINCIDING = 0.01  # of the density of a jam
+_COINCIDING = 0.01  # two profiles coincide if they differ by less than this fraction of the jam density
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
-    """The curves of a panel are the roads or the pairs of ends, whichever are more."""
+    """Draw the density profiles of a few roads and pairs of ends, in up to four panels.
+
+    The curves of a panel are different roads if the study has more roads than pairs of ends, and else
+    different pairs of ends. Jagged profiles, such as those of genes, each get a strip of their own.
+    """
     data, shown = stores["open_road"], Selection()
-    ends, units = common.ends(data), style.Units.of(data)
+    ends, units = common.ends(data), panel.Units.of(data)
     pairs, roads = data.sizes[ends[0]] * data.sizes[ends[1]], data.sizes["road"]
     by_road = roads > pairs
     has_room = "L" in data.dims and max(pairs, roads) * data.sizes["L"] <= _MOST_CURVES
     lengths = [{"L": L} for L in data.L.values] if has_room else [common.longest(data, shown)]
-    models = style.model_dimensions(data)
+    models = panel.model_dimensions(data)
     others, what = (ends, "ends") if by_road else (("road",), "roads")
     cases = shown.points(data, [*models, *others], _MOST_PANELS, f"models and {what}")
     if by_road:
         curves = [shown.points(data, ["road"], _MOST_CURVES, "roads")] * len(cases)
     else:
-        curves = [_pairs(data.sel(case | lengths[-1]), shown) for case in cases]
+        curves = [_pick_pairs(data.sel(case | lengths[-1]), shown) for case in cases]
     selectors = [[curve | length for curve, length in product(each, lengths)] for each in curves]
     has_strips = len(selectors[0]) > 1 and any(_is_jagged(data.sel(case)) for case in cases)
     height = max(3.6, 0.8 + _STRIP_HEIGHT * len(selectors[0])) if has_strips else 3.6
-    figure, panels = style.panels(len(cases), height=height)
-    keys = {"band": style.key(f"±{_BAND} standard errors", GREY, linewidth=6, alpha=0.4)}
+    figure, panels = panel.grid(len(cases), height=height)
+    keys = {"band": panel.key(f"±{_BAND} standard errors", GREY, linewidth=6, alpha=0.4)}
     for number, (axes, case, own) in enumerate(zip(panels, cases, selectors, strict=True)):
         part, hidden = data.sel(case), () if len(lengths) > 1 else ("L",)
         labels = [common.label({key: each[key] for key in each if key not in hidden}, units) for each in own]
@@ -61,27 +65,27 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
         fixed = {name: case[name] for name in others} | ({} if len(lengths) > 1 else lengths[0])
         if part.L.size == 1:
             fixed["L"] = part.L.item()
-        heading = style.heading({name: case[name] for name in models})
-        style.title(strips[0], number, f"{heading}\n{style.plain(common.label(fixed, units))}")
+        heading = panel.heading({name: case[name] for name in models})
+        panel.title(strips[0], number, f"{heading}\n{panel.plain_text(common.label(fixed, units))}")
         _frame(strips, part)
         if has_strips:
             _label_strips(strips, entries)
         else:
-            style.start_at_zero(axes)
+            panel.start_at_zero(axes)
             axes.set_ylim(0, 1 if footprint_of(data) == 1 and not units.length else None)
             size = style.font_size(8 if len(cases) == 1 else 7)
-            style.legend(axes, entries, ncols=2, fontsize=size, **_BELOW_THE_PANEL)
-    style.legend(figure, list(keys.values()))
+            panel.legend(axes, entries, ncols=2, fontsize=size, **_BELOW_THE_PANEL)
+    panel.legend(figure, list(keys.values()))
     return shown.note(figure)
 
 
 def _is_jagged(roads: xr.Dataset) -> bool:
-    """Whether there is a gene among the roads, or another table of speeds. Its profile would cover others."""
+    """Tell whether any road is a table of speeds, such as a gene, whose profile would hide the others."""
     return bool((roads.road_kind == "table").any())
 
 
 def _strips(axes: Axes, count: int) -> list[Axes]:
-    """Replace a panel by a stack of low ones with one horizontal axis, one for each profile."""
+    """Replace a panel by a stack of `count` low panels that share their horizontal axis, and return these."""
     figure, place = axes.figure, axes.get_subplotspec()
     assert place
     axes.remove()
@@ -105,25 +109,29 @@ def _label_strips(strips: Sequence[Axes], entries: Sequence[tuple[Any, str]]) ->
 
 
 def _frame(strips: Sequence[Axes], roads: xr.Dataset) -> None:
-    """Label the axes of a panel, or of a stack of strips, and give the road's extent."""
-    units, last = style.Units.of(roads), strips[-1]
+    """Label the axes of a panel, or of a stack of strips, and make the horizontal axis span the road."""
+    units, last = panel.Units.of(roads), strips[-1]
     last.set_xlabel("position (km)" if units.length else "site / $L$")
     last.set_xlim(0, units.length * int(roads.L.max()) if units.length else 1)
-    strips[(len(strips) - 1) // 2].set_ylabel(style.DENSITY + units.of_density)
+    strips[(len(strips) - 1) // 2].set_ylabel(panel.DENSITY + units.of_density)
 
 
-def _pairs(data: xr.Dataset, shown: Selection) -> list[dict[str, Any]]:
-    """Pairs of ends that take turns among the predicted phases. Those that are `ok` come first."""
+def _pick_pairs(data: xr.Dataset, shown: Selection) -> list[dict[str, Any]]:
+    """Pick the pairs of ends whose profiles are drawn, as selectors for `.sel`.
+
+    They are taken from each predicted phase in turn, so that as many phases as possible are shown. Points
+    that are `ok` are preferred.
+    """
     ends = common.ends(data)
     data = data.transpose(*ends, ...)
     phase, is_ok = (
-        common.measured(data, "phase").values.astype(str).ravel(),
+        common.in_units(data, "phase").values.astype(str).ravel(),
         data.status.values.ravel() == "ok",
     )
     ranks = []
     for name, good in set(zip(phase, is_ok, strict=True)):
         members = np.flatnonzero((phase == name) & (is_ok == good))
-        # From the middle outward, in ever finer steps.
+        # Take the middle member first, then those at the quarters, then those at the eighths.
         shares = [odd / 2**k for k in (1, 2, 3) for odd in range(1, 2**k, 2)]
         order = dict.fromkeys(members[int(share * len(members))] for share in shares)
         ranks += [(not good, turn, -len(members), place) for turn, place in enumerate(order)]
@@ -137,11 +145,16 @@ def _pairs(data: xr.Dataset, shown: Selection) -> list[dict[str, Any]]:
 
 
 def _profile(axes: Axes, point: xr.Dataset, words: str, colour: str) -> tuple[Any, str]:
+    """Draw one point's density profile with its error band, and return its entry for the legend.
+
+    The line is dotted if the point is not `ok`, and dashed if it would hide an earlier profile. The entry's
+    label is `words`, followed by the status or the predicted phase.
+    """
     L, status = int(point.L), point.status.values.item()
-    density, error = (common.measured(point, name).values[:L] for name in ("density", "density_stderr"))
+    density, error = (common.in_units(point, name).values[:L] for name in ("density", "density_stderr"))
     x = (np.arange(L) + 0.5) / L * _extent(point)
     line: Any = "-" if status == "ok" else ":"
-    jam = style.jam_density(point) * style.Units.of(point).density
+    jam = panel.jam_density(point) * panel.Units.of(point).density
     if status == "ok" and (
         covered := sum(_coincide(each, x, density, _COINCIDING * jam) for each in axes.lines)
     ):
@@ -154,27 +167,27 @@ def _profile(axes: Axes, point: xr.Dataset, words: str, colour: str) -> tuple[An
         words += f" ({status})"
     elif common.has_prediction(point) and (phase := point.phase.values.item()):
         words += f", {phase.replace('_', ' ')}"
-    return style.key(style.plain(words, 30), colour, linestyle=line)
+    return panel.key(panel.plain_text(words, 30), colour, linestyle=line)
 
 
 def _coincide(earlier: Line2D, x: Floats, density: Floats, tolerance: float) -> bool:
-    """Whether a profile would lie on an earlier one along most of the road."""
+    """Tell whether a profile lies within `tolerance` of an earlier line along most of the road."""
     places, values = np.transpose(earlier.get_xydata())
     return len(places) > 1 and bool(np.median(abs(np.interp(x, places, values) - density)) < tolerance)
 
 
 def _extent(point: xr.Dataset) -> float:
-    """Where the road ends on the axis."""
-    length = style.Units.of(point).length
+    """Return where the road ends on the horizontal axis: at its length in km, or at 1 without a scale."""
+    length = panel.Units.of(point).length
     return length * int(point.L) if length else 1.0
 
 
 def _predictions(axes: Axes, point: xr.Dataset, colour: str) -> dict[str, tuple[Any, str]]:
-    """In the middle of the road."""
+    """Mark the predicted bulk densities at the middle of the road, and return their legend entries."""
     keys = {}
-    laws = common.laws(point) if common.has_prediction(point) else {}
-    for (name, law), given in zip(laws.items(), (style.DOTS, style.RINGS), strict=False):
-        if np.isfinite(bulk := float(common.measured(point, f"bulk_density_{name}"))):
+    theories = common.predictions(point) if common.has_prediction(point) else {}
+    for (name, theory), given in zip(theories.items(), (style.DOTS, style.HOLLOW), strict=False):
+        if np.isfinite(bulk := float(common.in_units(point, f"bulk_density_{name}"))):
             axes.errorbar(_extent(point) / 2, bulk, color=colour, marker="o", **given)
-            keys[law] = style.key(f"bulk, {law}", marker="o", **given)
+            keys[theory] = panel.key(f"bulk, {theory}", marker="o", **given)
     return keys

@@ -1,4 +1,4 @@
-"""The predicted phases as regions of the plane of the two ends."""
+"""The predicted phase diagram of an open road: its regions in the plane of the two ends' parameters."""
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations
@@ -15,12 +15,18 @@ from isep.model.ends import Reservoirs
 from isep.numerics.series import Floats
 
 _CELLS = 200
-_SMALLEST_NAMED = 0.004  # of the area
-_LOW, _HIGH, _LARGEST, _SMALLEST, _NONE = range(5)
+_SMALLEST_NAMED = 0.004  # a region that covers less of the diagram's area gets no label
+_LOW_DENSITY, _HIGH_DENSITY, _MAXIMAL_CURRENT, _MINIMAL_CURRENT, _NONE = range(5)
 
 
 class Regions:
-    """Both predictions within the limits of the left end and of the right one."""
+    """The phases that theory predicts for a model, on a fine grid over the parameters of the two ends.
+
+    `across` and `up` are the limits for the left and for the right end, `ends` names their parameters, and
+    `is_log` tells which axes are logarithmic. `x` and `y` are the centres of the cells. `phase` has the name
+    of each cell's phase by the two-field theory, and `scalar_phase` has a code for its phase by the scalar
+    conservation law.
+    """
 
     def __init__(
         self,
@@ -30,8 +36,8 @@ class Regions:
         ends: tuple[str, str] = Reservoirs.names,
         is_log: Sequence[bool] = (False, False),
     ) -> None:
-        # Unequal counts keep the cells off the diagonals, where phases tie.
         lowest = theory.critical_density(model)  # a thinner reservoir would condense
+        # Unequal counts keep the cells off the diagonals, where phases tie.
         self.x, self.y = (
             _centres(across, lowest, _CELLS, is_log[0]),
             _centres(up, lowest, _CELLS + 2, is_log[1]),
@@ -44,11 +50,17 @@ class Regions:
         bulk = np.asarray(predicted["bulk_density_scalar"])
         at_end = [np.isclose(bulk, end, rtol=0, atol=1e-7) for end in (upstream, downstream)]
         self.scalar_phase = np.select(
-            [np.isnan(bulk), *at_end, upstream > downstream], [_NONE, _LOW, _HIGH, _LARGEST], _SMALLEST
+            [np.isnan(bulk), *at_end, upstream > downstream],
+            [_NONE, _LOW_DENSITY, _HIGH_DENSITY, _MAXIMAL_CURRENT],
+            _MINIMAL_CURRENT,
         )
 
     def boundaries(self, phase: np.ndarray) -> list[Floats]:
-        """Each is drawn once, so that dashes stay dashes."""
+        """Return the boundaries between the regions of `phase`, each as an array of (x, y) points.
+
+        A boundary is found once for the pair of phases that it divides. Drawn twice, its dashes could merge
+        into a solid line.
+        """
         shares = [
             ndimage.gaussian_filter((phase == each).astype(float), 1.2, mode="nearest")
             for each in np.unique(phase)
@@ -61,7 +73,10 @@ class Regions:
         return [line for line in lines if len(line)]
 
     def names(self) -> Iterator[tuple[float, float, str]]:
-        """Each phase's name, as far as can be from the edge of each of its regions."""
+        """Yield (x, y, name of the phase) for the label of each region that is large enough for one.
+
+        The label lies as far as possible from the region's edge.
+        """
         for name in np.unique(self.phase):
             parts, count = ndimage.label(ndimage.binary_erosion(self.phase == name))
             for part in (parts == k + 1 for k in range(count)):
@@ -72,4 +87,5 @@ class Regions:
 
 
 def _centres(limits: tuple[float, float], lowest: float, count: int, is_log: bool) -> Floats:
+    """Return the centres of `count` equal cells between the limits, leaving out all below `lowest`."""
     return (np.geomspace if is_log else np.linspace)(max(limits[0], lowest), limits[1], 2 * count + 1)[1::2]
