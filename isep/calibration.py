@@ -34,12 +34,13 @@ def fit(
     length: float | None = None,
     seed: int = 0,
 ) -> xr.Dataset:
-    """Fit the free speed, a particle's length and parameters of the potential, beside three baselines.
+    """Fit a model's free speed, particle length and potential to measured densities and speeds.
 
-    The fit is to the mean speed in 24 bins of density. Rows with NaN, a negative number or a speed of 0 are
-    left out, and the attribute `rows_left_out` counts them. The neighbours of a row in time serve to take the
-    noise out of its density. The error bars of the capacity, its density and the free speed hold even if the
-    data reject the curve, which `lack_of_fit` tests.
+    The fit is to the mean speed in 24 bins of density. Three standard curves of traffic engineering, the
+    baselines, are fitted too for comparison. Rows with NaN, a negative number or a speed of 0 are left out,
+    and the attribute `rows_left_out` counts them. The neighbours of a row in time serve to take the noise out
+    of its density. The error bars of the capacity, its density and the free speed hold even if the data
+    reject the curve, which `lack_of_fit` tests.
 
     Parameters
     ----------
@@ -50,12 +51,12 @@ def fit(
     speed
         The speed of each row, in a unit with the same length.
     parameters
-        The names of those of the potential to fit. The entry of a table J at the headway 4 is `J_4`, and `J`
-        stands for all entries.
+        The names of the potential's parameters to fit. The entry of a table J at the headway 4 is `J_4`, and
+        `J` stands for all entries.
     length
         The road that a particle takes in a jam, which is 1 over the jam density. Left out, it is fitted.
     seed
-        Fixes the starts of the search, and the splits of the rows.
+        Fixes the starting points of the search, and how the rows are split into halves for the error bars.
 
     Returns
     -------
@@ -104,7 +105,7 @@ def fit(
 
 
 def model(fit: xr.Dataset) -> Model:
-    """The model with the fitted parameters.
+    """Return the model with the parameters that a fit has found.
 
     Parameters
     ----------
@@ -145,7 +146,10 @@ def model(fit: xr.Dataset) -> Model:
 
 
 def coordinates(data: Binned, density_unit: float = 1.0, speed_unit: float = 1.0) -> dict[str, Any]:
-    """Give the coordinates of a fit's own dimensions, in units of these sizes."""
+    """Return the coordinates of a fit's bins, curve densities, speed limits and baselines.
+
+    Densities are divided by `density_unit`, and speeds by `speed_unit`.
+    """
     density = data.means().density / density_unit
     return {
         "bin": np.arange(len(density)),
@@ -157,6 +161,10 @@ def coordinates(data: Binned, density_unit: float = 1.0, speed_unit: float = 1.0
 
 
 def _columns(density: ArrayLike, speed: ArrayLike) -> list[np.ndarray]:
+    """Return the two arguments as float arrays, with NaN for masked entries.
+
+    Raises ValueError unless they are one-dimensional lists of numbers of the same length.
+    """
     try:
         columns: list[np.ndarray] = [np.ma.asarray(each, float).filled(np.nan) for each in (density, speed)]
     except (TypeError, ValueError):

@@ -1,4 +1,13 @@
-"""Measured rows as sums over blocks of time and bins of density. A fit needs nothing else."""
+"""Reduce the measured rows to sums over blocks of time and bins of density, which are all that a fit needs.
+
+Most rows lie in free flow, so a fit to the rows themselves would all but ignore the jams. The fit is
+therefore to the mean speeds in *bins* of equal width in the density, each with the same weight. Every bin is
+divided into a few *cells*, for the steps that need finer detail. The sums are kept apart for each *block* of
+consecutive rows, so that the fit can be repeated on half of the blocks.
+
+Apart from `_ADDED_NOISE`, the constants are choices by judgement. tests/survey/calibration.py checks the
+error bars that result from them.
+"""
 
 import hashlib
 from collections.abc import Callable
@@ -11,34 +20,58 @@ from isep.fitting.diagram import blocks, noise
 from isep.numerics.series import Floats, Ints
 
 BINS, FEWEST_ROWS, FEWEST_BINS = 24, 100, 6
+"""The number of bins, the fewest rows that a fit accepts, and the fewest bins that these must fill.
+
+More bins would resolve the curve better, but leave fewer rows in each bin of a jam.
+"""
 _CELLS_IN_A_BIN = 4
-_GRID = 1025
-_QUANTILE = 0.998
-_WILD = 1.5  # times that quantile of the density
+"""The number of cells in a bin. A whole bin is too wide to resolve the peak of the flow."""
+_GRID_POINTS = 1025
+"""The number of densities at which curves are tabulated: about ten to a cell, for linear interpolation."""
+_TOP_QUANTILE = 0.998
+"""The bins end at this quantile of the densities, so that a few outliers do not stretch them."""
+_OUTLIER_FACTOR = 1.5
+"""Densities are clipped at this multiple of the top quantile before they are corrected for noise."""
 _FEWEST_IN_A_BIN = 3
-_SPARSE = 0.01  # of all rows: a bin with fewer weighs no more per row while the noise is taken out
-_TRUSTED = 0.75  # the share of the noise that counts as removed, of what denoising has allowed for
-_BLUR = np.sqrt(2) * np.array([-1.36, -0.39, 0.39, 1.36])
-"""Four equally likely values that stand for normal noise of the variance 2."""
+"""A bin with fewer rows is left out, since its noisy mean would weigh as much as any other."""
+_SPARSE_BIN_SHARE = 0.01
+"""While the densities are corrected for noise, a bin counts as having at least this share of all rows.
+
+A row's weight is 1 over the rows in its bin, so a few rows in a sparse bin would otherwise decide the
+correction.
+"""
+_HARMLESS_SHARE = 0.75
+"""The share of a corrected density's variance that is taken off the bound on the remaining noise.
+
+The bins' `spread` allows for that variance already, so it causes no bias if the correction is right. The
+share is below 1 because the correction is itself an estimate.
+"""
+_ADDED_NOISE = np.sqrt(2) * np.array([-1.36, -0.39, 0.39, 1.36])
+"""Four equally likely values that stand in for normal noise: their mean is 0 and their variance is 2."""
 
 Curve = Callable[[Floats], Floats]
 """A function that gives the speed at some densities."""
 
 
 class Means(NamedTuple):
-    """The means of those bins, or cells, that have rows."""
+    """The mean density and mean speed of each bin, or each cell, that has rows."""
 
     density: Floats
     spread: Floats
-    """The standard deviation of the true density."""
+    """The standard deviation of the true densities within the bin or cell."""
     speed: Floats
     rows: Floats
     weight: Floats
-    """The weight in a fit. It is the share of the bin's rows that lie in the chosen blocks."""
+    """The weight in a fit: the share of the bin's rows that lie in the chosen blocks, so 1 for all blocks."""
 
     @classmethod
     def of(cls, sums: Floats, all_rows: Floats | None = None) -> Self:
-        """Divide sums of the shape ([rows, density, density², speed], ...) by their rows."""
+        """Compute the means from sums over rows.
+
+        The first axis of `sums` holds the row count, Σ density, Σ density² and Σ speed. The other axes are
+        flattened, and entries without rows are dropped. If the sums cover only some blocks, `all_rows` gives
+        the row counts over all blocks, which set the weights.
+        """
         has_rows = sums[0] > 0
         rows = sums[0][has_rows]
         density, square, speed = (each[has_rows] / rows for each in sums[1:])
@@ -46,35 +79,44 @@ class Means(NamedTuple):
         return cls(density, np.sqrt(np.maximum(square - density**2, 0)), speed, rows, weight)
 
     def average(self, curve: Curve) -> Floats:
-        """Give a curve's mean over each bin. Two densities per bin suffice, even where the curve bends."""
+        """Return the mean of `curve` over the densities in each bin.
+
+        The curve is evaluated one standard deviation below and above the mean density. That is exact for a
+        parabola.
+        """
         return np.asarray(curve(np.maximum(self.density + np.outer([-1, 1], self.spread), 0)).mean(axis=0))
 
 
 class Sums(NamedTuple):
-    """Sums over rows. Each bin is divided into cells, which resolve the curve near its peak."""
+    """Sums over the rows, for each block of time, bin of density, and cell within the bin."""
 
     values: Floats
-    """An array of the shape ([rows, density, density², speed], block, bin, cell)."""
+    """An array of the shape (4, block, bin, cell): the row count, Σ density, Σ density² and Σ speed."""
 
     @property
     def blocks(self) -> int:
+        """The number of blocks."""
         return int(self.values.shape[1])
 
     def bins(self, is_chosen: np.ndarray | slice = slice(None)) -> Means:
-        """Give the means of the bins over the chosen blocks."""
+        """Return the means of the bins over the chosen blocks, or by default over all blocks."""
         by_bin = self.values.sum(axis=-1)
         return Means.of(by_bin[:, is_chosen].sum(axis=1), by_bin[0].sum(axis=0))
 
     def cells(self) -> Means:
+        """Return the means of the cells over all blocks."""
         return Means.of(self.values.sum(axis=1))
 
     def grid(self) -> Floats:
-        """Give the densities, from 0 to the last cell, at which curves are tabulated."""
+        """Return the evenly spaced densities, from 0 to the last cell, at which curves are tabulated."""
         cells = self.cells()
-        return np.linspace(0, cells.density[-1] + cells.spread[-1], _GRID)
+        return np.linspace(0, cells.density[-1] + cells.spread[-1], _GRID_POINTS)
 
     def residuals(self, speed: Floats) -> Floats:
-        """Sum the rows' distances from a curve with these speeds on the grid, in each (block, bin, cell)."""
+        """Return the sum of the rows' speeds minus a curve's, for each (block, bin, cell).
+
+        `speed` holds the curve's values at the densities of `grid`.
+        """
         means, sums = Means.of(self.values), np.zeros(self.values.shape[1:])
         on_curve = means.average(lambda density: np.interp(density, self.grid(), speed))
         sums[self.values[0] > 0] = means.rows * (means.speed - on_curve)
@@ -83,31 +125,40 @@ class Sums(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Binned:
-    """The rows of one file, after as much noise as possible is taken out of their densities."""
+    """The rows of one file as binned sums, with the densities corrected for noise as far as possible."""
 
     sums: Sums
     blurred: Sums
-    """The same rows with noise added to their densities: twice the variance that those may still have."""
+    """The sums of the same rows, as one block, after more noise is added to their densities.
+
+    The added noise has twice the variance that may be left. Comparing with `sums` shows what such noise does.
+    """
     leftover: Floats
-    """The most noise that the densities of each bin may still have, as a standard deviation."""
+    """An upper bound on the noise that is left in each bin's densities, as a standard deviation."""
     scatter: Floats
     """The standard deviation of the speeds about their trend, in each bin."""
     widening: float
-    """The factor on a standard error for few and for short blocks. NaN if the rows are too few for any."""
+    """The factor on a standard error that allows for the blocks being few and not quite independent.
+
+    It is NaN if the file is too short for error bars.
+    """
     digest: str
     """A hash that identifies the rows."""
 
     @classmethod
     def of(cls, density: Floats, speed: Floats) -> Self:
-        """Sum usable rows that are in the order of time. Raises ValueError if they are too few."""
+        """Correct the densities of usable rows for noise, and sum the rows by block and bin.
+
+        The rows must be in the order of time. Raises ValueError if they are too few, or fill too few bins.
+        """
         if len(density) < FEWEST_ROWS:
             raise ValueError(f"has {len(density):,} usable rows, and a fit needs at least {FEWEST_ROWS}")
         digest = hashlib.sha256(np.array([density, speed], "<f8").tobytes()).hexdigest()
-        density, variance = _denoised(density, speed)
-        cell = _cells_of_enough_bins(density)
-        bound = noise.largest_in_density(density, speed, cell >= 0)
-        leftover = np.maximum(bound**2 - _TRUSTED * variance, 0)
-        blurred = _blurred(density, variance, speed, leftover)
+        density, variance = _corrected_densities(density, speed)
+        cell = _checked_cell_numbers(density)
+        bound = noise.upper_bound(density, speed, cell >= 0)
+        leftover = np.maximum(bound**2 - _HARMLESS_SHARE * variance, 0)
+        blurred = _sums_with_added_noise(density, variance, speed, leftover)
 
         density, variance, leftover, speed = (
             each[cell >= 0] for each in (density, variance, leftover, speed)
@@ -118,55 +169,72 @@ class Binned:
         scatter, in_density = (
             np.sqrt(np.bincount(cell // _CELLS_IN_A_BIN, each / rows)) for each in (residuals**2, leftover)
         )
-        sums = _summed(cell, cut.of_row, density, variance, speed)
+        sums = _sum_rows(cell, cut.of_row, density, variance, speed)
         return cls(sums, blurred, in_density, scatter, cut.widening, digest)
 
     def means(self) -> Means:
+        """Return the means of the bins over all rows."""
         return self.sums.bins()
 
     @property
     def noise_level(self) -> float:
-        """The most noise that any bin may still have, as a share of the highest density."""
+        """The largest bound on the noise that is left in any bin, as a share of the highest density."""
         return float(self.leftover.max() / self.sums.grid()[-1])
 
     def change_by_noise(self, curve: Curve) -> Floats:
-        """Give the change that blurring makes to each bin's distance from a curve that fits the data."""
+        """Return how much the added noise of `blurred` changes each bin's mean speed, relative to `curve`.
+
+        The curve should fit the data. It takes out the change that comes merely from the bins lying at other
+        densities.
+        """
         own, blurred = self.sums.bins(), self.blurred.bins()
         before, after = (each.speed - each.average(curve) for each in (own, blurred))
         return np.asarray(np.interp(own.density, blurred.density, after) - before)
 
     def halves(self, seed: int) -> np.ndarray:
-        """Mark the blocks of each half."""
+        """Return boolean masks, of the shape (half, block), for both halves of each balanced split."""
         return blocks.halves(self.sums.blocks, seed)
 
 
-def _denoised(density: Floats, speed: Floats) -> noise.Denoised:
-    """Take noise out of the densities, with the weights that the rows will have in a fit."""
-    # The smooth curves would follow a wild row, though no bin holds it.
-    density = np.minimum(density, _WILD * np.quantile(density, _QUANTILE))
-    cell = _cells_of_enough_bins(density)
-    weights = np.where(cell < 0, 0, 1 / np.maximum(_rows_in_the_bin(cell), _SPARSE * len(density)))
-    return noise.denoised(density, speed, weights)
+def _corrected_densities(density: Floats, speed: Floats) -> noise.CorrectedDensities:
+    """Correct the densities for noise, with each row weighted about as it will be in the fit."""
+    # An outlier lies in no bin, but the smoothed curves of the correction would still follow it.
+    density = np.minimum(density, _OUTLIER_FACTOR * np.quantile(density, _TOP_QUANTILE))
+    cell = _checked_cell_numbers(density)
+    weights = np.where(cell < 0, 0, 1 / np.maximum(_rows_in_the_bin(cell), _SPARSE_BIN_SHARE * len(density)))
+    return noise.correct_densities(density, speed, weights)
 
 
-def _blurred(density: Floats, variance: Floats, speed: Floats, leftover: Floats) -> Sums:
-    """Sum the rows as one block, with noise of twice the variance `leftover` added to their densities."""
-    copies = (density + np.outer(_BLUR, np.sqrt(leftover))).ravel()
-    cell = _cells(copies, len(_BLUR) * _FEWEST_IN_A_BIN)
-    return Sums(_summed(cell, 0, copies, *np.tile([variance, speed], len(_BLUR))).values / len(_BLUR))
+def _sums_with_added_noise(density: Floats, variance: Floats, speed: Floats, leftover: Floats) -> Sums:
+    """Sum the rows as one block, after adding noise of twice the variance `leftover` to their densities.
+
+    Nothing is random: each row is replaced by four shifted copies, each of which counts as a quarter of a
+    row.
+    """
+    copies = (density + np.outer(_ADDED_NOISE, np.sqrt(leftover))).ravel()
+    cell = _cell_numbers(copies, len(_ADDED_NOISE) * _FEWEST_IN_A_BIN)
+    return Sums(
+        _sum_rows(cell, 0, copies, *np.tile([variance, speed], len(_ADDED_NOISE))).values / len(_ADDED_NOISE)
+    )
 
 
-def _cells_of_enough_bins(density: Floats) -> Ints:
-    """Number each row by its cell. Raises ValueError if too few bins have rows."""
-    cell = _cells(density, _FEWEST_IN_A_BIN)
+def _checked_cell_numbers(density: Floats) -> Ints:
+    """Return each row's cell number, or −1 if it is in no bin.
+
+    Raises ValueError if too few bins have rows.
+    """
+    cell = _cell_numbers(density, _FEWEST_IN_A_BIN)
     if (filled := cell.max() // _CELLS_IN_A_BIN + 1) < FEWEST_BINS:
         raise ValueError(f"fills only {filled} of {BINS} bins of density, and a fit needs {FEWEST_BINS}")
     return cell
 
 
-def _cells(density: Floats, fewest: int) -> Ints:
-    """Number each row by its cell, counting only bins with at least `fewest` rows. Any other row gets −1."""
-    low, high = density.min(), np.quantile(density, _QUANTILE)
+def _cell_numbers(density: Floats, fewest: int) -> Ints:
+    """Return each row's cell number, counting only the cells of bins with at least `fewest` rows.
+
+    A row in a sparser bin, or above the top quantile of the densities, gets −1.
+    """
+    low, high = density.min(), np.quantile(density, _TOP_QUANTILE)
     count = BINS * _CELLS_IN_A_BIN
     cell = np.minimum((density - low) * (count / (high - low or 1)), count - 1).astype(np.int64)
     number, within = np.divmod(cell, _CELLS_IN_A_BIN)
@@ -176,12 +244,16 @@ def _cells(density: Floats, fewest: int) -> Ints:
 
 
 def _rows_in_the_bin(cell: Ints) -> Ints:
-    """Count the rows in each row's bin."""
+    """Return, for each row, how many rows share its bin, given the rows' cell numbers."""
     number = cell // _CELLS_IN_A_BIN + 1
     return np.bincount(number)[number]
 
 
-def _summed(cell: Ints, block: Ints | int, density: Floats, variance: Floats, speed: Floats) -> Sums:
+def _sum_rows(cell: Ints, block: Ints | int, density: Floats, variance: Floats, speed: Floats) -> Sums:
+    """Sum the rows by block and cell, leaving out those with the cell number −1.
+
+    `variance` is the uncertainty of each row's true density, which is added to its density².
+    """
     shape = (int(np.max(block)) + 1, cell.max() // _CELLS_IN_A_BIN + 1, _CELLS_IN_A_BIN)
     is_used = cell >= 0
     index = (block * shape[1] * shape[2] + cell)[is_used]

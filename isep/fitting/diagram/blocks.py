@@ -1,4 +1,12 @@
-"""Blocks of consecutive rows, which are nearly independent, and their splits into two halves."""
+"""Cut the rows into nearly independent blocks of time, and split the blocks into halves for the error bars.
+
+Successive rows are correlated, so treating them as independent would make the errors too small. As in the
+method of batch means, the rows are grouped into blocks that are much longer than their correlation time.
+
+A fit is not a mean over blocks, so its error comes from refitting. A fit to half of the blocks has twice the
+variance of the fit to all. Its difference from the full fit therefore has the same variance as the full fit's
+difference from the truth. Using a balanced set of such halves is called balanced repeated replication.
+"""
 
 import math
 from typing import NamedTuple
@@ -10,48 +18,74 @@ from isep.fitting.diagram import noise
 from isep.numerics.series import Floats, Ints
 from isep.simulation import errorbars
 
-_COUNTS = (32, 16, 8)
-# In a short file the correlation time can seem much shorter than it is. So a file must last so many of them,
-# and up to so many rows more if its rows are alike at all.
-_SHORTEST_RECORD, _SPARE_ROWS = 60, 150
-# The share of the variance that neighbouring blocks have in common: what is aimed at, and what is allowed.
-_SMALL_OVERLAP, _LARGEST_OVERLAP = 0.1, 0.3
+_BLOCK_COUNTS = (32, 16, 8)
+"""The numbers of blocks to try, in this order. They are powers of 2, as the Hadamard matrices need.
+
+They are a choice by judgement. More blocks give a steadier error bar, but are shorter and cost more refits.
+"""
+_FEWEST_CORRELATION_TIMES, _SPARE_ROWS = 60, 150
+"""The length that a file needs for error bars: so many correlation times, plus up to so many rows.
+
+In a short file the correlation time can seem much shorter than it is. So the extra rows are asked for as soon
+as the rows are correlated at all. The numbers are empirical: they refuse files of 300 rows that are worth
+only eight independent ones, which tests/fitting/test_calibration_errors.py checks.
+"""
+_SHARED_VARIANCE_GOAL, _SHARED_VARIANCE_LIMIT = 0.1, 0.3
+"""The share of the variance that neighbouring blocks may have in common: the goal, and the limit.
+
+Above the goal fewer and longer blocks are tried, and above the limit there are no error bars. Both are
+choices by judgement. The errors are corrected for the shared variance, but that is reliable only while it is
+small.
+"""
 
 
 class Blocks(NamedTuple):
+    """The assignment of the rows to blocks, with the factor that errors from these blocks need."""
+
     of_row: Ints
     """The number of each row's block."""
     widening: float
-    """The factor on a standard error for few and for short blocks. NaN if the rows are too few for any."""
+    """The factor on a standard error that allows for the blocks being few and not quite independent.
+
+    It is NaN if the file is too short for error bars.
+    """
 
 
 def cut(residuals: Floats, weights: Floats) -> Blocks:
-    """Cut the rows into blocks that matter about equally, given the `weights` that the rows have in a fit.
+    """Cut the rows into blocks of consecutive rows that matter about equally to the fit.
 
-    The rows of a jam are few and weigh much, so a jam is cut into several blocks.
+    `residuals` are the speeds' distances from their trend, whose correlation time sets the number of blocks.
+    `weights` are the rows' weights in the fit. The rows of a jam are few and weigh much, so a jam is cut into
+    several blocks.
     """
     rows, weights = len(weights), weights / weights.sum()
     importance = (weights + 1 / rows) / 2
-    plain = correlation_time(residuals)
-    memory = max(plain, correlation_time(residuals, weights))
-    for count in _COUNTS:
+    unweighted_time = correlation_time(residuals)
+    longest_time = max(unweighted_time, correlation_time(residuals, weights))
+    for count in _BLOCK_COUNTS:
         of_row = ((importance.cumsum() - importance / 2) * count).astype(np.int64)
         shares = np.bincount(of_row, weights, count)
         lengths = shares**2 / np.maximum(np.bincount(of_row, weights**2, count), 1e-200)
-        overlap = (memory - 1 / memory) / 2 * (shares @ (1 / np.maximum(lengths, 1)))
-        if overlap <= _SMALL_OVERLAP:
+        # If correlations decay exponentially with the time τ, blocks of n rows miss the share (τ − 1/τ)/(2n)
+        # of the variance. `lengths` are the effective n.
+        shared_variance = (longest_time - 1 / longest_time) / 2 * (shares @ (1 / np.maximum(lengths, 1)))
+        if shared_variance <= _SHARED_VARIANCE_GOAL:
             break
-    if rows < _SHORTEST_RECORD * plain + _SPARE_ROWS * (1 - 1 / plain) or overlap > _LARGEST_OVERLAP:
+    if (
+        rows < _FEWEST_CORRELATION_TIMES * unweighted_time + _SPARE_ROWS * (1 - 1 / unweighted_time)
+        or shared_variance > _SHARED_VARIANCE_LIMIT
+    ):
         return Blocks(of_row, math.nan)
     freedom = round(noise.effective_count(shares)) - 1
-    return Blocks(of_row, errorbars.for_few(freedom) / math.sqrt(1 - overlap))
+    return Blocks(of_row, errorbars.for_few(freedom) / math.sqrt(1 - shared_variance))
 
 
 def correlation_time(residuals: Floats, weights: Floats | float = 1.0) -> float:
-    """Give the number of rows that are worth one independent row.
+    """Estimate the integrated autocorrelation time: how many rows are worth one independent row.
 
-    Ranks stand in for the residuals, so that a few wild ones do not hide how long the others last. The
-    correlations count until they turn to noise.
+    The result is at least 1. The residuals are replaced by their ranks, so that a few outliers do not hide
+    the correlation of the rest, and are then multiplied by `weights`. The autocorrelations are summed in
+    pairs of lags, up to the first pair that is not positive (Geyer's initial positive sequence).
     """
     ranks = np.searchsorted(np.sort(residuals), residuals)
     series, size = (ranks - ranks.mean()) * weights, scipy.fft.next_fast_len(2 * len(ranks))
@@ -63,6 +97,10 @@ def correlation_time(residuals: Floats, weights: Floats | float = 1.0) -> float:
 
 
 def halves(count: int, seed: int) -> np.ndarray:
-    """Mark the blocks of both halves of `count` − 1 splits, in which any two are together equally often."""
+    """Return boolean masks, of the shape (half, block), that split `count` blocks in two in `count` − 1 ways.
+
+    The first halves of all splits come first, and then their complements. The splits are rows of a Hadamard
+    matrix, so any two blocks share a half equally often. `seed` shuffles the blocks.
+    """
     first = scipy.linalg.hadamard(count)[1:, np.random.default_rng(seed).permutation(count)] > 0
     return np.concatenate([first, ~first])

@@ -1,4 +1,20 @@
-"""One family's best curve with its held-out error, and a model's numbers with their errors."""
+"""Fit one family of curves to binned traffic, and give the fitted numbers their error bars.
+
+`search` finds the best curve. Its numbers can be off for four reasons, which `Fit.numbers` takes in turn:
+
+1. Chance. The fit is repeated on halves of the blocks, and the scatter of the results is the standard error.
+2. Another curve of the family fits nearly as well. The error is raised to a third of the distance to that
+   fit.
+3. The family does not contain the true curve. The errors of the road's numbers (the free speed, the capacity
+   and its density) are raised to the misfit that `readings` estimates. The model's numbers (the length and
+   the parameters) lose their error bars if `lack_of_fit` rejects the curve.
+4. Noise is left in the densities. The error that `bias` estimates is added in quadrature.
+
+A number that the data fix too loosely is *unidentified*, or *open*, and gets no error bar.
+
+The constants are choices by judgement. tests/survey/calibration.py checks the error bars that result from
+them.
+"""
 
 import math
 from dataclasses import dataclass
@@ -15,75 +31,100 @@ from isep.numerics.series import Floats
 from isep.simulation.errorbars import REACH
 
 CURVE_POINTS = 201
-_STEP = math.log(2)  # a number is open if the data allow twice or half of it
-_OPEN_SHARE = 0.25  # or, for the free speed and the peak, this share more or less
-_ALLOWED = 9.0  # variances of a bin, by which the squares of a fit that the data allow may exceed the best
-_FINEST = 1e-4  # of the speed: what the means over bins can resolve
-_LEAST_ERROR = 4e-4  # relative: what their limited precision can do to a fitted number
+"""The number of densities at which a fitted curve is stored for drawing."""
+_DOUBLING = math.log(2)
+"""The step on the search scale that doubles a positive number.
+
+A length or parameter is unidentified if the data allow such a step. A larger step would give more numbers an
+error bar, but over ranges in which the fit is far from linear.
+"""
+_UNIDENTIFIED_SHARE = 0.25
+"""The free speed, the capacity or its density is unidentified if the data allow this relative change."""
+_ALLOWED_CHI2_RISE = 9.0
+"""A fit is nearly as good as the best if its sum of squares is higher by less than so many bin variances.
+
+A rise of χ² by 9 corresponds to three standard errors.
+"""
+_SPEED_RESOLUTION = 1e-4
+"""The least scatter assumed for a bin, as a share of the highest speed. Bin means resolve no more."""
+_LEAST_ERROR = 4e-4
+"""The least relative error of a fitted number, which allows for the limited precision of the bin means."""
 _OF_THE_MODEL, _OF_THE_ROAD, _PEAK, _CAPACITY = slice(None, -3), slice(-3, None), slice(-2, None), -2
-"""Positions among the values of `Numbers`."""
+"""Indices into `Numbers.values`.
+
+They select the model's numbers, the road's numbers, the capacity with its density, and the capacity alone.
+"""
 
 
 class Fitted(NamedTuple):
-    """A fitted curve, and how far it lies from the bins."""
+    """A fitted curve, and how far it lies from the bins. The field names are keys in checkpoints."""
 
     speed: Floats
     """The speed at the mean density of each bin."""
     curve: Floats
     """The speed at the densities of `curve_densities`."""
     error: float
+    """The root mean square difference between the curve and the bins' mean speeds."""
     held_out: Floats
-    """The error on each half of the blocks, of the fit to the other half."""
+    """The same error on each half of the blocks, for the curve that was fitted to the other half."""
 
 
 class Numbers(NamedTuple):
-    """What a fit finds, with the standard errors."""
+    """The numbers that a fit finds, with their standard errors. The field names are keys in checkpoints."""
 
     values: Floats
-    """The length, the parameters, the free speed, the capacity and the density at it."""
+    """The length, the parameters, the free speed, the capacity and the density at capacity."""
     errors: Floats
+    """The error of each value. It is 0 for a length that was held, and NaN where no error bar holds."""
     is_open: np.ndarray
-    """Marks the values that the data do not fix."""
+    """Whether each value is unidentified, which means that the data fix it too loosely."""
     is_rejected: np.ndarray
-    """Marks the values that describe a curve which the data reject."""
+    """Whether each value is a fitted length or parameter of a curve that the data reject."""
     is_converged: bool
+    """Whether the search for the best fit met its tolerance."""
     limited_flows: Floats
     """The highest flow under each speed limit."""
     limited_errors: Floats
+    """The error of each of those flows."""
     lack_of_fit: float
+    """The root mean square distance of the bins from the curve, over the one expected from their errors."""
     p_value: float
+    """The probability of so large a lack of fit, if the family contains the true curve."""
 
 
 def curve_densities(data: Binned) -> Floats:
+    """Return the densities at which a fitted curve is stored: from 0 to 10% beyond the highest bin."""
     return np.linspace(0, 1.1 * data.means().density[-1], CURVE_POINTS)
 
 
 @dataclass(frozen=True)
 class Fit:
-    """The fit of a family to the whole of the data, and to halves of them."""
+    """The fit of one family of curves to all of the data, and to halves of them for the errors."""
 
     family: Family
     data: Binned
     length: float | None
-    """The length at which the fit is held, if any."""
+    """The value at which the length is held, or None to fit it."""
     seed: int
+    """The seed of the search's starting points, and of the splits into halves."""
 
     def curve(self) -> Fitted:
-        means, speed_at = self._whole.data, self._whole.curve(self._best.place)
+        """Return the best curve, with its error on all the data and on each held-out half."""
+        means, speed_at = self._full_problem.data, self._full_problem.curve(self._best.theta)
         held_out = [
-            _error(half.curve(place), self.data.sums.bins(~is_seen))
-            for is_seen, (half, place) in zip(self.data.halves(self.seed), self._halves, strict=True)
+            _rms_error(half.curve(theta), self.data.sums.bins(~is_seen))
+            for is_seen, (half, theta) in zip(self.data.halves(self.seed), self._half_fits, strict=True)
         ]
         curve = speed_at(curve_densities(self.data))
-        return Fitted(speed_at(means.density), curve, _error(speed_at, means), np.array(held_out))
+        return Fitted(speed_at(means.density), curve, _rms_error(speed_at, means), np.array(held_out))
 
     def numbers(self, limits: Floats) -> Numbers:
-        """Give the fitted numbers, and the flow under each of these speed limits."""
-        whole, place, grid = self._whole, self._best.place, self.data.sums.grid()
-        values, curve = whole.numbers(place), whole.curve(place)
+        """Return the fitted numbers and the highest flow under each speed limit, with their errors."""
+        problem, theta, grid = self._full_problem, self._best.theta, self.data.sums.grid()
+        values, curve = problem.fitted_numbers(theta), problem.curve(theta)
         flows = readings.read_off(grid, curve(grid), limits)[readings.FIRST_LIMIT :]
-        errors, is_open = self._errors_if_true(values)
-        test = lack_of_fit.tested(whole, place, self._is_free, self.data)
+        errors, is_open = self._statistical_errors(values)
+        test = lack_of_fit.chi_square_test(problem, theta, self._is_free, self.data)
 
         # The last three numbers are properties of the road, so their errors must hold for a wrong curve too.
         misfit, flow_misfit = np.split(
@@ -95,11 +136,14 @@ class Fit:
         if not np.isnan(self.data.widening):
             is_open[_OF_THE_ROAD] |= np.isnan(misfit)
 
-        bias_errors, flow_bias = bias.errors(whole, place, self._is_free, self.data, limits)
+        bias_errors, flow_bias = bias.errors(problem, theta, self._is_free, self.data, limits)
         errors, flow_errors = np.hypot(errors, bias_errors), np.hypot(flow_errors, flow_bias)
-        steps = np.append(2 * values[0], self.family.values(place[1:] + _STEP)) - values[_OF_THE_MODEL]
-        is_open[_OF_THE_MODEL] |= REACH * bias_errors[_OF_THE_MODEL] > steps
-        errors = np.maximum(errors, _LEAST_ERROR * np.append(steps * self._is_free, values[_OF_THE_ROAD]))
+        doublings = (
+            np.append(2 * values[0], self.family.from_search_scale(theta[1:] + _DOUBLING))
+            - values[_OF_THE_MODEL]
+        )
+        is_open[_OF_THE_MODEL] |= REACH * bias_errors[_OF_THE_MODEL] > doublings
+        errors = np.maximum(errors, _LEAST_ERROR * np.append(doublings * self._is_free, values[_OF_THE_ROAD]))
         errors[_OF_THE_MODEL] *= bias.widening(self.data)
 
         is_rejected = np.append(self._is_free & (test.p_value < lack_of_fit.REJECTED), [False] * len(misfit))
@@ -111,66 +155,85 @@ class Fit:
             values, errors, is_open, is_rejected, self._best.is_converged, flows, flow_errors, *test
         )
 
-    def _errors_if_true(self, values: Floats) -> tuple[Floats, np.ndarray]:
-        """Give the errors if the family holds the true curve, and mark the numbers that the data leave open.
+    def _statistical_errors(self, values: Floats) -> tuple[Floats, np.ndarray]:
+        """Return the errors of the best fit's `values`, and a mask of the values that are unidentified.
 
-        The fits to halves scatter about the whole's as the whole's would about the truth.
+        The errors assume that the family contains the true curve. Each is the larger of two: the scatter of
+        the fits to halves about the full fit, and a third of the distance to the farthest fit that is nearly
+        as good.
         """
-        whole, best = self._whole, self._best.place
-        plain = _rms(np.array([half.numbers(place) for half, place in self._halves]) - values)
-        by_chance = REACH * _rms(np.array([place for _, place in self._halves]) - best)
+        problem, best = self._full_problem, self._best.theta
+        scatter = _rms(np.array([half.fitted_numbers(theta) for half, theta in self._half_fits]) - values)
+        by_chance = REACH * _rms(np.array([theta for _, theta in self._half_fits]) - best)
 
-        # How far each number may lie from its value, by chance or in another fit that is nearly as good.
-        rivals = self._rivals()
-        moved = np.max([by_chance, *(abs(each - best) for each in rivals)], axis=0)
-        elsewhere = np.max([0 * plain, *(abs(whole.numbers(each) - values) for each in rivals)], axis=0)
-        is_fixed = np.maximum(REACH * plain, elsewhere)[_OF_THE_ROAD] <= _OPEN_SHARE * values[_OF_THE_ROAD]
-        is_open = np.append(moved > 0.99 * _STEP, ~is_fixed)
-        if not values[-1] < whole.data.density[-1]:  # no row shows the peak
+        # How far each number may be off, by chance or in a fit that is nearly as good. The model's numbers
+        # are judged on the search scale (`moved`), and the road's by their values (`elsewhere`).
+        alternatives = self._nearly_as_good_fits()
+        moved = np.max([by_chance, *(abs(each - best) for each in alternatives)], axis=0)
+        elsewhere = np.max(
+            [0 * scatter, *(abs(problem.fitted_numbers(each) - values) for each in alternatives)], axis=0
+        )
+        is_fixed = (
+            np.maximum(REACH * scatter, elsewhere)[_OF_THE_ROAD] <= _UNIDENTIFIED_SHARE * values[_OF_THE_ROAD]
+        )
+        is_open = np.append(moved > 0.99 * _DOUBLING, ~is_fixed)
+        if not values[-1] < problem.data.density[-1]:  # the peak lies beyond the last bin
             is_open[_PEAK] = True
-        return np.maximum(plain * self.data.widening, elsewhere / math.sqrt(_ALLOWED)), is_open
+        return np.maximum(scatter * self.data.widening, elsewhere / math.sqrt(_ALLOWED_CHI2_RISE)), is_open
 
-    def _rivals(self) -> list[Floats]:
-        """Find places that the data allow too: other minima, and fits with one number doubled or halved."""
-        whole, is_free, (best, *found) = self._whole, self._is_free, self._minima
+    def _nearly_as_good_fits(self) -> list[Floats]:
+        """Return the `theta` of the other fits that match the bins nearly as well as the best one.
+
+        The candidates are the other local minima, and the fits in which one number is doubled or halved and
+        the rest are refitted, as in a profile likelihood.
+        """
+        problem, is_free, (best, *found) = self._full_problem, self._is_free, self._local_minima
         for k in np.flatnonzero(is_free):
             is_moved = np.arange(len(is_free)) == k
             found += [
-                whole.refined(best.place + way * is_moved, is_free & ~is_moved, 1e-3)
-                for way in (-_STEP, _STEP)
+                problem.refine(best.theta + way * is_moved, is_free & ~is_moved, 1e-3)
+                for way in (-_DOUBLING, _DOUBLING)
             ]
-        # What no curve of the family can follow counts as noise, so a poor fit fixes little.
-        freedom = max(len(whole.data.speed) - is_free.sum() - 1, 1)
-        variance = max(best.squares / freedom, (_FINEST * whole.data.speed.max()) ** 2)
-        # A curve that differs from the best by less than noise may have moved the bins is as good.
-        by_noise = self.data.change_by_noise(whole.curve(best.place))
-        allowed = best.squares + _ALLOWED * variance + by_noise @ by_noise / 2
-        return [each.place for each in found if each.squares < allowed]
+        # A bin's variance is taken from the best fit's residuals. Misfit thus counts as noise, and a poor fit
+        # fixes its numbers only loosely.
+        freedom = max(len(problem.data.speed) - is_free.sum() - 1, 1)
+        variance = max(best.squares / freedom, (_SPEED_RESOLUTION * problem.data.speed.max()) ** 2)
+        # Noise in the densities may have moved the bins, so a curve that is worse by that much is as good.
+        by_noise = self.data.change_by_noise(problem.curve(best.theta))
+        allowed = best.squares + _ALLOWED_CHI2_RISE * variance + by_noise @ by_noise / 2
+        return [each.theta for each in found if each.squares < allowed]
 
     @cached_property
-    def _whole(self) -> Problem:
+    def _full_problem(self) -> Problem:
+        """The least-squares problem for the bins of all blocks."""
         return Problem(self.family, self.data.means())
 
     @cached_property
-    def _minima(self) -> list[Minimum]:
-        return self._whole.minima(self.length, self.seed)
+    def _local_minima(self) -> list[Minimum]:
+        """The local minima of the fit to all blocks, the best first."""
+        return self._full_problem.find_minima(self.length, self.seed)
 
     @property
     def _best(self) -> Minimum:
-        return self._minima[0]
+        return self._local_minima[0]
 
     @property
     def _is_free(self) -> np.ndarray:
+        """A mask of the entries of `theta` that are fitted: all, except for a length that is held."""
         return np.append(self.length is None, np.ones(len(self.family.guesses), bool))
 
     @cached_property
-    def _halves(self) -> list[tuple[Problem, Floats]]:
-        """Give each half of the blocks, with its best place."""
+    def _half_fits(self) -> list[tuple[Problem, Floats]]:
+        """For each half of the blocks, its least-squares problem and the `theta` that solves it.
+
+        Each descent starts from the best fit to all blocks.
+        """
         halves = (Problem(self.family, self.data.sums.bins(each)) for each in self.data.halves(self.seed))
-        return [(half, half.refined(self._best.place, self._is_free, 1e-4).place) for half in halves]
+        return [(half, half.refine(self._best.theta, self._is_free, 1e-4).theta) for half in halves]
 
 
-def _error(curve: Curve, data: Means) -> float:
+def _rms_error(curve: Curve, data: Means) -> float:
+    """Return the weighted root mean square difference between a curve and the bins' mean speeds."""
     return math.sqrt(np.average((curve(data.density) - data.speed) ** 2, weights=data.weight))
 
 

@@ -1,4 +1,4 @@
-"""The calibration of one model, as a point of a sweep."""
+"""The fit of one model to measured traffic, as a point that a sweep can compute and checkpoint."""
 
 import json
 from dataclasses import dataclass
@@ -14,17 +14,21 @@ from isep.model import Model
 from isep.model.stored import as_config
 from isep.simulation.tally import Arrays, Correction, Tally, single
 
-_DERIVED = ("free_speed", "capacity", "density_at_capacity")
+_ROAD_NUMBERS = ("free_speed", "capacity", "density_at_capacity")
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """The fit of one model, in units where a length is 1 over a density, and a flow is density × speed."""
+    """The task of fitting one model to binned traffic. It follows the protocol `tally.Point`.
+
+    Any units will do in which a length is 1 over a density, and a flow is density × speed.
+    """
 
     model: Model
     names: tuple[str, ...]
     """The names of the parameters to fit."""
     length: float | None
+    """The road that a vehicle takes in a jam, or None to fit it."""
     data: Binned
     speed_limits: tuple[float, ...]
     seed: int
@@ -49,25 +53,33 @@ class Calibration:
 
     @property
     def identity(self) -> str:
+        """A text with everything that the result depends on, from which its checkpoint's key is made."""
         what = [self.model.identity, as_config(self.model.potential), self.names, self.length]
         return json.dumps(["calibration", *what, self.data.digest, self.speed_limits, self.seed])
 
     @property
     def seconds(self) -> float:
+        """A rough estimate of the fit's CPU time. A potential with a power-law tail is slower to solve."""
         return 1 + len(self.names) * (10 if self.model.potential.tail_exponent else 1.5)
 
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally:
+        """Fit the model and the baselines, and return the results as named arrays.
+
+        A fit has no replicas and never pauses, so the arguments are ignored.
+        """
         fit = Fit(curves.of_model(self.model, self.names), self.data, self.length, self.seed)
         numbers = fit.numbers(np.array(self.speed_limits))
-        return single(**fit.curve()._asdict(), **numbers._asdict(), **_without_a_model(self.data, self.seed))
+        return single(
+            **fit.curve()._asdict(), **numbers._asdict(), **_model_free_results(self.data, self.seed)
+        )
 
     def summarise(self, tally: Tally) -> dict[str, Any]:
-        """Give the variables of the model's fit."""
+        """Turn the result of `compute` into the stored variables of this model's fit, with its status."""
         found: Any = Numbers(*(tally.summed[name] for name in Numbers._fields))  # type: ignore[arg-type]
-        names = ["length", *(f"fitted_{name}" for name in self.names), *_DERIVED]
+        names = ["length", *(f"fitted_{name}" for name in self.names), *_ROAD_NUMBERS]
         row = dict(zip(names, found.values, strict=True))
         row |= dict(zip((f"{name}_stderr" for name in names), found.errors, strict=True))
-        plain_names = np.array(["length", *self.names, *_DERIVED])
+        plain_names = np.array(["length", *self.names, *_ROAD_NUMBERS])
         status = "unidentified" if found.is_open.any() else "ok" if found.is_converged else "not_converged"
         site_length = row["length"] / self.model.footprint
         return row | {
@@ -75,7 +87,7 @@ class Calibration:
             "limited_flow_stderr": found.limited_errors,
             "site_length": site_length,
             "time_unit": site_length * self.model.jump * self.model.drive / row["free_speed"],
-            **_of_a_curve(tally, ""),
+            **_curve_variables(tally, ""),
             "lack_of_fit": found.lack_of_fit,
             "lack_of_fit_p_value": found.p_value,
             "unidentified": ", ".join(plain_names[found.is_open]),
@@ -84,9 +96,9 @@ class Calibration:
         }
 
     def shared(self, tally: Tally) -> dict[str, Any]:
-        """Give the variables that are the same for every model."""
+        """Return the stored variables that depend only on the data, such as the baselines' fits."""
         capacity, error = tally.summed["capacity_measured"]
-        return _of_a_curve(tally, "baseline_") | {
+        return _curve_variables(tally, "baseline_") | {
             "speed_measured": self.data.means().speed,
             "density_noise": self.data.noise_level,
             "capacity_measured": capacity,
@@ -95,15 +107,21 @@ class Calibration:
 
 
 @lru_cache(maxsize=4)
-def _without_a_model(data: Binned, seed: int) -> Arrays:
-    """Fit the baselines, and measure the capacity."""
+def _model_free_results(data: Binned, seed: int) -> Arrays:
+    """Return the arrays that need no model: the baselines' fits, and the measured capacity with its error.
+
+    The result is cached, since all models of a study share it.
+    """
     fits = [Fit(family, data, None, seed).curve() for family in curves.BASELINES.values()]
     found = {f"baseline_{name}": np.array([getattr(each, name) for each in fits]) for name in Fitted._fields}
     return found | {"capacity_measured": np.array(readings.measured_capacity(data, seed))}
 
 
-def _of_a_curve(tally: Tally, prefix: str) -> dict[str, np.ndarray]:
-    """Give the variables of the model's curve, or with the prefix `baseline_` those of the baselines."""
+def _curve_variables(tally: Tally, prefix: str) -> dict[str, np.ndarray]:
+    """Return the stored speeds and errors of fitted curves, by the names of their variables.
+
+    An empty `prefix` selects the model's curve, and `baseline_` those of the baselines.
+    """
     speed, curve, error, held_out = (tally.summed[prefix + name] for name in Fitted._fields)
     found = {
         "speed": speed,

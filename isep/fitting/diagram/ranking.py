@@ -1,4 +1,8 @@
-"""Models and baselines by their held-out error."""
+"""Rank the models and baselines of a `calibration` store by their held-out error.
+
+The held-out error is the error on rows that the fit did not see (cross-validation). Unlike the error of the
+fit itself, it does not favour a curve merely for having more parameters.
+"""
 
 from __future__ import annotations
 
@@ -12,22 +16,32 @@ from isep.numerics.series import Floats
 if TYPE_CHECKING:
     import xarray as xr
 
-_TOLD_APART = 2.0  # standard deviations, over the splits, of the difference in the squared error
+_TIE_THRESHOLD = 2.0
+"""Two curves tie unless their squared errors differ by more than this many standard deviations.
+
+The standard deviation is that of the difference over the held-out halves. Two is the conventional choice.
+"""
 _MOST_LISTED = 12
+"""The number of ranks that a summary prints. Baselines are printed whatever their rank."""
 
 
 class Curve(NamedTuple):
+    """One entry of the ranking: a fitted model or a baseline."""
+
     name: str
     is_baseline: bool
     where: dict[str, Any]
-    """Selects it in the store."""
+    """The coordinates that select this curve in the store, as in `store.sel(where)`."""
     held_out: float
+    """The root mean square of the errors in `by_split`."""
     by_split: Floats
+    """The curve's error on each held-out half of the rows."""
     remark: str = ""
+    """The note beside the name: `baseline`, or a model's status. It is empty for the status `ok`."""
 
 
 def ranked(store: xr.Dataset) -> list[Curve]:
-    """List the models and baselines, the best first. Points that failed are left out."""
+    """List the store's models and baselines, lowest held-out error first. Failed points are left out."""
     if "error_held_out" not in store:
         return []
     dims, curves = list(map(str, store.status.dims)), []
@@ -55,12 +69,16 @@ def ranked_models(store: xr.Dataset) -> list[Curve]:
 
 
 def ties_with(curve: Curve, best: Curve) -> bool:
+    """Return whether `curve` is so little worse than `best` that the data cannot tell them apart.
+
+    A difference of 0.1% in the squared error always counts as a tie, so that two fits of the same curve do.
+    """
     difference = curve.by_split**2 - best.by_split**2
-    return bool(difference.mean() <= _TOLD_APART * difference.std() + 1e-3 * best.held_out**2)
+    return bool(difference.mean() <= _TIE_THRESHOLD * difference.std() + 1e-3 * best.held_out**2)
 
 
 def describe(store: xr.Dataset) -> Iterator[str]:
-    """Give the ranking as lines, for the summary of a run."""
+    """Yield the ranking as lines for the summary of a run, and say which curves tie for the first rank."""
     curves = ranked(store)
     if not curves:
         return
@@ -73,7 +91,7 @@ def describe(store: xr.Dataset) -> Iterator[str]:
     if unlisted := sum(not each.is_baseline for each in curves[_MOST_LISTED:]):
         yield f"      and {unlisted:,} more in the store"
     if (store.status == "unresolved").any():
-        yield "The file is too short to rank the curves, as its halves share their noise."
+        yield "The file is too short to rank the curves: its noise stays correlated over too much of it."
         return
     best, ties = curves[0], [rank for rank, each in enumerate(curves, 1) if ties_with(each, curves[0])]
     if best.is_baseline:

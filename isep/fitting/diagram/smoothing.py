@@ -1,4 +1,9 @@
-"""Curves through scattered points that assume no formula: local quadratic regression."""
+"""Draw a smooth curve through scattered points without assuming a formula, by local quadratic regression.
+
+To find the curve at some x, fit a parabola by weighted least squares to the points in a window around x, and
+take its value and slope there. This is the method of LOESS. A wide window averages more noise away, but also
+rounds off real features. Apart from `_BIWEIGHT_RADIUS`, the constants are choices by judgement.
+"""
 
 from typing import NamedTuple
 
@@ -7,34 +12,53 @@ import numpy as np
 from isep.numerics.series import Floats
 
 _CELLS = 200
+"""The number of cells into which `trend` pools the rows. More resolve finer detail, at a quadratic cost."""
 _AMPLE_ROWS = 30
-_FEWEST_ROWS, _FEWEST_POINTS = 12, 4  # within a width
-_BIWEIGHT_REACH = np.sqrt(7)  # standard deviations
+"""The weight of a point grows with its number of rows, but levels off at this many.
+
+Otherwise thousands of rows in free flow would pull the parabola away from the few rows in a jam.
+"""
+_FEWEST_ROWS, _FEWEST_POINTS = 12, 4
+"""The fewest rows, and the fewest points, that must lie within one width of a window's centre.
+
+A parabola needs three points. Larger numbers steady the curve where data are sparse, but blur it there.
+"""
+_BIWEIGHT_RADIUS = np.sqrt(7)
+"""The distance at which Tukey's biweight falls to 0, in its own standard deviations.
+
+The weight (1 − u²)² on −1 < u < 1 has the variance 1/7.
+"""
 
 
 class Trend(NamedTuple):
+    """The value of a smoothed curve, and its derivative by the density, at each row's density."""
+
     value: Floats
     slope: Floats
 
 
 def smoother(x: Floats, rows: Floats, at: Floats, width: Floats, stretch: float = 1.0) -> Floats:
-    """Give the two matrices that turn values at `x` into a smooth curve's values and slopes at `at`.
+    """Return the two matrices that turn values at `x` into a smooth curve's values and slopes at `at`.
 
-    Each value is the mean of so many `rows`. Around each of `at` a parabola is fitted, with Tukey's biweight.
-    Its standard deviation is `width`, or more where the rows are sparse, times `stretch`.
+    The result has the shape (2, len(at), len(x)). `rows` gives the number of measurements behind each value.
+    Around each point of `at` a parabola is fitted, with Tukey's biweight as the window. The window's standard
+    deviation is `width`, or more where the rows are sparse, and is then multiplied by `stretch`.
     """
-    width = stretch * np.maximum(width, reach(x, rows, at, _FEWEST_POINTS))[:, None]
+    width = stretch * np.maximum(width, radius_with_enough_rows(x, rows, at, _FEWEST_POINTS))[:, None]
     scaled = (x - at[:, None]) / width
     powers = scaled[..., None] ** np.arange(3)
-    # Thousands of rows in free flow would otherwise draw the parabola away from a few in a jam.
-    weights = rows / (1 + rows / _AMPLE_ROWS) * np.maximum(1 - (scaled / _BIWEIGHT_REACH) ** 2, 0) ** 2
+    weights = rows / (1 + rows / _AMPLE_ROWS) * np.maximum(1 - (scaled / _BIWEIGHT_RADIUS) ** 2, 0) ** 2
     weighted = (weights[..., None] * powers).transpose(0, 2, 1)
     solved = np.linalg.pinv(weighted @ powers, 1e-10, hermitian=True) @ weighted
     return np.array([solved[:, 0], solved[:, 1] / width])
 
 
-def reach(x: Floats, rows: Floats, at: Floats, points: int = 1) -> Floats:
-    """Give the distance from each of `at` within which lie enough rows, and so many points. It is above 0."""
+def radius_with_enough_rows(x: Floats, rows: Floats, at: Floats, points: int = 1) -> Floats:
+    """Return the distance from each point of `at` within which there are enough data to smooth.
+
+    Enough means `_FEWEST_ROWS` rows and `points` of the positions `x`, where `rows` counts the rows at each
+    position. If all the data are not enough, it is the distance to the farthest. The result is never 0.
+    """
     distances = np.abs(x - at[:, None])
     order = distances.argsort(axis=1)
     last = np.clip((rows[order].cumsum(axis=1) < _FEWEST_ROWS).sum(axis=1), points - 1, len(x) - 1)
@@ -42,8 +66,11 @@ def reach(x: Floats, rows: Floats, at: Floats, points: int = 1) -> Floats:
 
 
 def trend(density: Floats, values: Floats, share: float) -> Trend:
-    """Smooth the rows' `values` over this `share` of their density, and give the curve at each row."""
-    root = np.sqrt(density)  # most rows have a low density
+    """Smooth the rows' `values` as a function of their `density`, and evaluate the curve at each row.
+
+    The standard deviation of the smoothing window is `share` times the density at its centre.
+    """
+    root = np.sqrt(density)  # makes the cells finer at low densities, where most rows lie
     cell = ((root - root.min()) * (_CELLS / (np.ptp(root) or 1))).astype(np.int64)
     has_rows = np.bincount(cell) > 0
     cell = (has_rows.cumsum() - 1)[cell]

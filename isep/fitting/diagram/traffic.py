@@ -1,4 +1,8 @@
-"""The numbers that a lane of vehicles, of cyclists or of walkers can have. All are in metres and seconds."""
+"""The plausible ranges of speed, flow and density for one lane of vehicles, cyclists or walkers.
+
+They catch wrong units, totals over several lanes and broken rows. The ranges are choices by judgement:
+narrower ones would catch more mistakes, but also refuse unusual roads. All values are in metres and seconds.
+"""
 
 import math
 from collections.abc import Mapping
@@ -6,19 +10,25 @@ from typing import Literal, NamedTuple
 
 Kind = Literal["auto", "vehicles", "cyclists", "walkers", "other"]
 Range = tuple[float, float]
+"""The lowest and the highest value of a quantity."""
 
 _KM_PER_HOUR, _PER_HOUR, _PER_KM = 1 / 3.6, 1 / 3600, 1 / 1000
 
 
 class Limits(NamedTuple):
+    """The plausible values for one kind of traffic."""
+
     of_a_fit: dict[str, Range]
-    """The ranges of the free speed, the capacity and the length. They are wide, as a curve may fit poorly."""
+    """The ranges of a fit's free speed, capacity and length. They are wide, as a curve may fit poorly."""
     of_a_row: dict[str, float]
-    """The speed, flow and density that no single measurement reaches."""
+    """The speed, flow and density that no single valid measurement reaches."""
 
 
 def _limits(free_speed: Range, capacity: Range, length: Range, row: tuple[float, float, float]) -> Limits:
-    """Make the limits of a kind of traffic from numbers in km/h, 1/h, m and 1/km."""
+    """Build the limits of one kind of traffic from speeds in km/h, flows in 1/h and lengths in m.
+
+    `row` holds the speed, the flow and the density (in 1/km) that no single measurement reaches.
+    """
     return Limits(
         {
             "free_speed": (free_speed[0] * _KM_PER_HOUR, free_speed[1] * _KM_PER_HOUR),
@@ -37,7 +47,11 @@ LIMITS = {
 
 
 def highest(quantity: str, kind: str, usual_speed: float) -> float:
-    """Give the highest speed, flow or density of a row. For `auto`, the usual speed tells the kind."""
+    """Return the upper limit on a single row's `quantity` (speed, flow or density) for a `kind` of traffic.
+
+    For the kind `auto`, the data's `usual_speed` decides which kinds are possible, and the highest of their
+    limits is taken. The result is infinite for `other`, and for `auto` if the data are too slow for any kind.
+    """
     possible = [name for name, limits in LIMITS.items() if limits.of_a_fit["free_speed"][0] <= usual_speed]
     if kind == "auto":
         fast_enough = [name for name in possible if usual_speed <= LIMITS[name].of_a_fit["free_speed"][1]]
@@ -48,9 +62,11 @@ def highest(quantity: str, kind: str, usual_speed: float) -> float:
 
 
 def judged(found: Mapping[str, Range], kind: str) -> tuple[str, list[str]]:
-    """Give the kind of traffic that a fit suits best, and its numbers that even that kind cannot have.
+    """Return the kind of traffic that a fit suits best, and the names of the numbers that do not suit it.
 
-    `found` has the range in which each number lies. One that the data fix is a range of no width.
+    `found` gives the range in which the fit's free speed, capacity and length each lie. A number that the
+    data fix has a range of no width. Only the given `kind` is tried, unless it is `auto`. For `other` nothing
+    is implausible.
     """
     if kind == "other":
         return kind, []
