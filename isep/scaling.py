@@ -1,4 +1,4 @@
-"""How a result changes with the size of the system."""
+"""Fit a power law to how a result changes with the size of the system."""
 
 from __future__ import annotations
 
@@ -64,7 +64,7 @@ def fit(
     L = _sizes(values, dim)
     (along,) = L.dims
     given = {"values": values, "stderr": stderr, "limit": limit}
-    arrays = {name: _numbers(name, each) for name, each in given.items() if each is not None}
+    arrays = {name: _as_float_array(name, each) for name, each in given.items() if each is not None}
     if limit is not None and along in arrays["limit"].dims:
         raise ValueError(f"limit must not depend on {dim}. To fit a difference, subtract it and give limit=0")
     try:
@@ -88,6 +88,7 @@ def fit(
 
 
 def _sizes(values: Any, dim: str) -> xr.DataArray:
+    """Return the coordinate `dim` of `values`. Raise ValueError unless it is a list of sizes above 0."""
     import xarray as xr  # slow to import
 
     if not isinstance(values, xr.DataArray):
@@ -103,7 +104,11 @@ def _sizes(values: Any, dim: str) -> xr.DataArray:
     return L
 
 
-def _numbers(name: str, given: Any) -> xr.DataArray:
+def _as_float_array(name: str, given: Any) -> xr.DataArray:
+    """Return a number or a DataArray as a loaded DataArray of floats.
+
+    Anything else raises a ValueError that calls the argument `name`.
+    """
     import xarray as xr  # slow to import
 
     if not isinstance(given, xr.DataArray) and np.ndim(given):

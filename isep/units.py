@@ -1,4 +1,8 @@
-"""Units of the real world: as people type them, and for results that are in sites and model time."""
+"""Parse units as people type them, and convert results from sites and model time to metres and seconds.
+
+The library Pint does the parsing. It accepts far more than is meant here, and would silently misread some
+slips, so a text is screened before Pint sees it, and only a short list of units is allowed.
+"""
 
 from __future__ import annotations
 
@@ -17,6 +21,7 @@ Powers = tuple[int, int]
 """The exponents of metres and of seconds in a unit. A speed has (1, −1)."""
 
 POWERS = {"length": (1, 0), "time": (0, 1), "density": (-1, 0), "speed": (1, -1), "flow": (0, -1)}
+"""The exponents of metres and of seconds for each kind of quantity. A density counts vehicles per length."""
 USUAL = {
     "length": ("km", "mile", "m", "ft"),
     "time": ("s",),
@@ -24,17 +29,20 @@ USUAL = {
     "speed": ("km/h", "mph", "m/s", "ft/s"),
     "flow": ("veh/h", "veh/s", "veh/min"),
 }
-_COUNTS = re.compile(
+"""The common units of each kind of quantity, the most common first."""
+_COUNTED_THINGS = re.compile(
     r"\b(vehs?|pc[eu]?|k?fz|ln|(vehicle|car|lane|bike|bicycle|cyclist|walker|ped|pedestrian|person)s?)\b\.?"
 )
-_SHORT = {
+"""Matches the words for things that are counted, such as `veh` or `lane`, which have no dimension."""
+_ABBREVIATIONS = {
     **dict.fromkeys(["kph", "kmh", "kmph"], "km/h"),
     **dict.fromkeys(["vph", "vphpl", "pcph", "pcphpl"], "1/h"),
     **dict.fromkeys(["vpk", "vpkm", "vpkpl", "vpkmpl", "pcpkmpl"], "1/km"),
     **dict.fromkeys(["vpmpl", "pcpmpl"], "1/mile"),
     "hz": "1/s",
 }
-_KNOWN = {
+"""Abbreviations that Pint does not know or would misread, with what they stand for."""
+_ALLOWED_UNITS = {
     *("kilometer", "hectometer", "meter", "decimeter", "centimeter", "millimeter"),
     *("micrometer", "micron", "nanometer", "angstrom", "picometer", "mile", "yard", "foot", "inch"),
     *("year", "month", "week", "day", "hour", "minute", "second"),
@@ -42,15 +50,20 @@ _KNOWN = {
     *("kilometer_per_hour", "mile_per_hour", "meter_per_second", "foot_per_second"),
     *("count", "hertz", "counts_per_second"),
 }
-"""The units of roads and genes, by Pint's names. Among its others, bp is a printer's point."""
-_OF_A_SEQUENCE = re.compile(r"(?<![a-z])(k?bp|kb|nt|aa|base|nucleotide|codon)s?\b", re.IGNORECASE)
+"""The units that are accepted, by Pint's names. Its others would mislead: to Pint, bp is a printer's point.
+"""
+_SEQUENCE_UNITS = re.compile(r"(?<![a-z])(k?bp|kb|nt|aa|base|nucleotide|codon)s?\b", re.IGNORECASE)
+"""Matches the units of a genetic sequence, such as `bp` or `codon`, which get advice of their own."""
 _SEQUENCE_ADVICE = ". A base or a codon has no fixed length: give the one that you mean, as in 1 nm"
 _FRACTION = re.compile(r"[\d.]+\s*/\s*[\d.]+(e[+-]?\d+)?")
+"""Matches a fraction of two numbers, such as `1/4`."""
 _STRAY_NUMBER = re.compile(r"[\d.]\s+[\d.]|\.\d*\.|[a-z]\s+[\d.]+$")
-"""Pint would multiply by it: 7 m 50 would be 350 m."""
-_PLAIN = re.compile(r"([a-zµ\d .*/()²⁻¹·]|(?<=\de)[+-]|(?<=[a-z])\^-?\d\b){1,60}")
+"""Matches a number that is out of place. Pint would multiply by it, so that `7 m 50` would be 350 m."""
+_SAFE_TEXT = re.compile(r"([a-zµ\d .*/()²⁻¹·]|(?<=\de)[+-]|(?<=[a-z])\^-?\d\b){1,60}")
+"""Matches a text that is safe to give to Pint: a short one, with no sums, commas or large powers."""
 _FACTOR = "(1|(site|time)[²³]?)"
-_OF_THE_MODEL = re.compile(f"{_FACTOR}(/{_FACTOR})?")
+_MODEL_UNITS = re.compile(f"{_FACTOR}(/{_FACTOR})?")
+"""Matches the units of the model as the stores spell them, such as `1/time` or `site²/time`."""
 _MISLABELLED = {
     ("⟨n(y + x, t) n(y, 0)⟩ − (N/L)²", "1"): "1/site²",
     ("structure factor at equal times", "1"): "1/site",
@@ -58,16 +71,23 @@ _MISLABELLED = {
     ("area of the peak that the particles carry", "site"): "1/site",
     ("parameter width of the road", "1"): "site",
 }
-"""The right units, by the `long_name` and the `units` that stores up to release 1.2.0 hold."""
+"""Corrections for the units that stores up to release 1.2.0 got wrong.
+
+Each maps a variable's `long_name` and its stored `units` to the right units.
+"""
 
 
 class Unit(NamedTuple):
+    """A unit or an amount, as the user wrote it and as a number."""
+
     text: str
     size: float
-    """In metres and seconds."""
+    """Its value in metres and seconds, such as 1000 for `km`."""
 
 
 class Scale(NamedTuple):
+    """The real sizes of the model's units: the length of a site, and the unit of model time."""
+
     site_length: float
     """In metres."""
     time_unit: float
@@ -79,29 +99,34 @@ class Scale(NamedTuple):
         return cls(*(data.attrs[name] for name in cls._fields)) if "site_length" in data.attrs else None
 
     def size(self, powers: Powers) -> float:
+        """Return the value in metres and seconds of the model's unit with these powers of length and time."""
         return float(self.site_length ** powers[0] * self.time_unit ** powers[1])
 
 
 def parsed(text: Any, kind: str) -> Unit:
-    """A unit or an amount, such as `veh/km` or `7.5 m`. `kind` is one of POWERS. Raises ValueError."""
+    """Parse a unit or an amount, such as `veh/km` or `7.5 m`, of a `kind` that is a key of `POWERS`.
+
+    Raises ValueError if the unit is unknown or of another kind, or if its size is not positive or is absurd.
+    The message is written to follow the name of the setting.
+    """
     example = f"such as {USUAL[kind][0]}"
-    found = _measure(text.strip(), [POWERS[kind]]) if isinstance(text, str) else None
+    found = _size_and_powers(text.strip(), [POWERS[kind]]) if isinstance(text, str) else None
     if found is None:
-        advice = _SEQUENCE_ADVICE if _OF_A_SEQUENCE.search(str(text)) else ""
+        advice = _SEQUENCE_ADVICE if _SEQUENCE_UNITS.search(str(text)) else ""
         raise ValueError(
             f"must have a unit of {kind}, {example}, and {text!r} is not one that is known{advice}"
         )
     size, powers = found
     if powers != POWERS[kind]:
-        other = next((f" but one of {name}" for name, own in POWERS.items() if own == powers), "")
-        raise ValueError(f"must have a unit of {kind}, {example}, and {text!r} has none{other}")
+        other = next((f": it is a unit of {name}" for name, own in POWERS.items() if own == powers), "")
+        raise ValueError(f"must have a unit of {kind}, {example}, and {text!r} is not one{other}")
     if not 1e-100 < size < 1e100:
         raise ValueError(f"must be above 0 and of a sensible size, not {text!r}")
     return Unit(text.strip(), size)
 
 
 def usual(kind: str, size: float) -> Unit:
-    """The usual unit that has this size, or else the most usual."""
+    """Return the common unit of this `kind` that has this `size`, or the most common one if none has."""
     units = [parsed(text, kind) for text in USUAL[kind]]
     return next((each for each in units if math.isclose(each.size, size)), units[0])
 
@@ -158,6 +183,11 @@ def in_units(dataset: Result, site_length: Any = None, time_unit: Any = None) ->
 
 
 def _scale(data: xr.Dataset | xr.DataArray, site_length: Any, time_unit: Any) -> Scale | None:
+    """Return the scale from the given site length and time unit, taking a missing one from the attributes.
+
+    Returns None if neither is given and `data` has no scale. Raises ValueError if only one is known, or one
+    is invalid.
+    """
     if site_length is None and time_unit is None:
         return Scale.of(data)
     sizes = []
@@ -177,26 +207,37 @@ def _scale(data: xr.Dataset | xr.DataArray, site_length: Any, time_unit: Any) ->
 
 
 def _needs_a_scale(data: xr.Dataset | xr.DataArray) -> bool:
-    """Whether it is in the model's units. A fit to measured traffic has those only in its coordinates."""
+    """Return whether `data` is in the model's units, and so cannot be converted without a scale.
+
+    A fit to measured traffic needs none: its values are in real units, and only some coordinates are in the
+    model's.
+    """
     values = [_units_of(each) for each in (data.values() if isinstance(data, Mapping) else [data])]
     labels = [_units_of(each) for each in data.coords.values()]
     if any(map(_powers_in_the_model, values)):
         return True
-    is_measured = any(_measure(text, POWERS.values()) for text in {*values, *labels} - {"1"})
+    is_measured = any(_size_and_powers(text, POWERS.values()) for text in {*values, *labels} - {"1"})
     return any(map(_powers_in_the_model, labels)) and not is_measured
 
 
 def _units_of(variable: xr.Variable | xr.DataArray) -> str:
+    """Return a variable's `units`, corrected if an old release mislabelled them.
+
+    A variable that has no units, or does not hold numbers, gives "1".
+    """
     if variable.dtype.kind not in "iuf":
         return "1"
     text = str(variable.attrs.get("units", "1"))
-    meaning = str(variable.attrs.get("long_name")).rpartition(": ")[2]  # also of an error or a prediction
+    meaning = str(variable.attrs.get("long_name")).rpartition(": ")[2]  # drop a prefix such as an error's
     return _MISLABELLED.get((meaning, text), text)
 
 
 def _powers_in_the_model(text: str) -> Powers | None:
-    """The powers of the site and of model time in units such as site²/time. None for any other units."""
-    if text == "1" or not _OF_THE_MODEL.fullmatch(text):
+    """Return the powers of the site and of model time in units such as `site²/time`.
+
+    Returns None for "1", and for any units that are not the model's.
+    """
+    if text == "1" or not _MODEL_UNITS.fullmatch(text):
         return None
     over, _, under = text.partition("/")
 
@@ -207,19 +248,24 @@ def _powers_in_the_model(text: str) -> Powers | None:
 
 
 def _in_metres_and_seconds(variable: xr.Variable, scale: Scale | None) -> xr.Variable:
+    """Return the variable converted to metres and seconds, with new `units`.
+
+    It is returned unchanged if its units are "1" or unknown, or if they are the model's and `scale` is None.
+    """
     text = _units_of(variable)
     if scale and (powers := _powers_in_the_model(text)):
         size = scale.size(powers)
-    elif text != "1" and (found := _measure(text, POWERS.values())):
+    elif text != "1" and (found := _size_and_powers(text, POWERS.values())):
         size, powers = found
     else:
         return variable
     converted = variable.to_base_variable() * size
-    converted.attrs = variable.attrs | {"units": _spelled(powers)}
+    converted.attrs = variable.attrs | {"units": _format_unit(powers)}
     return converted
 
 
-def _spelled(powers: Powers) -> str:
+def _format_unit(powers: Powers) -> str:
+    """Write the unit with these powers of metres and seconds, such as `m/s` for (1, −1)."""
     over, under = (
         " ".join(
             name + {2: "²", 3: "³"}.get(sign * power, "")
@@ -231,38 +277,44 @@ def _spelled(powers: Powers) -> str:
     return f"{over or 1}/{under}" if under else over or "1"
 
 
-def _measure(text: str, expected: Collection[Powers]) -> tuple[float, Powers] | None:
-    """The size of a text in metres and seconds, and their powers. None if it has no such unit.
+def _size_and_powers(text: str, expected: Collection[Powers]) -> tuple[float, Powers] | None:
+    """Return the value of a unit or amount in metres and seconds, and its powers of those two.
 
-    1/4 s is a quarter of a second, or one vehicle in four seconds. The `expected` powers decide.
+    Returns None if the text is no allowed unit. A text such as `1/4 s` is ambiguous: it is a quarter of a
+    second, or one vehicle in four seconds. The second reading is taken if its powers are among the `expected`
+    ones.
     """
     plain = _for_pint(text)
-    if not _PLAIN.fullmatch(plain) or _STRAY_NUMBER.search(plain):
+    if not _SAFE_TEXT.fullmatch(plain) or _STRAY_NUMBER.search(plain):
         return None  # Pint would work out any arithmetic, and would read 7,5 as 75
-    found = _evaluated(re.sub(r"/\s*([\d.]+)\s*([a-zµ]+)", r"/(\1 \2)", plain))  # as in veh/5min
+    found = _evaluate_with_pint(re.sub(r"/\s*([\d.]+)\s*([a-zµ]+)", r"/(\1 \2)", plain))  # as in veh/5min
     if _FRACTION.match(plain) and not (found and found[1] in expected):
-        return _evaluated(plain)
+        return _evaluate_with_pint(plain)
     return found
 
 
 def _for_pint(text: str) -> str:
-    """Rewrite the spellings that Pint does not know."""
+    """Rewrite the spellings in `text` that Pint does not know, such as `kph` or `veh per km`."""
     plain = text.lower().replace("**", "^").replace("å", "angstrom")
     plain = plain.replace("\N{GREEK SMALL LETTER MU}", "\N{MICRO SIGN}")
     plain = re.sub(r"\s+per\s+", "/", plain)
     plain = re.sub(r"(?<=[a-z])\.(?=[a-z]+(-1|\^|⁻))", " ", plain)  # as in km.h-1
-    plain = re.sub(r"[a-z]+", lambda word: _SHORT.get(word[0], word[0]), plain)
+    plain = re.sub(r"[a-z]+", lambda word: _ABBREVIATIONS.get(word[0], word[0]), plain)
     plain = re.sub(r"(?<=[a-z]{2})-1\b|(?<=\b[msh])-1\b", "^-1", plain)
-    return _COUNTS.sub("count", plain)
+    return _COUNTED_THINGS.sub("count", plain)
 
 
-def _evaluated(plain: str) -> tuple[float, Powers] | None:
+def _evaluate_with_pint(plain: str) -> tuple[float, Powers] | None:
+    """Have Pint evaluate a screened text, and return its value in metres and seconds with their powers.
+
+    Returns None if Pint fails, or if the text has a unit that is not allowed or a fractional power.
+    """
     try:
         amount = _registry().Quantity("1" * plain.startswith("/") + plain)
         size = float(f"{amount.to_base_units().magnitude:.15g}")
     except Exception:  # its parser raises errors of many kinds
         return None
-    if any(name not in _KNOWN or power % 1 for name, power in amount.unit_items()):
+    if any(name not in _ALLOWED_UNITS or power % 1 for name, power in amount.unit_items()):
         return None
     return size, (int(amount.dimensionality["[length]"]), int(amount.dimensionality["[time]"]))
 

@@ -1,1 +1,1 @@
-"""From measured or exact series to exponents and coefficients, with their errors."""
+"""Fits to simulated, exact or measured data, which give limits, exponents and curves with error bars."""

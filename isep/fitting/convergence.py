@@ -1,4 +1,9 @@
-"""The approach to the limit, fitted for each model, ρ and source of finite rings."""
+"""Build the `convergence` store, which says how the currents of finite rings approach the infinite road's.
+
+There is one fit for each model, density and source of rings (`canonical` or `kmc`). This module selects the
+usable rings and prepares their deviations from the limit. `approach` fits them where a closed form can be
+used, and `extrapolation` where it cannot.
+"""
 
 import json
 from collections.abc import Mapping
@@ -12,38 +17,58 @@ from isep.fitting import approach, extrapolation
 from isep.fitting.approach import FEWEST_SIZES, RINGS, Fit
 from isep.model.stored import footprint_of
 
-_STEEPNESS = 3.0  # calibrated on contact and Gaussian potentials, so that errors cover
-_ROUNDING = 1e-13  # of the canonical current, relative, with a margin
+_STEEPNESS = 3.0
+"""The assumed bound on how fast c2 changes with the density, in units of its size over ρ(1 − ℓρ).
+
+Here ℓ is the footprint. The value was tuned on contact and Gaussian potentials, so that the errors cover the
+truth.
+"""
+_FLOAT_ERROR = 1e-13
+"""The relative floating-point error that is assumed for a `canonical` current.
+
+It is a choice by judgement, with a margin over a float's precision of 2e-16.
+"""
 
 
 def deviation(rings: xr.Dataset, theory: xr.Dataset) -> xr.DataArray:
-    """J_L − J, as it would be if ρL were whole.
+    """Return J_L − J, the rings' currents minus the limit, as it would be if ρL were a whole number.
 
-    Rounding N shifts the density by O(1/L). So J_L is compared with the limit at N/L, and the shift of
-    c1 is taken out too: that is O(1/L²), which leads at an inflection point.
+    Rounding N shifts the density by O(1/L). So J_L is compared with the limit at the density N/L. The change
+    of c1/L with that shift is taken out too. It is only O(1/L²), but that order leads at an inflection point
+    of the current.
     """
     return rings.current - rings.current_limit - ((rings.c1_limit - theory.c1) / rings.L).fillna(0)
 
 
 def fitted_start(kmc: xr.Dataset) -> str:
-    """Name the start that stands for a study: the first, but `uniform` for rules, which all can have it."""
+    """Return the name of the start whose simulations represent a study in fits and figures.
+
+    It is the store's first start. A study of hop rules uses `uniform` if it has that start, since every rule
+    allows it.
+    """
     starts = kmc.start.values.tolist()
     return "uniform" if "rule" in kmc.coords and "uniform" in starts else str(starts[0])
 
 
 def is_unaided(method: str, rings: xr.Dataset) -> bool:
-    """Whether these rings are fitted without a closed form, as a rule's are from any start but gibbs."""
+    """Return whether the store `rings` of this `method` is fitted without the help of a closed form.
+
+    That is so for simulations of hop rules, unless the fitted start is `gibbs`.
+    """
     return method == "kmc" and "rule" in rings.coords and fitted_start(rings) != "gibbs"
 
 
 def dataset(stores: Mapping[str, xr.Dataset]) -> xr.Dataset:
-    """`stores` has `theory`, and `canonical` or `kmc` or both."""
+    """Fit the approach to the limit at every point, and return the dataset of the `convergence` store.
+
+    `stores` holds the datasets by method: `theory`, and `canonical` or `kmc` or both.
+    """
     theory = stores["theory"]
     methods = [name for name in RINGS if name in stores]
     fits = [
-        _unaided_fits(stores[name], theory)
+        _fits_without_theory(stores[name], theory)
         if is_unaided(name, stores[name])
-        else _fits(name, stores[name], theory)
+        else _fits_with_theory(name, stores[name], theory)
         for name in methods
     ]
     is_driven = (
@@ -74,16 +99,17 @@ def dataset(stores: Mapping[str, xr.Dataset]) -> xr.Dataset:
 
 
 def _is_driven(theory: xr.Dataset) -> xr.DataArray:
+    """Return whether each model of the `theory` store has a drive, that is, a preferred direction."""
     if "driven" in theory:
         return theory.driven
     right, left = (theory.coords.get(name, theory.attrs.get(name)) for name in ("right", "left"))
     return xr.DataArray(right != left)
 
 
-def _unaided_fits(kmc: xr.Dataset, theory: xr.Dataset) -> list[Fit]:
-    """Fit the simulated currents against 1/L without the help of a theory.
+def _fits_without_theory(kmc: xr.Dataset, theory: xr.Dataset) -> list[Fit]:
+    """Fit the simulated currents against 1/L without a closed form, for each point of `theory`'s grid.
 
-    Only rings with N = ρL count, as nothing tells how a rounded N would change their current.
+    Only rings with N = ρL exactly are used, since nothing tells how a rounded N would change their current.
     """
     rings = kmc[["current", "current_stderr", "status", "density"]].sel(start=fitted_start(kmc)).load()
     rings["is_whole"], rings["is_ok"] = rings.density == rings.rho, rings.status == "ok"
@@ -104,39 +130,48 @@ def _unaided_fits(kmc: xr.Dataset, theory: xr.Dataset) -> list[Fit]:
     return fits
 
 
-def _fits(method: str, rings: xr.Dataset, theory: xr.Dataset) -> list[Fit]:
+def _fits_with_theory(method: str, rings: xr.Dataset, theory: xr.Dataset) -> list[Fit]:
+    """Fit the rings' deviations from the closed form, and return a fit for each point of `theory`'s grid.
+
+    A point that cannot be fitted gets a status that says why.
+    """
     count = theory.current.size
     if method == "kmc":
         if "gibbs" not in rings.start.values:
             return [Fit("no_gibbs_start")] * count
         rings = rings.sel(start="gibbs")
     size = footprint_of(theory)
-    error = rings.current_stderr if method == "kmc" else _ROUNDING * abs(rings.current)
+    error = rings.current_stderr if method == "kmc" else _FLOAT_ERROR * abs(rings.current)
     usable = (rings.status == "ok") & (error > 0) & (rings.N > 0) & (size * rings.N < rings.L)
     # Rounding N may also have crossed the critical density.
     usable = usable & (rings.c1_limit.isnull() == theory.c1.isnull())
     series = [
         each.transpose(*theory.current.dims, "L").values.reshape(count, -1)
-        for each in (usable, deviation(rings, theory), error, _jitter(rings, theory))
+        for each in (usable, deviation(rings, theory), error, _rounding_of_N(rings, theory))
     ]
     rho, sizes = theory.rho.broadcast_like(theory.current).values.ravel(), rings.L.values.astype(float)
     fits = []
-    for density, c1, keep, values, errors, jitter in zip(rho, theory.c1.values.ravel(), *series, strict=True):
+    for density, c1, keep, values, errors, rounding in zip(
+        rho, theory.c1.values.ravel(), *series, strict=True
+    ):
         if density in (0, 1 / size):
             fit = Fit("no_current")
         elif keep.sum() < FEWEST_SIZES:
             fit = Fit("too_few_sizes")
         elif method == "kmc":
-            fit = approach.fit_noisy(sizes[keep], values[keep], np.hypot(errors, jitter)[keep], c1)
+            fit = approach.fit_noisy(sizes[keep], values[keep], np.hypot(errors, rounding)[keep], c1)
         else:
-            fit = approach.fit_exact(sizes[keep], values[keep], errors[keep], c1, jitter[keep])
+            fit = approach.fit_exact(sizes[keep], values[keep], errors[keep], c1, rounding[keep])
         fits.append(Fit("condensed", fit.exponent) if np.isnan(c1) else fit)
     limits = theory.current.values.ravel()
     return [Fit("not_solvable") if np.isnan(limit) else fit for limit, fit in zip(limits, fits, strict=True)]
 
 
-def _jitter(rings: xr.Dataset, theory: xr.Dataset) -> xr.DataArray:
-    """A rough bound of what `deviation` cannot take out: the shift of c2/L² with the density."""
+def _rounding_of_N(rings: xr.Dataset, theory: xr.Dataset) -> xr.DataArray:
+    """Return a rough bound on the effect of rounding N that is left in `deviation`.
+
+    That effect is the change of the term c2/L² between the densities ρ and N/L.
+    """
     second_order = abs(deviation(rings, theory) - theory.c1 / rings.L) * abs(rings.density - rings.rho)
     c1_shift = abs(rings.c1_limit - theory.c1) / rings.L**2
     scale = rings.rho * (1 - footprint_of(theory) * rings.rho)
@@ -144,6 +179,7 @@ def _jitter(rings: xr.Dataset, theory: xr.Dataset) -> xr.DataArray:
 
 
 def _row(fit: Fit, limit: float, c1_theory: float) -> dict[str, Any]:
+    """Return one fit as variables of the store, beside the closed forms `limit` and `c1_theory`."""
     return {
         "exponent": fit.exponent.value,
         "exponent_error": fit.exponent.error,

@@ -1,7 +1,8 @@
-"""Weighted least squares for limit + amplitude × L^(−p).
+"""Fit limit + amplitude × L^(−p) by weighted least squares, at given exponents p.
 
-At a given exponent p the law is linear in the limit and the amplitude, which then have a closed form. What
-remains is χ² as a function of p alone, called its profile. Every fit of a power law searches that profile.
+At a fixed p the power law is linear in the limit and the amplitude, so their best values have a closed form.
+What remains is χ² as a function of p alone, which is called its profile. `scaling` and `extrapolation` search
+that profile.
 """
 
 from typing import NamedTuple
@@ -24,7 +25,7 @@ class Profile(NamedTuple):
 
 
 def profile(L: Floats, values: Floats, errors: Floats, exponent: Floats, has_limit: bool = True) -> Profile:
-    """Fit the law at each exponent. Without `has_limit`, the limit is held at 0.
+    """Fit the limit and the amplitude at each exponent. If `has_limit` is false, the limit is held at 0.
 
     `values` and `errors` have the sizes along their last axis, and their other axes broadcast with
     `exponent`. A value with an infinite error does not count.
@@ -36,9 +37,10 @@ def profile(L: Floats, values: Floats, errors: Floats, exponent: Floats, has_lim
         return (weight * terms).sum(axis=-1)
 
     if has_limit:
-        # The power less 1, over p. It spans the same laws, and becomes a logarithm at p = 0.
-        shape, mass = -logs * special.exprel(-p * logs), total(np.ones_like(logs))
-        mean_shape, mean = total(shape) / mass, total(values) / mass
+        # Use (L^−p − 1)/p in place of L^−p (the Box–Cox form). With a free constant it gives the same curves,
+        # but it tends to a logarithm at p = 0, where L^−p could not be told from that constant.
+        shape, total_weight = -logs * special.exprel(-p * logs), total(np.ones_like(logs))
+        mean_shape, mean = total(shape) / total_weight, total(values) / total_weight
         shape, values = shape - mean_shape[..., None], values - mean[..., None]
     else:
         shape = np.exp(-p * logs)
@@ -50,5 +52,5 @@ def profile(L: Floats, values: Floats, errors: Floats, exponent: Floats, has_lim
             zero = np.zeros_like(misfit)
             return Profile(misfit, zero, zero, scale * slope, scale * slope_error)
         lever, scale = mean_shape + 1 / exponent, scale / exponent
-        limit_error = np.hypot(mass**-0.5, lever * slope_error)
+        limit_error = np.hypot(total_weight**-0.5, lever * slope_error)
         return Profile(misfit, mean - lever * slope, limit_error, scale * slope, abs(scale) * slope_error)
