@@ -1,4 +1,8 @@
-"""What a study computes. Each method is one module here, and one entry in KINDS."""
+"""The methods of a study: the ways to compute results, such as `theory`, `canonical` and `kmc`.
+
+Each method is a class in a module of this package, and an entry in KINDS. It defines its section of the
+config, its points, its store and its figures.
+"""
 
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
@@ -39,12 +43,14 @@ KINDS: list[type[Method]] = [
     Calibration,
     Convergence,
 ]
-"""Each comes after those whose stores it reads."""
+"""The class of every method. A method comes after the methods whose stores it reads."""
 
-_USUAL_DENSITIES = 21  # from an empty road to a jam
+_DEFAULT_DENSITY_COUNT = 21
 
 
 class _Config(Protocol):
+    """The part of a config that this module needs. The real class lives in a higher layer."""
+
     @property
     def seed(self) -> int: ...
     @property
@@ -52,29 +58,36 @@ class _Config(Protocol):
 
 
 def of(config: _Config) -> list[Method]:
-    """Every method of every study."""
-    return [each for name, study in config.studies.items() for each in _of_study(name, study, config.seed)]
+    """Return every method of every study in a config."""
+    return [
+        each for name, study in config.studies.items() for each in _methods_of_study(name, study, config.seed)
+    ]
 
 
 def pictures() -> dict[str, Picture]:
+    """Return the figures of all methods, by name."""
     return {picture.name: picture for kind in KINDS for picture in kind.pictures}
 
 
 def study(entry: Any) -> Study:
-    """Validate a study, with the sections of its methods."""
+    """Validate a study's entry in the config, with the sections of its methods, and return the Study.
+
+    A study may leave out `rho` if it asks only for methods that do not use it, such as `open_road`. Its
+    `theory` then gets default densities.
+    """
     asked = [kind for kind in KINDS if kind.Settings and isinstance(entry, Mapping) and entry.get(kind.name)]
     entry = _with_defaults(entry, asked)
     may_lack_densities = asked and not any("rho" in kind.shared_keys for kind in asked)
     if may_lack_densities and "rho" not in entry:
         valid = study_class(*KINDS).model_validate({**entry, "rho": 0})
-        valid = valid.model_copy(update={"rho": _usual_densities(valid.footprint)})
+        valid = valid.model_copy(update={"rho": _default_densities(valid.footprint)})
     else:
         valid = study_class(*KINDS).model_validate(entry)
-    methods = _of_study("", valid, 0)
+    methods = _methods_of_study("", valid, 0)
     for method in methods:
         with under(method.name) if method.section else nullcontext():
             check_limits(method)
-    _ = valid.models  # checks them; only now, as they may be many
+    _ = valid.models  # builds and checks the models, after the limits, as they may be very many
     for method in methods:
         with under(method.name) if method.section else nullcontext():
             method.check()
@@ -82,7 +95,11 @@ def study(entry: Any) -> Study:
 
 
 def _with_defaults(entry: Any, asked: Sequence[type[Method]]) -> Any:
-    """Refuse a method that does not take the study's kind of model, and give the others its defaults."""
+    """Return a study's entry with the defaults filled in that depend on its kind of model.
+
+    The kind is HopRule if the study has `rules`, and otherwise Model. Raise KeyedError if one of the `asked`
+    methods does not work for that kind.
+    """
     for method in asked:
         kind = HopRule if "rules" in entry else Model
         if kind not in method.takes:
@@ -92,17 +109,18 @@ def _with_defaults(entry: Any, asked: Sequence[type[Method]]) -> Any:
     return entry
 
 
-def _usual_densities(footprint: int) -> tuple[Fraction, ...]:
-    return axes.densities({"start": 0, "stop": Fraction(1, footprint), "num": _USUAL_DENSITIES})
+def _default_densities(footprint: int) -> tuple[Fraction, ...]:
+    """Return evenly spaced densities from an empty road to a jam, for a study without `rho`."""
+    return axes.densities({"start": 0, "stop": Fraction(1, footprint), "num": _DEFAULT_DENSITY_COUNT})
 
 
-def _of_study(name: str, study: Study, seed: int) -> list[Method]:
+def _methods_of_study(name: str, study: Study, seed: int) -> list[Method]:
     return [kind(name, study, seed) for kind in KINDS if kind.is_part_of(study)]
 
 
 @cache
 def study_class(*kinds: type[Method]) -> type[Study]:
-    """The model of a study that may have a section for each of these methods."""
+    """Build the pydantic class of a study that has an optional section for each of these methods."""
     sections: Any = {
         kind.name: (kind.Settings | None, Field(None, description=kind.Settings.__doc__))
         for kind in kinds

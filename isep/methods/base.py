@@ -1,4 +1,10 @@
-"""What all methods share: the grid, and the labelling of results."""
+"""The base classes of all methods, and the checks and coordinates that several methods share.
+
+A method computes results on a grid of parameters, and labels them as an xarray dataset, its store. An
+`Immediate` method does that in one cheap step. A `Swept` method has a point for each combination of
+parameters. The points run on the cluster and are kept in checkpoints, and each then gives one row of the
+store. `Columnar` is a `Swept` method for very many exact points.
+"""
 
 from __future__ import annotations
 
@@ -29,61 +35,80 @@ if TYPE_CHECKING:
     import xarray as xr
 
 Row = dict[str, Any]
+"""The values of a store's variables at one point, by name."""
 FEW = 4
-"""As many models or densities as the figures of curves have room for. More call for a map."""
+"""The most models or densities that a figure of curves has room for. A larger study also gets an overview."""
 
 
 class Picture(NamedTuple):
-    """A figure of a study."""
+    """The description of a figure or a document that is made from the stores of a study."""
 
     name: str
     draw: str
-    """`module:function`, which is given the stores by name. It is imported on use, as matplotlib is slow."""
+    """The function that makes it, as `module:function`. A figure's function is given the stores by name.
+
+    It is named and not imported here, because matplotlib is slow to import.
+    """
     reads: tuple[str, ...]
-    """Stores, as far as the study has them."""
+    """The names of the stores that it is made from. A store that the study lacks is skipped."""
     caption: str
+    """The text that describes it in Snakemake's report."""
     is_wanted: Callable[[Study], bool] = lambda study: True
-    """Whether a study that has the method gets it by default."""
+    """Tells whether a study that has the method gets this picture by default."""
     revision: int = 1
-    """Raised with any change to what it shows of the same stores, so that old figures are drawn again."""
+    """Increase this when the same stores give a different picture, so that old files are made again."""
     is_possible: Callable[[Study], bool] | None = None
-    """Whether such a study gets it when the config names it. None if that is the same as `is_wanted`."""
+    """Tells whether a study gets this picture when `figures.only` names it. If None, `is_wanted` decides."""
 
     def is_chosen(self, study: Study, only: Collection[str] | None) -> bool:
-        """Whether a study that has the method gets it, given the names in the config's `figures.only`."""
+        """Return whether a study that has the method gets this picture.
+
+        `only` holds the names in the config's `figures.only`, or is None if the config gives no such list.
+        """
         if only is None:
             return self.is_wanted(study)
         return self.name in only and (self.is_possible or self.is_wanted)(study)
 
 
 class Method(ABC):
-    """One method of one study. Its grid is that of the study's models, and then its own `axes`."""
+    """One way to compute results, such as `kmc`, applied to one study.
+
+    Its grid has the axes of the study's models first, and then the method's own `axes`.
+    """
 
     name: ClassVar[str]
-    """That of its section in the config, and of its store."""
+    """The name of the method's section in the config, which is also the name of its store."""
     shared_keys: ClassVar[tuple[str, ...]] = ("rho",)
-    """The keys of the study that it depends on, besides those of the models and its own section."""
+    """The keys of the study that the results depend on, besides those of the models and the method's section.
+    """
     takes: ClassVar[tuple[type, ...]] = (Model,)
-    """The kinds of model that it works for."""
+    """The kinds of model that the method works for: Model, HopRule or both."""
     Settings: ClassVar[type[Section] | None] = None
-    """Its section."""
+    """The pydantic class of the method's section in the config. None if it has no section."""
     variables: ClassVar[Mapping[str, Variable]] = {}
-    """Those that are not in `isep.glossary.SHARED`."""
+    """The meanings of the stored variables that are missing from `isep.glossary.SHARED`, or differ from it.
+    """
     pictures: ClassVar[tuple[Picture, ...]] = ()
+    """The figures that the method brings to a study."""
     documents: ClassVar[tuple[Picture, ...]] = ()
-    """Configs that it writes. Each function turns the study's name and the stores into the text."""
+    """The config files that the method writes.
+
+    The `draw` function of each takes the study's name and the stores, and returns the text of the file.
+    """
     reads: ClassVar[tuple[str, ...]] = ()
-    """The stores that it is made from, as far as the study has them."""
+    """The names of the stores that this method's store is made from. One that the study lacks is skipped."""
     REVISION: ClassVar[int] = 1
-    """Raised with any change to the numbers in its store. Old stores are made again from the saved work."""
+    """Increase this when the numbers in the store change. Old stores are then rebuilt from the checkpoints.
+    """
 
     @classmethod
     def is_part_of(cls, study: Study) -> bool:
+        """Return whether a study uses this method. A method without a section belongs to every study."""
         return cls.Settings is None or getattr(study, cls.name) is not None
 
     @classmethod
     def defaults(cls, kind: type) -> dict[str, Any]:
-        """Give the defaults of those keys of its section that depend on the kind of model."""
+        """Return the defaults of those keys of the method's section that depend on the kind of model."""
         return {}
 
     def __init__(self, study_name: str, study: Study, seed: int) -> None:
@@ -95,43 +120,51 @@ class Method(ABC):
 
     @property
     @abstractmethod
-    def axes(self) -> dict[str, Sequence[Any]]: ...
+    def axes(self) -> dict[str, Sequence[Any]]:
+        """The values along each axis that the method adds to the axes of the models, by the axis's name."""
 
     def check_size(self) -> None:  # noqa: B027
-        """Raises ValueError at a limit of its own, by counting alone. `check_limits` has those of all."""
+        """Raise ValueError if the study exceeds a limit on size that is particular to this method.
+
+        This must only count, and build nothing. `check_limits` has the limits that apply to all methods.
+        """
 
     def check(self) -> None:  # noqa: B027
-        """Raises ValueError if the section does not suit the study's models."""
+        """Raise ValueError if the method's section does not suit the study's models."""
 
     def notes(self, store: Callable[[], xr.Dataset]) -> Iterator[str]:
-        """What a run's summary says of the store."""
+        """Yield the phrases that the summary of a run prints about the store. Calling `store` opens it."""
         return iter(())
 
     def coords(self) -> dict[str, Any]:
-        """Coordinates of the dimensions that are not in the grid."""
+        """Return the method's coordinates other than the axes of its grid, such as the headways `g`."""
         return {}
 
     def meanings(self) -> Mapping[str, Variable]:
-        """Its `variables`, with the units that this study gives them."""
+        """Return the meanings of the method's own variables, with the units that they have in this study."""
         return self.variables
 
     @cached_property
     def config(self) -> dict[str, Any]:
-        """The resolved config, cut down to what decides this store."""
+        """The config with its defaults filled in, cut down to the keys that this store depends on."""
         keys = {*self.study.grid.keys, *self.shared_keys, self.name, "scale"}
-        if self.study.footprint > 1:  # else it is left out, so that stores from before this key stay valid
+        if self.study.footprint > 1:  # the default is left out, so that stores without this key stay valid
             keys.add("footprint")
         study = self.study.model_dump(mode="json", include=keys, exclude_none=True)
         return {"seed": self.seed, "studies": {self.study_name: study}}
 
     @property
     def revision(self) -> list[Any]:
-        """What tells its numbers from those of earlier code, besides the release."""
-        # The first adds nothing, so a store from before there were revisions counts as that.
+        """A list of what the store depends on besides the config and the release, such as code versions.
+
+        A run rebuilds a store if this list has changed since the store was written.
+        """
+        # Revision 1 adds nothing, so that a store which records no revision counts as revision 1.
         return [] if self.REVISION == 1 else [{"store": self.REVISION}]
 
     @cached_property
     def grid(self) -> dict[str, Sequence[Any]]:
+        """The values along every dimension of the grid: the models' axes first, then the method's own."""
         return {**self.study.grid.axes, **self.axes}
 
     @property
@@ -140,6 +173,7 @@ class Method(ABC):
 
     @property
     def size(self) -> int:
+        """The number of points in the grid."""
         return math.prod(self.shape)
 
     def labelled(
@@ -148,13 +182,16 @@ class Method(ABC):
         more_coords: Mapping[str, Any] | None = None,
         more_meanings: Mapping[str, Variable] | None = None,
     ) -> xr.Dataset:
-        """Make the store. Coordinates and meanings that only the results could tell are given as more."""
-        coords = {name: _labels(axis) for name, axis in self.grid.items()}
+        """Turn arrays over the grid into the store's dataset, with coordinates, meanings and attributes.
+
+        `more_coords` and `more_meanings` add those that are known only once the results are there.
+        """
+        coords = {name: _axis_labels(axis) for name, axis in self.grid.items()}
         attrs = {"config": json.dumps(self.config), "seed": self.seed, **self.study.grid.attributes}
         attrs["footprint"] = self.study.footprint
         attrs |= self.study.scale.attributes if self.study.scale else {}
         own, meanings = {**self.coords(), **(more_coords or {})}, {**self.meanings(), **(more_meanings or {})}
-        # A warm-up that the config prescribes is a coordinate, and replaces the measured one.
+        # A coordinate replaces a result of the same name, as a prescribed warm-up does the measured one.
         values = {name: each for name, each in values.items() if name not in own}
         taken = {*self.grid, *values, *own, *(dim for each in meanings.values() for dim in each.dims)}
         coords |= parameters.coordinates(self.study.grid, taken) | own
@@ -165,24 +202,30 @@ class Method(ABC):
 
 
 class Immediate(Method):
-    """A method that costs so little that it has no points for the cluster, and saves nothing."""
+    """A cheap method, whose store is made in one step, without the cluster and without checkpoints."""
 
     @abstractmethod
     def dataset(self, **stores: xr.Dataset) -> xr.Dataset:
-        """`stores` are those that it `reads`."""
+        """Compute the store. `stores` holds the stores that the method `reads`, by name."""
 
 
 class Swept(Method):
-    """A method whose points run on the cluster, and are saved."""
+    """A method whose points are computed on the cluster, and kept in checkpoints."""
 
     point: Callable[..., Point]
-    """What to compute for a model and one value of each axis."""
+    """A method that takes a model and one value of each of `axes`, and returns the point to compute."""
     point_class: type[Point]
+    """The class of the points. Its VERSION and CORRECTIONS are part of the store's `revision`."""
     is_pooled: ClassVar[bool] = False
-    """Whether its sums are so large that the saved work adds them up. It then takes no `rel_error`."""
+    """Whether a point's sums are so large that the checkpoints add its batches up, and do not keep each.
+
+    Such a method cannot take `rel_error`.
+    """
     overhead: ClassVar[float] = 0.0
-    """A rough CPU time that a point takes however few and short its replicas are: for its tables, its exact
-    values and its row. Like the point's `seconds`, it is that of a slow core.
+    """The rough CPU time in seconds that a point takes, however few and short its replicas are.
+
+    It covers the point's tables, its exact values and its row. Like the point's `seconds`, it holds for a
+    slow core, and serves only to estimate the cost of a run.
     """
 
     @property
@@ -192,37 +235,40 @@ class Swept(Method):
 
     @abstractmethod
     def row(self, point: Any, tally: Tally) -> Row:
-        """The store's variables at one point."""
+        """Return the store's variables at one point, given the results of the point's replicas."""
 
     @property
     def goal(self) -> Goal:
+        """The number of replicas that each point gets, or the relative error that it must reach."""
         return Goal(replicas=1)
 
     def estimate(self, point: Any, tally: Tally) -> Estimate:
-        """Estimate what a goal's `rel_error` refers to.
+        """Return the value and the standard error of the quantity that the goal's `rel_error` refers to.
 
-        It may use only `each`, and those sums that do not depend on the number of replicas.
+        The tally may be cut to its first replicas while its sums remain those of all. So this may use only
+        `tally.each`, and those sums that do not depend on the number of replicas.
         """
         raise NotImplementedError
 
     def estimator(self, point: Any, tally: Tally) -> Estimator:
-        """Give `estimate` for any first part of a tally. Each part is worked out once."""
+        """Return a cached function that takes a count, and gives `estimate` for that many first replicas."""
         return cache(lambda count: self.estimate(point, tally.first(count)))
 
     def at_once(self, point: Any) -> int:
-        """How many replicas the point's `compute` can take."""
+        """Return the most replicas that one call of the point's `compute` can take."""
         return BATCH
 
     def upgraded(self, batch: Tally) -> Tally:
-        """A saved batch, in today's form."""
+        """Convert a batch from a checkpoint, perhaps of an earlier release, to the current form."""
         return batch
 
     def context(self) -> dict[str, np.ndarray]:
-        """Variables that follow from the grid alone."""
+        """Return the variables that follow from the config alone, such as N or a predicted current."""
         return {}
 
     @cached_property
     def points(self) -> list[Any]:
+        """Every point of the grid, in row-major order. An invalid point raises ConfigError."""
         points = []
         try:
             for values in product(self.study.models, *self.axes.values()):
@@ -234,32 +280,43 @@ class Swept(Method):
         return points
 
     def label(self, index: int) -> str:
-        """The point with this number, as the user would name it."""
+        """Return the parameters of the point with this index as text, such as `I=2, rho=0.3, L=400`."""
         places = zip(self.grid.items(), np.unravel_index(index, self.shape), strict=True)
-        return ", ".join(f"{name}={_labels([axis[int(k)]])[0]}" for (name, axis), k in places)
+        return ", ".join(f"{name}={_axis_labels([axis[int(k)]])[0]}" for (name, axis), k in places)
 
     def dataset(self, rows: Sequence[Row | None]) -> xr.Dataset:
-        """`rows` is in the order of `points`, with None for a point that failed."""
+        """Assemble the store from the rows of all points.
+
+        `rows` is in the order of `points`, with None for a point that failed.
+        """
         filled = [{"status": "ok", **row} if row else {"status": "failed"} for row in rows]
         return self.labelled({**self.stacked(filled), **self.context()})
 
     def stacked(self, rows: Sequence[Row]) -> dict[str, Any]:
-        """One array over the grid for each variable."""
+        """Stack the rows of all points into one array over the grid for each variable."""
         return variables.stack(rows, self.shape)
 
 
 class Columnar(Swept):
-    """A method whose points are exact solutions: very many, without replicas, and all of the same shapes."""
+    """A method whose points are exact solutions, which have no replicas and may be very many.
+
+    Their results all have the same shapes, so they are processed as arrays, a block of points at a time.
+    """
 
     @abstractmethod
     def columns(self, results: Arrays) -> Arrays:
-        """The store's variables, from the results of one point, or of many along a first axis."""
+        """Return the store's variables from the results of one point, or of many along a first axis."""
 
     def row(self, point: Any, tally: Tally) -> Row:
         return self.columns(tally.summed)
 
     def dataset_of(self, read: Callable[[list[int]], Arrays], failed: Collection[int]) -> xr.Dataset:
-        """`read` gives the results of the points with some numbers. It is called as the store is written."""
+        """Assemble the store as Dask arrays, so that the results need not all be in memory.
+
+        `read` takes the indices of some points and returns their results. It is called block by block while
+        the store is written. `failed` holds the indices of the points without a result. They get NaN, as do
+        the points of a hop rule that is not solvable.
+        """
         by_model = np.array(
             ["ok" if model.solvable else "not_solvable" for model in self.study.models], object
         )
@@ -282,7 +339,10 @@ class Columnar(Swept):
 
 
 def check_limits(method: Method) -> None:
-    """Refuse a store that would be too large, before any grid is built. No method can leave these out."""
+    """Raise ValueError if a method's store would be too large. This only counts, and builds no grid.
+
+    It is a function outside the class so that no method can override the limits that apply to all.
+    """
     method.check_size()
     limit("points", method.size, MAX_POINTS)
     if "max_headway" in method.shared_keys:
@@ -292,11 +352,13 @@ def check_limits(method: Method) -> None:
 
 
 def check_rings(study: Study, sizes: Sequence[int]) -> None:
+    """Raise ValueError if the smallest or the largest of these ring sizes is invalid for some model."""
     for model, L in product(study.models, {min(sizes), max(sizes)}):
         model.ring(0, L)
 
 
 def check_starts(study: Study, by_name: Mapping[str, Start], sizes: Sequence[int]) -> None:
+    """Raise ValueError if a start that is given as headways does not fit every density and ring size."""
     for name, start in by_name.items():
         if start not in starts.STARTS:
             with under("start", name):
@@ -305,13 +367,17 @@ def check_starts(study: Study, by_name: Mapping[str, Start], sizes: Sequence[int
 
 
 def particle_counts(study: Study, sizes: Sequence[int]) -> np.ndarray:
-    """Give the number of particles for each model, density and size."""
+    """Return the number of particles N, as an array over the models, densities and ring sizes."""
     N = np.array([[study.particles(rho, L) for L in sizes] for rho in study.rho])
     return np.broadcast_to(N, (*study.model_shape, *N.shape))
 
 
 def ring_context(study: Study, sizes: Sequence[int]) -> dict[str, np.ndarray]:
-    """The number of particles, and the thermodynamic limit at the density that the ring really has."""
+    """Return `N`, `density`, `current_limit` and `c1_limit` over the models, densities and ring sizes.
+
+    The last two are the current and the coefficient c1 in the thermodynamic limit. They are taken at the
+    actual density N/L, because ρL need not be whole. They are NaN for a hop rule that is not solvable.
+    """
     N = particle_counts(study, sizes)
     density, shape = N[(0,) * len(study.model_shape)] / np.array(sizes), N.shape
     distinct, where = np.unique(density, return_inverse=True)
@@ -325,5 +391,6 @@ def ring_context(study: Study, sizes: Sequence[int]) -> dict[str, np.ndarray]:
     return {"N": N, "density": np.broadcast_to(density, shape), **limits}
 
 
-def _labels(axis: Sequence[Any]) -> np.ndarray:
+def _axis_labels(axis: Sequence[Any]) -> np.ndarray:
+    """Return the values of an axis as an array of text, integers or floats. Fractions become floats."""
     return np.array(axis, dtype={str: object, int: np.int64}.get(type(axis[0]), float))

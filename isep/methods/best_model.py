@@ -1,4 +1,8 @@
-"""The best model of a calibration, as a config that runs as it is."""
+"""Write the best model of a calibration as a config that is ready to run.
+
+The config simulates an open road with a work zone (a stretch of slow sites), fed at the road's capacity. The
+sizes in it are round numbers that make a quick example, and a user is expected to edit them.
+"""
 
 from __future__ import annotations
 
@@ -17,11 +21,18 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _PARTICLE_LENGTHS, _MOST_SITES = 200, 2000
-_ENDING = "_work_zone"
-_FACTORS = (0.4, 0.6, 0.8)
+"""The road is this many particles long, but has at most this many sites, unless that is under ten hops."""
+_NAME_SUFFIX = "_work_zone"
+_WORK_ZONE_FACTORS = (0.4, 0.6, 0.8)
+"""The speed factors of the work zone that the config sweeps, besides 1."""
 
 
 def config_text(study: str, stores: Mapping[str, xr.Dataset]) -> str:
+    """Return the YAML text of a config that simulates a work zone with a calibration's best model.
+
+    `study` is the name of the calibrated study, and `stores` holds its `calibration` store. Comments at the
+    top of the text say how to read the results.
+    """
     store = stores["calibration"]
     curves = ranking.ranked(store)
     best = next(curve for curve in curves if not curve.is_baseline)
@@ -41,7 +52,12 @@ def config_text(study: str, stores: Mapping[str, xr.Dataset]) -> str:
             "rho_right": _just_above(theory.critical_density(model)),
             "time": round(25 * L / model.drive, 6),
             "roads": {
-                "work_zone": {"kind": "bottleneck", "at": 0.5, "width": L // 5, "speed": [*_FACTORS, 1]}
+                "work_zone": {
+                    "kind": "bottleneck",
+                    "at": 0.5,
+                    "width": L // 5,
+                    "speed": [*_WORK_ZONE_FACTORS, 1],
+                }
             },
         },
     }
@@ -61,7 +77,7 @@ def config_text(study: str, stores: Mapping[str, xr.Dataset]) -> str:
         *_flows_under_limits(fit),
         "A run writes this file anew, so copy it before you edit it.",
     ]
-    name = study[: MAX_LENGTH - len(_ENDING)] + _ENDING
+    name = study[: MAX_LENGTH - len(_NAME_SUFFIX)] + _NAME_SUFFIX
     body = yaml.safe_dump(
         {"studies": {name: settings}},
         sort_keys=False,
@@ -73,8 +89,8 @@ def config_text(study: str, stores: Mapping[str, xr.Dataset]) -> str:
 
 
 def _flows_under_limits(fit: xr.Dataset) -> Iterator[str]:
-    """Give the flow of the fitted curve under the speed limits that are nearest to the work zone's speeds."""
-    speeds = [factor * fit["free_speed"].item() for factor in _FACTORS]
+    """Yield comment lines with the fitted flow under the speed limits nearest to the work zone's speeds."""
+    speeds = [factor * fit["free_speed"].item() for factor in _WORK_ZONE_FACTORS]
     near = fit.sel(speed_limit=speeds, method="nearest").dropna("speed_limit", subset=["limited_flow"])
     if near["speed_limit"].size:
         yield "The fitted curve carries these flows under a speed limit (`limited_flow` in calibration.zarr):"
@@ -84,5 +100,5 @@ def _flows_under_limits(fit: xr.Dataset) -> Iterator[str]:
 
 
 def _just_above(rho: float) -> float:
-    """Round a density to few digits, and upward, so that a critical density is still reached."""
+    """Raise a density slightly and round it to six digits, so that the result is never below it."""
     return float(f"{rho * (1 + 1e-5):.6g}")

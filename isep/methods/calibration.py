@@ -1,4 +1,8 @@
-"""The `calibration` section of a config, and its store."""
+"""The method `calibration`: fit each model's curve of speed against density to measured traffic.
+
+The fit itself is in `isep.fitting.diagram`, and works in metres and seconds. This module defines the section
+of the config, and converts the results back to the units of the data.
+"""
 
 from __future__ import annotations
 
@@ -31,34 +35,39 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _CLOUD_CELLS = 80
-_TYPICAL = 0.999  # quantile of the rows, at the edge of the cloud
+"""The cells along each axis of a cloud: a 2D histogram of the measured rows, which the figure shows."""
+_CLOUD_QUANTILE = 0.999
+"""A cloud's axes end 10% beyond this quantile of the rows, so that a few outliers do not stretch them."""
 
 
-def _names(given: Any) -> tuple[str, ...]:
+def _sorted_names(given: Any) -> tuple[str, ...]:
+    """Return one name or a list of names as a sorted tuple without repeats."""
     return tuple(sorted(set(map(str, listed(given)))))
 
 
 class _Column(Section):
     column: Column
-    """Its title, or its number from 1."""
+    """The title of the column, or its number, counting from 1."""
 
 
 class _Density(_Column):
     unit: Annotated[Any, *with_unit("density")]
-    """Such as `veh/km`."""
+    """The unit of the densities in the column, such as `veh/km`."""
 
 
 class _Speed(_Column):
     unit: Annotated[Any, *with_unit("speed")]
-    """Such as `km/h`."""
+    """The unit of the speeds in the column, such as `km/h`."""
 
 
 class _Flow(_Column):
     unit: Annotated[Any, *with_unit("flow")]
-    """Such as `veh/h` for a flow."""
+    """The unit of the numbers in the column, such as `veh/h` for a flow."""
 
 
 class Calibration(Swept):
+    """The method that fits each model of a study to measured traffic."""
+
     name = "calibration"
     point_class = Point
     REVISION = 2
@@ -87,42 +96,47 @@ class Calibration(Swept):
         """Fit each potential and I to measured traffic."""
 
         data: Annotated[File, AfterValidator(lambda given: str(paths.located(given).absolute()))]
-        """A table of measurements: text, `.gz` or `.xlsx`. It is found as a file of speeds is, and an
-        edited one is fitted anew.
+        """The file of measurements: a table as text, `.gz` or `.xlsx`. A relative path starts from the
+        config's folder. If the data in the file change, they are fitted again.
         """
         density: _Density | None = None
-        """The column of densities. Give two of the three columns."""
+        """The column of densities, and its unit. Give exactly two of `density`, `speed` and `flow`."""
         speed: _Speed | None = None
-        """The column of speeds."""
+        """The column of speeds, and its unit."""
         flow: _Flow | None = None
-        """The column of flows."""
-        parameters: Annotated[tuple[str, ...], BeforeValidator(_names, str | list[str])] = ()
-        """Those to fit, in each potential that has them. Its own value is a first guess. `J_4` is the entry
-        of a table `J` at the headway 4, and `J` all of them.
+        """The column of flows, and its unit."""
+        parameters: Annotated[tuple[str, ...], BeforeValidator(_sorted_names, str | list[str])] = ()
+        """The names of the parameters to fit, in each potential that has them. The value in the potential is
+        the first guess. For a table `J`, `J_4` is its entry at the headway 4, and `J` stands for all entries.
         """
         length: Length | None = None
-        """The road that a vehicle takes in a jam, as in `7.5 m`. By default it is fitted."""
+        """The length of road that a vehicle takes in a jam, as in `7.5 m`. By default it is fitted."""
         sheet: Sheet | None = None
-        """The sheet of a workbook. By default it is the only one with data."""
+        """The name of the sheet to read from a workbook. It may be left out if only one sheet has data."""
         where: Where | None = None
-        """Keep only the rows that have these values, as in `{station: 402, lane: [1, 2]}`. Several values are
-        pooled.
+        """Keep only the rows that have these values, as in `{station: 402, lane: [1, 2]}`. Where a list gives
+        several values, their rows are fitted together.
         """
         time: Columns | None = None
-        """The columns that order the rows, as in `[date, time]`. By default they are those that hold dates
-        and times. `[]` keeps the order of the file.
+        """The columns that put the rows in the order of time, as in `[date, time]`. By default they are the
+        columns that hold dates and times. `[]` keeps the order of the file.
         """
         missing: Codes | None = None
-        """Codes that stand for no value, as in `[255, 999]`. By default the usual codes are looked for."""
+        """The numbers that stand for a missing value in the file, as in `[255, 999]`. By default the file is
+        searched for the usual codes.
+        """
         lanes: Annotated[Whole, Field(ge=1, le=100)] | None = None
-        """The number of lanes over which flow and density are totals. The results are for one lane."""
+        """The number of lanes, if the flow and the density are totals over several. The results are for one
+        lane.
+        """
         traffic: Annotated[Traffic, one_of(Traffic)] | None = None
-        """Whose numbers are plausible: those of `vehicles`, `cyclists` or `walkers`. The default, `auto`,
-        takes any of the three, and `other` checks nothing.
+        """The kind of traffic, for checking that the numbers are plausible: `vehicles`, `cyclists` or
+        `walkers`. The default, `auto`, accepts any of the three, and `other` checks nothing.
         """
 
         @cached_property
         def measured(self) -> detector_file.Measured:
+            """The usable rows of the data file, with their bins and units. The file is read on first use."""
             columns = {
                 kind: (given.column, given.unit) for kind in rows.KINDS if (given := getattr(self, kind))
             }
@@ -145,7 +159,10 @@ class Calibration(Swept):
 
     @property
     def revision(self) -> list[Any]:
-        """The config only names the file."""
+        """The inherited revision, with a digest of the data and the counts of the rows that were left out.
+
+        The config holds only the file's name, so an edit of the file would otherwise go unnoticed.
+        """
         measured = self.section.measured
         return [*super().revision, {"data": measured.binned.digest, "left_out": measured.rows.left_out}]
 
@@ -162,12 +179,17 @@ class Calibration(Swept):
         return Point(model, names, length, data, tuple(unit * readings.speed_limits(data, unit)), self.seed)
 
     def row(self, point: Point, tally: Tally) -> Row:
+        """Return the variables of one model's fit, in metres and seconds.
+
+        The entry `shared` holds the variables that are the same for every model, such as the baselines.
+        """
         row = point.summarise(tally)
         if not plausibility.is_plausible(row, self.section.measured, self._traffic):
             row["status"] = "implausible"
         return row | {"shared": point.shared(tally)}
 
     def stacked(self, rows: Sequence[Row]) -> dict[str, Any]:
+        """Stack the rows over the grid, add the shared variables, and convert to the data's units."""
         shared: Row = next((row["shared"] for row in rows if "shared" in row), {})
         values = (
             super().stacked([{name: row[name] for name in row if name != "shared"} for row in rows]) | shared
@@ -216,16 +238,20 @@ class Calibration(Swept):
 
     @property
     def _units(self) -> dict[str, Any]:
+        """The units of the data, by kind of quantity, such as `speed`."""
         return self.section.measured.units  # type: ignore[no-any-return]
 
     @cached_property
     def _clouds(self) -> dict[str, tuple[np.ndarray, ...]]:
-        """Counts of the rows, with the edges of their cells."""
+        """The 2D histograms of the measured rows over density and `speed`, and over density and `flow`.
+
+        Each is a tuple of the counts, the cell edges in density, and the cell edges in the other quantity.
+        """
         used = self.section.measured.rows
         given = zip(rows.KINDS, (used.density, used.speed, used.density * used.speed), strict=True)
         values = {kind: each / self._units[kind].size for kind, each in given}
         edges = {
-            kind: np.linspace(0, 1.1 * np.quantile(each, _TYPICAL), _CLOUD_CELLS + 1)
+            kind: np.linspace(0, 1.1 * np.quantile(each, _CLOUD_QUANTILE), _CLOUD_CELLS + 1)
             for kind, each in values.items()
         }
         return {

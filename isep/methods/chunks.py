@@ -1,4 +1,4 @@
-"""Large variables as Dask arrays, whose chunks exist only while they are written."""
+"""Build large variables as Dask arrays, so that a chunk is in memory only while it is being written."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -8,13 +8,17 @@ import numpy as np
 from isep.numerics.series import Floats
 
 _CHUNK = "4MiB"
+"""The largest size of a chunk, counting all variables that are read together."""
 
 Reader = Callable[[list[int]], Mapping[str, Floats]]
-"""From the numbers of some points to their variables, with one row for each point."""
+"""A function that takes the indices of some points and returns their variables, with a row for each point."""
 
 
-class _Points:
-    """An array over the grid, with a field for each variable. It reads the points that it is asked for."""
+class _LazyGrid:
+    """An array-like over the grid that reads only the points that are sliced from it.
+
+    Its dtype is structured, with a field for each variable, so that one read serves all variables.
+    """
 
     def __init__(self, read: Reader, grid: tuple[int, ...], shapes: Mapping[str, tuple[int, ...]]) -> None:
         self.read, self.shape, self.ndim = read, grid, len(grid)
@@ -30,17 +34,23 @@ class _Points:
 
 
 def by_point(read: Reader, grid: tuple[int, ...], shapes: Mapping[str, tuple[int, ...]]) -> dict[str, Any]:
-    """A Dask array for each variable, given the shape that it has at one point."""
+    """Return a Dask array over the grid for each variable, filled on demand by calling `read`.
+
+    `grid` is the shape of the grid, and `shapes` gives the shape that each variable has at one point.
+    """
     from dask import array  # slow to import
 
-    points = _Points(read, grid, shapes)
+    points = _LazyGrid(read, grid, shapes)
     chunks = array.core.normalize_chunks("auto", grid, limit=_CHUNK, dtype=points.dtype)
     whole = array.from_array(points, chunks, name=False, fancy=False, meta=np.empty(0, points.dtype))
     return {name: whole[name] for name in shapes}
 
 
 def padded(profiles: Sequence[Floats | None], grid: tuple[int, ...], sites: int) -> Any:
-    """One profile for each point of the grid, filled up with NaN to the same length. None is all NaN."""
+    """Return a Dask array of one profile for each point of the grid, padded with NaN to the length `sites`.
+
+    A profile that is None gives only NaN.
+    """
 
     def read(numbers: list[int]) -> dict[str, Floats]:
         block = np.full((len(numbers), sites), np.nan)

@@ -1,4 +1,4 @@
-"""The `convergence` store. A study has it if one of its methods has enough sizes."""
+"""The method `convergence`: fit how the current of finite rings approaches that of the infinite ring."""
 
 from __future__ import annotations
 
@@ -18,6 +18,11 @@ if TYPE_CHECKING:
 
 
 class Convergence(Immediate):
+    """The method that fits finite-size corrections to the currents in the `canonical` and `kmc` stores.
+
+    It has no section in the config. A study gets it if one of those methods has at least three ring sizes.
+    """
+
     name = "convergence"
     REVISION = 3
     takes = (Model, HopRule)
@@ -61,7 +66,11 @@ class Convergence(Immediate):
         return convergence.dataset(stores)
 
     def notes(self, store: Callable[[], xr.Dataset]) -> Iterator[str]:
-        """A method with a single size was never meant to be fitted."""
+        """Yield the number of fits with each status.
+
+        A source (`canonical` or `kmc`) that has too few sizes everywhere was never meant to be fitted. It is
+        not counted, unless no source has enough.
+        """
         data = store()
         fitted = (data.status != "too_few_sizes").any(list(self.grid)).values
         return statuses((data.isel(method=fitted) if fitted.any() else data).status.values)

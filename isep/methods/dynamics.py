@@ -1,4 +1,4 @@
-"""The `dynamics` section of a config, and its store."""
+"""The method `dynamics`: follow rings through time, for their relaxation and their correlation functions."""
 
 from __future__ import annotations
 
@@ -32,10 +32,11 @@ if TYPE_CHECKING:
 
 
 MOST_STARTS = 6
-"""As many as the figure of the relaxation has room for."""
+"""The most starts that the figure `dynamics_relaxation` has room for."""
 
 
 def _times(spec: Any) -> tuple[float, ...]:
+    """Parse the config's axis of times, and return the times after 0 in rising order."""
     return history.later_times(axes.numbers(spec))
 
 
@@ -47,7 +48,8 @@ def _has_gibbs_start(study: Study) -> bool:
     return "gibbs" in _section(study).start
 
 
-def _outgrows_the_curves(study: Study) -> bool:
+def _needs_an_overview(study: Study) -> bool:
+    """Return whether a study has more rings or starts than the figures of curves can show."""
     rings = math.prod(study.model_shape) * len(study.rho) * len(_section(study).L)
     return rings > FEW or len(_section(study).start) > MOST_STARTS
 
@@ -61,8 +63,8 @@ PICTURES = (
         "Below it each peak is scaled by its predicted speed and exponent, at the times at which it could be "
         "measured, and the measured widths stand beside the predicted ones. A ring lowers S by a constant, "
         "which is added back for the scaling. With a bin above 1, the carried peak is drawn a few sites off; "
-        "its measured values are not. Bars are one standard error. The Gaussians have the predicted weights "
-        "and widths, but the wave's true shape is the KPZ scaling function, which is not drawn.",
+        "its measured values are not. Error bars are one standard error. The Gaussians have the predicted "
+        "weights and widths, but the wave's true shape is the KPZ scaling function, which is not drawn.",
         _has_gibbs_start,
         revision=2,
     ),
@@ -79,7 +81,7 @@ PICTURES = (
         "isep.figures.dynamics.laws:draw",
         ("dynamics",),
         "From a Gibbs start: the variance of a tagged particle's displacement over time, and the structure "
-        "factor at the last time, averaged over neighbouring k, against their formulas. Bars are one "
+        "factor at the last time, averaged over neighbouring k, against their formulas. Error bars are one "
         "standard error.",
         _has_gibbs_start,
         revision=2,
@@ -92,7 +94,7 @@ PICTURES = (
         "tagged variance are those of the last time, and a peak is taken at the last time at which it could "
         "be measured. The tagged variance has its term in t²/L. Each panel names the point that is the most "
         "standard errors off.",
-        _outgrows_the_curves,
+        _needs_an_overview,
         is_possible=lambda study: True,
         revision=2,
     ),
@@ -100,6 +102,8 @@ PICTURES = (
 
 
 class Dynamics(Swept):
+    """The method that simulates rings from a start, with no warm-up, and samples them at given times."""
+
     name = "dynamics"
     point_class = History
     REVISION = 3
@@ -112,17 +116,19 @@ class Dynamics(Swept):
         """Follow rings through time."""
 
         L: Annotated[tuple[int, ...], whole_axis(history.MAX_CELLS)]
-        """Axis of ring sizes."""
+        """Axis of ring sizes, in sites."""
         times: Annotated[tuple[float, ...], BeforeValidator(_times, axes.Axis)]
-        """Axis of the model times at which each replica is seen. t = 0 is always added."""
+        """Axis of the model times at which each replica is sampled. The time 0 is always added."""
         start: Starts = ("gibbs",)
-        """As for `kmc`. Peaks are measured only from `gibbs`."""
+        """One or more initial configurations, named as for `kmc`. The peaks of the correlation function are
+        measured only from `gibbs`.
+        """
         replicas: Replicas = 64
-        """Independent runs for each point."""
+        """The number of independent simulations of each point."""
         bin: Annotated[Whole, Field(ge=1)] = 1
-        """Sites in each bin of `correlation`. It must divide every `L`."""
+        """The number of sites in each bin of the variable `correlation`. It must divide every `L`."""
         kernel: Kernels = "auto"
-        """As for `kmc`."""
+        """The simulation algorithm, named as for `kmc`. `auto` picks the fastest."""
 
     @property
     def axes(self) -> dict[str, Sequence[Any]]:
@@ -133,11 +139,11 @@ class Dynamics(Swept):
         return Goal(self.section.replicas)
 
     def check_size(self) -> None:
-        run, looks = self.section, len(self.section.times) + 1
+        run, snapshots = self.section, len(self.section.times) + 1
         for L in run.L:
-            history.check_size(looks, L, run.bin)
-        limit("points × times × the sum of L", self.size * looks * sum(run.L), MAX_CELLS // 5)
-        limit("replicas × times", run.replicas * looks, history.MAX_LOOKS)
+            history.check_size(snapshots, L, run.bin)
+        limit("points × times × the sum of L", self.size * snapshots * sum(run.L), MAX_CELLS // 5)
+        limit("replicas × times", run.replicas * snapshots, history.MAX_LOOKS)
 
     def check(self) -> None:
         check_rings(self.study, self.section.L)
@@ -151,17 +157,20 @@ class Dynamics(Swept):
         return point
 
     def row(self, point: History, tally: Tally) -> Row:
-        """Rings of other sizes have other x and k. There this one has NaN."""
+        """Return the variables of one point, with its functions of x and k placed on the store's common axes.
+
+        Each ring size has its own x and k. A point has NaN at the values that belong only to other sizes.
+        """
         row = summarise(point, tally)
         for name, values in row.items():
             if np.ndim(values) == 2:
                 dim = "x" if name.startswith("correlation") else "k"
-                row[name] = np.full((len(values), len(self._shared[dim])), np.nan)
-                row[name][:, np.searchsorted(self._shared[dim], getattr(point, dim))] = values
+                row[name] = np.full((len(values), len(self._x_and_k[dim])), np.nan)
+                row[name][:, np.searchsorted(self._x_and_k[dim], getattr(point, dim))] = values
         return row
 
     def coords(self) -> dict[str, Any]:
-        return {"t": np.array([0.0, *self.section.times]), **self._shared}
+        return {"t": np.array([0.0, *self.section.times]), **self._x_and_k}
 
     def context(self) -> dict[str, np.ndarray]:
         return ring_context(self.study, self.section.L)
@@ -177,6 +186,7 @@ class Dynamics(Swept):
                     yield f"{name} exponent {' to '.join(ends)} ({status})"
 
     @cached_property
-    def _shared(self) -> dict[str, np.ndarray]:
+    def _x_and_k(self) -> dict[str, np.ndarray]:
+        """The store's coordinates `x` and `k`: the sorted union of the values of all ring sizes."""
         by_size = {point.ensemble.L: point for point in self.points}.values()
         return {dim: np.unique(np.concatenate([getattr(each, dim) for each in by_size])) for dim in "xk"}

@@ -1,4 +1,9 @@
-"""Small rings, solved from their generator."""
+"""The method `generator`: solve small rings exactly from their Markov generator.
+
+The generator is the matrix of the rates between all configurations. It shows the ring's closed classes
+(ergodic components), and gives the current of each. On request the method also finds the spectral gap of one
+class, and the cumulants of its current.
+"""
 
 from __future__ import annotations
 
@@ -33,9 +38,15 @@ if TYPE_CHECKING:
 
 
 def _is_ill_conditioned(ring: SmallRing) -> bool:
-    """Whether a plain linear solve, or the difference of the two directions' flows, could miss 1e-11."""
+    """Return whether a plain linear solve could miss this ring's currents by more than 1e-11, relatively.
+
+    Digits are lost if the potential spans a wide range, if the ring is long, if the flows to the right and to
+    the left nearly cancel, or if the rates are tiny. The correction `subtraction_free` uses this test to pick
+    the points whose old checkpoints must be computed again. Its thresholds therefore decide the keys of
+    checkpoints, and must not change.
+    """
     model, holes = ring.model, ring.L - ring.N * ring.model.footprint
-    if ring.part != "classes" or not isinstance(model, Model):  # no earlier release has saved it
+    if ring.part != "classes" or not isinstance(model, Model):  # no old checkpoint holds such a point
         return False
     if ring.N == 0 or holes < model.jump:  # nothing moves
         return False
@@ -46,13 +57,21 @@ def _is_ill_conditioned(ring: SmallRing) -> bool:
 
 @dataclass(frozen=True)
 class SmallRing:
-    """One part of the work on a ring. Each is a point of its own, so a new bias costs only itself."""
+    """One part of the work on a small ring, as a point of the sweep.
+
+    Each part has its own checkpoint, so adding a bias to the config computes only that bias.
+    """
 
     model: AnyModel
     N: int
     L: int
     part: Literal["classes", "spectrum", "scgf"] = "classes"
-    """All closed classes; the gap and the cumulants of the start's class; or its eigenvalue at the bias."""
+    """The part to compute.
+
+    - `classes`: every closed class, with its current.
+    - `spectrum`: the spectral gap and the cumulants of the class that `start` leads to.
+    - `scgf`: the scaled cumulant generating function of that class, at `bias`.
+    """
     start: starts.Start = "jam"
     bias: float = 0.0
 
@@ -73,24 +92,34 @@ class SmallRing:
 
     @property
     def states(self) -> int:
+        """The number of configurations of the ring."""
         return configurations.checked_count(self.N, self.L, self.model.footprint, MAX_SPARSE_STATES)
 
     @property
     def seconds(self) -> float:
+        """The rough CPU time of this part, in seconds on a slow core.
+
+        It is a constant plus a term for each configuration, and for `classes` a quadratic term too. The
+        coefficients need only be rough, as they serve to plan a run and to estimate its cost.
+        """
         states = self.states
         if self.part == "classes":
             return 7e-3 + (7e-5 * states + 7e-8 * states**2 if states <= MAX_STATES else 0.0)
         return 2e-2 + (2e-4 if self.part == "spectrum" else 2e-5) * states
 
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally:
+        """Compute this part. On a ring too large to solve every class, `classes` only counts the states."""
         if self.part != "classes":
-            return single(**self._of_the_start())
+            return single(**self._solve_start_class())
         if self.states > MAX_STATES:
             return single(states=self.states, current=math.nan)
         return single(**generator.examine(self.model, self.N, self.L))
 
-    def _of_the_start(self) -> Row:
-        """Solve the class of the start. What cannot be had is left out, and the status says why."""
+    def _solve_start_class(self) -> Row:
+        """Return the gap and the cumulants, or the `scgf`, of the closed class that the start leads to.
+
+        A value that cannot be computed is left out, and the row's `status` says why.
+        """
         headways = starts.headways(self.start, self.N, self.L, self.model.footprint)
         try:
             found = ClosedClass(self.model, self.N, self.L, headways)
@@ -109,24 +138,33 @@ class SmallRing:
 
 
 class Generator(Swept):
+    """The method that solves small rings from their generator, which lists every configuration."""
+
     name = "generator"
     point_class = SmallRing
     takes = (Model, HopRule)
 
     class Settings(Section):
-        """Solve small rings from their generator. For the I-SEP that checks the paper's theorem."""
+        """Solve small rings exactly from their generator. For the I-SEP this checks the paper's theorem."""
 
         L: Annotated[tuple[int, ...], whole_axis(configurations.MAX_SITES)]
-        """Axis of ring sizes."""
+        """Axis of ring sizes, in sites."""
         spectrum: bool | None = None
-        """Whether to find the `gap` and the `cumulant`s. Giving `bias` or `start` turns it on too."""
+        """Whether to compute the spectral gap (`gap`) and the cumulants of the current (`cumulant`). Giving
+        `bias` or `start` also turns this on.
+        """
         bias: Reals | None = None
-        """Axis of the s at which to find `scgf`. Times the longest hop, each must be between −50 and 50."""
+        """Axis of the values s at which to compute the scaled cumulant generating function (`scgf`). Each s,
+        multiplied by the longest hop, must lie between −50 and 50.
+        """
         start: GivenStarts | None = None
-        """The start whose closed class is solved for these, named as for `kmc`. By default it is `jam`."""
+        """The initial configuration, named as for `kmc`. `gap`, `cumulant` and `scgf` are those of the closed
+        class that it leads to. By default it is `jam`.
+        """
 
         @property
         def has_spectrum(self) -> bool:
+            """Whether the section asks for the gap and the cumulants, directly or by `bias` or `start`."""
             return bool(self.spectrum or self.bias or self.start)
 
         @model_validator(mode="after")
@@ -143,7 +181,10 @@ class Generator(Swept):
 
     @cached_property
     def _parts(self) -> list[dict[str, Any]]:
-        """The fields that tell the points of one ring apart."""
+        """The fields of SmallRing that differ between the parts of one ring, as a dict for each part.
+
+        The closed classes come first. If the spectrum is asked for it follows, and then each bias.
+        """
         run = self.section
         if not run.has_spectrum:
             return [{}]
@@ -153,6 +194,7 @@ class Generator(Swept):
 
     @property
     def size(self) -> int:
+        """The number of points to compute, which counts every part of every ring."""
         return super().size * len(self._parts)
 
     def check(self) -> None:
@@ -182,7 +224,7 @@ class Generator(Swept):
 
     @cached_property
     def points(self) -> list[SmallRing]:
-        """The parts of each ring follow each other."""
+        """Every part of every ring, with the parts of one ring next to each other."""
         rings = starmap(self.point, product(self.study.models, *self.axes.values()))
         return [replace(ring, **part) for ring in rings for part in self._parts]
 
@@ -197,7 +239,7 @@ class Generator(Swept):
 
     def dataset(self, rows: Sequence[Row | None]) -> xr.Dataset:
         if (count := len(self._parts)) > 1:
-            rows = [_joined(rows[k : k + count], self.points[k].L) for k in range(0, len(rows), count)]
+            rows = [_merged_row(rows[k : k + count], self.points[k].L) for k in range(0, len(rows), count)]
         return super().dataset(rows)
 
     def context(self) -> dict[str, np.ndarray]:
@@ -207,8 +249,12 @@ class Generator(Swept):
         return statuses(store().status.values) if self.section.has_spectrum else iter(())
 
 
-def _joined(parts: Sequence[Row | None], L: int) -> Row:
-    """Make one row of a ring from those of its parts, of which some may have failed."""
+def _merged_row(parts: Sequence[Row | None], L: int) -> Row:
+    """Merge the rows of a ring's parts into the ring's row of the store.
+
+    `parts` is in the order classes, spectrum, biases, with None for a part that failed. The status is the
+    first one that is not `ok`.
+    """
     classes, spectrum, *tilted = (part or {"status": "failed"} for part in parts)
     found = (str(part.get("status", "ok")) for part in (classes, spectrum, *tilted))
     row: Row = classes | {

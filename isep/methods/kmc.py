@@ -1,4 +1,4 @@
-"""Kinetic Monte Carlo on rings."""
+"""The method `kmc`: kinetic Monte Carlo simulation of the stationary state of rings."""
 
 from __future__ import annotations
 
@@ -30,12 +30,14 @@ _Kernel = Literal[plan.KernelName, pacing.KernelName]
 
 
 def _has_many_points(study: Any) -> bool:
-    """Enough for a histogram, or more than `validation` shows."""
+    """Return whether a study has enough points for a histogram of z-scores, or too many for `validation`."""
     models, series = len(study.models), len(study.kmc.L) * len(study.kmc.start)
     return models > FEW or series >= FEW or models * series * len(study.rho) >= 30
 
 
 class Kmc(RingRuns):
+    """The method that simulates rings, and estimates their current and headway distribution."""
+
     name = "kmc"
     REVISION = 3
     shared_keys = (*RingRuns.shared_keys, "max_headway")
@@ -46,8 +48,8 @@ class Kmc(RingRuns):
             "isep.figures.z_scores:draw",
             ("kmc",),
             "The distance of every KMC current from its exact value, in standard errors, against the normal "
-            "law. Points that share a run count once. The outermost bars hold all beyond ±5. Few replicas "
-            "widen the tails, and so does too short a warm-up after a start other than gibbs.",
+            "distribution. Points that share a run count once. The outermost bins hold all beyond ±5. Few "
+            "replicas widen the tails, and so does too short a warm-up after a start other than gibbs.",
             _has_many_points,
             revision=3,
             is_possible=lambda study: True,
@@ -58,21 +60,29 @@ class Kmc(RingRuns):
         """Simulate rings by kinetic Monte Carlo."""
 
         L: Annotated[tuple[int, ...], whole_axis(MAX_SITES)]
-        """Axis of ring sizes. Three or more give the convergence fits."""
+        """Axis of ring sizes, in sites. With three or more, the study also fits how the current approaches
+        that of an infinite ring.
+        """
         time: Time
-        """Model time that each replica is observed for. It may be a formula of L, as `warmup` may."""
+        """Model time for which each replica is measured. It may be a formula of L, such as `2 * L^1.5`."""
         warmup: AutoWarmup = 0.0
-        """Model time that is simulated before the observation. The start `gibbs` needs none. With `rules` the
-        default is `auto`, which goes on until opposite starts have met.
+        """Model time that is simulated before the measurement starts. It may be a formula of L. The start
+        `gibbs` needs none. With `rules` the default is `auto`, which simulates until rings from opposite
+        starts agree.
         """
         start: Starts = ("gibbs",)
-        """One or more of `gibbs` (the stationary law), `uniform` (over configurations), `even` (headways
-        differ by at most 1), `jam` (one block), and your own. With `rules` the default is `uniform`.
+        """One or more initial configurations: `gibbs` (drawn from the stationary distribution), `uniform`
+        (every configuration equally likely), `even` (headways differ by at most 1), `jam` (one block), or
+        headways of your own. With `rules` the default is `uniform`.
         """
         kernel: Annotated[_Kernel, one_of(_Kernel)] = "auto"
-        """A kernel by name, such as the slow twin `direct`, to check one against another."""
+        """The simulation algorithm. `auto` picks the fastest. Name another, such as the slow and simple
+        `direct`, to check one against the other.
+        """
         max_warmup: Time | None = None
-        """The model time at which `auto` gives up. The point is then `not_stationary`."""
+        """The longest model time that `warmup: auto` may take. A point that needs more gets the status
+        `not_stationary`.
+        """
 
     def __init__(self, study_name: str, study: Study, seed: int) -> None:
         super().__init__(study_name, study, seed)

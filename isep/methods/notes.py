@@ -1,4 +1,4 @@
-"""Phrases about a store, for the summary of a run."""
+"""Phrases that describe a store in the summary at the end of a run."""
 
 from __future__ import annotations
 
@@ -16,15 +16,19 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _MOST_NAMED = 5
+"""The most closed roads that the summary names. The others are only counted."""
 
 
 def statuses(status: np.ndarray) -> Iterator[str]:
-    """Count the points of each status, the most common first."""
+    """Yield a phrase such as "36 ok" for each status in an array, the most common first."""
     return (f"{count:,} {word}" for word, count in Counter(status.ravel()).most_common())
 
 
 def run_notes(data: xr.Dataset) -> Iterator[str]:
-    """Describe a store of simulations. A run that several points share counts once."""
+    """Yield the summary of a store of simulations: its statuses, missed `rel_error` goals and z-scores.
+
+    A simulation that several points share counts once.
+    """
     is_first = ~is_repeat(data).values
     yield from statuses(data.status.values[is_first])
     if not is_first.all():
@@ -38,7 +42,10 @@ def run_notes(data: xr.Dataset) -> Iterator[str]:
 
 
 def file_notes(by_name: Mapping[str, roads.Plain]) -> Iterator[str]:
-    """Say what the tables of some roads hold that their user may not expect."""
+    """Yield remarks on the roads that are given as tables, about things that the user may not expect.
+
+    These are a rate of 0 that closes a road, rows that were left out of a file, and a file's unit of time.
+    """
     tables = {name: road for name, road in by_name.items() if isinstance(road, roads.Table)}
     zeros = [
         f"{zero} closes the road {name}" for name, road in tables.items() if (zero := road.speed.first_zero())

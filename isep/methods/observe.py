@@ -1,4 +1,4 @@
-"""A function of the user's, averaged over the trajectories of many replicas."""
+"""The method `observe`: average a user's Python function over the trajectories of many replicas."""
 
 from __future__ import annotations
 
@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 
 
 class Observe(RingRuns):
+    """The method that applies a user's function to each replica's trajectory, and stores the means."""
+
     name = "observe"
     point_class = Observed
     overhead = 0.005
@@ -50,23 +52,27 @@ class Observe(RingRuns):
         """Average a Python function of your own over the trajectories of many replicas."""
 
         function: Function
-        """A file and a function in it, as in `mine.py:longest_jam`. The path starts from the config's
-        folder.
+        """A Python file and a function in it, as in `mine.py:longest_jam`. A relative path starts from the
+        config's folder.
         """
         L: Annotated[tuple[int, ...], whole_axis(MAX_SITES)]
-        """Axis of ring sizes."""
+        """Axis of ring sizes, in sites."""
         time: Time
-        """Model time from the first frame to the last. It may be a formula of L, as `warmup` may."""
+        """Model time from the first frame to the last. It may be a formula of L, such as `2 * L^1.5`."""
         frames: Annotated[Whole, Field(ge=1, le=10**6)] = 50
-        """The number of snapshots after the first."""
+        """The number of snapshots of the ring after the first, evenly spaced in time."""
         replicas: Replicas = 64
-        """Independent runs for each point."""
+        """The number of independent simulations of each point."""
         warmup: AutoWarmup = 0.0
-        """Model time before the first frame. With `rules` the default is `auto`, as for `kmc`."""
+        """Model time that is simulated before the first frame. It may be a formula of L. With `rules` the
+        default is `auto`, as for `kmc`.
+        """
         start: Starts = ("gibbs",)
-        """One or more starts, named as for `kmc`. With `rules` the default is `uniform`."""
+        """One or more initial configurations, named as for `kmc`. With `rules` the default is `uniform`."""
         max_warmup: Time | None = None
-        """The model time at which `auto` gives up. The point is then `not_stationary`."""
+        """The longest model time that `warmup: auto` may take. A point that needs more gets the status
+        `not_stationary`.
+        """
 
     @property
     def goal(self) -> Goal:
@@ -74,7 +80,10 @@ class Observe(RingRuns):
 
     @property
     def revision(self) -> list[Any]:
-        """The config only names the function, so the digest of its text is added."""
+        """The inherited revision, with the version of the trajectories and a digest of the function's text.
+
+        The config holds only the function's name, so an edit of the function would otherwise go unnoticed.
+        """
         return [*super().revision, self.simulator.film.VERSION, self.section.function.identity]
 
     def check_size(self) -> None:
@@ -88,6 +97,10 @@ class Observe(RingRuns):
         )
 
     def row(self, point: Observed, tally: Tally) -> Row:
+        """Return the `means` of the function's entries at one point, and `others` such as the status.
+
+        They stay apart because the entries' labels may differ between points, and `dataset` must align them.
+        """
         means, others = estimates.summarise(point, tally)
         return {"means": means, "others": others}
 

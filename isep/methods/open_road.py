@@ -1,4 +1,4 @@
-"""The `open_road` section of a config, and its store."""
+"""The method `open_road`: simulate roads that particles enter at one end and leave at the other."""
 
 from __future__ import annotations
 
@@ -35,8 +35,11 @@ if TYPE_CHECKING:
     import xarray as xr
 
 MAX_PROFILE_CELLS = MAX_CELLS // 5
+"""The most sites that the density profiles of all points may have together."""
 MAX_PADDED_CELLS = 10 * MAX_CELLS
+"""The most cells that those profiles may have once each is padded to the longest road."""
 _FEWEST_TO_COMPARE = 3
+"""The number of tabulated roads from which the figure `road_currents` is drawn by default."""
 _PROFILES = ("density", "density_stderr")
 
 
@@ -54,12 +57,12 @@ def _sweeps_the_entry(study: Study) -> bool:
 
 def _sweeps_a_bottleneck(study: Study) -> bool:
     roads = _section(study).roads.values()
-    # The config of a table lists all its factors, which are millions in a genome.
+    # Tables are skipped, as their configs list every factor, and a genome has millions.
     return bool(speed_sweeps(road.config for road in roads if not isinstance(road, Table)))
 
 
 def _count_tables(study: Study) -> int:
-    """Count the roads that list their factors, as genes do."""
+    """Count the study's roads that are given as tables of speed factors, as genes are."""
     return sum(isinstance(road, Table) for road in _section(study).roads.values())
 
 
@@ -124,6 +127,8 @@ PICTURES = (
 
 
 class OpenRoad(Swept):
+    """The method that simulates open roads, for their stationary current and density profile."""
+
     name = "open_road"
     point_class = RoadEnsemble
     REVISION = 6
@@ -136,45 +141,55 @@ class OpenRoad(Swept):
         """Simulate roads with an entry and an exit."""
 
         L: Annotated[tuple[int, ...], whole_axis(MAX_SITES)] | None = None
-        """Axis of road lengths, each at least I. It may be left out if every road is a table of all its
-        sites.
+        """Axis of road lengths in sites, each at least I. It may be left out if every road is a table that
+        lists all its sites.
         """
         rho_left: Densities | None = None
-        """Axis of the left reservoir's densities, from a potential's critical density, or 0, to
-        1/`footprint`.
+        """Axis of the densities of the reservoir at the left end. Each is at most 1/`footprint`, and at least
+        the potential's critical density, which is 0 unless it condenses.
         """
         rho_right: Densities | None = None
-        """The same for the right reservoir."""
+        """Axis of the densities of the reservoir at the right end, with the same limits as `rho_left`."""
         alpha: Reals | None = None
-        """In place of reservoirs: axis of the rates of entry."""
+        """Axis of the rates at which particles enter the road. Give it in place of `rho_left` and
+        `rho_right`.
+        """
         beta: Reals | None = None
-        """With `alpha`: axis of the rates of exit. By default 1."""
+        """Axis of the rates at which particles leave the road. It goes with `alpha`, and is 1 by default."""
         time: Time
-        """Model time that each replica is observed for. It may be a formula of L, as `warmup` may."""
+        """Model time for which each replica is measured. It may be a formula of L, such as `2 * L^1.5`."""
         warmup: AutoWarmup = "auto"
-        """Model time before that. Half of the replicas start empty and half full, and `auto` goes on until
-        they have forgotten it.
+        """Model time that is simulated before the measurement starts. It may be a formula of L. Half of the
+        replicas start with an empty road and half with a full one, and `auto` simulates until the two halves
+        agree.
         """
         max_warmup: Time | None = None
-        """Where `auto` gives up. The point is then `not_stationary`."""
+        """The longest model time that `warmup: auto` may take. A point that needs more gets the status
+        `not_stationary`.
+        """
         kernel: Annotated[KernelName, one_of(KernelName)] = "auto"
-        """A kernel of the open road by name."""
+        """The simulation algorithm. `auto` picks the fastest. Name another, such as `direct`, to check one
+        against the other.
+        """
         roads: Roads = Field(default_factory=lambda: {"plain": Plain()})
-        """Roads by name. By default there is one, `plain: {kind: plain}`."""
+        """The roads to simulate, by name. Each sets the speed factors of its sites. By default there is one
+        uniform road, `plain: {kind: plain}`.
+        """
 
         @property
         def kind(self) -> type[Ends]:
+            """The class of the road's ends: PlainEnds if `alpha` is given, and otherwise Reservoirs."""
             return PlainEnds if self.alpha else Reservoirs
 
         @property
         def ends(self) -> dict[str, Sequence[Any]]:
-            """The two axes of the ends."""
+            """The axes of the two ends, by name: `rho_left` and `rho_right`, or `alpha` and `beta`."""
             kind, *values = chosen(self.rho_left, self.rho_right, self.alpha, self.beta, usual_beta=(1.0,))
             return dict(zip(kind.names, values, strict=True))
 
         @cached_property
         def lengths(self) -> dict[str, Sequence[int]]:
-            """Those of each road."""
+            """The lengths of each road, by its name: the axis `L`, or without that the road's own length."""
             lengths: dict[str, Sequence[int]] = {}
             for name, road in self.roads.items():
                 with under("roads", name):
@@ -199,7 +214,7 @@ class OpenRoad(Swept):
         return self.section.goal(usual=32)
 
     @cached_property
-    def _longest(self) -> int:
+    def _longest_L(self) -> int:
         return max(map(max, self.section.lengths.values()))
 
     def check_size(self) -> None:
@@ -207,13 +222,13 @@ class OpenRoad(Swept):
         limit(
             "points × sites", self.size * sum(map(sum, lengths)) // sum(map(len, lengths)), MAX_PROFILE_CELLS
         )
-        limit("points × the longest L", self.size * self._longest, MAX_PADDED_CELLS)
+        limit("points × the longest L", self.size * self._longest_L, MAX_PADDED_CELLS)
 
     def check(self) -> None:
         run, shortest = self.section, min(map(min, self.section.lengths.values()))
         for model in self.study.models:
             with under("L") if run.L else nullcontext():
-                for L in (shortest, self._longest):
+                for L in (shortest, self._longest_L):
                     length(model, L)
             for pick in (min, max):
                 ends = run.kind(*(run.kind.value(model, key, pick(axis)) for key, axis in run.ends.items()))
@@ -225,13 +240,20 @@ class OpenRoad(Swept):
 
     @cached_property
     def _factors(self) -> Callable[[str, int, int], Factors | None]:
-        """One tuple for all the points on a road."""
+        """A function from a road's name, L and jump length to its speed factors, or None if all are 1.
+
+        It is cached, so that all points on a road share one copy of the factors.
+        """
         return cache(lambda road, L, jump: self.section.roads[road].factors(L, jump))
 
     def point(
         self, model: Model, left: Fraction | float, right: Fraction | float, *where: Any
     ) -> RoadEnsemble:
-        """`where` is L, if the section has it, and the road's name."""
+        """Return the simulation of one road with one pair of ends.
+
+        `left` and `right` are the reservoirs' densities, or the rates of entry and exit. `where` is L and the
+        road's name, or only the name if the section has no `L`.
+        """
         given, name = self.section, where[-1]
         L = where[0] if given.L else given.lengths[name][0]
         road = Road(model, L, given.kind(float(left), float(right)), self._factors(name, L, model.jump))
@@ -247,14 +269,16 @@ class OpenRoad(Swept):
         return estimates.current(point, tally)
 
     def stacked(self, rows: Sequence[Row]) -> dict[str, Any]:
+        """Stack the rows over the grid. Profiles become Dask arrays, padded with NaN to the longest road."""
         short = [{name: value for name, value in row.items() if name not in _PROFILES} for row in rows]
         return super().stacked(short) | {
-            name: chunks.padded([row.get(name) for row in rows], self.shape, self._longest)
+            name: chunks.padded([row.get(name) for row in rows], self.shape, self._longest_L)
             for name in _PROFILES
             if any(name in row for row in rows)
         }
 
     def context(self) -> dict[str, np.ndarray]:
+        """Return what the theories predict for a plain road, such as its current, bulk density and phase."""
         left, right = (np.array(axis, float) for axis in self.section.ends.values())
         found = [PREDICTIONS[self.section.kind](model, left[:, None], right) for model in self.study.models]
         shape = (*self.study.model_shape, len(left), len(right))
@@ -276,10 +300,10 @@ class OpenRoad(Swept):
             own |= durations.coordinates(run, *(("L", run.L) if run.L else ("road", own["L"][1].tolist())))
         if _count_tables(self.study):
             own["slowest_speed"] = ("road", np.array([self._slowest_speed(name) for name in run.roads]))
-        return {"site": np.arange(1, self._longest + 1), **roads, **own}
+        return {"site": np.arange(1, self._longest_L + 1), **roads, **own}
 
     def _slowest_speed(self, road: str) -> float:
-        """Find the smallest speed factor of a road, at the longest of its lengths."""
+        """Return the smallest speed factor of the road with this name, at the longest of its lengths."""
         factors = self._factors(road, max(self.section.lengths[road]), min(self.study.I))
         return float(factors.array.min()) if factors else 1.0
 
@@ -290,7 +314,10 @@ class OpenRoad(Swept):
 
     @property
     def revision(self) -> list[Any]:
-        """The config holds only the numbers of a file, so what was left out of it is added."""
+        """The inherited revision, with the counts of the rows that were left out of the roads' files.
+
+        The store reports those counts, but the config holds only the numbers that were read.
+        """
         return [*super().revision, *([self._rows_left_out] if self._rows_left_out else [])]
 
     def dataset(self, rows: Sequence[Row | None]) -> xr.Dataset:
@@ -298,5 +325,6 @@ class OpenRoad(Swept):
 
     @cached_property
     def _rows_left_out(self) -> dict[str, str]:
+        """The store's attribute `rows_left_out`, as a dict to assign. It is empty if no row was left out."""
         counts = rows_left_out(self.section.roads.values())
         return {"rows_left_out": json.dumps(counts)} if counts else {}

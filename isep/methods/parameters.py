@@ -1,4 +1,4 @@
-"""The parameters of potentials, rules and roads, as coordinates of a store."""
+"""Turn the parameters of potentials, hop rules and roads into coordinates of a store."""
 
 import json
 import math
@@ -13,17 +13,26 @@ from isep.config.models import ModelGrid
 
 _SUFFIX = "_parameter"
 _ATTRIBUTES = ("left", "right", "seed", "config")
+"""Names of a store's attributes. A coordinate of the same name would hide them, as in `store.seed`."""
 
 
 def coordinates(grid: ModelGrid, taken: Container[str] = ()) -> dict[str, Any]:
-    """Give the parameters of a study's potentials or rules. `taken` are the other names of the store."""
+    """Return the coordinates that hold the parameters of a study's potentials or hop rules.
+
+    `taken` holds the names that the store already uses. A parameter with such a name gets a suffix.
+    """
     return along(next(iter(grid.axes)), grid.configs, partial(coordinate_name, taken=taken))
 
 
 def along(
     dim: str, configs: Sequence[dict[str, Any]], name: Callable[[str], str] = str, prefix: str = ""
 ) -> dict[str, Any]:
-    """The kind, all parameters as JSON, and each parameter that is a number under its `name`."""
+    """Return coordinates along `dim` that describe `configs`, one config for each label of `dim`.
+
+    They are `kind` if the configs have one, `parameters` with the whole config as JSON, and one coordinate
+    for each numeric parameter, which is NaN where a config lacks it. `name` maps a parameter to the name of
+    its coordinate, and `prefix` goes before every name.
+    """
     coords: dict[str, Any] = {}
     if "kind" in configs[0]:
         coords["kind"] = (dim, np.array([each["kind"] for each in configs], object))
@@ -40,10 +49,15 @@ def along(
 
 
 def coordinate_name(parameter: str, taken: Container[str] = ()) -> str:
-    """A name that any store uses gets a suffix in all, as stores are combined with each other."""
+    """Return the name of a parameter's coordinate: its own, with `_parameter` added if that would clash.
+
+    A name that any kind of store uses gets the suffix in all stores, because stores are combined with each
+    other. The names in `glossary.LATER_NAMES` are an exception, and get it only if they are in `taken`, the
+    names of this store.
+    """
     if parameter in _ATTRIBUTES or parameter in taken or parameter.endswith(_SUFFIX):
         return parameter + _SUFFIX
-    if parameter == "I":  # only a rule can have it, and its stores have no other
+    if parameter == "I":  # only a hop rule can have this parameter, and its stores have no axis I
         return parameter
     if parameter in glossary.LATER_NAMES or parameter.rpartition("_")[0] in glossary.LATER_NAMES:
         return parameter

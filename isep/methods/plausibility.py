@@ -1,4 +1,8 @@
-"""Whether a lane could have the numbers of a fit, and what the summary says if not."""
+"""Check whether a real lane could have the free speed, capacity and vehicle length that a fit has found.
+
+An implausible fit often means that a unit is wrong, or that the data are totals over several lanes. The
+plausible ranges are in `isep.fitting.diagram.traffic`.
+"""
 
 from __future__ import annotations
 
@@ -13,18 +17,26 @@ from isep.units import Unit
 if TYPE_CHECKING:
     import xarray as xr
 
-_NUMBERS = {"free_speed": "speed", "capacity": "flow", "length": "length"}
-"""The numbers that are checked, with the kinds of their units."""
-_FAMILIAR = {"speed": Unit("km/h", 1 / 3.6), "flow": Unit("an hour", 1 / 3600), "length": Unit("m", 1.0)}
+_CHECKED = {"free_speed": "speed", "capacity": "flow", "length": "length"}
+"""The fitted numbers that are checked, each with the kind of its unit."""
+_DISPLAY_UNITS = {"speed": Unit("km/h", 1 / 3.6), "flow": Unit("an hour", 1 / 3600), "length": Unit("m", 1.0)}
+"""The units in which the summary of a run quotes an implausible number."""
 
 
 def is_plausible(row: Mapping[str, Any], measured: Measured, kind: str) -> bool:
-    """Whether a fit in metres and seconds suits the kind of traffic, or for `auto` any kind."""
+    """Return whether a fit's numbers are plausible for this kind of traffic, or with `auto` for any kind.
+
+    `row` holds the fit in metres and seconds.
+    """
     return not traffic.judged(_ranges(row, measured), kind)[1]
 
 
 def describe(store: xr.Dataset, measured: Measured, kind: str) -> Iterator[str]:
-    """Say why the best of the implausible fits is so, and whether the best fit is not one of vehicles."""
+    """Yield the sentences about plausibility for the summary of a calibration.
+
+    They say if the best fit suits cyclists or walkers rather than vehicles. If any fits are implausible, they
+    say what is wrong with the best of those, and what to check.
+    """
     fits = ranking.ranked_models(store)
     if not fits:
         return
@@ -34,7 +46,7 @@ def describe(store: xr.Dataset, measured: Measured, kind: str) -> Iterator[str]:
     if implausible := [fit for fit in fits if fit.remark == "implausible"]:
         found = _stored_ranges(store.sel(implausible[0].where), measured)
         suited, outside = traffic.judged(found, kind)
-        numbers = " and ".join(_phrase(name, found[name], suited) for name in outside)
+        numbers = " and ".join(_describe_outlier(name, found[name], suited) for name in outside)
         yield f"Implausible: no lane of {suited} has {numbers}."
         given = ", ".join(f"{each} in {measured.units[each].text}" for each in rows.KINDS)
         yield f"Are the data totals over several lanes? Then give `lanes`. Is each unit right ({given})?"
@@ -42,13 +54,18 @@ def describe(store: xr.Dataset, measured: Measured, kind: str) -> Iterator[str]:
 
 
 def _stored_ranges(fit: xr.Dataset, measured: Measured) -> dict[str, traffic.Range]:
-    """Give the ranges of a fit that is in the user's units."""
-    numbers = {name: fit[name].item() * measured.units[kind].size for name, kind in _NUMBERS.items()}
+    """Return the `_ranges` of one point of a store, after converting it from the units of the data."""
+    numbers = {name: fit[name].item() * measured.units[kind].size for name, kind in _CHECKED.items()}
     return _ranges(numbers | {"unidentified": str(fit.unidentified.item())}, measured)
 
 
 def _ranges(row: Mapping[str, Any], measured: Measured) -> dict[str, traffic.Range]:
-    """Give the range of each number. Where the data do not fix one, they still bound it."""
+    """Return the lowest and highest possible value of each checked number, in metres and seconds.
+
+    For a number that the data fix, both are the fitted value. Any other number is bounded by the bins of the
+    data: the free speed lies between their highest speed and twice that, the capacity is at least their
+    highest flow, and a vehicle is no longer than the spacing in the densest bin.
+    """
     means = measured.binned.means()
     bounds = {
         "free_speed": (float(means.speed.max()), 2 * float(means.speed.max())),
@@ -62,8 +79,9 @@ def _ranges(row: Mapping[str, Any], measured: Measured) -> dict[str, traffic.Ran
     }
 
 
-def _phrase(name: str, found: traffic.Range, kind: str) -> str:
-    unit = _FAMILIAR[_NUMBERS[name]]
+def _describe_outlier(name: str, found: traffic.Range, kind: str) -> str:
+    """Return a phrase that quotes an implausible number, and its plausible range for this kind of traffic."""
+    unit = _DISPLAY_UNITS[_CHECKED[name]]
     low, high = traffic.LIMITS[kind].of_a_fit[name]
     value, side = (found[0], "least") if found[0] > high else (found[1], "most")
     bound = f"at {side} " * (found[0] != found[1])

@@ -1,4 +1,4 @@
-"""What the methods share that simulate many replicas of a ring, over densities, sizes and starts."""
+"""The base class of `kmc` and `observe`, which simulate many replicas of a ring."""
 
 from collections.abc import Sequence
 from fractions import Fraction
@@ -14,7 +14,10 @@ from isep.simulation import simulators
 
 
 class RingRuns(Swept):
-    """Its section has `L`, `start`, `time`, `warmup` and `max_warmup`."""
+    """A method that simulates replicas of rings, on a grid of densities, ring sizes and starts.
+
+    The section of a subclass must have the keys `L`, `start`, `time`, `warmup` and `max_warmup`.
+    """
 
     takes = (Model, HopRule)
 
@@ -25,7 +28,8 @@ class RingRuns(Swept):
     def __init__(self, study_name: str, study: Study, seed: int) -> None:
         super().__init__(study_name, study, seed)
         self.simulator = simulators.of(study.grid.kind)
-        self._prepared = lru_cache(maxsize=1)(self._prepare)  # the points come model by model
+        # One cached model is enough, as the points are made model by model.
+        self._extra_arguments = lru_cache(maxsize=1)(self._compute_extra_arguments)
 
     @property
     def axes(self) -> dict[str, Sequence[Any]]:
@@ -39,7 +43,7 @@ class RingRuns(Swept):
     def ensemble(
         self, model: AnyModel, rho: Fraction, L: int, start: str, max_headway: int, kernel: str
     ) -> Any:
-        """Make and check the replicas of one point."""
+        """Return the checked description of one point's simulation, from which its replicas can be run."""
         N, (time, warmup, max_warmup) = self.study.particles(rho, L), durations.at(self.section, L)
         ensemble = self.simulator.ensemble(
             model,
@@ -52,12 +56,15 @@ class RingRuns(Swept):
             max_headway,
             kernel,
             max_warmup,
-            **self._prepared(model)[N, L],
+            **self._extra_arguments(model)[N, L],
         )
         ensemble.check()
         return ensemble
 
-    def _prepare(self, model: AnyModel) -> dict[tuple[int, int], dict[str, Any]]:
-        """Give the simulator's further arguments for a model, by each N and L of the study."""
+    def _compute_extra_arguments(self, model: AnyModel) -> dict[tuple[int, int], dict[str, Any]]:
+        """Return the further arguments of a model's ensembles, by each (N, L) of the study.
+
+        The simulator works them out for all rings of a model in one go.
+        """
         rings = list({(self.study.particles(rho, L), L) for rho in self.study.rho for L in self.section.L})
         return dict(zip(rings, self.simulator.prepared(model, rings), strict=True))

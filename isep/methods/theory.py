@@ -1,4 +1,4 @@
-"""The closed forms of the thermodynamic limit. Every study has them."""
+"""The method `theory`: the closed forms of the thermodynamic limit. Every study has it."""
 
 from __future__ import annotations
 
@@ -27,6 +27,7 @@ _OTHERS = ("chemical_potential", "slope", "curvature", "c1", "optimal_jump")
 _TRANSPORT = ("diffusion", "mobility")
 _PEAKS = ("peak_rho", "peak_current", "peak_rho_mean_field", "peak_current_mean_field")
 _CURVE = np.arange(401) / 400
+"""A fine grid of densities for drawing curves, as fractions of the density of a jam."""
 
 
 PICTURES = (
@@ -65,7 +66,7 @@ PICTURES = (
         "headway",
         "isep.figures.headway:draw",
         ("theory", *RINGS),
-        "The law of the headway: the limit (lines), and the largest ring of the study (symbols).",
+        "The distribution of the headway: the limit (lines), and the largest ring of the study (symbols).",
         revision=2,
     ),
     Picture(
@@ -82,6 +83,8 @@ PICTURES = (
 
 
 class Theory(Immediate):
+    """The method that evaluates the exact and the mean-field formulas of an infinite ring."""
+
     name = "theory"
     REVISION = 2
     shared_keys = (*Immediate.shared_keys, "max_headway")
@@ -97,7 +100,7 @@ class Theory(Immediate):
         rho, depth = np.array(self.study.rho, dtype=float), self.study.max_headway
         rows = [_closed_forms(model, rho, self._curve, depth) for model in self.study.models]
         for names in (each for each in (_PEAKS, ("inflection_rho",)) if each[0] in rows[0]):
-            # One length for all that share a dimension, and never 0, so that `.isel(peak=0)` works.
+            # Pad the variables along one dimension to one length. It is never 0, so `.isel(peak=0)` works.
             size = max(1, *(len(row[name]) for row in rows for name in names))
             for row, name in product(rows, names):
                 row[name] = np.append(row[name], np.full(size - len(row[name]), np.nan))
@@ -108,6 +111,7 @@ class Theory(Immediate):
 
     @property
     def _curve(self) -> np.ndarray:
+        """The fine grid of densities `curve_rho`, from an empty road to a jam."""
         return _CURVE / self.study.footprint
 
     def notes(self, store: Callable[[], xr.Dataset]) -> Iterator[str]:
@@ -116,14 +120,17 @@ class Theory(Immediate):
 
 @singledispatch
 def _closed_forms(model: Any, rho: Floats, curve: Floats, depth: int) -> Row:
-    """Give the variables of one model, at the study's densities and on the fine grid `curve`."""
+    """Return the variables of one model at the densities `rho`, and its currents on the fine grid `curve`.
+
+    `depth` is the largest headway for which the distribution is listed.
+    """
     peaks, mean_field = theory.peaks(model), theory.mean_field_peaks(model)
     unknown = np.full(rho.shape, np.nan)
     return {
         **{name: getattr(theory, name)(model, rho) for name in (*_CURRENTS, *_OTHERS)},
         **{f"curve_{name}": getattr(theory, name)(model, curve) for name in _CURRENTS},
         **{name: unknown if model.has_drive else getattr(transport, name)(model, rho) for name in _TRANSPORT},
-        **_headways(model, rho, depth),
+        **_headway_variables(model, rho, depth),
         "critical_density": theory.critical_density(model),
         "peak_rho": peaks.rho,
         "peak_current": peaks.current,
@@ -134,13 +141,14 @@ def _closed_forms(model: Any, rho: Floats, curve: Floats, depth: int) -> Row:
 
 
 @_closed_forms.register(HopRule)
-def _of_a_rule(rule: HopRule, rho: Floats, curve: Floats, depth: int) -> Row:
+def _closed_forms_of_a_rule(rule: HopRule, rho: Floats, curve: Floats, depth: int) -> Row:
+    """Return the `_closed_forms` of a hop rule. If it is not solvable, all but the mean field are NaN."""
     # An unsolvable rule has the same variables. It takes their shapes from a model that has no potential.
     solved = rule if rule.solvable else Model(1, footprint=rule.footprint)
     exact = {
         **{name: getattr(theory, name)(solved, rho) for name in ("current", "chemical_potential", "c1")},
         "curve_current": theory.current(solved, curve),
-        **_headways(solved.gibbs_model, rho, depth),
+        **_headway_variables(solved.gibbs_model, rho, depth),
     }
     return {
         **{name: value if rule.solvable else np.full_like(value, np.nan) for name, value in exact.items()},
@@ -152,7 +160,8 @@ def _of_a_rule(rule: HopRule, rho: Floats, curve: Floats, depth: int) -> Row:
     }
 
 
-def _headways(model: Model, rho: Floats, depth: int) -> Row:
+def _headway_variables(model: Model, rho: Floats, depth: int) -> Row:
+    """Return the headway's distribution up to `depth`, its tail and moments, and the potential J_g."""
     moments, free = theory.headway_moments(model, rho), Model(model.jump, footprint=model.footprint)
     return {
         "headway_pmf": theory.headway_pmf(model, rho, depth),

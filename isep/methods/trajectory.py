@@ -1,4 +1,4 @@
-"""One run for each point, frame by frame."""
+"""The method `trajectory`: record one simulation of each point as a series of snapshots."""
 
 from collections.abc import Sequence
 from fractions import Fraction
@@ -24,6 +24,8 @@ from isep.simulation.tally import Tally
 
 
 class Trajectory(Swept):
+    """The method that stores which sites are occupied in each frame of a single simulation."""
+
     name = "trajectory"
     takes = (Model, HopRule)
     variables = glossary.RING
@@ -42,15 +44,15 @@ class Trajectory(Swept):
         """Record one run for each point, frame by frame."""
 
         L: Annotated[Whole, Field(ge=1, le=MAX_SITES)]
-        """The size of the ring."""
+        """The size of the ring, in sites. It is one number, and no axis."""
         time: Time
-        """Model time that the run is observed for. It may be a formula of L, as `warmup` may."""
+        """Model time from the first frame to the last. It may be a formula of L, such as `2 * L^1.5`."""
         warmup: Warmup = 0.0
-        """Model time that is simulated before the first frame."""
+        """Model time that is simulated before the first frame. It may be a formula of L."""
         start: Starts = ("gibbs",)
-        """As for `kmc`."""
+        """One or more initial configurations, named as for `kmc`. With `rules` the default is `uniform`."""
         frames: Annotated[Whole, Field(ge=1, le=10**6)] = 200
-        """The number of pictures after the first."""
+        """The number of snapshots of the ring after the first, evenly spaced in time."""
 
     @classmethod
     def defaults(cls, kind: type) -> dict[str, Any]:
@@ -83,6 +85,10 @@ class Trajectory(Swept):
         return self.simulator.film(ensemble, run.frames)
 
     def row(self, point: Film[Any], tally: Tally) -> Row:
+        """Return N and the occupation of every site in every frame.
+
+        The occupation is NaN if the start is `gibbs` and the hop rule is not solvable.
+        """
         if "position" not in tally.summed:
             nothing = np.full((point.frames + 1, point.ensemble.L), np.nan)
             return {"occupation": nothing, "N": point.ensemble.N, "status": "not_solvable"}

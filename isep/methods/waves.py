@@ -1,4 +1,4 @@
-"""The `waves` section of a config, and its store."""
+"""The method `waves`: simulate how a step in density evolves (the Riemann problem), and predict it."""
 
 from __future__ import annotations
 
@@ -30,9 +30,11 @@ if TYPE_CHECKING:
     import xarray as xr
 
 MAX_WAVES = 10_000
+"""The most points that a study's `waves` may have."""
 
 
 def _steps(entries: Any) -> dict[str, tuple[float, float]]:
+    """Parse the config's `steps` into (density on the left, density on the right), by the step's name."""
     steps = {}
     for name, pair in names.named(entries, "{green_light: [1, 0]}").items():
         with under(name):
@@ -43,6 +45,8 @@ def _steps(entries: Any) -> dict[str, tuple[float, float]]:
 
 
 class Waves(Swept):
+    """The method that simulates steps in density, and stores the density profile against x/t."""
+
     name = "waves"
     point_class = Step
     REVISION = 3
@@ -64,13 +68,15 @@ class Waves(Swept):
         """Simulate steps in density."""
 
         steps: Annotated[dict[str, tuple[float, float]], BeforeValidator(_steps)]
-        """`[density on the left, density on the right]` by name."""
+        """The initial steps by name, each as `[density on the left, density on the right]`."""
         time: Duration
-        """Model time at which the profile is taken. The cost grows as its square."""
+        """Model time at which the density profile is measured. The cost grows as its square."""
         replicas: Annotated[Whole, Field(ge=2, le=MAX_REPLICAS)] = 32
-        """Independent runs for each step."""
+        """The number of independent simulations of each point."""
         bin: Duration | None = None
-        """The width of a bin in x/t. By default a fiftieth of the difference of the bare rates."""
+        """The width in x/t of a bin of the profile. By default it is a fiftieth of the difference between the
+        bare rates `right` and `left`.
+        """
 
     @property
     def axes(self) -> dict[str, Sequence[Any]]:
@@ -94,7 +100,10 @@ class Waves(Swept):
         return point
 
     def row(self, point: Step, tally: Tally) -> Row:
-        """Each point has its own window, so that it does not depend on the grid. Beyond it there is NaN."""
+        """Return the variables of one point, with its profiles padded with NaN to the store's range of x/t.
+
+        Each point has a window of its own, so that its result does not depend on the other points.
+        """
         margin = (len(self._xi) - len(point.xi)) // 2
         return {
             name: np.pad(value, margin, constant_values=np.nan) if np.ndim(value) else value
@@ -113,4 +122,5 @@ class Waves(Swept):
 
     @cached_property
     def _xi(self) -> Floats:
+        """The store's coordinate `xi`: the bins in x/t of the point that has the most bins."""
         return max((point.xi for point in self.points), key=len)
