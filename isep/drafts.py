@@ -1,4 +1,7 @@
-"""Write a file or a folder whole or not at all: first under a hidden name beside it, then rename it."""
+"""Write files and folders atomically, so that a reader sees either the old version or the whole new one.
+
+The new version, a draft, is written under a hidden name beside its target and then renamed.
+"""
 
 import shutil
 import uuid
@@ -11,11 +14,14 @@ _PREFIX = ".isep-draft-"
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Yield a draft to write to, which takes the place of `path` unless the block raises."""
-    draft, old = _beside(path), _beside(path)
+    """Yield a temporary path to write a file or a folder to, and rename it to `path` afterwards.
+
+    If the block raises, the draft is deleted and `path` stays as it was.
+    """
+    draft, old = _new_draft_path(path), _new_draft_path(path)
     try:
         yield draft
-        if draft.is_dir():  # a rename replaces only a file
+        if draft.is_dir():  # a rename cannot replace a folder that holds files, so move the old one away
             with suppress(FileNotFoundError):
                 path.rename(old)
         draft.replace(path)
@@ -28,11 +34,12 @@ def replacing(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def replacing_all(files: Sequence[Path]) -> Iterator[list[Path]]:
-    """Yield a draft for each of these files of one folder, under its own name in a hidden folder.
+    """Yield a temporary path for each of `files`, and rename each to its target afterwards.
 
-    That folder is removed with all that is in it, so the process that writes there may be killed.
+    The files must lie in one folder. Their drafts have the same names, in a hidden subfolder. That subfolder
+    is removed with all that is in it, so the process that writes there may safely be killed.
     """
-    folder = _beside(files[0])
+    folder = _new_draft_path(files[0])
     folder.mkdir()
     try:
         yield [folder / file.name for file in files]
@@ -43,13 +50,13 @@ def replacing_all(files: Sequence[Path]) -> Iterator[list[Path]]:
 
 
 def remove(path: Path) -> None:
-    """Delete a folder at once, so that no reader sees half of it."""
+    """Delete a folder if it exists. It is renamed first, so that no reader sees it half deleted."""
     if path.exists():
-        _delete(path.rename(_beside(path)))
+        _delete(path.rename(_new_draft_path(path)))
 
 
 def found_in(folder: Path, below: str = "") -> list[Path]:
-    """The drafts in `folder`, or in its subfolders that match `below`."""
+    """List the drafts in `folder`, or in its subfolders that match the glob `below`, such as `**/`."""
     return list(folder.glob(f"{below}{_PREFIX}*"))
 
 
@@ -59,12 +66,13 @@ def clear(folder: Path, below: str = "") -> None:
         _delete(draft)
 
 
-def _beside(path: Path) -> Path:
-    """A rename cannot cross disks."""
+def _new_draft_path(path: Path) -> Path:
+    """Return a unique hidden path in the folder of `path`, because a rename cannot cross file systems."""
     return path.with_name(f"{_PREFIX}{uuid.uuid4().hex}")
 
 
 def _delete(draft: Path) -> None:
+    """Delete a file, a symbolic link or a whole folder. A missing path is no error."""
     if draft.is_symlink() or draft.is_file():
         draft.unlink()
     else:

@@ -2,7 +2,7 @@
 
 
 class IsepError(Exception):
-    """Something that isep cannot do, with the cause in its message.
+    """The base class of isep's errors. The message says what could not be done, and why.
 
     Examples
     --------
@@ -15,7 +15,7 @@ class IsepError(Exception):
 
 
 class ConfigError(IsepError, ValueError):
-    """A config that cannot be read, or that asks for something invalid. The message names the key.
+    """A config cannot be read, or asks for something invalid. The message names the key.
 
     Examples
     --------
@@ -28,7 +28,7 @@ class ConfigError(IsepError, ValueError):
 
 
 class SolverError(IsepError, ArithmeticError):
-    """An exact result that cannot be had to full accuracy. No approximation is returned in its place.
+    """An exact result cannot be computed to full accuracy. No approximation is returned in its place.
 
     Examples
     --------
@@ -41,7 +41,9 @@ class SolverError(IsepError, ArithmeticError):
 
 
 class NotSolvable(IsepError):
-    """A hop rule whose headways are not independent was asked for a result that needs them to be.
+    """An exact result was asked of a hop rule that is not solvable.
+
+    A rule is solvable if its stationary headways are independent, so that they have a product measure.
 
     Examples
     --------
@@ -54,7 +56,7 @@ class NotSolvable(IsepError):
 
 
 class FigureWarning(UserWarning):
-    """A figure could not be drawn quite as asked, such as for lack of a font."""
+    """A figure could not be drawn quite as asked, for example because a font is missing."""
 
 
 class PointError(IsepError, ValueError):
@@ -62,11 +64,14 @@ class PointError(IsepError, ValueError):
 
 
 class JobFailed(Exception):
-    """Fails a Snakemake job whose fault the user has been told already, so no traceback need be shown."""
+    """A Snakemake job has failed, and the user has already seen why, so no traceback is needed."""
 
 
 class KeyedError(ValueError):
-    """A fault of the value under `path`, counted from the section that raises it."""
+    """An invalid value in a config, with the keys that lead to it.
+
+    `path` holds those keys, starting from the section that raises the error. `message` says what is wrong.
+    """
 
     def __init__(self, path: tuple[object, ...], message: str) -> None:
         super().__init__(f"{'.'.join(map(str, path))}: {message}" if path else message)

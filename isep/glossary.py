@@ -1,14 +1,21 @@
-"""Every name in a result: what it means, its units, and its own dimensions."""
+"""The meaning, the units and the dimensions of every variable and coordinate that a result can hold.
+
+SHARED has the names that several stores use. Each other table belongs to one kind of store, and may give a
+shared name another meaning there. A `long_name` is stored with its variable and is its line in the manual.
+xarray also prints it on the axis of a plot, so those of the grid's axes are kept short.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
 
 
 class Variable(NamedTuple):
+    """The description of one stored variable or coordinate."""
+
     long_name: str
     units: str = "1"
     dims: tuple[str, ...] = ()
-    """The dimensions that it has beyond those of the grid."""
+    """The variable's own dimensions, which follow those of the store's grid."""
 
 
 RATE, SITES, DENSITY, SPEED = "1/time", "site", "1/site", "site/time"
@@ -24,139 +31,167 @@ SHARED: dict[str, Variable] = {
     "rho": Variable("density", DENSITY),
     "L": Variable("length of the ring", SITES),
     "start": Variable("initial configuration"),
-    "g": Variable("headway", SITES),
+    "g": Variable("headway (empty sites ahead, plus 1)", SITES),
     "t": Variable("time since the warm-up", "time"),
-    "time": Variable("model time that each replica is observed for", "time"),
-    "warmup": Variable("model time that is simulated before the observation", "time"),
+    "time": Variable("model time for which each replica is measured", "time"),
+    "warmup": Variable("model time that is simulated before the measurement starts", "time"),
     "site": Variable("site", SITES),
     "kind": Variable("kind of the potential"),
     "parameters": Variable("parameters of the potential, as JSON"),
     # Results
     "current": Variable("stationary current", RATE),
-    "current_widening": Variable("current_stderr over the plain standard error of the replicas"),
-    "c1": Variable("coefficient of 1/L in the current", SPEED),
-    "headway_pmf": Variable("probability of the headway", dims=("g",)),
-    "headway_tail": Variable("probability of a headway beyond the last g"),
+    "current_widening": Variable("current_stderr divided by the plain standard error of the replicas' mean"),
+    "c1": Variable("finite-size coefficient c1 in J_L = J + c1/L + …", SPEED),
+    "headway_pmf": Variable("probability that a headway equals g", dims=("g",)),
+    "headway_tail": Variable("probability that a headway exceeds the largest g"),
     "N": Variable("number of particles"),
-    "density": Variable("density", DENSITY),
-    "current_limit": Variable("thermodynamic current at the density N/L", RATE),
-    "c1_limit": Variable("coefficient of 1/L at the density N/L", SPEED),
-    "current_exact": Variable("exact current: canonical for gibbs, else the mean over the sectors", RATE),
-    "z_score": Variable("deviation from the exact current, in standard errors"),
+    "density": Variable("actual density N/L", DENSITY),
+    "current_limit": Variable("current of an infinite ring at the density N/L", RATE),
+    "c1_limit": Variable("finite-size coefficient c1 in closed form, at the density N/L", SPEED),
+    "current_exact": Variable(
+        "exact stationary current (canonical for the start gibbs, else the mean over the replicas' sectors)",
+        RATE,
+    ),
+    "z_score": Variable("simulated minus exact current, in standard errors"),
     "replicas": Variable("number of replicas"),
-    "hops": Variable("hops observed, in both directions and all replicas"),
-    "cpu_seconds": Variable("CPU time in the kernel", "s"),
-    "status": Variable("whether the numbers can be used, and if not, why"),
-    "kernel": Variable("kernel that ran the replicas"),
-    "stopped_by": Variable("the setting that fixed the number of replicas"),
+    "hops": Variable("number of hops during the measurement, in both directions and all replicas"),
+    "cpu_seconds": Variable("CPU time spent in the simulation kernel", "s"),
+    "status": Variable("whether the point's numbers can be used, and if not, why"),
+    "kernel": Variable("name of the kernel (simulation algorithm) that ran the replicas"),
+    "stopped_by": Variable("config key that decided the number of replicas"),
 }
 
 THEORY = {
-    "solvable": Variable("whether the stationary headways of the rule are independent"),
-    "driven": Variable("whether the rule's hops to the right and to the left differ"),
-    "peak": Variable("number of the peak, by rising density"),
-    "inflection": Variable("number of the inflection point, by rising density"),
+    "solvable": Variable("whether the rule's stationary headways are independent (a product measure)"),
+    "driven": Variable("whether the rule's hops to the right differ from those to the left"),
+    "peak": Variable("index of a maximum of the current, by rising density"),
+    "inflection": Variable("index of an inflection point of the current, by rising density"),
     "curve_rho": Variable("density, on a fine grid for drawing", DENSITY),
-    "current_mean_field": Variable("mean-field current", RATE),
-    "current_free": Variable("current without a potential", RATE),
-    "current_sun_tan": Variable("Sun–Tan mean-field flux", RATE),
-    "current_lwr": Variable("Lighthill–Whitham–Richards parabola", RATE),
-    "chemical_potential": Variable("chemical potential λ", DENSITY),
-    "slope": Variable("dJ/dρ", SPEED),
-    "curvature": Variable("d²J/dρ²", "site²/time"),
-    "diffusion": Variable("coefficient of diffusion, without a drive", "site²/time"),
-    "mobility": Variable("mobility, without a drive", SPEED),
-    "optimal_jump": Variable("optimal jump length 1/λ, at fixed λ", SITES),
-    "headway_mean": Variable("mean headway, without a condensate", SITES),
+    "current_mean_field": Variable("current in the mean-field approximation", RATE),
+    "current_free": Variable("current of the same model without its potential", RATE),
+    "current_sun_tan": Variable("current by the mean-field formula of Sun and Tan", RATE),
+    "current_lwr": Variable("current by the Lighthill–Whitham–Richards parabola", RATE),
+    "chemical_potential": Variable("chemical potential λ, which sets the mean headway", DENSITY),
+    "slope": Variable("slope dJ/dρ of the current against the density", SPEED),
+    "curvature": Variable("curvature d²J/dρ² of the current against the density", "site²/time"),
+    "diffusion": Variable("diffusion coefficient D in Fick's law (NaN with a drive)", "site²/time"),
+    "mobility": Variable("mobility σ, the response of the current to a weak force (NaN with a drive)", SPEED),
+    "optimal_jump": Variable("jump length 1/λ, which maximises the current at fixed λ", SITES),
+    "headway_mean": Variable("mean headway, not counting the one huge headway of a condensed phase", SITES),
     "headway_variance": Variable("variance of the headway", "site²"),
     "headway_third_moment": Variable("third central moment of the headway", "site³"),
-    "headway_pmf_mean_field": Variable("geometric law of the headway", dims=("g",)),
-    "energy": Variable("interaction potential J_g", dims=("g",)),
-    "critical_density": Variable("density below which the ring condenses", DENSITY),
-    "peak_rho": Variable("density at a peak of the current", DENSITY, ("peak",)),
-    "peak_current": Variable("current at a peak", RATE, ("peak",)),
-    "peak_rho_mean_field": Variable("density at a peak of the mean-field current", DENSITY, ("peak",)),
-    "peak_current_mean_field": Variable("mean-field current at its peak", RATE, ("peak",)),
-    "inflection_rho": Variable("density at an inflection point", DENSITY, ("inflection",)),
+    "headway_pmf_mean_field": Variable(
+        "probability that a headway equals g, in mean field (geometric distribution)", dims=("g",)
+    ),
+    "energy": Variable("interaction potential J_g at the headway g", dims=("g",)),
+    "critical_density": Variable(
+        "density below which one headway takes a finite share of the ring (condensation)", DENSITY
+    ),
+    "peak_rho": Variable("density at a maximum of the current", DENSITY, ("peak",)),
+    "peak_current": Variable("current at a maximum", RATE, ("peak",)),
+    "peak_rho_mean_field": Variable("density at a maximum of the mean-field current", DENSITY, ("peak",)),
+    "peak_current_mean_field": Variable("mean-field current at a maximum", RATE, ("peak",)),
+    "inflection_rho": Variable("density at an inflection point of the current", DENSITY, ("inflection",)),
 }
 
 GENERATOR = {
-    "closed_class": Variable("number of the closed class"),
-    "states": Variable("number of configurations"),
-    "classes": Variable("number of closed classes"),
-    "gibbs_residual": Variable("largest relative mismatch of the flows into and out of a configuration"),
-    "pairwise_residual": Variable("largest relative violation of pairwise balance"),
-    "detailed_residual": Variable("largest relative violation of detailed balance"),
-    "class_size": Variable("number of configurations in the class", dims=("closed_class",)),
-    "class_weight": Variable("Gibbs probability of the class", dims=("closed_class",)),
-    "class_current": Variable("current of the class, from its null vector", RATE, ("closed_class",)),
+    "closed_class": Variable("index of the closed class (ergodic component)"),
+    "states": Variable("number of configurations of the ring"),
+    "classes": Variable("number of closed classes (ergodic components)"),
+    "gibbs_residual": Variable("largest relative violation of stationarity by the Gibbs measure"),
+    "pairwise_residual": Variable("largest relative violation of pairwise balance by the Gibbs measure"),
+    "detailed_residual": Variable("largest relative violation of detailed balance by the Gibbs measure"),
+    "class_size": Variable("number of configurations in the closed class", dims=("closed_class",)),
+    "class_weight": Variable(
+        "probability of the closed class under the Gibbs measure", dims=("closed_class",)
+    ),
+    "class_current": Variable("stationary current within the closed class", RATE, ("closed_class",)),
 }
 
 SPECTRUM = {
-    "state": Variable("number of the configuration"),
+    "state": Variable("index of the configuration"),
     "order": Variable("order of the cumulant"),
     "bias": Variable("bias s, which weights a hop of k sites by exp(s k)"),
     "probability": Variable("stationary probability of the configuration", dims=("state",)),
-    "gap": Variable("least rate of decay of the closed class of the start", RATE),
-    "cumulant": Variable("cumulant of the sum Y of all hop lengths in sites, over time", RATE, ("order",)),
-    "scgf": Variable("scaled cumulant generating function of Y, ln⟨exp(s Y)⟩ over time", RATE, ("bias",)),
+    "gap": Variable("spectral gap (slowest relaxation rate) of the start's closed class", RATE),
+    "cumulant": Variable(
+        "long-time cumulant of Y, the sum of all signed hop lengths, per unit time", RATE, ("order",)
+    ),
+    "scgf": Variable(
+        "scaled cumulant generating function ln⟨exp(s Y)⟩/t of Y, the sum of all signed hop lengths",
+        RATE,
+        ("bias",),
+    ),
 }
 
 RULE_GENERATOR = GENERATOR | {
-    "current": Variable("long-time current from a uniform start", RATE),
-    "transient_states": Variable("number of configurations that are in no closed class"),
-    "class_weight": Variable("chance that a uniform start ends in the class", dims=("closed_class",)),
+    "current": Variable("long-time current from a uniformly random start", RATE),
+    "transient_states": Variable("number of transient configurations, which lie in no closed class"),
+    "class_weight": Variable(
+        "probability that a uniformly random start ends in the closed class", dims=("closed_class",)
+    ),
 }
+"""The variables of `generator` for a hop rule, which in general has no Gibbs measure."""
 
 RING = {
-    "replica": Variable("number of the replica"),
-    "particle": Variable("number of the particle"),
-    "frozen_fraction": Variable("share of the replicas in which no particle can hop"),
-    "largest_headway": Variable("mean of the largest headway", SITES),
-    "hop_variance": Variable("variance of the net number of hops within a sector, over time", RATE),
-    "hop_variance_status": Variable("whether hop_variance is its long-time value, and if not, why"),
-    "replica_current": Variable("current of one replica", RATE, ("replica",)),
-    "replica_sector_current": Variable("exact current of that replica's sector", RATE, ("replica",)),
+    "replica": Variable("index of the replica"),
+    "particle": Variable("index of the particle"),
+    "frozen_fraction": Variable("fraction of the replicas in which no particle can hop"),
+    "largest_headway": Variable("mean of the largest headway on the ring", SITES),
+    "hop_variance": Variable("variance of the net number of hops within a sector, per unit time", RATE),
+    "hop_variance_status": Variable("whether hop_variance has reached its long-time value, and if not, why"),
+    "replica_current": Variable("current measured in one replica", RATE, ("replica",)),
+    "replica_sector_current": Variable(
+        "exact current of the sector that the replica is in", RATE, ("replica",)
+    ),
     "occupation": Variable("occupation of the site", dims=("t", "site")),
     "position": Variable("site of the particle, not wrapped around the ring", SITES, ("t", "particle")),
 }
+"""The variables of simulated rings, in `kmc` and `trajectory`."""
 
 RULE_RING = RING | {
-    "hop_length": Variable("signed length of a hop", SITES),
-    "hop_rate": Variable("hops of this length that leave a site in unit time", RATE, ("hop_length",)),
+    "hop_length": Variable("length of a hop, negative for a hop to the left", SITES),
+    "hop_rate": Variable("number of hops of this length per site and unit time", RATE, ("hop_length",)),
     "current_exact": Variable("exact long-time current from this start, where it is known", RATE),
-    "warmup": Variable("warm-up used, as a mean over the replicas", "time"),
-    "kernel": Variable("kernel that made most of the observed hops"),
+    "warmup": Variable("model time spent on the warm-up, as a mean over the replicas", "time"),
+    "kernel": Variable("name of the kernel (simulation algorithm) that made most of the measured hops"),
 }
+"""The variables of `kmc` for a hop rule."""
 
 OBSERVE = {
-    "not_finite": Variable("entries that were NaN or infinite, and in how many replicas"),
+    "not_finite": Variable(
+        "names of the function's results that were NaN or infinite, and in how many replicas"
+    ),
 }
 
 CONVERGENCE = {
-    "method": Variable("source of the fitted currents"),
-    "exponent": Variable("p in J_L − J ∝ L^−p"),
-    "c1_theory": Variable("coefficient of 1/L, in closed form", SPEED),
+    "method": Variable("method whose currents were fitted (canonical or kmc)"),
+    "exponent": Variable("fitted exponent p in J_L − J ∝ L^−p"),
+    "c1_theory": Variable("finite-size coefficient c1 in closed form", SPEED),
     "current_extrapolated": Variable("current extrapolated to infinite L", RATE),
-    "current_theory": Variable("thermodynamic current", RATE),
-    "chi2_per_dof": Variable("χ² of the fit to simulated currents that gives c1, per degree of freedom"),
+    "current_theory": Variable("current of an infinite ring in closed form", RATE),
+    "chi2_per_dof": Variable("χ² per degree of freedom of the fit that gives c1 (NaN for exact currents)"),
 }
 
 WAVES = {
     "step": Variable("name of the step in density"),
-    "xi": Variable("x/t at the centre of a bin", SPEED),
+    "xi": Variable("ξ = x/t at the centre of a bin", SPEED),
     "rho_left": Variable("initial density at x < 0", DENSITY),
     "rho_right": Variable("initial density at x ≥ 0", DENSITY),
-    "density": Variable("density", DENSITY, ("xi",)),
-    "density_scalar": Variable("density by the scalar conservation law", DENSITY, ("xi",)),
-    "density_two_field": Variable("density by the two-field theory", DENSITY, ("xi",)),
-    "flux": Variable("flux through the origin, averaged over the run", RATE),
-    "flux_widening": Variable("flux_stderr over the plain standard error of the replicas"),
-    "flux_scalar": Variable("flux through the origin by the scalar conservation law", RATE),
-    "flux_two_field": Variable("flux through the origin by the two-field theory", RATE),
-    "distance_scalar": Variable("∫|density − density_scalar| dξ", RATE),
-    "distance_two_field": Variable("∫|density − density_two_field| dξ", RATE),
-    "distance_noise": Variable("distance that the error bars alone would give", RATE),
+    "density": Variable("simulated density", DENSITY, ("xi",)),
+    "density_scalar": Variable("density predicted by the scalar conservation law", DENSITY, ("xi",)),
+    "density_two_field": Variable("density predicted by the two-field theory", DENSITY, ("xi",)),
+    "flux": Variable("simulated current through x = 0, averaged over time", RATE),
+    "flux_widening": Variable("flux_stderr divided by the plain standard error of the replicas' mean"),
+    "flux_scalar": Variable("current through x = 0 predicted by the scalar conservation law", RATE),
+    "flux_two_field": Variable("current through x = 0 predicted by the two-field theory", RATE),
+    "distance_scalar": Variable("area between the profiles density and density_scalar, against ξ", RATE),
+    "distance_two_field": Variable(
+        "area between the profiles density and density_two_field, against ξ", RATE
+    ),
+    "distance_noise": Variable(
+        "area between the simulated and the true profile that noise alone would give", RATE
+    ),
 }
 
 OPEN_ROAD = {
@@ -171,45 +206,65 @@ OPEN_ROAD = {
     ),
     "rho_left": Variable("density of the left reservoir", DENSITY),
     "rho_right": Variable("density of the right reservoir", DENSITY),
-    "alpha": Variable("rate of entry", RATE),
-    "beta": Variable("rate of exit", RATE),
-    "density": Variable("density", DENSITY, ("site",)),
-    "travel_time": Variable("mean time that a particle spends on a one-way road", "time"),
-    "bulk_density": Variable("mean density of the middle third", DENSITY),
-    "current_exact": Variable("exact current, where it is known or cheap", RATE),
-    "warmup": Variable("warm-up used, as a mean over the replicas", "time"),
-    "current_two_field": Variable("current of a long plain road by the two-field theory", RATE),
-    "current_scalar": Variable("current of a long plain road by the scalar law", RATE),
-    "current_fick": Variable("current of a plain road without a drive, by Fick's law", RATE),
-    "fick_coefficient": Variable("current of a plain road without a drive, times L + I", SPEED),
-    "bulk_density_two_field": Variable("bulk density of a long plain road by the two-field theory", DENSITY),
-    "bulk_density_scalar": Variable("bulk density of a long plain road by the scalar law", DENSITY),
-    "phase": Variable("phase of a long plain road by the two-field theory"),
+    "alpha": Variable("rate of entry α", RATE),
+    "beta": Variable("rate of exit β", RATE),
+    "density": Variable("stationary density", DENSITY, ("site",)),
+    "travel_time": Variable(
+        "mean time that a particle spends on the road (NaN if hops go both ways)", "time"
+    ),
+    "bulk_density": Variable("mean density in the middle third of the road", DENSITY),
+    "current_exact": Variable(
+        "exact current, where it has a closed form or the road is small enough to solve", RATE
+    ),
+    "warmup": Variable("model time spent on the warm-up, as a mean over the replicas", "time"),
+    "current_two_field": Variable("current of a long plain road, predicted by the two-field theory", RATE),
+    "current_scalar": Variable(
+        "current of a long plain road, predicted by the scalar conservation law", RATE
+    ),
+    "current_fick": Variable("current of a plain road without a drive, predicted by Fick's law", RATE),
+    "fick_coefficient": Variable("current_fick × (L + I), which does not depend on L", SPEED),
+    "bulk_density_two_field": Variable(
+        "bulk density of a long plain road, predicted by the two-field theory", DENSITY
+    ),
+    "bulk_density_scalar": Variable(
+        "bulk density of a long plain road, predicted by the scalar conservation law", DENSITY
+    ),
+    "phase": Variable("phase of a long plain road, predicted by the two-field theory"),
 }
 
 _T = ("t",)
-_PEAKS = {"wave": "the wave", "carried": "the peak that the particles carry"}
+_PEAKS = {
+    "wave": "the correlation peak of the density wave",
+    "carried": "the correlation peak that the particles carry",
+}
 _OF_A_PEAK = {
-    "speed": Variable("mean position of {}, over time", SPEED, _T),
-    "weight": Variable("area of {}", DENSITY, _T),
-    "width": Variable("standard deviation of {}", SITES, _T),
+    "speed": Variable("speed (mean position divided by t) of {}", SPEED, _T),
+    "weight": Variable("area under {}", DENSITY, _T),
+    "width": Variable("width (standard deviation) of {}", SITES, _T),
     "status": Variable("whether {} could be measured, and if not, why", dims=_T),
-    "exponent": Variable("p in width ∝ t^p, of {}"),
+    "exponent": Variable("exponent p in width ∝ t^p, for {}"),
     "exponent_status": Variable("whether the exponent of {} is the predicted one, and if not, why"),
 }
+"""The variables that each of the two peaks of the correlation function has. `{}` stands for the peak."""
 DYNAMICS = {
     "t": Variable("time since the start", "time"),
-    "x": Variable("distance, at the middle of a bin", SITES),
+    "x": Variable("distance between two sites, at the centre of a bin", SITES),
     "k": Variable("wave number", DENSITY),
     "current": Variable("instantaneous current", RATE, _T),
     "current_widening": SHARED["current_widening"]._replace(dims=_T),
-    "hops_mean": Variable("mean of the net number of hops so far", dims=_T),
-    "hops_variance": Variable("variance of the net number of hops so far", dims=_T),
-    "tagged_mean": Variable("mean displacement of one particle", SITES, _T),
-    "tagged_variance": Variable("variance of the displacement of one particle", "site²", _T),
-    "tagged_variance_on_ring": Variable("predicted tagged variance, with its term in t²/L", "site²", _T),
-    "correlation": Variable("⟨n(y + x, t) n(y, 0)⟩ − (N/L)²", "1/site²", ("t", "x")),
-    "structure_factor": Variable("structure factor at equal times", DENSITY, ("t", "k")),
+    "hops_mean": Variable("mean of the net number of hops (right minus left) up to the time t", dims=_T),
+    "hops_variance": Variable(
+        "variance of the net number of hops (right minus left) up to the time t", dims=_T
+    ),
+    "tagged_mean": Variable("mean displacement of a tagged particle", SITES, _T),
+    "tagged_variance": Variable("variance of the displacement of a tagged particle", "site²", _T),
+    "tagged_variance_on_ring": Variable(
+        "tagged_variance_theory with the finite ring's correction of order t²/L", "site²", _T
+    ),
+    "correlation": Variable(
+        "density correlation S(x, t) = ⟨n(y + x, t) n(y, 0)⟩ − (N/L)²", "1/site²", ("t", "x")
+    ),
+    "structure_factor": Variable("static structure factor of the density at the time t", DENSITY, ("t", "k")),
     **{
         f"{name}_{key}": each._replace(long_name=each.long_name.format(peak))
         for name, peak in _PEAKS.items()
@@ -218,50 +273,70 @@ DYNAMICS = {
 }
 
 _OF_A_CURVE = {
-    "speed": Variable("fitted speed", "{speed}", ("bin",)),
-    "curve_speed": Variable("fitted speed, on a fine grid", "{speed}", ("curve_density",)),
-    "error": Variable("root mean square error of the bins", "{speed}"),
-    "error_held_out": Variable("error on rows that the fit did not see", "{speed}"),
-    "error_by_split": Variable("error on the held-out half of one split", "{speed}", ("split",)),
+    "speed": Variable("fitted speed at the mean density of the bin", "{speed}", ("bin",)),
+    "curve_speed": Variable("fitted speed at the densities curve_density", "{speed}", ("curve_density",)),
+    "error": Variable(
+        "root mean square difference between the fitted speed and the bins' mean speeds", "{speed}"
+    ),
+    "error_held_out": Variable(
+        "root mean square error of the speed on data that the fit did not see (cross-validation)", "{speed}"
+    ),
+    "error_by_split": Variable(
+        "root mean square error of the speed on the held-out half of one split", "{speed}", ("split",)
+    ),
 }
+"""The variables that a model's fitted curve has, and with the prefix `baseline_` each baseline's too."""
 CALIBRATION = {
-    "bin": Variable("number of the bin of density"),
-    "split": Variable("number of the held-out half of the rows"),
-    "baseline": Variable("name of the baseline"),
+    "bin": Variable("index of the bin of density"),
+    "split": Variable("index of a split of the data into a fitted and a held-out half"),
+    "baseline": Variable("name of the baseline, a standard curve that is fitted for comparison"),
     "density": Variable("mean density of the bin", "{density}"),
     "curve_density": Variable("density, on a fine grid for drawing", "{density}"),
-    "length": Variable("road that a particle takes in a jam", "{length}"),
+    "length": Variable("length of road that a particle takes in a jam", "{length}"),
     "free_speed": Variable("speed on an empty road", "{speed}"),
-    "capacity": Variable("highest flow", "{flow}"),
-    "density_at_capacity": Variable("density at the highest flow", "{density}"),
-    "capacity_measured": Variable("highest flow that the data show without a model", "{flow}"),
+    "capacity": Variable("highest flow of the fitted curve", "{flow}"),
+    "density_at_capacity": Variable("density at the highest flow of the fitted curve", "{density}"),
+    "capacity_measured": Variable("highest flow of the smoothed data, without a model", "{flow}"),
     "speed_limit": Variable("speed limit", "{speed}"),
-    "limited_flow": Variable("highest flow at or below the speed limit", "{flow}", ("speed_limit",)),
-    "lack_of_fit": Variable("distance of the bins from the curve, over what their errors explain"),
-    "lack_of_fit_p_value": Variable("chance of such a lack of fit if the model is true"),
-    "density_noise": Variable("most noise that the densities may still have, over the highest density"),
-    "rejected": Variable("names of the numbers that describe a curve which the data reject"),
-    "site_length": Variable("length of a site", "{site}"),
-    "time_unit": Variable("unit of model time", "{time}"),
-    "speed_measured": Variable("mean measured speed", "{speed}", ("bin",)),
-    "unidentified": Variable("names of the numbers that the data do not fix"),
+    "limited_flow": Variable(
+        "highest flow of the fitted curve at or below the speed limit", "{flow}", ("speed_limit",)
+    ),
+    "lack_of_fit": Variable(
+        "root mean square distance of the bins from the curve, divided by what their errors explain"
+    ),
+    "lack_of_fit_p_value": Variable("probability of so large a lack_of_fit if the model is true"),
+    "density_noise": Variable(
+        "most noise that the smoothed densities may still have, as a fraction of the highest density"
+    ),
+    "rejected": Variable(
+        "names of the fitted numbers that have no error bar because the data reject the curve"
+    ),
+    "site_length": Variable("real length of one site", "{site}"),
+    "time_unit": Variable("real duration of one unit of model time", "{time}"),
+    "speed_measured": Variable("mean measured speed in the bin", "{speed}", ("bin",)),
+    "unidentified": Variable("names of the fitted numbers that the data do not determine"),
     **_OF_A_CURVE,
     **{
-        f"baseline_{name}": Variable(f"{each.long_name}, of a baseline", each.units, ("baseline", *each.dims))
+        f"baseline_{name}": Variable(
+            f"{each.long_name}, for a baseline", each.units, ("baseline", *each.dims)
+        )
         for name, each in _OF_A_CURVE.items()
     },
     **{
-        f"cloud_{kind}": Variable(f"{kind} at the middle of a cell", f"{{{kind}}}")
+        f"cloud_{kind}": Variable(f"{kind} at the centre of a cell of the data's histogram", f"{{{kind}}}")
         for kind in ("density", "speed", "flow")
     },
     **{
-        f"{kind}_cloud": Variable("number of rows", dims=("cloud_density", f"cloud_{kind}"))
+        f"{kind}_cloud": Variable(
+            f"number of measured rows in a cell of density and {kind}",
+            dims=("cloud_density", f"cloud_{kind}"),
+        )
         for kind in ("speed", "flow")
     },
 }
-"""Its units are those of the data, which `calibration` fills in."""
+"""The variables of `calibration`. Their units are placeholders, which the function `calibration` fills in."""
 
-_EARLIER = SHARED | THEORY | GENERATOR | RING | CONVERGENCE | WAVES | OPEN_ROAD | DYNAMICS
+_ALWAYS_RESERVED = SHARED | THEORY | GENERATOR | RING | CONVERGENCE | WAVES | OPEN_ROAD | DYNAMICS
 LATER_NAMES = frozenset(
     {
         "alpha",
@@ -273,43 +348,56 @@ LATER_NAMES = frozenset(
         *("time", "diffusion", "mobility", "current_fick", "fick_coefficient", "chi2_per_dof"),
         *("gap", "order", "cumulant", "bias", "scgf", "state", "probability"),
         *("rule", "solvable", "driven", "transient_states", "hop_length", "hop_rate"),
-        *(CALIBRATION.keys() - _EARLIER.keys()),
+        *(CALIBRATION.keys() - _ALWAYS_RESERVED.keys()),
     }
 )
-"""A formula's parameter could already have one of these. It keeps it, but for a store that uses the name."""
+"""Names that stores took into use after a formula's parameter was already allowed to have them.
 
-ALL = SPECTRUM | CALIBRATION | RULE_GENERATOR | RULE_RING | _EARLIER
-"""For asking whether a name is taken. Its meaning may differ between stores."""
+To keep existing results valid, such a parameter keeps its name as a coordinate. It gets the suffix
+`_parameter` only in a store that uses the name itself.
+"""
+
+ALL = SPECTRUM | CALIBRATION | RULE_GENERATOR | RULE_RING | _ALWAYS_RESERVED
+"""The tables merged into one, to ask whether a name is taken. A name's meaning may differ by store."""
 
 
 def calibration(units: Mapping[str, str]) -> dict[str, Variable]:
+    """Return the variables of a calibration, with the units of its data filled in.
+
+    `units` gives the unit for `length`, `density`, `speed`, `flow` and `time`. It may also give one for
+    `site`, the length of a site, which otherwise has the unit of `length`.
+    """
     units = {"site": units["length"], **units}
     return {name: each._replace(units=each.units.format_map(units)) for name, each in CALIBRATION.items()}
 
 
 def scaling(units: str, size: str) -> dict[str, Variable]:
-    """Describe a power law that was fitted to values with these units, along the coordinate `size`."""
+    """Return the variables of a power law, fitted along the coordinate `size` to values in `units`."""
     return {
         "limit": Variable(f"constant term of the power law in {size}", units),
-        "amplitude": Variable(f"factor of {size}^(−exponent)", UNKNOWN_UNITS),
-        "exponent": Variable(f"p in limit + amplitude × {size}^(−p)"),
+        "amplitude": Variable(f"prefactor of {size}^(−exponent) in the power law", UNKNOWN_UNITS),
+        "exponent": Variable(f"exponent p in limit + amplitude × {size}^(−p)"),
         "chi2_per_dof": Variable("χ² per degree of freedom"),
-        "sizes_used": Variable("number of values that were fitted"),
+        "sizes_used": Variable("number of sizes that entered the fit"),
     }
 
 
 def describe(name: str, own: Mapping[str, Variable] | None = None) -> Variable:
-    """Look a name up in a store's `own` table, then in SHARED. An error or a curve follows its variable."""
+    """Return the description of a variable, from the store's `own` table or else from SHARED.
+
+    A derived name, such as `current_stderr`, `curve_current` or `tagged_mean_theory`, is described from the
+    variable that it derives from. Raise KeyError if the name is unknown.
+    """
     if known := (own or {}).get(name) or SHARED.get(name):
         return known
     if name.startswith("curve_"):
         base = describe(name.removeprefix("curve_"), own)
-        return base._replace(long_name=f"{base.long_name}, on the fine grid", dims=("curve_rho",))
+        return base._replace(long_name=f"{base.long_name}, at the densities curve_rho", dims=("curve_rho",))
     if name.startswith("fitted_") and not name.endswith("_stderr") and own and "free_speed" in own:
         return Variable(f"fitted parameter {name.removeprefix('fitted_')} of the potential")
     stem, _, suffix = name.rpartition("_")
     words, base = (
-        {"stderr": "standard error of", "error": "error of", "theory": "prediction of"}[suffix],
+        {"stderr": "standard error of", "error": "estimated error of", "theory": "prediction of"}[suffix],
         describe(stem, own),
     )
     return base._replace(long_name=f"{words}: {base.long_name}")

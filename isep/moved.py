@@ -1,4 +1,7 @@
-"""Import paths of earlier releases, whose modules now live elsewhere."""
+"""Keep the import paths of earlier releases working, for modules that have moved.
+
+Importing this module installs an import hook that forwards each old path to the new one.
+"""
 
 import sys
 from collections.abc import Sequence
@@ -19,10 +22,14 @@ HOMES = {
     "isep.tally": "isep.simulation.tally",
     "isep.values": "isep.model.values",
 }
+"""The current path of each moved module, by its old path."""
 
 
 class Forwarder(MetaPathFinder, Loader):
-    """Gives the very same module under both names, so that classes and pickles agree."""
+    """An import hook that resolves an old module path to the module at its new path.
+
+    Both names give the same module object, so that `isinstance` and pickles work across them.
+    """
 
     def find_spec(
         self, name: str, path: Sequence[str] | None = None, target: ModuleType | None = None
@@ -33,4 +40,4 @@ class Forwarder(MetaPathFinder, Loader):
         sys.modules[module.__name__] = import_module(HOMES[module.__name__])
 
 
-sys.meta_path.append(Forwarder())  # last, so that it is asked only for what nobody else finds
+sys.meta_path.append(Forwarder())  # last, so that it is asked only for modules that no other finder has

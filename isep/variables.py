@@ -1,4 +1,4 @@
-"""From named arrays to a dataset whose variables have their meanings and units."""
+"""Build xarray datasets from named arrays, with each variable's meaning and units from the glossary."""
 
 from __future__ import annotations
 
@@ -14,8 +14,10 @@ if TYPE_CHECKING:
 
 
 TEXT_ENCODING = {"missing_value": ""}
-"""With a missing value, xarray opens text of any length as objects. Without, it opens it as StringDType,
-on which `where`, `merge` and much else fail. A fixed width would cut longer names on saving a concatenation.
+"""The encoding with which text variables are saved, so that xarray opens them as Python strings.
+
+Without a missing value, xarray opens text as StringDType, on which `where`, `merge` and much else fail. A
+fixed width is no way out, as it would cut longer names when a concatenation is saved.
 """
 
 
@@ -26,12 +28,17 @@ def dataset(
     attrs: Mapping[str, Any] | None = None,
     own: Mapping[str, Variable] | None = None,
 ) -> xr.Dataset:
-    """Label arrays whose leading axes are the first dimensions of `grid`, and whose others are their own."""
+    """Return a dataset of the named arrays in `values`, with their dimensions, `long_name` and `units`.
+
+    The last axes of an array are the dimensions that the glossary gives its variable. Any axes before those
+    are the first dimensions of `grid`. `own` is the store's own table of variables, which takes precedence
+    over `glossary.SHARED`. A coordinate that already has attributes keeps them.
+    """
     import xarray as xr  # slow to import, and workers never need it
 
     labelled = {}
     for name, value in values.items():
-        array = _plain(value)
+        array = _storable_array(value)
         dims = describe(name, own).dims
         labelled[name] = ((*grid[: array.ndim - len(dims)], *dims), array)
     data = xr.Dataset(coords=coords, attrs=attrs).assign(labelled)
@@ -43,7 +50,7 @@ def dataset(
 
 
 def with_text_encoding(data: xr.Dataset) -> xr.Dataset:
-    """A copy whose text can be saved and opened again without loss."""
+    """Return a copy of a dataset whose text variables can be saved and opened again without loss."""
     data = data.copy()
     for variable in data.variables.values():
         if variable.dtype.kind in "OUT":
@@ -52,7 +59,11 @@ def with_text_encoding(data: xr.Dataset) -> xr.Dataset:
 
 
 def stack(rows: Sequence[Any], shape: tuple[int, ...]) -> dict[str, np.ndarray]:
-    """One array for each name in the rows. What a row lacks, or has fewer of, is NaN or empty text."""
+    """Stack rows, each a mapping from names to values, into one array for each name.
+
+    There is a row for each point of a grid of this `shape`, which gives the arrays their leading axes. A
+    value that is missing from a row, or is shorter than in other rows, is padded with NaN or empty text.
+    """
     stacked = {}
     for name in dict.fromkeys(name for row in rows for name in row):
         cells = {k: np.asarray(row[name]) for k, row in enumerate(rows) if name in row}
@@ -71,7 +82,7 @@ def stack(rows: Sequence[Any], shape: tuple[int, ...]) -> dict[str, np.ndarray]:
     return stacked
 
 
-def _plain(value: Any) -> np.ndarray:
-    """Text as objects, which Zarr 3 stores with a standard data type."""
+def _storable_array(value: Any) -> np.ndarray:
+    """Return a value as an array. Text gets the dtype object, which Zarr 3 stores as a standard data type."""
     array = value if hasattr(value, "chunks") else np.asarray(value)  # a Dask array stays one
     return array.astype(object) if array.dtype.kind == "U" else array
