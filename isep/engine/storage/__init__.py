@@ -1,1 +1,1 @@
-"""Results on disk."""
+"""Write, open, check and export the Zarr stores that hold results."""

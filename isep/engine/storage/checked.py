@@ -1,4 +1,4 @@
-"""A Zarr store that compares each chunk with its checksum before it hands out any of it."""
+"""A Zarr store that verifies the checksum of each chunk before it returns any part of it."""
 
 import zlib
 from collections.abc import AsyncIterator, Iterable, Sequence
@@ -14,10 +14,11 @@ _Part = RangeByteRequest | OffsetByteRequest | SuffixByteRequest | None
 
 
 class CheckedStore(Store):
-    """A folder, for reading only. Its bytes leave through `get` and in no other way.
+    """A read-only Zarr store over a folder, which raises IsepError for a missing or damaged chunk.
 
-    It derives from the abstract `Store`, which knows no files. A way of reading that Zarr adds there must
-    build on `get`, or fail. From `LocalStore` or `WrapperStore` it would inherit such a way unchecked.
+    Every byte is read through `get`, which does the check. That is why the class derives from the abstract
+    `Store`, which has no access to files: a way of reading that Zarr adds there must build on `get`, or fail.
+    From `LocalStore` or `WrapperStore` it would inherit such a way unchecked.
     """
 
     supports_writes = supports_deletes = False
@@ -35,6 +36,10 @@ class CheckedStore(Store):
         return str(self._path)
 
     async def get(self, key: str, prototype: BufferPrototype, byte_range: _Part = None) -> Buffer | None:
+        """Return the file `key`, or a range of its bytes. A chunk that the manifest lists is verified first.
+
+        Any other file is returned unchecked, or None if it does not exist.
+        """
         if key not in self._checksums:
             return await self._files.get(key, prototype, byte_range)
         chunk = await self._files.get(key, prototype)  # all of it, as the checksum is that of the whole
@@ -69,6 +74,7 @@ class CheckedStore(Store):
 
 
 def _part_of(chunk: Buffer, part: _Part) -> Buffer:
+    """Return the bytes of a chunk that Zarr has asked for. The request None means the whole chunk."""
     match part:
         case None:
             return chunk

@@ -1,4 +1,4 @@
-"""`isep export`: a store as a tidy CSV table, or as NetCDF."""
+"""The command `isep export`, which writes a store as a tidy CSV table or as NetCDF."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,10 +14,11 @@ from isep.errors import IsepError
 def export(
     store: Path, file: Path, along: str | None = None, scale: Sequence[str | None] | None = None
 ) -> list[str]:
-    """Write a store to a file, and return the dimensions that it leaves out.
+    """Write a store to a CSV or NetCDF file, and return the names of the dimensions that were left out.
 
-    An existing file stays until the new one is whole. With a `scale`, which holds the arguments of
-    `in_units`, the numbers are in metres and seconds.
+    The ending of `file` picks the format. A CSV table has a row for each point, or with `along` for each
+    point and each value of that dimension. If `scale` is given, it holds the further arguments of `in_units`,
+    and the numbers are converted to metres and seconds. An existing file stays until the new one is complete.
     """
     ending = file.suffix.lower()
     if ending not in (".csv", ".nc"):
@@ -47,7 +48,10 @@ def export(
 
 
 def _in_chunks(data: xr.Dataset) -> xr.Dataset:
-    """Have the real numbers read a chunk at a time, so that they are not in memory beside the file."""
+    """Return the dataset with its floating-point variables as Dask arrays, in the chunks of the store.
+
+    They are then read a chunk at a time, and are not held in memory beside the file that is being built.
+    """
     return data.assign(
         {
             name: each.variable.chunk(each.encoding.get("preferred_chunks", {}))
@@ -58,7 +62,11 @@ def _in_chunks(data: xr.Dataset) -> xr.Dataset:
 
 
 def _write_netcdf(data: xr.Dataset, file: Path) -> None:
-    """Build the file in memory. HDF5 crashes the process if a write fails, and locks a file that it opens."""
+    """Write a dataset as NetCDF, by building the file in memory and then writing its bytes.
+
+    HDF5 is kept away from the disk, as it crashes the process if a write fails, and locks a file that it
+    opens.
+    """
     with dask.config.set(scheduler="synchronous"):
         content = data.drop_encoding().to_netcdf(engine="h5netcdf")
     file.write_bytes(content)

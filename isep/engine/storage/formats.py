@@ -1,3 +1,6 @@
-"""The version of the stores' format. A run plans with it, and cannot wait for xarray to be imported."""
+"""The version of the format of stores.
+
+It has a module of its own because planning a run needs it, and should not wait for xarray to be imported.
+"""
 
 STORE = 2

@@ -1,6 +1,7 @@
-"""Whether a store is whole. Zarr reads a lost chunk as zeros or NaN, so each store lists its files.
+"""Detect damage to a store, by a manifest that lists its chunks and their checksums.
 
-A run asks this of every store before it plans, so nothing here needs xarray.
+Zarr reads a lost chunk as zeros or NaN, without an error, so only such a list can show the loss. A run checks
+every store before it plans its work, so this module avoids the slow import of xarray.
 """
 
 import hashlib
@@ -14,11 +15,12 @@ from isep.errors import IsepError
 MANIFEST = "manifest.json"
 _METADATA = "zarr.json"
 _BLOCK = 1 << 20
-_checksums_read: dict[tuple[int, ...], int] = {}
+"""The number of bytes that are read at a time to compute a checksum."""
+_checksum_cache: dict[tuple[int, ...], int] = {}
 
 
-def seal(store: Path) -> None:
-    """List the chunks of each array, with their checksums."""
+def write_manifest(store: Path) -> None:
+    """Write the manifest of a store, which lists the chunks of each array with their CRC-32 checksums."""
     arrays = sorted(path for path in store.iterdir() if path.is_dir())
     listing = {
         array.name: {chunk: _checksum(array / chunk, anew=True) for chunk in _chunks(array)}
@@ -28,7 +30,10 @@ def seal(store: Path) -> None:
 
 
 def fingerprint(store: Path) -> str | None:
-    """Tells a sealed store from any other, wherever it is copied to."""
+    """Return a hash of a store's metadata and manifest, or None if either is missing.
+
+    It identifies the store's content, and stays the same wherever the store is copied to.
+    """
     try:
         return hashlib.sha256((store / _METADATA).read_bytes() + (store / MANIFEST).read_bytes()).hexdigest()
     except (FileNotFoundError, NotADirectoryError):
@@ -36,35 +41,38 @@ def fingerprint(store: Path) -> str | None:
 
 
 def checksums(store: Path) -> dict[str, int]:
-    """Those that the manifest lists, by the chunk's path in the store. Empty without a manifest."""
-    listing = _listing(store) or {}
+    """Return the checksums in a store's manifest by the chunk's path, or {} if it has no manifest."""
+    listing = _read_manifest(store) or {}
     return {f"{array}/{chunk}": each for array, chunks in listing.items() for chunk, each in chunks.items()}
 
 
 def damage(store: Path, *, reading: bool = True) -> str | None:
-    """What is wrong with a sealed store, if anything. Variables that a user has added are not looked at.
+    """Describe what is wrong with a store that should have a manifest, or return None if it is intact.
 
-    Without `reading` it looks only at which files there are.
+    With `reading=False` the chunks are not read, and only missing or extra chunks and broken metadata are
+    found. Variables that a user has added are not checked.
     """
-    faults = list(_faults(store, reading))
-    return faults[0] + (f", and {len(faults) - 1} more" if faults[1:] else "") if faults else None
+    problems = list(_problems(store, reading))
+    return problems[0] + (f", and {len(problems) - 1} more" if problems[1:] else "") if problems else None
 
 
 def damaged(path: Path, cause: str) -> IsepError:
-    return IsepError(f"{path} is damaged ({cause}). Run its config again to rebuild it from saved work")
+    """Return the error that tells the user that a store is damaged, and how to rebuild it."""
+    return IsepError(f"{path} is damaged ({cause}). Run its config again to rebuild it from the checkpoints")
 
 
 def forget() -> None:
-    """Have every file read again, also one that looks unchanged."""
-    _checksums_read.clear()
+    """Clear the cache of checksums, so that every file is read again, even if it looks unchanged."""
+    _checksum_cache.clear()
 
 
-def _faults(store: Path, reading: bool) -> Iterator[str]:
-    if not (listing := _listing(store)):
+def _problems(store: Path, reading: bool) -> Iterator[str]:
+    """Yield a phrase for each missing, extra or changed file of a store. Changes show only with `reading`."""
+    if not (listing := _read_manifest(store)):
         yield f"{MANIFEST} cannot be read"
         return
     for file in (_METADATA, *(f"{array}/{_METADATA}" for array in listing)):
-        if not _mapping(store / file):
+        if not _read_json_object(store / file):
             yield f"{file} is missing or cut"
     for array, listed in listing.items():
         found = set(_chunks(store / array))
@@ -78,30 +86,39 @@ def _faults(store: Path, reading: bool) -> Iterator[str]:
 
 
 def _chunks(array: Path) -> list[str]:
-    """A chunk's name is c, c/0, c/0/1 and so on, which leaves out what a file manager drops here."""
+    """List the chunk files of an array, as paths relative to its folder.
+
+    Only names such as c, c/0 and c/0/1 count. That leaves out files like .DS_Store, which a file manager
+    adds.
+    """
     files = [array / "c", *(path for path in (array / "c").rglob("*") if path.name.isdecimal())]
     return [file.relative_to(array).as_posix() for file in sorted(files) if file.is_file()]
 
 
 def _checksum(file: Path, anew: bool = False) -> int:
-    """A file is read once, for as long as it has not changed. It may be renamed meanwhile."""
+    """Return the CRC-32 of a file, from the cache unless the file has changed or `anew` is true.
+
+    The cache knows a file by its inode, size and times, so it survives a renaming of the store's folder.
+    """
     status = file.stat()
     key = (status.st_dev, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
-    if anew or key not in _checksums_read:
+    if anew or key not in _checksum_cache:
         checksum = 0
         with file.open("rb") as stream:
             while block := stream.read(_BLOCK):
                 checksum = zlib.crc32(block, checksum)
-        _checksums_read[key] = checksum
-    return _checksums_read[key]
+        _checksum_cache[key] = checksum
+    return _checksum_cache[key]
 
 
-def _listing(store: Path) -> dict[str, dict[str, int]] | None:
-    listing = _mapping(store / MANIFEST)
+def _read_manifest(store: Path) -> dict[str, dict[str, int]] | None:
+    """Return a store's checksums by array and chunk, or None if its manifest is missing or malformed."""
+    listing = _read_json_object(store / MANIFEST)
     return listing if listing and all(isinstance(chunks, dict) for chunks in listing.values()) else None
 
 
-def _mapping(file: Path) -> dict[str, dict[str, int]] | None:
+def _read_json_object(file: Path) -> dict[str, dict[str, int]] | None:
+    """Return the JSON object in a file, or None if the file is missing or holds anything else."""
     try:
         content = json.loads(file.read_bytes())
     except (FileNotFoundError, NotADirectoryError, ValueError):

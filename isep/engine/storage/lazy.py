@@ -1,4 +1,8 @@
-"""Reading a store on demand. Each chunk is checked as it is read, as a run may replace the store."""
+"""Open a store lazily, and refuse to read from it once it is damaged or has been replaced.
+
+A run may replace a store while a user has it open, and later reads would then mix two sets of results. So an
+open dataset is pinned to the store that it was opened from, and every read checks that pin.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -15,20 +19,26 @@ from isep.errors import IsepError
 from isep.variables import TEXT_ENCODING
 
 GROUP_FILES = ("zarr.json", ".zgroup")
-"""One of these makes a folder a store, of Zarr 3 or of Zarr 2."""
+"""The metadata files that mark a folder as a store, in Zarr 3 and in Zarr 2."""
 
 
 def open_pinned(path: Path) -> xr.Dataset:
-    """Every value comes from the store that is at `path` now, or else raises IsepError."""
+    """Open a store lazily, so that every value comes from the store that is at `path` at this moment.
+
+    Reading a value raises IsepError if the store has since been replaced, or if its chunk is damaged.
+    """
     return xr.open_dataset(path.absolute(), engine=_Backend)
 
 
 class _Pin:
+    """A record of which store was at a path when it was opened, to notice a later replacement."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         self.identity = self._identity()
 
     def check(self) -> None:
+        """Raise IsepError if the store has been replaced, moved or deleted since it was opened."""
         if self._identity() != self.identity:
             raise IsepError(
                 f"{self.path} was replaced or moved after it was opened. Open it again; "
@@ -36,6 +46,7 @@ class _Pin:
             )
 
     def _identity(self) -> tuple[int, ...] | None:
+        """Return the inode, modification time and size of the store's metadata file, or None without one."""
         try:
             status = next(filter(Path.exists, map(self.path.joinpath, GROUP_FILES))).stat()
         except (OSError, StopIteration):
@@ -44,9 +55,11 @@ class _Pin:
 
 
 class _PinnedArray(BackendArray):
+    """A lazy array for xarray that reads one variable of a store, and checks the pin after each read."""
+
     def __init__(self, name: str, variable: xr.Variable, pin: _Pin) -> None:
         self.name, self.variable, self.pin, self.shape = name, variable, pin, variable.shape
-        # The text of format 1 opens as StringDType, on which much of xarray fails.
+        # Text in a store of format 1 opens as StringDType, on which much of xarray fails.
         self.dtype = np.dtype(object) if variable.dtype.kind == "T" else variable.dtype
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
@@ -64,6 +77,8 @@ class _PinnedArray(BackendArray):
 
 
 class _Backend(BackendEntrypoint):
+    """The xarray backend that opens a store with verified chunks, and pins each of its variables."""
+
     def open_dataset(self, filename_or_obj: Any, *, drop_variables: Any = None) -> xr.Dataset:
         pin = _Pin(Path(filename_or_obj))
         store = CheckedStore(pin.path)
@@ -75,6 +90,10 @@ class _Backend(BackendEntrypoint):
 
 
 def _pinned(name: str, variable: xr.Variable, pin: _Pin) -> xr.Variable:
+    """Return a lazy copy of a variable that checks the pin on each read.
+
+    Text that labels a dimension is loaded at once, as NumPy strings.
+    """
     lazy = indexing.LazilyIndexedArray(_PinnedArray(name, variable, pin))
     pinned = xr.Variable(variable.dims, lazy, variable.attrs, _encoding(variable))
     if (
@@ -88,7 +107,8 @@ def _pinned(name: str, variable: xr.Variable, pin: _Pin) -> xr.Variable:
 
 
 def _encoding(variable: xr.Variable) -> dict[str, Any]:
+    """Return the encoding that lets a user save an opened variable again without loss."""
     if variable.dtype.kind == "T":
         return variable.encoding | TEXT_ENCODING
-    # An outer join gives whole numbers NaN, which saving them in their old type would turn into numbers.
+    # An outer join can put NaN among integers. Saving them in their old type would turn that into a number.
     return {} if variable.dtype.kind in "iub" else variable.encoding

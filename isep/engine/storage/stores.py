@@ -1,4 +1,4 @@
-"""Zarr stores: the one place that writes them, and the one that opens them."""
+"""Write and open the Zarr stores that hold results. No other module does either."""
 
 import json
 import platform
@@ -23,28 +23,34 @@ from isep.variables import with_text_encoding
 
 FORMAT_VERSION = formats.STORE
 _MOST_BYTES_LOADED = 250_000_000
+"""The most bytes of stores that one tree loads into memory. `open_results` documents this number."""
 _PACKAGES = ("isep", "numpy", "scipy", "numba", "xarray", "zarr", "distributed", "snakemake")
+"""The packages whose versions each store records."""
 
 
 def write(data: xr.Dataset, path: Path) -> None:
-    """Write a store with its manifest. An old one stays in place until the new one is whole."""
+    """Write a dataset as a store, with its manifest. An old store stays until the new one is complete."""
     path.parent.mkdir(parents=True, exist_ok=True)
     labelled = with_text_encoding(data).assign_attrs(format_version=FORMAT_VERSION, versions=_versions())
     # Consolidated metadata makes a store quick to open, and xarray warns when it is missing.
     with drafts.replacing(path) as draft, quiet.ignoring("Consolidated metadata is currently not part"):
         rest = labelled.to_zarr(draft, mode="w-", zarr_format=3, consolidated=True, compute=False)
-        rest.compute(scheduler="synchronous")  # what is built in chunks, here and not on the run's cluster
-        integrity.seal(draft)
+        # Write the variables that are Dask arrays in this process, and not on the run's cluster.
+        rest.compute(scheduler="synchronous")
+        integrity.write_manifest(draft)
 
 
 def read(path: str | PathLike[str]) -> xr.Dataset:
-    """Open a store. A variable is loaded and checked when it is first used, which may raise IsepError."""
+    """Open a store lazily. Raise IsepError if it is no store, lacks a file, or has a newer format.
+
+    A variable is read and verified when it is first used, which may also raise IsepError.
+    """
     path = expanded(path)
     if not _is_store(path):
         raise IsepError(f"{path} is not a store: expected a folder such as results/example/kmc.zarr")
-    dask_config.check()  # xarray imports Dask, whose error would pass for damage
-    is_sealed = (path / integrity.MANIFEST).exists()
-    cause = integrity.damage(path, reading=False) if is_sealed else None
+    dask_config.check()  # xarray imports Dask, and a broken Dask config would be reported as damage
+    has_manifest = (path / integrity.MANIFEST).exists()
+    cause = integrity.damage(path, reading=False) if has_manifest else None
     try:
         data = open_pinned(path)
     except IsepError:
@@ -55,13 +61,16 @@ def read(path: str | PathLike[str]) -> xr.Dataset:
         raise IsepError(
             f"{path} was written by a newer isep, in format {data.attrs['format_version']}: upgrade"
         )
-    if cause := (cause if is_sealed else legacy_check.damage(path, data)):
+    if cause := (cause if has_manifest else legacy_check.damage(path, data)):
         raise damaged(path, cause)
     return data
 
 
 def read_for_analysis(path: str | PathLike[str]) -> xr.Dataset:
-    """Open a store with its coordinates loaded. xarray would else read them again for each sum or product."""
+    """Open a store as `read` does, and load its coordinates.
+
+    xarray would otherwise read them from disk again for each sum or product of two variables.
+    """
     data = read(path)
     for coord in data.coords.values():
         coord.variable.load()
@@ -69,16 +78,16 @@ def read_for_analysis(path: str | PathLike[str]) -> xr.Dataset:
 
 
 def read_named(paths: Iterable[str | Path]) -> dict[str, xr.Dataset]:
-    """Stores of one study, by names such as `kmc`."""
+    """Open stores of one study for analysis, and return them by name, such as `kmc` for `kmc.zarr`."""
     return {Path(path).stem: read_for_analysis(path) for path in paths}
 
 
 def open_results(folder: str | PathLike[str] = "results") -> xr.DataTree:
     """Open every store in a results folder, in a study's folder, or one store.
 
-    Up to 250 MB are loaded at once. The rest is read and checked on use, and raises IsepError if it is
-    damaged, or if a run has replaced it. A store of another name than a run's is left out, with a warning,
-    if it cannot be opened.
+    Stores are loaded into memory at once, the smallest first, up to 250 MB in all. The others are read and
+    checked on use, and raise IsepError if they are damaged, or if a run has replaced them. A store that is
+    not named after a method, such as one of your own, is left out with a warning if it cannot be opened.
 
     Parameters
     ----------
@@ -104,7 +113,7 @@ def open_results(folder: str | PathLike[str] = "results") -> xr.DataTree:
     folder = expanded(folder)
     if _is_store(folder):
         return _tree({"/": folder})
-    found = {_node(path.relative_to(folder)): path for path in sorted(folder.glob("[!.]*/[!.]*.zarr"))}
+    found = {_node_name(path.relative_to(folder)): path for path in sorted(folder.glob("[!.]*/[!.]*.zarr"))}
     studies = {name.partition("/")[0] for name in found}
     found |= {
         readable(path.name if readable(path.stem) in studies else path.stem): path
@@ -116,28 +125,36 @@ def open_results(folder: str | PathLike[str] = "results") -> xr.DataTree:
 
 
 def tree_of(paths: Iterable[Path]) -> xr.DataTree:
-    """These stores, as `tree[study][store]`."""
-    return _tree({_node(path): path for path in paths})
+    """Open the stores at these paths as one tree, in which each is `tree[study][store]`."""
+    return _tree({_node_name(path): path for path in paths})
 
 
 def _tree(paths: Mapping[str, Path]) -> xr.DataTree:
-    """Stores are loaded, the smallest first, up to a limit. So they outlive a run that replaces them."""
+    """Open stores as a tree. `paths` gives the path of each store by the name of its node.
+
+    Stores are loaded into memory, the smallest first, up to a limit on their total size. The loaded ones keep
+    their numbers if a run replaces them on disk.
+    """
     opened: dict[str, xr.Dataset] = {}
     for name, path in paths.items():
-        with _unless_foreign(path, is_alone=len(paths) == 1):
+        with _tolerating_foreign_stores(path, is_alone=len(paths) == 1):
             opened[name] = read(path)
     room = _MOST_BYTES_LOADED
     for name in sorted(opened, key=lambda name: opened[name].nbytes):
         room -= opened[name].nbytes
         if room >= 0:
-            with _unless_foreign(paths[name], is_alone=len(paths) == 1):
+            with _tolerating_foreign_stores(paths[name], is_alone=len(paths) == 1):
                 opened[name] = opened.pop(name).load()
     return xr.DataTree.from_dict({name: opened[name] for name in paths if name in opened})
 
 
 @contextmanager
-def _unless_foreign(path: Path, is_alone: bool) -> Iterator[None]:
-    """A fault of a store that no run wrote is only a warning, so that it does not hide the others."""
+def _tolerating_foreign_stores(path: Path, is_alone: bool) -> Iterator[None]:
+    """Turn an IsepError into a warning if the store at `path` is not named after a method.
+
+    Such a store is the user's own, and should not keep the others from opening. If it is the only store
+    (`is_alone`), the error is raised.
+    """
     try:
         yield
     except IsepError as error:
@@ -149,7 +166,8 @@ def _unless_foreign(path: Path, is_alone: bool) -> Iterator[None]:
         warnings.warn(f"left out: {str(error).partition('. Run its')[0]}", stacklevel=5)
 
 
-def _node(path: Path) -> str:
+def _node_name(path: Path) -> str:
+    """Return the name of a store's node in a tree, such as `example/kmc`."""
     return readable(f"{path.parent.name}/{path.stem}")
 
 
@@ -159,4 +177,5 @@ def _is_store(path: Path) -> bool:
 
 @cache
 def _versions() -> str:
+    """Return the versions of Python and of the main packages, as JSON."""
     return json.dumps({"python": platform.python_version(), **{name: version(name) for name in _PACKAGES}})

@@ -1,4 +1,4 @@
-"""A store as a tidy CSV table. It is written a block of points at a time, and without its padding."""
+"""Write a store as a tidy CSV table, a block of points at a time, without the NaN that pads its arrays."""
 
 import math
 from collections.abc import Callable, Hashable, Iterator
@@ -12,23 +12,30 @@ import xarray as xr
 
 from isep.errors import IsepError
 
-_HEADLINES = ("current", "exponent", "density", "occupation", "status")
+_MAIN_VARIABLES = ("current", "exponent", "density", "occupation", "status")
+"""The first of these variables that a store has shows which dimensions make up its grid."""
 _AS_JSON = ("parameters", "road_parameters")
+"""Coordinates that hold JSON, which a table leaves out."""
 _STARTS_A_FORMULA = ("=", "+", "-", "@")
 _PADDED = ("site", "replica", "closed_class", "peak", "inflection", "xi", "x", "k")
-"""The dimensions along which points differ in length. A store fills the shorter ones up with NaN."""
+"""The dimensions along which points differ in length. A store pads the shorter points with NaN."""
 _CELLS_IN_A_BLOCK = 250_000
 
 Sizes = dict[Hashable, int]
 
 
 def selected(data: xr.Dataset, along: str | None) -> xr.Dataset:
-    """The variables with one value for each point, or else those that run along the given dimension."""
+    """Return the part of a store that one table can hold.
+
+    If `along` is None, that is the variables with at most one value for each point. Otherwise it is the
+    variables that have the dimension `along`, as far as they fit into the same rows. Raise IsepError if there
+    are none.
+    """
     dims = {name: each.dims for name, each in data.data_vars.items()}
     if not dims:
         raise IsepError("the store has no variable to tabulate")
     if along is None:
-        grid = next((dims[name] for name in _HEADLINES if name in dims), min(dims.values(), key=len))
+        grid = next((dims[name] for name in _MAIN_VARIABLES if name in dims), min(dims.values(), key=len))
         return data[[name for name, own in dims.items() if set(own) <= set(grid)]]
     if not (running := {name: own for name, own in dims.items() if along in own}):
         used = dict.fromkeys(str(dim) for own in dims.values() for dim in own)
@@ -40,7 +47,10 @@ def selected(data: xr.Dataset, along: str | None) -> xr.Dataset:
 
 
 def write_csv(data: xr.Dataset, file: Path, convert: Callable[[xr.Dataset], xr.Dataset]) -> None:
-    """Write the `selected` variables. Each block passes through `convert`, so that no more is in memory."""
+    """Write a dataset that `selected` has returned to a CSV file.
+
+    `convert` is applied to each block, as to change its units, so that only one block is in memory at a time.
+    """
     order = max((each.dims for each in data.data_vars.values()), key=len)
     data = data.drop_vars(_AS_JSON, errors="ignore")
     data = data.assign_coords({dim: data[dim] for dim in order if dim not in data.coords})
@@ -58,7 +68,10 @@ def write_csv(data: xr.Dataset, file: Path, convert: Callable[[xr.Dataset], xr.D
 
 
 def _blocks(sizes: Sizes) -> Iterator[dict[Hashable, slice]]:
-    """Cut a grid into blocks that follow each other as its rows do. The last dimension is never cut."""
+    """Yield the indexers that cut an array of these sizes into blocks, in the order of the table's rows.
+
+    The last dimension is never cut.
+    """
     dims, lengths = list(sizes), list(sizes.values())
     if len(dims) < 2 or 0 in lengths:
         yield {}
@@ -74,26 +87,28 @@ def _blocks(sizes: Sizes) -> Iterator[dict[Hashable, slice]]:
 
 
 def _rows(block: xr.Dataset, sizes: Sizes) -> dict[Hashable, np.ndarray]:
-    """The cells of a block that are no padding, as their positions along each dimension."""
-    is_real = _is_real(block, next(reversed(sizes), None)).set_dims(sizes).values
-    return dict(zip(sizes, np.argwhere(is_real).T, strict=True))
+    """Return the rows that a block gives, as an array of indices for each dimension. Padding gives no row."""
+    is_kept = _is_not_padding(block, next(reversed(sizes), None)).set_dims(sizes).values
+    return dict(zip(sizes, np.argwhere(is_kept).T, strict=True))
 
 
-def _is_real(block: xr.Dataset, last: Hashable) -> xr.Variable:
+def _is_not_padding(block: xr.Dataset, last: Hashable) -> xr.Variable:
+    """Return a mask of the cells of a block that get a row. Only the dimension `last` can hold padding."""
     if last not in _PADDED:
         return xr.Variable((), True)
-    is_real = xr.Variable((), False)
+    is_kept = xr.Variable((), False)
     if last == "site" and "road" in block.coords:  # a site counts even if its density is not known
-        is_real = block.variables["site"] <= block.variables["L"]
+        is_kept = block.variables["site"] <= block.variables["L"]
     for each in block.data_vars.values():
         if last in each.dims:
-            is_real = is_real | each.variable.notnull()
+            is_kept = is_kept | each.variable.notnull()
     # A point without any value, such as one that failed, keeps one row.
     is_first = xr.Variable(last, np.arange(block.sizes[last]) == 0)
-    return is_real | (is_first & ~is_real.any(last))
+    return is_kept | (is_first & ~is_kept.any(last))
 
 
 def _column(variable: xr.Variable, rows: dict[Hashable, np.ndarray]) -> np.ndarray:
+    """Return the value of a variable in each of the `rows`, repeated along the dimensions that it lacks."""
     values = variable.values
     if values.dtype.kind in "OU":
         values = np.vectorize(_plain_text, otypes=[object])(values)
@@ -102,5 +117,5 @@ def _column(variable: xr.Variable, rows: dict[Hashable, np.ndarray]) -> np.ndarr
 
 
 def _plain_text(cell: Any) -> Any:
-    """A spreadsheet would run a name such as =1+1."""
+    """Return a cell, with an apostrophe put before text such as =1+1, which a spreadsheet would run."""
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(_STARTS_A_FORMULA) else cell

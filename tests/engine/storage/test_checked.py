@@ -31,7 +31,7 @@ def sealed(path, **encoding):
     """A store without compression, so that a changed number still decodes."""
     data = xr.Dataset({"current": ("rho", CURRENT)})
     data.to_zarr(path, encoding={"current": {"compressors": None, **encoding}})
-    integrity.seal(path)
+    integrity.write_manifest(path)
     return path
 
 
