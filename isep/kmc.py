@@ -66,9 +66,10 @@ def simulate(
     max_headway
         The last headway that has a bin of its own.
     kernel
-        The algorithm. `auto` takes the fastest, and `direct` is a slow, plain twin of the others.
+        The algorithm. `auto` takes the fastest, and `direct` is Gillespie's method, a slow and plain check.
     max_warmup
-        The model time at which `auto` gives up. The status is then `not_stationary`.
+        The most model time that `auto` may take. It gives up if opposite starts have not met within half of
+        that time, and the status is then `not_stationary`.
 
     Returns
     -------
@@ -198,13 +199,14 @@ def observe(
         The model time before the first frame. The default is 0, and for a hop rule `auto`, which goes on
         until opposite starts have met.
     max_warmup
-        The model time at which `auto` gives up. The status is then `not_stationary`.
+        The most model time that `auto` may take. It gives up if opposite starts have not met within half of
+        that time, and the status is then `not_stationary`.
 
     Returns
     -------
     xarray.Dataset
         One point of an `observe` store: the mean of each entry, its `_stderr`, and a `status`. A value that
-        was the same in all replicas has the error NaN, since nothing shows how rare another would be.
+        was the same in nearly all replicas has the error NaN, since nothing shows how rare another would be.
 
     Raises
     ------
@@ -241,7 +243,11 @@ def observe(
 def _ensemble(
     model: AnyModel, N: int, L: int, start: Any, time: float, warmup: Any, *more: Any
 ) -> tuple[simulators.Simulator, Any]:
-    """Check the arguments of a ring. A start or a warm-up of None is the default for its kind of model."""
+    """Check the arguments of a ring, and return the simulator for its kind of model and the ensemble.
+
+    A `start` or `warmup` of None takes the default for that kind of model. `more` holds the remaining
+    arguments of the ensemble, from the seed on.
+    """
     simulator = simulators.of(type(model))
     start, warmup = (
         simulator.start if start is None else start,

@@ -1,1 +1,1 @@
-"""Kinetic Monte Carlo, and the statistics of replicas."""
+"""Kinetic Monte Carlo simulation, and the statistics that turn independent replicas into error bars."""

@@ -1,4 +1,4 @@
-"""The checks of the arguments that all simulations take. Each raises ValueError."""
+"""Checks of the arguments that all simulations share. Each returns the value, or raises ValueError."""
 
 import math
 from typing import Any, Literal
@@ -10,7 +10,11 @@ MAX_SEED = 2**63 - 1
 
 
 def duration(name: str, value: Any, *, may_be_zero: bool = False, word: str = "") -> float:
-    """A finite stretch of model time. The message names a `word` that the caller takes in its place."""
+    """Check that the argument `name` is a finite, positive model time, and return it as a float.
+
+    With `may_be_zero`, 0 is accepted too. `word` is a keyword such as "auto" that the caller accepts in place
+    of a number. It is only mentioned in the error message.
+    """
     try:
         number = real(value)
     except ValueError:
@@ -22,7 +26,10 @@ def duration(name: str, value: Any, *, may_be_zero: bool = False, word: str = ""
 
 
 def warmup(value: Any, most: Any) -> tuple[float | Literal["auto"], float | None]:
-    """Check a `warmup` that may be automatic, and its `max_warmup`."""
+    """Check the arguments `warmup` (`value`) and `max_warmup` (`most`), and return the two.
+
+    The warm-up is a model time from 0 on, or "auto". The limit is a positive time, or None if none was given.
+    """
     cap = None if most is None else duration("max_warmup", most)
     return "auto" if value == "auto" else duration("warmup", value, may_be_zero=True, word="auto"), cap
 

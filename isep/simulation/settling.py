@@ -1,7 +1,13 @@
-"""The test that a simulation without an exact start has forgotten how it began.
+"""Test whether a simulation that has no exact stationary start has forgotten how it began.
 
-Two groups run from opposite starts. A batch has *settled* once the groups have crossed in every measure, and
-its warm-up lasts several times that long. What is left of the start would then show as a drift.
+Two groups of runs begin from opposite extremes, such as an empty road and a full one. Some measures, such as
+the number of particles, are then higher in one group. Once the groups have crossed in every measure, the
+remaining memory of the start is about as small as the noise, and the batch of replicas has *settled*. The
+warm-up lasts several times as long as that took. As a last check, the two halves of the observation are
+compared, since any memory that is left would show as a drift between them.
+
+The open road and the rings of hop rules share these functions. The margins are choices by judgement: larger
+ones leave less bias and cost more warm-up. tests/survey/open_road.py and tests/survey/rules.py check them.
 """
 
 import math
@@ -13,42 +19,76 @@ from isep.simulation import errorbars
 from isep.simulation.tally import Arrays
 
 AUTO_MARGIN, LEAST_MARGIN = 4, 2
-"""An automatic warm-up lasts this many times what a batch took to settle, and a sufficient one this many."""
-LIFETIMES = 3
-"""The mean lifetimes of a slow state that pass before a batch has settled. The least warm-up leaves e^−6."""
+"""Multiples of the time that a batch took to settle.
 
-_GROWTH = 0.1  # of the time, between two looks at a warm-up
-_DISAGREEMENT = 4.5  # error bars; 14 tests then reject a sound run about once in 1,000 times
+An automatic warm-up lasts `AUTO_MARGIN` times as long. Any warm-up must last `LEAST_MARGIN` times as long to
+count as sufficient.
+"""
+LIFETIMES = 3
+"""The number of mean lifetimes of a slow state that must pass before a batch counts as settled.
+
+With `LEAST_MARGIN`, a sufficient warm-up then lasts six lifetimes, which such a state survives with the
+probability e^−6.
+"""
+
+_CHECK_SPACING = 0.1
+"""The time between two checks of a warm-up, as a share of the time so far.
+
+A choice by judgement: closer checks find the time of settling more precisely, and interrupt the kernel more
+often.
+"""
+_SIGNIFICANT_ERROR_BARS = 4.5
+"""The number of error bars from which a difference of two means counts as real.
+
+With this threshold, 14 such tests together reject a stationary run about once in 1,000 times.
+"""
 
 
 def have_crossed(high: np.ndarray, low: np.ndarray) -> np.ndarray:
-    """For each measure, whether the group that started high is now no higher. Rows are replicas."""
+    """Return for each measure whether the group that started `high` has fallen to the `low` group, or below.
+
+    Rows are replicas and columns are measures. The groups are compared by their sums.
+    """
     return high.sum(axis=0) <= low.sum(axis=0)  # type: ignore[no-any-return]
 
 
 def next_look(warmed: float, pace: float) -> float:
-    """Return the time at which to test again. `pace` is the rate of the fastest changes."""
-    return warmed * (1 + _GROWTH) + 1 / pace
+    """Return the model time of the next check of a warm-up that has run for the time `warmed`.
+
+    `pace` is the rate of the fastest changes. It sets the time of the first checks.
+    """
+    return warmed * (1 + _CHECK_SPACING) + 1 / pace
 
 
 def automatic_warmup(settled_at: float, cap: float) -> float:
-    """Return how long to warm up. `settled_at` is infinite for a batch that has not settled yet."""
-    # Whatever settles after half of the cap cannot be trusted.
+    """Return the total length of an automatic warm-up, which is at most `cap`.
+
+    `settled_at` is the time at which the batch settled, and is infinite if it has not yet. The result is then
+    the time at which to give up, which is half of `cap`.
+    """
+    # A batch that settled later than half of the cap could not complete a sufficient warm-up.
     return cap / LEAST_MARGIN if math.isinf(settled_at) else min(cap, AUTO_MARGIN * settled_at)
 
 
 def has_settled_early(each: Arrays) -> bool:
-    """Whether most replicas have warmed up for long enough after their batch settled."""
+    """Return whether more than half of the replicas had a warm-up of sufficient length.
+
+    `each` holds the `warmup` of each replica, and the time `settled_at` at which its batch settled. The
+    warm-up must be at least `LEAST_MARGIN` times that time.
+    """
     return bool(np.mean(LEAST_MARGIN * each["settled_at"] <= each["warmup"]) > 0.5)
 
 
 def drifts(halves: Floats) -> bool:
-    """Whether a measure differs between the two halves of the observation. It is (replica, half)."""
+    """Return whether a measure differs significantly between the two halves of the observation.
+
+    `halves` has the shape (replica, half).
+    """
     change = halves[:, 1] - halves[:, 0]
-    return bool(abs(change.mean()) > _DISAGREEMENT * errorbars.of_mean(change))
+    return bool(abs(change.mean()) > _SIGNIFICANT_ERROR_BARS * errorbars.of_mean(change))
 
 
 def differ(one: Floats, other: Floats) -> bool:
-    """Whether the means of two groups of replicas differ by more than their errors explain."""
+    """Return whether the means of two groups of replicas differ by more than their error bars explain."""
     spread = math.hypot(errorbars.of_mean(one), errorbars.of_mean(other))
-    return bool(spread > 0 and abs(one.mean() - other.mean()) > _DISAGREEMENT * spread)
+    return bool(spread > 0 and abs(one.mean() - other.mean()) > _SIGNIFICANT_ERROR_BARS * spread)

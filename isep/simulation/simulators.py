@@ -1,4 +1,7 @@
-"""What simulates a ring, for each kind of model."""
+"""The classes and functions that simulate a ring, for the I-SEP and for hop rules.
+
+Callers look them up with `of`, and so need not tell the two kinds of model apart.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
@@ -10,7 +13,7 @@ from isep.model import Model
 from isep.model.hop_rule import HopRule
 from isep.simulation.goal import Estimate
 from isep.simulation.ring import ensemble, estimates, starts, trajectory
-from isep.simulation.ring.headway_errors import Rarity
+from isep.simulation.ring.headway_errors import RareStates
 from isep.simulation.rule import estimates as rule_estimates
 from isep.simulation.rule.ensemble import RuleEnsemble
 from isep.simulation.rule.trajectory import RuleRun
@@ -18,20 +21,26 @@ from isep.simulation.tally import Tally
 
 
 class Simulator(NamedTuple):
+    """The classes, functions and defaults with which the rings of one kind of model are simulated."""
+
     ensemble: Any
-    """The class for the replicas of one ring. All such classes take the same arguments."""
+    """The class that describes the replicas of one ring. All such classes take the same arguments."""
     prepared: Callable[[Any, Sequence[tuple[int, int]]], list[dict[str, Any]]]
-    """Works out in one go what the ensembles of a model at many N and L need, as further arguments."""
+    """Takes a model and many (N, L), and returns precomputed keyword arguments for each ensemble."""
     film: Any
-    """The class for one run, frame by frame."""
+    """The class that records a single run, frame by frame."""
     summarise: Callable[[Any, Tally], dict[str, Any]]
+    """Takes an ensemble and its results, and returns the variables of one point of the `kmc` store."""
     current: Callable[[Any, Tally], Estimate]
-    rarity: Callable[[Any], Rarity]
+    """Takes an ensemble and its results, and returns only the current, by which `rel_error` is tested."""
+    rare_states: Callable[[Any], RareStates]
+    """Takes an ensemble, and describes the rare states that its replicas may have missed."""
     upgraded: Callable[[Tally], Tally]
-    """Brings a batch that an earlier release saved into today's form."""
+    """Converts a batch from the checkpoint of an earlier release to the present format."""
     variables: Mapping[str, glossary.Variable]
+    """The descriptions of the variables of a result, by name."""
     coords: Callable[[Any], dict[str, Any]]
-    """Gives the coordinates that the variables of a model need, besides g."""
+    """Takes a model, and returns the coordinates that its variables need besides the headway g."""
     start: starts.Named
     """The default start."""
     warmup: float | Literal["auto"]
@@ -45,7 +54,7 @@ _BY_MODEL = {
         film=trajectory.SingleRun,
         summarise=estimates.summarise,
         current=estimates.current,
-        rarity=estimates.rarity,
+        rare_states=estimates.rare_states,
         upgraded=ensemble.upgraded,
         variables=glossary.RING,
         coords=lambda model: {},
@@ -58,7 +67,7 @@ _BY_MODEL = {
         film=RuleRun,
         summarise=rule_estimates.summarise,
         current=rule_estimates.current,
-        rarity=rule_estimates.rarity,
+        rare_states=rule_estimates.rare_states,
         upgraded=lambda batch: batch,
         variables=glossary.RULE_RING,
         coords=lambda rule: {"hop_length": np.array(rule.lengths)},
@@ -69,5 +78,5 @@ _BY_MODEL = {
 
 
 def of(kind: type) -> Simulator:
-    """Return the simulator for a class of models."""
+    """Return the simulator for a class of models: `HopRule`, or else the I-SEP's `Model`."""
     return _BY_MODEL[HopRule if issubclass(kind, HopRule) else Model]

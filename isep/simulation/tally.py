@@ -1,4 +1,8 @@
-"""What a batch of replicas yields, in a form that joins the same way in any order of computation."""
+"""The raw results of a batch of replicas, and the interface of the points that compute them.
+
+The results have a form in which batches can be computed in any order and on any worker, and still join to the
+same numbers.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -9,25 +13,34 @@ import numpy as np
 Arrays = dict[str, np.ndarray]
 
 BATCH = 16
+"""The number of replicas in a batch. The vectorised kernels run that many side by side."""
 
 
 class Tally(NamedTuple):
+    """The raw results of some replicas of one point, from which its estimates are computed."""
+
     each: Arrays
     """Arrays with one row for each replica."""
     summed: Arrays
-    """Arrays that add up. Counts are integers, so their sum does not depend on the batches."""
+    """Arrays that are summed over the replicas.
+
+    Counts are integers, so their sum does not depend on how the replicas were split into batches.
+    """
 
     @property
     def replicas(self) -> int:
         return len(next(iter(self.each.values())))
 
     def first(self, count: int) -> "Tally":
-        """`each` for so many replicas. The sums remain those of all."""
+        """Return a tally with only the first `count` replicas in `each`. `summed` still covers all."""
         return Tally({name: values[:count] for name, values in self.each.items()}, self.summed)
 
 
 class Paused(NamedTuple):
-    """A batch that ran out of time. Given this state it goes on to the same result."""
+    """An unfinished batch that reached its deadline.
+
+    Passing `state` back to `compute` gives the same result as a run that was never interrupted.
+    """
 
     state: Arrays
     progress: float
@@ -35,40 +48,58 @@ class Paused(NamedTuple):
 
 
 class Correction(NamedTuple):
-    """A change that alters the numbers of some points only. The saved work of the others stays in use."""
+    """A change of the code that alters the numbers of some points only.
+
+    Those points are computed again. The checkpoints of all other points stay in use.
+    """
 
     name: str
-    """Part of the key of saved work, so it never changes."""
+    """A label that is hashed into the checkpoint key of each affected point, so it must never change."""
     reason: str
-    """What was wrong, as a run tells the user."""
+    """The explanation that a run shows the user when it computes the affected points again."""
     applies: Callable[[Any], bool]
+    """Takes a point, and returns whether the change affects it."""
 
 
 class Point(Protocol):
-    """Anything that a sweep computes, as a frozen dataclass. A point without replicas has just replica 0."""
+    """The interface of one unit of a sweep: one method at one combination of parameters.
+
+    A point is a frozen dataclass. A point that has no replicas, such as an exact one, counts as having the
+    single replica 0.
+    """
 
     VERSION: ClassVar[int]
-    """Raised with a change that alters the numbers of all points, so that old work is never mixed in."""
+    """The version of the algorithm, which is part of the checkpoint key.
+
+    Increase it with any change that alters the numbers of all points, so that old checkpoints are never mixed
+    in.
+    """
     CORRECTIONS: ClassVar[tuple[Correction, ...]]
-    """Oldest first."""
+    """The changes that altered the numbers of some points only, oldest first."""
 
     @property
     def identity(self) -> str:
-        """Every parameter that the result depends on, normalised."""
+        """A text with every parameter that the result depends on, in a normalised form."""
 
     @property
     def group(self) -> int:
-        """How many replicas run for the price of one."""
+        """The number of replicas that run side by side, so that fewer would take just as long."""
 
     @property
     def seconds(self) -> float:
         """A rough CPU time for one replica."""
 
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally | Paused:
-        """Run BATCH replicas, or as many as its method allows. Pause once the clock passes `deadline`."""
+        """Run `count` replicas, numbered from `first` on, and return their results.
+
+        `count` is at most `BATCH`, unless the point's method allows more. Once `time.monotonic` passes
+        `deadline`, the call may return a `Paused`. `state` is the state of such a pause, or None to start
+        afresh.
+        """
 
 
 def join(tallies: Sequence[Tally]) -> Tally:
+    """Combine the tallies of one point, given in the order of their replicas, into one tally."""
     if len(tallies) == 1:
         return tallies[0]
     return Tally(
@@ -78,11 +109,11 @@ def join(tallies: Sequence[Tally]) -> Tally:
 
 
 def single(**values: object) -> Tally:
-    """The result of a computation that has no replicas."""
+    """Wrap the named results of a computation that has no replicas in a tally."""
     return Tally({}, {name: np.asarray(value) for name, value in values.items()})
 
 
 def compute_all(point: Point, replicas: int, at_once: int = BATCH) -> Tally:
-    """Run a point's replicas here and now."""
+    """Run all `replicas` of a point in this process, `at_once` at a time, and return their joined tally."""
     ranges = [(first, min(at_once, replicas - first)) for first in range(0, replicas, at_once)]
     return join([cast(Tally, point.compute(first, count, None, math.inf)) for first, count in ranges])

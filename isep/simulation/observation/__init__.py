@@ -1,1 +1,1 @@
-"""A function of the user's, run on the trajectory of each replica and averaged."""
+"""The method `observe`: run a user's function on the trajectory of each replica, and average its results."""

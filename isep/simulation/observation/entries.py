@@ -1,4 +1,8 @@
-"""What a user's function returns for one replica, checked and taken apart into its layout and its numbers."""
+"""Check what a user's function returns for one replica, and split it into its layout and its numbers.
+
+An *entry* is one named result: a number, or an array with named dimensions. The *layout* is the list of all
+entries' names, dimensions, labels and units, without their values.
+"""
 
 import json
 import math
@@ -12,26 +16,26 @@ from isep.errors import PointError
 from isep.model.values import brief
 from isep.numerics.series import Floats
 
-TAKEN = (
+RESERVED_NAMES = (
     *("potential", "I", "rule", "right", "left", "kind", "parameters", "rho", "L", "start"),
     *("N", "time", "warmup", "replicas", "status", "not_finite"),
 )
-"""The names that the store `observe` uses itself."""
+"""The names that the store `observe` uses itself, and that no entry or dimension may have."""
 
-_TAKEN_ENDINGS = ("_stderr", "_parameter")
+_RESERVED_ENDINGS = ("_stderr", "_parameter")
 _LONGEST_NAME = 60
-_OF_THE_TRAJECTORY = [
+_TRAJECTORY_VARIABLES = [
     glossary.describe(name, glossary.RING) for name in ("occupation", "position", "t", "site")
 ]
 
 
 class Entry(NamedTuple):
-    """All about one named result, but for its numbers."""
+    """The description of one named result of a user's function: everything except its values."""
 
     name: str
     dims: list[str]
     labels: list[list[Any]]
-    """The labels along each dimension. One that has none is numbered from 0."""
+    """The labels along each dimension. A dimension without labels is numbered from 0."""
     long_name: str
     units: str
 
@@ -44,32 +48,33 @@ class Entry(NamedTuple):
         return math.prod(self.shape)
 
     @property
-    def form(self) -> str:
-        """Its shape in words."""
+    def shape_text(self) -> str:
+        """The shape in words for a message, such as "a number" or "an array (site: 8)"."""
         sizes = ", ".join(f"{dim}: {size}" for dim, size in zip(self.dims, self.shape, strict=True))
         return f"an array ({sizes})" if self.dims else "a number"
 
 
-def read(result: Any, usual_name: str) -> tuple[list[Entry], Floats]:
-    """Give the entries of a result in the order of their names, and all their numbers end to end.
+def read(result: Any, default_name: str) -> tuple[list[Entry], Floats]:
+    """Split a function's `result` into its entries, sorted by name, and one flat array of all their values.
 
-    A result that is no mapping is one entry with the usual name. Raises PointError if it cannot be stored.
+    A result that is not a mapping becomes a single entry called `default_name`. Raises PointError if the
+    result cannot be stored.
     """
     import xarray as xr  # slow to import
 
     if not isinstance(result, Mapping):
         if not (isinstance(result, xr.DataArray) or np.isscalar(result) or hasattr(result, "shape")):
             raise PointError(f'it returned {brief(result)}: return a dict, such as {{"jam": 7.5}}')
-        result = {usual_name: result}
+        result = {default_name: result}
     if not result:
         raise PointError("it returned no entry")
-    by_name = {_name(name, "entry"): value for name, value in result.items()}
+    by_name = {_checked_name(name, "entry"): value for name, value in result.items()}
     arrays = [each for each in by_name.values() if isinstance(each, xr.DataArray)]
     entries, numbers = [], []
     for name, value in sorted(by_name.items()):
         numbers.append(_numbers(name, value.values if isinstance(value, xr.DataArray) else value).ravel())
         if isinstance(value, xr.DataArray):
-            dims = [_name(dim, f"dimension of {name}") for dim in value.dims]
+            dims = [_checked_name(dim, f"dimension of {name}") for dim in value.dims]
             if len(set(dims)) < len(dims):
                 raise PointError(f"the entry {name} has the same dimension twice: rename one")
             labels = [_labels(name, dim, value, arrays) for dim in dims]
@@ -86,46 +91,59 @@ def read(result: Any, usual_name: str) -> tuple[list[Entry], Floats]:
 
 
 def check_dimensions(entries: Sequence[Entry]) -> None:
-    """Refuse a name that stands for both an entry and a dimension."""
+    """Raise PointError if one name is used both for an entry and for a dimension."""
     if both := sorted({each.name for each in entries} & {dim for each in entries for dim in each.dims}):
         raise PointError(f"{both[0]} is the name of an entry and of a dimension: rename one")
 
 
 def as_text(entries: Sequence[Entry]) -> bytes:
+    """Encode a layout as JSON."""
     return json.dumps(entries).encode()
 
 
 def from_text(text: bytes) -> list[Entry]:
+    """Decode a layout that `as_text` encoded."""
     return [Entry(*each) for each in json.loads(text)]
 
 
 def difference(first: Sequence[Entry], later: Sequence[Entry], replica: int) -> str:
-    """Say how the entries of a later replica differ from those of replica 0."""
+    """Describe in words how the layout `later` of `replica` differs from the layout `first` of replica 0."""
     names = [", ".join(each.name for each in entries) for entries in (first, later)]
     if names[0] != names[1]:
         return f"replica 0 gave the entries {names[0]}, but replica {replica} gave {names[1]}"
     one, other = next(pair for pair in zip(first, later, strict=True) if pair[0] != pair[1])
-    if one.form != other.form:
-        return f"the entry {one.name} is {one.form} in replica 0, but {other.form} in replica {replica}"
+    if one.shape_text != other.shape_text:
+        return (
+            f"the entry {one.name} is {one.shape_text} in replica 0, "
+            f"but {other.shape_text} in replica {replica}"
+        )
     what = "labels" if one.labels != other.labels else "attributes"
     return f"the entry {one.name} has other {what} in replica {replica} than in replica 0"
 
 
-def _name(name: Any, what: str) -> str:
+def _checked_name(name: Any, what: str) -> str:
+    """Return `name` if an entry or a dimension may have it, and otherwise raise PointError.
+
+    `what` says in the message which of the two is being named.
+    """
     if not (isinstance(name, str) and name.isidentifier() and name[0] != "_" and len(name) <= _LONGEST_NAME):
         raise PointError(
-            f"{brief(name)} is no name for the {what}: use up to {_LONGEST_NAME} letters, digits and _, "
-            "with a letter first"
+            f"{brief(name)} is not a valid name for the {what}: use up to {_LONGEST_NAME} letters, digits "
+            "and _, with a letter first"
         )
-    if name in TAKEN or name.endswith(_TAKEN_ENDINGS):
+    if name in RESERVED_NAMES or name.endswith(_RESERVED_ENDINGS):
         raise PointError(
-            f"the name {name} is taken, so rename that {what}. The store itself uses {', '.join(TAKEN)}, and "
-            f"the endings {' and '.join(_TAKEN_ENDINGS)}"
+            f"the name {name} is taken, so rename that {what}. The store itself uses "
+            f"{', '.join(RESERVED_NAMES)}, and the endings {' and '.join(_RESERVED_ENDINGS)}"
         )
     return str(name)
 
 
 def _numbers(name: str, value: Any) -> Floats:
+    """Convert the value of the entry `name` to an array of floats, with NaN for masked elements.
+
+    Raises PointError if the value is complex, empty or not numeric.
+    """
     try:
         array = np.ma.asarray(value)
     except ValueError:  # a ragged list
@@ -142,7 +160,12 @@ def _numbers(name: str, value: Any) -> Floats:
 
 
 def _labels(name: str, dim: str, array: Any, arrays: Sequence[Any]) -> list[Any]:
-    """Give the labels of an array's dimension. As in a Dataset, one without any takes another entry's."""
+    """Return the labels of the dimension `dim` of `array`, which is the entry `name`.
+
+    As in a Dataset, an array without labels takes those of another of the function's `arrays`. If none has
+    any, they are 0, 1, 2, … Intervals are labelled by their middles. Raises PointError for labels that cannot
+    be stored.
+    """
     import pandas as pd  # slow to import
 
     size, known = array.sizes[dim], [each.indexes[dim] for each in (array, *arrays) if dim in each.indexes]
@@ -153,7 +176,8 @@ def _labels(name: str, dim: str, array: Any, arrays: Sequence[Any]) -> list[Any]
     are_numbers = index.dtype.kind in "biuf" and np.isfinite(labels).all()
     if len(labels) != size:
         raise PointError(
-            f"the entry {name} has no labels along {dim}, and another size than the entry that has"
+            f"the entry {name} has no labels along {dim}, and its size differs from that of the entry that "
+            "has them: give both the same size, or rename the dimension of one"
         )
     if not (index.is_unique and (are_numbers or all(isinstance(each, str) and each for each in labels))):
         raise PointError(f"the labels of the entry {name} along {dim} must be distinct numbers or texts")
@@ -161,9 +185,13 @@ def _labels(name: str, dim: str, array: Any, arrays: Sequence[Any]) -> list[Any]
 
 
 def _description(name: str, attrs: Mapping[str, Any]) -> tuple[str, str]:
-    """Give an entry's long name and units. Those that it has inherited from the trajectory do not count."""
+    """Return the long name and the units of the entry `name`, from its attributes or else by default.
+
+    xarray may pass the attributes of the trajectory on to a result that was computed from it. Such inherited
+    attributes do not describe the entry, and are ignored.
+    """
     long_name, units = attrs.get("long_name"), attrs.get("units")
-    inherited = next((each for each in _OF_THE_TRAJECTORY if each.long_name == long_name), None)
+    inherited = next((each for each in _TRAJECTORY_VARIABLES if each.long_name == long_name), None)
     if inherited:
         long_name, units = None, None if units == inherited.units else units
     return str(long_name or name), str(units or glossary.UNKNOWN_UNITS)

@@ -1,8 +1,13 @@
-"""Error bars for entries of which nothing is known but their values in the replicas.
+"""Error bars for the results of a user's function, of which only the values in the replicas are known.
 
-The replicas may all have missed a state that matters. Where the model says that such a state changes little,
-the bars allow for a few replicas in it. Where a rare sector is very unlike the usual ones, no bar can be
-promised, and the point says so by its status.
+The replicas may all have missed a rare state that matters, and nothing tells what an arbitrary function would
+return there. So the result is assumed to be a mean or a sum over the ring and the frames. A rare state then
+changes it by about the share of the ring that the state affects, times the share of the frames in which it
+shows. The error bars allow for a few replicas in such a state.
+
+That assumption fails if a rare sector is much faster than the usual ones. No error bar can be promised then,
+and the point gets the status `rare_sectors`, provided that the ring's sectors can be listed.
+tests/survey/observe.py checks both the error bars and the status against exact values.
 """
 
 import math
@@ -14,15 +19,29 @@ from isep.model.footprint import reduced_length
 from isep.numerics.series import Floats
 from isep.simulation import errorbars, simulators
 from isep.simulation.ring import sector_law
-from isep.simulation.ring.headway_errors import Rarity
+from isep.simulation.ring.headway_errors import RareStates
 from isep.simulation.ring.trajectory import Film
 
-_MOST_PARTICLES = 5000  # of a ring whose sectors are listed, if few sites are empty
-_COVERED = 3.0  # standard errors of the usual sectors, by which missing the others may shift a mean
+_MOST_PARTICLES = 5000
+"""The most particles of a ring whose sectors are listed here.
+
+Even a large ring has few sectors if few of its sites are empty. The limit is a choice by judgement, which
+bounds the time spent on one point.
+"""
+_COVERED_ERRORS = 3.0
+"""The shift of a mean by missed sectors that the error bars are taken to cover, in standard errors.
+
+A choice by judgement, which leaves one of the four promised error bars for other noise. A smaller number
+would give more points the status `rare_sectors`.
+"""
 
 
 def of_columns(samples: Floats, film: Film[Any]) -> Floats:
-    """Give the error bar of each column. It is NaN if nearly all replicas agree: the rest say too little."""
+    """Return the error bar of the mean of each column of `samples`, whose rows are the replicas of `film`.
+
+    The error bar is NaN if fewer than four replicas differ from the median, since so few say too little about
+    the spread. It is also NaN if a column of one sign is so uncertain that `errorbars.of_positive` gives NaN.
+    """
     count, spread, errors = len(samples), samples.std(axis=0), errorbars.of_means(samples)
     if count < errorbars.FEWEST_REPLICAS:
         return errors
@@ -37,31 +56,43 @@ def of_columns(samples: Floats, film: Film[Any]) -> Floats:
 
 
 def has_rare_sectors(film: Film[Any], replicas: int) -> bool:
-    """Whether so many replicas could miss sectors that are faster than the bars allow for."""
+    """Return whether so many `replicas` could miss sectors that are faster than the error bars allow for.
+
+    The test compares the exact mean activity Σ u(g) over all sectors with its mean without the fastest rare
+    ones.
+
+    The answer is False whenever the distribution over the sectors cannot be worked out, so False does not
+    prove that there is no such sector. That applies to a hop rule that is not solvable, and to a ring with
+    more than 5,000 particles, more than 128 whole blocks of I empty sites, more than about 500 sectors, or
+    weights too unequal for floats. See `sector_law.distribution`.
+    """
     ensemble = film.ensemble
-    if not (_rarity(ensemble).has_sectors and ensemble.model.solvable):
+    if not (_rare_states(ensemble).has_sectors and ensemble.model.solvable):
         return False
     model = ensemble.model.gibbs_model
     L = reduced_length(model.footprint, ensemble.N, ensemble.L)
-    if not (law := sector_law.law(model.reduced, ensemble.N, L, ensemble.start, _MOST_PARTICLES)):
-        return False  # they are too many to list, and each is then like its neighbours
-    seen = errorbars.without_the_largest(law.activity, law.chance, replicas)
-    usual = seen @ law.activity
-    error = math.sqrt(seen @ (law.activity - usual) ** 2 / replicas)
-    allowed = _COVERED * error + errorbars.UNSEEN_EVENTS * _unseen_share(film) * usual / replicas
-    return bool(law.chance @ law.activity - usual > allowed)
+    if not (
+        sectors := sector_law.distribution(model.reduced, ensemble.N, L, ensemble.start, _MOST_PARTICLES)
+    ):
+        return False  # the sectors cannot be listed, so each is assumed to be like its neighbours
+    seen = errorbars.without_the_largest(sectors.activity, sectors.chance, replicas)
+    usual = seen @ sectors.activity
+    error = math.sqrt(seen @ (sectors.activity - usual) ** 2 / replicas)
+    allowed = _COVERED_ERRORS * error + errorbars.UNSEEN_EVENTS * _unseen_share(film) * usual / replicas
+    return bool(sectors.chance @ sectors.activity - usual > allowed)
 
 
 def _unseen_share(film: Film[Any]) -> float:
-    """Guess by what share of its value an entry could differ in the next sector, or through a rare state.
+    """Estimate by what share of its value an entry could differ in a neighbouring sector, or in a rare state.
 
-    The entry is taken for a mean or a sum over the ring and the frames.
+    The entry is assumed to be a mean or a sum over the ring and the frames.
     """
-    ring, rarity = film.ensemble, _rarity(film.ensemble)
-    changed = rarity.changed(min(ring.N, ring.L - ring.N * ring.model.footprint))
-    share_of_frames = max(1 / (film.frames + 1), min(1.0, rarity.lasting))
-    return max(rarity.has_sectors * changed, max(rarity.stiffness, changed) * share_of_frames)
+    ring, rare_states = film.ensemble, _rare_states(film.ensemble)
+    changed = rare_states.changed_share(min(ring.N, ring.L - ring.N * ring.model.footprint))
+    share_of_frames = max(1 / (film.frames + 1), min(1.0, rare_states.relative_wait))
+    return max(rare_states.has_sectors * changed, max(rare_states.stiffness, changed) * share_of_frames)
 
 
-def _rarity(ensemble: Any) -> Rarity:
-    return simulators.of(type(ensemble.model)).rarity(ensemble)
+def _rare_states(ensemble: Any) -> RareStates:
+    """Describe the rare states that the replicas may have missed, for an ensemble of either kind of model."""
+    return simulators.of(type(ensemble.model)).rare_states(ensemble)

@@ -1,4 +1,4 @@
-"""The mean of each entry over the replicas with its error bar, and the means of many points together."""
+"""Average each result of a user's function over the replicas, and join the means of many points."""
 
 import math
 from collections import defaultdict
@@ -19,25 +19,33 @@ from isep.simulation.observation.replicas import Observed
 from isep.simulation.tally import Tally
 
 _MOST_CELLS = 250_000_000
+"""The most values that the entries of all points may have together, which bounds the memory of a store."""
 
 
 class Mean(NamedTuple):
+    """The mean of one entry over the replicas of a point, and its error bar. Both are flat arrays."""
+
     entry: Entry
     value: Floats
     error: Floats
 
 
 class Table(NamedTuple):
-    """The entries of several points on common labels."""
+    """The means of several points, as arrays that share their labels."""
 
     values: dict[str, Floats]
-    """Each mean and each error bar, with a row for each point. What a point lacks is NaN."""
+    """Each mean and each error bar by name, with a row for each point. Missing values are NaN."""
     coords: dict[str, np.ndarray]
+    """The labels along each dimension."""
     meanings: dict[str, Variable]
+    """The long name, units and dimensions of each variable and coordinate."""
 
 
 def summarise(point: Observed, tally: Tally) -> tuple[list[Mean], dict[str, Any]]:
-    """Give the means of one point, and its other variables. Raises PointError if its replicas disagree."""
+    """Return the mean of each entry of one point, and the point's other variables, such as `status`.
+
+    Raises PointError if the replicas returned different names, shapes or labels.
+    """
     if not point.film.has_start:
         return [], {"status": "not_solvable", "replicas": 0, "not_finite": ""}
     each, count, layout = tally.each, tally.replicas, _common_layout(point, tally)
@@ -63,13 +71,18 @@ def summarise(point: Observed, tally: Tally) -> tuple[list[Mean], dict[str, Any]
 
 
 def side_by_side(points: Sequence[Sequence[Mean]]) -> Table:
-    """Join the means of some points. Raises PointError if an entry's dimensions differ between them."""
+    """Join the means of several points into one table, whose dimensions have the labels of all points.
+
+    Raises PointError if an entry has different dimensions at different points, or if the table would be too
+    large.
+    """
     first: dict[str, Entry] = {}
     labels: dict[str, dict[tuple[Any, ...], None]] = defaultdict(dict)
     for entry, _, _ in chain.from_iterable(points):
         if (known := first.setdefault(entry.name, entry)).dims != entry.dims:
             raise PointError(
-                f"the entry {entry.name} is {known.form} at one point, but {entry.form} at another"
+                f"the entry {entry.name} is {known.shape_text} at one point, but {entry.shape_text} "
+                "at another"
             )
         for dim, along in zip(entry.dims, entry.labels, strict=True):
             labels[dim][tuple(along)] = None
@@ -81,7 +94,7 @@ def side_by_side(points: Sequence[Sequence[Mean]]) -> Table:
     shapes = {name: (len(points), *(len(places[dim]) for dim in each.dims)) for name, each in first.items()}
     if (cells := sum(map(math.prod, shapes.values()))) > _MOST_CELLS:
         raise PointError(
-            f"on the labels of all points the entries have {cells:,} numbers, and the limit is "
+            f"the entries need {cells:,} numbers to cover the labels of all points, and the limit is "
             f"{_MOST_CELLS:,}: give them the same labels at every L, or split the study"
         )
     values = {name + ending: np.full(shapes[name], np.nan) for name in first for ending in ("", "_stderr")}
@@ -98,10 +111,11 @@ def side_by_side(points: Sequence[Sequence[Mean]]) -> Table:
         dim: np.array(list(found), object if isinstance(next(iter(found)), str) else None)
         for dim, found in places.items()
     }
-    return Table(values, coords, _meanings(list(first.values())))
+    return Table(values, coords, _descriptions(list(first.values())))
 
 
 def _common_layout(point: Observed, tally: Tally) -> list[Entry]:
+    """Return the entries that all replicas of a point returned. Raises PointError if they differ."""
     digests, texts = (
         tally.each["digest"],
         {replicas.digest(text): text for text in tally.each["layouts"].tolist()},
@@ -114,7 +128,11 @@ def _common_layout(point: Observed, tally: Tally) -> list[Entry]:
 
 
 def _union(dim: str, found: Sequence[tuple[Any, ...]]) -> list[Any]:
-    """List all labels of a dimension. Numbers are sorted, unless all entries list them alike."""
+    """Merge the lists of labels `found` for the dimension `dim` into one list without repeats.
+
+    Texts keep the order in which they first appear. Numbers are sorted, unless there is only one list. Raises
+    PointError if texts and numbers are mixed.
+    """
     labels = list(dict.fromkeys(chain.from_iterable(found)))
     texts = sum(isinstance(each, str) for each in labels)
     if 0 < texts < len(labels):
@@ -122,7 +140,8 @@ def _union(dim: str, found: Sequence[tuple[Any, ...]]) -> list[Any]:
     return labels if texts or len(found) == 1 else sorted(labels)
 
 
-def _meanings(found: Sequence[Entry]) -> dict[str, Variable]:
+def _descriptions(found: Sequence[Entry]) -> dict[str, Variable]:
+    """Return the descriptions of all variables of an `observe` store that has the entries `found`."""
     meanings = dict(glossary.OBSERVE)
     for entry in found:
         dims = tuple(entry.dims)

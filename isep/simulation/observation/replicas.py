@@ -1,4 +1,4 @@
-"""Film the replicas of a ring one after another, and keep only what a function makes of each."""
+"""Record the replicas of a ring one after another, and keep only what a user's function returns for each."""
 
 import hashlib
 import time
@@ -15,30 +15,32 @@ from isep.simulation.ring.trajectory import Film
 from isep.simulation.tally import BATCH, Arrays, Correction, Paused, Tally, join
 
 MAX_NUMBERS = 50_000_000
-"""The most numbers that all replicas of a point may return together. They are all kept."""
+"""The most numbers that all replicas of a point may return together, since all of them are kept in memory."""
 
-_PER_CALL = 5e-4  # CPU seconds, for a function that does little
+_PER_CALL = 5e-4
+"""Rough CPU seconds for one call of a function that does little."""
 
 
 @dataclass(frozen=True)
 class Observed:
-    """The replicas of one ring, each filmed and handed to a function.
+    """A point of `observe`: each replica of one ring is recorded, and its trajectory is passed to `function`.
 
-    Results may differ in their size, which is an error that only all replicas together can show. So a tally
-    has their `numbers` end to end, a `digest` of each one's layout, and the distinct `layouts` as text.
+    It is a `tally.Point`. Replicas may return results of different sizes. That is an error, but it shows only
+    when all batches are joined. So a tally holds the `numbers` of all replicas in one flat array, a `digest`
+    of each replica's layout, and the distinct `layouts` as text.
     """
 
     film: Film[Any]
     function: Callable[[Any], Any]
     most_numbers: int
-    """The limit on the size of one replica's result."""
+    """The most numbers that the function may return for one replica."""
 
     VERSION: ClassVar[int] = 1
     CORRECTIONS: ClassVar[tuple[Correction, ...]] = ()
 
     @property
     def identity(self) -> str:
-        assert isinstance(self.function, Source)  # only such a function has saved work
+        assert isinstance(self.function, Source)  # only a function from a file has checkpoints
         return f"observe {self.function.identity} {self.film.VERSION} {self.film.identity}"
 
     @property
@@ -50,13 +52,17 @@ class Observed:
         return self.film.seconds + _PER_CALL
 
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally | Paused:
-        """Run some replicas of one batch. A pause keeps the results, the warm-up and the current run."""
+        """Record `count` replicas of one batch from `first` on, and call the function on each.
+
+        If the deadline passes, the paused state holds the results so far, the warm-up and the unfinished run.
+        """
         if not self.film.has_start:
             return Tally({"digest": np.zeros(count, np.uint64)}, {})
-        parts = _parts(state or {})
+        parts = _split_state(state or {})
         done = [Tally(parts["done"], {})] if parts["done"] else []
 
         def paused(**current: Arrays) -> Paused:
+            """Pack the results so far, the warm-up and the `current` unfinished work into one flat state."""
             finished = join(done).each if done else {}
             arrays = {"done": finished, "warm": parts["warm"], **current}
             flat = {f"{part} {name}": each for part, named in arrays.items() for name, each in named.items()}
@@ -65,23 +71,27 @@ class Observed:
         warm = self.film.warm_up(first, parts["warm"] or None, deadline)
         if isinstance(warm, Paused):
             return paused(warm=warm.state)
-        parts["warm"], going_on = warm, parts["run"]
+        parts["warm"], resumed_run = warm, parts["run"]
         layouts = set(parts["done"].get("layouts", np.empty(0)).tolist())
         for replica in range(first + len(parts["done"].get("digest", ())), first + count):
-            run = self.film.compute(replica, 1, going_on or self.film.state_after(warm, replica), deadline)
+            run = self.film.compute(replica, 1, resumed_run or self.film.state_after(warm, replica), deadline)
             if isinstance(run, Paused):
                 return paused(run=run.state)
-            done.append(self._observed(replica, run.summed["position"], warm, layouts))
-            going_on = {}
+            done.append(self._apply_function(replica, run.summed["position"], warm, layouts))
+            resumed_run = {}
             if replica + 1 < first + count and time.monotonic() > deadline:
                 return paused()
         return join(done)
 
-    def _observed(self, replica: int, position: np.ndarray, warm: Arrays, layouts: set[bytes]) -> Tally:
-        """Call the function on one run. Its layout is added to those that are known."""
+    def _apply_function(self, replica: int, position: np.ndarray, warm: Arrays, layouts: set[bytes]) -> Tally:
+        """Call the function on the trajectory `position` of one replica, and return the result as a tally.
+
+        `warm` is the state after an automatic warm-up, or empty. `layouts` holds the layouts that this batch
+        has already stored, and a new one is added to it.
+        """
         warmup = {"warmup": float(warm["warmed"])} if warm else {}
-        # In single bytes, a user's dot product or correlation would overflow in silence.
-        run, name = self.film.dataset(position, np.int32).assign_attrs(warmup), self._usual_name
+        # With an occupation of int8, a user's dot product or correlation would silently overflow.
+        run, name = self.film.dataset(position, np.int32).assign_attrs(warmup), self._default_name
         try:
             result = self.function(run)
         except PointError as error:
@@ -112,22 +122,27 @@ class Observed:
 
     @property
     def name(self) -> str:
-        """The function, as a message names it."""
-        return str(self.function) if isinstance(self.function, Source) else self._usual_name
+        """The name of the function in messages, with its file if it has one."""
+        return str(self.function) if isinstance(self.function, Source) else self._default_name
 
     @property
-    def _usual_name(self) -> str:
-        """The name of the entry, if the function returns a single one without a name."""
+    def _default_name(self) -> str:
+        """The name for a result that is returned without one: the function's own name, or else "value"."""
         name = getattr(self.function, "__name__", None) or getattr(self.function, "name", "")
         return name if name[:1].isalpha() else "value"
 
 
 def digest(layout: bytes) -> int:
+    """Return a 64-bit hash of the text of a layout."""
     return int.from_bytes(hashlib.sha256(layout).digest()[:8])
 
 
-def _parts(state: Arrays) -> dict[str, Arrays]:
-    """Split a paused state, whose names each begin with that of their part."""
+def _split_state(state: Arrays) -> dict[str, Arrays]:
+    """Split a paused state into the parts `done`, `warm` and `run`.
+
+    These are the finished replicas, the warm-up and the unfinished run. Each key of `state` is the name of a
+    part, a space, and the name of an array.
+    """
     parts: dict[str, Arrays] = {"done": {}, "warm": {}, "run": {}}
     for key, array in state.items():
         part, name = key.split()

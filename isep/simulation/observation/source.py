@@ -1,4 +1,4 @@
-"""A user's function as the text of its file, which can travel to a worker that does not see the file."""
+"""A user's function, held as the text of its file so that it can be sent to a worker that lacks the file."""
 
 import hashlib
 import sys
@@ -17,7 +17,10 @@ _LONGEST_MESSAGE = 500
 
 @dataclass(frozen=True)
 class Source:
-    """The function `name` of a Python file. Nothing of the text runs before the first call."""
+    """The function `name` of the Python file at `path`, whose content is `text`. It can be called.
+
+    None of the text is executed before the first call.
+    """
 
     path: str
     name: str
@@ -28,17 +31,18 @@ class Source:
 
     @cached_property
     def identity(self) -> str:
-        """A digest of the text and the name. The place of the file does not count."""
+        """A SHA-256 hash of the function's name and the file's text. The path of the file does not enter."""
         return hashlib.sha256(f"{self.name}\n{self.text}".encode()).hexdigest()
 
     def __call__(self, run: Any) -> Any:
-        """Call the function. Whatever it raises becomes a PointError that names the file and the line."""
+        """Call the function on `run`. Any exception becomes a PointError that names the file and the line."""
         try:
             return getattr(_module(self), self.name)(run)
         except (Exception, SystemExit) as error:
-            raise PointError(self._explained(error)) from None
+            raise PointError(self._error_message(error)) from None
 
-    def _explained(self, error: BaseException) -> str:
+    def _error_message(self, error: BaseException) -> str:
+        """Describe an exception, with the innermost line of the user's file in its traceback, if any."""
         cause = f"{type(error).__name__}: {error}".removesuffix(": ")[:_LONGEST_MESSAGE]
         frames = traceback.walk_tb(error.__traceback__)
         if not (lines := [line for frame, line in frames if frame.f_code.co_filename == self.path]):
@@ -48,6 +52,8 @@ class Source:
 
 
 class _Loader(abc.ExecutionLoader):
+    """An import loader that takes a module's code from a `Source`, and never reads the disk."""
+
     def __init__(self, source: Source) -> None:
         self.source = source
 
@@ -60,13 +66,16 @@ class _Loader(abc.ExecutionLoader):
 
 @lru_cache(maxsize=64)
 def _module(source: Source) -> ModuleType:
-    """Import the text once in each process. It may import modules beside its file, where those exist."""
+    """Import the text of `source` as a module, once in each process, and return the module.
+
+    The file's folder is added to `sys.path`, so the text can import the modules beside it where those exist.
+    """
     if (folder := str(Path(source.path).parent)) not in sys.path:
         sys.path.append(folder)
     loader = _Loader(source)
     spec = util.spec_from_loader(f"isep_observable_{source.identity[:16]}", loader, is_package=False)
     assert spec is not None
-    # Dataclasses and numba look up the module of what they are given.
+    # Dataclasses and numba look up the module of a class or function in sys.modules, so it must be there.
     module = sys.modules[spec.name] = util.module_from_spec(spec)
     loader.exec_module(module)
     return module

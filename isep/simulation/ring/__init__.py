@@ -1,1 +1,1 @@
-"""Replicas of a ring: their starts, the choice of a kernel, and their estimates."""
+"""Simulation of the I-SEP on a ring: the starts, the choice of a kernel, and the estimates."""

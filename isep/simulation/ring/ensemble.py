@@ -1,4 +1,4 @@
-"""Independent replicas of one ring."""
+"""Run independent replicas of the I-SEP on one ring, and collect their raw results."""
 
 import json
 from collections.abc import Callable, Iterable, Sequence
@@ -23,12 +23,22 @@ from isep.simulation.tally import BATCH, Arrays, Correction, Paused, Tally
 MAX_SITES = 10**7
 MAX_HEADWAY = 10**5
 
-_FEWEST_LOOKS_AT_A_TRANSIENT = 32
+_FEWEST_TRANSIENT_SNAPSHOTS = 32
+"""The fewest snapshots of the headways after a start other than `gibbs`, when the ring may still be relaxing.
+
+Their mean is unbiased for any number. More snapshots only make it less noisy, and cost more.
+"""
 _CELLS_AT_ONCE = 50_000
+"""Roughly the most headways and histogram bins that the replicas of one call hold, beyond a single batch."""
 
 
 @dataclass(frozen=True)
 class Ensemble:
+    """The parameters of an I-SEP simulation on one ring, with the methods that run its replicas.
+
+    It is a `tally.Point`. The fields are the arguments of `isep.kmc.simulate`.
+    """
+
     model: Model
     N: int
     L: int
@@ -39,9 +49,15 @@ class Ensemble:
     max_headway: int
     kernel: plan.KernelName
     max_warmup: None = None
-    """The I-SEP has no automatic warm-up to limit. The field lets both ring ensembles take the same keys."""
+    """Always None, as the I-SEP has no automatic warm-up.
+
+    The field lets this class take the arguments of `RuleEnsemble`.
+    """
     stats: headway_stats.HeadwayStats | None = field(default=None, compare=False, repr=False)
-    """What the plan is made from, if `prepared` has worked it out in advance."""
+    """The headway statistics by which the kernel is chosen, or None to compute them on first use.
+
+    A sweep computes them for many rings at once, with `prepared`.
+    """
 
     VERSION: ClassVar[int] = 1
     CORRECTIONS: ClassVar[tuple[Correction, ...]] = (
@@ -53,7 +69,7 @@ class Ensemble:
         Correction(
             "specialists",
             "a faster kernel now runs them, with other random numbers. The earlier results were right too",
-            lambda point: point.kernel == "auto" and point.plan.kernel in plan.SPECIALISTS,
+            lambda point: point.kernel == "auto" and point.plan.kernel in plan.SPECIALISED_KERNELS,
         ),
     )
 
@@ -71,7 +87,7 @@ class Ensemble:
         kernel: plan.KernelName,
         max_warmup: None = None,
     ) -> Self:
-        """From the arguments of a public function."""
+        """Build an ensemble from a user's arguments. Raises ValueError if one is out of range."""
         _check_warmup(warmup, max_warmup)
         time, warmup = (
             arguments.duration("time", time),
@@ -83,24 +99,28 @@ class Ensemble:
         return cls(model, N, L, given, time, warmup, arguments.seed(seed), max_headway, kernel)
 
     def check(self) -> None:
-        """Refuse a kernel that does not suit the ring, and a run that could never end."""
+        """Raise ValueError for an automatic warm-up, an unsuitable kernel, or a run that could never end."""
         _check_warmup(self.warmup, self.max_warmup)
         self.plan.windows(max(self.time, self.warmup))
 
     @property
     def reduced(self) -> Self:
-        """The ring of plain particles with the same headways and hops. It is the one that runs."""
+        """The equivalent ensemble with the footprint 1, on a ring that is shorter by the extra covered sites.
+
+        It has the same headways and the same hops, and is the ring that is actually simulated.
+        """
         if self.model.footprint == 1:
             return self
         return replace(self, model=self.model.reduced, L=reduced_length(self.model.footprint, self.N, self.L))
 
     @property
     def shrinkage(self) -> float:
-        """The factor from a current of the reduced ring to one of this ring."""
+        """The factor that converts a current of the reduced ring to the current of this ring."""
         return self.reduced.L / self.L
 
     @cached_property
     def stream_identity(self) -> str:
+        """The text that is hashed to seed the replicas. It leaves out `max_headway` and `kernel`."""
         return json.dumps(
             ["kmc", self.model.identity, self.N, self.L, self.start, self.time, self.warmup, self.seed]
         )
@@ -111,12 +131,14 @@ class Ensemble:
 
     @cached_property
     def plan(self) -> plan.Plan:
+        """The kernel that runs this ring, with the length of its time windows and its estimated cost."""
         ring = self.reduced
         stats = self.stats or headway_stats.at(ring.model, ring.N / ring.L)
         return plan.for_ring(ring.model, self._rates, ring.N, stats, self.warmup + self.time, self.kernel)
 
     @property
     def _rates(self) -> Floats:
+        """The rate factor u(g), indexed by the headway g."""
         ring = self.reduced
         return ring.model.rate_table(widest=ring.L - ring.N + 1)
 
@@ -126,7 +148,7 @@ class Ensemble:
 
     @property
     def at_once(self) -> int:
-        """How many replicas `compute` can take, while their arrays stay small."""
+        """The most replicas that one call of `compute` should take, so that their arrays stay small."""
         return BATCH * (1 + _CELLS_AT_ONCE // (BATCH * (self.N + self.max_headway + self.model.jump)))
 
     @property
@@ -134,19 +156,25 @@ class Ensemble:
         return plan.start_seconds(self.N) + self.plan.seconds(self.model, self.warmup + self.time)
 
     def runner(self) -> RingRunner:
+        """Load the planned kernel for this model, and return its runner."""
         return RingRunner(self.model, self._rates, self.plan)
 
     def new_rings(self, first: int, count: int, stream_identity: str | None = None) -> Rings:
+        """Draw the starting state of `count` replicas, numbered from `first` on.
+
+        A `stream_identity` replaces the ensemble's own as the seed of their random numbers.
+        """
         ring = self.reduced
         streams = Streams(stream_identity or self.stream_identity, range(first, first + count))
         return Rings.new(*starts.draw(ring.model, ring.N, ring.L, self.start, streams), self.max_headway)
 
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally | Paused:
+        """Warm up and observe `count` replicas from `first` on, or pause at the deadline."""
         runner = self.runner()
         rings = runner.resume_rings(state) if state else self.new_rings(first, count)
-        # Counts that were resumed from a pooled histogram stay pooled.
+        # Release 1.0 kept one histogram for a whole batch. A run that was paused then stays marked as pooled.
         pooled = np.array(bool(state and state.get("pooled", state["histogram"].ndim == 1)))
-        warm, (looks, stages) = self.plan.windows(self.warmup), self._stages(rings)
+        warm, (snapshots, stages) = self.plan.windows(self.warmup), self._stages(rings)
         last = warm + sum(windows for windows, _, _ in stages)
         if rings.window.min() < warm:
             if not runner.run(rings, warm, self.warmup / warm, deadline):
@@ -157,31 +185,42 @@ class Ensemble:
             stop += windows
             if not runner.run(rings if is_watched else rings.unwatched(), stop, span, deadline):
                 return runner.pause_rings(rings, last, pooled=pooled)
-        return self.reduced._tally(rings, looks, first == 0, bool(pooled), runner.cpu_seconds)
+        return self.reduced._tally(rings, snapshots, first == 0, bool(pooled), runner.cpu_seconds)
 
     def _stages(self, rings: Rings) -> tuple[int, list[tuple[int, float | Floats, bool]]]:
-        """How often the headways are counted; and windows, their span, and whether they end in a count.
+        """Divide the observed time into stages. Return the number of snapshots, and the list of stages.
 
-        Away from the stationary state the counts are shifted by a random part of a step. Their mean is then
-        that over all of the observed time.
+        A stage is its number of windows, the length of one window, and whether each window ends with a
+        snapshot of the headways. After a start other than `gibbs` the ring may not be stationary. Each
+        replica's snapshots are then shifted by a random part of a step, so that their mean is an unbiased
+        average over all of the observed time.
         """
         if self.start == "gibbs":
-            looks = self.plan.windows(self.time)
-            return looks, [(looks, self.time / looks, True)]
-        looks = self.plan.windows(self.time, _FEWEST_LOOKS_AT_A_TRANSIENT)
-        step, phase = self.time / looks, (rings.keys[:, 0] >> 11) * 2.0**-53
-        return looks, [(1, phase * step, True), (looks - 1, step, True), (1, (1 - phase) * step, False)]
+            snapshots = self.plan.windows(self.time)
+            return snapshots, [(snapshots, self.time / snapshots, True)]
+        snapshots = self.plan.windows(self.time, _FEWEST_TRANSIENT_SNAPSHOTS)
+        step, phase = self.time / snapshots, (rings.keys[:, 0] >> 11) * 2.0**-53
+        return snapshots, [
+            (1, phase * step, True),
+            (snapshots - 1, step, True),
+            (1, (1 - phase) * step, False),
+        ]
 
-    def _tally(self, rings: Rings, looks: int, is_first: bool, pooled: bool, cpu_seconds: float) -> Tally:
+    def _tally(self, rings: Rings, snapshots: int, is_first: bool, pooled: bool, cpu_seconds: float) -> Tally:
+        """Collect the results of finished replicas, and add the exact current of each replica's sector.
+
+        `is_first` marks the batch that holds replica 0. `pooled` marks one whose replicas shared a single
+        histogram, as in a checkpoint of release 1.0.
+        """
         each = {
             "net_hops": rings.net_hops,
             "hops": rings.hops,
-            "largest_headway": rings.largest / looks,
+            "largest_headway": rings.largest / snapshots,
             "frozen": rings.headways.max(axis=1, initial=0) <= self.model.jump,
             "sector_current": sector.currents(self.model, rings.headways, self.L),
         }
         summed = {"histogram": rings.histogram.sum(axis=0), "cpu_seconds": np.array(cpu_seconds)}
-        if self.start in MEAN_CURRENTS:  # only the first batch adds it
+        if self.start in MEAN_CURRENTS:  # tallies are summed, so only the first batch holds the value
             name, mean_current = MEAN_CURRENTS[self.start]
             summed[name] = np.array(mean_current(self.model, self.N, self.L) if is_first else 0.0)
         if not pooled:
@@ -191,21 +230,30 @@ class Ensemble:
 
 
 def prepared(model: Model, rings: Sequence[tuple[int, int]]) -> list[dict[str, Any]]:
-    """Give further arguments of `Ensemble` for each N and L of a sweep, which spare it work of its own."""
+    """Return extra keyword arguments of `Ensemble` for each (N, L) in `rings`.
+
+    They hold the headway statistics, which are much cheaper to compute for all rings together than one by
+    one.
+    """
     densities = [N / reduced_length(model.footprint, N, L) for N, L in rings]
     return [{"stats": stats} for stats in headway_stats.at_each(model.reduced, densities)]
 
 
 def _check_warmup(warmup: object, max_warmup: object) -> None:
+    """Raise ValueError for the settings of an automatic warm-up, which only hop rules have."""
     if max_warmup is not None or (isinstance(warmup, str) and warmup == "auto"):
         raise ValueError(
-            "warmup must be a number, with no max_warmup: auto is for hop rules, and the I-SEP has the start "
-            "gibbs, which needs none"
+            "warmup must be a number, and max_warmup must not be set: auto is for hop rules only. The I-SEP "
+            "needs no warm-up if it has the start gibbs"
         )
 
 
 def upgraded(batch: Tally) -> Tally:
-    """A batch of release 1.0 has only its total histogram. It then counts as one sample of the spread."""
+    """Add the sums of squares of the histogram to a batch that lacks them. Return any other batch unchanged.
+
+    A batch of release 1.0 kept only its total histogram. That total is shared out evenly among its replicas,
+    and the batch counts as a single sample for the error bars.
+    """
     if "histogram_squares" in batch.summed:
         return batch
     each, spare = np.divmod(batch.summed["histogram"], batch.replicas)
@@ -218,4 +266,7 @@ MEAN_CURRENTS: dict[starts.Start, tuple[str, Callable[[Model, int, int], float]]
     "gibbs": ("canonical_current", canonical.remembered_current),
     "uniform": ("uniform_current", sector_law.uniform_current),
 }
-"""The mean over all sectors of a random start, and its name in saved work."""
+"""For each random start, the name of its exact current in a tally, and the function that computes it.
+
+That current is the mean over all sectors, weighted by the probability that the start falls in each.
+"""

@@ -1,4 +1,8 @@
-"""The headways of a long ring at a density. Coarse steps keep a CPU's last digit out of a plan."""
+"""Rough statistics of the headways of an infinite ring, from which the cost of each kernel is estimated.
+
+They decide which kernel runs, and so which random numbers a point gets. That choice must not depend on a last
+digit that differs between CPUs. So the density and the results are rounded to a coarse logarithmic grid.
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,25 +15,30 @@ from isep.exact import theory
 from isep.model import Model
 
 _STEPS_PER_OCTAVE = 8
+"""The grid points in each factor of two. Neighbours differ by 9%, which is ample for an estimate of cost."""
 _LEAST_RESOLVED = 1e-6
+"""The floor on `mobile` and `tokens`. They are differences, so tiny values are mostly rounding."""
 
 
 class HeadwayStats(NamedTuple):
+    """Rounded stationary averages over the headways at one density."""
+
     activity: float
-    """The mean of u, which is exp(−λI)."""
+    """The mean of the rate factor u(g), which is exp(−λI)."""
     mobile: float
-    """The share of the headways that can hop."""
+    """The share of the headways that are long enough for a hop."""
     tokens: float
-    """How often a headway could give I sites, on average. It may be up to twice too large."""
+    """The mean number of whole blocks of I empty sites in a headway. It may be up to twice too large."""
 
 
 @lru_cache(maxsize=16384)
 def at(model: Model, density: float) -> HeadwayStats:
+    """Return the headway statistics of a model at one density."""
     return at_each(model, [density])[0]
 
 
 def at_each(model: Model, densities: Sequence[float]) -> list[HeadwayStats]:
-    """Give the statistics at many densities, which costs little more than at one."""
+    """Return the headway statistics at each of many densities, which costs little more than at one."""
     steps = {rho: round(_STEPS_PER_OCTAVE * math.log2(rho / (1 - rho))) for rho in densities if 0 < rho < 1}
     holes = {step: 2 ** (-step / _STEPS_PER_OCTAVE) for step in steps.values()}
     tilts = theory.chemical_potential(model, [1 / (1 + each) for each in holes.values()]).tolist()
@@ -38,14 +47,15 @@ def at_each(model: Model, densities: Sequence[float]) -> list[HeadwayStats]:
 
 
 def _at_tilt(model: Model, tilt: float, holes: float) -> HeadwayStats:
-    """Work out the statistics from λ and the mean number of empty sites in a headway."""
+    """Compute the statistics from the chemical potential λ (`tilt`) and the mean `holes` per gap."""
     jammed = model.weights.pmf(tilt, model.jump)
     mobile, tokens = 1 - jammed.sum(), (holes - jammed @ np.arange(model.jump)) / model.jump
     return HeadwayStats(
         2 ** (round(-_STEPS_PER_OCTAVE * model.jump * tilt / math.log(2)) / _STEPS_PER_OCTAVE),
-        *(_coarse(max(_LEAST_RESOLVED, float(each))) for each in (mobile, tokens)),
+        *(_round_to_grid(max(_LEAST_RESOLVED, float(each))) for each in (mobile, tokens)),
     )
 
 
-def _coarse(value: float) -> float:
+def _round_to_grid(value: float) -> float:
+    """Round a positive value to the nearest point of the logarithmic grid."""
     return float(2 ** (round(_STEPS_PER_OCTAVE * math.log2(value)) / _STEPS_PER_OCTAVE))

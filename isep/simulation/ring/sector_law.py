@@ -1,4 +1,13 @@
-"""The sectors that a random start falls in, where they are few enough to list. They only judge error bars."""
+"""The exact probability that a random start falls in each sector, for rings with few enough sectors to list.
+
+A hop changes two headways by I, so the remainder of each headway modulo I is conserved. A sector (an ergodic
+component) is the set of configurations with given remainders. Its current depends only on how many headways
+have each remainder, so sectors with the same counts are listed as one. The results are used only to judge and
+widen error bars, and never enter an estimate.
+
+The limits below are choices by judgement, which bound the time spent on one point. Beyond them the callers
+assume that no single sector stands out from its neighbours.
+"""
 
 import math
 from collections.abc import Iterator
@@ -13,28 +22,39 @@ from isep.model import Model
 from isep.numerics.series import Floats, ring_tilt
 
 _MOST_SECTORS = 500
-_MOST_PARTICLES, _MOST_MOVABLE = 64, 128  # for the convolutions of `law`
+"""Roughly the most sectors that are listed."""
+_MOST_PARTICLES, _MOST_MOVABLE = 64, 128
+"""The most particles, and the most blocks of I empty sites, for the convolutions of `distribution`."""
 _RAREST = 1e-15
+"""Sectors with a smaller probability are left out of the mean current of a uniform start."""
 
 
-class Law(NamedTuple):
+class SectorDistribution(NamedTuple):
+    """The probability and the activity of each sector of a ring."""
+
     chance: Floats
+    """The probability that the start falls in each sector."""
     activity: Floats
-    """The stationary mean of Σ u(g_i) in each sector."""
+    """The stationary mean of Σ u(g_i) in each sector, which is proportional to the sector's current."""
 
 
 class _Sector(NamedTuple):
+    """All sectors that have the same number of headways with each remainder."""
+
     counts: tuple[int, ...]
-    """Of the headways with each residue."""
+    """Element a is the number of headways whose empty sites leave the remainder a modulo I."""
     movable: int
-    """Blocks of I empty sites."""
+    """The number of whole blocks of I empty sites, which hops move from one headway to the next."""
     log_orders: float
-    """In how many ways the residues can stand round the ring."""
+    """The logarithm of the number of ways to order these remainders around the ring."""
 
 
 @lru_cache(maxsize=256)
 def uniform_current(model: Model, N: int, L: int) -> float:
-    """The mean over a `uniform` start's sectors. NaN for so many that none is likely to stand out."""
+    """Return the exact long-time current from the start `uniform`, as a mean over its sectors.
+
+    The result is NaN if the sectors are too many to list. No single sector is then likely to stand out.
+    """
     if model.jump == 1 or N <= 1 or not model.weights.log_weight.any():  # the start is the Gibbs measure
         return canonical.current(model, N, L)
     if not (sectors := _sectors(model.jump, N, L)):
@@ -45,24 +65,32 @@ def uniform_current(model: Model, N: int, L: int) -> float:
 
 
 @lru_cache(maxsize=256)
-def law(model: Model, N: int, L: int, start: str, most_particles: int = _MOST_PARTICLES) -> Law | None:
-    """For `gibbs` or `uniform`. None if the ring is too large, or its weights too unequal for floats."""
+def distribution(
+    model: Model, N: int, L: int, start: str, most_particles: int = _MOST_PARTICLES
+) -> SectorDistribution | None:
+    """Return the probability and the activity of each sector, for the start `gibbs` or `uniform`.
+
+    Return None if they cannot be worked out. That is so if the ring has more than `most_particles` particles,
+    more than 128 whole blocks of I empty sites, or more than about 500 sectors. It is also so if the ring has
+    no such block, or if the weights are so unequal that those of all sectors underflow.
+    """
     jump, most = model.jump, (L - N) // model.jump
     if most_particles < N or not 0 < most <= _MOST_MOVABLE or not (sectors := _sectors(jump, N, L)):
         return None
     tilt = ring_tilt(model.weights, N, L - N)
     classes = model.weights.pmf(tilt, (most + 1) * jump).reshape(-1, jump).T
 
-    def times(left: Floats, right: Floats) -> Floats:
+    def multiply(left: Floats, right: Floats) -> Floats:
+        """Multiply two power series in the number of blocks, and drop the terms beyond the ring's blocks."""
         return np.convolve(left, right)[: most + 1]
 
     one = np.eye(1, most + 1)[0]
-    powers = [list(accumulate(repeat(each, N), times, initial=one)) for each in classes]
+    powers = [list(accumulate(repeat(each, N), multiply, initial=one)) for each in classes]
     rows = []
     for each in sectors:
         weights = one
         for residue in np.flatnonzero(each.counts):
-            weights = times(weights, powers[residue][each.counts[residue]])
+            weights = multiply(weights, powers[residue][each.counts[residue]])
         if weight := weights[each.movable]:
             gibbs = math.exp(each.log_orders + math.log(weight))
             activity = (
@@ -72,11 +100,11 @@ def law(model: Model, N: int, L: int, start: str, most_particles: int = _MOST_PA
     if not rows:
         return None
     chance, activity = np.transpose(rows)
-    return Law(chance / chance.sum(), activity)
+    return SectorDistribution(chance / chance.sum(), activity)
 
 
 def _sectors(jump: int, N: int, L: int) -> list[_Sector]:
-    """Empty if they are too many."""
+    """List the sectors of N particles on L sites for I = `jump`. Return [] if they are too many."""
     ways = list(islice(_remainders(N, L - N, jump - 1), _MOST_SECTORS * jump + 1))
     sectors = []
     for remainders in ways if len(ways) <= _MOST_SECTORS * jump else ():
@@ -89,7 +117,10 @@ def _sectors(jump: int, N: int, L: int) -> list[_Sector]:
 
 
 def _remainders(gaps: int, holes: int, largest: int) -> Iterator[dict[int, int]]:
-    """Every {size: count} of at most `gaps` remainders from 1 to `largest`, with at most `holes` in all."""
+    """Yield every way to give nonzero remainders to at most `gaps` headways, as a dict {remainder: count}.
+
+    The remainders run from 1 to `largest`, and add up to at most `holes`.
+    """
     yield {}
     for size in range(1, min(largest, holes) + 1):
         for count in range(1, min(gaps, holes // size) + 1):
@@ -98,8 +129,10 @@ def _remainders(gaps: int, holes: int, largest: int) -> Iterator[dict[int, int]]
 
 
 def _uniform_chance(each: _Sector, N: int, L: int) -> float:
-    return math.exp(each.log_orders + _log_spreads(each.movable, N) - _log_spreads(L - N, N))
+    """Return the probability that N particles, placed uniformly on L sites, fall in the sectors `each`."""
+    return math.exp(each.log_orders + _log_arrangements(each.movable, N) - _log_arrangements(L - N, N))
 
 
-def _log_spreads(holes: int, gaps: int) -> float:
+def _log_arrangements(holes: int, gaps: int) -> float:
+    """Return the logarithm of the number of ways to distribute `holes` identical items over `gaps` places."""
     return math.lgamma(holes + gaps) - math.lgamma(holes + 1) - math.lgamma(gaps)

@@ -1,4 +1,7 @@
-"""Where a replica starts. For I ≥ 2 the start fixes the sector, and so the current."""
+"""The starting configurations of a ring's replicas.
+
+For I ≥ 2 a run never leaves the sector of its start, so the start also determines the long-time current.
+"""
 
 from collections.abc import Iterable, Mapping
 from typing import Any, Literal, get_args
@@ -15,12 +18,17 @@ from isep.simulation.kernels.streams import KEY_WORDS, Streams, next_keys
 
 Named = Literal["gibbs", "uniform", "even", "jam"]
 Start = Named | tuple[int, ...]
-"""A name, or the headways themselves."""
+"""A start: either its name, or the headways themselves."""
 STARTS: tuple[Named, ...] = get_args(Named)
 RANDOM_STARTS = ("gibbs", "uniform")
+"""The starts that are drawn anew for each replica, so that replicas can lie in different sectors."""
 
 
 def checked(start: Any, N: int, L: int, footprint: int = 1) -> Start:
+    """Check a user's `start` for N particles on L sites, and return its name or its tuple of headways.
+
+    Raises ValueError if the name is unknown, or if the headways do not fill the ring.
+    """
     if isinstance(start, str):
         if start not in STARTS:
             raise ValueError(f"start must be one of {', '.join(STARTS)} or a list of headways, not {start!r}")
@@ -36,15 +44,21 @@ def checked(start: Any, N: int, L: int, footprint: int = 1) -> Start:
 
 
 def own(start: Any) -> tuple[int, ...]:
+    """Convert a user's list of headways to a tuple. Raises ValueError unless they are positive integers."""
     if not isinstance(start, Iterable) or isinstance(start, str | bytes | set | Mapping):
         raise ValueError(f"start must be a list of headways, not {brief(start)}")
     return tuple(whole_in("each headway of start", headway, 1, MAX_SITES) for headway in start)
 
 
 def draw(model: Model | None, N: int, L: int, start: Start, streams: Streams) -> tuple[ArrayLike, np.ndarray]:
-    """The headways of each replica, and its key. Only the start `gibbs` needs the model."""
+    """Return the starting headways of each replica in `streams`, and the key for each one's random numbers.
+
+    Both have a row for each replica. L is the sum of the headways. Only the start `gibbs` needs `model`.
+    """
     if N == 0 or start not in RANDOM_STARTS:
-        return np.tile(fixed(N, L, start), (len(streams.replicas), 1)), streams.first_words(KEY_WORDS)
+        return np.tile(fixed_headways(N, L, start), (len(streams.replicas), 1)), streams.first_words(
+            KEY_WORDS
+        )
     if start == "uniform":
         generators = streams.generators()
         return [sampler.compose(L - N, N, rng) + 1 for rng in generators], next_keys(generators)
@@ -57,12 +71,12 @@ def draw(model: Model | None, N: int, L: int, start: Start, streams: Streams) ->
 
 
 def headways(start: Start, N: int, L: int, footprint: int) -> Ints | None:
-    """Give the headways of a start on a ring of L sites, or None if the start is random."""
-    return None if start in RANDOM_STARTS else fixed(N, reduced_length(footprint, N, L), start)
+    """Return the headways of a start on a ring of L sites, or None if the start is random."""
+    return None if start in RANDOM_STARTS else fixed_headways(N, reduced_length(footprint, N, L), start)
 
 
-def fixed(N: int, L: int, start: Start) -> Ints:
-    """Give the headways of a start that is not random."""
+def fixed_headways(N: int, L: int, start: Start) -> Ints:
+    """Return the N headways of a start that is not random. They add up to L."""
     if N == 0:
         return np.empty(0, np.int64)
     match start:

@@ -1,4 +1,4 @@
-"""One run of a ring, frame by frame."""
+"""Record a single run of a ring: the positions of all particles at equally spaced times, called frames."""
 
 from __future__ import annotations
 
@@ -21,11 +21,14 @@ if TYPE_CHECKING:
     import xarray as xr
 
 MAX_CELLS = 2 * 10**7
+"""The limit on frames × L, which bounds the memory of one run's occupation."""
 KERNEL = "rejection_free"
-"""The kernel of every film, as it can run one replica alone."""
+"""The kernel of every recorded run. It is chosen because it can run a single replica efficiently."""
 
 
-class _Filmed(Protocol):
+class _Recordable(Protocol):
+    """The properties that an ensemble needs for its runs to be recorded."""
+
     @property
     def N(self) -> int: ...
     @property
@@ -38,11 +41,11 @@ class _Filmed(Protocol):
     def seconds(self) -> float: ...
 
 
-_Ring = TypeVar("_Ring", bound=_Filmed)
+_Ring = TypeVar("_Ring", bound=_Recordable)
 
 
 def attributes(ensemble: Any) -> dict[str, object]:
-    """Describe the ring of a simulation, for the attributes of its result."""
+    """Return the model and the settings of an ensemble, as attributes for the dataset of its result."""
     names = ("N", "L", "start", "time", "warmup", "seed")
     attrs = {"model": repr(ensemble.model), "footprint": ensemble.model.footprint}
     return attrs | {name: getattr(ensemble, name) for name in names}
@@ -50,13 +53,18 @@ def attributes(ensemble: Any) -> dict[str, object]:
 
 @dataclass(frozen=True)
 class Film(Generic[_Ring]):
-    """What the single runs of all models share."""
+    """The base class for recording single runs of an ensemble, in `frames` equal steps after time 0.
+
+    It is a `tally.Point`. The I-SEP and hop rules each have a subclass that implements `compute`.
+    """
 
     ensemble: _Ring
     frames: int
     keeps_sites: bool = False
-    """Whether the sites are those of the process. If not, they count from particle 0 in the first frame.
-    That suits a picture, but would make site 0 fuller than the others in a mean over many runs.
+    """Whether the sites keep their true numbers.
+
+    If not, site 0 is where particle 0 stands in the first frame. That suits a picture, but would make site 0
+    fuller than the others in a mean over many runs.
     """
 
     VERSION: ClassVar[int]
@@ -79,51 +87,72 @@ class Film(Generic[_Ring]):
 
     @property
     def times(self) -> Floats:
+        """The model time of each frame, from 0 to the observed time."""
         return self.ensemble.time * np.arange(self.frames + 1) / self.frames
 
     def occupation(self, position: Ints) -> np.ndarray:
+        """Convert positions along (frame, particle) to occupations along (frame, site), each 0 or 1."""
         sites = np.zeros((len(position), self.ensemble.L), np.int8)
         np.put_along_axis(sites, position % self.ensemble.L, 1, axis=1)
         return sites
 
     def dataset(self, position: Ints, dtype: type = np.int8) -> xr.Dataset:
-        """Label the positions of one run, and add the occupation of the sites as this type."""
+        """Return one run as a dataset, with its `position`, and its `occupation` as `dtype`."""
         occupation: np.ndarray = self.occupation(position).astype(dtype, copy=False)
-        return self._blank.copy(data={"occupation": occupation, "position": position})
+        return self._template.copy(data={"occupation": occupation, "position": position})
 
     @property
     def has_start(self) -> bool:
-        """Whether the start can be drawn."""
+        """Whether the start can be drawn. Only the start `gibbs` of a rule that is not solvable cannot."""
         return True
 
     def warm_up(self, first: int, state: Arrays | None, deadline: float) -> Arrays | Paused:
-        """Take the batch of this replica through an automatic warm-up. Without one, return no arrays."""
+        """Run the automatic warm-up of the batch that holds replica `first`, and return the batch's state.
+
+        The result is a `Paused` if the deadline passes first, and an empty dict if the warm-up is not
+        automatic.
+        """
         return {}
 
     def state_after(self, warm: Arrays, replica: int) -> Arrays | None:
-        """Give the state from which `compute` films a replica, after what `warm_up` returned."""
+        """Return the `state` with which `compute` records one replica, from the result `warm` of `warm_up`.
+
+        None means that there was no automatic warm-up, so that `compute` draws the start itself.
+        """
         return None
 
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally | Paused:
-        """Film replica `first`. Its `position` is (frame, particle), not wrapped around the ring."""
+        """Record the replica `first`, or pause at the deadline. `count` is not used.
+
+        The tally holds `position` along (frame, particle). Positions are not wrapped around the ring.
+        """
         raise NotImplementedError
 
     def _first_frame(self, replica: int, headways: np.ndarray, moved: int) -> Ints:
-        """Place the particles after the warm-up, in which the lengths of all hops added up to `moved`."""
+        """Return the site of each particle in the first frame, from the headways after the warm-up.
+
+        The kernels track only headways, which fix the sites up to a rotation of the ring. Without
+        `keeps_sites`, particle 0 is put on site 0. With it, the rotation is random after a random start or an
+        automatic warm-up. Otherwise it follows from `moved`, the sum of the signed lengths of all hops in the
+        warm-up.
+        """
         run: Any = self.ensemble
         offsets = offsets_of(headways, run.model.footprint)
         if not self.keeps_sites:
             return offsets
         at_start = starts.headways(run.start, run.N, run.L, run.model.footprint)
-        if at_start is None or run.warmup == "auto":  # every rotation of the ring is as likely
+        if at_start is None or run.warmup == "auto":  # all rotations of the ring are equally likely
             (generator,) = Streams(f"{run.stream_identity} site", range(replica, replica + 1)).generators()
             return offsets + generator.integers(run.L)
         total = offsets_of(at_start, run.model.footprint).sum() + moved
         return offsets + (total - offsets.sum()) // run.N % run.L
 
     @cached_property
-    def _blank(self) -> xr.Dataset:
-        """The labels of every run. Copying them is ten times as fast as making them."""
+    def _template(self) -> xr.Dataset:
+        """A dataset with the coordinates and attributes that all runs share, and placeholders for the values.
+
+        Copying it is ten times as fast as building a new dataset for each run.
+        """
         N, L, frames = self.ensemble.N, self.ensemble.L, self.frames + 1
         values = {"occupation": np.broadcast_to(0, (frames, L)), "position": np.broadcast_to(0, (frames, N))}
         coords = {"t": self.times, "site": np.arange(L), "particle": np.arange(N)}
@@ -132,6 +161,8 @@ class Film(Generic[_Ring]):
 
 @dataclass(frozen=True)
 class SingleRun(Film[Ensemble]):
+    """The recording of single runs of the I-SEP."""
+
     VERSION: ClassVar[int] = Ensemble.VERSION
 
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally | Paused:

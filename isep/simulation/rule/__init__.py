@@ -1,1 +1,1 @@
-"""Replicas of a ring with any hop rule: their kernels, their warm-up, and their estimates."""
+"""Simulation of any hop rule on a ring: the choice of a kernel, the warm-up, and the estimates."""

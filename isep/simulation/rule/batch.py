@@ -1,4 +1,9 @@
-"""One batch of a rule's replicas on its way: a warm-up in growing stages, and two halves of observation."""
+"""Run one batch of a hop rule's replicas: first the warm-up, and then the observation.
+
+The warm-up runs in stages of growing length. After each stage it checks whether the batch has settled, with
+the probes of `meeting`. The observation has two equal halves, which are tallied separately so that a drift
+can be detected.
+"""
 
 from __future__ import annotations
 
@@ -20,10 +25,20 @@ from isep.simulation.tally import BATCH, Arrays, Paused, Tally
 if TYPE_CHECKING:
     from isep.simulation.rule.ensemble import RuleEnsemble
 
-_RUNAWAY = 16  # times the patience, in one stage
+_STAGE_BUDGET_FACTOR = 16
+"""A single stage of an automatic warm-up is abandoned once a ring exceeds this many times its budget of hops.
+
+It is a safeguard against a run that never ends. The factor is a choice by judgement.
+"""
 
 
 class Batch:
+    """The running simulation of `BATCH` replicas of `run`, numbered from `first` on.
+
+    Call `step` until it returns True, and then `tally`. `state` is that of an earlier `pause`, or None to
+    start afresh. The arrays in `record` hold the progress and the measurements, and `_start` lists them.
+    """
+
     def __init__(self, run: RuleEnsemble, first: int, state: Arrays | None) -> None:
         self.run, self.table = run, run.model.table
         self.pacer = Pacer(self.table, run.N, run.kernel, state)
@@ -32,9 +47,14 @@ class Batch:
         arrays = {name: each.copy() for name, each in state.items()} if state else self._start(first)
         self.rings = RuleRings(*map(arrays.pop, RuleRings._fields))
         self.meeting = Meeting(*map(arrays.pop, Meeting._fields))
-        self.notes = {name: each for name, each in arrays.items() if name not in self.pacer.state()}
+        self.record = {name: each for name, each in arrays.items() if name not in self.pacer.state()}
 
     def _start(self, first: int) -> Arrays:
+        """Return the initial state of the batch, as named arrays.
+
+        Unless the start is already stationary, two probes for each replica follow the replicas among the
+        rings.
+        """
         run, lengths, replicas = self.run, len(self.table.lengths), range(first, first + BATCH)
         headways, keys = run.draw(Streams(run.stream_identity, replicas))
         is_stationary = run.start == "gibbs" or not run.can_hop
@@ -47,7 +67,7 @@ class Batch:
             **RuleRings.new(headways, keys, lengths)._asdict(),
             **Meeting.new(snapshot.CLUSTERING, lengths)._asdict(),
             **{name: np.array(value) for name, value in numbers.items()},
-            "looks": np.array(-1),  # those of the observation, which has not begun
+            "looks": np.array(-1),  # the snapshots of the observation so far, or −1 during the warm-up
             "frozen": np.zeros(BATCH, bool),
             "frozen_at_start": np.zeros(BATCH, bool),
             "histogram": np.zeros((BATCH, run.max_headway + 1), np.int64),
@@ -58,118 +78,151 @@ class Batch:
     @property
     def is_warm(self) -> bool:
         """Whether the warm-up is over."""
-        return bool(self.notes["looks"] >= 0)
+        return bool(self.record["looks"] >= 0)
 
     def step(self) -> bool:
-        """Go on for a moment. Return True at the end."""
+        """Do the next short piece of work, and return whether the observation is complete.
+
+        A piece is a stretch of simulation, a check of the warm-up, or a snapshot.
+        """
         if not self.pacer.is_done:
             self.pacer.advance(self.rings)
-            if self._has_run_away():
+            if self._abandon_if_over_budget():
                 self.rings.elapsed[:] = 0.0
                 self.pacer.begin(0.0)
         elif not self.is_warm:
-            self._look_at_the_warmup()
+            self._check_warmup()
         else:
             self._observe()
-        return bool(self.notes["looks"] == 2 * self.run.looks)
+        return bool(self.record["looks"] == 2 * self.run.snapshots)
 
-    def _look_at_the_warmup(self) -> None:
-        notes, warmed = self.notes, float(self.notes["warmed"])
+    def _check_warmup(self) -> None:
+        """Examine the rings after a stage of the warm-up, and begin either the next stage or the observation.
+
+        The probes are dropped once they have met, or when the warm-up ends.
+        """
+        record, warmed = self.record, float(self.record["warmed"])
         clustering, slowest = self._snapshot()
         is_frozen = np.isinf(slowest)
         if not warmed:
-            notes["frozen"][:] = notes["frozen_at_start"][:] = is_frozen[:BATCH]
-        self.meeting.note_rates(slowest)
+            record["frozen"][:] = record["frozen_at_start"][:] = is_frozen[:BATCH]
+        self.meeting.record_rates(slowest)
         if len(is_frozen) > BATCH:
-            self.meeting.look(warmed, clustering, self.rings.hops, is_frozen)
+            self.meeting.check(warmed, clustering, self.rings.hops, is_frozen)
         if self.run.start != "gibbs":
-            self._judge(warmed, is_frozen[:BATCH])
-        # Of the replicas and the two kinds of probe, the busiest count.
-        notes["warmup_hops"] += self.rings.hops.sum(axis=1).reshape(-1, BATCH).sum(axis=1).max()
-        notes["frozen"][:], self.rings.hops[:] = is_frozen[:BATCH], 0
+            self._update_settled_at(warmed, is_frozen[:BATCH])
+        # The budget is charged for the busiest of three groups: the replicas, and the two kinds of probe.
+        record["warmup_hops"] += self.rings.hops.sum(axis=1).reshape(-1, BATCH).sum(axis=1).max()
+        record["frozen"][:], self.rings.hops[:] = is_frozen[:BATCH], 0
 
-        goal = self._warmup_wanted(warmed)
+        goal = self._target_warmup(warmed)
         if len(is_frozen) > BATCH and (self.meeting.met_at <= warmed or warmed >= goal):
             self.rings = self.rings.first(BATCH)
         if warmed < goal:
-            is_waiting = math.isinf(notes["settled_at"])
-            notes["warmed"][...] = (
+            is_waiting = math.isinf(record["settled_at"])
+            record["warmed"][...] = (
                 min(goal, settling.next_look(warmed, self.table.fastest)) if is_waiting else goal
             )
-            self.pacer.begin(float(notes["warmed"]) - warmed)
+            self.pacer.begin(float(record["warmed"]) - warmed)
         else:
-            notes["looks"][...], self.pacer.hops_by_kernel[:] = 0, 0
-            self.pacer.begin(self.run.time / (2 * self.run.looks))
+            record["looks"][...], self.pacer.hops_by_kernel[:] = 0, 0
+            self.pacer.begin(self.run.time / (2 * self.run.snapshots))
 
-    def _judge(self, warmed: float, is_frozen: np.ndarray) -> None:
-        """A batch has settled when its probes have met, and its slowest hops have had their time."""
-        settled_at, wait = self.notes["settled_at"], settling.LIFETIMES * self.meeting.longest_wait
+    def _update_settled_at(self, warmed: float, is_frozen: np.ndarray) -> None:
+        """Update the time at which the batch settled, after a warm-up of the time `warmed`.
+
+        A batch has settled when its probes have met, and several mean waits for its slowest hop have passed.
+        `is_frozen` says which replicas can no longer hop.
+        """
+        settled_at, wait = self.record["settled_at"], settling.LIFETIMES * self.meeting.longest_wait
         if is_frozen.all():
             settled_at[...] = 0.0  # nothing will change any more
-        elif (is_frozen > self.notes["frozen"]).any():
-            settled_at[...] = math.inf  # more may follow the one that has just frozen
+        elif (is_frozen > self.record["frozen"]).any():
+            settled_at[...] = math.inf  # a replica has just frozen, and others may follow
         elif math.isinf(settled_at) and warmed >= max(float(self.meeting.met_at), wait):
             settled_at[...] = warmed
 
-    def _warmup_wanted(self, warmed: float) -> float:
-        run, settled_at = self.run, float(self.notes["settled_at"])
+    def _target_warmup(self, warmed: float) -> float:
+        """Return the model time at which the warm-up should end, as far as is known at the time `warmed`."""
+        run, settled_at = self.run, float(self.record["settled_at"])
         if run.warmup != "auto":
             return run.warmup
-        if math.isinf(settled_at) and self._is_hopeless(warmed):
+        if math.isinf(settled_at) and self._should_give_up(warmed):
             return warmed
         return settling.automatic_warmup(settled_at, run.max_warmup or math.inf)
 
-    def _is_hopeless(self, warmed: float) -> bool:
-        """Whether the patience is used up, or would be long before the slowest hops have had their time."""
-        hops = float(self.notes["warmup_hops"]) / BATCH
+    def _should_give_up(self, warmed: float) -> bool:
+        """Return whether the warm-up has used up its budget of hops, or will before the slowest hop occurs.
+
+        The second case is extrapolated only well after the probes have met, when the batch is waiting for
+        nothing but the slowest hop.
+        """
+        hops = float(self.record["warmup_hops"]) / BATCH
         if warmed >= settling.AUTO_MARGIN * self.meeting.met_at and warmed:
             hops *= max(1.0, self.meeting.longest_wait / warmed)
-        return hops > self.run.patience
+        return hops > self.run.warmup_budget
 
-    def _has_run_away(self) -> bool:
-        """Whether one stage of an automatic warm-up has used up all patience, as after a long lull it can."""
+    def _abandon_if_over_budget(self) -> bool:
+        """Return whether this stage of an automatic warm-up has made far more hops than the budget.
+
+        If so, the batch is marked as not settled. The length of a stage is fixed in model time. After a long
+        quiet period, a ring that becomes active can therefore make a huge number of hops in one stage.
+        """
         is_automatic = self.run.warmup == "auto" and not self.is_warm
-        if is_automatic and self.rings.hops.sum(axis=1).max() > _RUNAWAY * self.run.patience:
-            self.notes["settled_at"][...], self.meeting.met_at[...] = math.inf, math.inf
+        if is_automatic and self.rings.hops.sum(axis=1).max() > _STAGE_BUDGET_FACTOR * self.run.warmup_budget:
+            self.record["settled_at"][...], self.meeting.met_at[...] = math.inf, math.inf
             return True
         return False
 
     def _observe(self) -> None:
-        notes, half = self.notes, int(self.notes["looks"]) // self.run.looks
-        notes["clustering"][:, half] += self._snapshot()[0]
-        notes["hops_by_half"][:, half] += self.rings.hops
+        """Add a snapshot and the latest hops to this half of the observation, and begin the next step."""
+        record, half = self.record, int(self.record["looks"]) // self.run.snapshots
+        record["clustering"][:, half] += self._snapshot()[0]
+        record["hops_by_half"][:, half] += self.rings.hops
         self.rings.hops[:] = 0
-        notes["looks"] += 1
-        self.pacer.begin(self.run.time / (2 * self.run.looks))
+        record["looks"] += 1
+        self.pacer.begin(self.run.time / (2 * self.run.snapshots))
 
     def _snapshot(self, is_counted: bool = True) -> tuple[Ints, Floats]:
+        """Return each ring's measures of clustering, and the rate of its slowest possible hop.
+
+        That rate is infinite for a frozen ring. During the observation the headways are also added to the
+        histogram, unless `is_counted` is False.
+        """
         headways = self.rings.headways
         is_observed = is_counted and self.is_warm
-        histogram = self.notes["histogram"] if is_observed else np.zeros((len(headways), 1), np.int64)
+        histogram = self.record["histogram"] if is_observed else np.zeros((len(headways), 1), np.int64)
         return snapshot.take(headways, self._sight, self._slowest, self.table.shortest, histogram)  # type: ignore[no-any-return]
 
     def pause(self) -> Paused:
-        looks, warmed = int(self.notes["looks"]), float(self.notes["warmed"])
-        observed = max(looks, 0) / (2 * self.run.looks) * self.run.time
-        progress = (warmed + observed) / (self.run.time + warmed * (settling.AUTO_MARGIN if looks < 0 else 1))
-        state = {**self.rings._asdict(), **self.meeting._asdict(), **self.notes, **self.pacer.state()}
+        """Return the whole state of the batch, from which it can resume, with its rough progress."""
+        snapshots, warmed = int(self.record["looks"]), float(self.record["warmed"])
+        observed = max(snapshots, 0) / (2 * self.run.snapshots) * self.run.time
+        progress = (warmed + observed) / (
+            self.run.time + warmed * (settling.AUTO_MARGIN if snapshots < 0 else 1)
+        )
+        state = {**self.rings._asdict(), **self.meeting._asdict(), **self.record, **self.pacer.state()}
         return Paused(state, progress)
 
     def tally(self, wanted: slice, is_first: bool) -> Tally:
-        notes = self.notes
+        """Return the results of the replicas `wanted` of this finished batch.
+
+        `is_first` marks the tally that holds replica 0, which alone carries the exact values of the ring.
+        """
+        record = self.record
         each = {
-            "hops": notes["hops_by_half"],
-            "clustering": notes["clustering"],
+            "hops": record["hops_by_half"],
+            "clustering": record["clustering"],
             "blocks": ((self.rings.headways - 1) // self.table.divisor).sum(axis=1, dtype=np.int64),
-            "frozen_at_start": notes["frozen_at_start"],
-            "frozen_before": notes["frozen"],
+            "frozen_at_start": record["frozen_at_start"],
+            "frozen_before": record["frozen"],
             "frozen": np.isinf(self._snapshot(is_counted=False)[1]),
-            "warmup": np.full(BATCH, notes["warmed"]),
-            "settled_at": np.full(BATCH, notes["settled_at"]),
+            "warmup": np.full(BATCH, record["warmed"]),
+            "settled_at": np.full(BATCH, record["settled_at"]),
         }
-        histogram = notes["histogram"][wanted]
+        histogram = record["histogram"][wanted]
         run, exact = self.run, exact_current.unknown(self.run.model, 0.0)
-        if is_first and run.can_hop:  # only the first batch adds it
+        if is_first and run.can_hop:  # tallies are summed, so only the first batch holds the value
             exact = exact_current.of(run.model, run.N, run.L, run.start)
         summed = {
             "histogram": histogram.sum(axis=0),

@@ -1,4 +1,4 @@
-"""Independent replicas of one ring of a hop rule."""
+"""The parameters, limits and estimated cost of the replicas of a hop rule on one ring."""
 
 import json
 import math
@@ -25,14 +25,30 @@ from isep.simulation.tally import BATCH, Arrays, Correction, Paused, Tally
 
 MAX_SITES = 10**6
 
-_FEWEST_LOOKS, _MOST_LOOKS, _WINDOWS_PER_LOOK = 16, 256, 4  # in each half of the observation
-_MOST_HOPS = 1e17  # of one replica, at the slowest rate
-_LEAST_PATIENCE = 500_000  # hops of a ring
-_PER_REPLICA = 6e-4  # CPU seconds, for the looks
+_FEWEST_SNAPSHOTS, _MOST_SNAPSHOTS, _WINDOWS_PER_SNAPSHOT = 16, 256, 4
+"""The fewest and most snapshots in each half of the observation, and the windows of `lanes` between two.
+
+These are choices by judgement: more snapshots make the histogram less noisy, and interrupt the kernel more
+often.
+"""
+_MOST_HOPS = 1e17
+"""A run is refused if one replica would make more hops than this even at the slowest rate."""
+_LEAST_WARMUP_BUDGET = 500_000
+"""The fewest hops of one ring that an automatic warm-up may use.
+
+A choice by judgement. It is cheap, and gives a small ring with slow hops the time to settle.
+"""
+_PER_REPLICA = 6e-4
+"""Rough CPU seconds that a replica costs however short it is, for its snapshots."""
 
 
 @dataclass(frozen=True)
 class RuleEnsemble:
+    """The parameters of a simulation of a hop rule on one ring, with the methods that run its replicas.
+
+    It is a `tally.Point`. The fields are the arguments of `isep.kmc.simulate`.
+    """
+
     model: HopRule
     N: int
     L: int
@@ -63,7 +79,10 @@ class RuleEnsemble:
         kernel: str,
         max_warmup: float | None = None,
     ) -> Self:
-        """Check the arguments of a public function. Raises NotSolvable if `gibbs` is unknown."""
+        """Build an ensemble from a user's arguments. Raises ValueError if one is out of range.
+
+        Raises NotSolvable if the start is `gibbs` and the rule has no Gibbs measure.
+        """
         time, (warmup, max_warmup) = arguments.duration("time", time), arguments.warmup(warmup, max_warmup)
         max_headway = whole_in("max_headway", max_headway, 1, MAX_HEADWAY)
         N, L = model.ring(N, L, MAX_SITES)
@@ -75,7 +94,7 @@ class RuleEnsemble:
         return run
 
     def check(self) -> None:
-        """Refuse a ring that is too large, a kernel that does not suit it, and a run that could never end."""
+        """Raise ValueError for too large a ring, an unsuitable kernel, or a run that could never end."""
         self.model.ring(self.N, self.L, MAX_SITES)
         if self.can_hop or self.kernel not in pacing.KERNELS:
             pacing.check_kernel(self.kernel, self.model.table, self.N)
@@ -85,6 +104,10 @@ class RuleEnsemble:
 
     @cached_property
     def stream_identity(self) -> str:
+        """The text that is hashed to seed the replicas.
+
+        It leaves out `max_headway`, `kernel` and `max_warmup`.
+        """
         ring = [self.model.identity, self.N, self.L, self.start]
         return json.dumps(["kmc", *ring, self.time, self.warmup, self.seed])
 
@@ -94,36 +117,48 @@ class RuleEnsemble:
 
     @property
     def reduced_length(self) -> int:
-        """The sum of the headways."""
+        """The sum of the headways, which is the length of the equivalent ring with the footprint 1."""
         return reduced_length(self.model.footprint, self.N, self.L)
 
     @property
     def can_hop(self) -> bool:
-        """Whether the ring has room for some hop."""
+        """Whether the ring has a particle, and enough empty sites for the rule's shortest hop."""
         table = self.model.table
         return bool(self.N and table.lengths and self.reduced_length - self.N >= table.shortest)
 
     @property
     def has_start(self) -> bool:
-        """False for the start `gibbs` of a rule that is not solvable."""
+        """Whether the start can be drawn. Only the start `gibbs` of a rule that is not solvable cannot."""
         return self.start != "gibbs" or self.model.solvable
 
     @property
-    def looks(self) -> int:
+    def snapshots(self) -> int:
         """The number of snapshots in each half of the observation."""
-        wanted = self.time / 2 * self.model.table.fastest / (TICKS_PER_WINDOW * _WINDOWS_PER_LOOK)
-        return int(min(max(wanted, _FEWEST_LOOKS), _MOST_LOOKS))
+        wanted = self.time / 2 * self.model.table.fastest / (TICKS_PER_WINDOW * _WINDOWS_PER_SNAPSHOT)
+        return int(min(max(wanted, _FEWEST_SNAPSHOTS), _MOST_SNAPSHOTS))
 
     @property
-    def patience(self) -> float:
-        """The hops of one ring after which an automatic warm-up gives up, unless `max_warmup` is given."""
+    def warmup_budget(self) -> float:
+        """The hops of one ring after which an automatic warm-up gives up.
+
+        It is infinite if `max_warmup` is set.
+        """
         L = self.reduced_length
-        # A ring relaxes in L^(3/2) hops of each particle, and in L² where the current has no curvature.
-        return math.inf if self.max_warmup else max(_LEAST_PATIENCE, self.N * L * (10 * math.sqrt(L) + L / 2))
+        # A ring relaxes in about L^(3/2) hops of each particle, or L² where the current has no curvature
+        # in the density. The factors on the two are generous choices by judgement.
+        return (
+            math.inf
+            if self.max_warmup
+            else max(_LEAST_WARMUP_BUDGET, self.N * L * (10 * math.sqrt(L) + L / 2))
+        )
 
     @cached_property
     def seconds(self) -> float:
-        """Estimate the CPU time of one replica."""
+        """A rough CPU time for one replica, including its warm-up and its probes.
+
+        The mean field gives the rate of hops. An automatic warm-up is estimated from the relaxation time,
+        which is of the order L^(3/2) with a drive and L² without.
+        """
         if not (self.can_hop and self.has_start):
             return _PER_REPLICA
         table, L = self.model.table, self.reduced_length
@@ -134,21 +169,27 @@ class RuleEnsemble:
             mobility = max(activity / (1 - self.N / L) ** table.shortest, table.slowest)
             relaxation = (L**1.5 / 2 if self.model.has_drive else L**2 / 5) / mobility
             settled_at = max(relaxation, settling.LIFETIMES / table.slowest)
-            patience = self.max_warmup or self.patience / (self.N * activity or math.inf)
-            warmup = 2 * relaxation + min(settling.AUTO_MARGIN * settled_at, patience)
+            longest = self.max_warmup or self.warmup_budget / (self.N * activity or math.inf)
+            warmup = 2 * relaxation + min(settling.AUTO_MARGIN * settled_at, longest)
         thinning = pacing.thinning_kernel(table, self.N)
         by_attempts = pacing.SECONDS_PER_ATTEMPT[thinning] * table.fastest if thinning else math.inf
         pace = self.N * min(by_attempts, pacing.SECONDS_PER_HOP * activity)
-        return _PER_REPLICA + _FEWEST_LOOKS * plan.start_seconds(self.N) + pace * (float(warmup) + self.time)
+        return (
+            _PER_REPLICA + _FEWEST_SNAPSHOTS * plan.start_seconds(self.N) + pace * (float(warmup) + self.time)
+        )
 
     def draw(self, streams: Streams) -> tuple[Ints, np.ndarray]:
-        """Draw the first headways of each replica, and its key."""
+        """Return the starting headways of each replica in `streams`, and each one's random key."""
         measure = self.model.gibbs_model.reduced if self.start == "gibbs" else None
         headways, keys = starts.draw(measure, self.N, self.reduced_length, self.start, streams)
         return np.array(headways, np.int64), keys
 
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally | Paused:
-        """Run a batch. It always runs whole, since its replicas share their warm-up and their kernel."""
+        """Run `count` replicas from `first` on, which must lie in one batch, or pause at the deadline.
+
+        The whole batch always runs, because its replicas share their warm-up and their choice of kernel. If
+        the start cannot be drawn, the tally is a placeholder.
+        """
         from isep.simulation.rule.batch import Batch  # imports numba
 
         if not self.has_start:

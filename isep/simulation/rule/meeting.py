@@ -1,7 +1,10 @@
-"""When the rings of a rule have forgotten their start.
+"""Detect when the rings of a hop rule have forgotten their start.
 
-Beside each replica run two *probes* in its sector: one starts as a jam, and the other spread out. They enter
-no estimate, and are dropped once they have met.
+Beside each replica run two extra rings in the same sector, called *probes*. One starts as a single jam, and
+the other with its particles spread out evenly. The probes of a batch have *met* when these opposite starts
+can no longer be told apart. That takes two steps. First, the jammed probes must at some time have been no
+more clustered than the spread ones, by each measure of clustering. After that, neither group may have stayed
+ahead in the number of hops of any length. The probes enter no estimate, and are dropped once they have met.
 """
 
 import math
@@ -14,13 +17,22 @@ from isep.simulation import settling
 from isep.simulation.tally import BATCH
 
 JAMMED, SPREAD = slice(BATCH, 2 * BATCH), slice(2 * BATCH, 3 * BATCH)
-"""Where the probes stand among the rings of a batch, behind its replicas."""
+"""The rows of the two kinds of probe among the rings of a batch. The replicas come first."""
 
-_REMEMBERED = 8  # looks at the slowest rate, which reach back to half of the time
+_REMEMBERED_CHECKS = 8
+"""The number of recent checks for which the slowest rate is kept.
+
+Each check comes 10% later than the one before, so eight of them reach back to about half of the time so far.
+"""
 
 
 def probes(headways: Ints, block: int) -> Ints:
-    """Rearrange the empty sites of each ring in whole blocks: first all into one gap, and then evenly."""
+    """Return the starting headways of the probes for the rings `headways`.
+
+    All jammed probes come first, and then all spread ones. Empty sites are moved only in whole blocks of
+    `block` sites, so a probe stays in the sector of its ring. A jammed probe has all blocks in its last gap,
+    and a spread probe has them shared out evenly.
+    """
     blocks, remainders = np.divmod(headways - 1, block)
     total, N = blocks.sum(axis=1, keepdims=True), headways.shape[1]
     jammed, spread = total * (np.arange(N) == N - 1), np.diff(np.arange(N + 1) * total // max(N, 1))
@@ -28,31 +40,41 @@ def probes(headways: Ints, block: int) -> Ints:
 
 
 class Meeting(NamedTuple):
+    """The progress of a batch's probes towards meeting. Its arrays are updated in place."""
+
     has_crossed: np.ndarray
-    """Tells for each measure of clustering whether the jams have once fallen to the spread probes' value."""
+    """For each measure of clustering, whether the jammed probes have ever fallen to the spread ones."""
     lead: np.ndarray
-    """Tells for each length who has hopped more in every stage since all measures crossed: 1 for the jams,
-    −1 for the spread probes, and 0 for neither.
+    """For each length of hop, the group that has hopped more in every stage since all measures crossed.
+
+    It is 1 for the jammed probes, −1 for the spread probes, and 0 for neither.
     """
     met_at: np.ndarray
+    """The model time at which the probes met, or infinity if they have not."""
     slowest: Floats
-    """The rate of the slowest hop that any ring could make, at each of the latest looks."""
+    """The rate of the slowest hop that any ring could make, at each of the latest checks."""
 
     @classmethod
     def new(cls, measures: int, lengths: int) -> Self:
-        lead, slowest = np.zeros(lengths, np.int64), np.full(_REMEMBERED, math.inf)
+        """Return the state before the first check, for so many measures of clustering and lengths of hop."""
+        lead, slowest = np.zeros(lengths, np.int64), np.full(_REMEMBERED_CHECKS, math.inf)
         return cls(np.zeros(measures, bool), lead, np.array(math.inf), slowest)
 
     @property
     def longest_wait(self) -> float:
-        """The mean wait for the slowest hop that was possible lately."""
+        """The mean waiting time of the slowest hop that was possible at any of the latest checks."""
         return float(1 / self.slowest.min())
 
-    def note_rates(self, slowest: Floats) -> None:
+    def record_rates(self, slowest: Floats) -> None:
+        """Remember the smallest of the rings' `slowest` rates at this check, in place of the oldest."""
         self.slowest[:] = [*self.slowest[1:], slowest.min()]
 
-    def look(self, now: float, clustering: Ints, hops: Ints, is_frozen: np.ndarray) -> None:
-        """Note whether the probes have met. `hops` are those since the last look."""
+    def check(self, now: float, clustering: Ints, hops: Ints, is_frozen: np.ndarray) -> None:
+        """Compare the two groups of probes at the model time `now`, and set `met_at` if they have met.
+
+        Each array has a row for every replica and probe. `hops` counts the hops since the previous check. The
+        probes of frozen replicas are left out.
+        """
         is_live = ~is_frozen[:BATCH]
         if (is_frozen.reshape(3, BATCH) == is_live).any():
             return  # a probe has frozen and its replica has not, or the other way round

@@ -1,4 +1,4 @@
-"""One run of a ring of a hop rule, frame by frame."""
+"""Record a single run of a hop rule on a ring, frame by frame."""
 
 from dataclasses import dataclass, replace
 from typing import ClassVar
@@ -17,6 +17,8 @@ from isep.simulation.tally import BATCH, Arrays, Paused, Tally, single
 
 @dataclass(frozen=True)
 class RuleRun(Film[RuleEnsemble]):
+    """The recording of single runs of a hop rule. `Film` describes the methods."""
+
     VERSION: ClassVar[int] = RuleEnsemble.VERSION
 
     @property
@@ -58,6 +60,7 @@ class RuleRun(Film[RuleEnsemble]):
             pacer.begin(float(run.warmup))
 
         def step() -> bool:
+            """Simulate a stretch, or store the frame that is due. Return whether the last frame is stored."""
             if not pacer.is_done:
                 pacer.advance(rings)
                 return False

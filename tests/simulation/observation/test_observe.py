@@ -185,7 +185,7 @@ def along(dim, labels):
         ([{"a": 1, "a_stderr": 1}], "the name a_stderr is taken"),
         ([{"a": along("L", [1])}], "the name L is taken, so rename that dimension of a"),
         ([{"a": along("x", [1]), "x": 1}], "x is the name of an entry and of a dimension"),
-        ([{"../a": 1}], "'../a' is no name for the entry"),
+        ([{"../a": 1}], "'../a' is not a valid name for the entry"),
         ([{"a": np.ones(3)}], "a is an array without names for its dimensions"),
         ([{"a": [[1], [1, 2]]}], "a must be a number or a DataArray"),
         ([{"a": "7"}], "a must be a number or a DataArray"),

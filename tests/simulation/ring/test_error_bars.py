@@ -79,9 +79,11 @@ def test_the_law_of_the_sectors(start):
     activity = [oracle.mean_current(contact(2, 3), 3, [state], [1]) * 15 / 3 for state in states]
     means = np.bincount(sectors, chances * activity) / np.bincount(sectors, chances)
     weights = np.bincount(sectors, chances if start == "gibbs" else None)
-    law = sector_law.law(isep.Model(3, isep.Contact(2)), 4, 15, start)
+    found = sector_law.distribution(isep.Model(3, isep.Contact(2)), 4, 15, start)
     for power in (1, 2, 3):
-        assert law.chance @ law.activity**power == pytest.approx(np.average(means**power, weights=weights))
+        assert found.chance @ found.activity**power == pytest.approx(
+            np.average(means**power, weights=weights)
+        )
 
 
 @pytest.mark.parametrize("start", ["gibbs", "uniform"])
@@ -214,7 +216,7 @@ def test_batches_of_release_1_give_the_histogram_an_error_bar_from_their_spread(
 
 def test_the_scatter_of_huge_counts_is_exact():
     counts = 2**45 + np.array([[0], [1], [2]])
-    assert errorbars.scatter(counts.sum(axis=0), errorbars.squares(counts), 3).tolist() == [2]
+    assert errorbars.squared_deviations(counts.sum(axis=0), errorbars.squares(counts), 3).tolist() == [2]
 
 
 def test_replicas_that_differ_only_by_rounding_count_as_equal():
