@@ -65,9 +65,9 @@ def solve(
 ) -> xr.Dataset:
     """Solve a ring for its stationary distribution, its gap, and the fluctuations of its current.
 
-    All results are those of one closed class: the configurations that the ring keeps visiting in the long
-    run, once it has begun in `start`. Y is the sum of the signed lengths of all hops. A ring of 100,000
-    configurations takes a few seconds, and longer if its rates differ by several decades.
+    All results are those of one closed class, or ergodic component: the configurations that the ring keeps
+    visiting in the long run, once it has begun in `start`. Y is the sum of the signed lengths of all hops. A
+    ring of 100,000 configurations takes a few seconds, and longer if its rates differ by several decades.
 
     Parameters
     ----------
@@ -87,9 +87,11 @@ def solve(
     Returns
     -------
     xarray.Dataset
-        `probability` along `state`, in the order of the rows of `matrix`, and 0 outside the class. `current`.
-        `gap`, the least −Re of the eigenvalues other than 0, which is NaN for a frozen ring. `cumulant` of Y
-        per unit time, along `order` 1 to 4. `scgf`, the limit of ln⟨exp(s Y)⟩/t, along `bias`.
+        `probability` is the stationary distribution along `state`, in the order of the rows of `matrix`, and
+        0 outside the class. `current` is the stationary current. `gap` is the smallest decay rate −Re among
+        the nonzero eigenvalues, or NaN for a frozen ring. `cumulant` holds the cumulants of Y per unit time,
+        along `order` 1 to 4. `scgf` is the scaled cumulant generating function, the limit of
+        ln⟨exp(s Y)⟩/t, along `bias`.
 
     Raises
     ------
@@ -124,6 +126,7 @@ def solve(
 
 
 def _biases(model: AnyModel, bias: ArrayLike) -> np.ndarray:
+    """Validate the argument `bias` of `solve`, and return it as a flat array of floats."""
     try:
         biases = np.array([real(each) for each in np.ravel(bias).tolist()])
         closed_class.check_biases(model, biases)

@@ -1,1 +1,1 @@
-"""Results without sampling error: the limit, finite rings, sectors, and exact draws."""
+"""Exact solvers, for the infinite road, finite rings, sectors and small generators, and an exact sampler."""

@@ -1,4 +1,8 @@
-"""The canonical ensemble: exact results for N particles on L sites, without sampling."""
+"""The canonical ensemble: exact stationary results for N particles on a ring of L sites.
+
+The stationary state is a product measure over the headways, conditioned on their sum. Every result is a ratio
+of two of its partition functions, which `isep.numerics.sums` computes.
+"""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -16,6 +20,8 @@ __all__ = ["current", "headway_pmf", "sample"]
 
 
 class Solution(NamedTuple):
+    """The stationary current of a ring, and the probabilities of the headways g = 1, 2, … on it."""
+
     current: float
     headway_pmf: Floats
 
@@ -59,11 +65,11 @@ def current(model: AnyModel, N: int, L: int) -> float:
 
 
 remembered_current = lru_cache(maxsize=256)(current)
-"""`current` for the simulations, which ask for it with every batch of replicas."""
+"""`current` with a cache, for the simulations, which ask for it with every batch of replicas."""
 
 
 def headway_pmf(model: AnyModel, N: int, L: int, max_headway: int = 64) -> Floats:
-    """The exact law of a headway on a ring.
+    """The exact distribution of a headway on a ring.
 
     P(g) = exp(J_g) Z(N − 1, L − g) / Z(N, L), with the sums Z of `current`.
 
@@ -81,7 +87,7 @@ def headway_pmf(model: AnyModel, N: int, L: int, max_headway: int = 64) -> Float
     Returns
     -------
     numpy.ndarray
-        The chances of g = 1 … `max_headway`. They are NaN on an empty ring.
+        The probabilities of g = 1 … `max_headway`. They are NaN on an empty ring.
 
     Raises
     ------
@@ -101,7 +107,10 @@ def headway_pmf(model: AnyModel, N: int, L: int, max_headway: int = 64) -> Float
 
 
 def solve(model: AnyModel, N: int, L: int, max_headway: int) -> Solution:
-    """The current and the headway law, which share nearly all of their work."""
+    """Compute a ring's current and its headway distribution up to `max_headway`, in one pass.
+
+    The two share nearly all of their work. See `current` and `headway_pmf` for the formulas and the errors.
+    """
     N, L = model.ring(N, L)
     holes, jump = L - N * model.footprint, model.gibbs_model.jump
     if N == 0:
@@ -110,7 +119,7 @@ def solve(model: AnyModel, N: int, L: int, max_headway: int) -> Solution:
         return Solution(0.0, np.eye(1, max_headway)[0])
     terms = [(model.gibbs_model.weights, N)]
     tilt = ring_tilt(model.gibbs_model.weights, N, holes)
-    mean_rate, law = sums.ratios(terms, tilt, holes, lag=min(jump, holes), depth=max_headway)
+    mean_rate, pmf = sums.ratios(terms, tilt, holes, lag=min(jump, holes), depth=max_headway)
     if isinstance(model, HopRule):
-        return Solution(N / L * rule_currents.speed_on_ring(model, N, holes), law)
-    return Solution(float(N / L * jump * model.drive * mean_rate) if holes >= jump else 0.0, law)
+        return Solution(N / L * rule_currents.speed_on_ring(model, N, holes), pmf)
+    return Solution(float(N / L * jump * model.drive * mean_rate) if holes >= jump else 0.0, pmf)

@@ -1,4 +1,4 @@
-"""All configurations of a small ring, and their rotations."""
+"""Enumerate all configurations of a small ring, and group those that are rotations of each other."""
 
 from __future__ import annotations
 
@@ -17,20 +17,20 @@ if TYPE_CHECKING:
     from scipy import sparse
 
 MAX_STATES = 20_000
-"""The most configurations of a ring whose closed classes are all solved, by a dense elimination."""
+"""The most configurations of a ring for which every closed class is solved, by dense elimination."""
 MAX_SPARSE_STATES = 200_000
-"""The most configurations of a ring for the sparse solvers."""
+"""The most configurations of a ring for the sparse solvers, which treat one closed class."""
 MAX_SITES = 200
 
 
 def count(N: int, L: int, footprint: int = 1) -> float:
-    """Count the configurations. A ring with too many sites counts as having infinitely many."""
+    """Count the configurations of N particles on a ring of L sites. Return infinity if L > MAX_SITES."""
     reduced = reduced_length(footprint, N, L)
     return math.comb(reduced, N) * L // reduced if L <= MAX_SITES else math.inf
 
 
 def checked_count(N: int, L: int, footprint: int = 1, most: int = MAX_STATES) -> int:
-    """Count the configurations. Raises ValueError if the ring is too large for its generator."""
+    """Count a ring's configurations. Raise ValueError if there are more than `most`, or L > MAX_SITES."""
     if (states := count(N, L, footprint)) > most:
         raise ValueError(
             f"the ring with N = {N} and L = {L} is too large for the generator: it may have at most "
@@ -40,53 +40,62 @@ def checked_count(N: int, L: int, footprint: int = 1, most: int = MAX_STATES) ->
 
 
 class Configurations:
-    """The configurations of N particles on L sites, numbered in the lexical order of the occupied sites."""
+    """All configurations of N particles on L sites, indexed in the lexical order of the occupied sites.
+
+    Raises ValueError if there are more than `most`.
+    """
 
     def __init__(self, N: int, L: int, footprint: int, most: int = MAX_STATES) -> None:
         self.L, self.footprint, self.size = L, footprint, checked_count(N, L, footprint, most)
-        listed = chain.from_iterable(_listed(N, L, footprint))
+        listed = chain.from_iterable(_all_positions(N, L, footprint))
         self.sites = np.fromiter(listed, np.int16, self.size * N).reshape(self.size, N)
         """A row for each configuration, with the first site that each particle covers, in rising order."""
         self.occupation = np.zeros((self.size, L), np.int8)
         np.put_along_axis(self.occupation, self.sites, 1, axis=1)
+        """A row for each configuration, with 1 on the first site that each particle covers, and else 0."""
 
     def numbers(self, occupation: np.ndarray) -> Ints:
-        """Find the number of the configuration in each row."""
+        """Return the index of the configuration in each row of an array of occupation numbers."""
         return np.searchsorted(self._keys, _keys(occupation))
 
     def with_headways(self, headways: Ints) -> int:
-        """Find the configuration that has these headways, and its first particle on site 0."""
+        """Return the index of the configuration that has these headways and its first particle on site 0."""
         occupation = np.zeros((1, self.L), np.int8)
         occupation[0, np.cumsum(np.array(headways, int) + (self.footprint - 1)) % self.L] = 1
         return int(self.numbers(occupation)[0])
 
     def rotated(self, sites: int) -> Ints:
-        """Give the number that each configuration has after a rotation by so many sites to the right."""
+        """Return, for each configuration, the index that it has after a rotation by `sites` to the right."""
         return self.numbers(np.roll(self.occupation, sites, axis=1))
 
     @cached_property
     def shapes(self) -> Shapes:
-        """The configurations, grouped by all rotations of the ring."""
+        """The configurations grouped into shapes, under all L rotations of the ring."""
         return shapes(self.rotated(1), self.L)
 
     @cached_property
     def _keys(self) -> np.ndarray:
+        """The sorted search keys of all configurations."""
         return _keys(self.occupation)
 
 
 class Shapes(NamedTuple):
-    """Configurations that are rotations of each other have one shape."""
+    """A grouping of configurations into shapes. A shape is an orbit: all rotations of one configuration."""
 
     shape: Ints
-    """The number of each configuration's shape."""
+    """For each configuration, the index of its shape."""
     turns: Ints
-    """How many rotations lead from each configuration to the example of its shape."""
+    """For each configuration, the number of rotations that take it to the representative of its shape."""
     examples: Ints
-    """The first configuration of each shape."""
+    """For each shape, the index of its first configuration, which serves as its representative."""
 
 
 def shapes(rotation: Ints, order: int) -> Shapes:
-    """Group configurations by a permutation of them, which gives the identity if it is done `order` times."""
+    """Group configurations into their orbits under a rotation.
+
+    `rotation[i]` is the index of configuration i after one rotation. Applying it `order` times must give the
+    identity.
+    """
     first = moved = np.arange(len(rotation))
     turns = np.zeros_like(first)
     for turn in range(1, order):
@@ -97,7 +106,10 @@ def shapes(rotation: Ints, order: int) -> Shapes:
 
 
 def lumped(rates: sparse.csr_array, by_shape: Shapes) -> sparse.csr_array:
-    """Give the rates between the shapes, from those between the configurations."""
+    """Return the transition rates between shapes, given the rates between configurations.
+
+    This lumped chain is again a Markov chain, because the rates do not change under rotation.
+    """
     from scipy import sparse  # slow to import
 
     rows, size = rates[by_shape.examples].tocoo(), len(by_shape.examples)
@@ -105,13 +117,16 @@ def lumped(rates: sparse.csr_array, by_shape: Shapes) -> sparse.csr_array:
 
 
 def _keys(occupation: np.ndarray) -> np.ndarray:
-    """Pack the empty sites of each row into bytes, which sort as the configurations are numbered."""
+    """Pack each row of occupation numbers into a byte string. These sort as the configurations do."""
     packed = np.ascontiguousarray(np.packbits(occupation == 0, axis=1))
     return packed.view(f"S{packed.shape[1]}")[:, 0]
 
 
-def _listed(N: int, L: int, footprint: int) -> Iterator[tuple[int, ...]]:
-    """Yield all sets of N sites that are at least `footprint` apart, also across the ring's seam."""
+def _all_positions(N: int, L: int, footprint: int) -> Iterator[tuple[int, ...]]:
+    """Yield the particle positions of every configuration, in lexical order.
+
+    The N positions are at least `footprint` apart, also between the last and the first around the ring.
+    """
     extra = footprint - 1
     for first in range(L if N else 0):
         last = min(L - 1, first + L - footprint)

@@ -1,7 +1,8 @@
-"""The paper's theorem, checked on a small ring from the generator in site variables.
+"""Check the paper's theorem on a small ring: that the Gibbs measure is stationary under the generator.
 
-This is an independent route: it takes the numbers J_g from the potential, and shares no other code with
-the solvers, which work in headway variables.
+The generator is built from the definition of the process, in terms of occupied sites. This is an independent
+check of the other solvers, which work with headways: it takes the energies J_g from the potential, and shares
+no other code with them.
 """
 
 from __future__ import annotations
@@ -27,9 +28,12 @@ if TYPE_CHECKING:
 __all__ = ["check"]
 
 RateFactor = Callable[[int], float]
+"""A function that returns the rate factor u(g) for a headway g."""
 
 
 class _Hop(NamedTuple):
+    """A hop that has room: the site it starts from, its direction (1 is right, −1 left), and its headway."""
+
     site: int
     direction: int
     distance: int
@@ -78,11 +82,15 @@ def check(model: AnyModel, N: int, L: int, *, rate_factor: RateFactor | None = N
 
 
 def meanings(model: AnyModel) -> dict[str, glossary.Variable]:
-    """Describe the variables that `examine` gives for a model."""
+    """Return the glossary entries of the variables that `examine` returns for this model."""
     return glossary.RULE_GENERATOR if isinstance(model, HopRule) else glossary.GENERATOR
 
 
 def examine(model: AnyModel, N: int, L: int, rate_factor: RateFactor | None = None) -> dict[str, Any]:
+    """Solve a small ring, and return the variables of one point of the `generator` store, by name.
+
+    This does the work of `check`, which describes the arguments and the results.
+    """
     from scipy import sparse  # slow to import, and most processes never need it
 
     if isinstance(model, HopRule):
@@ -110,14 +118,17 @@ def examine(model: AnyModel, N: int, L: int, rate_factor: RateFactor | None = No
 
 
 class _Ring:
-    """A configuration is the set of its particles' positions."""
+    """The I-SEP on a small ring, with each configuration held as the set of its particles' positions.
+
+    `states` maps each such set to its index, and `log_weight` holds the logarithm of its Gibbs weight.
+    """
 
     def __init__(self, model: Model, N: int, L: int, rate_factor: RateFactor | None) -> None:
         self.listed = configurations.Configurations(N, L, model.footprint)  # refuses a ring that is too large
         self.states = {frozenset(sites): number for number, sites in enumerate(self.listed.sites.tolist())}
         self.L, self.jump, self.drive, self.left = L, model.jump, model.drive, model.left
         self.extra = model.footprint - 1
-        unit = max(model.right, model.left) or 1.0  # of time, so that no rate underflows
+        unit = max(model.right, model.left) or 1.0  # rates are divided by this, so that none underflows
         self.bare = {1: model.right / unit, -1: model.left / unit}
         self.energy = [0.0, *model.potential.energy(np.arange(1, L + 1), model.jump)]
         self.factor = rate_factor or (lambda g: math.exp(self.energy[g - self.jump] - self.energy[g]))
@@ -126,16 +137,22 @@ class _Ring:
         )
 
     def transitions(self) -> Iterator[tuple[int, int, float, float]]:
-        """Source, target, rate, and by how much the hop misses pairwise balance."""
+        """Yield (source index, target index, rate, violation of pairwise balance) for every possible hop.
+
+        The rates are in units of the larger bare rate.
+        """
         for state, index in self.states.items():
             for hop in self._hops(state):
                 rate = self.bare[hop.direction] * self.factor(hop.distance)
                 if rate > 0:
-                    target = self.states[self._moved(state, hop.site, hop.direction)]
+                    target = self.states[self._after_hop(state, hop.site, hop.direction)]
                     yield index, target, rate, self._imbalance(state, hop)
 
     def drift(self, state: frozenset[int]) -> float:
-        """The current in one configuration, in a form that keeps its digits if r* is close to l*."""
+        """Return the expected current per bond while the ring is in this configuration.
+
+        The terms are arranged so that no digits are lost if r* is close to l*.
+        """
         hops = list(self._hops(state))
         right, left = (
             math.fsum(self.factor(hop.distance) for hop in hops if hop.direction == way) for way in (1, -1)
@@ -143,15 +160,21 @@ class _Ring:
         return (self.drive * right + self.left * (right - left)) * self.jump / self.L
 
     def _hops(self, state: frozenset[int]) -> Iterator[_Hop]:
+        """Yield every hop that has room in this configuration, in both directions."""
         for site in sorted(state):
             for direction in (1, -1):
                 if (distance := self._distance(state, site, direction)) > self.jump:
                     yield _Hop(site, direction, distance)
 
     def _imbalance(self, state: frozenset[int], hop: _Hop) -> float:
-        """A hop into a gap pairs with the hop by which the particle beyond has just widened that gap."""
+        """Return the relative amount, from 0 to 1, by which a hop violates pairwise balance.
+
+        Pairwise balance matches each hop out of a configuration with a hop into it that carries the same
+        probability flow. The partner of a hop into a gap is the hop by which the particle at the far end of
+        that gap has just widened it.
+        """
         leader = (hop.site + hop.direction * (hop.distance + self.extra)) % self.L
-        before = self._moved(state, leader, -hop.direction)
+        before = self._after_hop(state, leader, -hop.direction)
         origin = (leader - hop.direction * self.jump) % self.L
         log_odds = self.log_weight[self.states[before]] - self.log_weight[self.states[state]]
         incoming = self.factor(self._distance(before, origin, hop.direction))
@@ -160,20 +183,25 @@ class _Ring:
         return -math.expm1(-abs(log_odds + math.log(incoming) - math.log(self.factor(hop.distance))))
 
     def _distance(self, state: frozenset[int], site: int, direction: int) -> int:
+        """Return the headway of the particle on `site`, in the given direction."""
         return next(n for n in range(1, self.L + 1) if (site + direction * n) % self.L in state) - self.extra
 
-    def _moved(self, state: frozenset[int], site: int, direction: int) -> frozenset[int]:
+    def _after_hop(self, state: frozenset[int], site: int, direction: int) -> frozenset[int]:
+        """Return the configuration after the particle on `site` has hopped in the given direction."""
         return state - {site} | {(site + direction * self.jump) % self.L}
 
 
 def _residuals(rates: sparse.csr_array, log_weight: np.ndarray) -> tuple[float, float]:
-    """Of stationarity and of detailed balance. Flows are held as logs, since weights can underflow."""
+    """Return the largest relative violations of (stationarity, detailed balance) by the given weights.
+
+    The probability flows are held as logarithms, since the weights can underflow.
+    """
     source, target = rates.nonzero()
     if not source.size:
         return 0.0, 0.0
     with np.errstate(divide="ignore"):
         forth, back = np.log(rates[source, target]), np.log(rates[target, source])
-    arriving = forth + (log_weight[source] - log_weight[target])  # over the target's weight
+    arriving = forth + (log_weight[source] - log_weight[target])  # the flow divided by the target's weight
     inflow, outflow = np.full((2, len(log_weight)), -np.inf)
     np.logaddexp.at(inflow, target, arriving)
     np.logaddexp.at(outflow, source, forth)
@@ -181,21 +209,29 @@ def _residuals(rates: sparse.csr_array, log_weight: np.ndarray) -> tuple[float, 
 
 
 def _mismatch(one: np.ndarray, other: np.ndarray) -> float:
-    """The largest difference between two sets of flows, given as logs, each relative to its own size."""
+    """Return the largest relative difference between matching entries of two arrays of flows.
+
+    The flows are given as logarithms. Each difference is taken relative to the larger of its two flows.
+    """
     differ = one != other
     return -math.expm1(-float(np.abs(one[differ] - other[differ]).max(initial=0.0)))
 
 
 def _class_currents(ring: _Ring, rates: sparse.csr_array, classes: list[np.ndarray]) -> list[float]:
-    """The rates do not change under rotation, so it is enough to solve the chain of the shapes."""
+    """Return the stationary current of each closed class.
+
+    The rates do not change under rotation, so it is enough to solve the smaller chain in which all rotations
+    of a configuration are lumped into one state, its shape.
+    """
     shape, _, examples = ring.listed.shapes
     drift = np.array([ring.drift(frozenset(sites)) for sites in ring.listed.sites[examples].tolist()])
     lumped = configurations.lumped(rates, ring.listed.shapes)
 
     @cache
     def current(shapes: tuple[int, ...]) -> float:
+        """Return the stationary current of the class that consists of these shapes."""
         kept = list(shapes)
-        law = stationary_law(lumped[kept][:, kept])
-        return float((law * Wide.of(drift[kept])).sum().floats())
+        stationary = stationary_law(lumped[kept][:, kept])
+        return float((stationary * Wide.of(drift[kept])).sum().floats())
 
     return [current(tuple(np.unique(shape[members]))) for members in classes]

@@ -1,4 +1,4 @@
-"""The exact current of a road, where a formula or a small generator gives it cheaply."""
+"""The exact current of an open road, in the cases where it is cheap. Simulations are compared with it."""
 
 import math
 from functools import lru_cache
@@ -12,11 +12,19 @@ from isep.model.headway_law import vacancy
 from isep.model.road import Road
 
 MAX_STATES = 4096
+"""The most states of a road whose generator is solved here.
+
+It is a choice by judgement: a larger limit gives more roads an exact value, and delays their simulations.
+"""
 
 
 @lru_cache(maxsize=16)
 def current(road: Road) -> float:
-    """NaN where it is not known."""
+    """Return the exact stationary current of a road, or NaN if it cannot be found cheaply.
+
+    It is known for a closed road, and, without speed factors, for equal reservoirs and for the open TASEP.
+    Any other road is solved from its generator if it has at most MAX_STATES states.
+    """
     model, ends = road.model, road.ends
     if road.is_closed:
         return 0.0
@@ -36,10 +44,11 @@ def current(road: Road) -> float:
 
 
 def _tasep(L: int, alpha: float, beta: float) -> float:
-    """Z_(L−1)/Z_L of Derrida, Evans, Hakim and Pasquier.
+    """Return the current of the open TASEP with L sites, the hop rate 1, and entry and exit rates α and β.
 
-    Z_L = Σ_p p (2L − 1 − p)! / (L! (L − p)!) Σ_(k ≤ p) α^−k β^(k−p). The ratio is taken term by term, and
-    averaged with the terms of Z_L, so that the rounding of their large logarithms hardly counts.
+    The matrix product solution of Derrida, Evans, Hakim and Pasquier gives it as Z_(L−1)/Z_L, with Z_L = Σ_p
+    p (2L − 1 − p)! / (L! (L − p)!) Σ_(k ≤ p) α^−k β^(k−p). The ratio is taken term by term, and then averaged
+    with the terms of Z_L as weights. That way the rounding of their large logarithms hardly matters.
     """
     if L == 1:
         return alpha * beta / (alpha + beta)

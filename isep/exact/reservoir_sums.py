@@ -1,6 +1,7 @@
-"""The boundary rates of the generator, summed term by term from the potential's energies.
+"""The rates at the ends of an open road, for its exact generator, summed directly from the energies J_g.
 
-This shares nothing with `isep.model.boundary_rates`, on purpose: each checks the other.
+`isep.model.boundary_rates` defines these rates and the sums S and T, and computes them for the simulations.
+The two modules share no code on purpose, so that each is a check of the other.
 """
 
 import math
@@ -14,20 +15,32 @@ from isep.model import Model
 from isep.numerics.series import MIN_TILT, Floats, Ints
 
 _TERMS = 4096
+"""The number of terms of a power law's sum that are added one by one, before an integral takes over.
+
+It is a choice by judgement that trades time for accuracy. The first Euler–Maclaurin correction that is left
+out is of the order 1/_TERMS³, relative to the last of these terms.
+"""
 
 
 class LogRates(NamedTuple):
-    """By the distance of two particles from 0, and −∞ for a move that never happens."""
+    """The logarithms of the rates at one end of a road, in units of the bare rate.
+
+    The first three are indexed by the distance of two successive particles, from 0. They are −∞ for a move
+    that never happens.
+    """
 
     enter: Floats
+    """The log rate of entry to a road that holds particles."""
     enter_empty: Floats
+    """The log rate of entry to an empty road."""
     approach: Floats
+    """The log rate at which the particle nearest to this end hops toward it."""
     residue: Floats
-    """The chance that a distance in the reservoir is 1, 2, … I, mod I."""
+    """The log probability that successive particles of the reservoir are 1, 2, … I sites apart, mod I."""
 
 
 def log_hop_rates(model: Model, widest: int) -> Floats:
-    """log u, for the distances 0 … widest."""
+    """Return log u for two particles at each distance from 0 to `widest`. It is −∞ where a hop is blocked."""
     jump, energy = model.jump, model.potential.energy(np.arange(1, widest + 1), model.jump)
     return np.concatenate([np.full(jump + model.footprint, -np.inf), energy[:-jump] - energy[jump:]])[
         : widest + 1
@@ -35,6 +48,7 @@ def log_hop_rates(model: Model, widest: int) -> Floats:
 
 
 def of_plain_ends(model: Model, alpha: float, beta: float, widest: int) -> LogRates:
+    """Return the log rates of plain ends, for distances up to `widest`. One result serves both ends."""
     with np.errstate(divide="ignore"):
         entry, leave = np.log([alpha, beta]) - math.log(model.right)
     enter, enter_empty, approach = np.full((3, widest + 1), [[entry], [entry], [0.0]])
@@ -43,6 +57,7 @@ def of_plain_ends(model: Model, alpha: float, beta: float, widest: int) -> LogRa
 
 
 def log_rates(model: Model, rho: float, widest: int) -> LogRates:
+    """Return the log rates at an end with a reservoir of the density `rho`, for distances up to `widest`."""
     jump, b, g = model.jump, model.potential.tail_exponent, np.arange(1, widest + 1)
     never, first = np.full(widest + 1, -np.inf), np.where((g[:jump] - model.footprint) % jump, -np.inf, 0.0)
     if rho == model.jam_density:
@@ -68,7 +83,10 @@ def log_rates(model: Model, rho: float, widest: int) -> LogRates:
 
 
 def _repeating_sums(model: Model, g: Ints, tilt: float) -> tuple[Floats, Floats]:
-    """log S and log T, where T(g) = Σ (k + 1) w(g + kI) z^k. The last term stands for a geometric tail."""
+    """Return (log S, log T) at the headways g and λ = `tilt`, for rates that have a finite range.
+
+    Beyond that range the terms form a geometric series, which is added in closed form as the last term.
+    """
     jump = model.jump
     k = np.arange(int(model.potential.reach(jump)) // jump + 2)
     terms = model.potential.energy(g[:, None] + jump * k, jump) - tilt * jump * k
@@ -79,18 +97,28 @@ def _repeating_sums(model: Model, g: Ints, tilt: float) -> tuple[Floats, Floats]
 
 
 def _power_law_sums(model: Model, g: Ints, tilt: float, rho: float) -> tuple[Floats, Floats]:
+    """Return (log S, log T) at the headways g, for a power-law potential.
+
+    `tilt` is the reservoir's λ, and `rho` is its reduced density.
+    """
     jump, b = model.jump, model.potential.tail_exponent
     if rho == 0:
         s = np.exp(model.potential.energy(g, jump)) + jump**-b * zeta(b, g / jump + 1)
         return np.log(s), np.full(len(g), np.inf)
     s, t = (_euler_maclaurin(model, g, jump * max(tilt, MIN_TILT), power) for power in (0, 1))
-    if tilt < MIN_TILT:  # the far tail adds the same to every T: what the mean headway lacks of 1/ρ
+    # Sums at MIN_TILT miss the longest headways. Those add the same amount to every T: the one that makes the
+    # mean headway 1/ρ.
+    if tilt < MIN_TILT:
         t += (s[:jump].sum() / rho - (jump * t + (g - jump) * s)[:jump].sum()) / jump**2
     return np.log(s), np.log(t)
 
 
 def _euler_maclaurin(model: Model, g: Ints, decay: float, power: int) -> Floats:
-    """Σ (k + 1)^power w(g + kI) exp(−decay k): the first terms, and an integral over log k for the rest."""
+    """Return Σ (k + 1)^power w(g + kI) exp(−decay k) over k ≥ 0, for each headway g of a power law.
+
+    The first terms are added directly. The Euler–Maclaurin formula turns the rest into an integral, which is
+    evaluated by Gauss–Legendre quadrature in log k.
+    """
     jump, b = model.jump, model.potential.tail_exponent
 
     def terms(k: Floats) -> Floats:

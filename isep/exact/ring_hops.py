@@ -1,4 +1,4 @@
-"""Every hop between the configurations of a small ring, for an I-SEP or a hop rule."""
+"""List every hop between the configurations of a small ring, for an I-SEP or a hop rule."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from isep.numerics.series import Floats
 
 
 def rates_by_length(model: AnyModel, ring: Configurations) -> dict[int, Floats]:
-    """Give the rates of each signed length of hop, along (configuration, particle)."""
+    """Return {signed hop length: its rates}, with the rates indexed by [configuration, particle]."""
     right = np.diff(ring.sites, append=ring.sites[:, :1] + ring.L) - (ring.footprint - 1)
     ahead = {1: right, -1: np.roll(right, 1, axis=1)}
     if isinstance(model, Model):
@@ -27,7 +27,10 @@ def rates_by_length(model: AnyModel, ring: Configurations) -> dict[int, Floats]:
 
 
 def hops(ring: Configurations, by_length: dict[int, Floats]) -> Jumps:
-    """List the hops that have a positive rate, each with its source, its target and its signed length."""
+    """List the hops that have a positive rate, each with its source, target, signed length and rate.
+
+    `by_length` is the result of `rates_by_length`.
+    """
     parts = [(*np.zeros((3, 0), np.int64), np.zeros(0))]
     for length, rates in by_length.items():
         source, particle = np.nonzero(rates)
@@ -38,7 +41,10 @@ def hops(ring: Configurations, by_length: dict[int, Floats]) -> Jumps:
 
 
 def _counts(ring: Configurations, way: int, window: int) -> np.ndarray:
-    """Count the particles on the next `window` sites from each particle, to the right for `way` = 1."""
+    """Return the number of particles on the next `window` sites, indexed by [configuration, particle].
+
+    The sites lie to the right of the particle for `way` = 1, and to its left for −1.
+    """
     seen = np.zeros(ring.occupation.shape, np.int16)
     for step in range(1, window + 1):
         seen += np.roll(ring.occupation, -way * step, axis=1)

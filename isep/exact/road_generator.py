@@ -1,8 +1,13 @@
-"""The stationary state of a short road, from its generator.
+"""The exact stationary state of a short open road, from its generator.
 
-A state is a pattern of the particles' positions, as bits, with the sublattices of the nearest particles
-outside: y0 in (−I, 0] and y1 in (L, L + I]. With the p-th possible pattern, its number is
-(p · I − y0) · I + y1 − L − 1.
+A state has three parts. The first is the pattern of the particles' positions, held as an integer in which bit
+x − 1 stands for site x. The other two are the sublattices (positions mod I) of the nearest particle in each
+reservoir, represented by the sites y0 in (−I, 0] and y1 in (L, L + I]. If the pattern is the p-th of all
+possible ones, the state has the index (p · I − y0) · I + y1 − L − 1.
+
+The stationary distribution comes from an iterative solver that bounds its own error. Small chains, and those
+of moderate size on which the iteration fails, use the elimination of Grassmann, Taksar and Heyman (GTH),
+which never subtracts.
 """
 
 from __future__ import annotations
@@ -27,19 +32,37 @@ if TYPE_CHECKING:
     from scipy import sparse
 
 MAX_STATES = 2**18
-_ELIMINATED_AT_ONCE, _MOST_ELIMINATED, _MOST_ELIMINATED_QUICKLY = 64, 2048, 256
+"""The most states of a road that is solved exactly: a limit on time and memory, chosen by judgement."""
+_ALWAYS_ELIMINATED, _MOST_ELIMINATED, _MOST_ELIMINATED_QUICKLY = 64, 2048, 256
+"""The most states for GTH elimination: as first choice, as fallback, and as fallback with `quickly`.
+
+They are choices by judgement. The elimination always succeeds, but its time grows up to the cube of the
+number of states.
+"""
 _ELIMINATION_ERROR = 1e-14
+"""The relative error assumed for a probability from GTH elimination: some tens of times a float's precision.
+"""
 _MOST_BITS = 62
+"""The most sites of a road, so that its pattern fits in a signed 64-bit integer."""
 
 
 class Stationary(NamedTuple):
+    """The exact stationary results of a road."""
+
     current: float
     density: Floats
+    """The probability of a particle's position on each site. It is NaN if it depends on the initial state."""
     travel_time: float
+    """The mean time that a particle spends on the road. It is NaN unless a current flows and hops go one way.
+    """
 
 
 class Hops(NamedTuple):
-    """The hops from one site in one direction."""
+    """All transitions in which a particle hops from the site `start` to the site `end`.
+
+    The arrays hold each transition's source state, target state and rate. A site outside 1 … L lies in a
+    reservoir.
+    """
 
     start: int
     end: int
@@ -49,11 +72,12 @@ class Hops(NamedTuple):
 
 
 def states(road: Road) -> int:
-    """More than MAX_STATES for any road that is too long."""
+    """Return the number of states of a road, or MAX_STATES + 1 if its pattern does not fit in an integer."""
     return _states(road.model, road.L)
 
 
 def _states(model: Model, L: int) -> int:
+    """Return what `states` does, for a road of L sites with this model."""
     if L > _MOST_BITS:
         return MAX_STATES + 1
     gaps = model.footprint - 1
@@ -62,7 +86,7 @@ def _states(model: Model, L: int) -> int:
 
 @lru_cache(maxsize=4)
 def _patterns(footprint: int, L: int) -> Ints:
-    """In rising order."""
+    """Return all bit patterns of L sites whose particles are at least `footprint` apart, in rising order."""
     by_length = [np.zeros(1, np.int64)]
     for site in range(L):
         by_length.append(np.append(by_length[-1], by_length[max(site + 1 - footprint, 0)] + (1 << site)))
@@ -70,7 +94,11 @@ def _patterns(footprint: int, L: int) -> Ints:
 
 
 def solve(road: Road, *, quickly: bool = False) -> Stationary:
-    """`quickly` gives up early on a hard road."""
+    """Solve a road for its stationary current, density profile and travel time.
+
+    Raises ValueError if the road has too many states, and SolverError if the result cannot be had to full
+    accuracy. With `quickly`, less effort is spent before that SolverError is raised.
+    """
     if states(road) > MAX_STATES:
         jump, size = road.model.jump, road.model.footprint
         longest = sum(_states(road.model, L) <= MAX_STATES for L in range(1, _MOST_BITS + 1))
@@ -84,15 +112,18 @@ def solve(road: Road, *, quickly: bool = False) -> Stationary:
     rates = rate_matrix(road, moves)
     classes = iter(closed_classes(rates))
     members = next(classes)
-    law, error = _law(rates, members, quickly)
-    density = _density(road, members, law)
+    distribution, error = _stationary_distribution(rates, members, quickly)
+    density = _density(road, members, distribution)
     if road.is_closed:
-        # An empty road is one state to the user, on whichever sublattices the particles outside are left.
-        others = (_density(road, each, _law(rates, each, quickly).law) for each in classes)
+        # Closed classes may differ only in the sublattices outside the road, which a user never sees. So the
+        # density counts as unique if all classes agree on it.
+        others = (
+            _density(road, each, _stationary_distribution(rates, each, quickly).law) for each in classes
+        )
         unique = all(np.allclose(other, density, rtol=1e-9, atol=0) for other in others)
         return Stationary(0.0, density if unique else np.full(road.L, np.nan), math.nan)
     everywhere = np.zeros(states(road), np.longdouble)
-    everywhere[members] = law
+    everywhere[members] = distribution
     current = _current(road, moves, BoundedLaw(everywhere, error))
     return Stationary(
         current, density, density.sum() / abs(current) if road.model.is_one_way and current else math.nan
@@ -100,11 +131,14 @@ def solve(road: Road, *, quickly: bool = False) -> Stationary:
 
 
 def hops(road: Road) -> list[Hops]:
-    """Those to the left are the mirror image of those to the right."""
+    """List all transitions of a road, grouped by the sites that a particle hops from and to.
+
+    The hops to the left are found as the hops to the right of the mirrored road.
+    """
     L = road.L
-    bits, behind, ahead = _decoded(road, np.arange(states(road)))
+    bits, behind, ahead = _decode_state(road, np.arange(states(road)))
     flipped = sum((bits >> site & 1) << (L - 1 - site) for site in range(L))
-    mirror = _number(road, flipped, ahead, behind)
+    mirror = _state_index(road, flipped, ahead, behind)
     return [
         *_hops_right(road),
         *(
@@ -115,6 +149,7 @@ def hops(road: Road) -> list[Hops]:
 
 
 def rate_matrix(road: Road, moves: list[Hops]) -> sparse.csr_array:
+    """Collect the `moves` of a road in a sparse matrix, whose entry [i, j] is the rate from state i to j."""
     from scipy import sparse  # slow to import
 
     shape = (states(road), states(road))
@@ -124,18 +159,20 @@ def rate_matrix(road: Road, moves: list[Hops]) -> sparse.csr_array:
     return sparse.csr_array((rate, (source, target)), shape=shape)
 
 
-def _decoded(road: Road, state: Ints) -> tuple[Ints, Ints, Ints]:
-    """The bits, −y0 and y1 − L − 1."""
+def _decode_state(road: Road, state: Ints) -> tuple[Ints, Ints, Ints]:
+    """Split state indices into their three parts: (the bit pattern, −y0, y1 − L − 1)."""
     jump = road.model.jump
     return _patterns(road.model.footprint, road.L)[state // jump**2], state // jump % jump, state % jump
 
 
-def _number(road: Road, bits: Ints | int, behind: Ints | int, ahead: Ints | int) -> Ints:
+def _state_index(road: Road, bits: Ints | int, behind: Ints | int, ahead: Ints | int) -> Ints:
+    """Return the index of the state with this bit pattern, `behind` = −y0 and `ahead` = y1 − L − 1."""
     jump, pattern = road.model.jump, np.searchsorted(_patterns(road.model.footprint, road.L), bits)
     return np.asarray((pattern * jump + behind) * jump + ahead)
 
 
 def _hops_right(road: Road) -> Iterator[Hops]:
+    """Yield all transitions in which a particle hops to the right, including exits and entries."""
     model, L, jump = road.model, road.L, road.model.jump
     if model.right == 0:
         return
@@ -145,25 +182,26 @@ def _hops_right(road: Road) -> Iterator[Hops]:
         left = right = reservoir_sums.of_plain_ends(model, *ends, L + 2 * jump)
     else:
         left, right = (reservoir_sums.log_rates(model, rho, L + 2 * jump) for rho in ends)
-    bits, behind, ahead = _decoded(road, np.arange(states(road)))
+    bits, behind, ahead = _decode_state(road, np.arange(states(road)))
 
     def possible(start: int, source: Ints, target: Ints, log_rate: Floats) -> Hops:
+        """Collect those transitions from the site `start` whose rate is not 0, with the bare rate applied."""
         happens = log_rate > -np.inf
         rate = np.exp(log_rate[happens] + math.log(model.right))
         if (rate < 1e-300).any():
             raise SolverError("a rate on this road is below 1e-300, too small to compute with")
         return Hops(start, start + jump, source[happens], target[happens], rate)
 
-    following = L + 1 + ahead  # the first particle beyond the site, as that runs down the road
+    following = L + 1 + ahead  # in each state, the position of the next particle to the right of `site`
     for site in range(L, 0, -1):
         here = np.flatnonzero(bits >> (site - 1) & 1)
         if (factor := road.factors[site - 1]) > 0:
             gap, rest = following[here] - site, bits[here] - (1 << (site - 1))
             log_rate = np.where(following[here] > L, right.approach[gap], u[gap]) + math.log(factor)
             if site + jump > L:
-                target = _number(road, rest, behind[here], site + jump - L - 1)
+                target = _state_index(road, rest, behind[here], site + jump - L - 1)
             else:
-                target = _number(road, rest + (1 << (site + jump - 1)), behind[here], ahead[here])
+                target = _state_index(road, rest + (1 << (site + jump - 1)), behind[here], ahead[here])
             yield possible(site, here, target, log_rate)
         following[here] = site
     for y0 in range(0, -jump, -1):
@@ -172,15 +210,20 @@ def _hops_right(road: Road) -> Iterator[Hops]:
         log_rate = np.where(bits[here] == 0, left.enter_empty[gap], left.enter[gap])
         entered = bits[here] + (1 << (y0 + jump - 1))
         for headway, log_chance in enumerate(left.residue, 1):
-            target = _number(road, entered, (headway - y0) % jump, ahead[here])
+            target = _state_index(road, entered, (headway - y0) % jump, ahead[here])
             yield possible(y0, here, target, log_rate + log_chance)
 
 
-def _law(rates: sparse.csr_array, members: Ints, quickly: bool) -> BoundedLaw:
+def _stationary_distribution(rates: sparse.csr_array, members: Ints, quickly: bool) -> BoundedLaw:
+    """Return the stationary distribution on the closed class `members`, with its largest relative error.
+
+    Raises SolverError if the iteration fails and the class is too large for elimination. `quickly` lowers
+    both the effort of the iteration and that size.
+    """
     if len(members) == 1:
         return BoundedLaw(np.ones(1, np.longdouble), 0.0)
     within = rates[members][:, members]
-    if len(members) > _ELIMINATED_AT_ONCE:
+    if len(members) > _ALWAYS_ELIMINATED:
         try:
             return refinement.stationary_law(within, restarts=1 if quickly else 4)
         except SolverError as error:
@@ -188,24 +231,33 @@ def _law(rates: sparse.csr_array, members: Ints, quickly: bool) -> BoundedLaw:
                 raise SolverError(
                     f"{error}. A road of up to {_MOST_ELIMINATED:,} states has no such limit"
                 ) from None
-    law = stationary.stationary_law(within)
-    exponent = np.maximum(law.exponent, -20_000).astype(np.int32)
-    return BoundedLaw(np.ldexp(law.mantissa.astype(np.longdouble), exponent), _ELIMINATION_ERROR)
+    distribution = stationary.stationary_law(within)
+    exponent = np.maximum(distribution.exponent, -20_000).astype(np.int32)
+    return BoundedLaw(np.ldexp(distribution.mantissa.astype(np.longdouble), exponent), _ELIMINATION_ERROR)
 
 
-def _density(road: Road, members: Ints, law: refinement.Longs) -> Floats:
-    bits = _decoded(road, members)[0]
-    return np.array([law[bits >> site & 1 == 1].sum() / law.sum() for site in range(road.L)], float)
+def _density(road: Road, members: Ints, distribution: refinement.Longs) -> Floats:
+    """Return the mean occupation of each site, for a distribution over the states `members`."""
+    bits = _decode_state(road, members)[0]
+    return np.array(
+        [distribution[bits >> site & 1 == 1].sum() / distribution.sum() for site in range(road.L)], float
+    )
 
 
 def _current(road: Road, moves: list[Hops], found: BoundedLaw) -> float:
-    """Across the bond with the least traffic, where the two directions cancel least."""
+    """Return the net current to the right, for the distribution `found` over all states of the road.
+
+    The current is the same across every bond. It is taken at the bond with the least traffic, where the flows
+    in the two directions cancel least. A current smaller than its error is returned as 0. Raises SolverError
+    if too many digits cancel.
+    """
     flows = np.zeros((2, road.L + 1), np.longdouble)
     for start, end, source, _, rate in moves:
         flows[int(end < start), max(min(start, end), 0) : max(start, end)] += (found.law[source] * rate).sum()
     rightward, leftward = flows[:, flows.sum(axis=0).argmin()]
     net, error = rightward - leftward, max(found.error, _ELIMINATION_ERROR) * (rightward + leftward)
-    # A current can be 0 by balance. That is told from one that a slow hop makes tiny by the slowest rate.
+    # The two flows may cancel exactly, and a current of 0 has no relative accuracy. So an error far below the
+    # slowest rate is accepted too: it cannot hide a current that is tiny only because one hop is slow.
     slowest = min(each.rate.min(initial=np.inf) for each in moves)
     if error > 1e-9 * max(abs(net), 1000 * slowest) and not _in_equilibrium(road):
         raise SolverError("the flows to the right and left cancel too closely for the current to be found")
@@ -213,4 +265,5 @@ def _current(road: Road, moves: list[Hops], found: BoundedLaw) -> float:
 
 
 def _in_equilibrium(road: Road) -> bool:
+    """Return whether the road has neither a drive nor a difference between its ends, and so no current."""
     return road.model.drive == 0 and road.ends.left == road.ends.right

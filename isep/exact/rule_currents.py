@@ -1,8 +1,12 @@
-"""The current of a hop rule, as the mean of its rates under independent headways.
+"""The stationary current of a solvable hop rule, and the mean field of any hop rule.
 
-Write x = exp(−λ), and Z for the sum of w(g) x^(g−1). The mean velocity of a particle is then a finite sum of
-terms c x^s / Z^p, with p from 0 to 2. On a ring, x^s / Z^p becomes the weight of N − p headways that hold s
-empty sites fewer, over the weight of the whole ring. The I-SEP has the one term I (r* − l*) x^I.
+The current is the density times the mean velocity of a particle, and that is an average of the rates over
+independent headways. Write x = exp(−λ), and Z for the sum of w(g) x^(g−1). On an infinite road the mean
+velocity is a finite sum of terms c x^s / Z^p, with p from 0 to 2. The I-SEP, for example, has the single term
+I (r* − l*) x^I.
+
+The same terms serve a ring of N particles. There x^s / Z^p is replaced by a ratio of partition functions:
+that of N − p headways with s empty sites fewer, divided by that of the whole ring.
 """
 
 from functools import lru_cache
@@ -18,37 +22,45 @@ from isep.model.rate_table import RateTable, look_up
 from isep.numerics import sums
 from isep.numerics.series import Floats, Ints, Series, ring_tilt
 
-_ROUNDING = 1e-11  # relative; the test of solvability resolves no more
+_ROUNDING = 1e-11
+"""The relative difference below which two rates count as equal. It is the tolerance of the solvability test.
+"""
 
 
 class Terms(NamedTuple):
-    """The terms c x^s / Z^p of the mean velocity."""
+    """The terms c x^s / Z^p of the mean velocity, with an entry for each term in every array."""
 
     coefficient: Floats
     holes: Ints
-    """The power s."""
+    """The power s, which counts empty sites."""
     headways: Ints
-    """The power p."""
+    """The power p, which counts headways."""
 
 
 def on_road(rule: HopRule, rho: Floats) -> Floats:
-    """Return the stationary current of an infinite road."""
-    return rho * _values(rule, headway_law.at_density(rule.gibbs_model, rho)).sum(axis=-1)  # type: ignore[no-any-return]
+    """Return the stationary current of a solvable rule on an infinite road, at each density."""
+    return rho * _term_values(rule, headway_law.at_density(rule.gibbs_model, rho)).sum(axis=-1)  # type: ignore[no-any-return]
 
 
 def c1(rule: HopRule, rho: Floats) -> Floats:
-    """Return the coefficient of 1/L, which is −σ²/2 times the velocity's curvature in the mean headway."""
-    law, terms = headway_law.at_density(rule.gibbs_model, rho), _terms(rule)
+    """Return the coefficient c1 of the finite-size correction J_L = J + c1/L, at each density.
+
+    It is −σ²/2 times the second derivative of the mean velocity with respect to the mean headway.
+    """
+    distribution, terms = headway_law.at_density(rule.gibbs_model, rho), _terms(rule)
     reduced = reduced_density(rule.footprint, rho)[..., None]
     with np.errstate(all="ignore"):
-        slope = terms.holes - terms.headways * headway_law.vacancy(reduced) / reduced  # of its log, in −λ
-        skew = law.bend[..., None] + (rule.table.divisor - slope) / law.variance[..., None]
-        inside = (_values(rule, law) * (slope * skew + terms.headways)).sum(axis=-1) / 2
+        slope = terms.holes - terms.headways * headway_law.vacancy(reduced) / reduced  # d log(term)/d(−λ)
+        skew = (
+            distribution.curvature_factor[..., None]
+            + (rule.table.divisor - slope) / distribution.variance[..., None]
+        )
+        inside = (_term_values(rule, distribution) * (slope * skew + terms.headways)).sum(axis=-1) / 2
     return np.where((rho == 0) | (rho == rule.jam_density), 0.0, inside)
 
 
 def speed_on_ring(rule: HopRule, N: int, holes: int) -> float:
-    """Return the mean velocity of one of N particles on a ring with so many empty sites."""
+    """Return the stationary mean velocity of each of N particles on a ring with `holes` empty sites."""
     if N == 1:
         return float(look_up(rule.table.velocity, holes + 1, holes + 1))
     weights, terms = rule.gibbs_model.weights, _terms(rule)
@@ -59,47 +71,60 @@ def speed_on_ring(rule: HopRule, N: int, holes: int) -> float:
         shares[place] = _ratios(weights, N, holes, int(terms.holes[place]), 0)[0]
     share = np.ones(1)
     for power in range(1, terms.headways.max(initial=0) + 1):
-        # P(a headway holds s) / w, on the ring from which `power` − 1 headways of 1 are taken out.
-        law = _ratios(weights, N - power + 1, holes, 1, depth)[1]
-        share = share[0] * law * np.exp(-weights.log_terms(depth))
+        # The ratio for x^s / Z^power, built up one headway at a time. Each step contributes P(a headway has s
+        # empty sites)/w, on the ring from which `power` − 1 headways of 1 have been removed.
+        pmf = _ratios(weights, N - power + 1, holes, 1, depth)[1]
+        share = share[0] * pmf * np.exp(-weights.log_terms(depth))
         shares[terms.headways == power] = share[terms.holes[terms.headways == power]]
     return float(terms.coefficient @ shares)
 
 
 def mean_field(table: RateTable, values: Floats, reduced: Floats) -> Floats:
-    """Average `values`, a table over g, b and n, for sites that are occupied independently of each other."""
+    """Return the mean-field average of `values`, a table over [g − 1, b − 1, n], at each density.
+
+    In mean field each site is occupied independently, with the probability `reduced`, the reduced density.
+    `table` supplies the number of sites on which n is counted.
+    """
     fronts, backs, counts = values.shape
     rho, g, n = reduced[..., None], np.arange(1, fronts + 1), np.arange(counts)
-    by_sight = np.einsum("...b,gbn->...gn", _geometric(rho, backs), values)
+    by_g_and_n = np.einsum("...b,gbn->...gn", _geometric(rho, backs), values)
     if table.window:
-        # A headway that is listed ends at a particle. The last stands for g − 1 empty sites and no more.
+        # Each g but the last means that a particle stands g sites ahead. The last says only that g − 1 sites
+        # are empty. The number of particles on the rest of the window is binomial.
         ends = (g < fronts) & (g <= table.window)
         free, more = np.maximum(table.window - g + 1 - ends, 0)[:, None], n - ends[:, None]
         ways, more = special.comb(free, more), np.clip(more, 0, free)
-        by_sight = by_sight * ways * rho[..., None] ** more * (1 - rho[..., None]) ** (free - more)
-    return (_geometric(rho, fronts) * by_sight.sum(axis=-1)).sum(axis=-1)  # type: ignore[no-any-return]
+        by_g_and_n = by_g_and_n * ways * rho[..., None] ** more * (1 - rho[..., None]) ** (free - more)
+    return (_geometric(rho, fronts) * by_g_and_n.sum(axis=-1)).sum(axis=-1)  # type: ignore[no-any-return]
 
 
 def _geometric(rho: Floats, count: int) -> Floats:
-    """The chances of the headways 1 … `count`, of which the last takes in all larger ones."""
+    """Return the geometric probabilities of the headways 1 … `count`. The last includes all larger ones."""
     holes = np.arange(count)
     return headway_law.vacancy(rho) ** holes * np.where(holes < count - 1, rho, 1.0)  # type: ignore[no-any-return]
 
 
 def _ratios(weights: Series, N: int, holes: int, lag: int, depth: int) -> tuple[float, Floats]:
+    """Return (Z(holes − lag)/Z(holes), the probabilities of the headways 1 … `depth`) for a ring.
+
+    Z(m) is the partition function of N headways with these weights and m empty sites in all.
+    """
     return sums.ratios([(weights, N)], ring_tilt(weights, N, holes), holes, lag, depth)
 
 
-def _values(rule: HopRule, law: headway_law.Law) -> Floats:
-    """Evaluate each term, along a new last axis."""
-    terms, tilt = _terms(rule), headway_law.summable(rule.gibbs_model, law.tilt)
+def _term_values(rule: HopRule, distribution: headway_law.HeadwayDistribution) -> Floats:
+    """Evaluate each term of the mean velocity for an infinite road. The terms lie along a new last axis."""
+    terms, tilt = _terms(rule), headway_law.summable(rule.gibbs_model, distribution.tilt)
     log_sum = rule.gibbs_model.weights.runs(tilt).log_sum
     return terms.coefficient * np.exp(-tilt[..., None] * terms.holes - log_sum[..., None] * terms.headways)
 
 
 @lru_cache(maxsize=256)
 def _terms(rule: HopRule) -> Terms:
-    """Split each rate into its value at a large b, and what each smaller b adds to that."""
+    """Expand the mean velocity of a solvable rule into terms c x^s / Z^p.
+
+    Each rate is split into its value at large b, and the difference from that value at each smaller b.
+    """
     table, model = rule.table, rule.gibbs_model
     fronts, backs, _ = table.rates.shape[1:]
     g = np.arange(1, max(fronts, backs, int(model.potential.reach(model.jump))) + table.longest + 1)
@@ -110,7 +135,8 @@ def _terms(rule: HopRule) -> Terms:
         parts = [(0, 0, 1.0, rates[:, -1])]
         parts += [(1, b, weight[b], rates[:, b] - rates[:, -1]) for b in range(backs - 1)]
         for power, behind, factor, rate in parts:
-            # The rate w(g − k)/w(g) has the mean x^k. What differs from it ends with the potential.
+            # A rate proportional to w(g − k)/w(g) has a mean proportional to x^k. The actual rate differs
+            # from that only within the range of the potential, which leaves finitely many further terms.
             usual = rate[-1] * np.append(np.zeros(k), weight[:-k])
             rest = np.where(
                 np.isclose(rate * weight, usual, rtol=_ROUNDING, atol=0), 0, rate * weight - usual

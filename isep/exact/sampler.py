@@ -1,7 +1,18 @@
-"""Exact, independent draws from the canonical measure.
+"""Draw exact, independent samples from the stationary (canonical) measure of a ring.
 
-Under any tilt the headways are independent variables conditioned on their sum. Small rings are split in
-halves by tables of that sum's law. Large rings draw how many headways take each value, and accept.
+The headways are independent variables, conditioned on their sum. Multiplying the weights by exp(−λg), an
+exponential tilt, does not change that conditional distribution, so λ is chosen to make the ring's length a
+typical sum. In this module a hole is an empty site, and a gap is the number g − 1 of holes in a headway.
+There are two methods:
+
+- Halving, for small rings. The holes are shared at random between the two halves of the particles, then
+  within each half, and so on down to single gaps. This needs tables of the distribution of the holes in a
+  block of gaps, which take a time of the order holes² to build.
+- Rejection sampling, for large rings. It proposes how many gaps take each value, and accepts with the
+  probability that the long gaps fill the rest of the ring exactly.
+
+The constants below are choices by judgement. They trade time and memory, and leave the distribution exact.
+Those that select the method do decide which sample a seed gives.
 """
 
 from functools import lru_cache
@@ -20,11 +31,17 @@ from isep.numerics.wide import MAX_CONVOLVED, Wide
 
 MAX_SAMPLED_SITES = 10**8
 _FEW_HOLES = 2000
+"""The most holes for which halving is used without trying rejection sampling first."""
 _MAX_TABLE_HOLES = 50_000
+"""The most holes for which the tables for halving are built."""
 _MAX_COUNTS_DRAWN = 2e8
+"""The most multinomial counts that rejection sampling draws before it gives up."""
 _BISECTIONS = 6
-_BISECTED = 2**_BISECTIONS  # blocks with fewer holes, which are most, have their running sums in a table
-_SCANNED_AT_ONCE = 8  # without a branch, which the CPU would guess wrong
+"""The number of steps in the binary search that splits a block with few holes."""
+_BISECTED = 2**_BISECTIONS
+"""The size of the binary search's table. Most blocks have few enough holes for it; others are scanned."""
+_SCANNED_AT_ONCE = 8
+"""The number of terms that a scan adds between two tests for its end, which the CPU would mispredict."""
 
 
 def sample(model: AnyModel, N: int, L: int, *, seed: int | np.random.Generator | None = None) -> Ints:
@@ -68,31 +85,37 @@ def sample(model: AnyModel, N: int, L: int, *, seed: int | np.random.Generator |
 
 
 class Halving(NamedTuple):
-    """How the holes of a ring are shared between the halves of a block, until every block is one gap."""
+    """The tables for sampling a ring by halving, which splits blocks of gaps in two down to single gaps."""
 
     holes: int
+    """The number of empty sites on the ring."""
     sizes: Ints
-    """Of the blocks, rising."""
-    laws: Floats
-    """For each size, the law of the holes in such a block."""
+    """The numbers of gaps in the blocks that occur, in rising order. The other tables have a row for each."""
+    pmfs: Floats
+    """For each size, the tilted probability that such a block holds 0, 1, … `holes` holes."""
     halves: Ints
-    """For each size, the rows of its two halves in these tables."""
+    """For each size, the rows of its front half and its back half."""
     running_sums: Floats
-    """(size, holes in the block, k): the weight of at most k holes in its front half."""
+    """The probability that a block holds m holes with at most k in its front half, indexed by [row, m, k]."""
 
     def headways(self, words: np.ndarray) -> Ints:
-        """One draw from each row of N random 64-bit words."""
+        """Turn each row of N random 64-bit words into the N headways of one sampled ring."""
         gaps = np.empty(words.shape[::-1], np.int64)
         _by_halving(*self, np.ascontiguousarray(words), gaps)
         return np.add(gaps.T, 1, order="C")
 
 
 def draw(model: Model, N: int, L: int, rng: np.random.Generator) -> Ints:
+    """Draw the N headways of a ring of L sites from the stationary measure, for the footprint 1.
+
+    The arguments are not validated. Raises SolverError if the potential's wells are too deep for a ring this
+    long.
+    """
     holes = L - N
     if N <= 1 or holes == 0:
         return np.full(N, holes + 1)
-    if _tries_counts(model, holes):
-        gaps = _by_counts(model.weights, N, holes, rng)
+    if _tries_rejection(model, holes):
+        gaps = _by_rejection(model.weights, N, holes, rng)
         if gaps is not None:
             return gaps + 1
     if halving := _halving(model.weights, N, holes):
@@ -106,35 +129,43 @@ def draw(model: Model, N: int, L: int, rng: np.random.Generator) -> Ints:
 
 
 def plain_halving(model: Model, N: int, L: int) -> Halving | None:
-    """The tables, if `draw` only hands them its next N numbers. They can draw many rings at once."""
-    return _halving(model.weights, N, L - N) if 1 < N < L and not _tries_counts(model, L - N) else None
+    """Return the tables for halving if `draw` would use nothing else for this ring, and otherwise None.
+
+    `draw` then only passes its next N random numbers to these tables. So a caller can use them directly, and
+    draw the same samples for many rings at once.
+    """
+    return _halving(model.weights, N, L - N) if 1 < N < L and not _tries_rejection(model, L - N) else None
 
 
-def _tries_counts(model: Model, holes: int) -> bool:
+def _tries_rejection(model: Model, holes: int) -> bool:
+    """Return whether `draw` tries rejection sampling first, which needs many holes and no power-law tail."""
     return holes > _FEW_HOLES and model.weights.has_flat_tail
 
 
 def compose(total: int, parts: int, rng: np.random.Generator) -> Ints:
-    """`parts` whole numbers ≥ 0 that add up to `total`, uniformly among all such lists."""
+    """Draw a uniformly random composition: `parts` whole numbers ≥ 0 that add up to `total`."""
     if parts == 0:
         return np.empty(0, np.int64)
     bars = np.sort(rng.choice(total + parts - 1, parts - 1, replace=False, shuffle=False))
     return np.diff(bars, prepend=-1, append=total + parts - 1) - 1
 
 
-def _by_counts(weights: Series, N: int, holes: int, rng: np.random.Generator) -> Ints | None:
-    """Propose how many gaps fall in each run. Accept with the chance that their tails fill the ring.
+def _by_rejection(weights: Series, N: int, holes: int, rng: np.random.Generator) -> Ints | None:
+    """Draw the N gaps of a ring by rejection sampling. Return None if no proposal is accepted in time.
 
-    Given their sum, the tails are a uniform composition. A proposal costs nothing in N, and about one
-    in √N is accepted, or more. None if none was.
+    `weights` is a sum of geometric runs: single terms for the short gaps, and infinite tails for the long
+    ones. A proposal is a multinomial draw of how many gaps fall in each run. It is accepted in proportion to
+    the probability that the gaps in the tails take up exactly the remaining holes. Given their sum, those
+    gaps are a uniform composition. The cost of a proposal does not depend on N, and at least about one in √N
+    is accepted.
     """
     tilt = ring_tilt(weights, N, holes)
     share, step = weights.runs(tilt).share, tilt * weights.period
-    ceiling = _log_ceiling(weights, N, holes, step)
-    order = np.argsort(share, kind="stable")  # numpy finds the last share by subtraction
+    ceiling = _log_acceptance_bound(weights, N, holes, step)
+    order = np.argsort(share, kind="stable")  # the largest last, as numpy gets the last one by subtraction
     first, in_tail = weights.first[order], weights.in_tail[order]
     batch, proposals = 16, 0
-    # Give up about when the tables would have been built.
+    # Give up after about the time that building the tables for halving would take.
     while proposals * len(share) < min(_MAX_COUNTS_DRAWN, 1e6 + holes**2 / 4):
         counts = rng.multinomial(N, share[order], size=batch)
         tails = counts[:, in_tail].sum(axis=1)
@@ -152,14 +183,21 @@ def _by_counts(weights: Series, N: int, holes: int, rng: np.random.Generator) ->
 
 
 def _log_negative_binomial(steps: np.ndarray, tails: np.ndarray, step: float) -> Floats:
-    """log P(`tails` geometric variables add up to `steps`), each with P(n) ∝ exp(−step·n)."""
+    """Return the log probability that `tails` independent geometric variables add up to `steps`.
+
+    Each variable has P(n) ∝ exp(−step·n) for n ≥ 0.
+    """
     n, k = np.maximum(steps, 0), np.maximum(tails, 1)
     log_pmf = gammaln(n + k) - gammaln(k) - gammaln(n + 1) + k * np.log(-np.expm1(-step)) - step * n
     return np.where(tails > 0, np.where(steps >= 0, log_pmf, -np.inf), np.where(steps == 0, 0.0, -np.inf))
 
 
-def _log_ceiling(weights: Series, N: int, holes: int, step: float) -> float:
-    """An upper bound of that probability over all proposals. Its peak falls as tails are added."""
+def _log_acceptance_bound(weights: Series, N: int, holes: int, step: float) -> float:
+    """Return an upper bound on `_log_negative_binomial` over all proposals for this ring.
+
+    The peak of the negative binomial distribution falls as more variables are added. So the bound is the peak
+    for the fewest gaps in the tails that an accepted proposal can have.
+    """
     if weights.in_tail.all():
         fewest = N
     elif N * int(weights.first[~weights.in_tail].max()) < holes:
@@ -172,32 +210,36 @@ def _log_ceiling(weights: Series, N: int, holes: int, step: float) -> float:
 
 @lru_cache(maxsize=8)
 def _halving(weights: Series, N: int, holes: int) -> Halving | None:
-    """None if the tables would be too large, or floats underflow."""
+    """Build the tables for halving a ring. Return None if they would be too large or would underflow."""
     if holes > _MAX_TABLE_HOLES:
         return None
-    laws = {1: weights.pmf(ring_tilt(weights, N, holes), holes + 1)}
+    pmfs = {1: weights.pmf(ring_tilt(weights, N, holes), holes + 1)}
 
-    def law(size: int) -> Floats:
-        if size not in laws:
-            # Products of the smallest terms would be subnormal, which is very slow.
-            halves = [np.where(half > 1e-150, half, 0.0) for half in (law(size // 2), law(size - size // 2))]
-            laws[size] = np.convolve(halves[0], halves[1])[: holes + 1]
-        return laws[size]
+    def block_pmf(size: int) -> Floats:
+        """Return the tilted distribution of the holes in `size` gaps, and record it in `pmfs`."""
+        if size not in pmfs:
+            # Drop the smallest terms: their products would be subnormal floats, which are very slow.
+            halves = [
+                np.where(half > 1e-150, half, 0.0)
+                for half in (block_pmf(size // 2), block_pmf(size - size // 2))
+            ]
+            pmfs[size] = np.convolve(halves[0], halves[1])[: holes + 1]
+        return pmfs[size]
 
-    if law(N)[holes] < 1e-120:
+    if block_pmf(N)[holes] < 1e-120:
         return None
-    sizes = sorted(laws)
+    sizes = sorted(pmfs)
     halves = np.searchsorted(sizes, [(size // 2, size - size // 2) for size in sizes])
-    table = np.array([laws[size] for size in sizes])
+    table = np.array([pmfs[size] for size in sizes])
     return Halving(holes, np.array(sizes), table, halves, _running_sums(table, halves))
 
 
 @Kernel
-def _running_sums(laws: Floats, halves: Ints) -> Floats:
-    """Tabulate `Halving.running_sums`."""
-    sums = np.empty((len(laws), _BISECTED, _BISECTED))
-    for block in range(len(laws)):
-        front, back = laws[halves[block, 0]], laws[halves[block, 1]]
+def _running_sums(pmfs: Floats, halves: Ints) -> Floats:
+    """Compute `Halving.running_sums` from the fields `pmfs` and `halves`."""
+    sums = np.empty((len(pmfs), _BISECTED, _BISECTED))
+    for block in range(len(pmfs)):
+        front, back = pmfs[halves[block, 0]], pmfs[halves[block, 1]]
         for total in range(_BISECTED):
             running = 0.0
             for k in range(_BISECTED):
@@ -209,7 +251,7 @@ def _running_sums(laws: Floats, halves: Ints) -> Floats:
 
 @lru_cache(maxsize=256)
 def _block_weights(weights: Series, size: int, holes: int) -> Wide:
-    """The weight of a block of `size` gaps that holds 0 … `holes` holes."""
+    """Return the partition function of a block of `size` gaps, for each number of holes from 0 to `holes`."""
     if size == 1:
         return Wide.exp(weights.log_terms(holes + 1))
     return _block_weights(weights, size // 2, holes).convolve(
@@ -218,7 +260,10 @@ def _block_weights(weights: Series, size: int, holes: int) -> Wide:
 
 
 def _by_wide_halving(weights: Series, N: int, holes: int, rng: np.random.Generator) -> Ints:
-    """`_by_halving` for wells so deep that the ring's length is unlikely under every tilt."""
+    """Draw the N gaps of a ring by halving, in numbers with a 64-bit exponent that cannot underflow.
+
+    This slow variant is for wells so deep that the ring's length is unlikely under every tilt.
+    """
     gaps, blocks = np.zeros(N, np.int64), [(0, N, holes)]
     while blocks:
         start, size, total = blocks.pop()
@@ -235,18 +280,22 @@ def _by_wide_halving(weights: Series, N: int, holes: int, rng: np.random.Generat
 
 @Kernel
 def _by_halving(
-    holes: int, sizes: Ints, laws: Floats, halves: Ints, running_sums: Floats, words: np.ndarray, gaps: Ints
+    holes: int, sizes: Ints, pmfs: Floats, halves: Ints, running_sums: Floats, words: np.ndarray, gaps: Ints
 ) -> None:
-    """Fills `gaps`, which is (particle, ring). Unsigned indices spare the tests for negative ones."""
+    """Sample many rings by halving, and write the result to `gaps`, indexed by [particle, ring].
+
+    The first five arguments are the fields of `Halving`. `words` has a row of N random 64-bit words for each
+    ring. Indices are cast to unsigned integers so that numba leaves out its test for negative ones.
+    """
     rings, N = words.shape
-    blocks = np.empty(N, np.int64)  # the row of the block that begins at each gap
+    blocks = np.empty(N, np.int64)  # for each gap, the table row of the block that begins there
     gaps[0], blocks[0] = holes, len(sizes) - 1
     for start in range(N):
         while blocks[start]:
             block = blocks[start]
             middle = start + sizes[halves[block, 0]]
             blocks[start], blocks[middle] = halves[block, 0], halves[block, 1]
-            whole, front, back = laws[block], laws[blocks[start]], laws[blocks[middle]]
+            whole, front, back = pmfs[block], pmfs[blocks[start]], pmfs[blocks[middle]]
             sums = running_sums[block]
             for ring in range(rings):
                 total, taken = gaps[start, ring], 0
@@ -263,7 +312,7 @@ def _by_halving(
                             taken += int(rest >= 0)
                         if rest < 0:
                             break
-                if taken > total:  # rounding has left a little over
+                if taken > total:  # rounding carried the search past the end: take the last possible split
                     taken = total
                     while taken > 0 and front[taken] * back[total - taken] == 0:
                         taken -= 1

@@ -1,4 +1,9 @@
-"""Sectors. A hop changes two headways by ±I, so a run keeps every g_i mod I for ever."""
+"""The exact current within one sector, or ergodic component, of a ring.
+
+A hop changes two headways by ±I, so the residue of each headway mod I is conserved. Here residues run from 1
+to I. A sector is the set of configurations that a ring can reach from its start, and its current depends only
+on how many headways have each residue.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -16,8 +21,10 @@ from isep.numerics.series import Floats, Ints, solve_tilt
 
 __all__ = ["current"]
 
-_FEW_RESIDUES = 4  # a pass for each is then faster than one histogram
-_MOST_KEPT_SECTORS = 16_384
+_FEW_RESIDUES = 4
+"""The largest I for which counting each residue in a pass of its own is faster than one histogram."""
+_MOST_CACHED_SECTORS = 16_384
+"""The number of cached sectors of one ring at which the cache is cleared. It only limits the memory used."""
 
 Counts = tuple[int, ...]
 """How many of a sector's headways have each of the residues a = 1 … I."""
@@ -27,9 +34,9 @@ Counts = tuple[int, ...]
 def current(model: Model, headways: ArrayLike) -> float:
     """The stationary current that a run from one configuration would measure.
 
-    A run keeps each headway mod I, and so stays in one sector. The paper does not treat sectors. With g_i =
-    a_i + I n_i, a_i in 1 … I and M = Σ n_i, the current is (N/L) I (r* − l*) Y(M − 1)/Y(M), where Y(M) is
-    the coefficient of t^M in Π_i Σ_n exp(J_(a_i + I n)) t^n.
+    A run conserves each headway mod I, and so stays in one sector, or ergodic component. The paper does not
+    treat sectors. With g_i = a_i + I n_i, a_i in 1 … I and M = Σ n_i, the current is
+    (N/L) I (r* − l*) Y(M − 1)/Y(M), where Y(M) is the coefficient of t^M in Π_i Σ_n exp(J_(a_i + I n)) t^n.
 
     Parameters
     ----------
@@ -65,12 +72,13 @@ def current(model: Model, headways: ArrayLike) -> float:
 
 
 def currents(model: Model, headways: np.ndarray, L: int) -> Floats:
-    """That of each row. It depends only on how many a_i take each of the values 1 … I."""
+    """Return the sector current of each row of `headways`, a configuration of a ring of L sites."""
     counts = list(map(tuple, _residue_counts(headways, model.jump).tolist()))
     return np.array(currents_of_counts(model, counts, L))
 
 
 def _residue_counts(headways: np.ndarray, jump: int) -> Ints:
+    """Count how many headways of each row have each residue 1 … I, with a column for each residue."""
     # numpy divides by a constant much faster than it takes a remainder.
     residues, rings = headways - (headways - 1) // jump * jump, len(headways)
     if jump <= _FEW_RESIDUES:
@@ -80,7 +88,7 @@ def _residue_counts(headways: np.ndarray, jump: int) -> Ints:
 
 
 def currents_of_counts(model: Model, counts: Sequence[Counts], L: int) -> list[float]:
-    """Give the current of each sector, from how many of its headways have each residue."""
+    """Return the current of each sector of a ring of L sites, given how many headways have each residue."""
     if model.jump == 1:  # the whole ring is one sector
         return [canonical.remembered_current(model, N, L) for (N,) in counts]
     known = _known_currents(model, L)
@@ -90,19 +98,26 @@ def currents_of_counts(model: Model, counts: Sequence[Counts], L: int) -> list[f
     for residues, sectors in alike.items():
         known.update(zip(sectors, _solve(model, residues, sectors, L), strict=True))
     found = [known[each] for each in counts]
-    if len(known) > _MOST_KEPT_SECTORS:
+    if len(known) > _MOST_CACHED_SECTORS:
         _known_currents.cache_clear()
     return found
 
 
 @lru_cache(maxsize=16)
 def _known_currents(model: Model, L: int) -> dict[Counts, float]:
-    """Give the table of the sectors that have been solved, as further replicas mostly fall into those."""
+    """Return the cache {residue counts: current} of the sectors solved so far for this model and L.
+
+    The caller fills it. It pays because later replicas mostly fall into sectors that have been seen.
+    """
     return {}
 
 
 def _solve(model: Model, residues: Sequence[int], sectors: Sequence[Counts], L: int) -> list[float]:
-    """Solve sectors in which the same residues occur. Their tilts are found together, which is faster."""
+    """Return the currents of several sectors in which the same residues occur.
+
+    `residues` lists those residues as indices into `Counts`, that is, as a − 1. The tilts λ of all the
+    sectors are solved for in one call, which is faster than one by one.
+    """
     jump, counts = model.jump, np.array(sectors)[:, residues]
     N = counts.sum(axis=1)
     movable = (reduced_length(model.footprint, N, L) - counts @ (np.array(residues, int) + 1)) // jump

@@ -1,9 +1,11 @@
-"""The thermodynamic limit, as `isep.theory` offers it.
+"""The stationary state of an infinite road (the thermodynamic limit). `isep.theory` exports these functions.
 
-The drive is v = r* − l*, and a headway has the weight w(g) = exp(J_g). On an infinite road the headways are
-independent, with the law ν_λ(g) ∝ w(g) exp(−λg), the variance σ² and the third central moment γ.
+The drive is v = r* − l*, and a headway has the weight w(g) = exp(J_g). On an infinite road the stationary
+state is a product measure: the headways are independent, with the distribution ν_λ(g) ∝ w(g) exp(−λg). Its
+variance is σ², and its third central moment is γ. The code calls the chemical potential λ `tilt`.
 
-The formulas are quoted for particles that cover one site. `isep.model.footprint` carries them over.
+The formulas are quoted for particles that cover one site. `isep.model.footprint` converts them to longer
+particles.
 """
 
 from collections.abc import Callable
@@ -14,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from isep.exact import rule_currents
 from isep.model import Model, footprint, headway_law
-from isep.model.headway_law import Law, summable, untilted_weight, vacancy
+from isep.model.headway_law import HeadwayDistribution, summable, untilted_weight, vacancy
 from isep.model.hop_rule import AnyModel, HopRule, refuses_rules
 from isep.model.values import whole_in
 from isep.numerics.series import MIN_TILT, Floats
@@ -39,17 +41,26 @@ __all__ = [
     "slope",
 ]
 
-_EDGE = 1e-9  # inflection points are sought this close to ρ = 0 and 1
-_BEYOND_PEAKS = 1e-3  # a peak within _EDGE of ρ = 1 needs σ² > 1, and so has a far smaller λ
+_EDGE = 1e-9
+"""How close to ρ = 0 and ρ = 1 the searches for peaks and inflection points go. A choice by judgement."""
+_BEYOND_PEAKS = 1e-3
+"""The λ up to which the search for peaks always extends, so that it finds those within _EDGE of a jam too.
+
+A peak needs σ² > 1. That close to a jam, this takes rare and very long headways, and hence a far smaller λ.
+"""
 
 
 class HeadwayMoments(NamedTuple):
+    """The mean, variance and third central moment of a headway, each with one value per density."""
+
     mean: Floats
     variance: Floats
     third_central: Floats
 
 
 class Peaks(NamedTuple):
+    """The local maxima of the size of a current: their densities in rising order, and the current at each."""
+
     rho: Floats
     current: Floats
 
@@ -57,7 +68,7 @@ class Peaks(NamedTuple):
 def chemical_potential(model: AnyModel, rho: ArrayLike) -> Floats:
     """The λ that gives the headways the mean 1/ρ.
 
-    A headway has the law ν_λ(g) ∝ exp(J_g − λg). These are the paper's Eqs. (11) and (12).
+    A headway has the distribution ν_λ(g) ∝ exp(J_g − λg). These are the paper's Eqs. (11) and (12).
 
     Parameters
     ----------
@@ -69,7 +80,7 @@ def chemical_potential(model: AnyModel, rho: ArrayLike) -> Floats:
     Returns
     -------
     float or numpy.ndarray
-        λ per site, in the shape of `rho`. It is 0 in a condensed phase, and infinite at ρ = 1.
+        λ per site, in the shape of `rho`. It is 0 in a condensed phase, and infinite in a jam.
 
     Raises
     ------
@@ -85,7 +96,7 @@ def chemical_potential(model: AnyModel, rho: ArrayLike) -> Floats:
     >>> round(float(isep.theory.chemical_potential(isep.Model(1), 0.5)), 5)
     0.69315
     """
-    return _law(model.gibbs_model, rho).tilt[()]
+    return _headway_distribution(model.gibbs_model, rho).tilt[()]
 
 
 def critical_density(model: AnyModel) -> float:
@@ -289,7 +300,7 @@ def current_lwr(model: Model, rho: ArrayLike) -> Floats:
 
 
 def headway_pmf(model: AnyModel, rho: ArrayLike, max_headway: int = 64) -> Floats:
-    """The law of a headway, the distance from a particle to the next.
+    """The distribution of a headway, the distance from a particle to the next.
 
     ν_λ(g) ∝ exp(J_g − λg), the paper's Eq. (11).
 
@@ -305,7 +316,7 @@ def headway_pmf(model: AnyModel, rho: ArrayLike, max_headway: int = 64) -> Float
     Returns
     -------
     numpy.ndarray
-        The chances of g = 1 … `max_headway`, along a new last axis.
+        The probabilities of g = 1 … `max_headway`, along a new last axis.
 
     Raises
     ------
@@ -328,7 +339,7 @@ def headway_pmf(model: AnyModel, rho: ArrayLike, max_headway: int = 64) -> Float
 
 
 def headway_tail(model: AnyModel, rho: ArrayLike, max_headway: int = 64) -> Floats:
-    """The chance of a headway beyond `max_headway`.
+    """The probability of a headway beyond `max_headway`.
 
     Parameters
     ----------
@@ -393,8 +404,8 @@ def headway_moments(model: AnyModel, rho: ArrayLike) -> HeadwayMoments:
     >>> [round(float(each), 5) for each in isep.theory.headway_moments(isep.Model(1), 0.5)]
     [2.0, 2.0, 6.0]
     """
-    law = _law(model.gibbs_model, rho)
-    return HeadwayMoments(law.mean[()], law.variance[()], law.third[()])
+    headways = _headway_distribution(model.gibbs_model, rho)
+    return HeadwayMoments(headways.mean[()], headways.variance[()], headways.third[()])
 
 
 @refuses_rules
@@ -425,11 +436,11 @@ def slope(model: Model, rho: ArrayLike) -> Floats:
     >>> round(float(isep.theory.slope(isep.Model(1), 0.3)), 5)
     0.4
     """
-    rho, law = _density(model, rho), _law(model, rho)
+    rho, headways = _density(model, rho), _headway_distribution(model, rho)
     with np.errstate(all="ignore"):
-        inside = _speed(model, law.tilt) * (1 - model.jump / (rho * law.variance))
+        inside = _speed(model, headways.tilt) * (1 - model.jump / (rho * headways.variance))
     jammed = -model.drive * np.exp(-model.potential.energy(2, 1)) if model.jump == 1 else 0.0
-    cases = [rho == model.jam_density, np.isnan(law.bend)]
+    cases = [rho == model.jam_density, np.isnan(headways.curvature_factor)]
     return np.select(cases, [jammed * model.footprint, model.jump * model.drive], inside)[()]
 
 
@@ -461,13 +472,18 @@ def curvature(model: Model, rho: ArrayLike) -> Floats:
     >>> round(float(isep.theory.curvature(isep.Model(1), 0.3)), 5)
     -2.0
     """
-    rho, law = _density(model, rho), _law(model, rho)
+    rho, headways = _density(model, rho), _headway_distribution(model, rho)
     w2, w3 = np.exp(model.potential.energy([2, 3], 1)) if model.jump == 1 else (1.0, 1.0)
     with np.errstate(all="ignore"):
-        inside = -model.jump * _speed(model, law.tilt) * law.bend / (rho**3 * law.variance)
+        inside = (
+            -model.jump
+            * _speed(model, headways.tilt)
+            * headways.curvature_factor
+            / (rho**3 * headways.variance)
+        )
         jammed = model.drive and model.drive * {1: 2 / w2 - 4 * w3 / w2**3, 2: 4.0}.get(model.jump, 0.0)
     empty = -2 * model.jump**2 * model.drive * max(0.0, 1 - model.potential.tail_exponent)
-    cases = [rho == 0, rho == model.jam_density, np.isnan(law.bend)]
+    cases = [rho == 0, rho == model.jam_density, np.isnan(headways.curvature_factor)]
     return np.select(cases, [empty, jammed * model.footprint**3, 0.0], inside)[()]
 
 
@@ -505,9 +521,11 @@ def c1(model: AnyModel, rho: ArrayLike) -> Floats:
     """
     if isinstance(model, HopRule):
         return rule_currents.c1(model, _density(model, rho))[()]
-    rho, law = _density(model, rho), _law(model, rho)
+    rho, headways = _density(model, rho), _headway_distribution(model, rho)
     is_still = (rho == 0) | (rho == model.jam_density)
-    return np.where(is_still, 0.0, model.jump * _speed(model, law.tilt) * law.bend / 2)[()]
+    return np.where(is_still, 0.0, model.jump * _speed(model, headways.tilt) * headways.curvature_factor / 2)[
+        ()
+    ]
 
 
 @refuses_rules
@@ -566,6 +584,7 @@ def peaks(model: Model) -> Peaks:
     """
 
     def rise(tilt: Floats) -> Floats:
+        """Return σ² − I/ρ at each λ, which is positive where |J| rises with the density."""
         moments = model.weights.moments(tilt)
         return moments.variance - model.jump * (model.footprint + moments.mean)
 
@@ -574,7 +593,7 @@ def peaks(model: Model) -> Peaks:
     rho = _density_at(model, tilts)
     if grid.size and critical_density(model) and rise(grid[:1])[0] < 0:
         rho, tilts = np.insert(rho, 0, critical_density(model)), np.insert(tilts, 0, 0.0)
-    # From λ, because beside a deep well J can fall by half within the rounding of ρ.
+    # J is computed from λ and not from ρ: near a deep well it can fall by half within the rounding of ρ.
     return Peaks(rho, rho * _speed(model, tilts))
 
 
@@ -603,6 +622,7 @@ def inflections(model: Model) -> Floats:
     """
 
     def skew(tilt: Floats) -> Floats:
+        """Return γ − Iσ² at each λ, which changes sign where the curvature of the current does."""
         return model.weights.moments(tilt, shift=model.jump, centred=True).third
 
     grid = _tilt_grid(model)
@@ -636,6 +656,7 @@ def mean_field_peaks(model: Model) -> Peaks:
     rates = model.potential.rate_factors(model.jump)
 
     def rise(tilt: Floats) -> Floats:
+        """Return d log|J_MF|/dλ at each λ = −log(1 − reduced density). It is positive where |J_MF| rises."""
         shrinkage = 1 / (1 - (model.footprint - 1) * np.expm1(-tilt))
         return (1 + shrinkage) / np.expm1(tilt) - model.jump - rates.moments(tilt).mean
 
@@ -645,6 +666,7 @@ def mean_field_peaks(model: Model) -> Peaks:
 
 
 def _density(model: AnyModel, rho: ArrayLike) -> Floats:
+    """Validate densities for this model, and return them as an array of floats."""
     rho = np.asarray(rho, dtype=float)
     footprint.check_density(model.footprint, rho.max(initial=0), "rho")
     valid = (rho == 0) | ((rho >= 1e-30) & (rho <= 1))
@@ -654,39 +676,53 @@ def _density(model: AnyModel, rho: ArrayLike) -> Floats:
 
 
 def _reduced(model: AnyModel, rho: Floats) -> Floats:
+    """Return the density after every particle is shrunk to one site."""
     return footprint.reduced_density(model.footprint, rho)
 
 
 def _shrinkage(model: Model, rho: Floats) -> Floats:
+    """Return the factor by which a road shortens when every particle is shrunk to one site."""
     return footprint.shrinkage(model.footprint, rho)
 
 
-def _law(model: Model, rho: ArrayLike) -> Law:
+def _headway_distribution(model: Model, rho: ArrayLike) -> HeadwayDistribution:
+    """Validate the densities, and return λ and the moments of the headway distribution at each."""
     return headway_law.at_density(model, _density(model, rho))
 
 
 def _free_tilt(rho: Floats) -> Floats:
+    """Return λ = −log(1 − ρ), the chemical potential without a potential, at each reduced density."""
     with np.errstate(divide="ignore"):
         return np.log1p(rho / vacancy(rho))
 
 
 def _speed(model: Model, tilt: Floats) -> Floats:
+    """Return the mean velocity of a particle, I (r* − l*) exp(−λI), at λ = `tilt`."""
     return model.jump * model.drive * np.exp(-model.jump * tilt)
 
 
 def _density_at(model: Model, tilt: Floats) -> Floats:
+    """Return the density at which the chemical potential λ equals `tilt`."""
     return 1 / (model.footprint + model.weights.moments(tilt).mean)
 
 
 def _tilt_grid(model: Model, at_least: float = 0.0) -> Floats:
+    """Return a grid of λ for finding roots, which covers the reduced densities from _EDGE to 1 − _EDGE.
+
+    The grid extends to λ = `at_least` if that is further.
+    """
     low, high = summable(model, chemical_potential(model.reduced, [_EDGE, 1 - _EDGE]))
     return geometric_grid(model, low, max(low, high, at_least))
 
 
 def geometric_grid(model: Model, low: float, high: float) -> Floats:
-    """Tilts so close that no two roots share a step. Empty without drive, where J is flat.
+    """Return a geometric grid of λ from `low` to `high`, fine enough that no step holds two roots.
 
-    Two wells swap their mass within a relative change of λ of about one over their difference in depth.
+    The roots in question are peaks and inflection points of the current. The sharpest features arise where
+    the headways move from one well of the potential to another. That happens within a relative change of λ of
+    about one over the wells' difference in depth. So the relative step is 1/(200 + 20 × the range of J_g),
+    with margins chosen by judgement, and 0.05 below λ = 1e-5. Without a drive the current is 0 everywhere,
+    and the grid is empty.
     """
     if model.drive == 0:
         return np.empty(0)
@@ -697,6 +733,10 @@ def geometric_grid(model: Model, low: float, high: float) -> Floats:
 
 
 def _sign_changes(function: Callable[[Floats], Floats], grid: Floats, falling_only: bool = False) -> Floats:
+    """Return the roots of `function` at which it changes sign on `grid`, refined by Brent's method.
+
+    With `falling_only`, only changes from positive to negative count.
+    """
     from scipy.optimize import brentq  # slow to import, and workers never need it
 
     sign = np.sign(function(grid))

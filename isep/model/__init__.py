@@ -1,4 +1,4 @@
-"""The process: its jump length, potential and rates, on a ring or on a road."""
+"""Definitions of the process: the model, its potentials, hop rules, and the open road with its ends."""
 
 from isep.model.process import (
     MAX_JUMP,

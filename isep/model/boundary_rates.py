@@ -1,8 +1,16 @@
-"""The rate of every hop on an open road, as tables for the kernels.
+"""The rate of every hop on an open road, as tables for the simulation kernels.
 
-Beyond each end lies an infinite Gibbs state, of which only the sublattice of the nearest particle is kept.
-With z = exp(−λI), S(g) = Σ w(g + kI) z^k and T(g) = Σ (k + 1) w(g + kI) z^k, averaging over the rest gives
-w(g − I)/S(g) for an entry, S(g − I)/T(g) for one to an empty road, and S(g − I)/S(g) for a hop toward an end.
+Beyond each end of the road lies a reservoir, which is an infinite road in its stationary state. Of a
+reservoir we track only the sublattice (the position mod I) of its nearest particle, and represent it by that
+sublattice's site next to the road. Everything else is averaged over. With the weights w(g) = exp(J_g) and the
+reservoir's z = exp(−λI), define S(g) = Σ w(g + kI) z^k and T(g) = Σ (k + 1) w(g + kI) z^k, summed over k ≥ 0.
+For two particles at the distance g, the averaged rates, in units of the bare rate, are:
+
+- w(g − I)/S(g) for an entry behind a particle that is on the road,
+- S(g − I)/T(g) for an entry to an empty road,
+- S(g − I)/S(g) for a hop of the last particle before an end, toward that end.
+
+`isep.exact.reservoir_sums` computes the same rates independently, as a check.
 """
 
 import math
@@ -20,27 +28,42 @@ from isep.numerics.series import MIN_TILT, Floats
 
 
 class RateTables(NamedTuple):
+    """All rates of one open road, in the form that the kernels read."""
+
     right: Floats
+    """The rate at which the left of two successive particles hops to the right.
+
+    The indices are [1 if the left particle is in a reservoir, 1 if the right one is, their distance].
+    """
     left: Floats
-    """Of the hop into a gap, by [is its left particle outside, is its right one outside, their distance]."""
+    """The rate at which the right of two successive particles hops to the left, indexed as `right`."""
     speed: Floats
-    """At index site + I, and 1 outside."""
+    """The speed factor of each site, at the index site + I. It is 1 for sites outside the road."""
     residues: Floats
-    """By [left or right reservoir, a]: the chance that a distance there is 1 to a + 1, mod I."""
+    """The cumulative distribution of the distance between successive particles of a reservoir, mod I.
+
+    The entry [0 for the left reservoir or 1 for the right, a] is the probability of a residue from 1 to
+    a + 1.
+    """
     jump: int
     L: int
 
 
-class End(NamedTuple):
-    """Rates over the bare rate, by the distance of the two particles."""
+class EndRates(NamedTuple):
+    """The rates at one end of a road, in units of the bare rate, indexed by the distance of two particles."""
 
     enter: Floats
+    """The rate of entry to a road that holds particles."""
     enter_empty: Floats
+    """The rate of entry to an empty road."""
     approach: Floats
+    """The rate at which the particle nearest to this end hops toward it."""
     residues: Floats
+    """This end's row of `RateTables.residues`."""
 
 
 def of(road: Road) -> RateTables:
+    """Build the tables of all hop rates of a road."""
     model, widest = road.model, road.L + 2 * road.model.jump
     u = _by_distance(model, _padded_rates(model, widest))
     if road.has_plain_ends:
@@ -58,71 +81,88 @@ def of(road: Road) -> RateTables:
 
 
 def _padded_rates(model: Model, widest: int) -> Floats:
+    """Return the rate factor u(g) for every headway g from 0 to `widest`."""
     table = model.rate_table(widest)
     return np.pad(table, (0, widest + 1 - len(table)), "edge")
 
 
 def _by_distance(model: Model, by_headway: Floats) -> Floats:
-    """A particle outside stands for its sublattice, so it may seem to overlap the next, with g = 0."""
+    """Convert a table indexed by the headway g to one indexed by the distance g + footprint − 1.
+
+    Shorter distances get the entry for g = 0. They occur because a reservoir's particle is represented by the
+    nearest site of its sublattice, where it may seem to overlap the next particle.
+    """
     return np.pad(by_headway, (model.footprint - 1, 0), "edge")[: len(by_headway)]
 
 
-def _of_plain_ends(road: Road, widest: int) -> End:
+def _of_plain_ends(road: Road, widest: int) -> EndRates:
+    """Return the rates for plain ends, for distances up to `widest`. One result serves both ends."""
     distance = np.arange(widest + 1)
     alpha, beta = road.ends.left / road.model.right, road.ends.right / road.model.right
     enter = np.where(distance > road.model.footprint, alpha, 0.0)
-    return End(enter, np.full(widest + 1, alpha), np.where(distance > 1, 1.0, beta), np.ones(1))
+    return EndRates(enter, np.full(widest + 1, alpha), np.where(distance > 1, 1.0, beta), np.ones(1))
 
 
 @lru_cache(maxsize=64)
-def of_reservoir(model: Model, rho: float, widest: int) -> End:
-    by_headway = _of_reduced(model.reduced, float(reduced_density(model.footprint, rho)), widest)
+def of_reservoir(model: Model, rho: float, widest: int) -> EndRates:
+    """Return the rates at an end with a reservoir of the density `rho`, for distances up to `widest`."""
+    by_headway = _of_reduced_reservoir(model.reduced, float(reduced_density(model.footprint, rho)), widest)
     extra = model.footprint - 1
     if not extra:
         return by_headway
     enter, enter_empty, approach = (_by_distance(model, rates) for rates in by_headway[:3])
-    # Below g = 1, S gains a factor z with each step down, and T/S grows by 1.
+    # Overlapping particles (g < 1) have no weight. So with each step of I further down, S is multiplied by z,
+    # and T/S grows by 1.
     z = by_headway.approach[0]
     steps, rest = np.divmod(np.arange(min(extra, widest) + 1) - extra - 1, model.jump)
     with np.errstate(all="ignore"):
         enter_empty[: len(steps)] = np.nan_to_num(z / (z / by_headway.enter_empty[rest + 1] - steps))
     chances = np.cumsum(np.roll(np.diff(by_headway.residues, prepend=0), extra))
-    return End(enter, enter_empty, approach, chances / chances[-1])
+    return EndRates(enter, enter_empty, approach, chances / chances[-1])
 
 
-def _of_reduced(model: Model, rho: float, widest: int) -> End:
+def _of_reduced_reservoir(model: Model, rho: float, widest: int) -> EndRates:
+    """Return the rates at a reservoir of the density `rho`, for particles that cover one site."""
     jump, first_residue = model.jump, np.ones(model.jump)
     u = _padded_rates(model, widest)
     if rho == 1:
-        return End(u, u, u, first_residue)
-    if rho == 0 and model.potential.tail_exponent <= 1:  # S has no limit: the next particle is infinitely far
-        return End(0 * u, 0 * u, np.ones_like(u), first_residue)
+        return EndRates(u, u, u, first_residue)
+    if rho == 0 and model.potential.tail_exponent <= 1:  # S diverges: the next particle is infinitely far
+        return EndRates(0 * u, 0 * u, np.ones_like(u), first_residue)
     tilt = max(float(headway_law.at_density(model, np.array(rho, float)).tilt), MIN_TILT)
     s, t = (each[: widest + 1] for each in _sums(model, tilt, widest))
     if model.potential.tail_exponent and tilt == MIN_TILT:
-        s, t = _without_tilt(model, rho, s, t)
+        s, t = _corrected_for_long_headways(model, rho, s, t)
     before = np.roll(s, jump)
     approach = u * (before / s)
     approach[: jump + 1] = math.exp(-tilt * jump)
     weights = np.cumsum(np.exp(-tilt * np.arange(jump)) * s[1 : jump + 1])
     enter_empty = u * (before / t)
     enter_empty[: jump + 1] = approach[0] * (s / t)[: jump + 1]
-    return End(u / s, enter_empty, approach, weights / weights[-1])
+    return EndRates(u / s, enter_empty, approach, weights / weights[-1])
 
 
-def _without_tilt(model: Model, rho: float, s: Floats, t: Floats) -> tuple[Floats, Floats]:
-    """A power law whose λ is 0 or too small to hold, so that headways beyond any range still count."""
+def _corrected_for_long_headways(model: Model, rho: float, s: Floats, t: Floats) -> tuple[Floats, Floats]:
+    """Correct the sums s = S/w and t = T/w of a power-law potential whose λ is 0 or below MIN_TILT.
+
+    The given sums were computed at MIN_TILT, and so miss the longest headways, which still count at such a λ.
+    Returns the corrected pair (s, t).
+    """
     jump, b, g = model.jump, model.potential.tail_exponent, np.arange(len(s))
     w = np.exp(model.potential.energy(np.maximum(g, 1), jump))
     if rho == 0:
         return 1 + jump**-b * special.zeta(b, g / jump + 1) / w, np.full(len(s), np.inf)
-    # They add the same to every T, and bring the mean headway up to 1/ρ.
+    # The missing long headways add the same amount to every T: the one that makes the mean headway 1/ρ.
     lacking = (s / rho - jump * t - (g - jump) * s)[1 : jump + 1].sum()
     return s, t + lacking / (jump**2 * w)
 
 
 def _sums(model: Model, tilt: float, widest: int) -> tuple[Floats, Floats]:
-    """S(g)/w(g) and T(g)/w(g): in closed form in the tail, and from there downward with positive terms."""
+    """Return the arrays S(g)/w(g) and T(g)/w(g) at λ = `tilt`, indexed by g up to at least `widest`.
+
+    Beyond the range of the potential both sums have a closed form. From there a recurrence runs down to
+    g = 1. It adds only positive terms, so no digits cancel.
+    """
     jump, series, z = model.jump, model.weights, math.exp(-tilt * model.jump)
     last = max(widest, int(series.first.max()) + 1) + jump
     first, log_weight, decay = (

@@ -1,4 +1,4 @@
-"""What lies beyond the two ends of a road: reservoirs, or plain rates of entry and exit."""
+"""The boundary conditions of an open road: two reservoirs, or plain rates of entry and exit."""
 
 import math
 from dataclasses import dataclass
@@ -10,39 +10,43 @@ from isep.model.process import Model
 from isep.model.values import brief, density, real
 
 SLOWEST_END, FASTEST_END = 1e-30, 1e30
+"""The range of a positive rate of entry or exit."""
 
 
 @dataclass(frozen=True)
 class Ends:
+    """The base class of a road's boundary conditions, which have one number for each end."""
+
     left: float
     right: float
 
     names: ClassVar[tuple[str, str]]
-    """Those of its two numbers, as arguments, config keys and dimensions."""
+    """The names of the left and the right number, as used for arguments, config keys and dimensions."""
 
     @property
     def by_name(self) -> dict[str, float]:
+        """The left and the right number, keyed by their `names`."""
         return dict(zip(self.names, (self.left, self.right), strict=True))
 
     @classmethod
     def value(cls, model: Model, name: str, given: Any) -> float:
-        """Check one of its two numbers."""
+        """Validate the value `given` for the end called `name`, and return it as a float."""
         raise NotImplementedError
 
     def check(self, model: Model, L: int) -> None:
-        """Raises ValueError if they do not suit this road."""
+        """Raise ValueError if these ends cannot be used with this model on a road of L sites."""
 
-    def gives(self) -> tuple[bool, bool]:
-        """Whether the left end, and the right one, has particles to give."""
+    def can_supply(self) -> tuple[bool, bool]:
+        """Return (left, right): whether each end has particles that it could feed into the road."""
         raise NotImplementedError
 
-    def takes(self, model: Model) -> tuple[bool, bool]:
-        """Whether each has room for particles."""
+    def can_absorb(self, model: Model) -> tuple[bool, bool]:
+        """Return (left, right): whether each end has room for particles that leave the road."""
         raise NotImplementedError
 
 
 class Reservoirs(Ends):
-    """Infinite roads in their stationary state, at these densities."""
+    """Ends that are reservoirs: infinite stationary roads, at the densities `left` and `right`."""
 
     names = ("rho_left", "rho_right")
 
@@ -72,15 +76,18 @@ class Reservoirs(Ends):
                     "have a common factor: lower it a little"
                 )
 
-    def gives(self) -> tuple[bool, bool]:
+    def can_supply(self) -> tuple[bool, bool]:
         return self.left > 0, self.right > 0
 
-    def takes(self, model: Model) -> tuple[bool, bool]:
+    def can_absorb(self, model: Model) -> tuple[bool, bool]:
         return self.left < model.jam_density, self.right < model.jam_density
 
 
 class PlainEnds(Ends):
-    """A particle enters site 1 at the rate α if it fits there, and leaves site L at the rate β."""
+    """Ends with a fixed rate of entry α (`left`) and a fixed rate of exit β (`right`), as in the open TASEP.
+
+    A particle enters at site 1 if it fits there, and leaves from site L.
+    """
 
     names = ("alpha", "beta")
 
@@ -106,17 +113,22 @@ class PlainEnds(Ends):
             )
         return rate
 
-    def gives(self) -> tuple[bool, bool]:
+    def can_supply(self) -> tuple[bool, bool]:
         return self.left > 0, False
 
-    def takes(self, model: Model) -> tuple[bool, bool]:
+    def can_absorb(self, model: Model) -> tuple[bool, bool]:
         return False, self.right > 0
 
 
 def chosen(
     rho_left: Any, rho_right: Any, alpha: Any, beta: Any, usual_beta: Any = 1.0
 ) -> tuple[type[Ends], Any, Any]:
-    """The kind of ends that the arguments ask for, and its two values. Those not given are None."""
+    """Decide from a user's arguments whether a road has reservoirs or plain ends.
+
+    An argument that the user did not give must be None. `usual_beta` is the default of beta. Returns (the
+    class of the ends, the left value, the right value), with the values not yet validated. Raises ValueError
+    if a value is missing, or the two kinds are mixed.
+    """
     if alpha is None and beta is None:
         if rho_left is None or rho_right is None:
             missing = "rho_right" if rho_left is not None else "rho_left"

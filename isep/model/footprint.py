@@ -1,7 +1,8 @@
-"""Particles that cover several sites, as a change of coordinates.
+"""Convert between particles that cover several sites and particles that cover one.
 
-Shrinking every particle to one site leaves the headways, and so all hops, as they are. The densities and
-lengths of that road of plain particles are called reduced.
+The footprint is the number of sites that a particle covers. Shrinking every particle to one site leaves all
+headways, and so all hops, unchanged. The length and the density after that shrinking are called "reduced".
+Solvers work with the reduced values, and convert back to the true ones.
 """
 
 import numpy as np
@@ -13,30 +14,36 @@ MAX_FOOTPRINT = 1000
 
 
 def shrinkage(footprint: int, rho: ArrayLike) -> Floats:
-    """The reduced length of a road, over its true length."""
+    """Return the ratio of a road's reduced length to its true length, at the true density `rho`."""
     rho = np.asarray(rho, dtype=float)
     return np.where(rho == 1 / footprint, 1 / footprint, 1 - (footprint - 1) * rho)
 
 
 def reduced_density(footprint: int, rho: ArrayLike) -> Floats:
-    """It is exactly 1 in a jam."""
+    """Return the density after every particle is shrunk to one site. A jam gives exactly 1."""
     return np.asarray(np.minimum(np.asarray(rho, dtype=float) / shrinkage(footprint, rho), 1.0))
 
 
 def true_density(footprint: int, reduced: Floats) -> Floats:
+    """Return the particles per true site at a reduced density. This is the inverse of `reduced_density`."""
     return reduced / (1 + (footprint - 1) * reduced)
 
 
 def reduced_length(footprint: int, N: int, L: int) -> int:
+    """Return the length of a ring of L sites after its N particles are shrunk to one site each."""
     return L - N * (footprint - 1)
 
 
 def true_length(footprint: int, N: int, reduced: int) -> int:
+    """Return the true length of a ring of N particles, from its reduced length."""
     return reduced + N * (footprint - 1)
 
 
 def check_density(footprint: int, rho: float, name: str = "") -> None:
-    """Refuse a density beyond that of a jam."""
+    """Raise ValueError if the footprint is above 1 and `rho` exceeds 1/footprint, the density of a jam.
+
+    The message begins with `name`.
+    """
     if footprint > 1 and rho > 1 / footprint:
         limit = f"1/footprint = 1/{footprint} ≈ {1 / footprint:.6g}"
         raise ValueError(f"{name} must be at most {limit}, not {rho:.12g}".strip())

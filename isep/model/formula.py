@@ -1,4 +1,4 @@
-"""A potential of the user's own, as a formula for J_g or u(g)."""
+"""Potentials that a user gives as a formula for the energy J_g or the rate factor u(g)."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,13 +7,15 @@ from numpy.typing import ArrayLike
 
 from isep.model import expression
 from isep.model import parameters as names
-from isep.model.parameters import about, as_parsed
+from isep.model.parameters import as_parsed, errors_under
 from isep.model.potentials import FOR_A_FUNCTION, KINDS, MAX_RANGE, Potential, Rates, Table
 from isep.model.values import brief, real, whole
 from isep.numerics.series import Floats, Series
 
 _GIVEN = ("g", "I", "d")
-_SMALLEST = 1e-299  # a table takes nothing much smaller, and no weight can tell it from 0
+"""The names that every formula may use without defining them."""
+_SMALLEST = 1e-299
+"""Smaller values count as 0. A table accepts nothing below 1e-300, and such an energy changes no weight."""
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -50,8 +52,13 @@ class Formula(Potential):
     u: str | None
     d: int
     _values: tuple[tuple[str, float], ...]
+    """The user's parameters, as (name, value) pairs sorted by name."""
     _tables: dict[int, Potential] = field(compare=False)
-    """By I. They travel with it, so that a worker has the very values that its point is named after."""
+    """The tabulated potential for each jump length I that has been used.
+
+    The tables are pickled with the formula. So a worker computes with exactly the values from which the
+    checkpoint key of its point was derived, even if its own math library rounds differently.
+    """
 
     def __init__(
         self, /, *, J: str | None = None, u: str | None = None, d: int | None = None, **parameters: float
@@ -59,16 +66,16 @@ class Formula(Potential):
         if (J is None) == (u is None):
             raise ValueError('takes a formula for J or for u, and not both, as in J: "-exp(-g / 3)"')
         key = "J" if u is None else "u"
-        with about(key):
+        with errors_under(key):
             text = names.formula_text(J if u is None else u, "-exp(-g / 3)", FOR_A_FUNCTION)
             formula = expression.parsed(text, (*_GIVEN, *map(as_parsed, parameters)))
-        with about("d"):
-            reach = _reach(d)
+        with errors_under("d"):
+            reach = _checked_range(d)
         known = names.known_names(parameters, _GIVEN)
-        with about(key):
+        with errors_under(key):
             names.check_known(formula.names, known)
         values = names.values(parameters, formula.names, key)
-        with about(key):
+        with errors_under(key):
             names.check_switches(formula, values)
         vars(self).update({"J": None, "u": None, key: text}, d=reach, _values=values, _tables={})
 
@@ -84,9 +91,12 @@ class Formula(Potential):
         return (self.d,)
 
     def resolved(self, jump: int) -> Potential:
-        """The Table or Rates that lists each headway above I at which J_g is not 0, or u(g) is not 1."""
+        """Return the equivalent `Table` or `Rates` for this jump length.
+
+        It lists each headway above I at which J_g is not 0, or u(g) is not 1.
+        """
         if jump not in self._tables:
-            with about(self._key):
+            with errors_under(self._key):
                 self._tables[jump] = self._tabulate(jump)
         return self._tables[jump]
 
@@ -95,7 +105,7 @@ class Formula(Potential):
 
     def weights(self, jump: int) -> Series:
         table = self.resolved(jump)
-        with about(self._key):
+        with errors_under(self._key):
             return table.weights(jump)
 
     def rate_factors(self, jump: int) -> Series:
@@ -106,9 +116,11 @@ class Formula(Potential):
 
     @property
     def _key(self) -> str:
+        """The argument that holds the formula: "J" or "u"."""
         return "J" if self.u is None else "u"
 
     def _tabulate(self, jump: int) -> Potential:
+        """Evaluate the formula for I < g ≤ d, and return the values as a `Table` or `Rates`."""
         formula = expression.parsed(self.parameters[self._key])
         others = {"I": jump, "d": self.d, **{as_parsed(name): value for name, value in self._values}}
         values = {}
@@ -130,7 +142,8 @@ class Formula(Potential):
 KINDS[Formula.kind] = Formula
 
 
-def _reach(d: Any) -> int:
+def _checked_range(d: Any) -> int:
+    """Validate the argument d, the last headway that a formula holds for, and return it as an integer."""
     if d is None:
         raise ValueError("is missing: it is the last headway that the formula holds for")
     if not 1 <= whole(d) <= MAX_RANGE:

@@ -1,4 +1,17 @@
-"""The law ν_λ of one headway in the thermodynamic limit: from a density to λ and the moments."""
+"""The distribution of one headway on an infinite road: its chemical potential λ and its moments.
+
+In the thermodynamic limit the headways are independent, with the distribution ν_λ(g) ∝ w(g) exp(−λg). The
+factor exp(−λg) is an exponential tilt, so the code calls λ `tilt`. It is fixed by the condition that the mean
+headway is 1/ρ. A density falls into one of three cases:
+
+- In a jam every headway is 1, and λ is infinite.
+- At or below the critical density, λ is 0. That density is 0 unless the weights fall as g^−b with b > 2.
+- In between, the road is called a fluid, and λ is found by Newton's method.
+
+Newton's method runs in floats where it can. Where the mean hardly depends on λ, the rounding of ρ would
+decide λ, and the equation is solved again in 400 digits. Where λ is too small even for that, which happens
+for b near 2, the leading term at small λ is used.
+"""
 
 import math
 from functools import lru_cache
@@ -13,62 +26,95 @@ from isep.model.values import exact
 from isep.numerics import precise
 from isep.numerics.series import MIN_TILT, Floats, solve_tilt
 
-# With a flat tail λ stays far above the first of these. Below the second, third moments overflow on the way.
 _LOWEST_TILT, _LOWEST_FLOAT_TILT = 1e-150, 1e-100
-# By how much a density's rounding may grow on its way into λ, before floats are given up. A power law has
-# small energies, whose own rounding leaves more room.
+"""The lower bounds on λ in 400 digits and in floats, for a potential of finite range.
+
+The λ of an allowed density stays far above the first. Below the second the third moment, which grows as 1/λ³,
+would overflow a float.
+"""
 _MOST_GAIN, _MOST_GAIN_POWER_LAW = 200.0, 3000.0
-# With a steeper tail, only a density within rounding of ρ_c has a λ below MIN_TILT.
+"""The most that a density's rounding error may be amplified in λ before the 400-digit solver takes over.
+
+The second value is for power laws, whose energies are small and so add less rounding error of their own. Both
+are choices by judgement: a lower value sends more densities to the slow solver in 400 digits, and a higher
+one loses accuracy. tests/exact/test_deep_wells.py checks the accuracy that results.
+"""
 _STEEPEST_SLOW_TAIL = 2.3
-_MOST_KEPT_DENSITIES = 10_000
+"""The exponent b up to which a power law may need `_below_min_tilt`.
+
+For 2 < b < 3 the distance from the critical density goes as λ^(b−2). At b = 2.3 and λ = MIN_TILT that is
+1e-18. So with a steeper tail, only a density within rounding error of the critical one has a smaller λ.
+"""
+_MOST_CACHED_DENSITIES = 10_000
+"""The size of the largest array of densities whose result is cached. It only limits the memory used."""
 
 
-class Law(NamedTuple):
+class HeadwayDistribution(NamedTuple):
+    """The parameter λ and the moments of the headway distribution, each with one value per density."""
+
     tilt: Floats
-    """λ. It can underflow to 0 in a fluid."""
+    """The chemical potential λ. It can underflow to 0 in a fluid, so 0 does not prove condensation."""
     mean: Floats
     variance: Floats
     third: Floats
-    bend: Floats
-    """(γ − Iσ²)/σ⁴, which can be finite where both moments overflow. NaN unless the road is a fluid."""
+    """The third central moment γ."""
+    curvature_factor: Floats
+    """The combination (γ − Iσ²)/σ⁴, which sets the curvature of the current and its 1/L correction.
+
+    It is stored because it can be finite where both moments overflow. It is NaN unless the road is a fluid.
+    """
 
 
-def at_density(model: Model, rho: Floats) -> Law:
-    """Solve for the distribution at each density. The last answers are kept, as every formula needs one."""
-    if rho.size > _MOST_KEPT_DENSITIES:
-        return Law(*_columns(model, rho))
-    return Law(*_kept_columns(model, rho.tobytes()).reshape(len(Law._fields), *rho.shape).copy())
+def at_density(model: Model, rho: Floats) -> HeadwayDistribution:
+    """Return λ and the moments of the headway distribution at each density.
+
+    Recent results are cached, since most formulas of `isep.theory` start from them.
+    """
+    if rho.size > _MOST_CACHED_DENSITIES:
+        return HeadwayDistribution(*_solve(model, rho))
+    return HeadwayDistribution(
+        *_solve_cached(model, rho.tobytes()).reshape(len(HeadwayDistribution._fields), *rho.shape).copy()
+    )
 
 
 @lru_cache(maxsize=8)
-def _kept_columns(model: Model, densities: bytes) -> Floats:
-    return _columns(model, np.frombuffer(densities))
+def _solve_cached(model: Model, densities: bytes) -> Floats:
+    """Return `_solve` for densities given as the bytes of an array, which can serve as a cache key."""
+    return _solve(model, np.frombuffer(densities))
 
 
-def _columns(model: Model, rho: Floats) -> Floats:
-    """Give the fields of `Law`, as rows."""
+def _solve(model: Model, rho: Floats) -> Floats:
+    """Solve for each density, and return the fields of `HeadwayDistribution` along a new first axis."""
     jammed = reduced_density(model.footprint, rho) == 1
     fluid = (rho > critical_density(model)) & ~jammed
-    columns = np.empty((len(Law._fields), *rho.shape))
+    columns = np.empty((len(HeadwayDistribution._fields), *rho.shape))
     columns[:, jammed] = [[np.inf], [1.0], [0.0], [0.0], [np.nan]]
     if (untilted := ~fluid & ~jammed).any():
         columns[:, untilted] = np.array([0.0, *critical_moments(model), np.nan])[:, None]
-    columns[:, fluid] = _fluid(model, rho[fluid])
+    columns[:, fluid] = _solve_fluid(model, rho[fluid])
     return columns
 
 
 def vacancy(rho: Floats) -> Floats:
-    """1 − ρ, taking ρ as the decimal that was typed: 0.999999 is not exactly a float."""
+    """Return 1 − ρ, reading ρ as the decimal number that the user typed.
+
+    A density such as 0.999999 is not exactly a float, and plain subtraction would magnify that error.
+    """
     decimal = np.round(1 - rho, 14)
     return np.where((rho > 0.5) & (1 - decimal == rho), decimal, 1 - rho)
 
 
 def critical_density(model: Model) -> float:
+    """Return the density below which the road condenses, or 0 if it never does."""
     return 1 / (critical_moments(model)[0] + (model.footprint - 1))
 
 
 def critical_moments(model: Model) -> tuple[float, float, float]:
-    """The mean, σ² and γ at λ = 0. They are summed about the middle of the headways up to I."""
+    """Return the mean, variance and third central moment of a headway at λ = 0.
+
+    A moment that diverges is infinite, as all three do unless w(g) falls as g^−b with b > 2. The sums are
+    taken about (I + 1)/2, the middle of the headways up to I, so that fewer digits cancel.
+    """
     b, jump = model.potential.tail_exponent, model.jump
     if b <= 2:
         return math.inf, math.inf, math.inf
@@ -86,18 +132,21 @@ def critical_moments(model: Model) -> tuple[float, float, float]:
 
 
 def untilted_weight(model: Model, beyond: int = 0) -> float:
-    """Σ w(g) over g > `beyond`."""
+    """Return the sum of the weights w(g) over all g > `beyond`.
+
+    The sum is infinite unless the weights fall as a power law g^−b with b > 1.
+    """
     b, jump = model.potential.tail_exponent, model.jump
     return max(jump - beyond, 0) + float(scipy.special.zeta(b, max(jump, beyond) + 1)) if b > 1 else math.inf
 
 
 def summable(model: Model, tilt: Floats) -> Floats:
-    """λ = 0 and λ = ∞ as numbers at which the weights can be summed."""
+    """Clip λ to a range in which the tilted weights can be summed, so that λ = 0 and λ = ∞ can be used."""
     return np.clip(tilt, MIN_TILT if model.potential.tail_exponent else _LOWEST_TILT, 1e4)
 
 
-def _fluid(model: Model, true_rho: Floats) -> Floats:
-    """The fields of `Law`, as rows."""
+def _solve_fluid(model: Model, true_rho: Floats) -> Floats:
+    """Solve for densities of the fluid, and return a row for each field of `HeadwayDistribution`."""
     weights, jump, b = model.weights, model.jump, model.potential.tail_exponent
     rho = reduced_density(model.footprint, true_rho)
     goal, floor = vacancy(rho) / rho, MIN_TILT if b else _LOWEST_FLOAT_TILT
@@ -105,24 +154,28 @@ def _fluid(model: Model, true_rho: Floats) -> Floats:
     _, excess, variance, skew = weights.moments(tilt, shift=jump)
     with np.errstate(all="ignore"):
         columns = np.array([tilt, 1 / rho, variance, skew + jump * variance, skew / variance / variance])
+        # A relative error of the mean reaches λ multiplied by excess/variance. It counts relative to λ, or,
+        # where λI is above 30, by its effect on exp(−λI).
         gain = excess / variance * np.maximum(1 / tilt, jump / 30)
     slow = (tilt == floor) & (0 < b < _STEEPEST_SLOW_TAIL)
     if slow.any():
-        columns[:, slow] = _slow_tail(model, rho[slow], goal[slow] - excess[slow])
-    stiff = (tilt == floor) | ~(gain < (_MOST_GAIN_POWER_LAW if b else _MOST_GAIN))
-    for k in np.flatnonzero(stiff & ~slow):
+        columns[:, slow] = _below_min_tilt(model, rho[slow], goal[slow] - excess[slow])
+    ill_conditioned = (tilt == floor) | ~(gain < (_MOST_GAIN_POWER_LAW if b else _MOST_GAIN))
+    for k in np.flatnonzero(ill_conditioned & ~slow):
         lowest = MIN_TILT if b else _LOWEST_TILT
         holes = 1 / exact(true_rho[k]) - model.footprint
         found, moments, third = precise.solve(weights, holes, jump, tilt[k], lowest)
-        bend = moments.third / moments.variance / moments.variance
-        columns[:, k] = found, 1 / rho[k], moments.variance, third, bend
+        curvature_factor = moments.third / moments.variance / moments.variance
+        columns[:, k] = found, 1 / rho[k], moments.variance, third, curvature_factor
     return columns
 
 
-def _slow_tail(model: Model, rho: Floats, shortfall: Floats) -> Floats:
-    """λ below MIN_TILT, where the mean is still `shortfall` too small.
+def _below_min_tilt(model: Model, rho: Floats, shortfall: Floats) -> Floats:
+    """Solve for reduced densities whose λ is below MIN_TILT. Return a row per field of `HeadwayDistribution`.
 
-    There σ² = Γ(3 − b) λ^(b−3) / Σ w to all digits. Its integral over λ is the rise of the mean.
+    This happens for power laws with b near 2. `shortfall` is the amount by which the mean headway at MIN_TILT
+    is still too small. For such small λ, σ² = Γ(3 − b) λ^(b−3) / Σ w holds to all digits. The mean has the
+    derivative −σ², so λ follows from setting the integral of σ² from λ to MIN_TILT equal to `shortfall`.
     """
     power = 2 - model.potential.tail_exponent
     scale = math.gamma(1 + power) / untilted_weight(model)

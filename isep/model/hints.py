@@ -1,4 +1,4 @@
-"""What to write in a formula instead of a function from another language."""
+"""Advice for a user whose formula calls a function that is not available, such as `ln` or `np.exp`."""
 
 import ast
 import difflib
@@ -36,10 +36,15 @@ _INSTEAD = {
     ("sech",): "1 / cosh(x)",
     ("erfc",): "1 - erf(x)",
 }
+"""Names of functions from other languages, in lower case, with what to write in their place."""
 
 
 def for_call(called: ast.expr, functions: Collection[str], numbers: Collection[str]) -> str:
-    """For something before a bracket that is none of the `functions`. `numbers` are the names of values."""
+    """Return a sentence of advice for a formula in which `called(...)` is not an allowed function.
+
+    `functions` are the allowed functions. `numbers` are the names of variables and constants: one of those
+    before a bracket means that a `*` is missing.
+    """
     if not isinstance(called, ast.Name | ast.Attribute) or ast.unparse(called) in numbers:
         return "A product needs its *"
     name = (called.id if isinstance(called, ast.Name) else called.attr).lower()

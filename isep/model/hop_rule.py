@@ -1,4 +1,4 @@
-"""An exclusion process on a ring with any rates for its hops."""
+"""Hop rules: exclusion processes on a ring whose hop lengths and rates the user defines."""
 
 import copy
 import functools
@@ -22,6 +22,8 @@ REFUSAL = (
     "needs the I-SEP, and takes no hop rule. Rules run on rings: in theory, canonical, generator, kmc, "
     "trajectory and observe"
 )
+"""The end of the error message for a function or method that was given a hop rule and does not support one.
+"""
 
 
 class HopRule:
@@ -73,15 +75,20 @@ class HopRule:
         vars(self)["footprint"] = self._checked_footprint(footprint)
 
     parameters: dict[str, Any]
-    """The arguments that make it, but for the footprint."""
+    """The arguments that recreate this rule, except for the footprint."""
     lengths: tuple[int, ...]
-    """The signed lengths that it lists, in rising order. Some may have the rate 0."""
+    """The signed hop lengths that the rule lists, in rising order. Some may have the rate 0."""
     footprint: int
     table: RateTable
-    """The rates. They travel with the rule, so a worker has the very values that its point is named after."""
+    """The rates, evaluated for every g, b and n.
+
+    The table is pickled with the rule. So a worker computes with exactly the values from which the checkpoint
+    key of its point was derived.
+    """
     entries: int
-    """How many values its formulas could take, which is what the limits count."""
+    """The size of the table of rates before it is compressed, to which the limits on size apply."""
     _window: int
+    """The range d if a formula uses the count n, and otherwise 0."""
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError("a HopRule cannot be changed: make a new one")
@@ -112,7 +119,7 @@ class HopRule:
 
     @property
     def solvable(self) -> bool:
-        """Whether the stationary headways are independent, and no configuration is transient."""
+        """Whether the stationary state is a product measure over the headways, with no transient state."""
         return self.potential is not None
 
     @cached_property
@@ -137,18 +144,24 @@ class HopRule:
 
     @property
     def identity(self) -> str:
-        """The normalised rates, from which random streams and the keys of saved work derive."""
+        """A text that identifies the rates and the footprint, however the formulas were written.
+
+        Random streams and checkpoint keys are derived from it.
+        """
         return json.dumps(["rule", self.table.digest, self.footprint])
 
     def in_study(self, footprint: int, lengths: Iterable[int]) -> Self:
-        """Return the same rule with a study's footprint, and with the lengths that all its rules list."""
+        """Return a copy of the rule with a study's footprint, and with `lengths` as its listed hop lengths.
+
+        A study passes the lengths of all its rules together, so that their results share one axis.
+        """
         changed = copy.copy(self)
         vars(changed).pop("gibbs_model", None)
         vars(changed).update(footprint=self._checked_footprint(footprint), lengths=tuple(sorted(lengths)))
         return changed
 
     def ring(self, N: int, L: int, max_sites: int = MAX_SITES) -> tuple[int, int]:
-        """Check a number of particles and of sites."""
+        """Validate N particles on a ring of L sites for this rule, and return (N, L) as integers."""
         N, L = checked_ring(N, L, self.footprint, max_sites)
         if self._window >= L:
             raise ValueError(
@@ -157,6 +170,7 @@ class HopRule:
         return N, L
 
     def _checked_footprint(self, footprint: Any) -> int:
+        """Validate a footprint for this rule, and return it as an integer."""
         sites = whole_in("footprint", footprint, 1, MAX_FOOTPRINT)
         if sites > 1 and self._window:
             raise KeyedError(("hops",), f"cannot use n with the footprint {sites}: it counts single sites")
@@ -167,7 +181,7 @@ AnyModel = Model | HopRule
 
 
 def refuses_rules(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
-    """Make a function of a `model` raise ValueError if that is a HopRule."""
+    """Decorate a function whose first argument is `model`, so that it raises ValueError for a HopRule."""
 
     @functools.wraps(function)
     def checked(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> _Result:

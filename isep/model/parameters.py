@@ -1,4 +1,4 @@
-"""The parameters that a user gives to formulas, checked against the names that the formulas use."""
+"""Validate the named parameters that a user gives with a formula, such as A in "-A / g"."""
 
 import keyword
 import numbers
@@ -15,8 +15,8 @@ _RESERVED = {"kind", *expression.CONSTANTS, *expression.FUNCTIONS}
 
 
 @contextmanager
-def about(*path: object) -> Iterator[None]:
-    """Put the path of an argument before the message of any ValueError."""
+def errors_under(*path: object) -> Iterator[None]:
+    """Turn any ValueError raised in the block into a KeyedError for the argument or config key at `path`."""
     try:
         yield
     except ValueError as error:
@@ -24,17 +24,24 @@ def about(*path: object) -> Iterator[None]:
 
 
 def formula_text(formula: Any, example: str, for_a_function: str) -> str:
-    """Return a formula or a number as text. `for_a_function` is the advice if it is a Python function."""
+    """Return the text of a formula that was given as a string or a number. Raise ValueError otherwise.
+
+    The message shows `example` as a valid formula, and adds the advice `for_a_function` if the user gave a
+    Python function.
+    """
     if isinstance(formula, numbers.Real):
         return repr(real(formula))
     if not isinstance(formula, str) or not formula.strip():
-        complaint = f'must be one formula as text, such as "{example}", not {brief(formula)}'
-        raise ValueError(f"{complaint}. {for_a_function}" if callable(formula) else complaint)
+        problem = f'must be one formula as text, such as "{example}", not {brief(formula)}'
+        raise ValueError(f"{problem}. {for_a_function}" if callable(formula) else problem)
     return formula.strip()
 
 
 def known_names(parameters: Iterable[str], given: Iterable[str]) -> list[str]:
-    """List the `given` names and those of the parameters. Refuse a name that no formula could use."""
+    """Return the built-in names in `given`, followed by the normalised names of the `parameters`.
+
+    Raises KeyedError if a parameter's name is not a valid identifier, or has a meaning already.
+    """
     known = list(given)
     for name in parameters:
         plain = as_parsed(name)
@@ -49,7 +56,7 @@ def known_names(parameters: Iterable[str], given: Iterable[str]) -> list[str]:
 
 
 def check_known(used: Iterable[str], known: Collection[str]) -> None:
-    """Refuse a name that a formula uses and that has no value."""
+    """Raise ValueError if a name that a formula has `used` is not among the `known` names."""
     for name in used:
         if name in expression.FUNCTIONS:
             raise ValueError(f"uses the function {name} without its brackets, as in {name}(...)")
@@ -59,23 +66,27 @@ def check_known(used: Iterable[str], known: Collection[str]) -> None:
 
 
 def values(parameters: Mapping[str, Any], used: Collection[str], key: str) -> tuple[tuple[str, float], ...]:
-    """Return the parameters as numbers, sorted by name. Refuse one that the formulas under `key` ignore."""
+    """Validate the values of the parameters, and return them as (name, float) pairs sorted by name.
+
+    `used` holds the names that occur in the formulas, and `key` is the argument that holds those formulas. A
+    parameter that no formula uses raises a KeyedError for `key`.
+    """
     found = []
     for name, value in parameters.items():
         if as_parsed(name) not in used:
             raise KeyedError((key,), f"does not use the parameter {name!r}")
-        with about(name):
+        with errors_under(name):
             found.append((name, real(value)))
     return tuple(sorted(found))
 
 
 def check_switches(formula: expression.Expression, given: Iterable[tuple[str, float]]) -> None:
-    """Refuse a parameter that stands for a condition and is neither 0 nor 1."""
+    """Raise ValueError if the formula uses a parameter as a condition, and its value is neither 0 nor 1."""
     for name, value in given:
-        if value not in (0, 1) and (fault := formula.switches.get(as_parsed(name))):
-            raise ValueError(fault)
+        if value not in (0, 1) and (message := formula.switches.get(as_parsed(name))):
+            raise ValueError(message)
 
 
 def as_parsed(name: str) -> str:
-    """Normalise a name as the parser does, which reads the micro sign and μ as one letter."""
+    """Normalise a name as Python's parser does, which reads the micro sign and the Greek μ as one letter."""
     return unicodedata.normalize("NFKC", name)

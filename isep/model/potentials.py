@@ -1,4 +1,9 @@
-"""The interaction potentials J_g. Every one has J_g = 0 for headways g ≤ I."""
+"""The built-in interaction potentials J_g, and their base classes.
+
+A potential gives each headway g the stationary weight w(g) = exp(J_g), and a hop into that headway the rate
+factor u(g) = w(g − I)/w(g). Every potential has J_g = 0 for g ≤ I, so its values depend on the jump length I,
+which the methods take as `jump`.
+"""
 
 import dataclasses
 import math
@@ -17,8 +22,11 @@ from isep.model.values import Real, Whole, brief, real, whole_in
 from isep.numerics.series import MIN_TILT, Floats, Series
 
 MAX_RANGE = 1000
+"""The largest headway that a potential may list."""
 MAX_ENERGY = 200.0
+"""The largest allowed |J_g|. Two weights then differ by at most exp(400), which a float can hold."""
 FOR_A_FUNCTION = "isep.Table.from_function(function, d) makes a potential from a function for J_g"
+"""The advice in the error for a Python function that was given in place of a potential or a formula."""
 _STRICT = ConfigDict(extra="forbid")
 
 Range = Annotated[Whole, Field(ge=1, le=MAX_RANGE)]
@@ -26,7 +34,7 @@ Entries = tuple[tuple[int, float], ...]
 
 
 def _entries(table: Any) -> Entries:
-    """A mapping of headways to numbers, in a form that can be hashed."""
+    """Validate a mapping {headway: number}, and return it as sorted pairs, which can be hashed."""
     entries: dict[int, float] = {}
     for key, value in _as_mapping(table).items():
         headway = whole_in("each headway", key, 1, MAX_RANGE)
@@ -40,25 +48,28 @@ def _entries(table: Any) -> Entries:
 
 
 def _as_mapping(table: Any) -> dict[Any, Any]:
-    """A table's own tuple of pairs counts as a mapping too."""
+    """Return a mapping, or a tuple of (headway, value) pairs, as a dict. Raise an error for anything else.
+
+    The tuple is accepted because it is the form in which `Table` and `Rates` store their entries.
+    """
     if isinstance(table, Mapping):
         return dict(table)
-    complaint = f"must map headways to numbers, as in {{4: 1.5, 6: 0.2}}, not {brief(table)}"
+    problem = f"must map headways to numbers, as in {{4: 1.5, 6: 0.2}}, not {brief(table)}"
     if not isinstance(table, tuple):
-        raise ValueError(f"{complaint}. {FOR_A_FUNCTION}" if callable(table) else complaint)
+        raise ValueError(f"{problem}. {FOR_A_FUNCTION}" if callable(table) else problem)
     try:
         return dict(table)
     except ValueError:
-        raise ValueError(complaint) from None
+        raise ValueError(problem) from None
     except TypeError:
-        raise TypeError(f"a table {complaint}") from None
+        raise TypeError(f"a table {problem}") from None
 
 
 ByHeadway = Annotated[Entries | Mapping[int, float], BeforeValidator(_entries)]
 
 
 class Potential(ABC):
-    """What the solvers need to know of a potential. A new kind derives from FiniteRange or RateProfile.
+    """The base class of all potentials. To add a kind, derive it from FiniteRange or RateProfile.
 
     Examples
     --------
@@ -70,50 +81,57 @@ class Potential(ABC):
 
     @abstractmethod
     def energy(self, headway: ArrayLike, jump: int) -> Floats:
-        """J_g at the given headways."""
+        """Return the energy J_g at each of the given headways."""
 
     @abstractmethod
     def weights(self, jump: int) -> Series:
-        """w(g) = exp(J_g), as a series in g − 1."""
+        """Return the weights w(g) = exp(J_g), as a series in the number g − 1 of empty sites."""
 
     @abstractmethod
     def rate_factors(self, jump: int) -> Series:
-        """u(g) = w(g − I)/w(g), as a series in g − I − 1."""
+        """Return the rate factors u(g) = w(g − I)/w(g) for g > I, as a series in g − I − 1."""
 
     @abstractmethod
     def reach(self, jump: int) -> float:
-        """The headway beyond which u(g) = 1."""
+        """Return the headway beyond which u(g) = 1, or infinity if there is none."""
 
     def resolved(self, jump: int) -> "Potential":
-        """The potential whose random streams and saved work it shares at this I."""
+        """Return the potential that identifies this one in random streams and checkpoint keys at this I.
+
+        A `Formula` returns the table of its values. Every other potential returns itself.
+        """
         return self
 
     @property
     def tail_exponent(self) -> float:
-        """The b of a tail w(g) ~ g^−b."""
+        """The exponent b if the weights fall as a power law g^−b, and otherwise 0."""
         return 0.0
 
     @property
     def barrier(self) -> float:
-        """The E0 of the Sun–Tan flux, for a potential that has one."""
+        """The barrier height E0 that enters the flux of Sun and Tan. It is 0 except for `LinearBarrier`."""
         return 0.0
 
     @property
     def listed_headways(self) -> tuple[int, ...]:
-        """The headways that the user named. Those up to I have no effect."""
+        """The headways that the user named explicitly, so that a config can refuse those without effect.
+
+        A headway g ≤ I has no effect.
+        """
         return ()
 
     @property
     def parameters(self) -> dict[str, Any]:
+        """The arguments that recreate this potential, by name."""
         return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}  # type: ignore[arg-type]
 
 
 class _Repeating(Potential):
-    """A potential that ends in a pattern of period I."""
+    """The base of potentials whose energies repeat with the period I beyond some headway."""
 
     @abstractmethod
     def _table(self, jump: int) -> Floats:
-        """J_1, J_2, …, of which the last I repeat for ever."""
+        """Return the energies J_1, J_2, … as an array whose last I entries repeat for all larger headways."""
 
     def energy(self, headway: ArrayLike, jump: int) -> Floats:
         table = self._table(jump)
@@ -158,7 +176,7 @@ class FiniteRange(_Repeating):
 
     @abstractmethod
     def energies(self, jump: int) -> Mapping[int, float]:
-        """J_g by headway g. It is 0 at all others."""
+        """Return the energies as {g: J_g}. J_g is 0 at every headway that is not listed."""
 
     def _table(self, jump: int) -> Floats:
         energies = {g: value for g, value in self.energies(jump).items() if g > jump}
@@ -186,7 +204,7 @@ class RateProfile(_Repeating):
 
     @abstractmethod
     def log_rates(self, jump: int) -> Mapping[int, float]:
-        """log u(g) by headway g. u is 1 at all others."""
+        """Return the logarithms of the rate factors as {g: log u(g)}. u is 1 at every other headway."""
 
     def _table(self, jump: int) -> Floats:
         log_rates = self.log_rates(jump)
@@ -486,8 +504,9 @@ class Logarithmic(Potential):
     kind = "logarithmic"
     b: Annotated[Real, Field(gt=0, le=20)]
 
-    # The tails are Laplace integrals over a decay t. The trapezoid rule in log t, with this step, turns them
-    # into sums of exponentials that are exact to rounding, uniformly in g.
+    # The tails of w and u are Laplace integrals over a decay rate t. The trapezoid rule in log t turns them
+    # into sums of exponentials. Its error falls exponentially in 1/step, and with this step it is below the
+    # rounding error at every g.
     _STEP = 0.125
 
     def energy(self, headway: ArrayLike, jump: int) -> Floats:
@@ -495,14 +514,21 @@ class Logarithmic(Potential):
         return np.where(headway > jump, -self.b * np.log(headway), 0.0)
 
     def weights(self, jump: int) -> Series:
-        """g^−b = ∫ t^b exp(−tg) d(log t) / Γ(b)."""
+        """Return the weights as a series in g − 1, with the power law written as a sum of exponentials.
+
+        The sum is the trapezoid rule for g^−b = ∫ t^b exp(−tg) d(log t) / Γ(b).
+        """
         decay = self._decays()
         log_tail = self.b * np.log(decay) - decay * (jump + 1) + math.log(self._STEP) - math.lgamma(self.b)
-        log_tail[-1] -= math.log(-math.expm1(-self.b * self._STEP))  # stands for all slower decays
+        log_tail[-1] -= math.log(-math.expm1(-self.b * self._STEP))  # add all slower decays to the last term
         return Series.with_tail(np.zeros(jump), log_tail, decay)
 
     def rate_factors(self, jump: int) -> Series:
-        """For x = g − I > I, u = (1 + I/x)^b = 1 + ∫ bIt M(1 − b, 2, −It) exp(−tx) d(log t)."""
+        """Return the rate factors as a series in g − I − 1, with the tail written as a sum of exponentials.
+
+        For x = g − I > I, u = (1 + I/x)^b = 1 + ∫ bIt M(1 − b, 2, −It) exp(−tx) d(log t), where M is Kummer's
+        confluent hypergeometric function.
+        """
         decay = self._decays()
         density = self.b * jump * decay * scipy.special.hyp1f1(1 - self.b, 2, -jump * decay)
         log_tail = np.log(self._STEP * density) - decay * (jump + 1)
@@ -517,6 +543,10 @@ class Logarithmic(Potential):
         return self.b
 
     def _decays(self) -> Floats:
+        """Return the decay rates t at which the Laplace integrals are sampled, in falling order.
+
+        They are evenly spaced in log t, from about 90 down to 16 decades below the smallest λ in use.
+        """
         return np.exp(np.arange(4.5, math.log(MIN_TILT * 1e-16), -self._STEP))
 
 
@@ -524,4 +554,4 @@ KINDS: dict[str, type[Potential]] = {
     kind.kind: kind
     for kind in (Free, Contact, Gaussian, Table, Rates, AntalSchutz, LinearBarrier, Logarithmic)
 }
-"""`isep.model.formula` adds its own."""
+"""The classes of potentials, by their `kind` in a config. Importing `isep.model.formula` adds `Formula`."""

@@ -1,4 +1,4 @@
-"""The I-SEP: a jump length, a potential and two bare rates."""
+"""The I-SEP, an exclusion process with look-ahead, defined by a jump length, a potential and two rates."""
 
 import json
 import math
@@ -20,6 +20,7 @@ from isep.numerics.series import Floats, Series
 MAX_JUMP = 1000
 MAX_SITES = 10**9
 MAX_SITES_HEAVY_TAIL = 20_000
+"""The longest ring for a power-law potential, whose exact sums take a time that grows as L²."""
 
 Jump = Annotated[int, BeforeValidator(lambda jump: whole_in("jump", jump, 1, MAX_JUMP))]
 Footprint = Annotated[int, BeforeValidator(lambda sites: whole_in("footprint", sites, 1, MAX_FOOTPRINT))]
@@ -77,13 +78,14 @@ class Model:
     @field_validator("potential")
     @classmethod
     def _has_finite_weights(cls, potential: Potential, info: ValidationInfo) -> Potential:
+        """Refuse a potential whose weights overflow, or cannot be evaluated, at this jump length."""
         if "jump" in info.data:
             _weights(potential, info.data["jump"])
         return potential
 
     @property
     def drive(self) -> float:
-        """v = r* − l*."""
+        """The difference v = r* − l* between the bare rates to the right and to the left."""
         return self.right - self.left
 
     @property
@@ -93,7 +95,7 @@ class Model:
 
     @property
     def solvable(self) -> bool:
-        """Whether the stationary headways are independent, as they are in every I-SEP."""
+        """Whether the stationary state is a product measure over the headways. It is for every I-SEP."""
         return True
 
     @property
@@ -118,42 +120,49 @@ class Model:
 
     @property
     def reduced(self) -> "Model":
-        """The same process for particles that cover one site."""
+        """The same model with the footprint 1, that is, with every particle shrunk to one site."""
         return self if self.footprint == 1 else Model(self.jump, self.potential, self.right, self.left)
 
     @property
     def weights(self) -> Series:
-        """w(g) = exp(J_g), as a series in the number g − 1 of empty sites."""
+        """The stationary weights w(g) = exp(J_g), as a series in the number g − 1 of empty sites."""
         return _weights(self.potential, self.jump)
 
     @cached_property
     def identity(self) -> str:
-        """The normalised parameters, from which random streams and the keys of saved work derive."""
+        """A text that identifies the model by its normalised parameters.
+
+        Random streams and checkpoint keys are derived from it.
+        """
         potential = self.potential.resolved(self.jump)
         parameters = sorted(potential.parameters.items())
-        size = [self.footprint] if self.footprint > 1 else []  # so that the keys of plain particles stay
+        # The footprint 1 is left out, so that checkpoints that were keyed without a footprint stay valid.
+        size = [self.footprint] if self.footprint > 1 else []
         return json.dumps([potential.kind, parameters, self.jump, self.right, self.left, *size])
 
     def rate_table(self, widest: int) -> Floats:
-        """u(g) for g = 0, 1, … . The last entry holds for all further headways up to `widest`."""
+        """Return the rate factors u(g) for g = 0, 1, …, up to `widest` at most.
+
+        The table stops early once u has become 1 for good. Its last entry then holds for all larger headways.
+        """
         return _rate_table(self.potential, self.jump, int(min(widest, _reach(self.potential, self.jump) + 1)))
 
     def ring(self, N: int, L: int, max_sites: int = MAX_SITES) -> tuple[int, int]:
-        """Check a number of particles and of sites."""
+        """Validate N particles on a ring of L sites for this model, and return (N, L) as integers."""
         if self.potential.tail_exponent:
             L = whole_in(f"L of a {self.potential.kind} potential", L, 1, MAX_SITES_HEAVY_TAIL)
         return checked_ring(N, L, self.footprint, max_sites)
 
 
 def checked_ring(N: int, L: int, footprint: int, max_sites: int) -> tuple[int, int]:
-    """Check that N particles with this footprint fit on L sites, and return both as whole numbers."""
+    """Check that N particles with this footprint fit on L ≤ `max_sites` sites. Return (N, L) as integers."""
     L = whole_in("L", L, 1, max_sites)
     name = "N" if footprint == 1 else f"N, with the footprint {footprint},"
     return whole_in(name, N, 0, L // footprint), L
 
 
 def _advice(given: Any) -> str:
-    """How to make a potential from what was given in its place."""
+    """Return a hint for the error about an argument that is not a potential, or "" if there is none."""
     if isinstance(given, type):
         return f". Call it, as in {given.__name__}(...)" if issubclass(given, Potential) else ""
     if callable(given):
@@ -165,23 +174,29 @@ def _advice(given: Any) -> str:
 
 @lru_cache(maxsize=1024)
 def _weights(potential: Potential, jump: int) -> Series:
+    """Return `potential.weights(jump)`, cached so that equal models share one series."""
     return potential.weights(jump)
 
 
 @lru_cache(maxsize=1024)
 def _reach(potential: Potential, jump: int) -> float:
+    """Return `potential.reach(jump)`, the headway beyond which u(g) = 1, from a cache."""
     return potential.reach(jump)
 
 
 @lru_cache(maxsize=1024)
 def _rate_table(potential: Potential, jump: int, top: int) -> Floats:
+    """Return the rate factors u(g) for g = 0 … `top`. They are 0 for g ≤ I, where a hop is blocked."""
     headway = np.arange(jump + 1, top + 1)
     gain = potential.energy(headway - jump, jump) - potential.energy(headway, jump)
-    # Unlike numpy's, the standard library's exp does not depend on the CPU's vector width.
+    # math.exp is used because the last bits of numpy's exp depend on the CPU's vector width.
     return np.array([0.0] * (min(jump, top) + 1) + [math.exp(each) for each in gain])
 
 
 def particle_count(rho: float | Fraction, L: int, footprint: int = 1) -> int:
-    """N = ρL rounded half up, in exact arithmetic, or as many as fit."""
+    """Return the number of particles for the density `rho` on L sites.
+
+    This is ρL rounded half up in exact arithmetic, but no more particles than fit.
+    """
     density = rho if isinstance(rho, Fraction) else exact(rho)
     return min((2 * density.numerator * L + density.denominator) // (2 * density.denominator), L // footprint)

@@ -1,7 +1,7 @@
-"""A hop rule as data: its rate for every length and for all that a particle can see.
+"""The rates of a hop rule, tabulated for every hop length and every neighbourhood of a particle.
 
-Seen in the direction of a hop, g is the headway in front, b the headway on the other side, and n the number
-of particles on the next d sites.
+A rate may depend on three numbers, all seen in the direction of the hop: the headway g in front, the headway
+b on the other side, and the number n of particles on the next d sites. Those d sites are called the window.
 """
 
 import hashlib
@@ -18,20 +18,28 @@ from isep.numerics.series import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class RateTable:
+    """The rates of one hop rule, by hop length and by the g, b and n of the hopping particle."""
+
     lengths: tuple[int, ...]
-    """The signed lengths that have a positive rate somewhere, in rising order."""
+    """The signed hop lengths that have a positive rate somewhere, in rising order."""
     rates: Floats
-    """(length, g − 1, b − 1, n). The last g and the last b stand for all larger ones. A hop that is blocked,
-    or a sight that cannot occur, has the rate 0.
+    """The rates, indexed by [position in `lengths`, g − 1, b − 1, n].
+
+    The last g and the last b also hold for all larger headways. The rate is 0 for a hop that is blocked, and
+    for a combination of g and n that cannot occur.
     """
 
     @classmethod
     def smallest(cls, by_length: dict[int, Floats]) -> Self:
-        """Make the smallest table with these rates, so that all ways to write one rule give one table."""
+        """Build the smallest table that holds the rates {length: array over [g − 1, b − 1, n]}.
+
+        Lengths that never hop and entries that only repeat are dropped, so all ways to write one rule give
+        the same table.
+        """
         lengths = tuple(sorted(length for length, rates in by_length.items() if rates.any()))
         if not lengths:
             return cls((), np.zeros((0, 1, 1, 1)))
-        rates = _without_idle_window(np.array([by_length[length] for length in lengths]))
+        rates = _without_redundant_counts(np.array([by_length[length] for length in lengths]))
         for axis in (1, 2):
             changes = np.flatnonzero(np.moveaxis(np.diff(rates, axis=axis), axis, 0).any(axis=(1, 2, 3)))
             rates = rates.take(range(changes.max(initial=-1) + 2), axis)
@@ -39,20 +47,22 @@ class RateTable:
 
     @property
     def window(self) -> int:
-        """The d of a table whose rates depend on n, and else 0."""
+        """The number d of sites on which particles are counted, or 0 if no rate depends on n."""
         return self.rates.shape[3] - 1
 
     @property
     def divisor(self) -> int:
-        """The greatest common divisor of the lengths. Every headway keeps its remainder modulo it."""
+        """The greatest common divisor of the hop lengths. Each headway's remainder modulo it is conserved."""
         return math.gcd(*self.lengths) or 1
 
     @property
     def shortest(self) -> int:
+        """The distance covered by the shortest hop, or 1 if there is no hop."""
         return min(map(abs, self.lengths), default=1)
 
     @property
     def longest(self) -> int:
+        """The distance covered by the longest hop, or 1 if there is no hop."""
         return max(map(abs, self.lengths), default=1)
 
     @cached_property
@@ -62,28 +72,32 @@ class RateTable:
 
     @cached_property
     def fastest(self) -> float:
-        """An upper bound of the total rate of one particle, or 1 if it cannot hop."""
+        """An upper bound on the total hop rate of one particle, or 1 if no hop is possible."""
         return sum(float(self.toward(way).sum(axis=0).max()) for way in (1, -1)) or 1.0
 
     @cached_property
     def velocity(self) -> Floats:
-        """(g − 1, b − 1, n): the mean velocity of a particle that sees the same in both directions."""
+        """The sum of signed length × rate over all hops, indexed by [g − 1, b − 1, n].
+
+        This is the mean velocity of a particle that has the same g, b and n in both directions.
+        """
         return sum((k * self.net(k) for k in self.distances), np.zeros(self.rates.shape[1:]))
 
     @property
     def distances(self) -> list[int]:
-        """The lengths without their signs, each once."""
+        """The distinct absolute values of the hop lengths, in rising order."""
         return sorted(set(map(abs, self.lengths)))
 
     @cached_property
     def is_unblocked(self) -> bool:
-        """Whether a shortest hop, in one of the directions, has a positive rate wherever it has room."""
+        """Whether the shortest hop, in at least one direction, has a positive rate whenever there is room."""
         can_occur = possible_counts(self.rates.shape[1], self.window)[self.shortest :, None]
         ways = [self.of_length(k)[self.shortest :] for k in self.lengths if abs(k) == self.shortest]
         return any(((rates > 0) | ~can_occur).all() for rates in ways)
 
     @cached_property
     def digest(self) -> str:
+        """A SHA-256 hash of the lengths and the rates, which identifies the rule."""
         numbers = self.rates.astype("<f8").tobytes()
         return hashlib.sha256(f"{self.lengths} {self.rates.shape}".encode() + numbers).hexdigest()
 
@@ -92,28 +106,39 @@ class RateTable:
         return self.rates[[length * way > 0 for length in self.lengths]] if self.lengths else self.rates
 
     def of_length(self, length: int) -> Floats:
+        """Return the rates of one signed hop length over [g − 1, b − 1, n], or zeros if it never occurs."""
         is_there = length in self.lengths
         return self.rates[self.lengths.index(length)] if is_there else np.zeros(self.rates.shape[1:])
 
     def net(self, distance: int) -> Floats:
-        """Return the rates of a hop over this distance to the right, less those to the left."""
+        """Return the rates of a hop over this distance to the right, minus those of the hop to the left."""
         return self.of_length(distance) - self.of_length(-distance)
 
 
 def look_up(rates: Floats, g: ArrayLike, b: ArrayLike, n: Ints | int = 0) -> Floats:
-    """Read the rates of one length at headways of any size. Those below 1 are read as 1."""
+    """Return the rate at the headways g and b and the count n, from the table `rates` of one hop length.
+
+    A headway beyond the table reads its last entry, and one below 1 is read as 1.
+    """
     fronts, backs, _ = rates.shape
     return rates[np.clip(g, 1, fronts) - 1, np.clip(b, 1, backs) - 1, n]  # type: ignore[no-any-return]
 
 
 def possible_counts(fronts: int, window: int) -> np.ndarray:
-    """(g − 1, n): whether the window can hold n particles at the headway g. The last g is any larger too."""
+    """Return a mask over [g − 1, n]: whether n particles can be on the next `window` sites at the headway g.
+
+    g runs from 1 to `fronts`, and the last g also stands for all larger headways.
+    """
     g, n = np.arange(1, fronts + 1)[:, None], np.arange(window + 1)
     return (n <= np.maximum(window - g + 1, 0)) & ((n > 0) | (g > window) | (g == fronts))
 
 
-def _without_idle_window(rates: Floats) -> Floats:
-    """Drop the axis n if it tells no more than g does, which is whether the window is empty."""
+def _without_redundant_counts(rates: Floats) -> Floats:
+    """Shrink the axis n of `rates` to length 1 if the rates depend on n only through whether it is 0.
+
+    The headway already tells that, as the window is empty exactly when g > d. Other rates are returned
+    unchanged.
+    """
     fronts, window = rates.shape[1], rates.shape[3] - 1
     if not window:
         return rates

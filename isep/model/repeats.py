@@ -1,8 +1,8 @@
-"""Points of a store that are one and the same run, under different labels.
+"""Find the points of a store that are the same simulation under different labels.
 
-Random numbers follow from what is simulated, and not from its name. So densities that round to the same N
-share their run, as do two names for one potential, rule, road or step. Their values are copies, and
-statistics over a store must count them once.
+Random streams are derived from what is simulated, and not from its name. So two densities that round to the
+same N share one run, as do two names for the same potential, rule, road or step. The values of such points
+are copies, and statistics over a store must count them once.
 """
 
 from __future__ import annotations
@@ -18,24 +18,27 @@ from isep.model.stored import potential_of, rule_of
 if TYPE_CHECKING:
     import xarray as xr
 
-# The dimensions whose labels do not enter a run, with the variables that do in their place.
+# The labels of these dimensions do not affect a run. The variables listed with each one do.
 _DECIDED_BY = {"rho": ("N",), "road": ("road_parameters",), "step": ("rho_left", "rho_right")}
-_NAMED = ("potential", "rule")
+# The dimensions that name a model. `_model_identities` tells their labels apart.
+_MODEL_DIMS = ("potential", "rule")
 
 
 def is_repeat(store: xr.Dataset) -> xr.DataArray:
-    """Mark each point of a whole store whose run is that of an earlier point."""
+    """Return a mask over the points of a whole store that is True where a point repeats an earlier one."""
     grid = store.status
-    names = (name for dim in grid.dims if dim not in _NAMED for name in _DECIDED_BY.get(str(dim), (dim,)))
+    names = (
+        name for dim in grid.dims if dim not in _MODEL_DIMS for name in _DECIDED_BY.get(str(dim), (dim,))
+    )
     keys = (
         each.set_dims(grid.sizes).values.ravel().tolist()
-        for each in (_models(store), *(store[name].variable for name in names))
+        for each in (_model_identities(store), *(store[name].variable for name in names))
     )
     return grid.copy(data=_seen_before(zip(*keys, strict=True)).reshape(grid.shape))
 
 
-def _models(store: xr.Dataset) -> xr.Variable:
-    """Describe each rule, or each potential at each I, as a text that is the same for the same runs."""
+def _model_identities(store: xr.Dataset) -> xr.Variable:
+    """Return a text that identifies each rule, or each potential at each I, regardless of its name."""
     import xarray as xr  # slow to import
 
     if "rule" in store.dims:
@@ -49,5 +52,6 @@ def _models(store: xr.Dataset) -> xr.Variable:
 
 
 def _seen_before(keys: Iterable[Hashable]) -> np.ndarray:
+    """Return a boolean array that is True for each key that has occurred earlier in the sequence."""
     first: dict[Hashable, int] = {}
     return np.array([first.setdefault(key, number) != number for number, key in enumerate(keys)])

@@ -1,4 +1,4 @@
-"""Checks the formulas of a hop rule, and evaluates them into its table of rates."""
+"""Validate the formulas of a hop rule, and evaluate them into its table of rates."""
 
 import math
 from collections.abc import Mapping
@@ -8,23 +8,31 @@ import numpy as np
 
 from isep.errors import KeyedError
 from isep.model import expression, parameters
-from isep.model.parameters import about, as_parsed
+from isep.model.parameters import as_parsed, errors_under
 from isep.model.rate_table import RateTable, possible_counts
 from isep.model.values import brief, whole, whole_in
 from isep.numerics.series import Floats
 
 MAX_LENGTH = 100
+"""The longest hop, in sites."""
 MAX_HOPS = 16
+"""The most hops that one rule may list."""
 MAX_RANGE = 500
+"""The largest d, the number of sites that a particle can see."""
 MAX_ENTRIES = 200_000
+"""The largest size of a rule's table of rates."""
 SLOWEST, FASTEST = 1e-100, 1e100
+"""The range of a positive rate."""
 
-SIGHTS = ("g", "b", "n")
-_GIVEN = (*SIGHTS, "d")
+RATE_VARIABLES = ("g", "b", "n")
+"""The variables that a rate may depend on, in the order of the table's axes. See `isep.model.rate_table`."""
+_GIVEN = (*RATE_VARIABLES, "d")
 _FOR_A_FUNCTION = "A rule takes no Python function"
 
 
 class Hop(NamedTuple):
+    """One entry of a rule's `hops`: a hop length, and the formula for its rate as text and parsed."""
+
     key: int | str
     """A signed length, or the name of a parameter that holds one, with or without a sign."""
     text: str
@@ -32,39 +40,44 @@ class Hop(NamedTuple):
 
 
 class Formulas(NamedTuple):
+    """A hop rule that is parsed but not yet evaluated: its hops, its range d and its parameter values."""
+
     hops: tuple[Hop, ...]
     d: int | None
     values: tuple[tuple[str, float], ...]
 
     def uses(self, name: str) -> bool:
+        """Return whether the rate of any hop uses this name."""
         return any(name in hop.formula.names for hop in self.hops)
 
     def length(self, hop: Hop) -> int:
+        """Return the signed length of a hop, looking it up if it is given by the name of a parameter."""
         if isinstance(hop.key, int):
             return hop.key
         name = hop.key.lstrip("+-")
-        with about(name):
+        with errors_under(name):
             length = _length(self.by_name[as_parsed(name)])
         return -length if hop.key.startswith("-") else length
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        """How many values of g, b and n a table must tell apart."""
+        """The number of values of g, of b and of n that the table of rates must distinguish."""
         d, longest = self.d or 0, max(abs(self.length(hop)) for hop in self.hops)
         return max(d * self.uses("g"), longest) + 1, d * self.uses("b") + 1, d * self.uses("n") + 1
 
     @property
     def entries(self) -> int:
+        """The size of the table of rates, over all hops."""
         return len(self.hops) * math.prod(self.shape)
 
     @property
     def by_name(self) -> dict[str, float]:
-        """The values of d and of the parameters."""
+        """The values of d and of the parameters, keyed by the names that the formulas use."""
         return {"d": self.d or 0, **{as_parsed(name): value for name, value in self.values}}
 
 
 def read(hops: Any, d: Any, given: Mapping[str, Any]) -> Formulas:
-    """Parse the formulas of a rule, and check them against its range and its parameters."""
+    """Parse the formulas in `hops`, and validate them against the range d and the `given` parameters."""
     known = parameters.known_names(given, _GIVEN)
     if not isinstance(hops, Mapping) or not 1 <= len(hops) <= MAX_HOPS:
         raise KeyedError(
@@ -73,24 +86,27 @@ def read(hops: Any, d: Any, given: Mapping[str, Any]) -> Formulas:
         )
     parsed: dict[int | str, Hop] = {}
     for key, rate in hops.items():
-        with about("hops", key):
+        with errors_under("hops", key):
             hop = _hop(key, rate, known)
             if parsed.setdefault(hop.key, hop) is not hop:
                 raise ValueError("is listed twice")
     used = {name for hop in parsed.values() for name in hop.formula.names}
     used |= {as_parsed(key.lstrip("+-")) for key in parsed if isinstance(key, str)}
-    with about("d"):
-        reach = _reach(d, is_needed=bool(used & {*_GIVEN}))
+    with errors_under("d"):
+        reach = _checked_range(d, is_needed=bool(used & {*_GIVEN}))
     values = parameters.values(given, used, "hops")
     for hop in parsed.values():
-        with about("hops", hop.key):
-            # A headway or a count in the place of a condition is refused, as the number 2 would be.
-            parameters.check_switches(hop.formula, [*values, *((name, 2) for name in SIGHTS)])
+        with errors_under("hops", hop.key):
+            # g, b and n are not on/off switches. Giving them the value 2 refuses their use as a condition.
+            parameters.check_switches(hop.formula, [*values, *((name, 2) for name in RATE_VARIABLES)])
     return Formulas(tuple(parsed.values()), reach, values)
 
 
 def tabulate(formulas: Formulas) -> RateTable:
-    """Evaluate each formula wherever its hop is possible. The rates of two hops of one length add up."""
+    """Build the table of rates by evaluating each formula wherever its hop is possible.
+
+    If two hops have the same length, their rates are added.
+    """
     lengths, shape = [formulas.length(hop) for hop in formulas.hops], formulas.shape
     fronts, entries = shape[0], formulas.entries
     if entries > MAX_ENTRIES:
@@ -103,30 +119,38 @@ def tabulate(formulas: Formulas) -> RateTable:
     by_length = {length: np.zeros(shape) for length in lengths}
     for hop, length in zip(formulas.hops, lengths, strict=True):
         has_room = np.arange(fronts)[:, None, None] >= abs(length)
-        with about("hops", hop.key):
+        with errors_under("hops", hop.key):
             by_length[length] += _rates(hop.formula, can_occur & has_room, formulas)
     return RateTable.smallest(by_length)
 
 
 def _rates(formula: expression.Expression, is_possible: np.ndarray, formulas: Formulas) -> Floats:
-    """Evaluate a formula once for each value of the names that it uses."""
-    used = [axis for axis, name in enumerate(SIGHTS) if name in formula.names]
+    """Return a formula's rates over [g − 1, b − 1, n], with 0 wherever the mask `is_possible` is False.
+
+    The formula is evaluated once for each combination of the variables that it uses. Raises ValueError if a
+    rate is negative or out of range.
+    """
+    used = [axis for axis, name in enumerate(RATE_VARIABLES) if name in formula.names]
     is_needed = is_possible.any(axis=tuple({0, 1, 2} - {*used}), keepdims=True)
     seen = np.minimum(np.argwhere(is_needed) + np.array([1, 1, 0]), (formulas.d or 0) + 1).tolist()
-    points = [{SIGHTS[axis]: sight[axis] for axis in used} for sight in seen]
+    points = [{RATE_VARIABLES[axis]: values[axis] for axis in used} for values in seen]
     found = list(formula.at(points, formulas.by_name, cancels=True))
     for point, rate in zip(points, found, strict=True):
         if rate < 0:
-            raise ValueError(f"has the negative rate {rate:g}{expression.place(point)}")
+            raise ValueError(f"has the negative rate {rate:g}{expression.describe_point(point)}")
         if rate and not SLOWEST <= rate <= FASTEST:
             limits = f"A rate must be 0, or from {SLOWEST:g} to {FASTEST:g}"
-            raise ValueError(f"has the rate {rate:g}{expression.place(point)}. {limits}")
+            raise ValueError(f"has the rate {rate:g}{expression.describe_point(point)}. {limits}")
     rates = np.zeros(is_needed.shape)
     rates[is_needed] = found
     return np.where(is_possible, rates, 0.0)
 
 
 def _hop(key: Any, rate: Any, known: list[str]) -> Hop:
+    """Parse one entry `key: rate` of a rule's `hops`.
+
+    `known` lists the names that have a value: first the built-in ones, then the user's parameters.
+    """
     name = str(key).strip().replace("−", "-").removeprefix("+")
     if isinstance(key, bool) or not name.removeprefix("-").isidentifier():
         key = _length(key)
@@ -141,6 +165,7 @@ def _hop(key: Any, rate: Any, known: list[str]) -> Hop:
 
 
 def _length(value: Any) -> int:
+    """Validate the signed length of a hop, and return it as an integer."""
     try:
         length = whole(value)
     except ValueError:
@@ -151,7 +176,8 @@ def _length(value: Any) -> int:
     return length
 
 
-def _reach(d: Any, is_needed: bool) -> int | None:
+def _checked_range(d: Any, is_needed: bool) -> int | None:
+    """Validate the range d, and return it as an integer. Return None if it is neither given nor needed."""
     if d is None and is_needed:
         raise ValueError("is missing: it is how far a particle sees, and a rate in g, b or n needs it")
     try:

@@ -1,4 +1,4 @@
-"""A model as configs and results hold it."""
+"""Convert between models and the plain data that describes them in configs and result stores."""
 
 from __future__ import annotations
 
@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 
 def as_config(potential: Potential) -> dict[str, Any]:
+    """Return a potential as it is written in a config: a dict of its `kind` and its parameters."""
     values = {
         key: dict(value) if isinstance(value, tuple) else value for key, value in potential.parameters.items()
     }
@@ -35,12 +36,12 @@ def rule_of(text: str) -> HopRule:
 
 
 def footprint_of(data: xr.Dataset) -> int:
-    """A store from before there were footprints has no such attribute."""
+    """Read the footprint from a store's attributes. Return 1 if the store records none."""
     return int(data.attrs.get("footprint", 1))
 
 
 def model_of(point: xr.Dataset) -> Model:
-    """Of a store that is cut down to one model."""
+    """Rebuild the Model from a store in which one potential, jump length and pair of rates is selected."""
     right, left = (
         point[name].item() if name in point.coords else point.attrs[name] for name in ("right", "left")
     )

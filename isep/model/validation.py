@@ -1,4 +1,4 @@
-"""Pydantic's findings as plain sentences, for the constructors and for a config."""
+"""Reword pydantic's validation errors as plain sentences, for constructors and for configs."""
 
 import functools
 import inspect
@@ -20,10 +20,11 @@ _WORDING = {
     "string_type": "must be text",
     "dict_type": "must hold keys and values",
 }
+"""Our wording for each type of pydantic error. The fields are filled from the error's context."""
 
 
 class ArgumentError(ValidationError):  # type: ignore[misc]
-    """A bad argument of a constructor. It is caught as pydantic's error is, but reads as a sentence."""
+    """The error for a constructor's invalid argument: a ValidationError whose text is a plain sentence."""
 
     sentence = ""
 
@@ -35,7 +36,10 @@ class ArgumentError(ValidationError):  # type: ignore[misc]
 
 
 def with_plain_arguments(cls: _Class) -> _Class:
-    """Keep pydantic out of sight in a validated dataclass: in what `help` shows, and in its errors."""
+    """Decorate a pydantic dataclass so that pydantic does not show in its signature or its errors.
+
+    `help` then lists plain types such as `float`, and an invalid argument raises `ArgumentError`.
+    """
     signature, types = inspect.signature(cls), get_type_hints(cls)
     plain = [each.replace(annotation=types[name]) for name, each in signature.parameters.items()]
     validating = cls.__init__  # type: ignore[misc]
@@ -45,9 +49,9 @@ def with_plain_arguments(cls: _Class) -> _Class:
         try:
             validating(self, *arguments, **keywords)
         except ValidationError as error:
-            findings: list[Any] = error.errors()
-            reworded: Any = ArgumentError.from_exception_data(error.title, findings)
-            reworded.sentence = f"{cls.__name__}: {_about_arguments(findings, list(signature.parameters))}"
+            details: list[Any] = error.errors()
+            reworded: Any = ArgumentError.from_exception_data(error.title, details)
+            reworded.sentence = f"{cls.__name__}: {_describe_arguments(details, list(signature.parameters))}"
             raise reworded from None
 
     cls.__signature__ = signature.replace(parameters=plain)  # type: ignore[attr-defined]
@@ -56,39 +60,46 @@ def with_plain_arguments(cls: _Class) -> _Class:
 
 
 def keyed(error: ValueError) -> KeyedError:
-    """Any ValueError as a message with the path of its key. Of pydantic's findings the first is taken."""
+    """Convert any ValueError to a KeyedError, which holds a message and the path of the offending key.
+
+    If pydantic has reported several problems, only the first is kept.
+    """
     if isinstance(error, ValidationError):
-        return _keyed_finding(error.errors()[0])
+        return _keyed_detail(error.errors()[0])
     return error if isinstance(error, KeyedError) else KeyedError((), str(error))
 
 
-def _keyed_finding(finding: Mapping[str, Any]) -> KeyedError:
-    # Only keys are of use in a path, not positions in a list.
-    path, context = tuple(part for part in finding["loc"] if isinstance(part, str)), finding.get("ctx", {})
-    if finding["type"] == "value_error":
+def _keyed_detail(detail: Mapping[str, Any]) -> KeyedError:
+    """Convert one entry of `ValidationError.errors()` to a KeyedError in plain words."""
+    # Positions in a list are dropped from the path, as only the keys help a user to find the place.
+    path, context = tuple(part for part in detail["loc"] if isinstance(part, str)), detail.get("ctx", {})
+    if detail["type"] == "value_error":
         cause = keyed(context["error"])
         return KeyedError((*path, *cause.path), cause.message)
-    if finding["type"].startswith("missing"):
+    if detail["type"].startswith("missing"):
         return KeyedError(path, "is missing")
-    wording = _WORDING[finding["type"]].format(**context) if finding["type"] in _WORDING else finding["msg"]
-    return KeyedError(path, f"{wording}, not {brief(finding['input'])}")
+    wording = _WORDING[detail["type"]].format(**context) if detail["type"] in _WORDING else detail["msg"]
+    return KeyedError(path, f"{wording}, not {brief(detail['input'])}")
 
 
-def _about_arguments(findings: Sequence[Mapping[str, Any]], names: list[str]) -> str:
-    """A sentence for each of the findings. `names` are those of the arguments, in their order."""
+def _describe_arguments(details: Sequence[Mapping[str, Any]], names: list[str]) -> str:
+    """Describe the entries of `ValidationError.errors()` for a constructor in one message, a clause for each.
+
+    `names` are the constructor's arguments in order, so that a positional argument can be named.
+    """
     takes = f"It takes {', '.join(names) or 'none'}"
     sentences = []
-    for finding in findings:
-        place = finding["loc"][0]
-        if finding["type"] == "unexpected_positional_argument":
+    for detail in details:
+        place = detail["loc"][0]
+        if detail["type"] == "unexpected_positional_argument":
             sentences.append(f"got too many arguments. {takes}")
-        elif finding["type"] == "unexpected_keyword_argument":
+        elif detail["type"] == "unexpected_keyword_argument":
             sentences.append(f"{place} is an unknown argument. {takes}")
-        elif finding["type"] == "multiple_argument_values":
+        elif detail["type"] == "multiple_argument_values":
             sentences.append(f"{place} is given twice")
         else:
             name = names[place] if isinstance(place, int) else place
-            complaint = str(_keyed_finding({**finding, "loc": ()})).removeprefix(f"{name} ")
-            follows_the_name = complaint.startswith(("must ", "is ", "has ", "at "))
-            sentences.append(f"{name} {complaint}" if follows_the_name else f"in {name}, {complaint}")
+            problem = str(_keyed_detail({**detail, "loc": ()})).removeprefix(f"{name} ")
+            follows_the_name = problem.startswith(("must ", "is ", "has ", "at "))
+            sentences.append(f"{name} {problem}" if follows_the_name else f"in {name}, {problem}")
     return "; ".join(dict.fromkeys(sentences))

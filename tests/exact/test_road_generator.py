@@ -164,7 +164,9 @@ def test_a_road_is_closed_if_and_only_if_its_generator_lets_nothing_through(mode
         flows = []
         for members in classes:
             law = np.zeros(road_generator.states(road))
-            law[members] = road_generator._law(road_generator.rate_matrix(road, moves), members, False).law
+            law[members] = road_generator._stationary_distribution(
+                road_generator.rate_matrix(road, moves), members, False
+            ).law
             flows.append(sum((hop.end - hop.start) * law[hop.source] @ hop.rate for hop in moves))
         assert road.is_closed == (np.abs(flows).max() < 1e-12), road
         assert road.is_closed or len(classes) == 1
