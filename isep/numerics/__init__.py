@@ -1,1 +1,5 @@
-"""Sums over headways. Nothing here knows what a hop or a current is."""
+"""Numerical methods that know nothing of hops or currents.
+
+They cover sums of independent variables such as headways, solvers for Markov chains, and the compilation of
+kernels.
+"""

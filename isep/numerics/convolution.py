@@ -1,4 +1,9 @@
-"""The law of a sum of variables by convolution. All terms are positive, so nothing cancels."""
+"""The distribution of a sum of independent variables, by direct convolution.
+
+All terms are positive, so nothing cancels. Many equal variables are added by repeated squaring. To keep the
+arrays short, probabilities below a cut-off are dropped. A result is accepted only if it lies far above the
+cut-off, and otherwise a much lower cut-off is tried once.
+"""
 
 from functools import reduce
 from typing import NamedTuple
@@ -8,36 +13,48 @@ import numpy as np
 from isep.numerics.series import Floats, Series, Terms
 
 _MAX_PRODUCTS = 1e11
-_PRODUCTS_PER_CALL = 1e5  # what a convolution costs besides its products
-# A result must exceed the cut-off by this much for the dropped terms not to show in it.
-_CLEARANCE = 1e27
+"""The multiplications after which an attempt is given up. Set by judgement, to limit the wait."""
+_PRODUCTS_PER_CALL = 1e5
+"""A rough overhead of one convolution, counted in multiplications."""
+_CUTOFF_MARGIN = 1e27
+"""The factor by which a result must exceed the cut-off, so that the dropped terms do not show in it.
+
+It is set by judgement: a float has 16 digits, and the other 11 allow for the number of dropped terms.
+"""
 
 
 class Window(NamedTuple):
-    """Probabilities of start, start + 1, …; all others are negligible or too large to matter."""
+    """The probabilities of the values start, start + 1, … of a variable.
+
+    All other values are negligibly rare, or larger than the total that is asked for.
+    """
 
     start: int
     values: Floats
 
 
-Law = dict[int, Window]
-"""For each number of geometric tails that are left out of the sum, the law of the rest."""
+Distribution = dict[int, Window]
+"""The distribution of a sum in which the geometric lengths of the tails may be left out.
+
+Entry m holds the joint probabilities that m variables lie in the tail, and of the sum without their m
+lengths. If tails are not split off, the only key is 0.
+"""
 
 
 class _TooCostlyError(Exception):
-    pass
+    """The convolutions would take more than _MAX_PRODUCTS multiplications."""
 
 
 def ratios(
     terms: Terms, tilt: float, total: int, lag: int, depth: int, *, split_tails: bool
 ) -> tuple[float, Floats] | None:
-    """P(S = total − lag) / P(S = total), and P(S′ = total − k) / P(S = total) for k < depth.
+    """Return P(S = total − lag) / P(S = total), and the array of P(S′ = total − k) / P(S = total).
 
-    S is the sum of `terms` under `tilt`, and S′ leaves out one variable of the first series.
-    None if this route would be slow or would underflow.
+    S is the sum of the variables in `terms` under `tilt`. S′ leaves out one variable of the first series, and
+    k runs from 0 to depth − 1. Returns None if this method would be slow or would underflow.
 
-    With `split_tails`, flat tails are only counted, and added at the end as one negative binomial.
-    That suits a huge total that a few variables carry.
+    With `split_tails`, the variables that lie in a flat tail are only counted, and their lengths are added at
+    the end as one negative binomial variable. That suits a huge total that a few variables carry.
     """
     step = tilt * terms[0][0].period
     for cutoff in (1e-48, 1e-150):
@@ -49,17 +66,22 @@ def ratios(
             full = sums.add(rest, singles[0])
         except _TooCostlyError:
             return None
-        at_total, at_lag = (_at(full, m, step, terms[0][0].period) for m in (total, total - lag))
-        if min(at_total, at_lag) > cutoff * _CLEARANCE:
-            return at_lag / at_total, _descending(rest, total, depth, step, terms[0][0].period) / at_total
+        at_total, at_lag = (_probability_at(full, m, step, terms[0][0].period) for m in (total, total - lag))
+        if min(at_total, at_lag) > cutoff * _CUTOFF_MARGIN:
+            return at_lag / at_total, _probabilities_down_from(
+                rest, total, depth, step, terms[0][0].period
+            ) / at_total
     return None
 
 
 class _Convolver:
+    """Convolves distributions up to the sum `total`, drops what is below `cutoff`, and counts the cost."""
+
     def __init__(self, total: int, cutoff: float) -> None:
         self.total, self.cutoff, self.products = total, cutoff, 0.0
 
-    def single(self, series: Series, tilt: float, split_tails: bool) -> Law:
+    def single(self, series: Series, tilt: float, split_tails: bool) -> Distribution:
+        """Return the distribution of one variable of the tilted series."""
         if split_tails:
             parts = np.zeros((2, series.last_first + 1))
             parts[series.in_tail.astype(int), series.first] = series.runs(tilt).share
@@ -68,27 +90,32 @@ class _Convolver:
         self._spend(size**2)
         return self._trimmed({0: Window(0, series.pmf(tilt, size))})
 
-    def repeat(self, law: Law, count: int) -> Law:
-        result = law if count else {0: Window(0, np.ones(1))}
+    def repeat(self, distribution: Distribution, count: int) -> Distribution:
+        """Return the distribution of the sum of `count` independent copies of a variable."""
+        result = distribution if count else {0: Window(0, np.ones(1))}
         for bit in f"{count:b}"[1:]:
             result = self.add(result, result)
             if bit == "1":
-                result = self.add(result, law)
+                result = self.add(result, distribution)
         return result
 
-    def add(self, one: Law, other: Law) -> Law:
-        law: Law = {}
+    def add(self, one: Distribution, other: Distribution) -> Distribution:
+        """Return the distribution of the sum of two independent variables."""
+        distribution: Distribution = {}
         for own_tails, a in one.items():
             for more_tails, b in other.items():
                 self._spend(a.values.size * b.values.size + _PRODUCTS_PER_CALL)
                 tails = own_tails + more_tails
                 both = Window(a.start + b.start, np.convolve(a.values, b.values))
-                law[tails] = _overlay(law[tails], both) if tails in law else both
-        return self._trimmed(law)
+                distribution[tails] = (
+                    _add_windows(distribution[tails], both) if tails in distribution else both
+                )
+        return self._trimmed(distribution)
 
-    def _trimmed(self, law: Law) -> Law:
+    def _trimmed(self, distribution: Distribution) -> Distribution:
+        """Cut from each window the sums above the total, and the ends that are below the cut-off."""
         trimmed = {}
-        for tails, (start, values) in law.items():
+        for tails, (start, values) in distribution.items():
             kept = (values[: max(self.total - start + 1, 0)] > self.cutoff).nonzero()[0]
             if kept.size:
                 first = kept.item(0)
@@ -96,12 +123,14 @@ class _Convolver:
         return trimmed
 
     def _spend(self, products: float) -> None:
+        """Count these multiplications, and raise _TooCostlyError once there have been too many."""
         self.products += products
         if self.products > _MAX_PRODUCTS:
             raise _TooCostlyError
 
 
-def _overlay(a: Window, b: Window) -> Window:
+def _add_windows(a: Window, b: Window) -> Window:
+    """Add two windows entry by entry, in a window that covers both."""
     start = min(a.start, b.start)
     values = np.zeros(max(a.start + len(a.values), b.start + len(b.values)) - start)
     for part in (a, b):
@@ -109,10 +138,13 @@ def _overlay(a: Window, b: Window) -> Window:
     return Window(start, values)
 
 
-def _at(law: Law, total: int, step: float, period: int) -> float:
-    """P(sum = total), where each tail that was left out adds `period` times a geometric variable."""
+def _probability_at(distribution: Distribution, total: int, step: float, period: int) -> float:
+    """Return the probability that the sum is `total`, including the tails that were left out.
+
+    Each such tail adds `period` times a geometric variable whose probabilities fall by exp(−`step`).
+    """
     probability = 0.0
-    for tails, (start, values) in law.items():
+    for tails, (start, values) in distribution.items():
         if tails == 0:
             probability += values[total - start] if 0 <= total - start < len(values) else 0.0
             continue
@@ -124,5 +156,8 @@ def _at(law: Law, total: int, step: float, period: int) -> float:
     return float(probability)
 
 
-def _descending(law: Law, total: int, depth: int, step: float, period: int) -> Floats:
-    return np.array([_at(law, total - k, step, period) for k in range(depth)])
+def _probabilities_down_from(
+    distribution: Distribution, total: int, depth: int, step: float, period: int
+) -> Floats:
+    """Return the probabilities that the sum is total, total − 1, …, total − depth + 1."""
+    return np.array([_probability_at(distribution, total - k, step, period) for k in range(depth)])

@@ -1,9 +1,9 @@
-"""The cumulants of the counter of a Markov chain, per unit time, by perturbation theory.
+"""The cumulants per unit time of the counter of a Markov chain, by perturbation theory.
 
-Weight each jump by exp(s × its step). The largest eigenvalue μ(s) of that tilted generator has the cumulants
-as its derivatives at s = 0. Each order of its eigenvector solves a linear system in the plain generator, so
-one factorisation serves them all. The right and the left eigenvector give the same cumulants with other
-rounding errors, and so check each other.
+Weight each jump by exp(s × its step). The largest eigenvalue μ(s) of that tilted generator is the scaled
+cumulant generating function: its derivatives at s = 0 are the cumulants. Each derivative of the eigenvector
+solves a linear system in the untilted generator, so one factorisation serves them all. The right and the left
+eigenvector give the same cumulants with different rounding errors, and so check each other.
 """
 
 import math
@@ -17,34 +17,45 @@ from isep.numerics.refinement import Longs
 from isep.numerics.series import Floats
 
 _REFINEMENTS = 6
-_NOISE = 1e-15  # of the plain moment Σ rate × |step|^n, below which a cumulant cannot be told from 0
+"""The steps of iterative refinement in each solve. Set by judgement: more cost time, and may add digits."""
+_NOISE = 1e-15
+"""The share of the moment Σ flow × |step|^n below which the n-th cumulant cannot be told from 0.
+
+It is a few times the rounding error of a float.
+"""
 
 
-def cumulants(chain: Jumps, law: Longs, orders: int) -> Floats:
-    """Give the first so many cumulants of an irreducible chain, whose stationary distribution is `law`.
+def cumulants(chain: Jumps, stationary: Longs, orders: int) -> Floats:
+    """Return the cumulants of the orders 1 … `orders` of the counter, per unit time.
 
-    Raises SolverError if one is not right to TOLERANCE of itself, or of the second.
+    The chain must be irreducible, with the given stationary distribution, and `orders` at least 2. A cumulant
+    that is within rounding of 0 is returned as 0. Raises SolverError unless each is right to TOLERANCE,
+    relative to the larger of itself and the second cumulant.
     """
     rate, ones = chain.rate.astype(np.longdouble), np.ones(chain.size, np.longdouble)
     weighted = [chain.matrix(rate * chain.step**order) for order in range(1, orders + 1)]
     with np.errstate(all="ignore"):  # whatever overflows fails the comparison
-        inverse = _Inverse(chain.between_states, law)
-        right = _expansion([each.dot for each in weighted], inverse.of_column, ones, law)
-        left = _expansion([each.T.dot for each in weighted], inverse.of_row, law, ones)
-        flow = law[chain.source] * rate
+        solver = _GeneratorSolver(chain.between_states, stationary)
+        right = _eigenvalue_derivatives([each.dot for each in weighted], solver.solve_right, ones, stationary)
+        left = _eigenvalue_derivatives([each.T.dot for each in weighted], solver.solve_left, stationary, ones)
+        flow = stationary[chain.source] * rate
         noise = _NOISE * np.array([flow @ abs(chain.step) ** order for order in range(1, orders + 1)])
         allowed = np.maximum(TOLERANCE / 10 * np.maximum(abs(right), right[1]), noise)
         if not (abs(right - left) <= allowed).all():
-            raise SolverError("the rates differ too much for the cumulants to be found to 1e-6")
+            raise SolverError(
+                "the rates differ too much for the cumulants to be found to a relative error of 1e-6"
+            )
     return np.where(abs(right) > noise, right, 0.0).astype(float)
 
 
-def _expansion(
+def _eigenvalue_derivatives(
     weighted: list[Callable[[Longs], Longs]], solve: Callable[[Longs], Longs], vector: Longs, dual: Longs
 ) -> Longs:
-    """Differentiate the eigenvalue equation again and again at s = 0, where its eigenvector is `vector`.
+    """Return the derivatives of the eigenvalue μ(s) at s = 0, from the first on.
 
-    `weighted` applies each derivative of the tilted generator, and `dual` is the other eigenvector.
+    They follow from differentiating the eigenvalue equation repeatedly. `weighted[k]` applies derivative
+    k + 1 of the tilted generator, and `solve` solves a linear system in the untilted one. `vector` is the
+    eigenvector at s = 0 on the side that is expanded, and `dual` the one on the other side.
     """
     derivatives, vectors = list[np.longdouble](), [vector]
     for order in range(1, len(weighted) + 1):
@@ -59,33 +70,39 @@ def _expansion(
     return np.array(derivatives)
 
 
-class _Inverse:
-    """Solves linear systems in a generator. As that is singular, the busiest state's entry is held at 0."""
+class _GeneratorSolver:
+    """A solver of linear systems in the generator Q of a chain.
 
-    def __init__(self, chain: Jumps, law: Longs) -> None:
+    Q is singular, so the entry of x for the most often visited state is fixed at 0.
+    """
+
+    def __init__(self, chain: Jumps, stationary: Longs) -> None:
         self.chain, self.rate = chain, chain.rate.astype(np.longdouble)
-        self.others = np.delete(np.arange(chain.size), (law * chain.totals(chain.rate)).argmax())
+        self.others = np.delete(np.arange(chain.size), (stationary * chain.totals(chain.rate)).argmax())
         self.factors = factorised(chain.generator()[self.others][:, self.others])
 
-    def of_column(self, goal: Longs) -> Longs:
-        """Find x with Q x = `goal`."""
+    def solve_right(self, goal: Longs) -> Longs:
+        """Return a column vector x with Q x = `goal`."""
         chain = self.chain
-        return self._refined(
+        return self._solve_and_refine(
             goal, "N", lambda x: chain.totals(self.rate * (x[chain.target] - x[chain.source]))
         )
 
-    def of_row(self, goal: Longs) -> Longs:
-        """Find x with x Q = `goal`."""
+    def solve_left(self, goal: Longs) -> Longs:
+        """Return a row vector x with x Q = `goal`."""
         chain, backward = self.chain, self.chain._replace(source=self.chain.target)
 
-        def gain(x: Longs) -> Longs:
+        def net_inflow(x: Longs) -> Longs:
             flow = self.rate * x[chain.source]
             return backward.totals(flow) - chain.totals(flow)
 
-        return self._refined(goal, "T", gain)
+        return self._solve_and_refine(goal, "T", net_inflow)
 
-    def _refined(self, goal: Longs, side: str, product: Callable[[Longs], Longs]) -> Longs:
-        """Solve in doubles, and correct by residuals that have more digits."""
+    def _solve_and_refine(self, goal: Longs, side: str, product: Callable[[Longs], Longs]) -> Longs:
+        """Solve product(x) = `goal` in doubles, with iterative refinement by residuals in long doubles.
+
+        `side` is "N" for the generator and "T" for its transpose, as SuperLU takes them.
+        """
         x = np.zeros_like(goal)
         for _ in range(_REFINEMENTS):
             x[self.others] += self.factors.solve((goal - product(x))[self.others].astype(float), side)

@@ -1,8 +1,19 @@
-"""The law of the holes in N gaps, as a sum over the number m of gaps that lie in the flat tail.
+"""The distribution of the empty sites in N gaps, for a deep well that holds nearly every gap.
 
-P(holes) = Σ_m C(N, m) [head^(N−m) ∗ start^m ∗ NB_m](holes), where `start` is the law of the place at which
-a tail begins, and NB_m that of m geometric lengths. One high power of the head serves every m.
-All terms are positive, so nothing cancels.
+A gap is the number of empty sites in a headway. Its weights have a *head*, which is the range of the
+potential, and beyond that a flat *tail*. If a deep well keeps most gaps in the head, a few long gaps take all
+other empty sites. The tilt λ is then tiny, and the Fourier sum would need about 50/λ nodes. This module sums
+over the number m of gaps in the tail instead:
+
+    P(holes) = Σ_m C(N, m) [head^(N−m) ∗ start^m ∗ NB_m](holes).
+
+Here ∗ and the powers are convolutions. `start` holds the probabilities of the values at which a tail begins,
+and NB_m is the negative binomial distribution of the sum of m geometric lengths. One high power of the head
+serves every m. All terms are positive, so nothing cancels. Probabilities below a cut-off are dropped, and the
+cut-off is lowered until the result is far above it.
+
+The constants are set by judgement. Apart from the margin above the cut-off, they decide only how long a
+result takes and which method gives it. `python -m benchmarks wells` times the methods.
 """
 
 import itertools
@@ -14,68 +25,92 @@ import numpy as np
 from isep.numerics.convolution import Window
 from isep.numerics.series import Floats, Ints, Series
 
-# Beside a shallower well, or with a larger tilt, the Fourier sum has few nodes.
-_DEEP, _SMALL_TILT = 7.0, 0.1
-_FIXED_COST = 10_000  # of this route, in cells of the Fourier sum
+_DEEP_WELL, _SMALL_TILT = 7.0, 0.1
+"""The least depth of a well, in log weight, and the largest tilt, for which this method is tried first.
+
+With a shallower well or a larger tilt, the Fourier sum needs few nodes.
+"""
+_FIXED_COST = 10_000
+"""The overhead of this method, in cells of the Fourier sum. A cell is one run of the series at one node."""
 _MOST_TAILS = 80.0
+"""About the largest mean number of gaps in the tail. The sum over m grows longer with that number."""
 _MAX_WIDTH = 100_000
-# With a larger tilt a tail is short enough to be written out, as a part of the head.
+"""The length of the longest arrays that are worth convolving. The cost is the square of the length."""
 _LARGE_TILT = 0.5
+"""Above this tilt the tail falls so fast that its terms are written out, as a part of the head."""
 _FIRST_CUTOFF, _LOWEST_CUTOFF = 1e-40, 1e-280
-# A result must exceed the cut-off by this much for the dropped terms not to show in it.
-_CLEARANCE = 1e27
-_NOTHING = Window(0, np.ones(1))
+"""The cut-off of the first attempt, and the lowest one, which is still clear of underflow."""
+_CUTOFF_MARGIN = 1e27
+"""The factor by which a result must exceed the cut-off, so that the dropped terms do not show in it."""
+_EMPTY_SUM = Window(0, np.ones(1))
+"""The distribution of a sum of no variables, which is 0 with certainty."""
 
 
-class _OutOfReachError(Exception):
-    pass
+class _TooCostlyError(Exception):
+    """The ring has too many gaps in the tail, or needs too long a convolution, for this method."""
 
 
 def beats_fourier(weights: Series, N: int, tilt: float) -> bool:
-    """If the ring may well have no tail, only the spread of the heads makes the 50/λ nodes fall off."""
-    if tilt > _SMALL_TILT or weights.log_weight.max() - weights.log_weight[-weights.period :].max() < _DEEP:
+    """Return whether this method should be faster than the Fourier sum, for N gaps at this tilt.
+
+    If the ring may well have no gap in the tail, the Fourier sum has about 50/λ nodes, and only the spread of
+    the gaps in the head makes some of them negligible.
+    """
+    if (
+        tilt > _SMALL_TILT
+        or weights.log_weight.max() - weights.log_weight[-weights.period :].max() < _DEEP_WELL
+    ):
         return False
     head = weights.runs(tilt).share[~weights.in_tail]
-    if not _are_few(head.sum(), N):
+    if not _has_few_tails(head.sum(), N):
         return False
     variance = N * _variance(head)
     cells = 50 / tilt * len(weights.first) / max(1.0, math.sqrt(variance) / 3)
     return cells > _FIXED_COST + variance
 
 
-def _are_few(head_share: float, N: int) -> bool:
-    """Whether a ring without any tail has a chance that counts."""
+def _has_few_tails(head_share: float, N: int) -> bool:
+    """Return whether few enough of N gaps lie in the tail, if each is in the head with `head_share`.
+
+    The test is that a ring with no gap in the tail has a probability above exp(−_MOST_TAILS).
+    """
     return head_share > math.exp(-_MOST_TAILS / N)
 
 
 def _variance(weights: Floats) -> float:
-    """Of the law on 0, 1, … that is proportional to `weights`."""
-    place, law = np.arange(len(weights)), weights / weights.sum()
-    return float(law @ (place - law @ place) ** 2)
+    """Return the variance of the distribution on 0, 1, … that is proportional to `weights`."""
+    place, distribution = np.arange(len(weights)), weights / weights.sum()
+    return float(distribution @ (place - distribution @ place) ** 2)
 
 
 def ratios(
     weights: Series, N: int, tilt: float, holes: int, lag: int, depth: int
 ) -> tuple[float, Floats] | None:
-    """See `convolution.ratios`. None if this route would be slow or would underflow."""
+    """Return the pair that `convolution.ratios` describes, for N gaps that hold `holes` empty sites.
+
+    Returns None if this method would be slow or would underflow.
+    """
     weights, cutoff = weights.with_least_period(), _FIRST_CUTOFF
     try:
         while True:
-            ring = _Ring(weights, N, tilt, holes, cutoff)
-            at_holes, at_lag = ring.chances(N, lag + 1)[[0, lag]]
+            ring = _GapSums(weights, N, tilt, holes, cutoff)
+            at_holes, at_lag = ring.probabilities(N, lag + 1)[[0, lag]]
             least = min(at_holes, at_lag)
-            if least > cutoff * _CLEARANCE:
-                return at_lag / at_holes, ring.chances(N - 1, depth) / at_holes
+            if least > cutoff * _CUTOFF_MARGIN:
+                return at_lag / at_holes, ring.probabilities(N - 1, depth) / at_holes
             if cutoff == _LOWEST_CUTOFF:
                 return None
-            # Dropped terms only lower a result, so `least` tells a cut-off that will do.
-            cutoff = max(least / (10 * _CLEARANCE) if least else cutoff**3, _LOWEST_CUTOFF)
-    except _OutOfReachError:
+            # Dropped terms only lower a result, so a cut-off this far below `least` is low enough.
+            cutoff = max(least / (10 * _CUTOFF_MARGIN) if least else cutoff**3, _LOWEST_CUTOFF)
+    except _TooCostlyError:
         return None
 
 
-class _Ring:
-    """The tilted gaps of one ring, without the probabilities below `cutoff`."""
+class _GapSums:
+    """The convolution powers for the N tilted gaps of one ring, without the probabilities below `cutoff`.
+
+    Raises _TooCostlyError if the ring does not suit this method.
+    """
 
     def __init__(self, weights: Series, N: int, tilt: float, holes: int, cutoff: float) -> None:
         self.N, self.holes, self.cutoff = N, holes, cutoff
@@ -85,27 +120,30 @@ class _Ring:
         if tilt > _LARGE_TILT:
             head = weights.pmf(tilt, len(share) + weights.period + int(-math.log(cutoff) / tilt))
             start = np.zeros(1)
-        elif not _are_few(head.sum(), N):
-            raise _OutOfReachError
+        elif not _has_few_tails(head.sum(), N):
+            raise _TooCostlyError
         if 8 * N * _variance(head) * -math.log(cutoff) > _MAX_WIDTH**2:
-            raise _OutOfReachError
+            raise _TooCostlyError
         self.head_share, self.odds = head.sum(), start.sum() / head.sum()
         self.head = self._trimmed(0, head / self.head_share)
-        self.fewest_heads = max(N - 1 - most_of(N * self.odds, math.log(cutoff)), 0)
+        self.fewest_heads = max(N - 1 - count_bound(N * self.odds, math.log(cutoff)), 0)
         # N and N − 1 gaps share this power, so that its rounding, which grows with N, drops out of ratios.
-        self.heads = _NOTHING
+        self.heads = _EMPTY_SUM
         for bit in f"{self.fewest_heads:b}":
             self.heads = self._add(self.heads, self.heads)
             if bit == "1":
                 self.heads = self._add(self.heads, self.head)
-        self.starts = [_NOTHING]
+        self.starts = [_EMPTY_SUM]
         if self.odds:
             one = Window(len(head), start / start.sum())
             for _ in range(N - self.fewest_heads):
                 self.starts.append(self._add(self.starts[-1], one))
 
-    def chances(self, gaps: int, size: int) -> Floats:
-        """P(`gaps` gaps hold holes − k) for k < size. They are N or N − 1."""
+    def probabilities(self, gaps: int, size: int) -> Floats:
+        """Return the probability that `gaps` gaps hold holes − k empty sites, for each k < size.
+
+        `gaps` must be N or N − 1.
+        """
         total = np.zeros(size)
         if not size:
             return total
@@ -119,7 +157,7 @@ class _Ring:
         if not fixed:
             return total
 
-        # What is left to the tails, from the most down to the least.
+        # The numbers of empty sites that the geometric lengths may have to supply, in falling order.
         low = min(each.start for each in fixed.values())
         high = max(each.start + len(each.values) for each in fixed.values())
         left = self.holes - np.arange(low, high + size - 1)
@@ -130,10 +168,13 @@ class _Ring:
         return total * self.head_share**self.N / self.head_share ** (self.N - gaps)
 
     def _tail_lengths(self, left: Ints) -> Iterator[Floats]:
-        """NB_m(left) = C(s + m − 1, s) (1 − q)^m q^s with s = left/period, for m = 0, 1, …"""
+        """Yield, for m = 0, 1, …, the probability that m geometric lengths add up to each entry of `left`.
+
+        This is NB_m(left) = C(s + m − 1, s) (1 − q)^m q^s, with s = left/period and q = exp(−λ × period).
+        """
         yield (left == 0).astype(float)
         steps, stop = np.maximum(left, 0) // self.period, -math.expm1(-self.step)
-        # q^s comes in two halves, since it can underflow where NB_m does not.
+        # q^s is applied as two factors q^(s/2), since it can underflow where NB_m does not.
         half = np.where(steps * self.period == left, np.exp(-self.step / 2 * steps), 0.0)
         rest = stop * half
         for tails in itertools.count(1):
@@ -141,13 +182,15 @@ class _Ring:
             rest = rest * (stop * (steps + tails) / tails)
 
     def _add(self, one: Window, other: Window) -> Window:
+        """Return the distribution of the sum of two independent variables, trimmed at the cut-off."""
         if not (one.values.size and other.values.size):
             return Window(0, np.empty(0))
         if one.values.size * other.values.size > _MAX_WIDTH**2:
-            raise _OutOfReachError
+            raise _TooCostlyError
         return self._trimmed(one.start + other.start, np.convolve(one.values, other.values))
 
     def _trimmed(self, start: int, values: Floats) -> Window:
+        """Return `values` as a window from `start`, less negligible ends and sums above `holes`."""
         (kept,) = (values[: max(self.holes - start + 1, 0)] > self.cutoff).nonzero()
         return (
             Window(start + int(kept[0]), values[kept[0] : kept[-1] + 1])
@@ -156,8 +199,12 @@ class _Ring:
         )
 
 
-def most_of(mean: float, log_chance: float) -> int:
-    """A count that rare events with this mean exceed with less than that chance, as mean^n / n! bounds it."""
+def count_bound(mean: float, log_chance: float) -> int:
+    """Return a count that is exceeded with a probability of at most exp(`log_chance`).
+
+    The count is that of independent events whose expected number is `mean`. The probability of n or more of
+    them is at most mean^n / n!.
+    """
     count, log_bound = 0, math.log(mean) if mean else -math.inf
     while log_bound > log_chance:
         count += 1

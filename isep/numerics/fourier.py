@@ -1,7 +1,9 @@
-"""The law of a sum of many variables, from a trapezoid sum over its characteristic function.
+"""The distribution of a sum of many variables, by Fourier inversion of its characteristic function φ.
 
-With K nodes the sum gives P(m) + P(m ± K) + …, so K is chosen to make those aliases negligible.
-Of the K nodes only those near a peak of |φ| matter, and a branch-and-bound search finds them all.
+The inversion integral over the unit circle is done by the trapezoid rule. With K nodes that gives P(m) + P(m
+± K) + …, so a Chernoff bound chooses K large enough to make those aliases negligible. Only the few nodes near
+a peak of |φ| matter, and a branch-and-bound search finds them all. The cost therefore hardly depends on the
+number of variables.
 """
 
 import math
@@ -13,26 +15,41 @@ from isep.numerics.series import Floats, Ints, Series, Terms
 
 Complexes = NDArray[np.complex128]
 
-MAX_NODES = 3_000_000_000  # products of two node numbers must fit in 64 bits
+MAX_NODES = 3_000_000_000
+"""The most nodes on the circle. The product of two node numbers must fit in a signed 64-bit integer."""
 _MAX_CELLS = 4_000_000
+"""The most entries, nodes × runs or nodes × depth, in one array. Set by judgement, to limit memory."""
 MAX_CANCELLATION = 50.0
+"""The largest accepted ratio of the sum of the terms' sizes to the result.
+
+It is set by judgement, so that cancellation costs less than two digits.
+"""
 LOG_ALIAS = 85.0
+"""The aliases have a probability below exp(−LOG_ALIAS), or about 1e-37.
+
+The margin is set by judgement. A larger one needs more nodes.
+"""
 _BRANCHES = 8
+"""The parts into which the search splits a range of nodes. Set by judgement; it affects the speed."""
 
 
 def ratios(terms: Terms, tilt: float, total: int, lag: int, depth: int) -> tuple[float, Floats] | None:
-    """See `convolution.ratios`. None if this route would be slow or would lose digits."""
+    """Return the pair that `convolution.ratios` describes, by the Fourier sum.
+
+    Every series must have a flat tail. Returns None if this method would be slow or would lose digits.
+    """
     nodes = node_count(terms, tilt, total) + max(lag, depth)
     if nodes > MAX_NODES:
         return None
-    laws = [Transform(series, count, tilt, nodes) for series, count in terms]
-    node = significant_nodes(laws, nodes, depth)
+    transforms = [Transform(series, count, tilt, nodes) for series, count in terms]
+    node = significant_nodes(transforms, nodes, depth)
     if node is None:
         return None
 
-    logs = [law.log_transform(node) for law in laws]
-    offset = total - sum(law.count * law.mode for law in laws)
-    log_rest = sum(law.count * log for law, log in zip(laws, logs, strict=True)) - logs[0]
+    logs = [transform.log_transform(node) for transform in transforms]
+    offset = total - sum(transform.count * transform.mode for transform in transforms)
+    log_rest = sum(transform.count * log for transform, log in zip(transforms, logs, strict=True)) - logs[0]
+    # Only half of the circle is summed, so each node also stands for its complex conjugate.
     mirrored = np.where((node == 0) | (2 * node == nodes), 1.0, 2.0)
     rest = mirrored * np.exp(log_rest - 1j * phase(node, offset, nodes))
     full = rest * np.exp(logs[0])
@@ -41,23 +58,30 @@ def ratios(terms: Terms, tilt: float, total: int, lag: int, depth: int) -> tuple
     at_lag = (full * np.exp(1j * phase(node, lag, nodes))).real.sum()
     if min(at_total, at_lag) * MAX_CANCELLATION < np.abs(full).sum():
         return None
-    shifts = np.exp(1j * phase(node[:, None], np.arange(depth) - laws[0].mode, nodes))
+    shifts = np.exp(1j * phase(node[:, None], np.arange(depth) - transforms[0].mode, nodes))
     return at_lag / at_total, np.maximum((rest[:, None] * shifts).real.sum(axis=0), 0.0) / at_total
 
 
 def phase(node: Ints, multiple: Ints | int, nodes: int) -> Floats:
-    """multiple·θ in (−π, π]. Reducing it in whole numbers keeps full precision at the side peaks."""
+    """Return the angle multiple·θ, reduced to (−π, π], at θ = 2π node / nodes.
+
+    The reduction is done in whole numbers, which keeps full precision at the side peaks.
+    """
     turns = node * (multiple % nodes) % nodes
     return 2 * np.pi / nodes * np.where(2 * turns > nodes, turns - nodes, turns)
 
 
-def chord(angle: Floats) -> Complexes:
-    """exp(i·angle) − 1, accurate for small angles."""
+def expm1_i(angle: Floats) -> Complexes:
+    """Return exp(i·angle) − 1, without cancellation at small angles."""
     return -2 * np.sin(angle / 2) ** 2 + 1j * np.sin(angle)
 
 
 class Transform:
-    """The characteristic function φ of one tilted series with a flat tail, centred on its mode."""
+    """The characteristic function φ of a tilted series with a flat tail, on a circle of `nodes` nodes.
+
+    The variable is measured from `mode`, the start of its likeliest run. `count` is the number of variables
+    that follow this series.
+    """
 
     def __init__(self, series: Series, count: int, tilt: float, nodes: int) -> None:
         self.count, self.nodes, self.period = count, nodes, series.period
@@ -66,14 +90,15 @@ class Transform:
         self.distance = series.first - self.mode
 
     def log_transform(self, node: Ints) -> Complexes:
-        step = chord(phase(node[:, None], self.distance, self.nodes))
-        turn = self.go_on * chord(phase(node[:, None], self.period, self.nodes))
+        """Return log φ at the given nodes. It is computed from φ − 1, to stay accurate near a peak."""
+        step = expm1_i(phase(node[:, None], self.distance, self.nodes))
+        turn = self.go_on * expm1_i(phase(node[:, None], self.period, self.nodes))
         less_one = (self.share * (self.stop * step + turn) / (self.stop - turn)).sum(axis=1)
         x, y = less_one.real, less_one.imag
         return 0.5 * np.log1p(np.maximum(x * (2 + x) + y * y, -1 + 1e-16)) + 1j * np.arctan2(y, 1 + x)
 
     def log_bound(self, centre: Ints, radius: int) -> Floats:
-        """An upper bound of log|φ| within `radius` nodes of `centre`, from a bound of |φ′|."""
+        """Return an upper bound of log|φ| within `radius` nodes of each `centre`, from a bound of |φ′|."""
         width = 2 * np.pi / self.nodes * radius
         from_pole = np.abs(phase(centre[:, None], self.period, self.nodes)) - self.period * width
         gap = np.sqrt(self.stop**2 + 4 * self.go_on * np.sin(np.maximum(from_pole, 0) / 2) ** 2)
@@ -83,7 +108,11 @@ class Transform:
 
 
 def node_count(terms: Terms, tilt: float, total: int) -> int:
-    """A distance from `total` beyond which Chernoff's bound makes the sum's law negligible."""
+    """Return how many nodes make the aliases negligible.
+
+    This is a distance from `total` beyond which Chernoff's bound puts the probability of the sum below
+    exp(−LOG_ALIAS).
+    """
     shrink = 0.5 ** np.arange(48)
     nudge = np.concatenate([[0.0], 0.9 * tilt * shrink, -8.0 * shrink])
     log_sum = np.sum([count * series.runs(tilt - nudge).log_sum for series, count in terms], axis=0)
@@ -92,17 +121,25 @@ def node_count(terms: Terms, tilt: float, total: int) -> int:
     return math.ceil(max(above, min(below, total + 1)))
 
 
-def significant_nodes(laws: list[Transform], nodes: int, depth: int) -> Ints | None:
-    """Every node of the half circle at which the product of the φ, less one factor, can matter."""
+def significant_nodes(transforms: list[Transform], nodes: int, depth: int) -> Ints | None:
+    """Return the nodes of the half circle at which the characteristic function of the sum can matter.
+
+    One variable of the first series is left out of the sum, so the nodes serve both S and S′ of
+    `convolution.ratios`. Ranges of nodes are split repeatedly, and dropped once their upper bound is
+    negligible. Returns None if too many nodes remain.
+    """
     floor = -40.0 - math.log(nodes)
-    cells = max(depth, sum(len(law.share) for law in laws))
+    cells = max(depth, sum(len(transform.share) for transform in transforms))
     width = _BRANCHES ** max(0, math.ceil(math.log(nodes / 512, _BRANCHES)))
     start = np.arange(0, nodes // 2 + 1, width)
     while len(start) * cells <= _MAX_CELLS:
         if width == 1:
             return start
-        bounds = [law.log_bound(start + width // 2, width // 2) for law in laws]
-        bound = sum(law.count * each for law, each in zip(laws, bounds, strict=True)) - bounds[0]
+        bounds = [transform.log_bound(start + width // 2, width // 2) for transform in transforms]
+        bound = (
+            sum(transform.count * each for transform, each in zip(transforms, bounds, strict=True))
+            - bounds[0]
+        )
         width //= _BRANCHES
         start = (start[bound > floor, None] + width * np.arange(_BRANCHES)).ravel()
         start = start[start <= nodes // 2]

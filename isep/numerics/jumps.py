@@ -1,4 +1,8 @@
-"""A Markov chain as the list of its jumps, each of which adds a step to a counter."""
+"""A continuous-time Markov chain, stored as the list of its jumps.
+
+Each jump also adds a whole number, its step, to a counter. On a ring the counter measures how far the
+particles have moved. `cumulants` and `perron` compute its statistics.
+"""
 
 from __future__ import annotations
 
@@ -14,50 +18,68 @@ if TYPE_CHECKING:
     from scipy.sparse.linalg import SuperLU
 
 TOLERANCE = 1e-6
-"""The relative error beyond which a solver of such a chain refuses. Most results are far more accurate."""
+"""The largest relative error that a solver of such a chain accepts before it raises SolverError.
+
+Most results are far more accurate. The value is set by judgement: a smaller one would refuse more chains
+whose rates differ widely.
+"""
 
 
 class Jumps(NamedTuple):
-    """Two jumps may join the same states, and one may end where it began."""
+    """The jumps of a Markov chain, as arrays with one entry for each jump.
+
+    Two jumps may join the same states, and a jump may end in the state where it began.
+    """
 
     size: int
     """The number of states."""
     source: Ints
     target: Ints
     step: Ints
+    """What each jump adds to the counter."""
     rate: Floats
 
     def matrix(self, values: np.ndarray | None = None) -> sparse.csr_array:
-        """Add up a value of each jump, by default its rate, at the place [source, target]."""
+        """Return the sparse matrix whose entry [i, j] is the sum of `values` over the jumps from i to j.
+
+        `values` has one entry for each jump. None means the rates.
+        """
         from scipy import sparse  # slow to import
 
         entries = self.rate if values is None else values
         return sparse.csr_array((entries, (self.source, self.target)), shape=(self.size, self.size))
 
     def totals(self, values: np.ndarray) -> np.ndarray:
-        """Add up a value of each jump at its source."""
+        """Return, for each state, the sum of `values` over the jumps that start there."""
         sums = np.zeros(self.size, values.dtype)
         np.add.at(sums, self.source, values)
         return sums
 
     def generator(self, values: np.ndarray | None = None) -> sparse.csr_array:
-        """Give `matrix`, less the total rate of each state on the diagonal."""
+        """Return the generator: the matrix of rates, with each state's total rate taken off the diagonal.
+
+        If `values` is given, it replaces the rates of the jumps but not the totals. That gives a tilted
+        generator.
+        """
         from scipy import sparse  # slow to import
 
         return self.matrix(values) - sparse.diags_array(self.totals(self.rate), format="csr")
 
     def only(self, is_kept: np.ndarray) -> Jumps:
-        """Keep some of the jumps, and all states."""
+        """Return the chain with the same states, and only the jumps for which `is_kept` is true."""
         return Jumps(self.size, *(column[is_kept] for column in self[1:]))
 
     @property
     def between_states(self) -> Jumps:
-        """The jumps that lead to another state. They alone decide the stationary distribution."""
+        """The chain without the jumps from a state to itself, which do not affect the stationary state."""
         return self.only(self.source != self.target)
 
 
 def factorised(matrix: sparse.csr_array) -> SuperLU:
-    """Factorise a regular matrix that has the signs of a generator. Raises SolverError if that fails."""
+    """Return the sparse LU factorisation of a non-singular matrix with the signs of a generator.
+
+    The signs may also be all reversed. Raises SolverError if rounding makes the matrix singular.
+    """
     from scipy.sparse.linalg import splu  # slow to import
 
     try:

@@ -1,8 +1,14 @@
-"""The Fourier sum for gaps that nearly all lie on a lattice of stride d.
+"""The Fourier sum for gaps whose values nearly all lie on a lattice of stride d.
 
-If the ring's length needs one of the rare gaps off the lattice, the d peaks of φ^N cancel. So φ is split by
-residue mod d, φ = φ_0 (1 + Σ_r ψ_r), and its power is taken with the residues kept apart. Each residue then
-has one peak, and keeps its digits however unlikely it is.
+A gap is the number of empty sites in a headway. With deep wells, nearly all gaps may be equal modulo d. The
+N-th power of their characteristic function φ then has d peaks. If the length of the ring requires one of the
+rare gaps off the lattice, those peaks cancel, and `fourier` loses its digits.
+
+So φ is split by the residue r modulo d, as φ = φ_0 (1 + Σ_r ψ_r), and its power is taken with the residues
+kept apart. Each residue then has a single peak, and keeps its relative accuracy however unlikely it is. The
+*bulk* is the part φ_0 on the lattice.
+
+The limits below are set by judgement, unless a derivation is given. Beyond them `sums` tries another method.
 """
 
 import math
@@ -10,30 +16,40 @@ import math
 import numpy as np
 
 from isep.numerics import fourier
-from isep.numerics.few_tails import most_of
-from isep.numerics.fourier import Complexes, chord, phase
+from isep.numerics.few_tails import count_bound
+from isep.numerics.fourier import Complexes, expm1_i, phase
 from isep.numerics.series import Floats, Ints, Series
 
-# With more gaps than this off the lattice, the side peaks are too low to cancel the main one.
-_MOST_STRAYS = 30.0
+_MOST_OFF_LATTICE = 30.0
+"""The largest mean number of gaps off the lattice in a ring.
+
+With more, the side peaks are too low to cancel the main one, and the plain Fourier sum works.
+"""
 _FEWEST_ON_LATTICE = 16
+"""The fewest gaps that must be all but certain to lie on the lattice. Their φ_0 makes the peak narrow."""
 _MAX_CELLS = 2_000_000
+"""The most entries in one array, which limits time and memory."""
 _LOWEST_CHANCE = 1e-250
-_LOG_NEGLIGIBLE = -62.0  # even when summed over the most nodes
+"""The smallest probability of the required residue that is still clear of underflow."""
+_LOG_NEGLIGIBLE = -62.0
+"""The logarithm of a term that can be dropped. Even `fourier.MAX_NODES` such terms add up to only 4e-18."""
 
 
 def ratios(
     weights: Series, N: int, tilt: float, holes: int, lag: int, depth: int
 ) -> tuple[float, Floats] | None:
-    """See `convolution.ratios`. None if there is no lattice, or this route would be slow or lose digits."""
+    """Return the pair that `convolution.ratios` describes, for N gaps that hold `holes` empty sites.
+
+    Returns None if the gaps lie on no lattice, or if this method would be slow or would lose digits.
+    """
     weights = weights.with_least_period()
-    site, stride = _lattice(weights, N, tilt)
+    site, stride = _find_lattice(weights, N, tilt)
     if stride < 2 or stride * max(stride, weights.period) * 64 > _MAX_CELLS:
         return None
     gaps = _Gaps(weights, tilt, site, stride)
-    # The residues that the holes must have, and their chances.
+    # The residues that the gaps off the lattice must add up to, for the totals `holes` and `holes` − `lag`.
     needed = (holes - np.array([0, lag]) - N * site) % stride
-    odds = gaps.strays(np.zeros(1, np.int64), stride)
+    odds = gaps.off_lattice(np.zeros(1, np.int64), stride)
     at_zero = _plus_one(_power(odds, N))[0].real
     rarest = at_zero[needed].min() / at_zero.sum()
     if not rarest > _LOWEST_CHANCE:
@@ -42,7 +58,7 @@ def ratios(
     # Chernoff's exponent is convex, so the aliases fall by a further factor `rarest` at this distance.
     reach = fourier.node_count([(weights, N)], tilt, holes) * (1 - math.log(rarest) / fourier.LOG_ALIAS)
     nodes = math.ceil((reach + max(lag, depth)) / stride)
-    on_lattice = N - 1 - most_of(N * odds.real.sum(), math.log(rarest) + _LOG_NEGLIGIBLE)
+    on_lattice = N - 1 - count_bound(N * odds.real.sum(), math.log(rarest) + _LOG_NEGLIGIBLE)
     if nodes * stride > fourier.MAX_NODES or on_lattice < _FEWEST_ON_LATTICE:
         return None
     bulk = fourier.Transform(gaps.bulk, on_lattice + 1, tilt * stride, nodes)
@@ -55,26 +71,31 @@ def ratios(
     if len(node) * max(stride**2, len(gaps.distance)) > _MAX_CELLS:
         return None
 
-    one = gaps.strays(node, circle) * np.exp(-log_bulk)[:, None]
+    one = gaps.off_lattice(node, circle) * np.exp(-log_bulk)[:, None]
     rest = _power(one, N - 1)
     full = _plus_one(_times(rest, one))
     mirrored = np.where((node == 0) | (2 * node == nodes), 1.0, 2.0)
     beyond = holes - (N - 1) * gaps.centre
 
-    def chances(strays: Complexes, log_factor: Complexes, totals: Ints) -> Floats:
+    def probabilities(off_lattice: Complexes, log_factor: Complexes, totals: Ints) -> Floats:
+        """Invert the transform at each total, up to a common factor, from that total's residue alone."""
         phases = np.exp(log_factor[:, None] - 1j * phase(node[:, None], totals, circle))
-        return mirrored @ (strays[:, totals % stride] * phases).real
+        return mirrored @ (off_lattice[:, totals % stride] * phases).real
 
-    at_holes, at_lag = found = chances(full, N * log_bulk, beyond - gaps.centre - np.array([0, lag]))
+    at_holes, at_lag = found = probabilities(full, N * log_bulk, beyond - gaps.centre - np.array([0, lag]))
     envelope = at_zero[needed] * (mirrored @ np.exp(on_lattice * log_bulk.real))
     if not (found * fourier.MAX_CANCELLATION > envelope).all():
         return None
-    without_one = chances(_plus_one(rest), (N - 1) * log_bulk, beyond - np.arange(depth))
+    without_one = probabilities(_plus_one(rest), (N - 1) * log_bulk, beyond - np.arange(depth))
     return at_lag / at_holes, np.maximum(without_one, 0.0) / (at_holes * gaps.bulk_share)
 
 
-def _lattice(weights: Series, N: int, tilt: float) -> tuple[int, int]:
-    """The likeliest gap, and the stride of the lattice through it that holds the next and nearly all."""
+def _find_lattice(weights: Series, N: int, tilt: float) -> tuple[int, int]:
+    """Return the likeliest value of a gap, and the stride of a lattice through that value.
+
+    The stride is chosen so that the lattice holds the next likeliest value, and leaves out at most
+    _MOST_OFF_LATTICE of the N gaps on average.
+    """
     share, go_on, stop, _ = weights.runs(tilt)
     # Each run counts as its first term and as the rest.
     mass = np.concatenate([share * stop, share * go_on])
@@ -83,12 +104,15 @@ def _lattice(weights: Series, N: int, tilt: float) -> tuple[int, int]:
     distance = weights.first - weights.first[likeliest]
     order = np.argsort(-mass)
     strides = np.gcd.accumulate(np.concatenate([distance, np.gcd(distance, weights.period)])[order])
-    common = int(np.count_nonzero(N * np.cumsum(mass[order][::-1]) > _MOST_STRAYS))
+    common = int(np.count_nonzero(N * np.cumsum(mass[order][::-1]) > _MOST_OFF_LATTICE))
     return int(weights.first[likeliest]), abs(int(strides[max(common - 1, 0)]))
 
 
 class _Gaps:
-    """The tilted law of a gap, as its bulk on the lattice and the strays."""
+    """The tilted distribution of a gap, split into the bulk on the lattice and the runs off it.
+
+    The lattice passes through the value `site`.
+    """
 
     def __init__(self, weights: Series, tilt: float, site: int, stride: int) -> None:
         # With a period that the stride divides, every run keeps to one residue.
@@ -106,9 +130,13 @@ class _Gaps:
         self.odds, self.go_on, self.stop = share[~on] / self.bulk_share, go_on[~on], stop[~on]
         self.distance = series.first[~on] - self.centre
 
-    def strays(self, node: Ints, circle: int) -> Complexes:
-        """φ_r(θ) / φ_0(0) at θ = 2π node / circle, with r along the last axis. It is 0 for r = 0."""
-        turn = self.go_on * chord(phase(node[:, None], self.period, circle))
+    def off_lattice(self, node: Ints, circle: int) -> Complexes:
+        """Return φ_r(θ) / φ_0(0) at θ = 2π node / circle, with the residue r along the last axis.
+
+        φ_r is the part of the characteristic function that comes from gaps with the residue r. The entry for
+        r = 0, which is the bulk, is set to 0.
+        """
+        turn = self.go_on * expm1_i(phase(node[:, None], self.period, circle))
         runs = (
             self.odds
             * np.exp(1j * phase(node[:, None], self.distance, circle))
@@ -121,13 +149,16 @@ class _Gaps:
 
 
 def _times(x: Complexes, y: Complexes) -> Complexes:
-    """(1 + x)(1 + y) − 1, where residues add. With the 1 left out, rounding does not grow with the power."""
+    """Return (1 + x)(1 + y) − 1, as a cyclic convolution over the residues along the last axis.
+
+    The 1 is left out of the arrays so that rounding errors do not grow with the power.
+    """
     residue = np.arange(x.shape[1])
     return x + y + np.einsum("nrs,ns->nr", x[:, residue[:, None] - residue], y)
 
 
 def _power(x: Complexes, count: int) -> Complexes:
-    """(1 + x)^count − 1."""
+    """Return (1 + x)^count − 1 for count ≥ 1, by repeated squaring with `_times`."""
     result = x
     for bit in f"{count:b}"[1:]:
         result = _times(result, result)
@@ -137,4 +168,5 @@ def _power(x: Complexes, count: int) -> Complexes:
 
 
 def _plus_one(x: Complexes) -> Complexes:
+    """Return 1 + x, which adds 1 to the entry of the residue 0."""
     return x + np.eye(1, x.shape[1])

@@ -1,8 +1,12 @@
-"""The largest eigenvalue of the tilted generator of an irreducible Markov chain.
+"""The largest (Perron) eigenvalue of the tilted generator M of an irreducible Markov chain.
 
-For any positive vector x, that eigenvalue lies between the least and the greatest of (M x)_i / x_i, by
-Collatz and Wielandt. So x is improved until the two meet, and no other eigenvalue can pass for it. The matrix
-is rescaled by the latest x each time, which keeps the digits of entries that differ by many decades.
+For any positive vector x, that eigenvalue lies between the least and the greatest of (M x)_i / x_i. These are
+the Collatz–Wielandt bounds. So x is improved until the two bounds meet, and no other eigenvalue can be
+mistaken for the largest. The matrix is rescaled by the latest x each time, which keeps the relative accuracy
+of entries that differ by many orders of magnitude.
+
+The constants are set by judgement. They decide the time and how closely the bounds meet, but the bounds hold
+whatever their values.
 """
 
 from __future__ import annotations
@@ -19,15 +23,27 @@ if TYPE_CHECKING:
     from scipy import sparse
 
 _GOAL = 1e-13
-_MOST_FACTORISED = 500  # states; a larger chain tries Arnoldi's method first, which needs no factorisation
-_ARNOLDI_ROUNDS, _RESTARTS, _ROUNDS, _SWEEPS = 12, 100, 300, 30
-_SMALLEST_ENTRY = 1e-10  # of a computed eigenvector, relative to the largest, that is more than noise
+"""The relative distance of the two bounds at which the iteration ends, unless it stalls earlier."""
+_MOST_FACTORISED = 500
+"""The most states for inverse iteration from the start.
+
+A larger chain tries Arnoldi's method first, which needs no factorisation.
+"""
+_ARNOLDI_ROUNDS, _RESTARTS, _ROUNDS, _POWER_STEPS = 12, 100, 300, 30
+"""Limits on the effort.
+
+They are the rounds that use Arnoldi's method, its restarts in each, the rounds in all, and the steps of power
+iteration after each use of Arnoldi's method.
+"""
+_SMALLEST_ENTRY = 1e-10
+"""The smallest entry of a computed eigenvector, relative to the largest, that is more than rounding noise."""
 
 
 def largest_eigenvalue(chain: Jumps, bias: float) -> float:
-    """Weight each jump by exp(`bias` × its step), and give the largest eigenvalue.
+    """Return the largest eigenvalue of the generator whose jumps are weighted by exp(`bias` × step).
 
-    Raises SolverError unless it is right to TOLERANCE of itself plus the total rate of the slowest state.
+    Raises SolverError unless the error is at most TOLERANCE × (|eigenvalue| + the total rate of the slowest
+    state).
     """
     leaving, logs = chain.totals(chain.rate), np.zeros(chain.size)
     low, high, arnoldi_rounds = -np.inf, np.inf, _ARNOLDI_ROUNDS * (chain.size > _MOST_FACTORISED)
@@ -48,13 +64,14 @@ def largest_eigenvalue(chain: Jumps, bias: float) -> float:
             logs -= logs.max()
     if not high - low <= TOLERANCE * scale:
         raise SolverError(
-            f"the rates differ too much for the eigenvalue at the bias {bias:g} to be found to 1e-6"
+            f"the rates differ too much for the eigenvalue at the bias {bias:g} to be found "
+            "to a relative error of 1e-6"
         )
     return float(low + high) / 2
 
 
 def _by_arnoldi(tilted: sparse.csr_array) -> Floats | None:
-    """Approximate the positive eigenvector. Returns None if the method does not converge."""
+    """Approximate the positive eigenvector by Arnoldi's method. Return None if that does not converge."""
     from scipy.sparse.linalg import ArpackError, eigs  # slow to import
 
     try:
@@ -65,13 +82,19 @@ def _by_arnoldi(tilted: sparse.csr_array) -> Floats | None:
         return None
     x, diagonal = np.abs(vectors[:, 0]), tilted.diagonal()
     x, shift = np.maximum(x / x.max(), _SMALLEST_ENTRY), 2 * abs(diagonal).max() + abs(value)
-    for _ in range(_SWEEPS):  # these steps add only positive terms, and so mend the small entries
+    for _ in range(
+        _POWER_STEPS
+    ):  # power iteration adds only positive terms, and so corrects the small entries
         x = (tilted @ x + shift * x) / (value.real + shift)
     return x
 
 
 def _by_inverse_iteration(tilted: sparse.csr_array, upper_bound: float) -> Floats:
-    """Take one step of Noda's iteration, whose shift above the eigenvalue keeps the vector positive."""
+    """Return a better positive eigenvector, by one step of inverse iteration from a vector of ones.
+
+    The shift `upper_bound` lies above the eigenvalue, which keeps the vector positive (Noda's iteration). The
+    result is NaN if the shifted matrix is singular.
+    """
     from scipy import sparse  # slow to import
 
     size = tilted.shape[0]

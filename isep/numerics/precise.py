@@ -1,4 +1,9 @@
-"""The tilt and the moments of a series in 400 digits, for a mean that hardly depends on the tilt."""
+"""The tilt and the moments of a series, computed with 400 decimal digits.
+
+In a deep well nearly all probability lies on one value, and the mean hardly depends on the tilt. In floats,
+the rounding of the mean would then decide the tilt. This module repeats the sums of `series` with enough
+digits to avoid that.
+"""
 
 import decimal
 from decimal import Decimal
@@ -9,19 +14,25 @@ import numpy as np
 
 from isep.numerics.series import Moments, Series
 
-# Weights may differ by e^400, and a tilt may be as small as 1e-105.
 _CONTEXT = decimal.Context(prec=400, Emin=decimal.MIN_EMIN, Emax=decimal.MAX_EMAX)
+"""The decimal arithmetic of this module.
+
+It needs so many digits because weights may differ by e^400, and a tilt may be as small as 1e-105.
+"""
 _TOLERANCE = Decimal("1e-100")
+"""The relative step at which the search ends. Set by judgement, far below the rounding of a float."""
 _LARGEST_ODDS = Decimal("1e900")
+"""The upper end of the search for exp(tilt) − 1. It is a tilt of about 2,000, as in `series`."""
 
 
 @lru_cache(maxsize=4096)
 def solve(
     series: Series, mean: Fraction, shift: int, guess: float, floor: float
 ) -> tuple[float, Moments, float]:
-    """The tilt ≥ `floor` that gives this mean, the moments with `shift`, and the third central moment.
+    """Find the tilt ≥ `floor` at which the series has this mean, starting from the tilt `guess`.
 
-    Newton's method on the odds exp(tilt) − 1, kept inside a shrinking bracket.
+    Returns the tilt, the `Moments` there for the given `shift`, and the third central moment. The search is
+    Newton's method on the odds exp(tilt) − 1, with bisection of a bracket as a safeguard.
     """
     with decimal.localcontext(_CONTEXT):
         goal = Decimal(mean.numerator) / mean.denominator
@@ -42,12 +53,13 @@ def solve(
 
 
 def _log(number: Decimal) -> Decimal:
+    """Return the natural logarithm to 20 digits, which is enough for a float."""
     return number.ln(decimal.Context(prec=20))
 
 
 @lru_cache(maxsize=16)
 def _runs(series: Series) -> list[tuple[int, Decimal, Decimal]]:
-    """Each run's first place, its weight there, and the factor from one of its terms to the next."""
+    """Return, for each run, its first k, its weight there, and the ratio of one term to the one before."""
     short = decimal.Context(prec=40)
     stops = -np.expm1(-series.decay * series.period)
     return [
@@ -57,7 +69,10 @@ def _runs(series: Series) -> list[tuple[int, Decimal, Decimal]]:
 
 
 def _moments(series: Series, odds: Decimal) -> tuple[Decimal, Decimal, Decimal, Decimal]:
-    """The sum, the mean, the variance and the third central moment."""
+    """Return the sum of the tilted weights, the mean, the variance and the third central moment.
+
+    The tilt is given as `odds` = exp(tilt) − 1.
+    """
     z, period = 1 / (1 + odds), series.period
     per_period, power, place = z**period, Decimal(1), 0
     total = m1 = m2 = m3 = Decimal(0)

@@ -1,7 +1,11 @@
-"""The stationary law of a large Markov chain, by iteration, with a bound on the error of every probability.
+"""The stationary distribution of a large Markov chain, by iterative refinement with an error bound.
 
-With one state's weight held fixed, the balance equations are A x = b, and the inverse of A has no negative
-entry. So any y with A y ≥ |b − A x| bounds the error of x, entry by entry, however x and y were found.
+Gauss–Seidel sweeps first find the order of magnitude of every probability. GMRES then computes corrections
+from residuals that are held in long doubles.
+
+The bound does not rely on the convergence of either. With the weight of one state held fixed, the balance
+equations are A x = b, and the inverse of A has no negative entry. So any y with A y ≥ |b − A x| bounds the
+error of x entry by entry, however x and y were found.
 """
 
 from __future__ import annotations
@@ -20,41 +24,59 @@ if TYPE_CHECKING:
 Longs = NDArray[np.longdouble]
 
 TOLERANCE = 2e-10
+"""The largest bound on the relative error of a probability that is accepted.
+
+It is set by judgement, a factor 5 below the 1e-9 that the error message names.
+"""
 _ROUNDING = 16 * np.finfo(np.longdouble).eps
+"""The allowance for rounding in one balance equation, relative to its flow. The 16 is set by judgement."""
 _ROUNDS, _SWEEPS, _KRYLOV = 8, 20, 50
+"""The most corrections, the Gauss–Seidel sweeps in a row, and the size of the Krylov space of GMRES.
+
+They are set by judgement. They decide the time and whether the bound is met, but not whether it is true.
+"""
 
 
 class BoundedLaw(NamedTuple):
+    """A stationary distribution, with a bound on its error."""
+
     law: Longs
     error: float
-    """The largest relative error of a probability."""
+    """A bound on the relative error of every probability."""
 
 
 def stationary_law(rates: sparse.csr_array, restarts: int = 4) -> BoundedLaw:
-    """`rates[i, j]` leads from i to j ≠ i in an irreducible chain. `restarts` limits the effort.
+    """Return the stationary distribution of an irreducible chain, with a bound on its relative error.
 
-    It is fastest if most moves go one way in the order of the states.
+    `rates[i, j]` is the rate from state i to state j ≠ i. `restarts` limits the cycles of GMRES in each
+    correction. The iteration is fastest if most jumps go the same way in the order of the states.
+
+    Raises SolverError if the bound exceeds TOLERANCE.
     """
     with np.errstate(all="ignore"):  # whatever overflows fails the bound
         balance = _Balance(rates, restarts)
-        law = balance.swept(np.ones(rates.shape[0]), _SWEEPS).astype(np.longdouble)
+        distribution = balance.gauss_seidel(np.ones(rates.shape[0]), _SWEEPS).astype(np.longdouble)
         for _ in range(_ROUNDS):
-            if not (law > 1e-290).all():
+            if not (distribution > 1e-290).all():
                 break
-            gain = balance.gain(law)
-            if np.abs(gain / (law * balance.outflow)).max() < 4 * _ROUNDING:
+            residual = balance.net_inflow(distribution)
+            if np.abs(residual / (distribution * balance.outflow)).max() < 4 * _ROUNDING:
                 break
-            step = balance.solve(gain, law, 1e-7)
-            law = np.maximum(law + step, law / 1000)
-            if np.abs(step / law).max() > 0.1:
-                law = balance.swept(law.astype(float), _SWEEPS).astype(np.longdouble)
-        error = balance.error(law) if (law > 1e-290).all() else np.inf
+            step = balance.solve(residual, distribution, 1e-7)
+            distribution = np.maximum(distribution + step, distribution / 1000)
+            if np.abs(step / distribution).max() > 0.1:
+                distribution = balance.gauss_seidel(distribution.astype(float), _SWEEPS).astype(np.longdouble)
+        error = balance.error(distribution) if (distribution > 1e-290).all() else np.inf
     if not error <= TOLERANCE:
-        raise SolverError("the rates differ too much for the stationary state to be found to 1e-9")
-    return BoundedLaw(law / law.sum(), error)
+        raise SolverError(
+            "the rates differ too much for the stationary state to be found to a relative error of 1e-9"
+        )
+    return BoundedLaw(distribution / distribution.sum(), error)
 
 
 class _Balance:
+    """The balance equations of a chain, inflow = outflow at each state, and the steps that solve them."""
+
     def __init__(self, rates: sparse.csr_array, restarts: int) -> None:
         from scipy import sparse  # slow to import
         from scipy.sparse.linalg import splu
@@ -73,50 +95,63 @@ class _Balance:
             for part in (self.below, self.above)
         )
 
-    def gain(self, law: Longs) -> Longs:
-        return self.long_inflow @ law - self.long_outflow * law
+    def net_inflow(self, distribution: Longs) -> Longs:
+        """Return the inflow minus the outflow of each state, which is 0 in the stationary state."""
+        return self.long_inflow @ distribution - self.long_outflow * distribution
 
-    def swept(self, law: Floats, sweeps: int) -> Floats:
-        """Sweeps never subtract, so they find the size of the smallest probabilities."""
-        flow = law * self.outflow
+    def gauss_seidel(self, distribution: Floats, sweeps: int) -> Floats:
+        """Return the weights after this many symmetric Gauss–Seidel sweeps, scaled to a maximum of 1.
+
+        Sweeps never subtract, so they find the order of magnitude of even the smallest probabilities.
+        """
+        flow = distribution * self.outflow
         for _ in range(sweeps):
             flow = self.backward(self.below @ self.forward(self.above @ flow))
             flow /= flow.max()
-        law = flow / self.outflow
-        return law / law.max()
+        distribution = flow / self.outflow
+        return distribution / distribution.max()
 
-    def anchor(self, law: Longs) -> int:
-        """The state whose weight is held fixed: the one that is entered most often."""
-        return int((law * self.outflow).argmax())
+    def anchor(self, distribution: Longs) -> int:
+        """Return the state whose weight is held fixed, which is the one that is visited most often."""
+        return int((distribution * self.outflow).argmax())
 
-    def solve(self, source: Longs, law: Longs, tolerance: float) -> Floats:
-        """A⁻¹ source, roughly, with each entry measured against that of `law`."""
+    def solve(self, source: Longs, distribution: Longs, tolerance: float) -> Floats:
+        """Return an approximation of A⁻¹ `source`, by GMRES with a Gauss–Seidel preconditioner.
+
+        The residual of each state is measured relative to its flow under `distribution`, so that unlikely
+        states count as much as likely ones.
+        """
         from scipy.sparse.linalg import LinearOperator, gmres
 
-        anchor, scale = self.anchor(law), (law * self.outflow).astype(float)
+        anchor, scale = self.anchor(distribution), (distribution * self.outflow).astype(float)
 
-        def spread(relative: Floats) -> Floats:
+        def precondition(relative: Floats) -> Floats:
             change = self.backward(self.forward(relative * scale)) / self.outflow
             return change - change[anchor] / weights[anchor] * weights
 
-        def loss(relative: Floats) -> Floats:
-            change = spread(relative)
+        def relative_net_outflow(relative: Floats) -> Floats:
+            change = precondition(relative)
             return (self.outflow * change - self.inflow @ change) / scale
 
-        # The anchor takes up what the others are given. Its own equation then follows from theirs.
-        weights, goal = law.astype(float), source.copy()
+        # The anchor's source balances the sum of all others, so that its equation follows from theirs.
+        weights, goal = distribution.astype(float), source.copy()
         goal[anchor] = 0
         goal[anchor] = -goal.sum()
-        operator = LinearOperator(self.inflow.shape, loss, dtype=float)
+        operator = LinearOperator(self.inflow.shape, relative_net_outflow, dtype=float)
         relative = (goal / scale).astype(float)
-        return spread(gmres(operator, relative, rtol=tolerance, restart=_KRYLOV, maxiter=self.restarts)[0])
+        return precondition(
+            gmres(operator, relative, rtol=tolerance, restart=_KRYLOV, maxiter=self.restarts)[0]
+        )
 
-    def error(self, law: Longs) -> float:
-        """Of the normalised law. Infinite if no bound is found."""
-        imbalance = np.abs(self.gain(law)) + _ROUNDING * law * self.outflow
-        bound = self.solve(2 * imbalance, law, 1e-7).astype(np.longdouble)
-        anchor = self.anchor(law)
+    def error(self, distribution: Longs) -> float:
+        """Return a bound on the relative error of every probability, once `distribution` is normalised.
+
+        Returns infinity if no bound is found.
+        """
+        imbalance = np.abs(self.net_inflow(distribution)) + _ROUNDING * distribution * self.outflow
+        bound = self.solve(2 * imbalance, distribution, 1e-7).astype(np.longdouble)
+        anchor = self.anchor(distribution)
         bound[anchor] = 0
-        holds = -self.gain(bound) - _ROUNDING * np.abs(bound) * self.outflow >= imbalance
+        holds = -self.net_inflow(bound) - _ROUNDING * np.abs(bound) * self.outflow >= imbalance
         holds[anchor] = True
-        return 2 * float((bound / law).max()) if holds.all() else np.inf
+        return 2 * float((bound / distribution).max()) if holds.all() else np.inf

@@ -1,4 +1,12 @@
-"""Weights on the whole numbers k ≥ 0, and the law that tilting them by exp(−λk) gives."""
+"""Weights on the whole numbers k ≥ 0, and the distribution that results from tilting them.
+
+To *tilt* the weights is to multiply them by exp(−λk) and normalise. λ is called the tilt. For the model, k is
+the number of empty sites in a headway, and the tilted distribution is one factor of the stationary product
+measure.
+
+A `Series` holds the weights as a finite sum of geometric sequences, called *runs*. Every infinite sum over k
+then has a closed form, and nothing is truncated.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,15 +19,30 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
-# Below this tilt exp(−λI) is 1 to any precision. The runs of a power law are exact down to it.
 MIN_TILT = 1e-60
+"""The smallest tilt that is sought by default. Below it, exp(−λI) is 1 to any precision that matters.
+
+The runs that represent a power law are exact down to this tilt.
+"""
 _MAX_TILT = 2000.0
-_CELLS_AT_ONCE = 30_000  # larger arrays leave the CPU's cache, and each costs page faults
-_MOST_TABULATED_CELLS = 2_000  # up to here, the tilts of all N cost about twice as much as a single one
+"""The upper end of the search for a tilt. Set by judgement, well beyond where exp(−λ) underflows."""
+_CELLS_AT_ONCE = 30_000
+"""About the most entries, tilts × runs, in one array.
+
+Larger arrays leave the CPU's cache, and each costs page faults.
+"""
+_MOST_TABULATED_CELLS = 2_000
+"""The largest L × runs for which the tilts of all N on a ring are solved together.
+
+Up to here, all of them cost about twice as much as a single one.
+"""
 
 
 class Moments(NamedTuple):
+    """The normalisation and the first moments of a tilted series, with one entry for each tilt."""
+
     log_sum: Floats
+    """The logarithm of Σ weight(k) exp(−λk)."""
     mean: Floats
     variance: Floats
     third: Floats
@@ -27,20 +50,28 @@ class Moments(NamedTuple):
 
 
 class Runs(NamedTuple):
-    """A tilted series as a mixture: pick a run by `share`, then take a geometric number of steps."""
+    """A tilted series as a mixture of geometric distributions, with the runs along the last axis.
+
+    To draw a value, pick a run by `share`, and take a geometric number of steps from its first value.
+    """
 
     share: Floats
+    """The probability of each run."""
     go_on: Floats
+    """The probability of taking one more step along each run. It is 0 for a single term."""
     stop: Floats
+    """1 − `go_on`, computed without cancellation."""
     log_sum: Floats
+    """The logarithm of Σ weight(k) exp(−λk). It has no axis of runs."""
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """A sum of geometric runs, so that every infinite sum has a closed form with positive terms.
+    """Weights on k = 0, 1, …, held as a sum of geometric sequences (runs).
 
-    Run j has the weight exp(log_weight[j] − decay[j]·(k − first[j])) at k = first[j] + n·period, n ≥ 0.
-    An infinite decay makes a run a single term.
+    Every infinite sum over them has a closed form with positive terms. Run j has the weight
+    exp(log_weight[j] − decay[j]·(k − first[j])) at k = first[j] + n·period, n ≥ 0. An infinite decay makes a
+    run a single term. The single terms form the *head*, and the other runs the *tail*.
     """
 
     first: Ints
@@ -50,14 +81,17 @@ class Series:
 
     @classmethod
     def repeating(cls, log_weight: Floats, period: int) -> Self:
-        """Explicit terms for k = 0, 1, …, of which the last `period` repeat for ever."""
+        """Make a series from the log weights of k = 0, 1, …, of which the last `period` repeat for ever."""
         decay = np.full(len(log_weight), np.inf)
         decay[-period:] = 0.0
         return cls(np.arange(len(log_weight)), log_weight, decay, period)
 
     @classmethod
     def with_tail(cls, log_head: Floats, log_tail: Floats, decay: Floats) -> Self:
-        """Explicit terms for k = 0, 1, …, followed by a sum of exponentials."""
+        """Make a series from the log weights of k = 0, 1, …, followed by a sum of decaying exponentials.
+
+        Each exponential starts right after the head with its entry of `log_tail`, and falls at its `decay`.
+        """
         head = len(log_head)
         return cls(
             np.concatenate([np.arange(head), np.full(len(decay), head)]),
@@ -68,6 +102,7 @@ class Series:
 
     @cached_property
     def in_tail(self) -> NDArray[np.bool_]:
+        """Whether each run is infinite, and not a single term."""
         return np.isfinite(self.decay)
 
     @cached_property
@@ -77,19 +112,27 @@ class Series:
 
     @cached_property
     def has_flat_tail(self) -> bool:
+        """Whether no run of the tail decays, so that the weights are constant or periodic at large k."""
         return not self.decay[self.in_tail].any()
 
     def with_least_period(self) -> "Series":
-        """A `repeating` series, with the period 1 if its tail is constant."""
+        """Return the same weights with the period 1 if the tail is constant, or else this series.
+
+        The series must have been made by `repeating`.
+        """
         if np.ptp(self.log_weight[self.in_tail]):
             return self
         return Series.repeating(self.log_weight[: len(self.first) - self.period + 1], period=1)
 
     def residue_class(self, residue: int, modulus: int) -> "Series":
-        """The terms at k = residue + modulus·n, as a series in n. The period must be 1 or `modulus`."""
+        """Return the weights at k = residue + modulus·n, as a series in n.
+
+        The period must be 1 or `modulus`.
+        """
         return _residue_class(self, residue, modulus)
 
     def runs(self, tilt: ArrayLike) -> Runs:
+        """Return the tilted distribution as a mixture of geometric runs, for one tilt or an array of them."""
         tilt = np.asarray(tilt)[..., None]
         fall = (tilt + self.decay) * -self.period
         stop = -np.expm1(fall)
@@ -100,15 +143,19 @@ class Series:
         return Runs(mass / total, np.exp(fall), stop, (top + np.log(total))[..., 0])
 
     def moments(self, tilt: ArrayLike, shift: int = 0, *, centred: bool = False) -> Moments:
-        """`centred` sums about the heaviest run, which keeps the digits of a law with nearly one value."""
-        return Moments(*self._in_pieces(np.asarray(tilt, dtype=float), shift, centred))
+        """Return the moments of the tilted distribution. `shift` enters only `Moments.third`.
+
+        With `centred`, the sums are taken about the start of the likeliest run. That avoids cancellation if
+        nearly all probability lies on one value.
+        """
+        return Moments(*self._moments_in_chunks(np.asarray(tilt, dtype=float), shift, centred))
 
     def mean_and_variance(self, tilt: Floats) -> Sequence[Floats]:
-        """Give these two of the `moments`, without the cost of the others."""
-        return self._in_pieces(tilt, shift=None, centred=False)
+        """Return the mean and the variance at each tilt, without the cost of the other `moments`."""
+        return self._moments_in_chunks(tilt, shift=None, centred=False)
 
-    def _in_pieces(self, tilt: Floats, shift: int | None, centred: bool) -> Sequence[Floats]:
-        """Call `_moments` on so few tilts at a time that its arrays stay small."""
+    def _moments_in_chunks(self, tilt: Floats, shift: int | None, centred: bool) -> Sequence[Floats]:
+        """Return the result of `_moments`, computed for a few tilts at a time to keep its arrays small."""
         pieces = min(tilt.size, tilt.size * len(self.first) // _CELLS_AT_ONCE)
         if pieces <= 1:
             return self._moments(tilt, shift, centred)
@@ -116,8 +163,9 @@ class Series:
         return [np.concatenate(part).reshape(tilt.shape) for part in zip(*parts, strict=True)]
 
     def _moments(self, tilt: Floats, shift: int | None, centred: bool) -> Sequence[Floats]:
-        """Give the fields of `Moments`, or only the mean and the variance if `shift` is None."""
+        """Return the fields of `Moments`, or only the mean and the variance if `shift` is None."""
         share, go_on, stop, log_sum = self.runs(tilt)
+        # The mean and the variance of the distance that is covered along each run.
         reach = self.period * go_on / stop
         spread = self.period * reach / stop
         centre = self.first[share.argmax(axis=-1)] if centred else 0
@@ -134,19 +182,19 @@ class Series:
         return Moments(log_sum, centre + mean, variance, (share * third).sum(axis=-1))
 
     def pmf(self, tilt: float, size: int) -> Floats:
-        """The tilted law on k = 0 … size − 1."""
+        """Return the tilted probabilities of k = 0 … size − 1."""
         share, _, stop, _ = self.runs(tilt)
-        law, is_reached = np.zeros(size), self.first < size
+        probabilities, is_reached = np.zeros(size), self.first < size
         single = ~self.in_tail & is_reached
-        law[self.first[single]] = share[single]
+        probabilities[self.first[single]] = share[single]
         for run in (self.in_tail & is_reached).nonzero()[0].tolist():
-            terms = law[self.first[run] :: self.period]
+            terms = probabilities[self.first[run] :: self.period]
             step = (tilt + self.decay[run]) * self.period
             terms += share[run] * stop[run] * np.exp(-step * np.arange(len(terms)))
-        return law
+        return probabilities
 
     def log_terms(self, size: int) -> Floats:
-        """The log of the untilted weight at k = 0 … size − 1."""
+        """Return the logarithms of the untilted weights at k = 0 … size − 1."""
         logs = np.full(size, -np.inf)
         for first, log_weight, decay in zip(self.first, self.log_weight, self.decay, strict=True):
             terms = logs[first :: self.period] if decay < np.inf else logs[first : first + 1]
@@ -155,17 +203,17 @@ class Series:
         return logs
 
     def mass_from(self, tilt: ArrayLike, start: int) -> Floats:
-        """The tilted probability of k ≥ start, without the cancellation of 1 − Σ pmf."""
+        """Return the tilted probability of k ≥ start, without the cancellation of 1 − Σ pmf."""
         return (self.runs(tilt).share * self.reaching(tilt, start)[1]).sum(axis=-1)
 
     def reaching(self, tilt: ArrayLike, start: int) -> tuple[Ints, Floats]:
-        """Return the steps that each run needs to reach k ≥ start, and its tilted chance of taking them."""
+        """Return the steps that each run needs to reach k ≥ start, and the probability that it takes them."""
         steps = np.maximum(-((self.first - start) // self.period), 0)
         per_step = (np.asarray(tilt)[..., None] + self.decay) * self.period
         return steps, np.exp(-np.where(steps > 0, per_step, 0.0) * steps)
 
     def draw(self, tilt: float, count: int, rng: np.random.Generator) -> Ints:
-        """Independent draws from the tilted law."""
+        """Draw `count` independent values from the tilted distribution."""
         runs = self.runs(tilt)
         run = rng.choice(len(self.first), size=count, p=runs.share)
         return self.first[run] + self.period * (rng.geometric(runs.stop[run]) - 1)
@@ -173,6 +221,7 @@ class Series:
 
 @lru_cache(maxsize=4096)
 def _residue_class(series: Series, residue: int, modulus: int) -> Series:
+    """Compute `Series.residue_class`, with a cache so that equal calls return the same object."""
     skip = (residue - series.first) % modulus
     keep = (skip == 0) | (series.in_tail & (series.period == 1))
     lost = np.where(series.in_tail, series.decay, 0.0) * skip
@@ -181,16 +230,19 @@ def _residue_class(series: Series, residue: int, modulus: int) -> Series:
 
 
 Terms = Sequence[tuple[Series, int]]
-"""Independent variables: so many of each series."""
+"""A collection of independent variables, as pairs of a series and the number of variables that follow it."""
 
 
 def solve_tilt(
     terms: Sequence[tuple[Series, ArrayLike]], total: ArrayLike, floor: float = MIN_TILT
 ) -> Floats:
-    """The tilt at which the variables' means add up to `total` > 0, or `floor` if none is small enough.
+    """Return the tilt at which the means of the variables in `terms` add up to `total` > 0.
 
-    The counts in `terms` may be arrays in the shape of `total`, to solve many problems for the price of one.
-    Newton's method on log(mean) against log(tilt), kept inside a shrinking bracket.
+    Returns `floor` if the sum of the means is still too small at that tilt. The counts in `terms` may be
+    arrays in the shape of `total`, which solves many problems in one pass.
+
+    The search is Newton's method on log(mean) against log(tilt). It bisects a bracket instead whenever a step
+    would leave the bracket or does not shrink fast enough.
     """
     goal = np.asarray(total, dtype=float).ravel()
     counts = np.empty((goal.size, len(terms)))
@@ -224,9 +276,9 @@ def solve_tilt(
 
 @lru_cache(maxsize=256)
 def ring_tilt(series: Series, N: int, holes: int) -> float:
-    """Give the tilt at which N variables of one series have the mean sum `holes` > 0.
+    """Return the tilt at which N variables of one series have the mean sum `holes` > 0.
 
-    A sweep asks for most N of a small ring. So for such a ring they are all solved at once, and kept.
+    A sweep asks for most N of a small ring. So for such a ring all N are solved at once, and cached.
     """
     if (N + holes) * len(series.first) <= _MOST_TABULATED_CELLS:
         return float(_ring_tilts(series, N + holes)[N - 1])
@@ -235,5 +287,6 @@ def ring_tilt(series: Series, N: int, holes: int) -> float:
 
 @lru_cache(maxsize=4096)
 def _ring_tilts(series: Series, L: int) -> Floats:
+    """Return the tilts for N = 1 … L − 1 particles on a ring of L sites."""
     N = np.arange(1, L)
     return solve_tilt([(series, N)], L - N)

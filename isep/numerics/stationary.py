@@ -1,6 +1,8 @@
-"""The closed classes of a Markov chain, and its stationary law by Grassmann, Taksar and Heyman.
+"""The closed classes of a Markov chain, its stationary distribution, and its absorption probabilities.
 
-Their elimination never subtracts, so each probability keeps its digits, however much the rates differ.
+The distribution comes from the elimination of Grassmann, Taksar and Heyman (the GTH algorithm). That variant
+of Gaussian elimination never subtracts, so each probability keeps its relative accuracy, however much the
+rates differ.
 """
 
 from __future__ import annotations
@@ -18,14 +20,17 @@ if TYPE_CHECKING:
 
 
 def stationary_law(rates: sparse.csr_array) -> Wide:
-    """`rates[i, j]` leads from i to j in an irreducible chain. The diagonal is ignored.
+    """Return the stationary distribution of an irreducible chain, by GTH elimination.
 
-    It takes 16 bytes for each pair of states, so lump a large chain by its symmetries first.
+    `rates[i, j]` is the rate from state i to state j. The diagonal is ignored. Raises SolverError if the
+    elimination meets a state that cannot reach the remaining ones.
+
+    The method needs 16 bytes for each pair of states, so lump a large chain by its symmetries first.
     """
     from scipy.sparse.csgraph import reverse_cuthill_mckee  # slow to import
 
     size = rates.shape[0]
-    order = reverse_cuthill_mckee(rates)[::-1]  # keeps the fill within a band
+    order = reverse_cuthill_mckee(rates)[::-1]  # keeps the fill-in within a band
     table = Wide.of(rates.toarray()[np.ix_(order, order)])
     for last in range(size - 1, 0, -1):
         sources, targets = (
@@ -38,14 +43,18 @@ def stationary_law(rates: sparse.csr_array) -> Wide:
         table[sources, last] = table[sources, last] / onward.sum()
         block = np.ix_(sources, targets)
         table[block] = table[block] + table[sources[:, None], last] * onward
-    law = Wide.of(np.ones(size))
+    weights = Wide.of(np.ones(size))
     for state in range(1, size):
-        law[state] = (law[:state] * table[:state, state]).sum()
-    return (law / law.sum())[np.argsort(order)]
+        weights[state] = (weights[:state] * table[:state, state]).sum()
+    return (weights / weights.sum())[np.argsort(order)]
 
 
 def closed_classes(rates: sparse.csr_array) -> list[np.ndarray]:
-    """List the sets of states that reach each other and that the chain never leaves, by their first state."""
+    """Return the closed classes (ergodic components) of a chain, as arrays of states.
+
+    A closed class is a set of states that all reach each other, and that the chain never leaves. The classes
+    are sorted by their lowest state.
+    """
     from scipy.sparse.csgraph import connected_components  # slow to import
 
     count, label = connected_components(rates, connection="strong")
@@ -56,10 +65,11 @@ def closed_classes(rates: sparse.csr_array) -> list[np.ndarray]:
 
 
 def absorption(rates: sparse.csr_array, classes: list[np.ndarray], start: Floats) -> Floats:
-    """Return the chance that a chain which starts in the distribution `start` ends in each closed class.
+    """Return the probability that a chain which starts in the distribution `start` ends in each class.
 
-    Each class becomes one state that leads back to the start. The chances are then in proportion to the
-    stationary distribution, and so keep their digits too.
+    `classes` lists all closed classes. Each is merged into one state, from which the chain starts again. The
+    probabilities are then proportional to the stationary distribution of that restarting chain, so they have
+    the accuracy of `stationary_law`.
     """
     from scipy import sparse  # slow to import
 
@@ -72,14 +82,14 @@ def absorption(rates: sparse.csr_array, classes: list[np.ndarray], start: Floats
     if not start[is_transient].any():
         return np.array([start[members].sum() for members in classes])
     node[is_transient] = count + np.arange(is_transient.sum())
-    hub, moves = node.max() + 1, rates.tocoo()
+    restart, moves = node.max() + 1, rates.tocoo()
     leaves = is_transient[moves.row]
-    sources = np.concatenate([node[moves.row[leaves]], np.arange(count), np.full(len(start), hub)])
-    targets = np.concatenate([node[moves.col[leaves]], np.full(count, hub), node])
-    speeds = np.concatenate([moves.data[leaves], np.ones(count), start])
-    renewed = sparse.csr_array((speeds, (sources, targets)), shape=(hub + 1, hub + 1))
-    renewed.eliminate_zeros()
-    (reached,) = closed_classes(renewed)
-    ends, chances = stationary_law(renewed[reached][:, reached])[reached < count], np.zeros(count)
+    sources = np.concatenate([node[moves.row[leaves]], np.arange(count), np.full(len(start), restart)])
+    targets = np.concatenate([node[moves.col[leaves]], np.full(count, restart), node])
+    new_rates = np.concatenate([moves.data[leaves], np.ones(count), start])
+    restarting = sparse.csr_array((new_rates, (sources, targets)), shape=(restart + 1, restart + 1))
+    restarting.eliminate_zeros()
+    (reached,) = closed_classes(restarting)
+    ends, chances = stationary_law(restarting[reached][:, reached])[reached < count], np.zeros(count)
     chances[reached[reached < count]] = (ends / ends.sum()).floats()
     return chances

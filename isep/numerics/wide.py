@@ -1,4 +1,4 @@
-"""Numbers with a float's digits and an exponent of their own, so that nothing overflows or underflows."""
+"""Floating-point numbers with a separate 64-bit exponent, which neither overflow nor underflow."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,26 +9,30 @@ from numpy.typing import ArrayLike
 from isep.numerics.series import Floats, Ints
 
 MAX_CONVOLVED = 5000
-"""The longest series that is worth convolving: a product of two takes a third of a second."""
+"""The length of the longest series that is worth convolving. One product takes a third of a second."""
 
-_OF_ZERO = -(2**60)
-_BEYOND_FLOATS = 2200
+_EXPONENT_OF_ZERO = -(2**60)
+"""The exponent of 0. It is below every other exponent, and the sum of two still fits in 64 bits."""
+_MAX_SHIFT = 2200
+"""A shift of the exponent that takes any float out of range, as floats span 2^−1074 to 2^1024."""
 
 
 @dataclass(frozen=True, slots=True)
 class Wide:
-    """An array of the numbers mantissa × 2^exponent."""
+    """An array of the numbers mantissa × 2^exponent, with elementwise arithmetic."""
 
     mantissa: Floats
     exponent: Ints
 
     @staticmethod
     def of(values: ArrayLike, exponent: Ints | int = 0) -> "Wide":
+        """Return `values` × 2^exponent as wide numbers."""
         mantissa, more = np.frexp(values)
-        return Wide(mantissa, np.where(mantissa == 0, _OF_ZERO, more.astype(np.int64) + exponent))
+        return Wide(mantissa, np.where(mantissa == 0, _EXPONENT_OF_ZERO, more.astype(np.int64) + exponent))
 
     @staticmethod
     def exp(logs: Floats) -> "Wide":
+        """Return exp(`logs`) as wide numbers, even where a float would overflow or underflow."""
         exponent = np.round(logs / np.log(2)).astype(np.int64)
         return Wide.of(np.exp(logs - exponent * np.log(2)), exponent)
 
@@ -53,12 +57,12 @@ class Wide:
         return Wide.of(self.floats(top).sum(), top)
 
     def floats(self, unit: Ints | int = 0) -> Floats:
-        """The numbers as multiples of 2^unit."""
-        shift = np.minimum(np.maximum(self.exponent - unit, -_BEYOND_FLOATS), _BEYOND_FLOATS)
+        """Return the numbers divided by 2^unit, as ordinary floats."""
+        shift = np.minimum(np.maximum(self.exponent - unit, -_MAX_SHIFT), _MAX_SHIFT)
         return np.ldexp(self.mantissa, shift.astype(np.int32))
 
     def convolve(self, other: "Wide") -> "Wide":
-        """The product of two power series of one length, up to that length."""
+        """Return the product of two power series of equal length, truncated to that length."""
         result = Wide.of(np.zeros(len(self.mantissa)))
         for k in range(len(self.mantissa)):
             products = Wide(
@@ -68,6 +72,7 @@ class Wide:
         return result
 
     def convolution_power(self, count: int) -> "Wide":
+        """Return this power series raised to the power `count` ≥ 0, truncated to its length."""
         if count <= 1:
             return self if count else Wide.of(np.eye(1, len(self.mantissa))[0])
         half = self.convolution_power(count // 2)
