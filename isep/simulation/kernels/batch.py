@@ -1,4 +1,7 @@
-"""Between the rings and the vector lanes of a kernel."""
+"""Copy replicas into the lanes of a vector kernel, and their results back out.
+
+The vector kernels hold their data in arrays of shape (row, lane), so that one row is one SIMD vector.
+"""
 
 from typing import Any
 
@@ -10,14 +13,21 @@ from isep.simulation.kernels.simd import LANES, load, store
 
 
 @inlined
-def downstream(rings: Rings, leftwards: bool) -> np.ndarray:
-    """The headways in the order in which empty sites pass them, which is against the particles."""
+def in_transfer_order(rings: Rings, leftwards: bool) -> np.ndarray:
+    """Return a view of the headways, ordered so that a hop passes empty sites from entry i to entry i + 1.
+
+    Empty sites move against the particles. So the order is reversed for hops to the right, and unchanged if
+    `leftwards` says that all hops go left.
+    """
     return rings.headways[:, :: 1 if leftwards else -1]
 
 
 @inlined
 def into_lanes(headways: np.ndarray, lanes: np.ndarray) -> None:
-    """From (ring, particle) to (particle, lane). Spare lanes are jammed."""
+    """Copy headways from (ring, particle) into `lanes`, which is (particle, lane).
+
+    Lanes without a ring get headways of 1, so that nothing hops in them.
+    """
     for i in range(len(lanes)):
         for lane in range(LANES):
             lanes[i, lane] = headways[lane, i] if lane < len(headways) else 1
@@ -25,6 +35,7 @@ def into_lanes(headways: np.ndarray, lanes: np.ndarray) -> None:
 
 @inlined
 def out_of_lanes(lanes: np.ndarray, headways: np.ndarray) -> None:
+    """Copy headways from `lanes`, which is (particle, lane), back into (ring, particle)."""
     for i in range(len(lanes)):
         for lane in range(len(headways)):
             headways[lane, i] = lanes[i, lane]
@@ -32,6 +43,10 @@ def out_of_lanes(lanes: np.ndarray, headways: np.ndarray) -> None:
 
 @inlined
 def seeded_lanes(keys: np.ndarray, window: int, scratch: np.ndarray) -> Any:
+    """Return a vector generator in which each lane is seeded from its replica's key, for this window.
+
+    The first four rows of `scratch` are overwritten.
+    """
     for lane in range(len(keys)):
         for word in range(4):
             scratch[word, lane] = seed_word(keys[lane], window, word)
@@ -40,11 +55,13 @@ def seeded_lanes(keys: np.ndarray, window: int, scratch: np.ndarray) -> Any:
 
 @inlined
 def load_generator(rows: np.ndarray) -> Any:
+    """Read the state of a vector generator from the first four of these rows."""
     return load(rows, 0), load(rows, 1), load(rows, 2), load(rows, 3)
 
 
 @inlined
 def store_generator(rows: np.ndarray, generator: Any) -> None:
+    """Write the state of a vector generator to the first four of these rows."""
     for row, words in enumerate(generator):
         store(rows, row, words)
 
@@ -53,6 +70,10 @@ def store_generator(rows: np.ndarray, generator: Any) -> None:
 def end_window(
     rings: Rings, first: int, lanes: np.ndarray, hops: Any, left_hops: Any, scratch: np.ndarray
 ) -> None:
+    """Finish a window for the replicas from `first` on: add each lane's hops, and sample its headways.
+
+    `lanes` holds the headways as (particle, lane), and `hops` and `left_hops` are vectors.
+    """
     store(scratch, 0, hops)
     store(scratch, 1, left_hops)
     for lane in range(min(LANES, len(rings.hops) - first)):

@@ -1,7 +1,12 @@
-"""What kernels with one replica in each vector lane share: clocks, dice and tables.
+"""Poisson clocks, random numbers and tables of thresholds for the vector kernels.
 
-A clock holds exp(−t) for its next tick, so an exponential waiting time is one multiplication by a
-uniform number, and a larger value is earlier. Positive floats are ordered as their bits are.
+A clock stores the time t of its next tick as the 32-bit float 2^126 exp(−t), with t in units of the mean time
+between ticks. Adding an exponential waiting time is then one multiplication by a uniform number, and needs no
+logarithm. Note that a larger value means an earlier tick. Positive floats are ordered as their bits are, so
+clocks are stored and compared as 32-bit integers.
+
+The *horizon* is the value of a clock at the end of the window. A tick falls within the window if its clock is
+at least the horizon.
 """
 
 import math
@@ -16,27 +21,50 @@ from isep.simulation.kernels.limits import REGISTER_TABLE
 from isep.simulation.kernels.simd import LANES, bits_as_float, fill, float_as_bits, look_up, minimum, to_float
 
 RUN, RUNS_AT_ONCE = 16, 8
-_TIME_ZERO = np.float32(2.0**126)  # leaves room for a window of 128 ticks, and one wait beyond it
+"""A sweep visits the rows in blocks of RUNS_AT_ONCE runs, each of RUN consecutive rows.
+
+The runs of a block take turns, so that the CPU need not wait for the result of the neighbouring row. The
+values are set by judgement. They fix the order in which random numbers are used.
+"""
+_TIME_ZERO = np.float32(2.0**126)
+"""The value of a clock at the start of a window.
+
+It leaves room for a window of 128 ticks and one more wait, without underflow.
+"""
 TIME_ZERO_BITS = _TIME_ZERO.view(np.int32)
-NEVER = 2**31 - 1  # a horizon that no tick is before
+NEVER = 2**31 - 1
+"""The largest int32. As a horizon it lets no tick through, and as a roll it is below no threshold."""
 _LAST_OCTAVE = int(np.float32(2**31.5).view(np.int32))
+"""The bits of 2^31.5, with which `exponential_wait` scales a number to within a factor √2 of 2^31."""
 
 
 class Tables(NamedTuple):
-    """A tick at headway g hops if a random int32 is below `hop[g]`; to the left if also below `left[g]`."""
+    """The thresholds that decide whether a tick becomes a hop, by headway.
+
+    A tick at the headway g hops if its roll, a random int32, is below `hop[g]`. If hops go both ways, it goes
+    to the left if the roll is also below `left[g]`.
+    """
 
     hop: np.ndarray
     left: np.ndarray
     top: int
+    """The last headway of the tables, which stands for all larger ones."""
     jump: int
     tick_rate: float
+    """The rate of every clock, (r* + l*) max u."""
     two_way: bool
     always_hops: bool
+    """Whether hops go one way and every tick with room for a hop is accepted, so that no roll is needed."""
     leftwards: bool
+    """Whether all hops go to the left."""
 
     @property
     def size(self) -> int:
-        """That of the smallest look-up that holds them, or 0 for equal rates."""
+        """The size of the smallest look-up in registers that holds the tables: 8, 16 or REGISTER_TABLE.
+
+        It is REGISTER_TABLE + 1 if they must be read from memory, and 0 if `always_hops` makes them
+        unnecessary.
+        """
         return (
             0
             if self.always_hops
@@ -45,11 +73,16 @@ class Tables(NamedTuple):
 
 
 def thresholds(chance: Floats) -> np.ndarray:
+    """Turn probabilities into int32 thresholds, such that a random int32 is below each with that probability.
+
+    The result is padded to at least REGISTER_TABLE entries, so that a whole register can be loaded from it.
+    """
     padded = np.append(chance, np.zeros(max(REGISTER_TABLE - len(chance), 0)))
     return np.minimum(np.rint(padded * 2.0**32) - 2**31, 2**31 - 1).astype(np.int32)
 
 
 def prepare(model: Model, rates: Floats) -> Tables:
+    """Build the thresholds of a model, given the table `rates` of u(g)."""
     chance, bare = rates / rates.max(), model.right + model.left
     two_way = model.right > 0 and model.left > 0
     return Tables(
@@ -66,6 +99,7 @@ def prepare(model: Model, rates: Floats) -> Tables:
 
 @inlined
 def look_up_headway(table: np.ndarray, headway: Any, top: int, size: int) -> Any:
+    """Return table[min(headway, top)] in each lane, by the fastest look-up for a table of this `size`."""
     index = minimum(headway, top)
     if size <= 8:
         return look_up(table, index, 8)
@@ -77,17 +111,21 @@ def look_up_headway(table: np.ndarray, headway: Any, top: int, size: int) -> Any
 
 
 @inlined
-def wait(generator: Any, tick: Any) -> Any:
-    """The tick after this one."""
-    generator, bits = roll_dice(generator)
+def draw_next_tick(generator: Any, tick: Any) -> Any:
+    """Return the next generator state, and the clock value of the tick that follows `tick` in each lane."""
+    generator, bits = draw_roll(generator)
     uniform = to_float(bits & 0x7FFFFFFF | 1) * 2.0**-31
     return generator, float_as_bits(bits_as_float(tick) * uniform)
 
 
 @inlined
 def exponential_wait(generator: Any) -> Any:
-    """−log of a uniform number m·2^e, with m near 1, from the series of log m in (m − 1)/(m + 1)."""
-    generator, bits = roll_dice(generator)
+    """Return the next generator state, and an exponential number with the mean 1 in each lane.
+
+    The number is −log of a uniform one. That is written as m·2^e with m near 1, and log m comes from its
+    series in (m − 1)/(m + 1).
+    """
+    generator, bits = draw_roll(generator)
     bits = float_as_bits(to_float(bits & 0x7FFFFFFF | 1))
     octaves = (fill(_LAST_OCTAVE) - bits) & ~0x7FFFFF
     m = bits_as_float(bits + octaves - (31 << 23))
@@ -98,21 +136,25 @@ def exponential_wait(generator: Any) -> Any:
 
 
 @inlined
-def roll_dice(generator: Any) -> Any:
-    """Blackman and Vigna's xoshiro128+, with a state in each lane. Its weak lowest bits hardly count here."""
+def draw_roll(generator: Any) -> Any:
+    """Return the next generator state, and a random int32 in each lane.
+
+    This is Blackman and Vigna's xoshiro128+, with a separate state in each lane. Its lowest bits are
+    statistically weak, but they hardly affect a threshold test or a waiting time.
+    """
     a, b, c, d = generator
-    following = (a ^ b ^ d, a ^ b ^ c, a ^ c ^ (b << 9), _rotate(b ^ d, 11))
+    following = (a ^ b ^ d, a ^ b ^ c, a ^ c ^ (b << 9), _rotate_left(b ^ d, 11))
     return following, a + d
 
 
 @inlined
-def _rotate(bits: Any, by: int) -> Any:
+def _rotate_left(bits: Any, by: int) -> Any:
     return (bits << by) | (bits >> (32 - by))
 
 
 @inlined
-def rows(count: int) -> np.ndarray:
-    """Zeros of shape (count, LANES), with each row in one cache line."""
+def aligned_rows(count: int) -> np.ndarray:
+    """Return int32 zeros of shape (count, LANES), aligned so that each row lies within one cache line."""
     spare = np.zeros((count + 1) * LANES, np.int32)
     skip = (LANES - np.int64(spare.ctypes.data) // 4 % LANES) % LANES
     return spare[skip : skip + count * LANES].reshape(count, LANES)
@@ -120,5 +162,5 @@ def rows(count: int) -> np.ndarray:
 
 @inlined
 def horizon_after(ticks: float) -> np.int32:
-    """The clock's value after the mean time for so many ticks."""
+    """Return the value of a clock, as int32 bits, at the time in which `ticks` ticks are expected."""
     return np.float32(_TIME_ZERO * math.exp(-ticks)).view(np.int32)

@@ -1,4 +1,4 @@
-"""What the fast kernels share."""
+"""Decorators, seeding and pointer helpers that the fast kernels share."""
 
 from typing import Any
 
@@ -11,14 +11,19 @@ from isep.numerics.jit import OPTIONS
 from isep.simulation.kernels.ring_state import Rings
 
 inlined = register_jitable(forceinline=True, **OPTIONS)
+"""Decorator for a helper that numba compiles into each kernel that calls it."""
 inner_loop = numba.njit(forceinline=True, **OPTIONS)
-"""Slower to compile than `inlined`, but optimised for each constant that it is given before it is inlined."""
+"""Decorator for a helper that is optimised for each constant argument, and then inlined.
+
+It is slower to compile than `inlined`.
+"""
 GOLDEN_STEP = np.uint64(0x9E3779B97F4A7C15)
+"""The increment of the SplitMix64 generator: 2^64 divided by the golden ratio."""
 
 
 @inlined
 def seed_word(key: np.ndarray, leg: int, word: int) -> np.uint64:
-    """Word 0 to 3 of the generator state with which a replica starts a leg of its run.
+    """Return word 0, 1, 2 or 3 of the generator state with which a replica starts a leg of its run.
 
     Seeding each leg afresh makes a replica independent of its neighbours in a vector, and of pauses.
     """
@@ -26,13 +31,14 @@ def seed_word(key: np.ndarray, leg: int, word: int) -> np.uint64:
 
 
 @inlined
-def seeded(key: np.ndarray, leg: int) -> Any:
+def seeded_generator(key: np.ndarray, leg: int) -> Any:
+    """Return the four words of the generator state with which a replica starts this leg."""
     return seed_word(key, leg, 0), seed_word(key, leg, 1), seed_word(key, leg, 2), seed_word(key, leg, 3)
 
 
 @inlined
 def scramble(z: np.uint64) -> np.uint64:
-    """The output function of SplitMix64."""
+    """Mix the 64 bits of `z`, by the output function of SplitMix64."""
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return z ^ (z >> np.uint64(31))
@@ -40,7 +46,10 @@ def scramble(z: np.uint64) -> np.uint64:
 
 @inlined
 def observe(rings: Rings, replica: int, headways: Any) -> None:
-    """End a window: count the headways, and note the largest."""
+    """Finish a window of one replica: sample its headways, and count the window as done.
+
+    The headways go into the histogram, and the largest is added to `rings.largest`.
+    """
     histogram, largest = rings.histogram[replica], 0
     for headway in headways:
         histogram[np.uint64(min(headway, len(histogram)) - 1)] += 1
@@ -51,7 +60,10 @@ def observe(rings: Rings, replica: int, headways: Any) -> None:
 
 @intrinsic
 def raw(_: Any, array: Any) -> Any:
-    """An array as a bare pointer, whose indexing has no test for negative indices. Keep the array alive."""
+    """Return a raw pointer to the data of an array. Indexing it skips the test for negative indices.
+
+    The pointer holds no reference, so the caller must keep the array alive, for example with `keep_alive`.
+    """
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
         return context.make_array(array)(context, builder, args[0]).data
@@ -60,6 +72,6 @@ def raw(_: Any, array: Any) -> Any:
 
 
 @intrinsic
-def keep(_: Any, arrays: Any) -> Any:
-    """Do nothing, but keep a tuple of arrays alive up to here, as their `raw` pointers need."""
+def keep_alive(_: Any, arrays: Any) -> Any:
+    """Keep a tuple of arrays from being freed before this call, so that their raw pointers stay valid."""
     return types.void(arrays), lambda *_: None

@@ -1,4 +1,8 @@
-"""Random numbers for a scalar kernel. The generator is a tuple of four words, so it stays in registers."""
+"""Random numbers for the kernels that run one replica at a time.
+
+The generator is xoshiro256++. Its state is a tuple of four 64-bit words, so that it stays in registers. A
+function that draws takes the state, and returns the new state and the number drawn.
+"""
 
 import math
 from typing import Any
@@ -11,12 +15,18 @@ from numba.extending import intrinsic
 from isep.simulation.kernels.common import inlined
 
 _NEGLIGIBLE = 1e-17
+"""The Poisson weight, relative to the mode's, below which a term is lost in the rounding of the sum."""
 _LAYERS = 256
-_TAIL = 7.69711747013104972  # where 256 layers of equal area close at the top of exp(−x)
+"""The number of layers of the ziggurat. Eight random bits pick one."""
+_TAIL = 7.69711747013104972
+"""The x at which the ziggurat's tail begins. With it, 256 layers of equal area end at the top of exp(−x)."""
 
 
 def _ziggurat() -> np.ndarray:
-    """The width of each layer, from the base up. The base is widened to hold the tail's area."""
+    """Return the width of each layer of the ziggurat under exp(−x), from the base up, and a final 0.
+
+    The base is widened so that it includes the area of the tail.
+    """
     area, widths = (_TAIL + 1) * math.exp(-_TAIL), [_TAIL + 1, _TAIL]
     while len(widths) < _LAYERS:
         widths.append(-math.log(math.exp(-widths[-1]) + area / widths[-1]))
@@ -29,21 +39,25 @@ _HEIGHT = np.array([math.exp(-width) for width in _WIDTH])
 
 @inlined
 def random_bits(generator: Any) -> Any:
-    """Blackman and Vigna's xoshiro256++."""
+    """Return the next generator state and 64 random bits, by Blackman and Vigna's xoshiro256++."""
     a, b, c, d = generator
-    following = (a ^ b ^ d, a ^ b ^ c, a ^ c ^ (b << np.uint64(17)), _rotate(b ^ d, 45))
-    return following, _rotate(a + d, 23) + a
+    following = (a ^ b ^ d, a ^ b ^ c, a ^ c ^ (b << np.uint64(17)), _rotate_left(b ^ d, 45))
+    return following, _rotate_left(a + d, 23) + a
 
 
 @inlined
 def uniform_draw(generator: Any) -> Any:
+    """Return the next generator state and a uniform number strictly between 0 and 1."""
     generator, bits = random_bits(generator)
     return generator, _between_0_and_1(bits)
 
 
 @inlined
 def exponential(generator: Any) -> Any:
-    """Marsaglia and Tsang's ziggurat, which is exact, and faster than a logarithm."""
+    """Return the next generator state and an exponential number with the mean 1.
+
+    This is Marsaglia and Tsang's ziggurat method, which is exact, and faster than a logarithm.
+    """
     beyond = 0.0
     while True:
         generator, bits = random_bits(generator)
@@ -52,7 +66,7 @@ def exponential(generator: Any) -> Any:
         if x < _WIDTH[above]:
             return generator, beyond + x
         if layer == 0:
-            beyond += _TAIL  # the tail is the same law again
+            beyond += _TAIL  # the tail of an exponential distribution is a shifted copy of it
         else:
             generator, height = uniform_draw(generator)
             if _HEIGHT[layer] + height * (_HEIGHT[above] - _HEIGHT[layer]) < math.exp(-x):
@@ -60,10 +74,12 @@ def exponential(generator: Any) -> Any:
 
 
 @inlined
-def poisson_law(mean: float) -> Any:
-    """The lowest count that matters, its weight, and the sum of all weights.
+def prepare_poisson(mean: float) -> Any:
+    """Prepare a Poisson distribution for `poisson`.
 
-    They are relative to the mode's, and so need no logarithm, which CPUs may round apart.
+    Returns the mean, the lowest count that is not negligible, that count's weight, and the sum of all
+    weights. The weights are relative to that of the mode. So they need no logarithm, which different CPUs may
+    round differently.
     """
     lowest, weight = math.floor(mean), 1.0
     while lowest > 0 and weight > _NEGLIGIBLE:
@@ -73,15 +89,22 @@ def poisson_law(mean: float) -> Any:
 
 
 @inlined
-def poisson(generator: Any, law: Any) -> Any:
-    mean, lowest, weight, total = law
+def poisson(generator: Any, distribution: Any) -> Any:
+    """Return the next generator state and a Poisson count, drawn by inversion.
+
+    `distribution` is the result of `prepare_poisson`.
+    """
+    mean, lowest, weight, total = distribution
     generator, uniform = uniform_draw(generator)
     return generator, _sum_poisson(mean, lowest, weight, uniform * total)[0]
 
 
 @inlined
 def _sum_poisson(mean: float, count: int, weight: float, mark: float) -> tuple[int, float]:
-    """Add weights from `count` upward, until they reach the mark or no longer matter."""
+    """Add Poisson weights from `count` upward, until their sum reaches `mark` or they become negligible.
+
+    `weight` is that of the first count. Returns the last count that was added, and the sum.
+    """
     total = weight
     while total < mark and (count < mean or weight > _NEGLIGIBLE):
         count += 1
@@ -91,14 +114,14 @@ def _sum_poisson(mean: float, count: int, weight: float, mark: float) -> tuple[i
 
 
 @inlined
-def scaled(bits: np.uint64, count: int) -> int:
-    """64 random bits as a whole number below `count`."""
+def uniform_index(bits: np.uint64, count: int) -> int:
+    """Turn 64 random bits into a uniform whole number from 0 to `count` − 1."""
     return np.int64(upper_product(bits, np.uint64(count)))  # type: ignore[return-value]
 
 
 @intrinsic
 def upper_product(_: Any, a: Any, b: Any) -> Any:
-    """The upper 64 bits of a · b."""
+    """Return the upper 64 bits of the 128-bit product a · b."""
 
     def emit(_: Any, builder: ir.IRBuilder, __: Any, args: Any) -> ir.Value:
         wide = ir.IntType(128)
@@ -110,9 +133,10 @@ def upper_product(_: Any, a: Any, b: Any) -> Any:
 
 @inlined
 def _between_0_and_1(bits: np.uint64) -> float:
+    """Turn the upper bits of a random word into a uniform number that is never 0 or 1."""
     return np.int64((bits >> np.uint64(11)) | np.uint64(1)) * 2.0**-53  # type: ignore[return-value]
 
 
 @inlined
-def _rotate(bits: np.uint64, by: int) -> np.uint64:
+def _rotate_left(bits: np.uint64, by: int) -> np.uint64:
     return (bits << np.uint64(by)) | (bits >> np.uint64(64 - by))

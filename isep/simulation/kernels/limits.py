@@ -1,4 +1,7 @@
-"""What the kernels can hold. Those who choose a kernel read it too, so nothing here needs numba."""
+"""The numerical limits of the kernels.
+
+The code that chooses a kernel reads them too, so this module must not import numba.
+"""
 
 import numpy as np
 
@@ -6,19 +9,35 @@ from isep.model import Model
 from isep.numerics.series import Floats
 
 REGISTER_TABLE = 32
-TICKS_PER_WINDOW = 128  # the most that a 32-bit clock can hold
-PARTS_OF_A_WINDOW = 2**24  # the unit of time in which `convoy` sums the occupation
+"""The most entries of a table of rates that is looked up in vector registers. It fills two with AVX-512."""
+TICKS_PER_WINDOW = 128
+"""The largest mean number of ticks of one clock in a window.
 
-# A threshold has 32 bits, so this bounds the rounding of any rate by 5e-7 of itself.
+A clock is a 32-bit float that falls by a factor e in the mean time between ticks (see `clocks`). It would
+underflow in a window that is twice as long.
+"""
+PARTS_OF_A_WINDOW = 2**24
+"""The kernel `convoy` counts the time for which a site is occupied in this many parts of a window."""
+
 SMALLEST_CHANCE = 2.0**-12
+"""The smallest probability of accepting a tick that the kernels with 32-bit thresholds allow.
+
+A threshold is rounded by at most 2^−33, so no rate is off by more than 5e-7 of itself.
+"""
 
 
 def smallest_chance(model: Model, rates: Floats) -> float:
-    """Of a tick at the largest rate becoming a given hop."""
+    """Return the smallest positive probability that a tick at the largest rate becomes a given hop.
+
+    `rates` is the table of u(g). The minimum is over the headways and over the allowed directions.
+    """
     slower_way = min(rate for rate in (model.right, model.left) if rate > 0)
     return float(rates[rates > 0].min() / rates.max() * slower_way / (model.right + model.left))
 
 
 def fastest_token(model: Model, rates: Floats) -> float:
-    """The largest u(g)/n, where the headway g can give I sites n times."""
+    """Return the largest rate of one token in the kernel `tokens`, which is the maximum of u(g)/n.
+
+    `rates` is the table of u(g), and a headway g holds n = (g − 1) // I tokens.
+    """
     return float((rates / np.maximum((np.arange(len(rates)) - 1) // model.jump, 1)).max())

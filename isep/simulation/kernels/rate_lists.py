@@ -1,7 +1,8 @@
-"""Lists of items with alike rates, from which a rejection-free kernel draws the next to move.
+"""Lists of items with equal or similar rates, from which a rejection-free kernel draws the next to move.
 
-The lists lie end to end in `members`, with room for `capacity` items each. `place` says where in its list an
-item stands, and `size` how long each list is. List 0 holds the items that cannot move.
+This is the bookkeeping of the n-fold way of Bortz, Kalos and Lebowitz. The lists lie end to end in `members`,
+with room for `capacity` items each. `place` holds the position of each item in its list, and `size` the
+length of each list. List 0 holds the items that cannot move.
 """
 
 from typing import Any
@@ -12,12 +13,17 @@ from isep.numerics.series import Floats
 from isep.simulation.kernels.common import inlined
 
 _MOST_EXACT_LISTS = 24
+"""The most distinct rates that each get a list of their own.
+
+It is set by judgement: every step loops over all lists, while shared lists reject some of their draws.
+"""
 
 
 def by_rate(rates: Floats) -> tuple[np.ndarray, Floats]:
-    """Return the list of each rate, and the largest rate in each list. One of the rates must be 0.
+    """Return the number of the list for each rate, and the largest rate in each list.
 
-    Each distinct rate gets a list. If they are very many, those within a factor 2 share one.
+    One of the rates must be 0. Each distinct rate gets its own list, in rising order. If there are too many,
+    rates between the same two powers of 2 share a list, and the kernel must thin its draws from it.
     """
     label = np.where(rates > 0, np.frexp(rates)[1], -np.inf) if shares_lists(rates) else rates
     list_of = np.unique(label, return_inverse=True)[1]
@@ -27,14 +33,16 @@ def by_rate(rates: Floats) -> tuple[np.ndarray, Floats]:
 
 
 def shares_lists(rates: Floats) -> bool:
+    """Return whether there are so many distinct rates that `by_rate` puts unequal ones in one list."""
     return len(np.unique(rates)) > _MOST_EXACT_LISTS
 
 
 @inlined
 def total_rate(lists: int, size: Any, rate: Any, below: Any) -> float:
-    """Add up the lists, and note in `below` the rate of those before each.
+    """Return the total rate of all items, and write to `below[k]` the total of the lists before list k.
 
-    It is summed anew from whole numbers and from the slowest list up: no drift, and no small rate is lost.
+    `lists` is the number of lists, and `rate[k]` the rate of one item of list k. The sum is formed anew from
+    the sizes each time, so it cannot drift. It starts at the slowest list, so small rates are not lost.
     """
     total = 0.0
     for k in range(1, lists):
@@ -45,7 +53,7 @@ def total_rate(lists: int, size: Any, rate: Any, below: Any) -> float:
 
 @inlined
 def list_at(mark: float, lists: int, below: Any) -> int:
-    """Find the list whose share of the total rate holds `mark`."""
+    """Return the list whose interval of the cumulative rates `below` contains `mark`."""
     chosen = 1
     for k in range(2, lists):
         chosen += mark >= below[k]
@@ -54,6 +62,7 @@ def list_at(mark: float, lists: int, below: Any) -> int:
 
 @inlined
 def enlist(i: int, new: int, members: Any, place: Any, size: Any, capacity: int) -> None:
+    """Append item i to the list `new`."""
     members[new * capacity + size[new]] = i
     place[i] = size[new]
     size[new] += 1
@@ -61,6 +70,7 @@ def enlist(i: int, new: int, members: Any, place: Any, size: Any, capacity: int)
 
 @inlined
 def move(i: int, old: int, new: int, members: Any, place: Any, size: Any, capacity: int) -> None:
+    """Move item i from the list `old` to the list `new`. The last item of `old` fills its place."""
     size[old] -= 1
     last = members[old * capacity + size[old]]
     members[old * capacity + place[i]] = last

@@ -1,4 +1,4 @@
-"""The whole state of a few replicas: enough to pause them, and to go on elsewhere with the same result."""
+"""The state of a few replicas of a ring: enough to pause them, and to resume with the same result."""
 
 from typing import NamedTuple, Self
 
@@ -9,23 +9,32 @@ from isep.model import Model
 
 
 class Rings(NamedTuple):
+    """The headways and the counters of some replicas of a ring. Each array has one row for each replica."""
+
     headways: np.ndarray
-    """(replica, particle)."""
+    """(replica, particle): the headway to the right of each particle."""
     keys: np.ndarray
     """(replica, 2): each replica's random key."""
     window: np.ndarray
+    """The number of windows that are done."""
     leg: np.ndarray
+    """The number of legs that are done, in the kernels that split a window into legs."""
     elapsed: np.ndarray
-    """The time since the window began."""
+    """The time since the current window began. The kernel `tokens` counts it in legs."""
     hops: np.ndarray
+    """The number of hops in both directions together."""
     left_hops: np.ndarray
     largest: np.ndarray
-    """The largest headway, summed over observations."""
+    """The largest headway, summed over the samples. A sample is taken at the end of each window."""
     histogram: np.ndarray
-    """(replica, g): counts of g = 1, 2, … over the observations. The last one counts the rest."""
+    """(replica, g − 1): the counts of g = 1, 2, … over the samples. The last column counts all larger g."""
 
     @classmethod
     def new(cls, headways: ArrayLike, keys: np.ndarray, max_headway: int) -> Self:
+        """Start replicas with these headways and all counters at 0.
+
+        The histogram has a column for each g up to `max_headway`, and one more for all larger g.
+        """
         count = len(keys)
         window, leg, hops, left_hops, largest = np.zeros((5, count), np.int64)
         histogram = np.zeros((count, max_headway + 1), np.int64)
@@ -34,20 +43,26 @@ class Rings(NamedTuple):
 
     @property
     def net_hops(self) -> np.ndarray:
+        """The hops to the right minus the hops to the left."""
         return self.hops - 2 * self.left_hops
 
     def forget_observations(self) -> None:
+        """Reset the counts of hops and the samples of the headways to 0, in place."""
         for tally in (self.hops, self.left_hops, self.largest, self.histogram):
             tally[:] = 0
 
     def unwatched(self) -> Self:
-        """The same rings, whose headways go uncounted."""
+        """Return rings that share this state, but whose samples of the headways are thrown away.
+
+        Advancing them moves these rings and counts their hops, but leaves `largest` and `histogram` alone.
+        """
         return self._replace(largest=self.largest.copy(), histogram=self.histogram.copy())
 
     def positions(self, start_sum: np.ndarray, model: Model) -> np.ndarray:
-        """Each particle's site, not wrapped around the ring, given Σ x_i before the hops that were counted.
+        """Return the site of each particle, not wrapped around the ring, as (replica, particle).
 
-        Every hop changes that sum by ±I, so the kernels need not track positions.
+        `start_sum` is the sum of the sites Σ x_i before the hops that were counted. Every hop changes that
+        sum by ±I, so the kernels need not track positions.
         """
         return positions_of(self.headways, start_sum + model.jump * self.net_hops, model.footprint)
 
@@ -60,6 +75,6 @@ def positions_of(headways: np.ndarray, total: np.ndarray, footprint: int) -> np.
 
 
 def offsets_of(headways: np.ndarray, footprint: int) -> np.ndarray:
-    """Each particle's distance from the first."""
+    """Return each particle's distance in sites from the first particle of its ring."""
     spacings = headways + (footprint - 1)
     return np.cumsum(spacings, axis=-1, dtype=np.int64) - spacings

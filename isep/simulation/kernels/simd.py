@@ -1,7 +1,10 @@
-"""A vector of 32-bit numbers as one numba value, with the usual operators.
+"""A SIMD vector of 32-bit numbers as one numba value, with the usual operators.
 
-All of it is portable LLVM vector code with IEEE rounding, so every CPU gives the same bits in a lane.
-Only the number of lanes and the instructions of `look_up` depend on the CPU.
+Each element of a vector is called a lane. The functions here work only inside compiled code. A comparison
+gives a mask, which has one boolean in each lane.
+
+All of it is portable LLVM vector code with IEEE rounding, so every CPU gives the same bits in a lane. Only
+the number of lanes and the instructions of `look_up` depend on the CPU.
 """
 
 import operator
@@ -17,12 +20,14 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 _FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
 LANES = 16 if "+avx512f" in _FEATURES else 8 if "+avx2" in _FEATURES else 4
-"""As many as one register holds."""
+"""The number of 32-bit lanes in one vector register of this CPU."""
 
 _I32 = ir.IntType(32)
 
 
 class Lanes(types.Type):
+    """The numba type of a vector of LANES values of the type `dtype`."""
+
     def __init__(self, dtype: types.Type) -> None:
         self.dtype = dtype
         super().__init__(name=f"Lanes({dtype})")
@@ -30,6 +35,8 @@ class Lanes(types.Type):
 
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
+    """Tells numba to represent a `Lanes` value as an LLVM vector."""
+
     def __init__(self, manager: Any, lanes: Lanes) -> None:
         super().__init__(manager, lanes, ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), LANES))
 
@@ -37,10 +44,10 @@ class _LanesModel(models.PrimitiveModel):
 INTS, FLOATS, MASK = Lanes(types.int32), Lanes(types.float32), Lanes(types.boolean)
 
 
-def _spread(
+def _broadcast(
     context: Any, builder: ir.IRBuilder, value: ir.Value, given: types.Type, lanes: Lanes
 ) -> ir.Value:
-    """Put a scalar in every lane."""
+    """Emit code that copies a scalar into every lane. A vector is returned unchanged."""
     if isinstance(given, Lanes):
         return value
     empty = ir.Constant(context.get_value_type(lanes), ir.Undefined)
@@ -49,7 +56,11 @@ def _spread(
 
 
 def _define(function: Callable[..., Any], emit: Callable[..., ir.Value], result: Lanes | None = None) -> None:
-    """Give `function` a meaning for lanes on the left, and lanes or a scalar on the right."""
+    """Define a binary `function` on vectors, for use in compiled code.
+
+    The right operand may also be a scalar. `emit` writes its LLVM instructions. `result` is the type that it
+    returns, and None means that of the left operand.
+    """
 
     @type_callable(function)
     def _type(_: Any) -> Callable[..., Any]:
@@ -59,11 +70,12 @@ def _define(function: Callable[..., Any], emit: Callable[..., ir.Value], result:
     @lower_builtin(function, Lanes, types.Number)
     def _lower(context: Any, builder: ir.IRBuilder, signature: Any, args: Any) -> ir.Value:
         return emit(
-            builder, args[0], _spread(context, builder, args[1], signature.args[1], signature.args[0])
+            builder, args[0], _broadcast(context, builder, args[1], signature.args[1], signature.args[0])
         )
 
 
 def _by_kind(on_ints: Callable[..., ir.Value], on_floats: Callable[..., ir.Value]) -> Callable[..., ir.Value]:
+    """Return an emitter that calls `on_floats` for vectors of floats, and `on_ints` for all others."""
     return lambda builder, a, b: (on_floats if _is_float(a) else on_ints)(builder, a, b)
 
 
@@ -72,19 +84,21 @@ def _is_float(lanes: ir.Value) -> bool:
 
 
 def _compare(symbol: str, builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
+    """Emit the comparison `symbol` in each lane. Integers are signed, and a NaN compares as false."""
     return (builder.fcmp_ordered if _is_float(a) else builder.icmp_signed)(symbol, a, b)
 
 
 def _pick(symbol: str, builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
+    """Emit code that takes `a` in the lanes where `a symbol b` holds, and `b` in the others."""
     return builder.select(_compare(symbol, builder, a, b), a, b)
 
 
 def minimum(a: Any, b: Any) -> Any:
-    """The smaller number in each lane, and `b` where `a` is NaN."""
+    """Return the smaller number in each lane, and `b` where `a` is NaN."""
 
 
 def maximum(a: Any, b: Any) -> Any:
-    """The larger number in each lane, and `b` where `a` is NaN."""
+    """Return the larger number in each lane, and `b` where `a` is NaN."""
 
 
 _define(operator.add, _by_kind(ir.IRBuilder.add, ir.IRBuilder.fadd))
@@ -105,27 +119,32 @@ _define(maximum, partial(_pick, ">"))
 
 @type_callable(operator.invert)
 def _type_of_not(_: Any) -> Callable[..., Any]:
+    """Tell numba that `~` on a vector gives a vector of the same type."""
     return lambda mask: mask if isinstance(mask, Lanes) else None
 
 
 @lower_builtin(operator.invert, Lanes)
 def _not(_: Any, builder: ir.IRBuilder, __: Any, args: Any) -> ir.Value:
+    """Emit the bitwise `~` of a vector."""
     return builder.not_(args[0])
 
 
 @intrinsic
 def fill(_: Any, value: Any) -> Any:
-    """An integer in every lane."""
-    return INTS(value), lambda context, builder, _, args: _spread(context, builder, args[0], value, INTS)
+    """Return an int32 vector with `value` in every lane."""
+    return INTS(value), lambda context, builder, _, args: _broadcast(context, builder, args[0], value, INTS)
 
 
 @intrinsic
 def where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
+    """Return `chosen` in the lanes where `mask` is true, and `other` in the rest."""
     return chosen(mask, chosen, other), lambda _, builder, __, args: builder.select(*args)
 
 
 @intrinsic
 def any_lane(_: Any, mask: Any) -> Any:
+    """Return whether `mask` is true in at least one lane."""
+
     def emit(_: Any, builder: ir.IRBuilder, __: Any, args: Any) -> ir.Value:
         packed = builder.bitcast(args[0], ir.IntType(LANES))
         return builder.icmp_unsigned("!=", packed, packed.type(0))
@@ -134,6 +153,8 @@ def any_lane(_: Any, mask: Any) -> Any:
 
 
 def _conversion(instruction: Callable[..., ir.Value], result: Lanes) -> Any:
+    """Make a compiled function that converts a vector to the type `result`, by one LLVM instruction."""
+
     @intrinsic
     def convert(_: Any, value: Any) -> Any:
         def emit(context: Any, builder: ir.IRBuilder, _: Any, args: Any) -> ir.Value:
@@ -145,22 +166,24 @@ def _conversion(instruction: Callable[..., ir.Value], result: Lanes) -> Any:
 
 
 to_float = _conversion(ir.IRBuilder.sitofp, FLOATS)
-to_int = _conversion(ir.IRBuilder.fptosi, INTS)  # toward 0
+to_int = _conversion(ir.IRBuilder.fptosi, INTS)  # rounds toward 0
 bits_as_float = _conversion(ir.IRBuilder.bitcast, FLOATS)
 float_as_bits = _conversion(ir.IRBuilder.bitcast, INTS)
 
 
 def _address(context: Any, builder: ir.IRBuilder, kind: Any, array: ir.Value, index: ir.Value) -> ir.Value:
+    """Emit the address of element `index` in the flat data of an array whose numba type is `kind`."""
     return builder.gep(context.make_array(kind)(context, builder, array).data, [index])
 
 
 def _load(builder: ir.IRBuilder, address: ir.Value, width: int) -> ir.Value:
+    """Emit a load of `width` consecutive int32 values from `address`, as one vector."""
     return builder.load(builder.bitcast(address, ir.VectorType(_I32, width).as_pointer()), align=4)
 
 
 @intrinsic
 def load(_: Any, array: Any, row: Any) -> Any:
-    """One row of an int32 array of shape (rows, LANES)."""
+    """Return one row of a contiguous int32 array of shape (rows, LANES), as a vector."""
 
     def emit(context: Any, builder: ir.IRBuilder, _: Any, args: Any) -> ir.Value:
         start = builder.mul(args[1], args[1].type(LANES))
@@ -171,6 +194,8 @@ def load(_: Any, array: Any, row: Any) -> Any:
 
 @intrinsic
 def store(_: Any, array: Any, row: Any, value: Any) -> Any:
+    """Write a vector to one row of a contiguous int32 array of shape (rows, LANES)."""
+
     def emit(context: Any, builder: ir.IRBuilder, _: Any, args: Any) -> None:
         address = _address(context, builder, array, args[0], builder.mul(args[1], args[1].type(LANES)))
         builder.store(args[2], builder.bitcast(address, args[2].type.as_pointer()), align=4)
@@ -180,7 +205,12 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
 
 @intrinsic(prefer_literal=True)
 def look_up(_: Any, table: Any, index: Any, size: Any) -> Any:
-    """table[index] in each lane. A constant `size` of 8 or 32 promises a table that fits in registers."""
+    """Return table[index] in each lane, for an int32 table. `size` must be a compile-time constant.
+
+    A `size` of 8, 16 or 32 promises that every index is below it and that the table is padded to at least 32
+    entries. With AVX2 or AVX-512 the look-up is then a permutation of registers. With the `size` 0, or on
+    other CPUs, each lane reads from memory.
+    """
     if not isinstance(size, types.IntegerLiteral):
         return None
 
@@ -200,11 +230,13 @@ def look_up(_: Any, table: Any, index: Any, size: Any) -> Any:
 
 
 def _call(builder: ir.IRBuilder, name: str, *args: ir.Value) -> ir.Value:
+    """Emit a call of the LLVM intrinsic `name`, whose result has the type of its first argument."""
     kind = ir.FunctionType(args[0].type, [arg.type for arg in args])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
 
 
 def _permute_avx512(builder: ir.IRBuilder, table: ir.Value, index: ir.Value, size: int) -> ir.Value:
+    """Emit a look-up in a table of up to 32 entries, as one AVX-512 permutation."""
     low = _load(builder, table, 16)
     if size <= 16:
         return _call(builder, "llvm.x86.avx512.permvar.si.512", low, index)
@@ -213,6 +245,7 @@ def _permute_avx512(builder: ir.IRBuilder, table: ir.Value, index: ir.Value, siz
 
 
 def _permute_avx2(builder: ir.IRBuilder, table: ir.Value, index: ir.Value, size: int) -> ir.Value:
+    """Emit a look-up in a table of `size` entries, as one AVX2 permutation for each eight of them."""
     result = _call(builder, "llvm.x86.avx2.permd", _load(builder, table, 8), index)
     for start in range(8, size, 8):
         part = _call(

@@ -5,8 +5,8 @@ from scipy import stats
 
 import isep
 from isep.simulation.kernels.clocks import exponential_wait
-from isep.simulation.kernels.common import seeded
-from isep.simulation.kernels.draws import poisson, poisson_law
+from isep.simulation.kernels.common import seeded_generator
+from isep.simulation.kernels.draws import poisson, prepare_poisson
 from isep.simulation.kernels.simd import LANES, fill, float_as_bits, load, store
 from isep.simulation.kernels.streams import Streams
 from isep.simulation.ring import starts
@@ -38,8 +38,8 @@ def test_the_number_of_ticks_is_poisson(mean):
 
 @numba.njit
 def poisson_counts(mean, count):
-    counts, law = np.empty(count, np.int64), poisson_law(mean)
-    generator = seeded(np.arange(2, dtype=np.uint64), 0)
+    counts, law = np.empty(count, np.int64), prepare_poisson(mean)
+    generator = seeded_generator(np.arange(2, dtype=np.uint64), 0)
     for k in range(count):
         generator, counts[k] = poisson(generator, law)
     return counts

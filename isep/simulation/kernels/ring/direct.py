@@ -1,6 +1,10 @@
-"""Gillespie's direct method, written for reading. The tests hold the fast kernels against it.
+"""The kernel `direct`: Gillespie's direct method on a ring, written to be easy to read.
 
-It moves particles by the paper's definition, and shares neither its loop nor its random numbers with them.
+Each step adds up the rates of all possible hops, draws an exponential waiting time, and picks a hop in
+proportion to its rate. A step therefore costs O(N), and the kernel runs only on request.
+
+The tests compare the fast kernels with this one. It moves particles by the paper's definition, and shares
+neither its loop nor its random numbers with them.
 """
 
 from typing import NamedTuple
@@ -14,6 +18,8 @@ from isep.simulation.kernels.ring_state import Rings
 
 
 class Tables(NamedTuple):
+    """The rates r* u(g) and l* u(g) by headway, and the hop length. The last rate stands for all larger g."""
+
     right: Floats
     left: Floats
     jump: int
@@ -24,12 +30,13 @@ def prepare(model: Model, rates: Floats) -> Tables:
 
 
 def advance(rings: Rings, tables: Tables, last_window: int, span: Floats, budget: int) -> bool:
+    """Run the rings to `last_window` and return True, or return False once about `budget` steps are used."""
     for replica, headways in enumerate(rings.headways):
         for window in range(rings.window[replica], last_window):
             if budget <= 0:
                 return False
             rng = np.random.default_rng([*rings.keys[replica].tolist(), window])
-            hops, left_hops = _play(headways, tables, span[replica], rng)
+            hops, left_hops = _simulate(headways, tables, span[replica], rng)
             rings.hops[replica] += hops
             rings.left_hops[replica] += left_hops
             np.add.at(rings.histogram[replica], np.minimum(headways, rings.histogram.shape[1]) - 1, 1)
@@ -40,8 +47,11 @@ def advance(rings: Rings, tables: Tables, last_window: int, span: Floats, budget
 
 
 @Kernel
-def _play(g: np.ndarray, tables: Tables, duration: float, rng: np.random.Generator) -> tuple[int, int]:
-    """Particle i has the headway g[i] in front of it, and g[i − 1] behind it."""
+def _simulate(g: np.ndarray, tables: Tables, duration: float, rng: np.random.Generator) -> tuple[int, int]:
+    """Simulate one ring for `duration`, changing `g` in place. Return (all hops, hops to the left).
+
+    Particle i has the headway g[i] to its right, and g[i − 1] to its left.
+    """
     N, top = len(g), len(tables.right) - 1
     cumulative = np.empty(2 * N)
     time, hops, left_hops = 0.0, 0, 0

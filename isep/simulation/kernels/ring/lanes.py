@@ -1,9 +1,14 @@
-"""Independent replicas, one in each vector lane.
+"""The kernel `lanes`: uniformization with local clocks, and one replica of a ring in each SIMD lane.
 
-Every headway has its own Poisson clock at the largest rate, and a tick becomes a hop with probability
-u(g)/max u. A tick touches only a headway and its neighbours, so it may be played as soon as it is earlier
-than the next ticks of both neighbours. Sweeping the ring plays them all, in an order that is equivalent to
-the order in time. No lane affects another, so the result does not depend on how many lanes there are.
+Every headway has its own Poisson clock at the largest rate, and a tick becomes a hop with the probability
+u(g)/max u. A tick involves only a headway and its neighbours. So it is safe to apply as soon as it is earlier
+than the next ticks of both neighbours, as in conservative parallel discrete-event simulation. A *sweep*
+visits every headway once and applies its tick if that is safe. Repeated sweeps apply all ticks of a window,
+with the same outcome as in the order of time. No lane affects another, so the result does not depend on how
+many lanes the CPU has.
+
+This is the usual kernel. `auto` takes it for 3 ≤ N ≤ 131,072 and rates within a factor 4,096, if about one
+tick in 30 or more becomes a hop and no specialised kernel should halve the cost.
 """
 
 from functools import cache
@@ -13,42 +18,49 @@ import numpy as np
 
 from isep.numerics.jit import Kernel
 from isep.numerics.series import Floats
-from isep.simulation.kernels.batch import downstream, end_window, into_lanes, out_of_lanes, seeded_lanes
+from isep.simulation.kernels.batch import (
+    end_window,
+    in_transfer_order,
+    into_lanes,
+    out_of_lanes,
+    seeded_lanes,
+)
 from isep.simulation.kernels.clocks import (
     RUN,
     RUNS_AT_ONCE,
     TIME_ZERO_BITS,
     Tables,
+    aligned_rows,
+    draw_next_tick,
+    draw_roll,
     horizon_after,
     look_up_headway,
     prepare,
-    roll_dice,
-    rows,
-    wait,
 )
 from isep.simulation.kernels.common import inlined, inner_loop
 from isep.simulation.kernels.limits import TICKS_PER_WINDOW
 from isep.simulation.kernels.ring_state import Rings
 from isep.simulation.kernels.simd import LANES, any_lane, fill, load, maximum, store, where
 
-__all__ = ["advance", "prepare", "sweep", "sweep_order", "wind_up"]
+__all__ = ["advance", "prepare", "start_clocks", "sweep", "sweep_order"]
 
 
 def advance(rings: Rings, tables: Tables, last_window: int, span: Floats, budget: int) -> bool:
+    """Run the rings to `last_window` and return True, or return False once about `budget` steps are used."""
     return bool(_kernel(tables.two_way, tables.size)(rings, tables, last_window, span, budget))
 
 
 @cache
 def _kernel(two_way: bool, table_size: int) -> Kernel:
-    """One for each set of constants, which takes the branches out of its loop."""
+    """Return the kernel that is compiled for these constants, so that its loop has no branches on them."""
 
     @Kernel
     def run(rings: Rings, tables: Tables, last_window: int, span: Floats, budget: int) -> bool:
         replicas, N = rings.headways.shape
-        headway, scratch = rows(N), rows(4)
-        work, order = (headway, rows(N), rows(N)), sweep_order(0, N, N)
-        ordered = downstream(rings, tables.leftwards)
-        # Every vector goes equally far, so that a pause can be resumed with another number of lanes.
+        headway, scratch = aligned_rows(N), aligned_rows(4)
+        work, order = (headway, aligned_rows(N), aligned_rows(N)), sweep_order(0, N, N)
+        ordered = in_transfer_order(rings, tables.leftwards)
+        # All replicas stop at the same window, so that a CPU with another number of lanes can resume them.
         stop = min(last_window, rings.window[0] + 1 + budget // (N * TICKS_PER_WINDOW))
 
         for first in range(0, replicas, LANES):
@@ -57,7 +69,9 @@ def _kernel(two_way: bool, table_size: int) -> Kernel:
                 scratch[0, lane] = horizon_after(span[min(first + lane, replicas - 1)] * tables.tick_rate)
             horizon = load(scratch, 0)
             for window in range(rings.window[first], stop):
-                generator = wind_up(work, seeded_lanes(rings.keys[first : first + LANES], window, scratch))
+                generator = start_clocks(
+                    work, seeded_lanes(rings.keys[first : first + LANES], window, scratch)
+                )
                 hops, left_hops, earliest = fill(0), fill(0), horizon
                 while any_lane(earliest >= horizon):
                     generator, hops, left_hops, earliest = sweep(
@@ -71,14 +85,18 @@ def _kernel(two_way: bool, table_size: int) -> Kernel:
 
 
 @inlined
-def wind_up(work: Any, generator: Any) -> Any:
-    """Clocks have no memory, so each window starts them afresh."""
-    _, clock, dice = work
+def start_clocks(work: Any, generator: Any) -> Any:
+    """Draw the first tick and the first roll of every clock, and return the next generator state.
+
+    `work` holds the arrays of the headways, the clocks and the rolls. Poisson clocks have no memory, so each
+    window can start them afresh.
+    """
+    _, clock, rolls = work
     for i in range(len(clock)):
-        generator, first_tick = wait(generator, fill(TIME_ZERO_BITS))
-        generator, first_roll = roll_dice(generator)
+        generator, first_tick = draw_next_tick(generator, fill(TIME_ZERO_BITS))
+        generator, first_roll = draw_roll(generator)
         store(clock, i, first_tick)
-        store(dice, i, first_roll)
+        store(rolls, i, first_roll)
     return generator
 
 
@@ -86,18 +104,22 @@ def wind_up(work: Any, generator: Any) -> Any:
 def sweep(
     work: Any, order: np.ndarray, tables: Tables, horizon: Any, state: Any, two_way: bool, table_size: int
 ) -> Any:
-    """Play the ticks that are safe and before the horizon. Returns the state, and the earliest tick left.
+    """Visit the headways in `order` once, and apply each tick that is safe and within the horizon.
 
-    Headway i gives to i + 1, or on a hop to the left to i − 1. A `table_size` of 0 means equal rates.
+    `work` holds the arrays of the headways, the clocks and the rolls. `state` is (generator, hops, left
+    hops). Returns these three updated, and then the earliest tick that remains among the visited headways.
+
+    Headway i gives its sites to i + 1, or on a hop to the left in a two-way model to i − 1. `table_size` is
+    `Tables.size`, where 0 means that every tick with room for a hop is accepted.
     """
-    (headway, clock, dice), (generator, hops, left_hops) = work, state
+    (headway, clock, rolls), (generator, hops, left_hops) = work, state
     jump, earliest = tables.jump, fill(0)
     for turn in range(len(order)):
         before, i, after = order[turn, 0], order[turn, 1], order[turn, 2]
-        tick, g, roll = load(clock, i), load(headway, i), load(dice, i)
+        tick, g, roll = load(clock, i), load(headway, i), load(rolls, i)
         hop = roll < look_up_headway(tables.hop, g, tables.top, table_size) if table_size else g > jump
         may_go = tick >= load(clock, after)
-        if not two_way:  # nothing comes from i + 1, so a tick that fails need not wait for it
+        if not two_way:  # headway i + 1 cannot change headway i, so a rejected tick need not wait for it
             may_go = may_go | ~hop
         due = may_go & (tick >= maximum(load(clock, before), horizon))
 
@@ -111,19 +133,23 @@ def sweep(
         _add(headway, after, to_right, jump)
         hops = where(hop, hops + 1, hops)
 
-        generator, next_tick = wait(generator, tick)
+        generator, next_tick = draw_next_tick(generator, tick)
         tick = where(due, next_tick, tick)
         store(clock, i, tick)
         earliest = maximum(earliest, tick)
-        if table_size:  # a roll is kept until its tick is played
-            generator, next_roll = roll_dice(generator)
-            store(dice, i, where(due, next_roll, roll))
+        if table_size:  # a roll is kept until its tick is applied
+            generator, next_roll = draw_roll(generator)
+            store(rolls, i, where(due, next_roll, roll))
     return generator, hops, left_hops, earliest
 
 
 @inlined
 def sweep_order(first: int, stop: int, N: int) -> np.ndarray:
-    """Rows with their neighbours. Runs of them take turns, so that no step waits for the one before."""
+    """Return the order in which a sweep visits the rows first … stop − 1 of a ring of N rows.
+
+    Each entry is (previous row, row, next row). Several runs of consecutive rows take turns, so that the CPU
+    need not wait for the result of one step before it starts the next.
+    """
     order, filled, block = np.empty((stop - first, 3), np.uint32), 0, RUN * RUNS_AT_ONCE
     for start in range(first, stop, block):
         for step in range(RUN):
@@ -136,5 +162,6 @@ def sweep_order(first: int, stop: int, N: int) -> np.ndarray:
 
 @inlined
 def _add(headway: np.ndarray, i: int, mask: Any, sites: int) -> None:
+    """Add `sites` to headway i in the lanes where `mask` is true."""
     g = load(headway, i)
     store(headway, i, where(mask, g + sites, g))

@@ -1,4 +1,7 @@
-"""The kernel of a ring on which no hop exists. It only counts the headways."""
+"""The kernel `none`, for a ring on which no hop is possible. It only samples the unchanging headways.
+
+It is chosen if the ring has no particle, or if every rate is 0.
+"""
 
 import numpy as np
 
@@ -12,6 +15,7 @@ def prepare(model: Model, rates: Floats) -> None:
 
 
 def advance(rings: Rings, tables: None, last_window: int, span: Floats, budget: int) -> bool:
+    """Record the present headways once for each window up to `last_window`, and return True."""
     windows = max(last_window - rings.window[0], 0)
     for headways, histogram in zip(rings.headways, rings.histogram, strict=True):
         np.add.at(histogram, np.minimum(headways, len(histogram)) - 1, windows)

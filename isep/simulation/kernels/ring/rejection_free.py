@@ -1,7 +1,11 @@
-"""One replica at a time, with one list of headways for each distinct rate (the n-fold way).
+"""The kernel `rejection_free`: the n-fold way on a ring, for one replica at a time.
 
-A step draws a list by its total rate, then a member. The cost does not grow with N. A potential with very
-many distinct rates shares lists between rates that are within a factor 2, and thins within a list.
+The headways are kept in one list for each distinct rate. A step draws an exponential waiting time, then a
+list in proportion to its total rate, and then a member of that list. So every step is a hop, and its cost
+does not grow with N. The exception is a potential with very many distinct rates. Rates within a factor 2 then
+share a list, and a step is rejected with a probability below one half.
+
+The kernel accepts any rates. `auto` takes it where no other kernel applies or is expected to pay.
 """
 
 from typing import Any, NamedTuple
@@ -12,23 +16,32 @@ from isep.model import Model
 from isep.numerics.jit import Kernel
 from isep.numerics.series import Floats
 from isep.simulation.kernels import rate_lists
-from isep.simulation.kernels.common import inlined, observe, raw, seeded
-from isep.simulation.kernels.draws import exponential, random_bits, scaled, uniform_draw
+from isep.simulation.kernels.common import inlined, observe, raw, seeded_generator
+from isep.simulation.kernels.draws import exponential, random_bits, uniform_draw, uniform_index
 from isep.simulation.kernels.rate_lists import enlist, list_at, move, total_rate
 from isep.simulation.kernels.ring_state import Rings
 
 _STEPS_PER_LEG = 2**22
+"""A leg ends after this many steps plus N, so that a long window can be paused.
+
+It is set by judgement: shorter legs allow an earlier pause, but each leg rebuilds the lists.
+"""
 
 
 class Tables(NamedTuple):
-    """Headway g is in list `list_of[g]`, whose members tick at `rate`. List 0 holds those that cannot hop."""
+    """The list and the rate of each headway. List 0 holds the headways that cannot hop."""
 
     list_of: np.ndarray
+    """By headway: the number of its list. The last entry stands for all larger headways."""
     rate: Floats
+    """By list: the rate at which each member is drawn."""
     chance: Floats
+    """By headway: the probability that a draw becomes a hop. It is below 1 in a list with faster members."""
     jump: int
     left_share: float
+    """The probability that a hop goes to the left."""
     thins: bool
+    """Whether unequal rates share a list, so that draws can be rejected."""
 
 
 def prepare(model: Model, rates: Floats) -> Tables:
@@ -42,7 +55,10 @@ def prepare(model: Model, rates: Floats) -> Tables:
 
 @Kernel
 def advance(rings: Rings, tables: Tables, last_window: int, span: Floats, budget: int) -> bool:
-    """A leg ends with its window or after a fixed number of steps, so pauses never change a run."""
+    """Run the rings to `last_window` and return True, or return False once about `budget` steps are used.
+
+    A leg ends with its window or after a fixed number of steps, so pauses never change a run.
+    """
     replicas, N = rings.headways.shape
     lists = len(tables.rate)
     work = (np.empty(lists * N, np.int32), np.empty(N, np.int32), np.empty(lists, np.int64), np.zeros(lists))
@@ -50,12 +66,16 @@ def advance(rings: Rings, tables: Tables, last_window: int, span: Floats, budget
         while rings.window[replica] < last_window:
             if budget <= 0:
                 return False
-            budget -= N + _play_leg(rings, replica, tables, span[replica], work)
+            budget -= N + _run_leg(rings, replica, tables, span[replica], work)
     return True
 
 
 @inlined
-def _play_leg(rings: Rings, replica: int, tables: Tables, span: float, work: Any) -> int:
+def _run_leg(rings: Rings, replica: int, tables: Tables, span: float, work: Any) -> int:
+    """Run one replica to the end of its window or of its leg, and return the number of steps taken.
+
+    `work` is scratch space for the arrays `members`, `place`, `size` and `below` of `rate_lists`.
+    """
     N, lists, top, jump = rings.headways.shape[1], len(tables.rate), len(tables.list_of) - 1, tables.jump
     members, place, size, below = raw(work[0]), raw(work[1]), raw(work[2]), raw(work[3])
     headway, list_of, rate = raw(rings.headways[replica]), raw(tables.list_of), raw(tables.rate)
@@ -63,7 +83,7 @@ def _play_leg(rings: Rings, replica: int, tables: Tables, span: float, work: Any
     for i in range(N):
         enlist(i, list_of[min(headway[i], top)], members, place, size, N)
 
-    generator = seeded(rings.keys[replica], rings.leg[replica])
+    generator = seeded_generator(rings.keys[replica], rings.leg[replica])
     time, time_left = 0.0, span - rings.elapsed[replica]
     steps = hops = left_hops = 0
     while steps < _STEPS_PER_LEG + N:
@@ -77,7 +97,7 @@ def _play_leg(rings: Rings, replica: int, tables: Tables, span: float, work: Any
         generator, uniform = uniform_draw(generator)
         chosen = list_at(uniform * total, lists, below)
         generator, bits = random_bits(generator)
-        giver = members[chosen * N + scaled(bits, size[chosen])]
+        giver = members[chosen * N + uniform_index(bits, size[chosen])]
 
         to_left = False
         if tables.thins or tables.left_share > 0:

@@ -1,9 +1,18 @@
-"""One-way hops without rejection, with one replica in each vector lane.
+"""The kernel `relay`: rejection-free one-way hops, with one replica of a ring in each SIMD lane.
 
-A headway hops when it has worked off an exponential amount of work, at the pace u(g)/max u. Only the headway
-before it can change that pace. A sweep hands on a promise: the time up to which the headway just visited
-will give nothing more, even at the full pace. A hop is played if it is due within the promise, and before
-the taker's own. That order is equivalent to the order in time.
+As in the next reaction method, each headway draws an exponential amount of *work*. It does that work at the
+*pace* u(g)/max u, and hops when the work is done. Until then, only a hop of the headway before it can change
+its pace.
+
+A sweep visits the headways in turn, and hands on a *promise*, like the baton in a relay race. The promise is
+a time before which the headway just visited will not hop again, even if it changes to the full pace.
+Conservative parallel discrete-event simulation calls this a lookahead. A hop is applied if it is due no later
+than the promise, and no later than the next hop of the headway that receives the sites. The outcome is the
+same as in the order of time.
+
+The kernel suits wells and barriers, where `lanes` would reject most ticks. It needs hops in one direction,
+3 ≤ N ≤ 131,072 and rates within a factor 2^20. `auto` takes it where it should at least halve the cost of a
+replica, unless very few headways can hop.
 """
 
 from typing import Any, NamedTuple
@@ -13,8 +22,14 @@ import numpy as np
 from isep.model import Model
 from isep.numerics.jit import Kernel
 from isep.numerics.series import Floats
-from isep.simulation.kernels.batch import downstream, end_window, into_lanes, out_of_lanes, seeded_lanes
-from isep.simulation.kernels.clocks import exponential_wait, look_up_headway, rows
+from isep.simulation.kernels.batch import (
+    end_window,
+    in_transfer_order,
+    into_lanes,
+    out_of_lanes,
+    seeded_lanes,
+)
+from isep.simulation.kernels.clocks import aligned_rows, exponential_wait, look_up_headway
 from isep.simulation.kernels.common import inlined
 from isep.simulation.kernels.limits import REGISTER_TABLE
 from isep.simulation.kernels.ring_state import Rings
@@ -33,18 +48,30 @@ from isep.simulation.kernels.simd import (
     where,
 )
 
-_END = 2**30  # times are whole numbers, from 0 to this in each window
-_STEPS_PER_WINDOW = 200  # roughly, for each headway
-_ROWS = 4  # of a headway: g, its pace, when it is due, and the work left by then if that is past the end
+_END = 2**30
+"""The end of a window. Times are whole numbers from 0 to this, so that a time plus a wait fits an int32."""
+_STEPS_PER_WINDOW = 200
+"""A rough number of steps of one headway in a window. It only decides when `advance` returns to pause."""
+_ROWS = 4
+"""The rows in the record of one headway: g, its pace, its due time, and the work that is left at that time.
+
+The due time is that of its next hop. If the hop is more than a window away, the due time is cut short and
+some work is left.
+"""
 
 
 class Tables(NamedTuple):
+    """The paces of a one-way model by headway."""
+
     pace: np.ndarray
-    """The bits of u(g)/max u."""
+    """By headway: u(g)/max u as a float32, viewed as int32 bits."""
     top: int
+    """The headway from which the pace is constant."""
     jump: int
     fastest: float
+    """The largest rate of a hop, which is the rate at the pace 1."""
     leftwards: bool
+    """Whether the hops go to the left."""
 
 
 def prepare(model: Model, rates: Floats) -> Tables:
@@ -57,10 +84,11 @@ def prepare(model: Model, rates: Floats) -> Tables:
 
 @Kernel
 def advance(rings: Rings, tables: Tables, last_window: int, span: Floats, budget: int) -> bool:
+    """Run the rings to `last_window` and return True, or return False once about `budget` steps are used."""
     replicas, N = rings.headways.shape
-    road, fresh, scratch = rows(_ROWS * N), rows(N), rows(4)
-    headway, ordered = road[::_ROWS], downstream(rings, tables.leftwards)
-    # Every vector goes equally far, so that a pause can be resumed with another number of lanes.
+    records, new_work, scratch = aligned_rows(_ROWS * N), aligned_rows(N), aligned_rows(4)
+    headway, ordered = records[::_ROWS], in_transfer_order(rings, tables.leftwards)
+    # All replicas stop at the same window, so that a CPU with another number of lanes can resume them.
     stop = min(last_window, rings.window[0] + 1 + budget // (N * _STEPS_PER_WINDOW))
 
     for first in range(0, replicas, LANES):
@@ -71,62 +99,74 @@ def advance(rings: Rings, tables: Tables, last_window: int, span: Floats, budget
         mean_work = bits_as_float(load(scratch, 0))
         for window in range(rings.window[first], stop):
             generator = seeded_lanes(rings.keys[first : first + LANES], window, scratch)
-            hops = _play_window(road, fresh, tables, generator, mean_work)
+            hops = _run_window(records, new_work, tables, generator, mean_work)
             end_window(rings, first, headway, hops, hops if tables.leftwards else fill(0), scratch)
         out_of_lanes(headway, ordered[first : first + LANES])
     return stop >= last_window
 
 
 @inlined
-def _play_window(road: Any, fresh: Any, tables: Tables, generator: Any, mean_work: Any) -> Any:
-    """Work that is left has no memory, so each window draws it afresh."""
-    generator = _draw_work(fresh, generator, mean_work)
-    for i in range(len(fresh)):
-        g = load(road, i * _ROWS)
+def _run_window(records: Any, new_work: Any, tables: Tables, generator: Any, mean_work: Any) -> Any:
+    """Run every lane through one window, and return the vector of their numbers of hops.
+
+    `mean_work` is the mean wait at the full pace, in the window's units of time. The work that is left from
+    the window before is exponential again, so each window draws it afresh.
+    """
+    generator = _draw_work(new_work, generator, mean_work)
+    for i in range(len(new_work)):
+        g = load(records, i * _ROWS)
         pace = _pace(tables, g, REGISTER_TABLE + 1)
-        due, rest = _schedule(fill(0), bits_as_float(load(fresh, i)), pace)
-        _store_headway(road, i, g, pace, due, rest)
+        due, rest = _schedule(fill(0), bits_as_float(load(new_work, i)), pace)
+        _store_headway(records, i, g, pace, due, rest)
     promise, lowest, hops = fill(0), fill(0), fill(0)
     while any_lane(lowest < _END):
-        generator = _draw_work(fresh, generator, mean_work)
-        # Each call is compiled for its own constant, which takes the branches out of its loop.
+        generator = _draw_work(new_work, generator, mean_work)
+        # Each call is compiled separately for its constant table size, which removes branches from its loop.
         if tables.top < 8:
-            promise, lowest, hops = _sweep(road, fresh, tables, promise, hops, 8)
+            promise, lowest, hops = _sweep(records, new_work, tables, promise, hops, 8)
         elif tables.top < 16:
-            promise, lowest, hops = _sweep(road, fresh, tables, promise, hops, 16)
+            promise, lowest, hops = _sweep(records, new_work, tables, promise, hops, 16)
         elif tables.top < REGISTER_TABLE:
-            promise, lowest, hops = _sweep(road, fresh, tables, promise, hops, REGISTER_TABLE)
+            promise, lowest, hops = _sweep(records, new_work, tables, promise, hops, REGISTER_TABLE)
         else:
-            promise, lowest, hops = _sweep(road, fresh, tables, promise, hops, REGISTER_TABLE + 1)
+            promise, lowest, hops = _sweep(records, new_work, tables, promise, hops, REGISTER_TABLE + 1)
     return hops
 
 
 @inlined
-def _draw_work(fresh: Any, generator: Any, mean_work: Any) -> Any:
-    """A loop of its own, as the registers do not hold a sweep too."""
-    for i in range(len(fresh)):
+def _draw_work(new_work: Any, generator: Any, mean_work: Any) -> Any:
+    """Fill `new_work` with an exponential amount of work for each headway. Return the next generator state.
+
+    This is a loop of its own because the CPU has too few registers for the generator and a sweep together.
+    """
+    for i in range(len(new_work)):
         generator, work = exponential_wait(generator)
-        store(fresh, i, float_as_bits(work * mean_work))
+        store(new_work, i, float_as_bits(work * mean_work))
     return generator
 
 
 @inlined
-def _sweep(road: Any, fresh: Any, tables: Tables, promise: Any, hops: Any, table_size: int) -> Any:
-    """Let each headway give to the next, if that is due and safe."""
-    N, lowest = len(fresh), fill(_END)
-    g, pace, due, rest = _load_headway(road, 0)
+def _sweep(records: Any, new_work: Any, tables: Tables, promise: Any, hops: Any, table_size: int) -> Any:
+    """Visit each headway once, and let it give I sites to the next if that hop is due and safe.
+
+    `promise` is that of the last headway, from the sweep before. Returns its new promise, the earliest
+    promise of any headway, and the updated count of hops. The window is over once the earliest promise is
+    `_END`.
+    """
+    N, lowest = len(new_work), fill(_END)
+    g, pace, due, rest = _load_headway(records, 0)
     for i in range(N):
-        taker_g, taker_pace, taker_due, taker_rest = _load_headway(road, i + 1 if i + 1 < N else 0)
+        taker_g, taker_pace, taker_due, taker_rest = _load_headway(records, i + 1 if i + 1 < N else 0)
         now = due
         hop = (minimum(promise, taker_due) >= now) & (now < _END)
         moved = where(hop, fill(tables.jump), fill(0))
         hops = where(hop, hops + 1, hops)
 
         next_pace = _pace(tables, maximum(g - tables.jump, 0), table_size)
-        next_due, next_rest = _schedule(now, bits_as_float(load(fresh, i)), next_pace)
+        next_due, next_rest = _schedule(now, bits_as_float(load(new_work, i)), next_pace)
         pace, due, rest = where(hop, next_pace, pace), where(hop, next_due, due), where(hop, next_rest, rest)
-        _store_headway(road, i, g - moved, pace, due, rest)
-        # At least one unit, so that rounding cannot stall the ring.
+        _store_headway(records, i, g - moved, pace, due, rest)
+        # The promise grows by at least one unit of time, so that rounding cannot stall the ring.
         lead = maximum(to_int(minimum(_work_left(promise, due, rest, pace), _END - 64)), 1)
         promise = minimum(minimum(due, _END), promise + lead)
         lowest = minimum(lowest, promise)
@@ -135,35 +175,47 @@ def _sweep(road: Any, fresh: Any, tables: Tables, promise: Any, hops: Any, table
         next_due, next_rest = _schedule(now, _work_left(now, taker_due, taker_rest, taker_pace), next_pace)
         g, pace = taker_g + moved, where(hop, next_pace, taker_pace)
         due, rest = where(hop, next_due, taker_due), where(hop, next_rest, taker_rest)
-    _store_headway(road, 0, g, pace, due, rest)
+    _store_headway(records, 0, g, pace, due, rest)
     return promise, lowest, hops
 
 
 @inlined
 def _schedule(now: Any, work: Any, pace: Any) -> Any:
-    """When the work is done, or else a time past the end; and what is left by then."""
+    """Return the due time at which `work` is done at this pace, and the work that is left at that time.
+
+    The wait is capped at the length of a window. Only then is any work left, apart from rounding.
+    """
     wait = minimum(work / pace, _END)
     return now + to_int(wait), work - wait * pace
 
 
 @inlined
 def _work_left(now: Any, due: Any, rest: Any, pace: Any) -> Any:
+    """Return the work that a headway still has at the time `now`, if `rest` is left at its time `due`."""
     return rest + to_float(due - now) * pace
 
 
 @inlined
 def _pace(tables: Tables, g: Any, table_size: int) -> Any:
+    """Return u(g)/max u in each lane, as floats."""
     return bits_as_float(look_up_headway(tables.pace, g, tables.top, table_size))
 
 
 @inlined
-def _load_headway(road: Any, i: int) -> Any:
+def _load_headway(records: Any, i: int) -> Any:
+    """Read the record of headway i, as the vectors (g, pace, due time, work left at that time)."""
     row = i * _ROWS
-    g, pace, due, rest = load(road, row), load(road, row + 1), load(road, row + 2), load(road, row + 3)
+    g, pace, due, rest = (
+        load(records, row),
+        load(records, row + 1),
+        load(records, row + 2),
+        load(records, row + 3),
+    )
     return g, bits_as_float(pace), due, bits_as_float(rest)
 
 
 @inlined
-def _store_headway(road: Any, i: int, g: Any, pace: Any, due: Any, rest: Any) -> None:
+def _store_headway(records: Any, i: int, g: Any, pace: Any, due: Any, rest: Any) -> None:
+    """Write the record of headway i, in the layout that `_load_headway` reads."""
     for row, lanes in enumerate((g, float_as_bits(pace), due, float_as_bits(rest)), i * _ROWS):
-        store(road, row, lanes)
+        store(records, row, lanes)

@@ -1,8 +1,13 @@
-"""One replica at a time, on a dense ring.
+"""The kernel `tokens`: random sequential updates of the movable empty sites, for one dense ring at a time.
 
-A headway that could give I sites n times holds n tokens, and a hop passes one on. Their number never changes,
-so all tokens together tick at a fixed rate. A tick picks one, which hops with a chance in proportion to
-u(g)/n. Jammed headways cost nothing, there are no lists to keep, and only the number of ticks is drawn.
+A *token* is a block of I empty sites. A headway g holds n = (g − 1) // I of them, and a hop passes one to a
+neighbour. The total number of tokens never changes, so with uniformization all tokens together tick at a
+constant rate. A tick picks a token at random, which hops with a probability proportional to u(g)/n. Jammed
+headways cost nothing, and there are no lists to maintain. No waiting times are drawn either, but only the
+Poisson number of ticks.
+
+`auto` takes this kernel where it should at least halve the cost of a replica, which happens when tokens are
+few. The rates must lie within a factor 2^20.
 """
 
 import math
@@ -13,20 +18,28 @@ import numpy as np
 from isep.model import Model
 from isep.numerics.jit import Kernel
 from isep.numerics.series import Floats
-from isep.simulation.kernels.common import inlined, observe, raw, seeded
-from isep.simulation.kernels.draws import poisson, poisson_law, random_bits, uniform_draw, upper_product
+from isep.simulation.kernels.common import inlined, observe, raw, seeded_generator
+from isep.simulation.kernels.draws import poisson, prepare_poisson, random_bits, uniform_draw, upper_product
 from isep.simulation.kernels.limits import fastest_token
 from isep.simulation.kernels.ring_state import Rings
 
 _TICKS_PER_LEG = 2**22
+"""The mean number of ticks in a leg is below this plus 4N, so that a long window can be paused.
+
+It is set by judgement: shorter legs allow an earlier pause, but each leg lists the tokens anew.
+"""
 
 
 class Tables(NamedTuple):
+    """The rates of a model, in the form in which the tokens use them."""
+
     share: Floats
-    """u(g), over the largest u(g)/n."""
+    """By headway: u(g) divided by the largest u(g)/n. A tick is accepted with the probability share/n."""
     jump: int
     tick_rate: float
+    """The rate at which one token ticks."""
     left_share: float
+    """The probability that a hop goes to the left."""
 
 
 def prepare(model: Model, rates: Floats) -> Tables:
@@ -36,27 +49,31 @@ def prepare(model: Model, rates: Floats) -> Tables:
 
 @Kernel
 def advance(rings: Rings, tables: Tables, last_window: int, span: Floats, budget: int) -> bool:
-    """A long window is cut into equal legs, which `elapsed` counts, so pauses never change a run."""
+    """Run the rings to `last_window` and return True, or return False once about `budget` steps are used.
+
+    A long window is cut into equal legs, so pauses never change a run. `rings.elapsed` counts the legs of the
+    current window.
+    """
     N = rings.headways.shape[1]
     if rings.window.min() >= last_window:
         return True
     holes = rings.headways[0].sum() - N
     holder, below = np.empty(holes // tables.jump, np.int32), _thresholds(tables, holes + 1)
     for replica in np.flatnonzero(rings.window < last_window):
-        tokens = _deal(rings.headways[replica], tables.jump, holder)
+        tokens = _list_tokens(rings.headways[replica], tables.jump, holder)
         mean_ticks = tokens * tables.tick_rate * span[replica]
         legs = 1 + math.floor(mean_ticks / (_TICKS_PER_LEG + 4 * N))
-        law = poisson_law(mean_ticks / legs)
+        tick_counts = prepare_poisson(mean_ticks / legs)
         while rings.window[replica] < last_window:
             if budget <= 0:
                 return False
-            _deal(rings.headways[replica], tables.jump, holder)
-            generator, ticks = poisson(seeded(rings.keys[replica], rings.leg[replica]), law)
-            # Each call is compiled for its own constant.
+            _list_tokens(rings.headways[replica], tables.jump, holder)
+            generator, ticks = poisson(seeded_generator(rings.keys[replica], rings.leg[replica]), tick_counts)
+            # Each call is compiled separately for its constant last argument, which removes a branch.
             if tables.left_share > 0:
-                _play(rings, replica, tables, (holder[:tokens], below), generator, ticks, True)
+                _run_ticks(rings, replica, tables, (holder[:tokens], below), generator, ticks, True)
             else:
-                _play(rings, replica, tables, (holder[:tokens], below), generator, ticks, False)
+                _run_ticks(rings, replica, tables, (holder[:tokens], below), generator, ticks, False)
             budget -= N + ticks
             rings.leg[replica] += 1
             rings.elapsed[replica] += 1
@@ -68,7 +85,7 @@ def advance(rings: Rings, tables: Tables, last_window: int, span: Floats, budget
 
 @inlined
 def _thresholds(tables: Tables, widest: int) -> np.ndarray:
-    """A tick at headway g hops if 63 random bits are below entry g."""
+    """Return a threshold for each headway g ≤ `widest`. A tick at g hops if 63 random bits are below it."""
     below = np.zeros(widest + 1, np.uint64)
     for g in range(tables.jump + 1, widest + 1):
         below[g] = tables.share[min(g, len(tables.share) - 1)] / ((g - 1) // tables.jump) * 2.0**63
@@ -76,8 +93,8 @@ def _thresholds(tables: Tables, widest: int) -> np.ndarray:
 
 
 @inlined
-def _deal(headways: np.ndarray, jump: int, holder: np.ndarray) -> int:
-    """Note who holds each token, and count them."""
+def _list_tokens(headways: np.ndarray, jump: int, holder: np.ndarray) -> int:
+    """Write to `holder` the index of the headway that holds each token, and return the number of tokens."""
     tokens = 0
     for i, g in enumerate(headways):
         for _ in range(jump, g, jump):
@@ -87,15 +104,20 @@ def _deal(headways: np.ndarray, jump: int, holder: np.ndarray) -> int:
 
 
 @inlined
-def _play(
+def _run_ticks(
     rings: Rings, replica: int, tables: Tables, work: Any, generator: Any, ticks: int, may_go_left: bool
 ) -> None:
+    """Apply `ticks` ticks to one replica, and add its hops to the counters.
+
+    `work` is the pair of the tokens' holders and the thresholds by headway.
+    """
     N, tokens = rings.headways.shape[1], np.uint64(len(work[0]))
     headway, holder, below = raw(rings.headways[replica]), raw(work[0]), raw(work[1])
     hops = left_hops = 0
     for _ in range(ticks):
         generator, bits = random_bits(generator)
-        # The whole part of a uniform number times `tokens` picks one, and the fraction is uniform again.
+        # Multiply a uniform number by `tokens`. The integer part picks the token, and the fractional part
+        # is uniform again and serves as the roll.
         token, roll = upper_product(bits, tokens), bits * tokens >> np.uint64(1)
         giver, to_left = holder[token], 0
         if may_go_left:

@@ -1,6 +1,9 @@
-"""The dynamics on an open road.
+"""The kernels of the I-SEP on an open road, which exchanges particles with its two ends.
 
-Each kernel module has `prepare(road)`, which builds its tables, and
-`advance(traffic, tables, windows, span)`. That runs all replicas through so many windows of the length
-`span`, and notes the occupation: after each, or in `convoy` during each.
+They assume r* ≥ l*, so `isep.simulation.road.ensemble` mirrors any other road. That module also chooses the
+kernel. Each kernel module has two functions:
+
+- `prepare(road)` builds the kernel's tables.
+- `advance(traffic, tables, windows, span)` runs all replicas through `windows` more windows of the length
+  `span`. It samples the occupation at the end of each window. `convoy` integrates it over time instead.
 """

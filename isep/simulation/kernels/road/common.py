@@ -1,4 +1,4 @@
-"""What the two fast kernels share."""
+"""Helpers that the fast kernels of an open road share."""
 
 from typing import Any
 
@@ -11,7 +11,11 @@ from isep.simulation.kernels.road_state import LEFT, Traffic
 
 @inlined
 def gap_rates(rates: RateTables, behind: int, ahead: int) -> Any:
-    """Of the hops into the gap between these two sites: to the right, and to the left."""
+    """Return the rates of the two hops into the gap between particles at the sites `behind` < `ahead`.
+
+    The first is that of the left particle hopping right, and the second that of the right particle hopping
+    left. Either particle may belong to a reservoir.
+    """
     place = (np.uint64(behind < 1), np.uint64(ahead > rates.L), np.uint64(ahead - behind))
     right = rates.right[place] * rates.speed[np.uint64(behind + rates.jump)]
     return right, rates.left[place] * rates.speed[np.uint64(ahead + rates.jump)]
@@ -19,7 +23,11 @@ def gap_rates(rates: RateTables, behind: int, ahead: int) -> Any:
 
 @inlined
 def next_outside(rates: RateTables, side: int, site: int, uniform: float) -> int:
-    """The reservoir's particle at `site` has entered. Returns the site that stands for the one after it."""
+    """Return the site of a reservoir's next particle, after the one at `site` has entered the road.
+
+    `side` is LEFT or RIGHT, and `uniform` draws the distance of the two particles modulo I. The result is the
+    site of that sublattice which lies outside the road and nearest to it.
+    """
     headway = 1
     while headway < rates.jump and uniform >= rates.residues[side, headway - 1]:
         headway += 1
@@ -30,5 +38,6 @@ def next_outside(rates: RateTables, side: int, site: int, uniform: float) -> int
 
 @inlined
 def observe(traffic: Traffic, replica: int) -> None:
+    """Add 1 to `traffic.occupied` at the site of each particle on the road of one replica."""
     for k in range(1, traffic.particles[replica] + 1):
         traffic.occupied[replica, np.uint64(traffic.sites[replica, k] - 1)] += 1

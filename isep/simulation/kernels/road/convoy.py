@@ -1,7 +1,14 @@
-"""A one-way road without a clock, for rates of any size.
+"""The kernel `convoy`: a one-way road, simulated one particle at a time and without rejection.
 
-A particle feels only the one ahead. So each is taken through a whole window in turn, from the front, given
-the times at which its leader left each site. It works off an exponential amount at the rate of the moment.
+With hops in one direction, a particle's rate depends only on its site and on its *leader*, the particle
+ahead. So the particles are taken in turn from the front, like the vehicles of a convoy. Each is moved through
+a whole window, given the times at which its leader left each site. For every hop it draws an exponential
+*amount*, and hops when the integral of its rate over time reaches that amount, as in the next reaction
+method.
+
+The cost is proportional to the number of hops, whatever the rates. The occupation is integrated over time
+instead of sampled. `auto` takes this kernel on a one-way road with plain ends, a footprint above 1, or a
+speed factor above 16.
 """
 
 from typing import Any, NamedTuple
@@ -14,28 +21,36 @@ from isep.model.road import Road
 from isep.numerics.jit import Kernel
 from isep.numerics.series import Floats
 from isep.simulation.kernels.batch import load_generator, store_generator
-from isep.simulation.kernels.clocks import exponential_wait, rows
-from isep.simulation.kernels.common import inner_loop, raw, seed_word, seeded
+from isep.simulation.kernels.clocks import aligned_rows, exponential_wait
+from isep.simulation.kernels.common import inner_loop, raw, seed_word, seeded_generator
 from isep.simulation.kernels.draws import uniform_draw
 from isep.simulation.kernels.limits import PARTS_OF_A_WINDOW
 from isep.simulation.kernels.road.common import next_outside
 from isep.simulation.kernels.road_state import LEFT, RIGHT, Traffic
 from isep.simulation.kernels.simd import LANES, float_as_bits, maximum, store
 
-_STREAMS = 16  # of amounts, drawn side by side in as many vectors as the CPU needs
+_STREAMS = 16
+"""The number of random streams from which the amounts are drawn side by side.
+
+It is the most lanes that a CPU has. A CPU with fewer uses several vectors, and so gets the same numbers.
+"""
 _VECTORS = _STREAMS // LANES
 _LEAST_AMOUNT = int(np.float32(2.0**-30).view(np.int32))
-_TURN = 0.6180339887498949  # spreads the sites' roundings evenly
+"""The bits of the smallest amount, which keeps an amount positive despite rounding."""
+_DITHER_STEP = 0.6180339887498949
+"""The step of the rounding offset from site to site. The golden ratio spreads the offsets evenly."""
 
 
 class Tables(NamedTuple):
+    """The rates of a one-way road, and the range of distances over which they vary."""
+
     rates: RateTables
     slowness: Floats
-    """By site: 1 over its factor."""
+    """By site: the reciprocal of its speed factor."""
     nearest: int
     """The least distance to the leader that allows a hop."""
     far: int
-    """From this distance on, no rate changes with it."""
+    """The distance to the leader from which on the rates do not depend on that distance."""
 
 
 def prepare(road: Road) -> Tables:
@@ -54,19 +69,27 @@ def prepare(road: Road) -> Tables:
 
 
 class _Work(NamedTuple):
-    """Bare pointers, as the counting of references to arrays would cost more than a hop."""
+    """The arrays and constants that the inner loops need.
+
+    The arrays are raw pointers, because numba's reference counting would cost more than a hop.
+    """
 
     left_at: Any
-    """By site: when the latest particle left it, or `span` if it stayed."""
+    """By site: when the latest particle left it, or `span` if it stayed.
+
+    It is 0 if the particle had passed the site before this window.
+    """
     held: Any
     """By site: for how long it has been occupied in this window."""
     slowness: Any
     right: Any
-    """`RateTables.right`, in one row."""
+    """`RateTables.right`, flattened."""
     amounts: Any
-    """Exponential numbers that are drawn ahead, in a circle."""
+    """A circular buffer of exponential numbers that are drawn in advance."""
     wrap: int
+    """The length of `amounts` minus 1, as a bit mask for its indices."""
     width: int
+    """The length of the last axis of `RateTables.right`."""
     jump: int
     L: int
     nearest: int
@@ -76,12 +99,13 @@ class _Work(NamedTuple):
 
 @Kernel
 def advance(traffic: Traffic, tables: Tables, windows: int, span: float) -> None:
+    """Run all replicas through `windows` more windows, and add up how long each site is occupied."""
     rates, L = tables.rates, tables.rates.L
     times, ends = np.zeros((2, L + 1)), np.empty(L + 1, np.int64)
     size = _STREAMS
     while size < L + 2 * _STREAMS:
         size *= 2
-    streams, amounts = rows(4 * _VECTORS), rows(size // LANES)
+    streams, amounts = aligned_rows(4 * _VECTORS), aligned_rows(size // LANES)
     pointers = (
         raw(times[0]),
         raw(times[1]),
@@ -98,26 +122,31 @@ def advance(traffic: Traffic, tables: Tables, windows: int, span: float) -> None
                     streams[4 * (stream // LANES) + word, stream % LANES] = seed_word(
                         key, leg + 1 + stream, word
                     )
-            generator, dither = uniform_draw(seeded(key, leg))
-            _play_window(traffic, replica, (generator, streams, amounts), rates, work, ends)
-            for site in range(L):  # rounded at random, so that the sums are whole and have no bias
+            generator, dither = uniform_draw(seeded_generator(key, leg))
+            _run_window(traffic, replica, (generator, streams, amounts), rates, work, ends)
+            for site in range(L):  # stochastic rounding keeps the sums whole numbers without a bias
                 traffic.occupied[replica, site] += np.int64(
                     times[1, site + 1] * (PARTS_OF_A_WINDOW / span) + dither
                 )
-                dither += _TURN - (dither + _TURN >= 1)
+                dither += _DITHER_STEP - (dither + _DITHER_STEP >= 1)
             times[1] = 0.0
     traffic.window[0] += windows
 
 
 @inner_loop
-def _play_window(
-    traffic: Traffic, replica: int, chance: Any, rates: RateTables, work: _Work, ends: Any
+def _run_window(
+    traffic: Traffic, replica: int, random: Any, rates: RateTables, work: _Work, ends: Any
 ) -> None:
+    """Move every particle of one replica through a window, from the front, and then those that enter.
+
+    `random` holds the scalar generator, the states of the streams, and the buffer of amounts. `ends` is
+    scratch space for the final sites of the particles that stay on the road.
+    """
     sites, jump, L = traffic.sites[replica], work.jump, work.L
-    (generator, streams, amounts), used, drawn = chance, 0, 0
+    (generator, streams, amounts), used, drawn = random, 0, 0
     waiting, remaining = traffic.particles[replica], 0
     outside = np.int64(sites[waiting + 1])
-    leader: Any = (outside, outside)  # its first site of this window, and its last
+    leader: Any = (outside, outside)  # the leader's first and last site in this window
     start: Any = np.int64(sites[waiting])
     time = 0.0
     while True:
@@ -132,7 +161,7 @@ def _play_window(
                 break
             first = start + jump
             traffic.entered_by[replica, LEFT] += 1
-        used, last = _drive(used, work, leader, first, time)
+        used, last = _move_particle(used, work, leader, first, time)
         traffic.hops[replica] += (last - start) // jump
         leader = (first, last)
         if last > L:
@@ -154,6 +183,10 @@ def _play_window(
 
 @inner_loop
 def _draw_ahead(streams: np.ndarray, amounts: np.ndarray, drawn: int, needed: int) -> int:
+    """Top up the circular buffer `amounts` until at least `needed` have been drawn in this window.
+
+    `drawn` is the number drawn so far. Returns the new number.
+    """
     steps = max(needed - drawn + _STREAMS - 1, 0) // _STREAMS
     for vector in range(_VECTORS):
         generator = load_generator(streams[4 * vector :])
@@ -166,15 +199,19 @@ def _draw_ahead(streams: np.ndarray, amounts: np.ndarray, drawn: int, needed: in
 
 
 @inner_loop
-def _drive(used: int, work: _Work, leader: Any, site: int, time: float) -> Any:
-    """Take a particle on from this site and time. Returns the amounts used, and its last site."""
+def _move_particle(used: int, work: _Work, leader: Any, site: int, time: float) -> Any:
+    """Move one particle from this site and time until the window ends or it leaves the road.
+
+    `leader` holds the leader's first and last site in this window, and `used` counts the amounts used so far.
+    Returns the new count, and the particle's last site, which is beyond L if it has left.
+    """
     jump = work.jump
-    # Of the distances that the leader's sublattice allows, the least from which the particle can hop.
+    # The distance to the leader changes in steps of I. `near` is its least value that allows a hop.
     near = work.nearest + (leader[0] - site - work.nearest) % jump
-    if site + near <= work.L and near >= work.far:  # each call is compiled for its own constant
-        used, site, time = _cruise(used, work, near, site, time, False)
+    if site + near <= work.L and near >= work.far:  # each call is compiled separately for its flag
+        used, site, time = _move_in_bulk(used, work, near, site, time, False)
     elif site + near + jump <= work.L and near + 2 * jump >= work.far:
-        used, site, time = _cruise(used, work, near, site, time, True)
+        used, site, time = _move_in_bulk(used, work, near, site, time, True)
     ahead = max(leader[0], site + 1 + (leader[0] - site - 1) % jump)
     while site <= work.L and time < work.span:
         amount, used = work.amounts[used & work.wrap], used + 1
@@ -186,8 +223,15 @@ def _drive(used: int, work: _Work, leader: Any, site: int, time: float) -> Any:
 
 
 @inner_loop
-def _cruise(used: int, work: _Work, near: int, site: int, time: float, has_three_rates: bool) -> Any:
-    """Most of the way, without a branch, if the rate has at most three values from the distance `near` on."""
+def _move_in_bulk(used: int, work: _Work, near: int, site: int, time: float, has_three_rates: bool) -> Any:
+    """Move one particle along the bulk of the road, by a fast loop for rates with few values.
+
+    From the distance `near` to the leader on, the rate must be constant or, with `has_three_rates`, be
+    constant from `near` + 2I on. The time of a hop then has a closed form without branches.
+
+    Returns the count of amounts used, and the site and time from which to go on. If the window has ended, the
+    time is `span` and the site is one hop beyond the particle's.
+    """
     jump, left_at, further = work.jump, work.left_at, work.jump * has_three_rates
     first, second, third = work.right[near], work.right[near + further], work.right[near + 2 * further]
     first_wait, second_wait, third_wait = 1 / first, 1 / second, 1 / third
@@ -195,7 +239,7 @@ def _cruise(used: int, work: _Work, near: int, site: int, time: float, has_three
         amount, used = work.amounts[used & work.wrap] * work.slowness[site], used + 1
         begin = max(time, left_at[site + near - jump])
         hop = begin + amount * first_wait
-        if has_three_rates:  # the rate changes when the leader hops, once and again
+        if has_three_rates:  # the rate changes at each of the leader's next two hops
             once = max(begin, left_at[site + near])
             twice = max(once, left_at[site + near + jump])
             rest = amount - first * (once - begin)
@@ -213,7 +257,12 @@ def _cruise(used: int, work: _Work, near: int, site: int, time: float, has_three
 
 @inner_loop
 def _hop_time(work: _Work, leader: Any, site: int, ahead: int, time: float, amount: float) -> Any:
-    """When this amount is done, or `span`. Also returns a site that the leader has reached by then."""
+    """Return when a particle that waits at `site` from `time` on will hop, and where its leader is.
+
+    It hops when the integral of its rate reaches `amount`. The time is `span` if that is not within the
+    window. `ahead` is a site that the leader has reached by `time`. The second result is a site that it has
+    reached by the hop, to be passed as `ahead` next time.
+    """
     reached, last_on_road = ahead, leader[1] - work.jump * (leader[1] > work.L)
     while time < work.span:
         if ahead - site < work.far:

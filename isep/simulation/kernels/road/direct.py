@@ -1,4 +1,9 @@
-"""Gillespie's direct method, written for reading. It shares only the rates with the fast kernels."""
+"""The kernel `direct`: Gillespie's direct method on an open road, written to be easy to read.
+
+Each step adds up the rates of all possible hops, draws an exponential waiting time, and picks a hop in
+proportion to its rate. The kernel runs only on request. It shares only the tables of rates with the fast
+kernels, so it serves as a check of them.
+"""
 
 import numpy as np
 
@@ -11,17 +16,19 @@ prepare = boundary_rates.of
 
 
 def advance(traffic: Traffic, tables: RateTables, windows: int, span: float) -> None:
+    """Run all replicas through `windows` more windows, and sample the occupation at the end of each."""
     for window in range(traffic.window[0], traffic.window[0] + windows):
         for replica, key in enumerate(traffic.keys):
-            _play(traffic, replica, tables, span, np.random.default_rng([*key.tolist(), window]))
+            _simulate(traffic, replica, tables, span, np.random.default_rng([*key.tolist(), window]))
         traffic.occupied[:] += traffic.snapshot()
     traffic.window[0] += windows
 
 
 @Kernel
-def _play(
+def _simulate(
     traffic: Traffic, replica: int, rates: RateTables, duration: float, rng: np.random.Generator
 ) -> None:
+    """Simulate one replica for `duration`, and update its sites and its counts of hops, entries and exits."""
     jump, L, time = rates.jump, rates.L, 0.0
     x = [np.int64(site) for site in traffic.sites[replica, : traffic.particles[replica] + 2]]
     cumulative = np.empty(2 * (L + 1))

@@ -1,6 +1,10 @@
-"""One replica at a time, without rejection, for rates of any size.
+"""The kernel `rejection_free`: Gillespie's method with a binary tree of rates, for one open road at a time.
 
-The particles stand in a circular buffer. Leaf k of a tree of sums holds the rate of the gap ahead of slot k.
+The sites of the particles are kept in a circular buffer, so that particles can enter and leave at both ends.
+Leaf k of the tree holds the total rate of the hops into the gap to the right of slot k, and every other node
+holds the sum of its two children. Drawing a hop and updating the tree cost O(log L).
+
+The kernel accepts rates of any size. `auto` takes it where neither `convoy` nor `lanes` suits.
 """
 
 from typing import Any
@@ -20,21 +24,27 @@ prepare = boundary_rates.of
 
 @Kernel
 def advance(traffic: Traffic, tables: RateTables, windows: int, span: float) -> None:
+    """Run all replicas through `windows` more windows, and sample the occupation at the end of each."""
     slots = 2
     while slots < tables.L + 3:
         slots *= 2
     x, sums = np.empty(slots, np.int64), np.empty(2 * slots)
     for replica in range(len(traffic.keys)):
         for window in range(traffic.window[0], traffic.window[0] + windows):
-            _play_window(traffic, replica, window, tables, span, x, sums)
+            _run_window(traffic, replica, window, tables, span, x, sums)
             observe(traffic, replica)
     traffic.window[0] += windows
 
 
 @inlined
-def _play_window(
+def _run_window(
     traffic: Traffic, replica: int, window: int, rates: RateTables, span: float, x: Any, sums: Any
 ) -> None:
+    """Run one replica through one window.
+
+    `x` is scratch space for the circular buffer of sites, whose length is a power of 2, and `sums` for the
+    tree.
+    """
     wrap, key = len(x) - 1, traffic.keys[replica]
     generator = (
         seed_word(key, window, 0),
@@ -47,7 +57,7 @@ def _play_window(
     for k in range(last + 1):
         x[k] = traffic.sites[replica, k]
     for k in range(last):
-        _renew(k, first, last, rates, x, sums)
+        _update_gap(k, first, last, rates, x, sums)
 
     time = 0.0
     while True:
@@ -56,7 +66,7 @@ def _play_window(
         if time >= span:
             break
         generator, uniform = uniform_draw(generator)
-        gap = first + (_leaf(sums, uniform * sums[1]) - first & wrap)
+        gap = first + (_find_leaf(sums, uniform * sums[1]) - first & wrap)
         right, left = gap_rates(rates, x[gap & wrap], x[gap + 1 & wrap])
         generator, uniform = uniform_draw(generator)
         to_left = uniform * (right + left) < left
@@ -74,8 +84,8 @@ def _play_window(
         elif not 1 <= x[mover & wrap] <= rates.L:
             first, last = first + to_left, last - (not to_left)
             traffic.left_by[replica, LEFT if to_left else RIGHT] += 1
-        _renew(mover - 1, first, last, rates, x, sums)
-        _renew(mover, first, last, rates, x, sums)
+        _update_gap(mover - 1, first, last, rates, x, sums)
+        _update_gap(mover, first, last, rates, x, sums)
 
     traffic.particles[replica] = last - first - 1
     for k in range(first, last + 1):
@@ -83,8 +93,12 @@ def _play_window(
 
 
 @inlined
-def _renew(gap: int, first: int, last: int, rates: RateTables, x: Any, sums: Any) -> None:
-    """Sums are formed anew on the way up, so they never drift, and a small rate outlasts a large one."""
+def _update_gap(gap: int, first: int, last: int, rates: RateTables, x: Any, sums: Any) -> None:
+    """Recompute the rate of one gap and the sums above it in the tree.
+
+    A gap outside first … last − 1 gets the rate 0. Each sum is formed anew from its children. So it never
+    drifts, and a small rate is not lost when a large one disappears.
+    """
     wrap = len(x) - 1
     node = len(x) + (gap & wrap)
     sums[node] = 0.0
@@ -97,8 +111,11 @@ def _renew(gap: int, first: int, last: int, rates: RateTables, x: Any, sums: Any
 
 
 @inlined
-def _leaf(sums: Any, mark: float) -> int:
-    """Rounding never leads to one of rate 0."""
+def _find_leaf(sums: Any, mark: float) -> int:
+    """Return the index of the leaf whose interval of the cumulative rates contains `mark`.
+
+    Rounding never leads to a leaf with the rate 0.
+    """
     node, leaves = 1, len(sums) // 2
     while node < leaves:
         node *= 2

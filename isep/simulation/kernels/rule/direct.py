@@ -1,6 +1,10 @@
-"""Gillespie's direct method, written for reading. The tests hold the fast kernels against it.
+"""The kernel `direct`: Gillespie's direct method for a hop rule, written to be easy to read.
 
-It counts each window anew, and shares neither its loop nor its random numbers with them.
+Each step adds up the rates of all possible hops, draws an exponential waiting time, and picks a hop in
+proportion to its rate. The kernel runs only on request.
+
+The tests compare the fast kernels with this one. It counts the particles n anew for every rate, and shares
+neither its loop nor its random numbers with them.
 """
 
 from typing import NamedTuple
@@ -15,6 +19,8 @@ from isep.simulation.kernels.rule_state import RuleRings
 
 
 class Tables(NamedTuple):
+    """The signed hop lengths and their rates, as in `RateTable`."""
+
     lengths: Ints
     rates: Floats
 
@@ -24,16 +30,20 @@ def prepare(table: RateTable) -> Tables:
 
 
 def advance(rings: RuleRings, tables: Tables, windows: int, span: float) -> bool:
+    """Run each ring for the time `windows` × `span`, and return True."""
     for k, headways in enumerate(rings.headways):
         rng = np.random.default_rng([*rings.keys[k].tolist(), int(rings.leg[k])])
-        _play(headways, tables, windows * span, rng, rings.hops[k])
+        _simulate(headways, tables, windows * span, rng, rings.hops[k])
         rings.leg[k] += windows
     return True
 
 
 @Kernel
-def _play(g: np.ndarray, tables: Tables, duration: float, rng: np.random.Generator, hops: Ints) -> None:
-    """Particle i has the headway g[i] to its right, and g[i − 1] to its left."""
+def _simulate(g: np.ndarray, tables: Tables, duration: float, rng: np.random.Generator, hops: Ints) -> None:
+    """Simulate one ring for `duration`, changing `g` in place and counting the hops of each length in `hops`.
+
+    Particle i has the headway g[i] to its right, and g[i − 1] to its left.
+    """
     N, lengths = len(g), tables.lengths
     time, cumulative = 0.0, np.empty(N * len(lengths))
     while True:
@@ -53,6 +63,7 @@ def _play(g: np.ndarray, tables: Tables, duration: float, rng: np.random.Generat
 
 @inlined
 def _rate(g: np.ndarray, i: int, is_rightwards: bool, rates: Floats) -> float:
+    """Return the rate of one hop of particle i, from that hop length's `rates` by (g − 1, b − 1, n)."""
     fronts, backs, counts = rates.shape
     ahead, behind, way = (i, i - 1, 1) if is_rightwards else (i - 1, i, -1)
     n, distance = 0, g[ahead]

@@ -1,7 +1,12 @@
-"""One ring at a time, at a cost that follows its hops (the n-fold way).
+"""The kernel `rejection_free` for a hop rule: the n-fold way, for one ring at a time.
 
-An item is a particle with a direction, and stands in the list of its total rate. A step draws a list by its
-rate, then an item, and then a length. A list of unequal rates rejects at most half of its draws.
+An *item* is a particle with a direction, numbered 2i + direction. It is kept in the list for its total rate
+in that direction. A step draws an exponential waiting time, then a list in proportion to its total rate, then
+an item, and then a hop length. A list that holds unequal rates rejects at most half of its draws. So the cost
+is proportional to the number of hops.
+
+The kernel accepts any rule. `auto` takes it where `lanes` and `sequential` do not apply, or would reject too
+many attempts.
 """
 
 from typing import Any, NamedTuple
@@ -12,18 +17,37 @@ from isep.model.rate_table import RateTable
 from isep.numerics.jit import Kernel
 from isep.numerics.series import Floats, Ints
 from isep.simulation.kernels import rate_lists
-from isep.simulation.kernels.common import inlined, keep, raw, seeded
-from isep.simulation.kernels.draws import exponential, random_bits, scaled, uniform_draw
+from isep.simulation.kernels.common import inlined, keep_alive, raw, seeded_generator
+from isep.simulation.kernels.draws import exponential, random_bits, uniform_draw, uniform_index
 from isep.simulation.kernels.rate_lists import enlist, list_at, move, total_rate
 from isep.simulation.kernels.rule import sight
-from isep.simulation.kernels.rule.sight import LEFT, RIGHT, Sight, cell_of, hop, lay_out, room_for, wrapped
+from isep.simulation.kernels.rule.sight import (
+    LEFT,
+    RIGHT,
+    Sight,
+    allocate_sites,
+    cell_of,
+    hop,
+    lay_out,
+    wrapped,
+)
 from isep.simulation.kernels.rule_state import RuleRings
 
 _STEPS_PER_LEG = 2**19
+"""A leg ends after this many steps plus N, so that a long call can be paused.
+
+It is set by judgement: shorter legs allow an earlier pause, but each leg rebuilds the lists.
+"""
 
 
 class Tables(NamedTuple):
-    """A cell's items tick at `rate[list_of[cell]]`, and take the first choice that a uniform is `below`."""
+    """The list of each cell of the rate table, and the thresholds that pick a hop length.
+
+    An item in a cell is drawn at the rate `rate[list_of[cell]]`. It then takes the first choice for which a
+    uniform number is below `below[cell, choice]`, and is rejected if there is none. `sight`, `steps` and
+    `columns` are those of `sight.Cells`. Only the directions from `first_direction` to `last_direction` have
+    items.
+    """
 
     sight: Sight
     steps: Ints
@@ -46,10 +70,13 @@ def prepare(table: RateTable) -> Tables:
 
 @Kernel
 def advance(rings: RuleRings, tables: Tables, windows: int, span: float) -> bool:
-    """A leg ends after a fixed number of steps at the latest, so pauses never change a run."""
+    """Run each ring for one leg. Return whether all have now run for the time `windows` × `span`.
+
+    A leg ends at that time or after a fixed number of steps, so pauses never change a run.
+    """
     count, N = rings.headways.shape
     lists, duration = len(tables.rate), windows * span
-    room, below = room_for(tables.sight, rings.headways), np.zeros(lists)
+    site_arrays, below = allocate_sites(tables.sight, rings.headways), np.zeros(lists)
     members, place, size = (
         np.empty(lists * 2 * N, np.int32),
         np.empty(2 * N, np.int32),
@@ -59,25 +86,29 @@ def advance(rings: RuleRings, tables: Tables, windows: int, span: float) -> bool
     for k in range(count):
         if rings.elapsed[k] < duration:
             size[:] = 0
-            ring = lay_out(tables.sight, rings.headways[k], room)
+            ring = lay_out(tables.sight, rings.headways[k], site_arrays)
             work = raw(members), raw(place), raw(size), raw(listed)
-            generator = seeded(rings.keys[k], rings.leg[k])
+            generator = seeded_generator(rings.keys[k], rings.leg[k])
             time_left = duration - rings.elapsed[k]
-            time = _play_leg(tables, ring, work, raw(below), generator, time_left, raw(rings.hops[k]))
+            time = _run_leg(tables, ring, work, raw(below), generator, time_left, raw(rings.hops[k]))
             rings.elapsed[k] = rings.elapsed[k] + time if time < time_left else duration
             rings.leg[k] += 1
             is_done &= rings.elapsed[k] >= duration
     if is_done and windows:
         rings.elapsed[:] = 0.0
-    keep((room, below, members, place, size, listed))
+    keep_alive((site_arrays, below, members, place, size, listed))
     return is_done
 
 
 @inlined
-def _play_leg(
+def _run_leg(
     tables: Tables, ring: Any, work: Any, below: Any, generator: Any, time_left: float, hops: Any
 ) -> float:
-    """Return the time that has passed, which is at least `time_left` unless the leg ran out of steps."""
+    """Run one ring for one leg, count its hops in `hops`, and return the time that has passed.
+
+    That time is at least `time_left`, unless the leg ran out of steps. `ring` comes from `lay_out`. `work`
+    holds the arrays `members`, `place` and `size` of `rate_lists`, and the list that each item is in.
+    """
     (members, place, size, listed), N = work, ring[3]
     lists, choices, rate = len(tables.rate), tables.below.shape[1], raw(tables.rate)
     for i in range(N):
@@ -95,7 +126,7 @@ def _play_leg(
         generator, uniform = uniform_draw(generator)
         chosen = list_at(uniform * total, lists, below)
         generator, bits = random_bits(generator)
-        item = members[chosen * 2 * N + scaled(bits, size[chosen])]
+        item = members[chosen * 2 * N + uniform_index(bits, size[chosen])]
 
         i, direction = item >> 1, item & 1
         first, choice = cell_of(tables.sight, ring, i, direction) * choices, 0
@@ -111,7 +142,11 @@ def _play_leg(
 
 @inlined
 def _hop_and_relist(tables: Tables, ring: Any, work: Any, i: int, step: int) -> None:
-    """The hop changes what the particle and its neighbours see, and each window whose edge it crosses."""
+    """Move particle i by `step` sites, and put each item whose rate may have changed in its new list.
+
+    The hop changes the headways of the particle and its two neighbours. It also changes n for each particle
+    whose window has its far edge among the sites that were crossed.
+    """
     (_, site, owner, N, L), window = ring, tables.sight.window
     hop(tables.sight, ring, i, step)
     for direction in range(tables.first_direction, tables.last_direction + 1):
@@ -128,6 +163,7 @@ def _hop_and_relist(tables: Tables, ring: Any, work: Any, i: int, step: int) -> 
 
 @inlined
 def _relist(tables: Tables, ring: Any, work: Any, i: int, direction: int) -> None:
+    """Move the item of particle i and this direction to the list for its present rate."""
     (members, place, size, listed), item = work, 2 * i + direction
     new = raw(tables.list_of)[cell_of(tables.sight, ring, i, direction)]
     move(item, listed[item], new, members, place, size, 2 * ring[3])

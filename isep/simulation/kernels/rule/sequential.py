@@ -1,7 +1,11 @@
-"""Random sequential updates of one ring at a time.
+"""The kernel `sequential`: random sequential updates of a hop rule, for one ring at a time.
 
-Every particle attempts at the largest rate. So a stretch of time has a Poisson number of attempts, each by a
-random particle, and an attempt becomes a hop with the chance of its rate over the largest.
+By uniformization, every particle attempts hops at the largest total rate. So an interval of time has a
+Poisson number of attempts, each by a random particle. An attempt becomes a hop with the ratio of that hop's
+rate to the largest.
+
+The kernel needs rates within a factor 2^22. `auto` takes it where `lanes` does not apply, as for a rule that
+depends on n, as long as enough attempts become hops.
 """
 
 from typing import Any, NamedTuple
@@ -11,17 +15,23 @@ import numpy as np
 from isep.model.rate_table import RateTable
 from isep.numerics.jit import Kernel
 from isep.numerics.series import Ints
-from isep.simulation.kernels.common import inlined, inner_loop, keep, raw, seeded
-from isep.simulation.kernels.draws import poisson, poisson_law, random_bits, scaled
+from isep.simulation.kernels.common import inlined, inner_loop, keep_alive, raw, seeded_generator
+from isep.simulation.kernels.draws import poisson, prepare_poisson, random_bits, uniform_index
 from isep.simulation.kernels.rule import sight
-from isep.simulation.kernels.rule.sight import LEFT, RIGHT, Sight, cell_of, hop, lay_out, room_for
+from isep.simulation.kernels.rule.sight import LEFT, RIGHT, Sight, allocate_sites, cell_of, hop, lay_out
 from isep.simulation.kernels.rule_state import RuleRings
 
-_DICE_BITS = 62
+_ROLL_BITS = 62
+"""The number of bits in a roll. It leaves room to add and subtract thresholds in a signed 64-bit integer."""
 
 
 class Tables(NamedTuple):
-    """A roll from `leftwards` on goes left. It takes the first choice whose number in `below` it is under."""
+    """The thresholds from which one roll decides the direction and the length of a hop.
+
+    A roll below `leftwards` tries to go right, and any other roll left. It takes the first choice for which
+    it is below `below[cell, choice]`, and is rejected if there is none. `sight`, `steps` and `columns` are
+    those of `sight.Cells`.
+    """
 
     sight: Sight
     steps: Ints
@@ -32,7 +42,7 @@ class Tables(NamedTuple):
 
 
 def prepare(table: RateTable) -> Tables:
-    cells, unit = sight.cells(table), 2.0**_DICE_BITS / table.fastest
+    cells, unit = sight.cells(table), 2.0**_ROLL_BITS / table.fastest
     below, is_left = np.rint(cells.rates.cumsum(axis=1) * unit).astype(np.int64), cells.directions == LEFT
     leftwards = int(below[~is_left].max())
     below[is_left] += leftwards
@@ -41,12 +51,16 @@ def prepare(table: RateTable) -> Tables:
 
 @Kernel
 def advance(rings: RuleRings, tables: Tables, windows: int, span: float) -> bool:
+    """Run each ring for the time `windows` × `span`, and return True."""
     (count, N), seen = rings.headways.shape, tables.sight
-    room, attempts = room_for(seen, rings.headways), poisson_law(N * tables.attempt_rate * windows * span)
+    site_arrays, attempts = (
+        allocate_sites(seen, rings.headways),
+        prepare_poisson(N * tables.attempt_rate * windows * span),
+    )
     looks_ahead = rings.hops.shape[1] == 1 and seen.backs == 1 and seen.window > 0
     for k in range(count if windows else 0):
-        generator, number = poisson(seeded(rings.keys[k], rings.leg[k]), attempts)
-        ring = lay_out(seen, rings.headways[k], room)
+        generator, number = poisson(seeded_generator(rings.keys[k], rings.leg[k]), attempts)
+        ring = lay_out(seen, rings.headways[k], site_arrays)
         if looks_ahead and tables.steps[RIGHT, 0] == 1:
             rings.hops[k, 0] += _attempt_ahead(tables, ring, generator, number, 1)
         elif looks_ahead and tables.steps[RIGHT, 0] == 2:
@@ -54,12 +68,13 @@ def advance(rings: RuleRings, tables: Tables, windows: int, span: float) -> bool
         else:
             _attempt(tables, ring, generator, number, raw(rings.hops[k]))
         rings.leg[k] += 1
-    keep(room)
+    keep_alive(site_arrays)
     return True
 
 
 @inlined
 def _attempt(tables: Tables, ring: Any, generator: Any, attempts: int, hops: Any) -> None:
+    """Make `attempts` attempts on a ring from `lay_out`, and count the hops of each length in `hops`."""
     below, steps, columns = raw(tables.below), raw(tables.steps), raw(tables.columns)
     N, choices = ring[3], tables.below.shape[1]
     for _ in range(attempts):
@@ -76,36 +91,42 @@ def _attempt(tables: Tables, ring: Any, generator: Any, attempts: int, hops: Any
 
 @inner_loop
 def _attempt_ahead(tables: Tables, ring: Any, generator: Any, attempts: int, length: int) -> int:
-    """Do what `_attempt` does for the usual rule in n, which has one short hop to the right and no b.
+    """Make `attempts` attempts as `_attempt` does, but faster, and return the number of hops.
 
-    The CPU cannot guess which attempts succeed, so a failure is played as a hop by 0 sites. Return the hops.
+    This serves the most common rule in n: its only hop is by `length` sites to the right, and its rate does
+    not depend on b. The CPU cannot predict which attempts succeed, so a rejected one is carried out as a hop
+    by 0 sites, without a branch.
     """
     (headway, site, owner, N, L), (fronts, _, window) = ring, tables.sight
     below, hops = raw(tables.below), 0
     for _ in range(attempts):
         generator, i, roll = _particle_and_roll(generator, N)
         x = np.int64(site[i])
-        holes = _lifted(site[_lifted(i + 1 - N, N)] - x - 1, L)
-        n = _lifted(owner[_lifted(x + window - L, L)] - i, N)
-        goes = (roll - below[min(holes, fronts - 1) * (window + 1) + n]) >> 63  # −1 or 0
+        holes = _wrap_negative(site[_wrap_negative(i + 1 - N, N)] - x - 1, L)
+        n = _wrap_negative(owner[_wrap_negative(x + window - L, L)] - i, N)
+        goes = (roll - below[min(holes, fronts - 1) * (window + 1) + n]) >> 63  # −1 for a hop, else 0
         for _ in range(length):
-            owner[x] = i + goes  # here the last particle may be called −1
-            x = _lifted(x - goes - L, L)
+            owner[x] = i + goes  # the owner −1 stands for the last particle
+            x = _wrap_negative(x - goes - L, L)
         site[i] = x
         hops -= goes
     for i in range(N):
-        headway[i] = _lifted(site[_lifted(i + 1 - N, N)] - site[i] - 1, L) + 1
+        headway[i] = _wrap_negative(site[_wrap_negative(i + 1 - N, N)] - site[i] - 1, L) + 1
     return hops
 
 
 @inlined
-def _lifted(place: int, size: int) -> int:
-    """Add `size` to a negative number, without a branch."""
+def _wrap_negative(place: int, size: int) -> int:
+    """Return `place` + `size` if `place` is negative, and else `place`, without a branch."""
     return place + (size & place >> 63)
 
 
 @inlined
 def _particle_and_roll(generator: Any, N: int) -> Any:
-    """The upper half of 64 random bits times N is the particle, and the lower half is still uniform."""
+    """Return the next generator state, a random particle, and a roll, all from one 64-bit draw.
+
+    The draw is multiplied by N. The upper 64 bits of the product are the particle, and the lower ones are
+    still uniform and give the roll.
+    """
     generator, bits = random_bits(generator)
-    return generator, scaled(bits, N), np.int64(bits * np.uint64(N) >> np.uint64(64 - _DICE_BITS))
+    return generator, uniform_index(bits, N), np.int64(bits * np.uint64(N) >> np.uint64(64 - _ROLL_BITS))

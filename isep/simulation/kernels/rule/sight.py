@@ -1,7 +1,10 @@
-"""What a particle sees, for the kernels that run one ring at a time.
+"""Find what a particle sees (its g, b and n) and move it, for the kernels that run one ring at a time.
 
-A *cell* is a place in the table of rates: a direction, and the g, b and n that are seen in it. For a rule in
-n, each site notes its *owner*, the last particle at or before it. Then n is a difference of two owners.
+A *cell* is an index into the flattened table of rates. It stands for a direction, and the g, b and n that a
+particle sees in that direction. A *choice* is one of the hop lengths of a direction.
+
+For a rule that depends on n, each site records its *owner*, the number of the last particle at or before it.
+Then n is the difference of two owners, and costs the same for any d.
 """
 
 from typing import Any, NamedTuple
@@ -16,21 +19,26 @@ RIGHT, LEFT = 0, 1
 
 
 class Sight(NamedTuple):
-    """The shape of a table of rates."""
+    """The shape of a table of rates, which says how far a particle sees."""
 
     fronts: int
+    """The largest g of the table, which stands for all larger ones."""
     backs: int
+    """The largest b of the table, which stands for all larger ones."""
     window: int
+    """The number d of sites on which n is counted, or 0 if the rates do not depend on n."""
 
 
 class Cells(NamedTuple):
+    """A table of rates, rearranged by cell and choice."""
+
     sight: Sight
     rates: Floats
-    """(cell, choice): the rate of each length that the cell's direction has, filled up with 0."""
+    """(cell, choice): the rate of each hop length in the cell's direction, padded with 0."""
     steps: Ints
-    """(direction, choice): the signed length."""
+    """(direction, choice): the signed hop length."""
     columns: Ints
-    """(direction, choice): where the rings count that length."""
+    """(direction, choice): the column of `RuleRings.hops` that counts this hop length."""
 
     @property
     def directions(self) -> np.ndarray:
@@ -39,6 +47,7 @@ class Cells(NamedTuple):
 
 
 def cells(table: RateTable) -> Cells:
+    """Rearrange a table of rates by cell and choice."""
     by_way = [[k for k, length in enumerate(table.lengths) if length * way > 0] for way in (1, -1)]
     choices = max(1, *map(len, by_way))
     rates = np.zeros((2, *table.rates.shape[1:], choices))
@@ -52,16 +61,24 @@ def cells(table: RateTable) -> Cells:
 
 
 @inlined
-def room_for(sight: Sight, headways: np.ndarray) -> Any:
-    """Make the arrays for the sites of the particles and for the owners of the sites."""
+def allocate_sites(sight: Sight, headways: np.ndarray) -> Any:
+    """Allocate the arrays for the sites of the particles and for the owners of the sites.
+
+    `headways` is (ring, particle), and the arrays serve one ring at a time. The second is empty if the rule
+    does not depend on n.
+    """
     L = headways[0].sum() if sight.window else 0
     return np.empty(headways.shape[1], np.int32), np.empty(L, np.int32)
 
 
 @inlined
-def lay_out(sight: Sight, headways: np.ndarray, room: Any) -> Any:
-    """Put particle 0 on site 0. Return the ring as (headways, sites, owners, N, L), with bare pointers."""
-    sites, owners = room
+def lay_out(sight: Sight, headways: np.ndarray, site_arrays: Any) -> Any:
+    """Return one ring as the tuple (headways, sites, owners, N, L), with raw pointers for the arrays.
+
+    `site_arrays` comes from `allocate_sites`. If the rule depends on n, they are filled with particle 0 on
+    site 0. Otherwise they are unused, and L is given as 0.
+    """
+    sites, owners = site_arrays
     if sight.window:
         site = 0
         for i, headway in enumerate(headways):
@@ -73,12 +90,13 @@ def lay_out(sight: Sight, headways: np.ndarray, room: Any) -> Any:
 
 @inlined
 def wrapped(place: int, size: int) -> int:
-    """Reduce a number that is less than one turn outside 0 … size − 1."""
+    """Return `place` modulo `size`, for a number that is at most `size` outside 0 … size − 1."""
     return place + size if place < 0 else place - size if place >= size else place
 
 
 @inlined
 def cell_of(sight: Sight, ring: Any, i: int, direction: int) -> int:
+    """Return the cell for what particle i sees in this direction, on a ring from `lay_out`."""
     headway, site, owner, N, L = ring
     before = (i if i else N) - 1
     g, b = headway[before if direction else i], headway[i if direction else before]
@@ -92,13 +110,14 @@ def cell_of(sight: Sight, ring: Any, i: int, direction: int) -> int:
 
 @inlined
 def hop(sight: Sight, ring: Any, i: int, step: int) -> None:
+    """Move particle i by the signed length `step`, and update the headways and any sites and owners."""
     headway, site, owner, N, L = ring
     before = (i if i else N) - 1
     headway[i] -= step
     headway[before] += step
     if sight.window:
         old, site[i] = site[i], wrapped(site[i] + step, L)
-        passed, stop, heir = (old, site[i], before) if step > 0 else (site[i], old, i)
+        passed, stop, new_owner = (old, site[i], before) if step > 0 else (site[i], old, i)
         while passed != stop:
-            owner[passed] = heir
+            owner[passed] = new_owner
             passed = passed + 1 if passed + 1 < L else 0
