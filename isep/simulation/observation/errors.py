@@ -18,7 +18,7 @@ import numpy as np
 from isep.model.footprint import reduced_length
 from isep.numerics.series import Floats
 from isep.simulation import errorbars, simulators
-from isep.simulation.ring import sector_law
+from isep.simulation.ring import sector_distribution
 from isep.simulation.ring.headway_errors import RareStates
 from isep.simulation.ring.trajectory import Film
 
@@ -64,7 +64,7 @@ def has_rare_sectors(film: Film[Any], replicas: int) -> bool:
     The answer is False whenever the distribution over the sectors cannot be worked out, so False does not
     prove that there is no such sector. That applies to a hop rule that is not solvable, and to a ring with
     more than 5,000 particles, more than 128 whole blocks of I empty sites, more than about 500 sectors, or
-    weights too unequal for floats. See `sector_law.distribution`.
+    weights too unequal for floats. See `sector_distribution.distribution`.
     """
     ensemble = film.ensemble
     if not (_rare_states(ensemble).has_sectors and ensemble.model.solvable):
@@ -72,7 +72,9 @@ def has_rare_sectors(film: Film[Any], replicas: int) -> bool:
     model = ensemble.model.gibbs_model
     L = reduced_length(model.footprint, ensemble.N, ensemble.L)
     if not (
-        sectors := sector_law.distribution(model.reduced, ensemble.N, L, ensemble.start, _MOST_PARTICLES)
+        sectors := sector_distribution.distribution(
+            model.reduced, ensemble.N, L, ensemble.start, _MOST_PARTICLES
+        )
     ):
         return False  # the sectors cannot be listed, so each is assumed to be like its neighbours
     seen = errorbars.without_the_largest(sectors.activity, sectors.chance, replicas)

@@ -16,7 +16,7 @@ from isep.numerics.series import Floats
 from isep.simulation import arguments, errorbars
 from isep.simulation.kernels.ring_state import Rings
 from isep.simulation.kernels.streams import Streams
-from isep.simulation.ring import headway_stats, plan, sector_law, starts
+from isep.simulation.ring import headway_stats, plan, sector_distribution, starts
 from isep.simulation.ring.runner import RingRunner
 from isep.simulation.tally import BATCH, Arrays, Correction, Paused, Tally
 
@@ -264,7 +264,7 @@ def upgraded(batch: Tally) -> Tally:
 
 MEAN_CURRENTS: dict[starts.Start, tuple[str, Callable[[Model, int, int], float]]] = {
     "gibbs": ("canonical_current", canonical.remembered_current),
-    "uniform": ("uniform_current", sector_law.uniform_current),
+    "uniform": ("uniform_current", sector_distribution.uniform_current),
 }
 """For each random start, the name of its exact current in a tally, and the function that computes it.
 

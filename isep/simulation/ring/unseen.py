@@ -18,7 +18,7 @@ from functools import lru_cache
 
 from isep.numerics.series import Floats
 from isep.simulation import errorbars
-from isep.simulation.ring import sector_law
+from isep.simulation.ring import sector_distribution
 from isep.simulation.ring.ensemble import Ensemble
 from isep.simulation.ring.starts import RANDOM_STARTS
 
@@ -126,7 +126,7 @@ def in_variance(
         # A unit of a sector's activity Σ u adds `noise` to the variance of its hops, and `shift` to the mean.
         noise = (model.right + model.left) * time * max(1.0, within / max(hops.mean(), 1.0))
         shift = 0.0 if between is None else abs(model.drive) * time
-        if sectors := sector_law.distribution(model, ring.N, ring.L, ring.start):
+        if sectors := sector_distribution.distribution(model, ring.N, ring.L, ring.start):
             terms = (
                 noise * sectors.activity
                 + (shift * (sectors.activity - sectors.chance @ sectors.activity)) ** 2

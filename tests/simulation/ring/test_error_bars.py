@@ -9,7 +9,7 @@ from scipy import stats
 import isep
 from isep.kmc import simulate
 from isep.simulation import errorbars, tally
-from isep.simulation.ring import estimates, sector_law, unseen
+from isep.simulation.ring import estimates, sector_distribution, unseen
 from isep.simulation.ring.ensemble import Ensemble, upgraded
 from tests import oracle
 
@@ -79,7 +79,7 @@ def test_the_law_of_the_sectors(start):
     activity = [oracle.mean_current(contact(2, 3), 3, [state], [1]) * 15 / 3 for state in states]
     means = np.bincount(sectors, chances * activity) / np.bincount(sectors, chances)
     weights = np.bincount(sectors, chances if start == "gibbs" else None)
-    found = sector_law.distribution(isep.Model(3, isep.Contact(2)), 4, 15, start)
+    found = sector_distribution.distribution(isep.Model(3, isep.Contact(2)), 4, 15, start)
     for power in (1, 2, 3):
         assert found.chance @ found.activity**power == pytest.approx(
             np.average(means**power, weights=weights)
