@@ -13,11 +13,11 @@ from isep import methods
 from isep.engine import config
 from isep.engine.storage import stores
 from isep.engine.sweep import task
+from isep.engine.sweep.checkpoints import Checkpoints
 from isep.engine.sweep.cost import TYPICAL_PACE, still_needed
 from isep.engine.sweep.ledger import Ledger
 from isep.engine.sweep.plan import Sweep
-from isep.engine.sweep.pooled import Pooled
-from isep.engine.sweep.saved import Saved
+from isep.engine.sweep.pooled import PooledCheckpoints
 from isep.engine.sweep.work import cost_of
 from isep.methods.base import Swept
 from isep.simulation.tally import BATCH
@@ -76,7 +76,7 @@ def _sweep(name: str, energies: list[float]) -> tuple[float, float]:
     method = next(each for each in every if isinstance(each, Swept))
     with tempfile.TemporaryDirectory() as folder:
         start = time.process_time()
-        sweep = Sweep(method, (Pooled if method.is_pooled else Saved)(Path(folder)))
+        sweep = Sweep(method, (PooledCheckpoints if method.is_pooled else Checkpoints)(Path(folder)))
         estimate, ledger = still_needed([sweep]).most, Ledger([sweep])
         while orders := ledger.next_task(1.0):
             answer: Any = task.run(isep.__version__, pickle.dumps(orders), math.inf)

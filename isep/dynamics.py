@@ -16,7 +16,7 @@ from isep.model.hop_rule import refuses_rules
 from isep.model.values import whole_in
 from isep.simulation import arguments
 from isep.simulation.dynamics import estimates
-from isep.simulation.dynamics.history import MAX_LOOKS, History, later_times
+from isep.simulation.dynamics.history import MAX_SNAPSHOTS, History, later_times
 from isep.simulation.ring import starts
 from isep.simulation.ring.ensemble import Ensemble
 from isep.simulation.ring.plan import KernelName
@@ -90,7 +90,7 @@ def simulate(
     ring = Ensemble.checked(model, N, L, start, later[-1], 0.0, seed, 1, kernel)
     point = History(ring, (0.0, *later), whole_in("bin", bin, 1, ring.L))
     point.check()
-    replicas = arguments.replicas(replicas, most=MAX_LOOKS // len(point.times))
+    replicas = arguments.replicas(replicas, most=MAX_SNAPSHOTS // len(point.times))
     values = summarise(point, cast(Tally, point.compute(0, replicas, None, math.inf)))
     coords = {"t": np.array(point.times), "x": point.x, "k": point.k}
     attrs = {"model": repr(model), **{name: getattr(ring, name) for name in ("N", "L", "start", "seed")}}

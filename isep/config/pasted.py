@@ -46,14 +46,14 @@ _CAUSES = {
 def as_it_looks(text: str) -> str:
     """Remove invisible characters, and replace Unicode spaces and all kinds of line end by plain ones.
 
-    Quoted parts get no special treatment, so this suits a table of numbers. For a config, use `restored`.
+    Quoted parts get no special treatment, so this suits a table of numbers. For a config, use `repaired`.
     """
     if text.isascii():  # much quicker
         return text.replace("\r\n", "\n").replace("\r", "\n")
     return re.sub(_SPACE, " ", _without_invisible(text))
 
 
-def restored(text: str) -> str:
+def repaired(text: str) -> str:
     """Repair the text of a pasted config, so that it parses the way that it looks.
 
     Invisible characters, a Markdown fence and the comments of JSON are removed. Unicode spaces, curly quotes
@@ -77,7 +77,7 @@ def with_plain_minus(value: str) -> str:
     return plain if plain != value and len(plain) <= 100 and _NUMBER.fullmatch(plain) else value
 
 
-def cause(line: str) -> str | None:
+def syntax_advice(line: str) -> str | None:
     """Return advice on the likely cause of a syntax error in a line, or None if no cause is recognised."""
     code = re.sub(_VERBATIM, "", line)
     return next((advice for pattern, advice in _CAUSES.items() if re.search(pattern, code)), None)

@@ -63,7 +63,7 @@ def read(path: Path) -> dict[str, Any]:
     raw = _content(path)
     is_large = len(raw) > MAX_BYTES  # then a program wrote it, so nothing was pasted into it
     # A legacy code page does no harm in a comment. Anywhere else `_decodable` refuses it.
-    text = decoded(raw) if is_large else pasted.restored(decoded(raw))
+    text = decoded(raw) if is_large else pasted.repaired(decoded(raw))
     try:
         data = json.loads(text, parse_float=str, parse_int=str, parse_constant=str, object_pairs_hook=_unique)
     except RecursionError:
@@ -135,7 +135,7 @@ def _syntax_message(error: yaml.MarkedYAMLError, text: str) -> str:
     filled = [(number, line) for number, line in lines if line.strip() and not line.lstrip().startswith("#")]
     for number, line in reversed(filled[-2:]):
         # Within brackets a tab does no harm, so only that of the parser's own line can be the cause.
-        if advice := pasted.cause(line if number == len(lines) else line.expandtabs()):
+        if advice := pasted.syntax_advice(line if number == len(lines) else line.expandtabs()):
             return f"line {number}: {message}. {advice}"
     return f"{_line(mark)}: {message}"
 

@@ -13,7 +13,7 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from isep.figures import panel, style
 from isep.figures.selection import Selection
 from isep.figures.style import DOTS, HOLLOW
-from isep.fitting.convergence import deviation, fitted_start, is_unaided
+from isep.fitting.convergence import deviation, fitted_start, is_fitted_without_theory
 
 _MOST_SIZES = 16
 _ROUNDING = 3e-14  # the relative rounding error of an exact current; a smaller distance is not drawn
@@ -86,7 +86,7 @@ def _draw_simulated(
     A log axis cannot show a distance that may be 0. To drop such points would keep only those that came out
     high, so they are drawn as upper limits.
     """
-    if is_unaided("kmc", rings):
+    if is_fitted_without_theory("kmc", rings):
         rings, fit = shown.start(rings, fitted_start(rings)), fits.sel({"method": "kmc"})
         error = np.hypot(rings.current_stderr.values, fit.current_extrapolated_error.values)
         is_fitted = (rings.status == "ok") & (rings.density == rings.rho)

@@ -13,7 +13,6 @@ from typing import Any
 import matplotlib as mpl
 import matplotlib.style
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -117,10 +116,3 @@ def final_width(figure: Figure) -> float:
     """Return the width in inches that a figure will have: the style's if it sets one, and else its own."""
     size = list(mpl.rcParams["figure.figsize"])
     return float(figure.get_figwidth() if size == mpl.rcParamsDefault["figure.figsize"] else size[0])
-
-
-def panels(count: int) -> tuple[Figure, list[Axes]]:
-    """Make a figure with `count` panels. This only forwards to `panel.grid`."""
-    from isep.figures import panel
-
-    return panel.grid(count)

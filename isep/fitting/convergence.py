@@ -50,7 +50,7 @@ def fitted_start(kmc: xr.Dataset) -> str:
     return "uniform" if "rule" in kmc.coords and "uniform" in starts else str(starts[0])
 
 
-def is_unaided(method: str, rings: xr.Dataset) -> bool:
+def is_fitted_without_theory(method: str, rings: xr.Dataset) -> bool:
     """Return whether the store `rings` of this `method` is fitted without the help of a closed form.
 
     That is so for simulations of hop rules, unless the fitted start is `gibbs`.
@@ -67,7 +67,7 @@ def dataset(stores: Mapping[str, xr.Dataset]) -> xr.Dataset:
     methods = [name for name in RINGS if name in stores]
     fits = [
         _fits_without_theory(stores[name], theory)
-        if is_unaided(name, stores[name])
+        if is_fitted_without_theory(name, stores[name])
         else _fits_with_theory(name, stores[name], theory)
         for name in methods
     ]

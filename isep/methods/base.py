@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 
 Row = dict[str, Any]
 """The values of a store's variables at one point, by name."""
-FEW = 4
+MOST_IN_CURVES = 4
 """The most models or densities that a figure of curves has room for. A larger study also gets an overview."""
 
 

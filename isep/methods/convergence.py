@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from isep import glossary
 from isep.config.study import Study
 from isep.fitting.approach import FEWEST_SIZES, RINGS
-from isep.methods.base import FEW, Immediate, Picture
+from isep.methods.base import MOST_IN_CURVES, Immediate, Picture
 from isep.methods.notes import statuses
 from isep.model import Model
 from isep.model.hop_rule import HopRule
@@ -46,7 +46,7 @@ class Convergence(Immediate):
             "Every fit, with a row for each model and a column for each density: the exponent p of the "
             "approach to the limit (white where there is none), and below it the status. Only where that "
             "is ok is p the asymptotic exponent.",
-            lambda study: max(len(study.models), len(study.rho)) > FEW,
+            lambda study: max(len(study.models), len(study.rho)) > MOST_IN_CURVES,
             is_possible=lambda study: True,
             revision=2,
         ),

@@ -17,7 +17,7 @@ from isep.config.messages import Section
 from isep.config.study import MAX_CELLS, Kernels, Replicas, Starts, Study, limit, whole_axis
 from isep.dynamics import simulate, summarise  # noqa: F401  (release 1.1 had `simulate` here)
 from isep.fitting import growth
-from isep.methods.base import FEW, Picture, Row, Swept, check_rings, check_starts, ring_context
+from isep.methods.base import MOST_IN_CURVES, Picture, Row, Swept, check_rings, check_starts, ring_context
 from isep.methods.notes import run_notes
 from isep.model import Model
 from isep.model.values import Whole
@@ -51,7 +51,7 @@ def _has_gibbs_start(study: Study) -> bool:
 def _needs_an_overview(study: Study) -> bool:
     """Return whether a study has more rings or starts than the figures of curves can show."""
     rings = math.prod(study.model_shape) * len(study.rho) * len(_section(study).L)
-    return rings > FEW or len(_section(study).start) > MOST_STARTS
+    return rings > MOST_IN_CURVES or len(_section(study).start) > MOST_STARTS
 
 
 PICTURES = (
@@ -143,7 +143,7 @@ class Dynamics(Swept):
         for L in run.L:
             history.check_size(snapshots, L, run.bin)
         limit("points × times × the sum of L", self.size * snapshots * sum(run.L), MAX_CELLS // 5)
-        limit("replicas × times", run.replicas * snapshots, history.MAX_LOOKS)
+        limit("replicas × times", run.replicas * snapshots, history.MAX_SNAPSHOTS)
 
     def check(self) -> None:
         check_rings(self.study, self.section.L)

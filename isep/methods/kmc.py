@@ -13,7 +13,7 @@ from isep.config.durations import AutoWarmup, Time
 from isep.config.messages import KeyedError
 from isep.config.study import Replicated, Starts, Study, one_of, whole_axis
 from isep.glossary import Variable
-from isep.methods.base import FEW, Picture, Row, ring_context
+from isep.methods.base import MOST_IN_CURVES, Picture, Row, ring_context
 from isep.methods.notes import run_notes
 from isep.methods.ring_runs import RingRuns
 from isep.model.hop_rule import AnyModel
@@ -32,7 +32,7 @@ _Kernel = Literal[plan.KernelName, pacing.KernelName]
 def _has_many_points(study: Any) -> bool:
     """Return whether a study has enough points for a histogram of z-scores, or too many for `validation`."""
     models, series = len(study.models), len(study.kmc.L) * len(study.kmc.start)
-    return models > FEW or series >= FEW or models * series * len(study.rho) >= 30
+    return models > MOST_IN_CURVES or series >= MOST_IN_CURVES or models * series * len(study.rho) >= 30
 
 
 class Kmc(RingRuns):

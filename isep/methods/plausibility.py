@@ -28,7 +28,7 @@ def is_plausible(row: Mapping[str, Any], measured: Measured, kind: str) -> bool:
 
     `row` holds the fit in metres and seconds.
     """
-    return not traffic.judged(_ranges(row, measured), kind)[1]
+    return not traffic.best_kind(_ranges(row, measured), kind)[1]
 
 
 def describe(store: xr.Dataset, measured: Measured, kind: str) -> Iterator[str]:
@@ -40,12 +40,12 @@ def describe(store: xr.Dataset, measured: Measured, kind: str) -> Iterator[str]:
     fits = ranking.ranked_models(store)
     if not fits:
         return
-    suited, outside = traffic.judged(_stored_ranges(store.sel(fits[0].where), measured), kind)
+    suited, outside = traffic.best_kind(_stored_ranges(store.sel(fits[0].where), measured), kind)
     if not outside and kind == "auto" and suited != "vehicles":
         yield f"The best fit suits {suited}. If the data are of vehicles, check their units."
     if implausible := [fit for fit in fits if fit.remark == "implausible"]:
         found = _stored_ranges(store.sel(implausible[0].where), measured)
-        suited, outside = traffic.judged(found, kind)
+        suited, outside = traffic.best_kind(found, kind)
         numbers = " and ".join(_describe_outlier(name, found[name], suited) for name in outside)
         yield f"Implausible: no lane of {suited} has {numbers}."
         given = ", ".join(f"{each} in {measured.units[each].text}" for each in rows.KINDS)

@@ -14,7 +14,7 @@ from isep import glossary, variables
 from isep.exact import theory
 from isep.fitting.approach import RINGS
 from isep.hydrodynamics import transport
-from isep.methods.base import FEW, Immediate, Picture, Row
+from isep.methods.base import MOST_IN_CURVES, Immediate, Picture, Row
 from isep.model import Model
 from isep.model.hop_rule import HopRule
 from isep.numerics.series import Floats
@@ -58,7 +58,9 @@ PICTURES = (
         "Every model of the study, one to a row. Top: the current in the thermodynamic limit, with its "
         "peaks. Bottom: the relative error of the mean field, with the peaks of both. Rows are equally "
         "high, whatever the steps between their values.",
-        lambda study: not study.rules and max(study.model_shape[0], math.prod(study.model_shape[1:])) > FEW,
+        lambda study: (
+            not study.rules and max(study.model_shape[0], math.prod(study.model_shape[1:])) > MOST_IN_CURVES
+        ),
         is_possible=lambda study: not study.rules,
         revision=2,
     ),

@@ -35,7 +35,7 @@ FIGURES = (
         "isep.paper.figures:fig4_headway",
         ("model2/theory",),
         "The paper's Figure 4. Headways in the well at g0 = 8: (a) four densities, (b) ρ = 0.15, beside "
-        "the geometric law that the mean field assumes.",
+        "the geometric distribution that the mean field assumes.",
     ),
     Picture(
         "fig5_validation",

@@ -49,9 +49,9 @@ class Toy(Swept):
 
 
 def draw(stores):
-    from isep.figures import style
+    from isep.figures import panel
 
-    figure, (axes,) = style.panels(1)
+    figure, (axes,) = panel.grid(1)
     axes.plot(stores["toy_walk"].way.values.ravel())
     return figure
 

@@ -71,7 +71,7 @@ def leave_out_impossible(records: Records, kind_of_traffic: str) -> None:
         density, speed = records.density_and_speed()
         values = {"speed": speed, "flow": density * speed, "density": density}[kind]
         limit = max(
-            traffic.highest(kind, kind_of_traffic, _typical_high(speed)),
+            traffic.row_limit(kind, kind_of_traffic, _typical_high(speed)),
             _OUTLIER_FACTOR * _typical_high(values),
         )
         is_impossible = values >= limit * (1 - 1e-9)

@@ -23,11 +23,11 @@ from isep.engine.build.picture_jobs import ClaimsJob, FigureJob, PictureJob
 from isep.engine.cluster import address
 from isep.engine.cluster.link import borrow, connect
 from isep.engine.storage import integrity
+from isep.engine.sweep.checkpoints import Checkpoints
 from isep.engine.sweep.driver import INTERRUPTED, Driver
 from isep.engine.sweep.plan import Sweep
-from isep.engine.sweep.pooled import Pooled
+from isep.engine.sweep.pooled import PooledCheckpoints
 from isep.engine.sweep.progress import say
-from isep.engine.sweep.saved import Saved
 from isep.engine.system import dask_config
 from isep.errors import IsepError
 from isep.methods.base import Immediate, Swept
@@ -41,13 +41,15 @@ _MOST_LOGGED_POINTS = 1000
 
 def plan(jobs: Iterable[Job]) -> dict[StoreJob, Sweep]:
     """Return each job's sweep, which knows what the checkpoints lack. Jobs with no points are left out."""
-    saved: dict[str, Saved] = {}
+    checkpoints: dict[str, Checkpoints] = {}
     sweeps = {}
     for job in jobs:
         if isinstance(job, StoreJob) and isinstance(job.method, Swept):
-            if job.name not in saved:
-                saved[job.name] = (Pooled if job.method.is_pooled else Saved)(job.layout.saved(job.name))
-            sweeps[job] = Sweep(job.method, saved[job.name])
+            if job.name not in checkpoints:
+                checkpoints[job.name] = (PooledCheckpoints if job.method.is_pooled else Checkpoints)(
+                    job.layout.checkpoints(job.name)
+                )
+            sweeps[job] = Sweep(job.method, checkpoints[job.name])
     return sweeps
 
 

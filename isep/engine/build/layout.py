@@ -80,7 +80,7 @@ class Layout:
         """Return the folder into which a study's outdated results are moved."""
         return self.root / study / "set_aside"
 
-    def saved(self, name: str) -> Path:
+    def checkpoints(self, name: str) -> Path:
         """Return the folder of a method's checkpoints, which all studies share."""
         return self.hidden / "saved" / "v1" / name
 

@@ -5,6 +5,6 @@ is a list of pieces that goes to one worker. With a `rel_error`, the replicas of
 until its error bar is small enough.
 
 `plan` and `work` find the missing pieces, and `cost` estimates their CPU time. `ledger` packs them into
-tasks, with `bundle` for cheap points. `driver` sends the tasks to the workers, which run `task`. `saved` and
-`pooled` write the results to checkpoints, in the format of `records`.
+tasks, with `bundle` for cheap points. `driver` sends the tasks to the workers, which run `task`.
+`checkpoints` and `pooled` keep the results on disk, in the format of `records`.
 """

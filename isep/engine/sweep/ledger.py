@@ -5,9 +5,9 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Sequence
 
 from isep.engine.sweep.bundle import Bundle
+from isep.engine.sweep.checkpoints import Checkpoints
 from isep.engine.sweep.plan import Sweep
 from isep.engine.sweep.records import Piece
-from isep.engine.sweep.saved import Saved
 from isep.engine.sweep.task import Order, Outcome, Outcomes
 from isep.engine.sweep.work import Work
 from isep.simulation.tally import BATCH
@@ -44,7 +44,7 @@ class Ledger:
         self._tasks_out = 0
         self._claims: dict[Piece, list[Work]] = {}
         """The points that wait for each piece. There may be several, as two studies can share a point."""
-        self._pace: dict[Saved, float] = defaultdict(lambda: 1.0)
+        self._pace: dict[Checkpoints, float] = defaultdict(lambda: 1.0)
         """For each method's checkpoints, a moving average of the measured time over the nominal cost."""
         _follow_shared(sweeps)
 
@@ -103,11 +103,11 @@ class Ledger:
             if all(claimant.failure for claimant in self._claims[piece]):
                 del self._claims[piece]
                 continue
-            orders.append(Order(work.point, piece, work.sweep.saved.state(piece)))
+            orders.append(Order(work.point, piece, work.sweep.checkpoints.state(piece)))
             seconds -= (
                 seconds
                 if piece in self._send_alone
-                else work.piece_cost(piece) * self._pace[work.sweep.saved]
+                else work.piece_cost(piece) * self._pace[work.sweep.checkpoints]
             )
         return orders
 
@@ -115,7 +115,7 @@ class Ledger:
         """Take about `seconds` of cheap points from the next sweep. Return None if it has no such points."""
         if not ((sweep := self._next_sweep()) and (cheap := sweep.cheap)):
             return None
-        affordable = seconds / (sweep.costs[cheap[-1]] * self._pace[sweep.saved] + 1e-9)
+        affordable = seconds / (sweep.costs[cheap[-1]] * self._pace[sweep.checkpoints] + 1e-9)
         count = math.ceil(min(affordable, _MOST_PIECES_IN_A_TASK / math.ceil(sweep.goal.replicas / BATCH)))
         numbers = cheap[: -count - 1 : -1]
         del cheap[-count:]
@@ -139,12 +139,12 @@ class Ledger:
         whole, begun = outcomes.finished // pieces, math.ceil(len(outcomes) / pieces)
         if whole:
             offsets = outcomes.offsets[: whole * pieces + 1 : pieces]
-            sweep.saved.add_whole(bundle.keys[:whole], sweep.goal.replicas, outcomes.records, offsets)
+            sweep.checkpoints.add_whole(bundle.keys[:whole], sweep.goal.replicas, outcomes.records, offsets)
             expected = float(sweep.costs[bundle.numbers[:whole]].sum())
             self.seconds_done += expected
             self.seconds_left -= expected
             sweep.finish(bundle.numbers[:whole])
-            self._note_pace(sweep.saved, sum(outcomes.seconds[: whole * pieces]), expected)
+            self._note_pace(sweep.checkpoints, sum(outcomes.seconds[: whole * pieces]), expected)
         sweep.cheap += reversed(bundle.numbers[begun:])
         if begun > whole:
             rest = Bundle(sweep, bundle.numbers[whole:begun])
@@ -159,25 +159,25 @@ class Ledger:
     def _settle_orders(self, orders: Sequence[Order], outcomes: Sequence[Outcome]) -> None:
         """Record each outcome as finished, paused or failed, and queue again the orders that have none."""
         self._ready.extendleft(order.piece for order in reversed(orders[len(outcomes) :]))
-        finished: dict[Saved, list[tuple[Piece, Outcome]]] = defaultdict(list)
+        finished: dict[Checkpoints, list[tuple[Piece, Outcome]]] = defaultdict(list)
         for (_, piece, _), outcome in zip(orders, outcomes, strict=False):
             if outcome.kind == "finished":
-                finished[self._claims[piece][0].sweep.saved].append((piece, outcome))
+                finished[self._claims[piece][0].sweep.checkpoints].append((piece, outcome))
             elif outcome.kind == "paused":
                 self._pause(piece, outcome.record)
             else:
                 self._fail(piece, outcome.record.decode())
-        for saved, results in finished.items():
-            shares = [1 - saved.paused(piece.key).get(piece, 0.0) for piece, _ in results]
-            saved.add([(piece, outcome.record) for piece, outcome in results])
+        for checkpoints, results in finished.items():
+            shares = [1 - checkpoints.paused(piece.key).get(piece, 0.0) for piece, _ in results]
+            checkpoints.add([(piece, outcome.record) for piece, outcome in results])
             expected = sum(
                 self._finish(piece, share) for (piece, _), share in zip(results, shares, strict=True)
             )
-            self._note_pace(saved, sum(outcome.seconds for _, outcome in results), expected)
+            self._note_pace(checkpoints, sum(outcome.seconds for _, outcome in results), expected)
 
-    def _note_pace(self, saved: Saved, measured: float, expected: float) -> None:
+    def _note_pace(self, checkpoints: Checkpoints, measured: float, expected: float) -> None:
         """Move a method's pace halfway to the ratio of a task's measured seconds to its nominal cost."""
-        self._pace[saved] = (self._pace[saved] + measured / max(expected, 1e-6)) / 2
+        self._pace[checkpoints] = (self._pace[checkpoints] + measured / max(expected, 1e-6)) / 2
 
     def _next_sweep(self) -> Sweep | None:
         """Return the first sweep that has points to send and is not held back, or None."""
@@ -237,10 +237,10 @@ class Ledger:
 
     def _pause(self, piece: Piece, record: bytes) -> None:
         """Checkpoint the state of a paused piece, count its progress, and put it first in the queue."""
-        saved = self._claims[piece][0].sweep.saved
-        before = saved.paused(piece.key).get(piece, 0.0)
-        saved.pause(piece, record)
-        self._record_progress(piece, saved.paused(piece.key)[piece] - before)
+        checkpoints = self._claims[piece][0].sweep.checkpoints
+        before = checkpoints.paused(piece.key).get(piece, 0.0)
+        checkpoints.pause(piece, record)
+        self._record_progress(piece, checkpoints.paused(piece.key)[piece] - before)
         self._ready.appendleft(piece)
 
     def _record_progress(self, piece: Piece, share: float) -> float:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from isep.engine.sweep.checkpoints import Checkpoints
 from isep.engine.sweep.records import former_keys, key_of
-from isep.engine.sweep.saved import Saved
 from isep.engine.sweep.work import SECONDS_PER_PIECE, Work, cost_of
 from isep.errors import PointError
 from isep.methods.base import Columnar, Row, Swept
@@ -35,15 +35,18 @@ class Sweep:
     begun.
     """
 
-    def __init__(self, method: Swept, saved: Saved) -> None:
-        self.method, self.saved, self.goal = method, saved, method.goal
+    def __init__(self, method: Swept, checkpoints: Checkpoints) -> None:
+        self.method, self.checkpoints, self.goal = method, checkpoints, method.goal
         points, replicas = method.points, self.goal.replicas
         self.keys = list(map(key_of, points))
         self._is_missing, self.costs = np.ones(len(points), bool), np.zeros(len(points))
         """`costs` has the nominal CPU seconds of each missing point without a `Work`, and 0 for the rest."""
         is_cheap = np.zeros(len(points), bool)
         if self.goal.rel_error is None and not method.is_pooled:
-            self._is_missing, is_new = ~saved.are_whole(self.keys, replicas), ~saved.are_begun(self.keys)
+            self._is_missing, is_new = (
+                ~checkpoints.are_whole(self.keys, replicas),
+                ~checkpoints.are_begun(self.keys),
+            )
             self.costs[is_new] = [cost_of(points[k], replicas) for k in np.flatnonzero(is_new).tolist()]
             is_cheap = is_new & (self.costs <= SECONDS_PER_PIECE)
             self.costs[is_new] += method.overhead
@@ -96,10 +99,10 @@ class Sweep:
         Return their numbers, grouped by the reason for the correction.
         """
         outdated = defaultdict(list)
-        for number in () if self.saved.is_empty else self.missing():
-            if self.keys[number] not in self.saved:
+        for number in () if self.checkpoints.is_empty else self.missing():
+            if self.keys[number] not in self.checkpoints:
                 former = former_keys(self.method.points[number])
-                if reason := next((reason for key, reason in former if key in self.saved), None):
+                if reason := next((reason for key, reason in former if key in self.checkpoints), None):
                     outdated[reason].append(number)
         return outdated
 
@@ -126,7 +129,7 @@ class Sweep:
         method, failed = self.method, {each.number for each in self.failures()}
         if isinstance(method, Columnar):
             return method.dataset_of(
-                lambda numbers: self.saved.stacked([self.keys[k] for k in numbers]), failed
+                lambda numbers: self.checkpoints.stacked([self.keys[k] for k in numbers]), failed
             )
         rows = [None if k in failed else self._rows.pop(k, None) or self._row(k) for k in range(len(self))]
         return method.dataset(rows)
@@ -142,7 +145,7 @@ class Sweep:
         If the method rejects the results, keep its message for `failures` and return None.
         """
         replicas = self.works[number].replicas if number in self.works else self.goal.replicas
-        tally = self.saved.load(self.keys[number], replicas, self.method.upgraded)
+        tally = self.checkpoints.load(self.keys[number], replicas, self.method.upgraded)
         try:
             return self.method.row(self.method.points[number], tally)
         except PointError as error:

@@ -11,8 +11,8 @@ from functools import reduce
 from pathlib import Path
 
 from isep.engine.sweep import records
+from isep.engine.sweep.checkpoints import Checkpoints, Place
 from isep.engine.sweep.records import Piece
-from isep.engine.sweep.saved import Place, Saved
 from isep.simulation import tally
 
 _RECORDS_TO_POOL = 8
@@ -23,7 +23,7 @@ often.
 """
 
 
-class Pooled(Saved):
+class PooledCheckpoints(Checkpoints):
     """Checkpoints that keep each record in a file of its own, and add up consecutive records of a point.
 
     A pooled record is completely on disk before its parts are deleted. If a crash leaves some parts behind,

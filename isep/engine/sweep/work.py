@@ -77,7 +77,7 @@ class Work:
         """The error message, if a piece of the point has failed."""
         self.gaps: Sequence[range] = ()
         """The ranges of replicas that the current round lacks. There are none once the point is finished."""
-        sweep.saved.expect(self.key, sweep.goal.replicas)
+        sweep.checkpoints.expect(self.key, sweep.goal.replicas)
         self.advance()
 
     def advance(self) -> None:
@@ -85,9 +85,9 @@ class Work:
 
         This updates `replicas`, `gaps` and the estimates of what is left.
         """
-        goal, saved, whole = self.sweep.goal, self.sweep.saved, []
+        goal, checkpoints, whole = self.sweep.goal, self.sweep.checkpoints, []
         for replicas in [size for size in goal.rounds() if size >= self.replicas]:
-            self.replicas, self.gaps = replicas, saved.gaps(self.key, replicas)
+            self.replicas, self.gaps = replicas, checkpoints.gaps(self.key, replicas)
             if self.gaps:
                 break
             whole.append(replicas)
@@ -102,7 +102,7 @@ class Work:
         from the last.
         """
         method, goal, last = self.sweep.method, self.sweep.goal, rounds[-1]
-        tally = self.sweep.saved.load(self.key, last, method.upgraded)  # it holds the earlier rounds too
+        tally = self.sweep.checkpoints.load(self.key, last, method.upgraded)  # with the earlier rounds
         estimate = method.estimator(self.point, tally)
         if enough := next((size for size in rounds if goal.verdict(estimate, size)), None):
             self.replicas, self.gaps = enough, ()
@@ -113,7 +113,7 @@ class Work:
     def _seconds_to_goal(self) -> float:
         """Estimate the cost of the gaps and of the fewest likely further rounds, less any paused work."""
         missing = [*map(len, self.gaps), max(self.expected[0] - self.replicas, 0)]
-        paused = self.sweep.saved.paused(self.key)
+        paused = self.sweep.checkpoints.paused(self.key)
         begun = sum(self.piece_cost(piece) * done for piece, done in paused.items())
         return max(sum(map(self.cost, missing)) + self._overhead(self.gaps[-1].stop) - begun, 0.0)
 
@@ -145,7 +145,7 @@ class Work:
         paused piece keeps its bounds, so that it can resume.
         """
         size = self._piece_size()
-        paused = {piece.first: piece for piece in self.sweep.saved.paused(self.key)}
+        paused = {piece.first: piece for piece in self.sweep.checkpoints.paused(self.key)}
         for gap in self.gaps:
             first = gap.start
             while first < gap.stop:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from isep.figures import panel, style
 from isep.figures.selection import Selection, spread_points
 from isep.figures.style import GREY
-from isep.methods.base import FEW
+from isep.methods.base import MOST_IN_CURVES
 from isep.numerics.series import Floats
 
 TIME = "time $t$"
@@ -42,9 +42,12 @@ def rings(data: xr.Dataset, shown: Selection) -> list[tuple[xr.Dataset, str]]:
     """
     dims = [*panel.model_dimensions(data), "rho", "L"]
     every = math.prod(data.sizes[name] for name in dims)
-    if every > FEW and (moves := (data.status != "frozen").any(set(data.status.dims) - {"rho"})).any():
+    if (
+        every > MOST_IN_CURVES
+        and (moves := (data.status != "frozen").any(set(data.status.dims) - {"rho"})).any()
+    ):
         data = data.isel(rho=moves.values)
-    picked = spread_points(data, dims, FEW)
+    picked = spread_points(data, dims, MOST_IN_CURVES)
     shown.count(len(picked), every, "rings")
     found = []
     for selector in picked:

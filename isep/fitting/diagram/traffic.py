@@ -46,7 +46,7 @@ LIMITS = {
 }
 
 
-def highest(quantity: str, kind: str, usual_speed: float) -> float:
+def row_limit(quantity: str, kind: str, usual_speed: float) -> float:
     """Return the upper limit on a single row's `quantity` (speed, flow or density) for a `kind` of traffic.
 
     For the kind `auto`, the data's `usual_speed` decides which kinds are possible, and the highest of their
@@ -61,7 +61,7 @@ def highest(quantity: str, kind: str, usual_speed: float) -> float:
     return max((LIMITS[name].of_a_row[quantity] for name in kinds), default=math.inf)
 
 
-def judged(found: Mapping[str, Range], kind: str) -> tuple[str, list[str]]:
+def best_kind(found: Mapping[str, Range], kind: str) -> tuple[str, list[str]]:
     """Return the kind of traffic that a fit suits best, and the names of the numbers that do not suit it.
 
     `found` gives the range in which the fit's free speed, capacity and length each lie. A number that the

@@ -30,7 +30,7 @@ from isep.simulation.tally import BATCH, Arrays, Correction, Paused, Tally
 MAX_CELLS = 10**6
 """The limit on times × L, which bounds the memory of the summed arrays."""
 MAX_TIMES = 1000
-MAX_LOOKS = 10**7
+MAX_SNAPSHOTS = 10**7
 """The limit on the number of snapshots, replicas × times."""
 GROUPS = BATCH
 """The number of groups of replicas for the jackknife that gives the fitted peaks their errors.

@@ -13,7 +13,7 @@ from isep.errors import IsepError
 from isep.methods import chunks
 from isep.methods.canonical import Ring
 from isep.simulation.ring.ensemble import Ensemble
-from tests.engine.sweep.test_saved_work import plan, replicas_run, with_kmc, work
+from tests.engine.sweep.test_checkpoints import plan, replicas_run, with_kmc, work
 from tests.harness import SMALL, assert_equals_simulate
 
 FOUR = {**SMALL, "rho": [0.1, 0.2, 0.3, 0.4]}

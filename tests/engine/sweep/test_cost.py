@@ -9,7 +9,7 @@ import isep
 from isep.engine.sweep import cost, driver, task
 from isep.engine.sweep.ledger import Ledger
 from isep.engine.sweep.work import cost_of
-from tests.engine.sweep.test_saved_work import plan, with_kmc, work
+from tests.engine.sweep.test_checkpoints import plan, with_kmc, work
 from tests.harness import SMALL
 
 GOAL = with_kmc({**SMALL, "rho": [0.2, 0.3, 0.5]}, replicas=None, rel_error=0.003, max_replicas=100_000)

@@ -1,4 +1,4 @@
-"""Pooled checkpoints do not grow with the replicas, and their sums do not depend on their history."""
+"""PooledCheckpoints checkpoints do not grow with the replicas, and their sums do not depend on their history."""
 
 import tracemalloc
 
@@ -8,8 +8,8 @@ import isep
 from isep import methods
 from isep.engine.config import Config
 from isep.engine.sweep.plan import Sweep
-from isep.engine.sweep.pooled import Pooled
-from tests.engine.sweep.test_saved_work import work
+from isep.engine.sweep.pooled import PooledCheckpoints
+from tests.engine.sweep.test_checkpoints import work
 from tests.harness import MODEL1
 
 MODEL = isep.Model(2, isep.Contact(0.5))
@@ -25,8 +25,8 @@ def plan(folder, *counts):
         }
 
     config = Config.model_validate({"seed": 7, "studies": {f"s{count}": study(count) for count in counts}})
-    saved = Pooled(folder)
-    return [Sweep(method, saved) for method in methods.of(config) if method.name == "dynamics"]
+    checkpoints = PooledCheckpoints(folder)
+    return [Sweep(method, checkpoints) for method in methods.of(config) if method.name == "dynamics"]
 
 
 def assert_equals_simulate(sweep):

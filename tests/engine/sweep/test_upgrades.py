@@ -18,7 +18,7 @@ from isep.engine.storage import stores
 from isep.engine.sweep.driver import Driver
 from isep.simulation.ring import plan as kernel_plan
 from isep.simulation.ring.ensemble import Ensemble
-from tests.engine.sweep.test_saved_work import plan, replicas_run, with_kmc, work
+from tests.engine.sweep.test_checkpoints import plan, replicas_run, with_kmc, work
 from tests.harness import DATA, REPO, SMALL
 
 RINGS = with_kmc({**SMALL, "rho": 0.3}, start=["gibbs", "jam"])

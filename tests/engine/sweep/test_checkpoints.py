@@ -10,18 +10,18 @@ import isep
 from isep import methods
 from isep.engine.config import Config
 from isep.engine.sweep import task
+from isep.engine.sweep.checkpoints import Checkpoints
 from isep.engine.sweep.ledger import Ledger
 from isep.engine.sweep.plan import Sweep
-from isep.engine.sweep.saved import Saved
 from tests.harness import MODEL1, SMALL, assert_equals_simulate
 
 
 def plan(folder, *studies):
-    config, saved = (
+    config, checkpoints = (
         Config.model_validate({"seed": 7, "studies": {f"s{k}": each for k, each in enumerate(studies)}}),
-        Saved(folder),
+        Checkpoints(folder),
     )
-    return [Sweep(method, saved) for method in methods.of(config) if method.name != "theory"]
+    return [Sweep(method, checkpoints) for method in methods.of(config) if method.name != "theory"]
 
 
 def work(sweeps, seconds=60.0, most_tasks=10**6):

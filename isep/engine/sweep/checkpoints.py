@@ -66,11 +66,11 @@ def _memory_map(file: Path) -> Iterator[mmap.mmap]:
         yield data
 
 
-class Saved:
+class Checkpoints:
     """The checkpoints of one method in one folder: an index of their records, and the means to add more.
 
-    Creating it scans every file in the folder. Points are identified by `records.key_of`, and `key in saved`
-    tells whether a point has any finished piece.
+    Creating it scans every file in the folder. Points are identified by `records.key_of`, and
+    `key in checkpoints` tells whether a point has any finished piece.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -124,7 +124,7 @@ class Saved:
         return [range(start, stop) for start, stop in zip(starts, stops, strict=True) if start < stop]
 
     def expect(self, key: bytes, replicas: int) -> None:
-        """Declare that a point's first `replicas` replicas will be loaded. Only `Pooled` uses this."""
+        """Declare that a point's first `replicas` replicas will be loaded. Only pooling needs this."""
 
     def load(self, key: bytes, replicas: int, upgraded: Callable[[tally.Tally], tally.Tally]) -> tally.Tally:
         """Read a point's first `replicas` replicas, which must have no gaps, and join them into one tally.
