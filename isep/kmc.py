@@ -152,7 +152,7 @@ def trajectory(
     """
     warmup = arguments.duration("warmup", warmup, may_be_zero=True)
     simulator, ensemble = _ensemble(model, N, L, start, time, warmup, seed, 1, KERNEL)
-    run = simulator.film(ensemble, whole_in("frames", frames, 1, 10**6))
+    run = simulator.recording(ensemble, whole_in("frames", frames, 1, 10**6))
     return run.dataset(tally.compute_all(run, 1).summed["position"])  # type: ignore[no-any-return]
 
 
@@ -229,14 +229,14 @@ def observe(
     if not callable(function):
         raise ValueError(f"function must be a function of one run, not {brief(function)}")
     simulator, ensemble = _ensemble(model, N, L, start, time, warmup, seed, 1, KERNEL, max_warmup)
-    film = simulator.film(ensemble, whole_in("frames", frames, 1, 10**6), keeps_sites=True)
+    recording = simulator.recording(ensemble, whole_in("frames", frames, 1, 10**6), keeps_sites=True)
     replicas = arguments.replicas(replicas)
-    point = Observed(film, function, MAX_NUMBERS // replicas)
+    point = Observed(recording, function, MAX_NUMBERS // replicas)
     means, others = estimates.summarise(point, tally.compute_all(point, replicas))
-    table = estimates.side_by_side([means])
+    table = estimates.join_means([means])
     values = {name: rows[0] for name, rows in table.values.items()} | others
     return variables.dataset(
-        values, (), table.coords, attributes(ensemble) | {"frames": film.frames}, table.meanings
+        values, (), table.coords, attributes(ensemble) | {"frames": recording.frames}, table.meanings
     )
 
 

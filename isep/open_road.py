@@ -11,7 +11,7 @@ from isep import glossary, variables
 from isep.exact import road_generator
 from isep.hydrodynamics import long_road, plain_ends, transport
 from isep.model import Model
-from isep.model.ends import Ends, PlainEnds, Reservoirs, chosen
+from isep.model.ends import Ends, PlainEnds, Reservoirs, ends_from_arguments
 from isep.model.hop_rule import refuses_rules
 from isep.model.road import Road, Speed, length
 from isep.simulation import arguments, tally
@@ -218,7 +218,7 @@ def predict(
     """
     import xarray as xr  # slow to import, and workers never need it
 
-    kind, *pair = chosen(rho_left, rho_right, alpha, beta)
+    kind, *pair = ends_from_arguments(rho_left, rho_right, alpha, beta)
     given = dict(zip(kind.names, pair, strict=True))
     ends = {name: _end_values(kind, model, name, each) for name, each in given.items()}
     if kind is PlainEnds and not model.is_free:

@@ -49,7 +49,7 @@ def _starts(spec: Any) -> dict[str, Start]:
             with under(name):
                 if name.lower() in STARTS or name in own:
                     raise ValueError("is the name of another start")
-                own[name] = starts.own(headways)
+                own[name] = starts.given_headways(headways)
     return {**{name: name for name in STARTS if name in usual}, **own}
 
 

@@ -64,7 +64,7 @@ def current(model: AnyModel, N: int, L: int) -> float:
     return solve(model, N, L, max_headway=0).current
 
 
-remembered_current = lru_cache(maxsize=256)(current)
+cached_current = lru_cache(maxsize=256)(current)
 """`current` with a cache, for the simulations, which ask for it with every batch of replicas."""
 
 

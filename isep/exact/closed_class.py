@@ -114,11 +114,11 @@ class ClosedClass:
             return np.ones(1, np.longdouble)
         rates = self._chain.between_states.matrix()
         try:
-            return refinement.stationary_law(rates).law
+            return refinement.stationary_distribution(rates).distribution
         except SolverError:
             if self._chain.size > _MOST_ELIMINATED:
                 raise
-        return stationary.stationary_law(rates).floats().astype(np.longdouble)
+        return stationary.stationary_distribution(rates).floats().astype(np.longdouble)
 
     def _blocks(self) -> Iterator[Block]:
         """Yield the generator's block for each wave number, scaled by the root of the probabilities.

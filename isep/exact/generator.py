@@ -18,7 +18,7 @@ from isep import glossary, variables
 from isep.exact import configurations, rule_generator
 from isep.model import Model
 from isep.model.hop_rule import AnyModel, HopRule
-from isep.numerics.stationary import closed_classes, stationary_law
+from isep.numerics.stationary import closed_classes, stationary_distribution
 from isep.numerics.wide import Wide
 
 if TYPE_CHECKING:
@@ -231,7 +231,7 @@ def _class_currents(ring: _Ring, rates: sparse.csr_array, classes: list[np.ndarr
     def current(shapes: tuple[int, ...]) -> float:
         """Return the stationary current of the class that consists of these shapes."""
         kept = list(shapes)
-        stationary = stationary_law(lumped[kept][:, kept])
+        stationary = stationary_distribution(lumped[kept][:, kept])
         return float((stationary * Wide.of(drift[kept])).sum().floats())
 
     return [current(tuple(np.unique(shape[members]))) for members in classes]

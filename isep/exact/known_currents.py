@@ -8,7 +8,7 @@ from scipy.special import gammaln
 
 from isep.errors import SolverError
 from isep.exact import road_generator, theory
-from isep.model.headway_law import vacancy
+from isep.model.headway_distribution import vacancy
 from isep.model.road import Road
 
 MAX_STATES = 4096

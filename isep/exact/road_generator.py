@@ -24,7 +24,7 @@ from isep.exact import reservoir_sums
 from isep.model import Model
 from isep.model.road import Road
 from isep.numerics import refinement, stationary
-from isep.numerics.refinement import BoundedLaw
+from isep.numerics.refinement import BoundedDistribution
 from isep.numerics.series import Floats, Ints
 from isep.numerics.stationary import closed_classes
 
@@ -118,13 +118,14 @@ def solve(road: Road, *, quickly: bool = False) -> Stationary:
         # Closed classes may differ only in the sublattices outside the road, which a user never sees. So the
         # density counts as unique if all classes agree on it.
         others = (
-            _density(road, each, _stationary_distribution(rates, each, quickly).law) for each in classes
+            _density(road, each, _stationary_distribution(rates, each, quickly).distribution)
+            for each in classes
         )
         unique = all(np.allclose(other, density, rtol=1e-9, atol=0) for other in others)
         return Stationary(0.0, density if unique else np.full(road.L, np.nan), math.nan)
     everywhere = np.zeros(states(road), np.longdouble)
     everywhere[members] = distribution
-    current = _current(road, moves, BoundedLaw(everywhere, error))
+    current = _current(road, moves, BoundedDistribution(everywhere, error))
     return Stationary(
         current, density, density.sum() / abs(current) if road.model.is_one_way and current else math.nan
     )
@@ -214,26 +215,28 @@ def _hops_right(road: Road) -> Iterator[Hops]:
             yield possible(y0, here, target, log_rate + log_chance)
 
 
-def _stationary_distribution(rates: sparse.csr_array, members: Ints, quickly: bool) -> BoundedLaw:
+def _stationary_distribution(rates: sparse.csr_array, members: Ints, quickly: bool) -> BoundedDistribution:
     """Return the stationary distribution on the closed class `members`, with its largest relative error.
 
     Raises SolverError if the iteration fails and the class is too large for elimination. `quickly` lowers
     both the effort of the iteration and that size.
     """
     if len(members) == 1:
-        return BoundedLaw(np.ones(1, np.longdouble), 0.0)
+        return BoundedDistribution(np.ones(1, np.longdouble), 0.0)
     within = rates[members][:, members]
     if len(members) > _ALWAYS_ELIMINATED:
         try:
-            return refinement.stationary_law(within, restarts=1 if quickly else 4)
+            return refinement.stationary_distribution(within, restarts=1 if quickly else 4)
         except SolverError as error:
             if len(members) > (_MOST_ELIMINATED_QUICKLY if quickly else _MOST_ELIMINATED):
                 raise SolverError(
                     f"{error}. A road of up to {_MOST_ELIMINATED:,} states has no such limit"
                 ) from None
-    distribution = stationary.stationary_law(within)
+    distribution = stationary.stationary_distribution(within)
     exponent = np.maximum(distribution.exponent, -20_000).astype(np.int32)
-    return BoundedLaw(np.ldexp(distribution.mantissa.astype(np.longdouble), exponent), _ELIMINATION_ERROR)
+    return BoundedDistribution(
+        np.ldexp(distribution.mantissa.astype(np.longdouble), exponent), _ELIMINATION_ERROR
+    )
 
 
 def _density(road: Road, members: Ints, distribution: refinement.Longs) -> Floats:
@@ -244,7 +247,7 @@ def _density(road: Road, members: Ints, distribution: refinement.Longs) -> Float
     )
 
 
-def _current(road: Road, moves: list[Hops], found: BoundedLaw) -> float:
+def _current(road: Road, moves: list[Hops], found: BoundedDistribution) -> float:
     """Return the net current to the right, for the distribution `found` over all states of the road.
 
     The current is the same across every bond. It is taken at the bond with the least traffic, where the flows
@@ -253,7 +256,9 @@ def _current(road: Road, moves: list[Hops], found: BoundedLaw) -> float:
     """
     flows = np.zeros((2, road.L + 1), np.longdouble)
     for start, end, source, _, rate in moves:
-        flows[int(end < start), max(min(start, end), 0) : max(start, end)] += (found.law[source] * rate).sum()
+        flows[int(end < start), max(min(start, end), 0) : max(start, end)] += (
+            found.distribution[source] * rate
+        ).sum()
     rightward, leftward = flows[:, flows.sum(axis=0).argmin()]
     net, error = rightward - leftward, max(found.error, _ELIMINATION_ERROR) * (rightward + leftward)
     # The two flows may cancel exactly, and a current of 0 has no relative accuracy. So an error far below the

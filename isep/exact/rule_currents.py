@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from isep.model import headway_law
+from isep.model import headway_distribution
 from isep.model.footprint import reduced_density
 from isep.model.hop_rule import HopRule
 from isep.model.rate_table import RateTable, look_up
@@ -39,7 +39,7 @@ class Terms(NamedTuple):
 
 def on_road(rule: HopRule, rho: Floats) -> Floats:
     """Return the stationary current of a solvable rule on an infinite road, at each density."""
-    return rho * _term_values(rule, headway_law.at_density(rule.gibbs_model, rho)).sum(axis=-1)  # type: ignore[no-any-return]
+    return rho * _term_values(rule, headway_distribution.at_density(rule.gibbs_model, rho)).sum(axis=-1)  # type: ignore[no-any-return]
 
 
 def c1(rule: HopRule, rho: Floats) -> Floats:
@@ -47,10 +47,12 @@ def c1(rule: HopRule, rho: Floats) -> Floats:
 
     It is −σ²/2 times the second derivative of the mean velocity with respect to the mean headway.
     """
-    distribution, terms = headway_law.at_density(rule.gibbs_model, rho), _terms(rule)
+    distribution, terms = headway_distribution.at_density(rule.gibbs_model, rho), _terms(rule)
     reduced = reduced_density(rule.footprint, rho)[..., None]
     with np.errstate(all="ignore"):
-        slope = terms.holes - terms.headways * headway_law.vacancy(reduced) / reduced  # d log(term)/d(−λ)
+        slope = (
+            terms.holes - terms.headways * headway_distribution.vacancy(reduced) / reduced
+        )  # d log(term)/d(−λ)
         skew = (
             distribution.curvature_factor[..., None]
             + (rule.table.divisor - slope) / distribution.variance[..., None]
@@ -101,7 +103,7 @@ def mean_field(table: RateTable, values: Floats, reduced: Floats) -> Floats:
 def _geometric(rho: Floats, count: int) -> Floats:
     """Return the geometric probabilities of the headways 1 … `count`. The last includes all larger ones."""
     holes = np.arange(count)
-    return headway_law.vacancy(rho) ** holes * np.where(holes < count - 1, rho, 1.0)  # type: ignore[no-any-return]
+    return headway_distribution.vacancy(rho) ** holes * np.where(holes < count - 1, rho, 1.0)  # type: ignore[no-any-return]
 
 
 def _ratios(weights: Series, N: int, holes: int, lag: int, depth: int) -> tuple[float, Floats]:
@@ -112,9 +114,9 @@ def _ratios(weights: Series, N: int, holes: int, lag: int, depth: int) -> tuple[
     return sums.ratios([(weights, N)], ring_tilt(weights, N, holes), holes, lag, depth)
 
 
-def _term_values(rule: HopRule, distribution: headway_law.HeadwayDistribution) -> Floats:
+def _term_values(rule: HopRule, distribution: headway_distribution.HeadwayDistribution) -> Floats:
     """Evaluate each term of the mean velocity for an infinite road. The terms lie along a new last axis."""
-    terms, tilt = _terms(rule), headway_law.summable(rule.gibbs_model, distribution.tilt)
+    terms, tilt = _terms(rule), headway_distribution.summable(rule.gibbs_model, distribution.tilt)
     log_sum = rule.gibbs_model.weights.runs(tilt).log_sum
     return terms.coefficient * np.exp(-tilt[..., None] * terms.holes - log_sum[..., None] * terms.headways)
 

@@ -10,7 +10,7 @@ from isep.exact import configurations, ring_hops
 from isep.exact.configurations import Configurations
 from isep.model.hop_rule import HopRule
 from isep.numerics.series import Floats, Ints
-from isep.numerics.stationary import absorption, closed_classes, stationary_law
+from isep.numerics.stationary import absorption, closed_classes, stationary_distribution
 
 
 def examine(rule: HopRule, N: int, L: int) -> dict[str, Any]:
@@ -96,4 +96,8 @@ class _Ring:
 
     def _stationary(self, shapes: np.ndarray) -> Floats:
         """Return the stationary distribution of the closed class that consists of these shapes."""
-        return stationary_law(self.lumped[shapes][:, shapes]).floats() if len(shapes) > 1 else np.ones(1)
+        return (
+            stationary_distribution(self.lumped[shapes][:, shapes]).floats()
+            if len(shapes) > 1
+            else np.ones(1)
+        )

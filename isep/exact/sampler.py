@@ -128,7 +128,7 @@ def draw(model: Model, N: int, L: int, rng: np.random.Generator) -> Ints:
     return _by_wide_halving(model.weights, N, holes, rng) + 1
 
 
-def plain_halving(model: Model, N: int, L: int) -> Halving | None:
+def halving_tables(model: Model, N: int, L: int) -> Halving | None:
     """Return the tables for halving if `draw` would use nothing else for this ring, and otherwise None.
 
     `draw` then only passes its next N random numbers to these tables. So a caller can use them directly, and

@@ -90,7 +90,7 @@ def _residue_counts(headways: np.ndarray, jump: int) -> Ints:
 def currents_of_counts(model: Model, counts: Sequence[Counts], L: int) -> list[float]:
     """Return the current of each sector of a ring of L sites, given how many headways have each residue."""
     if model.jump == 1:  # the whole ring is one sector
-        return [canonical.remembered_current(model, N, L) for (N,) in counts]
+        return [canonical.cached_current(model, N, L) for (N,) in counts]
     known = _known_currents(model, L)
     alike = defaultdict(list)
     for each in {each for each in counts if each not in known}:

@@ -15,8 +15,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from isep.exact import rule_currents
-from isep.model import Model, footprint, headway_law
-from isep.model.headway_law import HeadwayDistribution, summable, untilted_weight, vacancy
+from isep.model import Model, footprint, headway_distribution
+from isep.model.headway_distribution import HeadwayDistribution, summable, untilted_weight, vacancy
 from isep.model.hop_rule import AnyModel, HopRule, refuses_rules
 from isep.model.values import whole_in
 from isep.numerics.series import MIN_TILT, Floats
@@ -127,7 +127,7 @@ def critical_density(model: AnyModel) -> float:
     >>> round(float(isep.theory.critical_density(isep.Model(1, isep.Logarithmic(b=3)))), 5)
     0.73076
     """
-    return headway_law.critical_density(model.gibbs_model)
+    return headway_distribution.critical_density(model.gibbs_model)
 
 
 def current(model: AnyModel, rho: ArrayLike) -> Floats:
@@ -628,7 +628,7 @@ def inflections(model: Model) -> Floats:
     grid = _tilt_grid(model)
     rho = _density_at(model, _sign_changes(skew, grid))
     if grid.size and critical_density(model) and skew(grid[:1])[0] < 0:
-        _, variance, third = headway_law.critical_moments(model)
+        _, variance, third = headway_distribution.critical_moments(model)
         if third >= model.jump * variance:  # the sign changes below the grid, within rounding of ρ_c
             rho = np.insert(rho, 0, critical_density(model))
     return rho
@@ -687,7 +687,7 @@ def _shrinkage(model: Model, rho: Floats) -> Floats:
 
 def _headway_distribution(model: Model, rho: ArrayLike) -> HeadwayDistribution:
     """Validate the densities, and return λ and the moments of the headway distribution at each."""
-    return headway_law.at_density(model, _density(model, rho))
+    return headway_distribution.at_density(model, _density(model, rho))
 
 
 def _free_tilt(rho: Floats) -> Floats:

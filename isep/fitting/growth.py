@@ -245,7 +245,7 @@ def _exponent_status(exponent: float, error: float, predicted: fluctuations.Pred
     exclude the other one of 1/2 and 2/3 and are less than the distance between the two, and the theory
     predicts a width at all.
     """
-    reach = errorbars.REACH * error
+    reach = errorbars.COVERAGE_FACTOR * error
     allowed = [each for each in _EXPONENTS if abs(exponent - each) <= reach]
     if predicted.exponent not in allowed:
         return "pre_asymptotic"

@@ -21,7 +21,7 @@ from isep.exact import theory
 from isep.hydrodynamics import residues, transport
 from isep.hydrodynamics.residues import Classes
 from isep.model import Model
-from isep.model.headway_law import summable
+from isep.model.headway_distribution import summable
 from isep.numerics.series import Floats, Ints
 
 NAMES = (

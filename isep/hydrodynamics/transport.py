@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from isep.exact import theory
 from isep.hydrodynamics import residues
 from isep.model import Model
-from isep.model.headway_law import summable
+from isep.model.headway_distribution import summable
 from isep.model.hop_rule import refuses_rules
 from isep.numerics.series import Floats
 

@@ -80,8 +80,8 @@ class Kmc(RingRuns):
         `direct`, to check one against the other.
         """
         max_warmup: Time | None = None
-        """The longest model time that `warmup: auto` may take. A point that needs more gets the status
-        `not_stationary`.
+        """The longest model time that `warmup: auto` may take. A point that has not settled within half of it
+        gets the status `not_stationary`.
         """
 
     def __init__(self, study_name: str, study: Study, seed: int) -> None:

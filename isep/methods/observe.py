@@ -70,8 +70,8 @@ class Observe(RingRuns):
         start: Starts = ("gibbs",)
         """One or more initial configurations, named as for `kmc`. With `rules` the default is `uniform`."""
         max_warmup: Time | None = None
-        """The longest model time that `warmup: auto` may take. A point that needs more gets the status
-        `not_stationary`.
+        """The longest model time that `warmup: auto` may take. A point that has not settled within half of it
+        gets the status `not_stationary`.
         """
 
     @property
@@ -84,7 +84,7 @@ class Observe(RingRuns):
 
         The config holds only the function's name, so an edit of the function would otherwise go unnoticed.
         """
-        return [*super().revision, self.simulator.film.VERSION, self.section.function.identity]
+        return [*super().revision, self.simulator.recording.VERSION, self.section.function.identity]
 
     def check_size(self) -> None:
         limit("frames × L", self.section.frames * max(self.section.L), trajectory.MAX_CELLS)
@@ -93,7 +93,7 @@ class Observe(RingRuns):
         run, ensemble = self.section, self.ensemble(model, rho, L, start, 1, trajectory.KERNEL)
         most_numbers = min(MAX_NUMBERS // run.replicas, MAX_CELLS // self.size)
         return Observed(
-            self.simulator.film(ensemble, run.frames, keeps_sites=True), run.function, most_numbers
+            self.simulator.recording(ensemble, run.frames, keeps_sites=True), run.function, most_numbers
         )
 
     def row(self, point: Observed, tally: Tally) -> Row:
@@ -107,7 +107,7 @@ class Observe(RingRuns):
     def dataset(self, rows: Sequence[Row | None]) -> xr.Dataset:
         run = self.section
         try:
-            table = estimates.side_by_side([row["means"] if row else [] for row in rows])
+            table = estimates.join_means([row["means"] if row else [] for row in rows])
         except PointError as error:
             raise IsepError(f"{self}: {run.function}: {error}") from None
         values = {name: each.reshape(*self.shape, *each.shape[1:]) for name, each in table.values.items()}

@@ -23,7 +23,7 @@ from isep.methods import chunks, parameters
 from isep.methods.base import Picture, Row, Swept
 from isep.methods.notes import file_notes, run_notes
 from isep.model import Model
-from isep.model.ends import Ends, PlainEnds, Reservoirs, chosen
+from isep.model.ends import Ends, PlainEnds, Reservoirs, ends_from_arguments
 from isep.model.road import MAX_SITES, Factors, Road, length
 from isep.open_road import PREDICTIONS, exact, predict, simulate  # noqa: F401  (release 1.1 had them here)
 from isep.simulation.goal import Estimate, Goal
@@ -164,8 +164,8 @@ class OpenRoad(Swept):
         agree.
         """
         max_warmup: Time | None = None
-        """The longest model time that `warmup: auto` may take. A point that needs more gets the status
-        `not_stationary`.
+        """The longest model time that `warmup: auto` may take. A point that has not settled within half of it
+        gets the status `not_stationary`.
         """
         kernel: Annotated[KernelName, one_of(KernelName)] = "auto"
         """The simulation algorithm. `auto` picks the fastest. Name another, such as `direct`, to check one
@@ -184,7 +184,9 @@ class OpenRoad(Swept):
         @property
         def ends(self) -> dict[str, Sequence[Any]]:
             """The axes of the two ends, by name: `rho_left` and `rho_right`, or `alpha` and `beta`."""
-            kind, *values = chosen(self.rho_left, self.rho_right, self.alpha, self.beta, usual_beta=(1.0,))
+            kind, *values = ends_from_arguments(
+                self.rho_left, self.rho_right, self.alpha, self.beta, usual_beta=(1.0,)
+            )
             return dict(zip(kind.names, values, strict=True))
 
         @cached_property

@@ -19,7 +19,7 @@ from isep.model.values import Whole
 from isep.simulation import simulators
 from isep.simulation.ring import trajectory
 from isep.simulation.ring.ensemble import MAX_SITES
-from isep.simulation.ring.trajectory import Film
+from isep.simulation.ring.trajectory import Recording
 from isep.simulation.tally import Tally
 
 
@@ -61,7 +61,7 @@ class Trajectory(Swept):
     def __init__(self, study_name: str, study: Study, seed: int) -> None:
         super().__init__(study_name, study, seed)
         self.simulator = simulators.of(study.grid.kind)
-        self.point_class = self.simulator.film
+        self.point_class = self.simulator.recording
 
     @property
     def axes(self) -> dict[str, Sequence[Any]]:
@@ -82,9 +82,9 @@ class Trajectory(Swept):
         time, warmup, _ = durations.at(run, run.L)
         arguments = (run.start[start], time, warmup, self.seed, 1, trajectory.KERNEL)
         ensemble = self.simulator.ensemble(model, N, run.L, *arguments)
-        return self.simulator.film(ensemble, run.frames)
+        return self.simulator.recording(ensemble, run.frames)
 
-    def row(self, point: Film[Any], tally: Tally) -> Row:
+    def row(self, point: Recording[Any], tally: Tally) -> Row:
         """Return N and the occupation of every site in every frame.
 
         The occupation is NaN if the start is `gibbs` and the hop rule is not solvable.

@@ -20,7 +20,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from isep.model import headway_law
+from isep.model import headway_distribution
 from isep.model.footprint import reduced_density
 from isep.model.process import Model
 from isep.model.road import Road
@@ -129,7 +129,7 @@ def _of_reduced_reservoir(model: Model, rho: float, widest: int) -> EndRates:
         return EndRates(u, u, u, first_residue)
     if rho == 0 and model.potential.tail_exponent <= 1:  # S diverges: the next particle is infinitely far
         return EndRates(0 * u, 0 * u, np.ones_like(u), first_residue)
-    tilt = max(float(headway_law.at_density(model, np.array(rho, float)).tilt), MIN_TILT)
+    tilt = max(float(headway_distribution.at_density(model, np.array(rho, float)).tilt), MIN_TILT)
     s, t = (each[: widest + 1] for each in _sums(model, tilt, widest))
     if model.potential.tail_exponent and tilt == MIN_TILT:
         s, t = _corrected_for_long_headways(model, rho, s, t)

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from isep.model import headway_law
+from isep.model import headway_distribution
 from isep.model.footprint import check_density
 from isep.model.process import Model
 from isep.model.values import brief, density, real
@@ -57,7 +57,7 @@ class Reservoirs(Ends):
         except ValueError as error:
             raise ValueError(f"{name} {error}") from None
         check_density(model.footprint, rho, name)
-        if model.potential.tail_exponent and rho < (critical := headway_law.critical_density(model)):
+        if model.potential.tail_exponent and rho < (critical := headway_distribution.critical_density(model)):
             raise ValueError(f"{name} must be at least {critical:.6g}, below which this potential condenses")
         return rho
 
@@ -120,7 +120,7 @@ class PlainEnds(Ends):
         return False, self.right > 0
 
 
-def chosen(
+def ends_from_arguments(
     rho_left: Any, rho_right: Any, alpha: Any, beta: Any, usual_beta: Any = 1.0
 ) -> tuple[type[Ends], Any, Any]:
     """Decide from a user's arguments whether a road has reservoirs or plain ends.

@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from isep.model.ends import Ends, PlainEnds, chosen
+from isep.model.ends import Ends, PlainEnds, ends_from_arguments
 from isep.model.process import Model
 from isep.model.values import brief, real, whole_in
 from isep.numerics.series import Floats
@@ -74,7 +74,7 @@ class Road:
         The ends are given either by `rho_left` and `rho_right`, or by `alpha` and optionally `beta`.
         """
         L = length(model, L)
-        kind, *given = chosen(rho_left, rho_right, alpha, beta)
+        kind, *given = ends_from_arguments(rho_left, rho_right, alpha, beta)
         ends = kind(*(kind.value(model, name, each) for name, each in zip(kind.names, given, strict=True)))
         ends.check(model, L)
         return cls(model, L, ends, factors(speed, L))

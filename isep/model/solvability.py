@@ -23,7 +23,7 @@ import numpy as np
 from isep.model.potentials import Potential, Rates, Table
 from isep.model.rate_table import RateTable, look_up
 from isep.numerics.series import Floats, Ints
-from isep.numerics.stationary import closed_classes, stationary_law
+from isep.numerics.stationary import closed_classes, stationary_distribution
 
 if TYPE_CHECKING:
     from scipy import sparse
@@ -105,7 +105,7 @@ class _Energies:
             if sum(map(len, classes)) < L - 1:
                 return False
             for members in (each for each in classes if len(each) > 1):
-                stationary = stationary_law(rates[members][:, members])
+                stationary = stationary_distribution(rates[members][:, members])
                 logs.append(
                     np.log(stationary.mantissa / stationary.mantissa[0])
                     + (stationary.exponent - stationary.exponent[0]) * _LN2

@@ -37,15 +37,15 @@ They are set by judgement. They decide the time and whether the bound is met, bu
 """
 
 
-class BoundedLaw(NamedTuple):
+class BoundedDistribution(NamedTuple):
     """A stationary distribution, with a bound on its error."""
 
-    law: Longs
+    distribution: Longs
     error: float
     """A bound on the relative error of every probability."""
 
 
-def stationary_law(rates: sparse.csr_array, restarts: int = 4) -> BoundedLaw:
+def stationary_distribution(rates: sparse.csr_array, restarts: int = 4) -> BoundedDistribution:
     """Return the stationary distribution of an irreducible chain, with a bound on its relative error.
 
     `rates[i, j]` is the rate from state i to state j ≠ i. `restarts` limits the cycles of GMRES in each
@@ -71,7 +71,7 @@ def stationary_law(rates: sparse.csr_array, restarts: int = 4) -> BoundedLaw:
         raise SolverError(
             "the rates differ too much for the stationary state to be found to a relative error of 1e-9"
         )
-    return BoundedLaw(distribution / distribution.sum(), error)
+    return BoundedDistribution(distribution / distribution.sum(), error)
 
 
 class _Balance:

@@ -24,7 +24,7 @@ from isep.numerics.series import Floats
 if TYPE_CHECKING:
     from scipy import sparse
 
-_ALWAYS_WHOLE, _WHOLE_IF_NEED_BE = 200, 1500
+_ALWAYS_DENSE, _DENSE_AS_FALLBACK = 200, 1500
 """The most states for which the dense solver is used at once, and after Arnoldi's method has failed.
 
 The dense solver takes 0.1 s and 10 s at these sizes.
@@ -78,8 +78,8 @@ class Block(NamedTuple):
         solver.
         """
         size = len(self.steady)
-        modes = self._by_arnoldi(count, seed) if size > _ALWAYS_WHOLE else None
-        if modes is None and size > _WHOLE_IF_NEED_BE:
+        modes = self._by_arnoldi(count, seed) if size > _ALWAYS_DENSE else None
+        if modes is None and size > _DENSE_AS_FALLBACK:
             raise SolverError(f"{_INACCURATE_GAP}: Arnoldi's method does not converge on so large a ring")
         values, vectors = np.linalg.eig(self.apply(np.eye(size))) if modes is None else modes
         order = np.argsort(-values.real, kind="stable")
@@ -122,7 +122,7 @@ class Block(NamedTuple):
             return total - self.steady * (self.steady @ total)
 
         start = np.random.default_rng(seed).normal(size=(size, 2)) @ [1, 1j]
-        restarts = _RESTARTS if size > _WHOLE_IF_NEED_BE else _FEW_RESTARTS
+        restarts = _RESTARTS if size > _DENSE_AS_FALLBACK else _FEW_RESTARTS
         try:
             operator = LinearOperator((size, size), apply_exponential, dtype=complex)
             _, vectors = eigs(operator, count, v0=start, ncv=_KRYLOV, maxiter=restarts, tol=_RESIDUAL)

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from scipy import sparse
 
 
-def stationary_law(rates: sparse.csr_array) -> Wide:
+def stationary_distribution(rates: sparse.csr_array) -> Wide:
     """Return the stationary distribution of an irreducible chain, by GTH elimination.
 
     `rates[i, j]` is the rate from state i to state j. The diagonal is ignored. Raises SolverError if the
@@ -69,7 +69,7 @@ def absorption(rates: sparse.csr_array, classes: list[np.ndarray], start: Floats
 
     `classes` lists all closed classes. Each is merged into one state, from which the chain starts again. The
     probabilities are then proportional to the stationary distribution of that restarting chain, so they have
-    the accuracy of `stationary_law`.
+    the accuracy of `stationary_distribution`.
     """
     from scipy import sparse  # slow to import
 
@@ -90,6 +90,6 @@ def absorption(rates: sparse.csr_array, classes: list[np.ndarray], start: Floats
     restarting = sparse.csr_array((new_rates, (sources, targets)), shape=(restart + 1, restart + 1))
     restarting.eliminate_zeros()
     (reached,) = closed_classes(restarting)
-    ends, chances = stationary_law(restarting[reached][:, reached])[reached < count], np.zeros(count)
+    ends, chances = stationary_distribution(restarting[reached][:, reached])[reached < count], np.zeros(count)
     chances[reached[reached < count]] = (ends / ends.sum()).floats()
     return chances

@@ -5,7 +5,7 @@ except in at most 1 case in 1,000. For many replicas with a nearly normal distri
 error s/√n keeps that promise. In the cases below it does not. The functions here then work out how far away
 the truth could be, and return a quarter of that distance as the error bar.
 
-- With few replicas, s is itself uncertain. Student's t distribution allows for that (`for_few`).
+- With few replicas, s is itself uncertain. Student's t distribution allows for that (`student_factor`).
 - Skewed replicas have a longer tail on one side. The Edgeworth expansion allows for that (`of_means`).
 - A mean of rare positive terms that comes out too low also has too small a spread. Its upper limit is set on
   a log scale (`of_positive`, `of_squares`).
@@ -30,7 +30,7 @@ from scipy import special
 
 from isep.numerics.series import Floats, Ints
 
-REACH = 4.0
+COVERAGE_FACTOR = 4.0
 """The coverage factor: the true value is promised to lie within this many error bars. It is a convention."""
 FEWEST_REPLICAS = 4
 """The fewest replicas that give an error bar.
@@ -52,7 +52,7 @@ If 8 are expected, the probability of seeing none is e^−8, or 1 in 3,000. That
 """
 
 _TAIL_PROBABILITY = 4e-4
-"""The probability that the corrections aim at, for the truth to lie beyond `REACH` error bars on either side.
+"""The probability that the corrections aim at, for the truth to lie beyond four error bars on either side.
 
 It is set well below the promised 1e-3, by judgement, because each correction is only approximate.
 """
@@ -103,13 +103,15 @@ def widening(error: float, samples: Floats) -> float:
     return round(error / plain, 9) if plain else math.inf
 
 
-def for_few(freedom: int) -> float:
+def student_factor(freedom: int) -> float:
     """Return the factor that widens a standard error with `freedom` degrees of freedom, by Student's t.
 
     The factor is 4.4 for 4 replicas, 1.6 for 8, 1.1 for 16, and 1 from about 30 on. It is NaN for fewer
     degrees of freedom than `FEWEST_REPLICAS` replicas have.
     """
-    return max(1.0, _student_quantile(freedom) / REACH) if freedom >= FEWEST_REPLICAS - 1 else math.nan
+    return (
+        max(1.0, _student_quantile(freedom) / COVERAGE_FACTOR) if freedom >= FEWEST_REPLICAS - 1 else math.nan
+    )
 
 
 def of_mean(samples: ArrayLike, size: float = 0.0) -> float:
@@ -134,8 +136,10 @@ def of_means(samples: Floats, size: float = 0.0) -> Floats:
         plain = _standard_errors(samples)
     # A skewness γ shifts the quantile z of Student's t statistic by (2z² + 1) γ / (6√n), to first order in
     # the Edgeworth expansion. Normal samples show a skewness of about √(6/n) by chance, so that is deducted.
-    shift = (2 * REACH**2 + 1) / 6 * np.maximum(skewness - math.sqrt(6 / count), 0.0) / math.sqrt(count)
-    error = plain * np.maximum(1.0, (_student_quantile(count - 1) + shift) / REACH)
+    shift = (
+        (2 * COVERAGE_FACTOR**2 + 1) / 6 * np.maximum(skewness - math.sqrt(6 / count), 0.0) / math.sqrt(count)
+    )
+    error = plain * np.maximum(1.0, (_student_quantile(count - 1) + shift) / COVERAGE_FACTOR)
     return np.where(span > _ROUNDING * np.maximum(size, np.maximum(highest, -lowest)), error, np.nan)
 
 
@@ -144,7 +148,7 @@ def of_spread(spread: Floats, count: int) -> Floats:
 
     It is the standard error, widened by Student's t. There is no correction for skewness.
     """
-    return spread / math.sqrt(count) * for_few(count - 1)
+    return spread / math.sqrt(count) * student_factor(count - 1)
 
 
 def of_positive(value: ArrayLike, plain: ArrayLike, freedom: int) -> Floats:
@@ -158,7 +162,7 @@ def of_positive(value: ArrayLike, plain: ArrayLike, freedom: int) -> Floats:
     value, plain = np.asarray(value), np.asarray(plain)
     with np.errstate(all="ignore"):
         growth = np.expm1(_student_quantile(freedom) * plain / value)
-        error = np.maximum(value * growth / REACH, plain * for_few(freedom))
+        error = np.maximum(value * growth / COVERAGE_FACTOR, plain * student_factor(freedom))
         return np.where(growth < _LARGEST_UPPER_FACTOR - 1, error, np.nan)[()]
 
 
@@ -185,7 +189,9 @@ def jackknife(estimates: Floats) -> tuple[float, float]:
     groups = len(estimates) - 1
     if groups < FEWEST_REPLICAS:
         return float(estimates[0]), math.nan
-    return float(estimates[0]), float(estimates[1:].std() * math.sqrt(groups - 1) * for_few(groups - 1))
+    return float(estimates[0]), float(
+        estimates[1:].std() * math.sqrt(groups - 1) * student_factor(groups - 1)
+    )
 
 
 def with_rare_terms(error: ArrayLike, term: ArrayLike) -> Floats:
@@ -195,8 +201,8 @@ def with_rare_terms(error: ArrayLike, term: ArrayLike) -> Floats:
     on the number of events: they reach 8 events if none was seen, and 26 if 10 were seen. An error bar that
     is large compared with `term` stays as it is, and NaN stays NaN.
     """
-    error, half = np.asarray(error), np.asarray(term) * (UNSEEN_EVENTS / 2 / REACH)
-    return np.maximum(error, half + np.hypot(half, _NORMAL_QUANTILE / REACH * error))[()]
+    error, half = np.asarray(error), np.asarray(term) * (UNSEEN_EVENTS / 2 / COVERAGE_FACTOR)
+    return np.maximum(error, half + np.hypot(half, _NORMAL_QUANTILE / COVERAGE_FACTOR * error))[()]
 
 
 def seen_term(term: ArrayLike, error: ArrayLike, events: float) -> Floats:

@@ -52,7 +52,7 @@ def have_crossed(high: np.ndarray, low: np.ndarray) -> np.ndarray:
     return high.sum(axis=0) <= low.sum(axis=0)  # type: ignore[no-any-return]
 
 
-def next_look(warmed: float, pace: float) -> float:
+def next_check(warmed: float, pace: float) -> float:
     """Return the model time of the next check of a warm-up that has run for the time `warmed`.
 
     `pace` is the rate of the fastest changes. It sets the time of the first checks.

@@ -27,7 +27,7 @@ class Simulator(NamedTuple):
     """The class that describes the replicas of one ring. All such classes take the same arguments."""
     prepared: Callable[[Any, Sequence[tuple[int, int]]], list[dict[str, Any]]]
     """Takes a model and many (N, L), and returns precomputed keyword arguments for each ensemble."""
-    film: Any
+    recording: Any
     """The class that records a single run, frame by frame."""
     summarise: Callable[[Any, Tally], dict[str, Any]]
     """Takes an ensemble and its results, and returns the variables of one point of the `kmc` store."""
@@ -51,7 +51,7 @@ _BY_MODEL = {
     Model: Simulator(
         ensemble=ensemble.Ensemble,
         prepared=ensemble.prepared,
-        film=trajectory.SingleRun,
+        recording=trajectory.SingleRun,
         summarise=estimates.summarise,
         current=estimates.current,
         rare_states=estimates.rare_states,
@@ -64,7 +64,7 @@ _BY_MODEL = {
     HopRule: Simulator(
         ensemble=RuleEnsemble,
         prepared=lambda rule, rings: [{}] * len(rings),
-        film=RuleRun,
+        recording=RuleRun,
         summarise=rule_estimates.summarise,
         current=rule_estimates.current,
         rare_states=rule_estimates.rare_states,

@@ -15,7 +15,7 @@ import isep
 from isep.errors import SolverError
 from isep.exact import canonical, generator, sampler, sector, theory
 from isep.methods.generator import SmallRing
-from isep.numerics.stationary import stationary_law
+from isep.numerics.stationary import stationary_distribution
 from tests import oracle
 
 
@@ -298,14 +298,14 @@ def test_a_ring_beyond_every_route_is_refused():
 
 
 def test_the_stationary_law_of_a_ladder_spans_more_than_floats_do():
-    law = stationary_law(sparse.csr_array(np.eye(9, k=1) * 1e-100 + np.eye(9, k=-1) * 1e100))
+    law = stationary_distribution(sparse.csr_array(np.eye(9, k=1) * 1e-100 + np.eye(9, k=-1) * 1e100))
     assert law.floats()[0] == 1
     assert (law[1:] / law[:-1]).floats() == pytest.approx(1e-200, rel=1e-14, abs=0)
 
 
 def test_a_chain_that_falls_apart_has_no_stationary_law():
     with pytest.raises(SolverError, match="not irreducible"):
-        stationary_law(sparse.csr_array(np.kron(np.eye(2), np.ones((2, 2)))))
+        stationary_distribution(sparse.csr_array(np.kron(np.eye(2), np.ones((2, 2)))))
 
 
 @pytest.mark.parametrize(

@@ -121,11 +121,13 @@ def test_iteration_keeps_its_bound_or_gives_up(depth, slow, left):
     (members,) = closed_classes(rates)
     rates = rates[members][:, members]
     try:
-        law, error = refinement.stationary_law(rates)
+        law, error = refinement.stationary_distribution(rates)
     except SolverError:
         assert abs(depth) > 10 or slow < 1e-3
     else:
-        np.testing.assert_allclose(law, stationary.stationary_law(rates).floats(), rtol=error + 1e-13)
+        np.testing.assert_allclose(
+            law, stationary.stationary_distribution(rates).floats(), rtol=error + 1e-13
+        )
 
 
 def test_a_very_slow_site_sets_the_current():
@@ -166,7 +168,7 @@ def test_a_road_is_closed_if_and_only_if_its_generator_lets_nothing_through(mode
             law = np.zeros(road_generator.states(road))
             law[members] = road_generator._stationary_distribution(
                 road_generator.rate_matrix(road, moves), members, False
-            ).law
+            ).distribution
             flows.append(sum((hop.end - hop.start) * law[hop.source] @ hop.rate for hop in moves))
         assert road.is_closed == (np.abs(flows).max() < 1e-12), road
         assert road.is_closed or len(classes) == 1

@@ -158,8 +158,8 @@ def test_the_symmetry_of_gallavotti_and_cohen(jump, N, L):
 def test_arnoldi_finds_what_the_dense_solver_does(monkeypatch, model, N, L):
     whole = solve(model, N, L, bias=[-2, 0.3])
     for module, name in (
-        (slowest_mode, "_ALWAYS_WHOLE"),
-        (slowest_mode, "_WHOLE_IF_NEED_BE"),
+        (slowest_mode, "_ALWAYS_DENSE"),
+        (slowest_mode, "_DENSE_AS_FALLBACK"),
         (perron, "_MOST_FACTORISED"),
     ):
         monkeypatch.setattr(module, name, 60)

@@ -12,7 +12,7 @@ DOUBLING = [120, 240, 480, 960]
 
 
 def stores_of(study):
-    """In this process, without saved work."""
+    """In this process, without checkpoints."""
     theory, *others = methods.of(Config.model_validate({"seed": 1, "studies": {"s": study}}))
     stores = {"theory": theory.dataset()}
     for method in (each for each in others if isinstance(each, Swept)):

@@ -53,7 +53,7 @@ def subjects():
         found[f"store/{job.folder}.{job.name}"] = Subject(
             _revision(job),
             partial(_of_store, job),
-            f"REVISION of {type(job.method).__name__} (and if its saved work changes too, "
+            f"REVISION of {type(job.method).__name__} (and if its checkpoints change too, "
             "VERSION or CORRECTIONS of its points)",
         )
     for job in jobs.figures:

@@ -1,4 +1,4 @@
-"""A raised revision reaches those who ran before it, however they run, and costs them no saved work."""
+"""A raised revision reaches those who ran before it, however they run, and costs them no checkpoint."""
 
 import re
 

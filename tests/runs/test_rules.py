@@ -146,7 +146,7 @@ def test_reruns_touch_only_what_changed(project):
     assert computed(project.run()) == 0
     assert project.store().L.values.tolist() == [50]
 
-    # Without its saved work a current store is kept, whatever makes Snakemake run the rule that names it.
+    # Without its checkpoints a current store is kept, whatever makes Snakemake run the rule that names it.
     shutil.rmtree(project.results / ".isep/saved")
     assert computed(project.run("results/s/kmc.zarr", "--forcerun", "store")) == 0
     for record in project.folder.glob(".snakemake/metadata/*"):  # as if the rule had been edited since

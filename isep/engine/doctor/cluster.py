@@ -17,7 +17,7 @@ from isep.engine.cluster.link import Link, connect, run_in_new_loop
 from isep.engine.doctor import worker
 from isep.engine.doctor.findings import Finding, scratch_folder
 from isep.errors import IsepError
-from isep.simulation.errorbars import REACH
+from isep.simulation.errorbars import COVERAGE_FACTOR
 
 Report = Callable[[Finding], None]
 _LINES_OF_A_LOG = 6
@@ -114,7 +114,7 @@ def _point(answer: dict[str, Any], settings: Cluster) -> Iterator[Finding]:
     else:
         yield Finding("ok", "kernel cache", f"works in {answer['cache']}")
     text = f"a current of {answer['value']:.4f} ± {answer['error']:.4f}, exactly {worker.EXACT_CURRENT:.4f}"
-    is_right = abs(answer["value"] - worker.EXACT_CURRENT) < REACH * answer["error"]
+    is_right = abs(answer["value"] - worker.EXACT_CURRENT) < COVERAGE_FACTOR * answer["error"]
     yield Finding("ok", "point", text) if is_right else Finding("FAILED", "point", f"{text}. Change {key}")
 
 

@@ -77,7 +77,7 @@ def cut(residuals: Floats, weights: Floats) -> Blocks:
     ):
         return Blocks(of_row, math.nan)
     freedom = round(noise.effective_count(shares)) - 1
-    return Blocks(of_row, errorbars.for_few(freedom) / math.sqrt(1 - shared_variance))
+    return Blocks(of_row, errorbars.student_factor(freedom) / math.sqrt(1 - shared_variance))
 
 
 def correlation_time(residuals: Floats, weights: Floats | float = 1.0) -> float:

@@ -28,7 +28,7 @@ from isep.fitting.diagram.bins import Binned, Curve, Means
 from isep.fitting.diagram.curves import Family
 from isep.fitting.diagram.search import Minimum, Problem
 from isep.numerics.series import Floats
-from isep.simulation.errorbars import REACH
+from isep.simulation.errorbars import COVERAGE_FACTOR
 
 CURVE_POINTS = 201
 """The number of densities at which a fitted curve is stored for drawing."""
@@ -142,7 +142,7 @@ class Fit:
             np.append(2 * values[0], self.family.from_search_scale(theta[1:] + _DOUBLING))
             - values[_OF_THE_MODEL]
         )
-        is_open[_OF_THE_MODEL] |= REACH * bias_errors[_OF_THE_MODEL] > doublings
+        is_open[_OF_THE_MODEL] |= COVERAGE_FACTOR * bias_errors[_OF_THE_MODEL] > doublings
         errors = np.maximum(errors, _LEAST_ERROR * np.append(doublings * self._is_free, values[_OF_THE_ROAD]))
         errors[_OF_THE_MODEL] *= bias.widening(self.data)
 
@@ -164,7 +164,7 @@ class Fit:
         """
         problem, best = self._full_problem, self._best.theta
         scatter = _rms(np.array([half.fitted_numbers(theta) for half, theta in self._half_fits]) - values)
-        by_chance = REACH * _rms(np.array([theta for _, theta in self._half_fits]) - best)
+        by_chance = COVERAGE_FACTOR * _rms(np.array([theta for _, theta in self._half_fits]) - best)
 
         # How far each number may be off, by chance or in a fit that is nearly as good. The model's numbers
         # are judged on the search scale (`moved`), and the road's by their values (`elsewhere`).
@@ -174,7 +174,8 @@ class Fit:
             [0 * scatter, *(abs(problem.fitted_numbers(each) - values) for each in alternatives)], axis=0
         )
         is_fixed = (
-            np.maximum(REACH * scatter, elsewhere)[_OF_THE_ROAD] <= _UNIDENTIFIED_SHARE * values[_OF_THE_ROAD]
+            np.maximum(COVERAGE_FACTOR * scatter, elsewhere)[_OF_THE_ROAD]
+            <= _UNIDENTIFIED_SHARE * values[_OF_THE_ROAD]
         )
         is_open = np.append(moved > 0.99 * _DOUBLING, ~is_fixed)
         if not values[-1] < problem.data.density[-1]:  # the peak lies beyond the last bin

@@ -51,7 +51,7 @@ class Rings(NamedTuple):
         for tally in (self.hops, self.left_hops, self.largest, self.histogram):
             tally[:] = 0
 
-    def unwatched(self) -> Self:
+    def without_sampling(self) -> Self:
         """Return rings that share this state, but whose samples of the headways are thrown away.
 
         Advancing them moves these rings and counts their hops, but leaves `largest` and `histogram` alone.

@@ -20,7 +20,7 @@ from isep.numerics.series import Floats
 from isep.simulation import errorbars, simulators
 from isep.simulation.ring import sector_distribution
 from isep.simulation.ring.headway_errors import RareStates
-from isep.simulation.ring.trajectory import Film
+from isep.simulation.ring.trajectory import Recording
 
 _MOST_PARTICLES = 5000
 """The most particles of a ring whose sectors are listed here.
@@ -36,8 +36,8 @@ would give more points the status `rare_sectors`.
 """
 
 
-def of_columns(samples: Floats, film: Film[Any]) -> Floats:
-    """Return the error bar of the mean of each column of `samples`, whose rows are the replicas of `film`.
+def of_columns(samples: Floats, recording: Recording[Any]) -> Floats:
+    """Return the error bar of the mean of each column of `samples`, whose rows are the replicas.
 
     The error bar is NaN if fewer than four replicas differ from the median, since so few say too little about
     the spread. It is also NaN if a column of one sign is so uncertain that `errorbars.of_positive` gives NaN.
@@ -49,13 +49,13 @@ def of_columns(samples: Floats, film: Film[Any]) -> Floats:
     on_log_scale = errorbars.of_positive(abs(samples.mean(axis=0)), spread / math.sqrt(count - 1), count - 1)
     has_one_sign = (samples >= 0).all(axis=0) | (samples <= 0).all(axis=0)
     errors = np.where(has_one_sign, np.maximum(errors, on_log_scale), errors)
-    jump = _unseen_share(film) * np.abs(samples).max(axis=0)
+    jump = _unseen_share(recording) * np.abs(samples).max(axis=0)
     errors = errorbars.with_rare_terms(errors, errorbars.rare_term(jump, spread, count))
     unusual = np.count_nonzero(samples != np.median(samples, axis=0), axis=0)
     return np.where(unusual >= errorbars.FEWEST_REPLICAS, errors, np.nan)
 
 
-def has_rare_sectors(film: Film[Any], replicas: int) -> bool:
+def has_rare_sectors(recording: Recording[Any], replicas: int) -> bool:
     """Return whether so many `replicas` could miss sectors that are faster than the error bars allow for.
 
     The test compares the exact mean activity Σ u(g) over all sectors with its mean without the fastest rare
@@ -66,7 +66,7 @@ def has_rare_sectors(film: Film[Any], replicas: int) -> bool:
     more than 5,000 particles, more than 128 whole blocks of I empty sites, more than about 500 sectors, or
     weights too unequal for floats. See `sector_distribution.distribution`.
     """
-    ensemble = film.ensemble
+    ensemble = recording.ensemble
     if not (_rare_states(ensemble).has_sectors and ensemble.model.solvable):
         return False
     model = ensemble.model.gibbs_model
@@ -80,18 +80,18 @@ def has_rare_sectors(film: Film[Any], replicas: int) -> bool:
     seen = errorbars.without_the_largest(sectors.activity, sectors.chance, replicas)
     usual = seen @ sectors.activity
     error = math.sqrt(seen @ (sectors.activity - usual) ** 2 / replicas)
-    allowed = _COVERED_ERRORS * error + errorbars.UNSEEN_EVENTS * _unseen_share(film) * usual / replicas
+    allowed = _COVERED_ERRORS * error + errorbars.UNSEEN_EVENTS * _unseen_share(recording) * usual / replicas
     return bool(sectors.chance @ sectors.activity - usual > allowed)
 
 
-def _unseen_share(film: Film[Any]) -> float:
+def _unseen_share(recording: Recording[Any]) -> float:
     """Estimate by what share of its value an entry could differ in a neighbouring sector, or in a rare state.
 
     The entry is assumed to be a mean or a sum over the ring and the frames.
     """
-    ring, rare_states = film.ensemble, _rare_states(film.ensemble)
+    ring, rare_states = recording.ensemble, _rare_states(recording.ensemble)
     changed = rare_states.changed_share(min(ring.N, ring.L - ring.N * ring.model.footprint))
-    share_of_frames = max(1 / (film.frames + 1), min(1.0, rare_states.relative_wait))
+    share_of_frames = max(1 / (recording.frames + 1), min(1.0, rare_states.relative_wait))
     return max(rare_states.has_sectors * changed, max(rare_states.stiffness, changed) * share_of_frames)
 
 

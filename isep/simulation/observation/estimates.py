@@ -46,7 +46,7 @@ def summarise(point: Observed, tally: Tally) -> tuple[list[Mean], dict[str, Any]
 
     Raises PointError if the replicas returned different names, shapes or labels.
     """
-    if not point.film.has_start:
+    if not point.recording.has_start:
         return [], {"status": "not_solvable", "replicas": 0, "not_finite": ""}
     each, count, layout = tally.each, tally.replicas, _common_layout(point, tally)
     ends = list(accumulate(entry.size for entry in layout))
@@ -58,11 +58,11 @@ def summarise(point: Observed, tally: Tally) -> tuple[list[Mean], dict[str, Any]
         if lacking := np.count_nonzero(~is_finite.all(axis=1)):
             not_finite.append(f"{entry.name} in {lacking:,} of {count:,} replicas")
         samples = np.where(is_finite, samples, np.nan)
-        means.append(Mean(entry, samples.mean(axis=0), errors.of_columns(samples, point.film)))
+        means.append(Mean(entry, samples.mean(axis=0), errors.of_columns(samples, point.recording)))
     conditions = {
         "not_stationary": "settled_at" in each and not settling.has_settled_early(each),
         "unresolved": count < errorbars.FEWEST_REPLICAS,
-        "rare_sectors": errors.has_rare_sectors(point.film, count),
+        "rare_sectors": errors.has_rare_sectors(point.recording, count),
         "not_finite": not_finite,
     }
     status = next((name for name, holds in conditions.items() if holds), "ok")
@@ -70,7 +70,7 @@ def summarise(point: Observed, tally: Tally) -> tuple[list[Mean], dict[str, Any]
     return means, {"status": status, "replicas": count, "not_finite": ", ".join(not_finite), **warmup}
 
 
-def side_by_side(points: Sequence[Sequence[Mean]]) -> Table:
+def join_means(points: Sequence[Sequence[Mean]]) -> Table:
     """Join the means of several points into one table, whose dimensions have the labels of all points.
 
     Raises PointError if an entry has different dimensions at different points, or if the table would be too

@@ -11,7 +11,7 @@ import numpy as np
 from isep.errors import PointError
 from isep.simulation.observation import entries
 from isep.simulation.observation.source import Source
-from isep.simulation.ring.trajectory import Film
+from isep.simulation.ring.trajectory import Recording
 from isep.simulation.tally import BATCH, Arrays, Correction, Paused, Tally, join
 
 MAX_NUMBERS = 50_000_000
@@ -30,7 +30,7 @@ class Observed:
     of each replica's layout, and the distinct `layouts` as text.
     """
 
-    film: Film[Any]
+    recording: Recording[Any]
     function: Callable[[Any], Any]
     most_numbers: int
     """The most numbers that the function may return for one replica."""
@@ -41,22 +41,22 @@ class Observed:
     @property
     def identity(self) -> str:
         assert isinstance(self.function, Source)  # only a function from a file has checkpoints
-        return f"observe {self.function.identity} {self.film.VERSION} {self.film.identity}"
+        return f"observe {self.function.identity} {self.recording.VERSION} {self.recording.identity}"
 
     @property
     def group(self) -> int:
-        return BATCH if self.film.ensemble.warmup == "auto" else 1
+        return BATCH if self.recording.ensemble.warmup == "auto" else 1
 
     @property
     def seconds(self) -> float:
-        return self.film.seconds + _PER_CALL
+        return self.recording.seconds + _PER_CALL
 
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally | Paused:
         """Record `count` replicas of one batch from `first` on, and call the function on each.
 
         If the deadline passes, the paused state holds the results so far, the warm-up and the unfinished run.
         """
-        if not self.film.has_start:
+        if not self.recording.has_start:
             return Tally({"digest": np.zeros(count, np.uint64)}, {})
         parts = _split_state(state or {})
         done = [Tally(parts["done"], {})] if parts["done"] else []
@@ -68,13 +68,15 @@ class Observed:
             flat = {f"{part} {name}": each for part, named in arrays.items() for name, each in named.items()}
             return Paused(flat, len(finished.get("digest", ())) / count)
 
-        warm = self.film.warm_up(first, parts["warm"] or None, deadline)
+        warm = self.recording.warm_up(first, parts["warm"] or None, deadline)
         if isinstance(warm, Paused):
             return paused(warm=warm.state)
         parts["warm"], resumed_run = warm, parts["run"]
         layouts = set(parts["done"].get("layouts", np.empty(0)).tolist())
         for replica in range(first + len(parts["done"].get("digest", ())), first + count):
-            run = self.film.compute(replica, 1, resumed_run or self.film.state_after(warm, replica), deadline)
+            run = self.recording.compute(
+                replica, 1, resumed_run or self.recording.state_after(warm, replica), deadline
+            )
             if isinstance(run, Paused):
                 return paused(run=run.state)
             done.append(self._apply_function(replica, run.summed["position"], warm, layouts))
@@ -91,7 +93,7 @@ class Observed:
         """
         warmup = {"warmup": float(warm["warmed"])} if warm else {}
         # With an occupation of int8, a user's dot product or correlation would silently overflow.
-        run, name = self.film.dataset(position, np.int32).assign_attrs(warmup), self._default_name
+        run, name = self.recording.dataset(position, np.int32).assign_attrs(warmup), self._default_name
         try:
             result = self.function(run)
         except PointError as error:

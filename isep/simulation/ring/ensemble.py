@@ -183,7 +183,7 @@ class Ensemble:
         stop = warm
         for windows, span, is_watched in stages:
             stop += windows
-            if not runner.run(rings if is_watched else rings.unwatched(), stop, span, deadline):
+            if not runner.run(rings if is_watched else rings.without_sampling(), stop, span, deadline):
                 return runner.pause_rings(rings, last, pooled=pooled)
         return self.reduced._tally(rings, snapshots, first == 0, bool(pooled), runner.cpu_seconds)
 
@@ -263,7 +263,7 @@ def upgraded(batch: Tally) -> Tally:
 
 
 MEAN_CURRENTS: dict[starts.Start, tuple[str, Callable[[Model, int, int], float]]] = {
-    "gibbs": ("canonical_current", canonical.remembered_current),
+    "gibbs": ("canonical_current", canonical.cached_current),
     "uniform": ("uniform_current", sector_distribution.uniform_current),
 }
 """For each random start, the name of its exact current in a tally, and the function that computes it.

@@ -112,7 +112,7 @@ def _z_score(ensemble: Ensemble, tally: Tally, estimate: Estimate, is_widened: b
     if ensemble.start != "gibbs":
         return within_sectors
     z = (estimate.value - float(tally.summed["canonical_current"])) / estimate.error
-    is_hidden = is_widened and abs(within_sectors) > max(abs(z), errorbars.REACH)
+    is_hidden = is_widened and abs(within_sectors) > max(abs(z), errorbars.COVERAGE_FACTOR)
     return within_sectors if is_hidden else z
 
 

@@ -33,7 +33,7 @@ def checked(start: Any, N: int, L: int, footprint: int = 1) -> Start:
         if start not in STARTS:
             raise ValueError(f"start must be one of {', '.join(STARTS)} or a list of headways, not {start!r}")
         return start
-    given, reduced = own(start), reduced_length(footprint, N, L)
+    given, reduced = given_headways(start), reduced_length(footprint, N, L)
     if (len(given), sum(given)) != (N, reduced):
         needed = f", so that with the footprint {footprint} they must add up to {reduced:,}" * (footprint > 1)
         raise ValueError(
@@ -43,7 +43,7 @@ def checked(start: Any, N: int, L: int, footprint: int = 1) -> Start:
     return given
 
 
-def own(start: Any) -> tuple[int, ...]:
+def given_headways(start: Any) -> tuple[int, ...]:
     """Convert a user's list of headways to a tuple. Raises ValueError unless they are positive integers."""
     if not isinstance(start, Iterable) or isinstance(start, str | bytes | set | Mapping):
         raise ValueError(f"start must be a list of headways, not {brief(start)}")
@@ -63,7 +63,7 @@ def draw(model: Model | None, N: int, L: int, start: Start, streams: Streams) ->
         generators = streams.generators()
         return [sampler.compose(L - N, N, rng) + 1 for rng in generators], next_keys(generators)
     assert model is not None
-    if halving := sampler.plain_halving(model, N, L):
+    if halving := sampler.halving_tables(model, N, L):
         words = streams.first_words(N + KEY_WORDS)
         return halving.headways(words[:, :N]), words[:, N:].copy()
     generators = streams.generators()

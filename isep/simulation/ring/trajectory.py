@@ -52,7 +52,7 @@ def attributes(ensemble: Any) -> dict[str, object]:
 
 
 @dataclass(frozen=True)
-class Film(Generic[_Ring]):
+class Recording(Generic[_Ring]):
     """The base class for recording single runs of an ensemble, in `frames` equal steps after time 0.
 
     It is a `tally.Point`. The I-SEP and hop rules each have a subclass that implements `compute`.
@@ -160,7 +160,7 @@ class Film(Generic[_Ring]):
 
 
 @dataclass(frozen=True)
-class SingleRun(Film[Ensemble]):
+class SingleRun(Recording[Ensemble]):
     """The recording of single runs of the I-SEP."""
 
     VERSION: ClassVar[int] = Ensemble.VERSION

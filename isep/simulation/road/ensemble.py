@@ -34,7 +34,7 @@ from isep.simulation.road import memory
 from isep.simulation.road.memory import Memory
 from isep.simulation.road.settling import Settling, by_stretch
 from isep.simulation.runner import Runner, repeat
-from isep.simulation.settling import AUTO_MARGIN, LIFETIMES, automatic_warmup, next_look
+from isep.simulation.settling import AUTO_MARGIN, LIFETIMES, automatic_warmup, next_check
 from isep.simulation.tally import BATCH, Arrays, Correction, Paused, Tally
 
 KernelName = Literal["auto", "lanes", "convoy", "rejection_free", "direct"]
@@ -387,7 +387,7 @@ class _Batch:
         half, warmed = int(notes["halves_begun"]), float(notes["warmed"])
         if half == 0 and warmed < (goal := self._warmup_end(warmed)):
             is_waiting = math.isinf(notes["settled_at"])
-            until = min(goal, next_look(warmed, run._pace)) if is_waiting else goal
+            until = min(goal, next_check(warmed, run._pace)) if is_waiting else goal
             notes["warmed"][...] = until
             self._begin_stage(until - warmed, math.ceil((until - warmed) / run._longest_window))
             return True

@@ -74,7 +74,7 @@ def of(run: RoadEnsemble, tally: Tally, density: Floats, bulk: Floats, current: 
     bulk_floor = floor.per_spread[middle].mean() * _widest_spread(run, held)
     time_error = math.nan
     # An uncertain divisor skews a ratio upward, so the error is divided by the lowest plausible current.
-    if current and (least_flow := abs(current.value) - errorbars.REACH * current.error) > 0:
+    if current and (least_flow := abs(current.value) - errorbars.COVERAGE_FACTOR * current.error) > 0:
         of_flow = density.sum() / abs(current.value) * unseen.in_current(run, replicas, current.value)
         number_error = float(errorbars.with_rare_terms(number_error, number_term + of_flow + one_count))
         time_error = max(number_error, floor.per_spread.sum() * _widest_spread(run, residuals)) / least_flow
@@ -101,5 +101,5 @@ def _widest_spread(run: RoadEnsemble, held: np.ndarray) -> float:
 
 def _skewness_factor(samples: np.ndarray) -> float:
     """Return the factor by which the skewness of the samples widens the error bar of their mean."""
-    even = errorbars.standard_error(samples) * errorbars.for_few(len(samples) - 1)
+    even = errorbars.standard_error(samples) * errorbars.student_factor(len(samples) - 1)
     return errorbars.of_mean(samples) / even if even > 0 else 1.0

@@ -73,7 +73,7 @@ def floor(run: RoadEnsemble, replicas: int, density: Floats, spread: Floats, pas
         # long.
         alike = scipy.ndimage.maximum_filter1d(of_shock * (levels <= level + 1), footprint)
         reached[levels == level] = _extend_spread(alike, replicas)[levels == level]
-    on_site = _UNSEEN_SPREADS / replicas * errorbars.for_few(replicas - 1) * reached
+    on_site = _UNSEEN_SPREADS / replicas * errorbars.student_factor(replicas - 1) * reached
     return Floor(on_site, scipy.ndimage.maximum_filter1d(on_site, footprint) / (spread.max() or 1.0))
 
 

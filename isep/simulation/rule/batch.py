@@ -121,7 +121,7 @@ class Batch:
         if warmed < goal:
             is_waiting = math.isinf(record["settled_at"])
             record["warmed"][...] = (
-                min(goal, settling.next_look(warmed, self.table.fastest)) if is_waiting else goal
+                min(goal, settling.next_check(warmed, self.table.fastest)) if is_waiting else goal
             )
             self.pacer.begin(float(record["warmed"]) - warmed)
         else:

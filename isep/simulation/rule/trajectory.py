@@ -8,7 +8,7 @@ import numpy as np
 from isep.simulation.kernels.ring_state import positions_of
 from isep.simulation.kernels.rule_state import RuleRings
 from isep.simulation.kernels.streams import Streams
-from isep.simulation.ring.trajectory import Film
+from isep.simulation.ring.trajectory import Recording
 from isep.simulation.rule.ensemble import RuleEnsemble
 from isep.simulation.rule.pacing import Pacer
 from isep.simulation.runner import repeat
@@ -16,8 +16,8 @@ from isep.simulation.tally import BATCH, Arrays, Paused, Tally, single
 
 
 @dataclass(frozen=True)
-class RuleRun(Film[RuleEnsemble]):
-    """The recording of single runs of a hop rule. `Film` describes the methods."""
+class RuleRun(Recording[RuleEnsemble]):
+    """The recording of single runs of a hop rule. `Recording` describes the methods."""
 
     VERSION: ClassVar[int] = RuleEnsemble.VERSION
 

@@ -1,4 +1,4 @@
-"""PooledCheckpoints checkpoints do not grow with the replicas, and their sums do not depend on their history."""
+"""Pooled checkpoints do not grow with the replicas, and their sums do not depend on their history."""
 
 import tracemalloc
 

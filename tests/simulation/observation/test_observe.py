@@ -75,7 +75,7 @@ def test_a_warmup_from_a_fixed_start_keeps_the_sites(model):
 def test_pauses_and_cuts_change_no_bit(model, warmup):
     simulator = simulators.of(type(model))
     ring = simulator.ensemble.checked(model, 4, 13, "uniform", 5, warmup, 0, 1, "rejection_free")
-    point = Observed(simulator.film(ring, 3, keeps_sites=True), lambda run: run.position, 100)
+    point = Observed(simulator.recording(ring, 3, keeps_sites=True), lambda run: run.position, 100)
     pieces, pauses = [], 0
     for first, size in ((0, 3), (3, 13), (16, 2)):
         result = point.compute(first, size, None, deadline=0.0)

@@ -63,12 +63,12 @@ def test_no_bar_jumps_as_a_miss_grows():
     bars = np.array([errorbars.with_known_miss(1.0, miss, 0.8) for miss in misses])
     assert bars[0] == 1
     assert 0 <= np.diff(bars).min() <= np.diff(bars).max() < 0.01
-    assert (misses + 3.4 * 0.8 < errorbars.REACH * bars).all()
+    assert (misses + 3.4 * 0.8 < errorbars.COVERAGE_FACTOR * bars).all()
 
 
 @pytest.mark.parametrize("seen", [0, 1, 4, 10, 100])
 def test_rare_terms_reach_as_far_as_poissons_law(seen):
-    furthest = seen + errorbars.REACH * errorbars.with_rare_terms(math.sqrt(seen), 1.0)
+    furthest = seen + errorbars.COVERAGE_FACTOR * errorbars.with_rare_terms(math.sqrt(seen), 1.0)
     assert 1e-4 < stats.poisson.cdf(seen, furthest) < MOST_MISSED / 2
 
 
