@@ -1,6 +1,7 @@
-"""The one place where numba compiles, and where it caches."""
+"""Compile kernels with numba, and keep their machine code in a cache on disk."""
 
 import hashlib
+import numbers
 import os
 import sys
 import tempfile
@@ -14,13 +15,16 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from isep.numerics import ingredients
+from isep import numerics
+
+KERNEL_PACKAGES = ("numerics", "model", "exact", "hydrodynamics", "simulation")
+"""The packages from which kernels take functions and constants. An edit in them compiles all kernels anew."""
 
 # Without `nogil` a Dask worker would miss its heartbeats. Fast math would make results depend on the CPU.
 OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": False}
-_SETTINGS = ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "BOUNDSCHECK")
+_NUMBA_SETTINGS = ("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "BOUNDSCHECK")
 _COMPILING = threading.Lock()
-_SECONDS_TO_WAIT, _SECONDS_BETWEEN_LOOKS = 30, 0.1
+_SECONDS_TO_WAIT, _SECONDS_BETWEEN_POLLS = 30, 0.1
 
 NOTICE = "Compiling kernels, which takes some seconds. This happens once: later runs find them cached."
 
@@ -32,7 +36,7 @@ def _say_once() -> None:
 
 
 before_compiling: ContextVar[Callable[[], None]] = ContextVar("before_compiling", default=_say_once)
-"""Called when a kernel is not in the cache."""
+"""The function that tells the user when a kernel is not in the cache, and has to be compiled."""
 
 
 class Kernel:
@@ -58,25 +62,26 @@ class Kernel:
         signature = tuple(numba.typeof(argument) for argument in arguments)
         usual_folder = numba.config.CACHE_DIR
         try:
-            folder = _cache_folder(self.function, signature, ingredients.fields(arguments))
+            folder = _cache_folder(self.function, signature)
             with ExitStack() as stack:
                 if not _is_filled(folder):
                     before_compiling.get()()
                     _take_turns(folder, stack)
                 numba.config.CACHE_DIR = str(folder)
                 return numba.njit(signature, cache=True, **OPTIONS)(self.function)
-        except Exception:  # a fault of the function itself comes up again here
+        except Exception:  # do without the cache. An error in the function itself comes up again here
             return numba.njit(signature, **OPTIONS)(self.function)
         finally:
             numba.config.CACHE_DIR = usual_folder
 
 
 def _is_filled(folder: Path) -> bool:
+    """Return whether numba has written machine code into this cache folder."""
     return any(folder.rglob("*.nbc"))
 
 
 def _take_turns(folder: Path, stack: ExitStack) -> None:
-    """Wait while another process compiles into this folder. Else keep others waiting until `stack` closes.
+    """Wait while another process compiles into this folder, or else lock it until `stack` closes.
 
     This only saves work. So if the lock fails, or its holder is slow, this process compiles too.
     """
@@ -88,34 +93,52 @@ def _take_turns(folder: Path, stack: ExitStack) -> None:
             with suppress(BlockingIOError):
                 fcntl.flock(turn, fcntl.LOCK_EX | fcntl.LOCK_NB)
                 return
-            time.sleep(_SECONDS_BETWEEN_LOOKS)
+            time.sleep(_SECONDS_BETWEEN_POLLS)
 
 
 def cache_root() -> Path:
+    """Return the folder of the kernel cache: `isep` in NUMBA_CACHE_DIR, XDG_CACHE_HOME or ~/.cache."""
     root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
     return Path(root, "isep")
 
 
-def _cache_folder(function: Callable[..., Any], signature: tuple[Any, ...], fields: list[Any]) -> Path:
-    """A folder for this code, with its constants, on this CPU.
+def _cache_folder(function: Callable[..., Any], signature: tuple[Any, ...]) -> Path:
+    """Make the folder for this kernel, with these types, from the present sources, on this CPU.
 
-    numba sees no change in a file that a kernel imports, and numbers the entries of a shared folder
-    without a lock. Here, processes that race all write the same code.
+    numba sees no change in a file that a kernel imports, and numbers the entries of a shared folder without a
+    lock. With a folder for each case, processes that race all write the same code.
     """
-    text = ingredients.of(_compiler(), OPTIONS, str(signature), fields, function)
-    folder = cache_root() / hashlib.sha256(text.encode()).hexdigest()[:16]
+    constants = [cell.cell_contents for cell in function.__closure__ or ()]
+    if not all(isinstance(each, numbers.Real) for each in constants):
+        raise TypeError("only numbers in a kernel's closure can name its cache")
+    case = [function.__module__, function.__qualname__, constants, signature, _source_digest(), _compiler()]
+    folder = cache_root() / hashlib.sha256(repr(case).encode()).hexdigest()[:16]
     folder.mkdir(parents=True, exist_ok=True)
     tempfile.TemporaryFile(dir=folder).close()  # else numba would quietly fall back to a shared folder
     return folder
 
 
+def _source_digest() -> str:
+    """Hash the source files that a kernel can use.
+
+    Raises RuntimeError if one has changed since the import, as after an upgrade under a running notebook. The
+    code in memory may then be the old one, which must not be cached for the new files.
+    """
+    package, digest = Path(__file__).parents[1], hashlib.sha256()
+    for file in sorted(file for name in KERNEL_PACKAGES for file in (package / name).rglob("*.py")):
+        digest.update(file.read_bytes())
+        if file.stat().st_ctime > numerics.IMPORTED_AT:
+            raise RuntimeError(f"{file} has changed since it was imported")
+    return digest.hexdigest()
+
+
 def _compiler() -> list[Any]:
-    """Its versions and settings, and the CPU that it writes for."""
+    """List the versions of Python and the compiler, its settings, and the CPU that it compiles for."""
     import numba
     from llvmlite import binding
 
-    versions = [sys.version, *(import_module(name).__version__ for name in ingredients.LIBRARIES)]
-    settings = [getattr(numba.config, name, None) for name in _SETTINGS]
+    versions = [sys.version, *(import_module(name).__version__ for name in ("numba", "llvmlite", "numpy"))]
+    settings = [getattr(numba.config, name, None) for name in _NUMBA_SETTINGS]
     cpu = [binding.get_process_triple(), binding.get_host_cpu_name()]
     with suppress(RuntimeError):  # LLVM cannot list them on every system
         cpu += sorted(binding.get_host_cpu_features().flatten().split(","))
