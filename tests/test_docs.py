@@ -12,6 +12,7 @@ import nbformat
 import numpy as np
 import pytest
 import yaml
+from docutils.utils.math.latex2mathml import tex2mathml
 
 import isep
 from docs.site import schema
@@ -184,3 +185,14 @@ def test_links_lead_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
             ]
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_formulas_suit_the_site_and_a_markdown_view(page):
+    """GitHub reads a line as Markdown before it looks for formulas, which spoils some of TeX's characters."""
+    prose = re.sub(r"```.*?```|`[^`]+`", "code", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+    inline = re.compile(r"(?<![^\s(])\$(?! )([^$\n]+)(?<! )\$(?!\w)")
+    assert [line for line in inline.sub("", prose).splitlines() if "$" in line] == []
+    assert [each for each in inline.findall(prose) if re.search(r"[*|<>]|\\\W|[})]_", each)] == []
+    for formula in (*inline.findall(prose), *blocks(page, "math")):
+        assert tex2mathml(formula).startswith("<math") and "operatorname" not in formula

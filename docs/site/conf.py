@@ -16,6 +16,9 @@ include_patterns = ["docs/**", "CHANGELOG.md", "CONTRIBUTING.md", "results/READM
 exclude_patterns = [".*", "site", "results/*/", "**/.ipynb_checkpoints"]
 external_toc_path = "docs/site/toc.yml"
 myst_enable_extensions = ["dollarmath"]
+myst_fence_as_directive = [
+    "math"
+]  # GitHub and GitLab typeset such a block too, and leave its backslashes alone
 myst_heading_anchors = 4
 nb_execution_mode = "off"  # the tests run the notebook
 default_role = "code"
