@@ -43,7 +43,7 @@ SHARED: dict[str, Variable] = {
     "current_widening": Variable("current_stderr divided by the plain standard error of the replicas' mean"),
     "c1": Variable("finite-size coefficient c1 in J_L = J + c1/L + …", SPEED),
     "headway_pmf": Variable("probability that a headway equals g", dims=("g",)),
-    "headway_tail": Variable("probability that a headway exceeds the largest g"),
+    "headway_tail": Variable("probability that a headway exceeds the last stored g"),
     "N": Variable("number of particles"),
     "density": Variable("actual density N/L", DENSITY),
     "current_limit": Variable("current of an infinite ring at the density N/L", RATE),
@@ -62,9 +62,9 @@ SHARED: dict[str, Variable] = {
 }
 
 THEORY = {
-    "solvable": Variable("whether the rule's stationary headways are independent (a product measure)"),
+    "solvable": Variable("whether the rule has a stationary product measure and no transient configuration"),
     "driven": Variable("whether the rule's hops to the right differ from those to the left"),
-    "peak": Variable("index of a maximum of the current, by rising density"),
+    "peak": Variable("index of a maximum of the absolute current, by rising density"),
     "inflection": Variable("index of an inflection point of the current, by rising density"),
     "curve_rho": Variable("density, on a fine grid for drawing", DENSITY),
     "current_mean_field": Variable("current in the mean-field approximation", RATE),
@@ -75,7 +75,7 @@ THEORY = {
     "slope": Variable("slope dJ/dρ of the current against the density", SPEED),
     "curvature": Variable("curvature d²J/dρ² of the current against the density", "site²/time"),
     "diffusion": Variable("diffusion coefficient D in Fick's law (NaN with a drive)", "site²/time"),
-    "mobility": Variable("mobility σ, the response of the current to a weak force (NaN with a drive)", SPEED),
+    "mobility": Variable("mobility σ in J = σF/2 for a weak force F (NaN with a drive)", SPEED),
     "optimal_jump": Variable("jump length 1/λ, which maximises the current at fixed λ", SITES),
     "headway_mean": Variable("mean headway, not counting the one huge headway of a condensed phase", SITES),
     "headway_variance": Variable("variance of the headway", "site²"),
@@ -87,9 +87,9 @@ THEORY = {
     "critical_density": Variable(
         "density below which one headway takes a finite share of the ring (condensation)", DENSITY
     ),
-    "peak_rho": Variable("density at a maximum of the current", DENSITY, ("peak",)),
+    "peak_rho": Variable("density at a maximum of the absolute current", DENSITY, ("peak",)),
     "peak_current": Variable("current at a maximum", RATE, ("peak",)),
-    "peak_rho_mean_field": Variable("density at a maximum of the mean-field current", DENSITY, ("peak",)),
+    "peak_rho_mean_field": Variable("density at a maximum in mean field", DENSITY, ("peak",)),
     "peak_current_mean_field": Variable("mean-field current at a maximum", RATE, ("peak",)),
     "inflection_rho": Variable("density at an inflection point of the current", DENSITY, ("inflection",)),
 }
@@ -136,9 +136,11 @@ RULE_GENERATOR = GENERATOR | {
 RING = {
     "replica": Variable("index of the replica"),
     "particle": Variable("index of the particle"),
-    "frozen_fraction": Variable("fraction of the replicas in which no particle can hop"),
-    "largest_headway": Variable("mean of the largest headway on the ring", SITES),
-    "hop_variance": Variable("variance of the net number of hops within a sector, per unit time", RATE),
+    "frozen_fraction": Variable("fraction of the replicas in which no particle can hop at the end"),
+    "largest_headway": Variable("largest headway on the ring, averaged over time and replicas", SITES),
+    "hop_variance": Variable(
+        "variance of the net hop count among replicas of one sector, per unit time", RATE
+    ),
     "hop_variance_status": Variable("whether hop_variance has reached its long-time value, and if not, why"),
     "replica_current": Variable("current measured in one replica", RATE, ("replica",)),
     "replica_sector_current": Variable(
@@ -210,7 +212,8 @@ OPEN_ROAD = {
     "beta": Variable("rate of exit β", RATE),
     "density": Variable("stationary density", DENSITY, ("site",)),
     "travel_time": Variable(
-        "mean time that a particle spends on the road (NaN if hops go both ways)", "time"
+        "mean time that a particle spends on the road (NaN unless particles flow and hop one way only)",
+        "time",
     ),
     "bulk_density": Variable("mean density in the middle third of the road", DENSITY),
     "current_exact": Variable(
@@ -252,9 +255,11 @@ DYNAMICS = {
     "k": Variable("wave number", DENSITY),
     "current": Variable("instantaneous current", RATE, _T),
     "current_widening": SHARED["current_widening"]._replace(dims=_T),
-    "hops_mean": Variable("mean of the net number of hops (right minus left) up to the time t", dims=_T),
+    "hops_mean": Variable(
+        "mean of all particles' net hop count (right minus left) up to the time t", dims=_T
+    ),
     "hops_variance": Variable(
-        "variance of the net number of hops (right minus left) up to the time t", dims=_T
+        "variance of all particles' net hop count (right minus left) up to the time t", dims=_T
     ),
     "tagged_mean": Variable("mean displacement of a tagged particle", SITES, _T),
     "tagged_variance": Variable("variance of the displacement of a tagged particle", "site²", _T),
@@ -279,10 +284,10 @@ _OF_A_CURVE = {
         "root mean square difference between the fitted speed and the bins' mean speeds", "{speed}"
     ),
     "error_held_out": Variable(
-        "root mean square error of the speed on data that the fit did not see (cross-validation)", "{speed}"
+        "root mean square error of the bins' speeds on held-out data (cross-validation)", "{speed}"
     ),
     "error_by_split": Variable(
-        "root mean square error of the speed on the held-out half of one split", "{speed}", ("split",)
+        "root mean square error of the bins' speeds on the held-out half of one split", "{speed}", ("split",)
     ),
 }
 """The variables that a model's fitted curve has, and with the prefix `baseline_` each baseline's too."""
@@ -306,7 +311,7 @@ CALIBRATION = {
     ),
     "lack_of_fit_p_value": Variable("probability of so large a lack_of_fit if the model is true"),
     "density_noise": Variable(
-        "most noise that the smoothed densities may still have, as a fraction of the highest density"
+        "upper bound on the noise left in the densities, as a fraction of the highest density"
     ),
     "rejected": Variable(
         "names of the fitted numbers that have no error bar because the data reject the curve"
@@ -378,7 +383,7 @@ def scaling(units: str, size: str) -> dict[str, Variable]:
         "amplitude": Variable(f"prefactor of {size}^(−exponent) in the power law", UNKNOWN_UNITS),
         "exponent": Variable(f"exponent p in limit + amplitude × {size}^(−p)"),
         "chi2_per_dof": Variable("χ² per degree of freedom"),
-        "sizes_used": Variable("number of sizes that entered the fit"),
+        "sizes_used": Variable("number of values that entered the fit"),
     }
 
 
