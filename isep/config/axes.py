@@ -35,7 +35,10 @@ Axis = float | list[float | Range] | Range
 
 
 def numbers(spec: Any) -> list[Fraction]:
-    """Parse an axis, and return its distinct values in rising order."""
+    """Parse the values of a swept parameter, and return the distinct ones in rising order.
+
+    `spec` is a number, a range such as {start, stop, step}, or a list of numbers and ranges.
+    """
     by_float: dict[float, Fraction] = {}  # two fractions may be one float, and a store needs distinct labels
     for value, _ in _values(spec):
         by_float.setdefault(float(value), value)
@@ -43,7 +46,7 @@ def numbers(spec: Any) -> list[Fraction]:
 
 
 def densities(spec: Any) -> tuple[Fraction, ...]:
-    """Parse an axis of densities, and return its distinct values in rising order.
+    """Parse a number, a range or a list of them as densities, and return the distinct ones in rising order.
 
     Each must be from 0 to 1.
     """
@@ -51,9 +54,10 @@ def densities(spec: Any) -> tuple[Fraction, ...]:
 
 
 def whole_numbers(spec: Any, low: int, high: int) -> tuple[int, ...]:
-    """Parse an axis of whole numbers from `low` to `high`, and return its distinct values in rising order.
+    """Parse a number, a range or a list of them, and return the distinct whole numbers in rising order.
 
-    The values of a logarithmic range are rounded, as they are seldom whole. Any other fraction is an error.
+    Each must be from `low` to `high`. The values of a logarithmic range are rounded, as they are seldom
+    whole. Any other fraction is an error.
     """
     found = set()
     for value, is_logarithmic in _values(spec):
@@ -75,7 +79,7 @@ def as_list(spec: Any) -> list[Any]:
 
 
 def _values(spec: Any) -> Iterator[tuple[Fraction, bool]]:
-    """Yield each value of an axis, paired with whether it comes from a logarithmic range."""
+    """Yield each value of a number, a range or a list of them, and whether its range is logarithmic."""
     count = 0
     for number, entry in enumerate(as_list(spec), 1):
         if isinstance(entry, Mapping):

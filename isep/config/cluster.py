@@ -52,9 +52,9 @@ class _Cluster(Section):
 
     @classmethod
     def may_be_empty(cls, key: str) -> bool:
-        """Whether a key may be left without a value.
+        """Whether writing this config key without a value selects its default, instead of being an error.
 
-        The lists may, since all their lines may be commented out.
+        That is so for the lists of job script lines, since all their lines may be commented out.
         """
         return key in ("directives", "skip_directives", "prologue")
 

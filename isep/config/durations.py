@@ -72,7 +72,7 @@ AutoWarmup = Annotated[Any, PlainValidator(_read_or_auto, Literal["auto"] | floa
 
 
 class Times(NamedTuple):
-    """The model times of a method's section, evaluated at one size L."""
+    """The measurement time, the warm-up time and its limit for a simulation, evaluated for L sites."""
 
     time: float
     warmup: Any
@@ -82,7 +82,7 @@ class Times(NamedTuple):
 
 
 def at(section: Any, L: int) -> Times:
-    """Evaluate a section's `time`, `warmup` and `max_warmup` at the size L.
+    """Evaluate a config section's `time`, `warmup` and `max_warmup`, which may be formulas, at L sites.
 
     Raises KeyedError if a formula does not give an allowed time there.
     """
@@ -97,7 +97,7 @@ def at(section: Any, L: int) -> Times:
 
 
 def check(section: Any, sizes: Iterable[int]) -> None:
-    """Raise KeyedError if a section's formulas give an invalid time at one of the `sizes`.
+    """Raise KeyedError if a config section's formulas of time give an invalid time at an L among `sizes`.
 
     A `max_warmup` without `warmup: auto` is an error too.
     """
@@ -108,7 +108,7 @@ def check(section: Any, sizes: Iterable[int]) -> None:
 
 
 def has_formula(section: Any) -> bool:
-    """Whether the time or the warm-up of a section depends on L."""
+    """Whether a config section's `time` or `warmup` is a formula of the number of sites L."""
     return isinstance(section.time, OfLength) or isinstance(section.warmup, OfLength)
 
 

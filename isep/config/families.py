@@ -18,7 +18,7 @@ _SUFFIX = re.compile(r"(?<=\S)\(.{1,500}\)\Z")
 
 
 class Recipe(NamedTuple):
-    """The instructions for building the members of one entry."""
+    """How to build the objects, such as potentials, that a config entry with swept parameters gives."""
 
     make: Callable[..., Any]
     """A function that builds one member from keyword arguments. The member must keep them in `parameters`."""
@@ -27,10 +27,11 @@ class Recipe(NamedTuple):
 
 
 def expand(entries: Any, recipe: Callable[[Any], Recipe], noun: str, example: str) -> dict[str, Any]:
-    """Build the members of all named entries, and return them by their full names, such as `well(g0=3)`.
+    """Build an object for each named config entry and each combination of its swept parameters.
 
-    `recipe` returns the `Recipe` for an entry. `noun`, such as "potential", and `example` are used in error
-    messages.
+    The objects are returned by their full names, such as `well(g0=3)`. `recipe` returns an entry's `Recipe`,
+    which holds the constructor and its arguments' names. `noun`, such as "potential", and `example` are used
+    in error messages.
     """
     members: dict[str, Any] = {}
     for name, entry in _check_names(entries, example).items():
@@ -50,7 +51,7 @@ def check_keys_are_text(entry: Mapping[Any, Any]) -> None:
 
 
 def _check_names(entries: Any, example: str) -> dict[str, Any]:
-    """Check the names of the entries, and return the entries with their names as strings.
+    """Check the names that the user gave to config entries, and return the entries with string keys.
 
     A suffix such as (A=1) does not count toward the length of a name. The config that is saved in a store has
     such names, and it must be possible to run it again.
@@ -65,9 +66,10 @@ def _check_names(entries: Any, example: str) -> dict[str, Any]:
 
 
 def _family(entry: Any, recipe: Recipe, noun: str, room: int) -> Iterator[tuple[str, Any]]:
-    """Yield the name suffix, such as "(g0=3)", and the member for each combination of swept values.
+    """Build an object from a config entry for each combination of its swept values.
 
-    The suffix is empty if nothing is swept. Raises ValueError if there would be more than `room` members.
+    Each is yielded after the suffix for its name, such as "(g0=3)", which is empty if nothing is swept.
+    Raises ValueError if there would be more than `room` objects.
     """
     values = {}
     for key, may_sweep in recipe.keys.items():

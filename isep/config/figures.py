@@ -71,9 +71,10 @@ def check_names(given: Figures | bool | None, known: Collection[str]) -> None:
 
 
 def resolved(general: Figures | bool, own: Figures | bool | None = None) -> Figures:
-    """Return the figure settings in effect, from the top-level key `general` and a study's `own` key.
+    """Return the figure settings in effect: a study's `own`, completed by the config's top-level `general`.
 
-    `own` is None if the study has no such key. If figures are switched off, `only` is empty in the result.
+    Both are values of the key `figures`, and `own` is None if the study has no such key. If figures are
+    switched off, the result's `only`, the names of the figures to draw, is empty.
     """
     if own is False or (own is None and general is False):
         return Figures(only=())

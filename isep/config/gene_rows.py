@@ -41,9 +41,9 @@ def by_name(table: Table, names: list[str]) -> Groups:
 
 
 def check_single_gene(table: Table, columns: list[list[str]], chosen: Collection[int]) -> None:
-    """Raise ValueError if a table that is read as one road has a column that names several genes.
+    """Raise ValueError if a table that should hold one gene's rates has a column that names several genes.
 
-    The `chosen` columns, which the config's `where` uses, are exempt.
+    The `chosen` columns, by which the config's `where` selects rows, are exempt.
     """
     for column, cells in enumerate(columns):
         if column not in chosen and _names_genes(table, column, cells):
@@ -55,7 +55,7 @@ def check_single_gene(table: Table, columns: list[list[str]], chosen: Collection
 
 
 def check_genes_are_contiguous(table: Table, columns: list[list[str]], groups: Groups) -> None:
-    """Raise ValueError at any sign that a second gene starts among the rows of one.
+    """Raise ValueError at any sign that the table rows which are grouped as one gene hold a second gene.
 
     The signs are rows of a gene that are not consecutive, a header or a total among them, and a start codon
     after a stop codon. This check is for tables without a column of sites, which would reveal a second gene

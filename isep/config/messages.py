@@ -63,9 +63,9 @@ def as_word(value: Any) -> str:
 
 
 def choice(value: Any, allowed: Collection[str]) -> str:
-    """Return `value` as normalised by `as_word`.
+    """Check that `value` is one of the `allowed` words, and return it in lower case with _ for -.
 
-    Raises ValueError unless it is one of the `allowed` words.
+    Raises ValueError, with the closest match, if it is not.
     """
     word = as_word(value)
     if word not in allowed:
@@ -92,10 +92,10 @@ def kind_of(data: Any, allowed: Collection[str], default: str | None = None) -> 
 
 @contextmanager
 def under(*path: object) -> Iterator[None]:
-    """Turn any ValueError inside the block into a KeyedError, with `path` put before its own path of keys.
+    """Attach the config keys `path` to any ValueError inside the block, and raise it as a KeyedError.
 
-    Nested blocks build up a full path such as `studies.a.kmc.L`. With no arguments it only converts the
-    error.
+    They are put before the keys that the error already has, so nested blocks build up a full path such as
+    `studies.a.kmc.L`. With no arguments it only converts the error.
     """
     try:
         yield

@@ -32,9 +32,9 @@ class ModelGrid(ABC):
     @property
     @abstractmethod
     def axes(self) -> dict[str, Sequence[Any]]:
-        """The values along each dimension of the grid.
+        """The values along each dimension of the grid of models, by the dimension's name.
 
-        The first holds the user's names of the potentials or rules.
+        The first dimension holds the user's names of the potentials or hop rules.
         """
 
     @property
@@ -52,17 +52,17 @@ class ModelGrid(ABC):
 
     @property
     def attributes(self) -> dict[str, float]:
-        """The parameters that all models share, such as a rate that is not swept, as a store's attributes."""
+        """The parameters that all models share, such as an unswept rate, for a dataset's attributes."""
         return {}
 
     def notes(self) -> Iterator[str]:
-        """Yield the lines about the models for the summary of a run."""
+        """Yield remarks about the models, as lines for the summary of a run. By default there are none."""
         return iter(())
 
 
 @dataclass(frozen=True)
 class IsepGrid(ModelGrid):
-    """The I-SEP models of a study: one for each potential, jump length and pair of bare rates."""
+    """A study's look-ahead exclusion models: one for each potential, jump length and pair of bare rates."""
 
     potentials: Mapping[str, Potential]
     jumps: Sequence[int]
@@ -126,7 +126,7 @@ class RuleGrid(ModelGrid):
         return [rule.parameters for rule in self.rules.values()]
 
     def notes(self) -> Iterator[str]:
-        """Yield one line that says which rules are solvable, and which are not."""
+        """Yield a line saying which hop rules are solvable (have a product measure), and which are not."""
         verdicts = []
         for word, is_solvable in (("solvable", True), ("not solvable", False)):
             if names := [name for name, rule in self.rules.items() if rule.solvable == is_solvable]:

@@ -13,12 +13,18 @@ from isep.config.tree import Keys, error_at
 
 
 def as_read(config: Mapping[Any, Any]) -> dict[str, Any]:
-    """Copy a config with arrays and tuples as lists, and with numbers, paths and keys as text."""
+    """Convert a config of Python objects to the dicts, lists and strings that reading a file would give.
+
+    Arrays and tuples become lists. Numbers, paths and keys become text.
+    """
     return tree.rebuilt(config, _plain_value, lambda key, keys: str(_plain_scalar(key, keys)))
 
 
 def _plain_value(value: Any, keys: Keys) -> Any:
-    """Convert a scalar, and pass on a collection whose parts have an order."""
+    """Convert a config's number or path to text, and return a list, dict or array for the caller to go into.
+
+    Raises ConfigError, naming the `keys`, for a set, a masked value or an unsupported type.
+    """
     if hasattr(value, "__array__") and not isinstance(value, Mapping):  # also those of pandas and xarray
         value = np.asanyarray(value)[()]
     if value is np.ma.masked:

@@ -135,7 +135,10 @@ def _without_fence(text: str) -> str:
 
 
 def _straighten_quotes(match: re.Match[str]) -> str:
-    """Return a match of `_QUOTED` with its curly quotes replaced by straight ones."""
+    """Return a matched quoted value with straight quotes around it in place of curly ones.
+
+    Other matches of `_QUOTED`, such as comments, are returned unchanged.
+    """
     for group, quote in (("double", '"'), ("single", "'")):
         if match[group] is not None:
             return f"{match['before']}{quote}{match[group]}{quote}"

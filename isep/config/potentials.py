@@ -21,12 +21,12 @@ def expand(entries: Any) -> dict[str, Potential]:
 
 
 def formula_values(potentials: Mapping[str, Potential]) -> int:
-    """Return an upper bound on how many values of the formula potentials are computed for one jump length."""
+    """Return an upper bound on the evaluations that potentials given as formulas need per jump length."""
     return sum(each.d for each in potentials.values() if isinstance(each, Formula))
 
 
 def _recipe(entry: Any) -> families.Recipe:
-    """Return the recipe for one entry of `potentials`: the class of its `kind`, and its parameters."""
+    """Return the class that builds one entry of the config's `potentials`, with its parameters' names."""
     kind = KINDS[kind_of(entry, KINDS)]
     return families.Recipe(kind, _keys(kind, entry))
 

@@ -79,7 +79,11 @@ def read(path: Path) -> dict[str, Any]:
 
 
 def _finished(value: Any, keys: Keys, folder: Path) -> Any:
-    """Give a number a plain minus sign, and let what may name a file remember the config's `folder`."""
+    """Check and tidy one value that was read from a config file, under these `keys`.
+
+    A number's Unicode minus sign becomes "-". A string under a key that may name a file becomes a `FromFile`,
+    which remembers the config's `folder`. Raises ConfigError for undecodable text.
+    """
     if not isinstance(value, str):
         return value
     text = pasted.with_plain_minus(_decodable(value, keys))
@@ -126,7 +130,7 @@ def _read_yaml(text: str) -> Any:
 
 
 def _syntax_message(error: yaml.MarkedYAMLError, text: str) -> str:
-    """Word a syntax error with its line and, where that can be seen, its likely cause.
+    """Write the message for a YAML syntax error, with its line and, if recognised, its likely cause.
 
     The line before the parser's is examined too, as the parser often notices a mistake only one line later.
     """
@@ -145,7 +149,10 @@ def _line(mark: Any) -> str:
 
 
 class _Builder:
-    """Builds values from the parser's events. PyYAML's own loader lets a duplicate key win in silence."""
+    """Builds dicts, lists and strings from the events of PyYAML's parser, and refuses duplicate keys.
+
+    PyYAML's own loader would silently keep the last of them.
+    """
 
     def __init__(self, events: Iterator[Any]) -> None:
         self.events = events
@@ -153,7 +160,7 @@ class _Builder:
         self.merged = 0
 
     def value(self, event: Any, path: tuple[str, ...]) -> Any:
-        """Build the scalar, list or dict that starts with this event, at these keys."""
+        """Build the scalar, list or dict that starts with this YAML event. `path` holds the keys above it."""
         if len(path) > MAX_DEPTH:
             raise ConfigError(TOO_DEEP)
         if isinstance(event, yaml.AliasEvent):
@@ -176,12 +183,12 @@ class _Builder:
         return value
 
     def _children(self) -> Iterator[Any]:
-        """Yield the first event of each part of the present list or dict, until it ends."""
+        """Yield the YAML event that starts each item or key of the list or dict being read, until it ends."""
         while not isinstance(event := next(self.events), yaml.CollectionEndEvent):
             yield event
 
     def _list(self, path: tuple[str, ...]) -> list[Any]:
-        """Build a list. Raises ConfigError if two items look like one number with a decimal comma."""
+        """Read a YAML list. Raises ConfigError if two items look like one number with a decimal comma."""
         items = [(event, self.value(event, (*path, "[]"))) for event in self._children()]
         neighbours = list(pairwise(event for event, _ in items))
         tight = [pair for pair in neighbours if _split_number(*pair)]
@@ -193,7 +200,10 @@ class _Builder:
         return [value for _, value in items]
 
     def _mapping(self, path: tuple[str, ...]) -> dict[str, Any]:
-        """Build a dict, with what `<<` merges in. Refuses a duplicate key and a decimal comma."""
+        """Read a YAML mapping into a dict, with what the merge key `<<` adds.
+
+        Raises ConfigError for a duplicate key, and for a number with a decimal comma.
+        """
         own: dict[str, Any] = {}
         inherited: dict[str, Any] = {}
         previous, previous_key = None, ""
@@ -217,7 +227,7 @@ class _Builder:
         return inherited | own
 
     def _merge(self, sources: Any, place: str) -> dict[str, Any]:
-        """Combine the dicts after a `<<`, of which earlier ones win. `place` starts an error's message."""
+        """Combine the dicts under YAML's merge key `<<`. Earlier ones win. `place` prefixes any error."""
         merged: dict[str, Any] = {}
         for source in reversed(sources if isinstance(sources, list) else [sources]):
             if not isinstance(source, dict):
@@ -234,7 +244,7 @@ def _is_a_formula(path: tuple[str, ...]) -> bool:
 
 
 def _split_number(first: Any, second: Any) -> bool:
-    """Return whether two events are scalars that a decimal comma has split, as in 0,5."""
+    """Whether two YAML events are the halves of one number that was split at a decimal comma, as in 0,5."""
     return (
         all(isinstance(event, yaml.ScalarEvent) and not event.style for event in (first, second))
         and second.start_mark.index == first.end_mark.index + 1

@@ -56,12 +56,12 @@ class _Entry(Section):
 
     @property
     def _key(self) -> str:
-        """The name of the key that holds the numbers: "speed" or "dwell"."""
+        """The config key under which this entry gives its values: "speed" for rates, or "dwell" for times."""
         return "speed" if self.dwell is None else "dwell"
 
     @property
     def _request(self) -> speed_file.Request:
-        """This entry's instructions for reading its file."""
+        """How to read this entry's file: which column, sheet and rows, and whether it holds times."""
         return speed_file.Request(self.dwell is not None, self.column, self.sheet, self.where or {})
 
 
@@ -121,10 +121,10 @@ class SequenceEntry(_Entry):
 
 
 def _of_each_file(pattern: str, read: Callable[[Path], dict[str, Speeds]]) -> dict[str, Speeds]:
-    """Call `read` on a file, or on each match of a wildcard pattern, and collect the roads by name suffix.
+    """Call `read` on a file, or on each match of a wildcard pattern, and collect each road's speed factors.
 
-    The suffix is "(file)" for a pattern, "(gene)" for a named road within a file, both in a row, or else
-    empty.
+    The keys are suffixes for the roads' names: "(file)" for a pattern, "(gene)" for a named road within a
+    file, "(file)(gene)" for both, or else empty.
     """
     roads = {}
     for stem, path in (paths.matches(pattern) or {"": paths.located(pattern)}).items():

@@ -27,7 +27,7 @@ class Plain(Section):
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """The keys of this road's entry that have a value, without `kind`."""
+        """This road's settings as a dict, without `kind` and without those that are None."""
         return self.model_dump(exclude_none=True)
 
     @property
@@ -37,7 +37,7 @@ class Plain(Section):
 
     @property
     def summary(self) -> dict[str, Any]:
-        """The description of this road that goes into the coordinates of a store."""
+        """A dict that describes this road in the coordinates of the results. By default, its `config`."""
         return self.config
 
     def check(self, L: int, jump: int) -> None:
@@ -106,7 +106,7 @@ class Table(Plain):
 
     @property
     def summary(self) -> dict[str, Any]:
-        """The kind and a SHA-256 digest of the factors, which are too many for the coordinates of a store."""
+        """The road's kind and a SHA-256 digest of its speed factors, which are too many for a coordinate."""
         return {
             "kind": self.kind,
             "sha256": hashlib.sha256(json.dumps(self.speed.config).encode()).hexdigest(),
@@ -192,7 +192,7 @@ def _with_tables_read(entries: Any, has_L: bool) -> Any:
 
 
 def _recipe(entry: Any) -> families.Recipe:
-    """Return the recipe for one entry of `roads`.
+    """Return the function that builds one entry of the config's `roads`, with its parameters' names.
 
     A `Table` is already built, and other kinds may sweep any key.
     """

@@ -32,7 +32,10 @@ T = TypeVar("T")
 
 
 class Request(NamedTuple):
-    """The config's instructions for reading a file of speeds. `road_entries` explains the keys."""
+    """The config's instructions for reading a file of speed factors: its sheet, columns and rows.
+
+    `road_entries` explains the keys.
+    """
 
     are_times: bool
     """Whether the numbers are mean dwell times, which are the inverses of the speed factors."""
@@ -120,10 +123,10 @@ def _speeds(sites: Sequence[int], factors: Sequence[float], lines: Sequence[int]
 def _choose_columns(
     table: Table, columns: list[list[str]], wanted: str | None, labels: set[int]
 ) -> tuple[int | None, int]:
-    """Return the index of the column of sites, or None if there is none, and that of the column of factors.
+    """Return the indices of a table's column of site numbers (or None) and of its column of speed factors.
 
-    `wanted` is the config's `column`, or None. `labels` holds the columns that `by` and `where` use. Raises
-    ValueError if several columns could be the factors.
+    `wanted` is the column of factors that the config names, or None. `labels` holds the columns that group or
+    select rows (the config's `by` and `where`). Raises ValueError if several columns could be the factors.
     """
     numeric = [k for k in table.layout.numeric if k not in labels] or table.layout.numeric
     full = [k for k in numeric if 2 * columns[k].count("") <= len(table.lines)] or numeric
@@ -154,9 +157,10 @@ def _choose_columns(
 
 
 def _check_no_shifted_rows(table: Table, beyond: list[str], has_sites: bool) -> None:
-    """Raise ValueError if the untitled column after the factors, `beyond`, has some numbers and nothing else.
+    """Raise ValueError if some rows of a table seem to have their values shifted one column to the right.
 
-    Such cells are not notes. They show rows whose values have moved one column to the right.
+    `beyond` holds the cells of the untitled column after the speed factors. The sign is that it has some
+    numbers and nothing else, so that its cells are not notes. `has_sites` only affects the message.
     """
     extra = {row: each for row, each in enumerate(beyond) if each}
     if extra and all(map(NUMBER.fullmatch, extra.values())):

@@ -39,14 +39,14 @@ class Speeds:
 
     @classmethod
     def listed(cls, values: list[Any] | tuple[Any, ...], are_times: bool) -> Self:
-        """Build the speeds from a list of every site's factor, or of its dwell time if `are_times`."""
+        """Build a `Speeds` from a list of every site's speed factor, or of its dwell time if `are_times`."""
         sites = range(1, len(values) + 1)
         factors = (factor_of(value, f"site {k}", are_times) for k, value in zip(sites, values, strict=True))
         return cls(sites, Factors(factors), is_whole=True)
 
     @classmethod
     def selected(cls, values: Mapping[Any, Any], are_times: bool) -> Self:
-        """Build the speeds from a mapping of some sites to factors, or to dwell times if `are_times`."""
+        """Build a `Speeds` from a mapping of some sites to speed factors, or dwell times if `are_times`."""
         by_site = {}
         for key, value in values.items():
             if (where := site(key)) in by_site:
@@ -63,7 +63,7 @@ class Speeds:
         return dict(zip(map(str, self.sites), self.factors, strict=True))
 
     def check(self, L: int) -> None:
-        """Raise ValueError if the factors do not fit a road of L sites."""
+        """Raise ValueError unless the speed factors fit L sites: exactly L of them, or some up to site L."""
         count = len(self.sites)
         if self.is_whole and count != L:
             message = f"has {count:,} factors, but the road has L = {L:,} sites"
@@ -87,7 +87,7 @@ class Speeds:
         return len(self.sites)
 
     def first_zero(self) -> str | None:
-        """Describe the first factor of 0 for a message, by its site and any file and line.
+        """Describe the first speed factor of 0 for a message, by its site and any file and line.
 
         Return None if there is none.
         """

@@ -59,10 +59,10 @@ def _starts_as_config(by_name: Mapping[str, Start]) -> list[Any]:
 
 
 def _rate(spec: Any) -> float | tuple[float, ...]:
-    """Parse a bare rate. Return a float for a single number, and a tuple for a list or a range.
+    """Parse the base rate of hops in one direction: a number as a float, and a list or a range as a tuple.
 
-    A list or a range is an axis even if it has one value, so that a store keeps its dimensions when values
-    are added.
+    A list or a range is an axis of the sweep even if it has one value, so that the results keep their
+    dimensions when values are added.
     """
     with under():
         if isinstance(spec, Mapping | list | tuple):
@@ -71,7 +71,7 @@ def _rate(spec: Any) -> float | tuple[float, ...]:
 
 
 def whole_axis(high: int) -> BeforeValidator:
-    """Return a validator that parses an axis of whole numbers from 1 to `high`."""
+    """Return a pydantic validator that parses a number, range or list as whole numbers from 1 to `high`."""
     return BeforeValidator(partial(axes.whole_numbers, low=1, high=high), axes.Axis)
 
 
@@ -121,9 +121,9 @@ class Replicated(Section):
     """The largest number of replicas that a point may use to reach `rel_error`. By default 10,000."""
 
     def goal(self, usual: int) -> Goal:
-        """Return the rule for how many replicas a point gets.
+        """Return how many replicas to simulate: a fixed number, or a maximum with a target relative error.
 
-        `usual` is the number if the config sets none.
+        `usual` is the fixed number if the config sets neither `replicas` nor `rel_error`.
         """
         if self.rel_error:
             return Goal(self.max_replicas or 10_000, self.rel_error)
@@ -213,7 +213,7 @@ class Study(Section):
     @model_validator(mode="before")
     @classmethod
     def _has_one_kind_of_model(cls, data: Any) -> Any:
-        """Require either `I` or `rules`, and refuse the keys of the I-SEP in a study of hop rules."""
+        """Require either the key `I` or `rules`, and refuse `I`, `rates` and `potentials` beside `rules`."""
         check_keys(data, cls.model_fields)
         if "rules" not in data and "I" not in data:
             raise KeyedError(("I",), "is missing")

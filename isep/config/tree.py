@@ -19,7 +19,10 @@ Keys = tuple[str, ...]
 
 
 def walk(value: Any, keys: Keys = ()) -> Iterator[tuple[Keys, Any]]:
-    """Yield the value and everything in it down to MAX_DEPTH, each with its keys and list indices as text."""
+    """Yield (path, item) for a value and for everything in its nested dicts and lists, down to `MAX_DEPTH`.
+
+    The path is `keys` followed by the dict keys and list indices, as text, that lead to the item.
+    """
     yield keys, value
     if isinstance(value, Mapping | list) and len(keys) <= MAX_DEPTH:
         for key, part in value.items() if isinstance(value, Mapping) else enumerate(value):
@@ -32,10 +35,11 @@ def rebuilt(
     convert_key: Callable[[Any, Keys], str],
     most_values: float = MAX_VALUES,
 ) -> Any:
-    """Copy a config into new dicts and lists. Raises ConfigError if it is too deep or too large.
+    """Copy a nested config into new dicts and lists, converting each value and each key on the way.
 
-    `convert` is given every value with its keys, in which "[]" stands for any item of a list. If it returns
-    a mapping or another collection, the parts of that are converted in turn.
+    `convert` is given every value with the keys that lead to it, in which "[]" stands for any item of a list.
+    If it returns a mapping or another collection, the parts of that are converted in turn. Raises ConfigError
+    if the config is too deep or too large.
     """
     seen = count()
 
@@ -58,6 +62,6 @@ def rebuilt(
 
 
 def error_at(keys: Keys, message: str) -> ConfigError:
-    """Make an error whose message starts with the dotted keys that it is about."""
+    """Return a ConfigError whose message starts with the path of config keys, as in `studies.a.I: …`."""
     place = ".".join(key for key in keys if key != "[]")
     return ConfigError(f"{place or 'config'}: {message}")

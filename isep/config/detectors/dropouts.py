@@ -118,9 +118,9 @@ def leave_out_stuck(records: Records, times: Times | None, detectors: np.ndarray
 
 
 def _is_an_empty_road(records: Records) -> np.ndarray:
-    """Mark the rows that have a density of 0 and about the free speed, as some detectors report all night.
+    """Mark the rows with a density of 0 and about the free-flow speed, as some detectors report all night.
 
-    The free speed is estimated as the median speed at the lowest fifth of the positive densities. If no
+    The free-flow speed is estimated as the median speed at the lowest fifth of the positive densities. If no
     density is positive, all rows are marked.
     """
     density, speed = records.density_and_speed()

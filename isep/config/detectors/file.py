@@ -27,9 +27,9 @@ _MOST_SHORT = 0.05
 
 
 class Request(NamedTuple):
-    """The config's instructions for reading a detector file.
+    """The config's instructions for reading a file of traffic measurements: its columns, units and rows.
 
-    The section `calibration` explains each field.
+    The config section `calibration` explains each field.
     """
 
     columns: Mapping[str, tuple[str, Unit]]
@@ -43,7 +43,7 @@ class Request(NamedTuple):
 
 
 class Measured(NamedTuple):
-    """The usable content of a detector file."""
+    """The usable densities and speeds from a traffic detector's file, row by row and binned, with units."""
 
     rows: Rows
     """The usable densities and speeds of one lane, in metres and seconds."""
@@ -54,9 +54,10 @@ class Measured(NamedTuple):
 
 
 def read(path: Path, asked: Request) -> Measured:
-    """Read a detector file: sort its usable rows by time, bin them, and count the rows that are left out.
+    """Read a traffic detector's file, and return its usable rows both sorted by time and binned by density.
 
-    Raises ValueError, with the path in its message, if the file cannot be used.
+    The rows that are left out are counted. Raises ValueError, with the path in its message, if the file
+    cannot be used.
     """
     with at(path):
         table = Table.read(path, MAX_BYTES, MAX_ROWS, asked.sheet)
@@ -72,7 +73,7 @@ def read(path: Path, asked: Request) -> Measured:
 
 
 def _check_has_few_short_rows(table: Table) -> None:
-    """Raise ValueError if too many rows hold a measurement but lack a cell.
+    """Raise ValueError if over 5% of a table's rows hold measurements but have too few cells.
 
     Such rows are left out, and leaving out many could bias the rest.
     """
@@ -103,7 +104,7 @@ def _usable_rows(table: Table, asked: Request) -> Rows:
 
 
 def _read_records(table: Table, places: dict[str, int], asked: Request) -> Records:
-    """Read the two measured columns, and leave out the rows that give no density and speed.
+    """Read a table's two columns of density, speed or flow, and leave out the rows with unusable values.
 
     `places` maps each measured quantity, such as "flow", to the index of its column.
     """
@@ -159,7 +160,7 @@ def _detector_numbers(table: Table, columns: list[int]) -> np.ndarray:
 
 
 def _all_units(given: dict[str, Unit]) -> dict[str, Unit]:
-    """Complete the two given units to units of density, speed, flow and length that go well together."""
+    """Return matching units of density, speed, flow and length, given the units of two of the first three."""
     if "flow" not in given:
         given["flow"] = units.usual("flow", given["density"].size * given["speed"].size)
     for kind, other in (("density", "speed"), ("speed", "density")):

@@ -47,12 +47,12 @@ _KEEP_ORDER_ADVICE = "To take the rows in the order of the file, add `time: []` 
 def arrange(
     records: Records, table: Table, times: Times | None, detectors: np.ndarray, known: Collection[int]
 ) -> None:
-    """Sort the records by time, in place, and leave out duplicates, conflicts and unreadable times.
+    """Sort traffic records by time, in place, and drop duplicates, conflicting rows and unreadable times.
 
-    If `times` is None, the order of the file is kept. `detectors` gives each row of the table the number of
-    its detector, among those that the config's `where` pools on purpose. `known` holds the indices of the
-    columns that the config names. Raises ValueError if the file holds other detectors too, or if many times
-    cannot be read.
+    Rows conflict if one detector has different values at one time. If `times` is None, the order of the file
+    is kept. `detectors` gives each row of the table the number of its detector, as the config's row filter
+    `where` may select several on purpose. `known` holds the indices of the columns that the config names.
+    Raises ValueError if the file holds other detectors too, or if many times cannot be read.
     """
     others = [k for k in range(table.width) if k not in known and not (times and k in times.columns)]
     _check_single_detector(records, table, others)
@@ -80,7 +80,7 @@ def _check_single_detector(records: Records, table: Table, others: list[int]) ->
 
 
 def _advice(table: Table, names: dict[int, list[str]]) -> str:
-    """Write the sentences that tell the user how to choose one detector with `where`.
+    """Write the advice on how to select one detector's rows with the config key `where`.
 
     `names` maps the index of each column that distinguishes the detectors to the values in it.
     """

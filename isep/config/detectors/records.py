@@ -38,9 +38,9 @@ class Records:
         )
 
     def pairs(self) -> np.ndarray:
-        """Give each row in use the rank of its pair of measured values.
+        """Label each row in use with an integer that is shared by rows with the same two measured values.
 
-        Equal readings get the same number.
+        The label is the rank of the row's pair of values among the distinct pairs.
         """
         first, second = (np.unique(self.values(kind), return_inverse=True)[1] for kind in self.measured)
         return np.unique(first * len(self) + second, return_inverse=True)[1]

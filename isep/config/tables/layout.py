@@ -28,7 +28,10 @@ _UNIT = re.compile(
 
 @dataclass(frozen=True)
 class Layout:
-    """The structure of a table. Columns are numbered from 0 here, and from 1 for users."""
+    """The detected structure of a text table: its delimiter, header, first row of data and numeric columns.
+
+    Columns are numbered from 0 here, and from 1 for users.
+    """
 
     start: int
     """The number of lines above the data, not counting empty lines and comments."""
@@ -102,7 +105,7 @@ def _usual_width(sample: list[Row], numeric: list[int]) -> int:
 
 
 def _commented_titles(filled: Lines, start: int) -> list[str]:
-    """List the header lines that the last comment above the data could stand for, as NumPy writes a header.
+    """List the possible header lines in the last comment above the data, which is where NumPy puts a header.
 
     The first candidate is the comment without its #. If a space follows the #, a second one takes the #
     itself for the title of a column of row numbers. `start` is the index of the first row of data.
@@ -178,7 +181,7 @@ def _both_have_times(row: Row, below: Row) -> bool:
 
 
 def _is_header(row: Row, numeric: list[int]) -> bool:
-    """Whether there are several numeric columns, and the row has text in all of them."""
+    """Whether a row looks like a header: it has text in all the `numeric` columns, and there are several."""
     return len(numeric) > 1 and all(is_text(cell(row, k)) for k in numeric)
 
 

@@ -84,7 +84,7 @@ def _rows_of_unusual_length(data: Lines, layout: Layout) -> Iterator[int]:
 
 
 def _has_harmless_length(line: str, layout: Layout) -> bool:
-    """Whether a line can be used despite its length, because only trailing notes or empty cells differ."""
+    """Whether a row with an unusual number of cells is usable: only trailing notes or empty cells differ."""
     row, expected = lines.stripped_cells(line, layout.delimiter), _expected_width(layout)
     if len(row) == layout.width > expected:
         return not NUMBER.fullmatch(row[expected])

@@ -82,7 +82,7 @@ class Table:
 
     @property
     def width(self) -> int:
-        """The number of columns: that of the cells in most rows, or that of the titles if there are more."""
+        """The number of columns: the usual number of cells in a row, or the number of titles if larger."""
         return max(self.layout.width, len(self.layout.header.titles))
 
     def cells(self, *columns: int) -> list[list[str]]:
