@@ -54,7 +54,7 @@ def fit(
         The names of the potential's parameters to fit. The entry of a table J at the headway 4 is `J_4`, and
         `J` stands for all entries.
     length
-        The road that a particle takes in a jam, which is 1 over the jam density. Left out, it is fitted.
+        The length of road per particle in a jam, which is 1 over the jam density. Left out, it is fitted.
     seed
         Fixes the starting points of the search, and how the rows are split into halves for the error bars.
 
@@ -146,8 +146,10 @@ def model(fit: xr.Dataset) -> Model:
 
 
 def coordinates(data: Binned, density_unit: float = 1.0, speed_unit: float = 1.0) -> dict[str, Any]:
-    """Return the coordinates of a fit's bins, curve densities, speed limits and baselines.
+    """Return the xarray coordinates for the results of a fit to measured traffic.
 
+    They are the bins of density, the densities at which the fitted curve is stored, the speed limits for
+    which the highest flow is given, and the names of the standard curves that are fitted for comparison.
     Densities are divided by `density_unit`, and speeds by `speed_unit`.
     """
     density = data.means().density / density_unit

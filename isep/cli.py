@@ -17,7 +17,10 @@ from isep.errors import IsepError
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    """Run the command with these arguments, or the process's own. An expected error exits with one line."""
+    """Run the `isep` command with these arguments, or with `sys.argv`.
+
+    An expected error ends the process with a one-line message, and no traceback.
+    """
     if arguments is None:
         environment.restart_in_utf8()
         memory.collect_seldom()
@@ -98,7 +101,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 class _Version(argparse.Action):
-    """The flag --version. It looks the version up only when it is given, as that is slow."""
+    """The action of --version: print isep's version and exit. The slow look-up happens only then."""
 
     def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:  # type: ignore[override]
         print(isep.__version__)

@@ -16,7 +16,7 @@ _PREFIX = ".isep-draft-"
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a temporary path to write a file or a folder to, and rename it to `path` afterwards.
 
-    If the block raises, the draft is deleted and `path` stays as it was.
+    If the block raises, what it wrote is deleted and `path` stays as it was.
     """
     draft, old = _new_draft_path(path), _new_draft_path(path)
     try:
@@ -36,8 +36,8 @@ def replacing(path: Path) -> Iterator[Path]:
 def replacing_all(files: Sequence[Path]) -> Iterator[list[Path]]:
     """Yield a temporary path for each of `files`, and rename each to its target afterwards.
 
-    The files must lie in one folder. Their drafts have the same names, in a hidden subfolder. That subfolder
-    is removed with all that is in it, so the process that writes there may safely be killed.
+    The files must lie in one folder. The temporary files have the same names, in a hidden subfolder. That
+    subfolder is removed with all that is in it, so the process that writes there may safely be killed.
     """
     folder = _new_draft_path(files[0])
     folder.mkdir()
@@ -56,12 +56,18 @@ def remove(path: Path) -> None:
 
 
 def found_in(folder: Path, below: str = "") -> list[Path]:
-    """List the drafts in `folder`, or in its subfolders that match the glob `below`, such as `**/`."""
+    """List the temporary files and folders of unfinished atomic writes in `folder`.
+
+    If `below` is a glob such as `**/`, the folders that match it are searched instead.
+    """
     return list(folder.glob(f"{below}{_PREFIX}*"))
 
 
 def clear(folder: Path, below: str = "") -> None:
-    """Delete the drafts that a killed process left in `folder`, or in its subfolders that match `below`."""
+    """Delete the temporary files and folders that the atomic writes of a killed process left in `folder`.
+
+    If `below` is a glob such as `**/`, the folders that match it are cleared instead.
+    """
     for draft in found_in(folder, below):
         _delete(draft)
 

@@ -41,7 +41,7 @@ def simulate(
     bin: int = 1,
     kernel: KernelName = "auto",
 ) -> xr.Dataset:
-    """Follow a ring through time: its relaxation, a tagged particle, and the peaks of its correlation.
+    """Simulate a ring, and follow its relaxation, a tagged particle and its density correlation in time.
 
     Parameters
     ----------
@@ -98,7 +98,11 @@ def simulate(
 
 
 def summarise(point: History, tally: Tally) -> dict[str, Any]:
-    """Return the variables of one point by name: the measured ones, the fitted peaks, and the predictions."""
+    """Return the results of following one ring through time, by variable name.
+
+    They are the estimates from the replicas' raw measurements in `tally`, the fits to the peaks of the
+    density correlation, and the theory's predictions.
+    """
     ring, measured = point.ensemble, estimates.summarise(point, tally)
     predicted = fluctuations.variables(ring.model, ring.N, ring.L, np.array(point.times), point.k)
     return measured | growth.summarise(point, tally, measured) | predicted

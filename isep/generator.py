@@ -25,7 +25,7 @@ __all__ = ["check", "matrix", "solve"]
 
 
 def matrix(model: AnyModel, N: int, L: int) -> tuple[sparse.csr_array, np.ndarray]:
-    """Build the generator of a ring, over all its configurations.
+    """Build the Markov generator of a ring: the matrix of the rates between all its configurations.
 
     Parameters
     ----------
@@ -63,7 +63,7 @@ def matrix(model: AnyModel, N: int, L: int) -> tuple[sparse.csr_array, np.ndarra
 def solve(
     model: AnyModel, N: int, L: int, *, start: starts.Named | Iterable[int] = "jam", bias: ArrayLike = ()
 ) -> xr.Dataset:
-    """Solve a ring for its stationary distribution, its gap, and the fluctuations of its current.
+    """Solve a ring for its stationary distribution, its spectral gap, and the fluctuations of its current.
 
     All results are those of one closed class, or ergodic component: the configurations that the ring keeps
     visiting in the long run, once it has begun in `start`. Y is the sum of the signed lengths of all hops. A

@@ -39,8 +39,8 @@ def simulate(
 ) -> xr.Dataset:
     """Simulate a ring, and measure its current and headways.
 
-    For I ≥ 2 a run never leaves the sector of its start, so only `gibbs` measures the current of
-    `isep.canonical`.
+    For a jump length I ≥ 2 a run never leaves the ergodic component (sector) of its start, so only the start
+    `gibbs` measures the current of `isep.canonical`.
 
     Parameters
     ----------
@@ -62,14 +62,15 @@ def simulate(
         `gibbs`, and `uniform` for a hop rule.
     warmup
         The model time that is simulated before the observation. The start `gibbs` needs none. The default
-        is 0, and for a hop rule `auto`, which goes on until opposite starts have met.
+        is 0, and for a hop rule `auto`, which goes on until a ring that started as a jam can no longer be
+        told from one that started evenly spread.
     max_headway
-        The last headway that has a bin of its own.
+        The largest headway that has a bin of its own in the histogram of headways.
     kernel
         The algorithm. `auto` takes the fastest, and `direct` is Gillespie's method, a slow and plain check.
     max_warmup
-        The most model time that `auto` may take. It gives up if opposite starts have not met within half of
-        that time, and the status is then `not_stationary`.
+        The most model time that `auto` may take. It gives up if the jammed and the spread ring still differ
+        after half of that time, and the status is then `not_stationary`.
 
     Returns
     -------
@@ -108,7 +109,7 @@ def trajectory(
     start: starts.Named | Iterable[int] | None = None,
     warmup: float = 0.0,
 ) -> xr.Dataset:
-    """Follow one run of a ring, frame by frame.
+    """Simulate a ring once, and record the positions of its particles at evenly spaced times (frames).
 
     Parameters
     ----------
@@ -197,10 +198,10 @@ def observe(
         As for `simulate`. The default is `gibbs`, and `uniform` for a hop rule.
     warmup
         The model time before the first frame. The default is 0, and for a hop rule `auto`, which goes on
-        until opposite starts have met.
+        until a ring that started as a jam can no longer be told from one that started evenly spread.
     max_warmup
-        The most model time that `auto` may take. It gives up if opposite starts have not met within half of
-        that time, and the status is then `not_stationary`.
+        The most model time that `auto` may take. It gives up if the jammed and the spread ring still differ
+        after half of that time, and the status is then `not_stationary`.
 
     Returns
     -------
@@ -243,10 +244,10 @@ def observe(
 def _ensemble(
     model: AnyModel, N: int, L: int, start: Any, time: float, warmup: Any, *more: Any
 ) -> tuple[simulators.Simulator, Any]:
-    """Check the arguments of a ring, and return the simulator for its kind of model and the ensemble.
+    """Check the arguments of a ring simulation, and return the simulator and the checked parameters.
 
-    A `start` or `warmup` of None takes the default for that kind of model. `more` holds the remaining
-    arguments of the ensemble, from the seed on.
+    The simulator is the one for this kind of model, which also sets the default for a `start` or `warmup` of
+    None. `more` holds the seed, `max_headway`, the kernel and, optionally, `max_warmup`.
     """
     simulator = simulators.of(type(model))
     start, warmup = (

@@ -38,7 +38,10 @@ def exact(
     beta: float | None = None,
     speed: Speed = None,
 ) -> xr.Dataset:
-    """Solve a short road from its generator, of up to 2^18 states. Without a footprint there are 2^L I².
+    """Compute the exact stationary current and density profile of a short road with open ends.
+
+    They come from its generator, which may have up to 2^18 states. With particles that cover one site there
+    are 2^L I².
 
     Each density has a relative error of at most 1e-9. So has the current of a one-way road. With hops both
     ways, the current's error is at most 1e-9 of the flows to the right and to the left together, across the
@@ -61,14 +64,14 @@ def exact(
     beta
         With `alpha`, the rate at which a particle leaves site L, before that site's factor. The default is 1.
     speed
-        The factor of every hop that starts on a site: L of them, or {site: factor} for those that are not
-        1.
+        For each site, the factor that multiplies the rate of every hop from it: L numbers, or {site: factor}
+        for those that are not 1.
 
     Returns
     -------
     xarray.Dataset
         `current`, `density` along `site`, and the mean `travel_time` of a one-way road. The density is NaN on
-        a closed road where it depends on the start.
+        a road that no particle can pass through, if it depends on the start.
 
     Raises
     ------
@@ -105,7 +108,7 @@ def simulate(
     max_warmup: float | None = None,
     kernel: KernelName = "auto",
 ) -> xr.Dataset:
-    """Simulate a road, and measure its current and its profile.
+    """Simulate a road with open ends, and measure its current and its density profile.
 
     Parameters
     ----------
@@ -132,8 +135,8 @@ def simulate(
     seed
         Fixes the random numbers. The same arguments give the same bits, here and in a sweep.
     speed
-        The factor of every hop that starts on a site: L of them, or {site: factor} for those that are not
-        1.
+        For each site, the factor that multiplies the rate of every hop from it: L numbers, or {site: factor}
+        for those that are not 1.
     max_warmup
         The longest warm-up that `auto` may take. If that is too short, the status is `not_stationary`.
     kernel
@@ -175,10 +178,11 @@ def predict(
     beta: ArrayLike | None = None,
     L: int | None = None,
 ) -> xr.Dataset:
-    """Predict the current, bulk density and phase of a long plain road, by the extremal principle.
+    """Predict the current, bulk density and phase of a long uniform road, by the extremal current principle.
 
-    Without a drive, particles diffuse from the denser reservoir to the thinner one. The current then falls
-    with the length, by Fick's law J = r I (z_right − z_left)/(L + I), where z = exp(−λI) in each reservoir.
+    Without a drive, that is with the same bare rate r both ways, particles diffuse from the denser reservoir
+    to the thinner one. The current then falls with the length, by Fick's law
+    J = r I (z_right − z_left)/(L + I), where z = exp(−λI) and λ is each reservoir's chemical potential.
 
     Parameters
     ----------
@@ -248,7 +252,11 @@ def predict(
 
 
 def _end_values(kind: type[Ends], model: Model, name: str, values: ArrayLike) -> np.ndarray:
-    """Return the densities or rates of the end `name` as an array. Raise ValueError if one is not valid."""
+    """Check the reservoir densities, or the entry or exit rates, at one end of a road, and return an array.
+
+    `name` is the argument that gave them, such as "rho_left" or "alpha". Raises ValueError if one is not
+    valid.
+    """
     array = np.asarray(values)
     try:
         distinct, where = np.unique(array, return_inverse=True)

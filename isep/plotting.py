@@ -58,9 +58,9 @@ def figure(name: str, study: xr.DataTree | Mapping[str, xr.Dataset], /, **select
 
 
 def _stores(picture: Picture, study: Any) -> dict[str, xr.Dataset]:
-    """Take the stores that a figure reads out of a study, and return them by names such as `kmc`.
+    """Pick the result datasets that a figure needs from a study, and return them by names such as `kmc`.
 
-    Raise ValueError if `study` is not a study, or lacks a store that the figure needs.
+    Raise ValueError if `study` is not a mapping of such datasets, or lacks one that the figure needs.
     """
     if isinstance(study, xr.Dataset) or not isinstance(study, Mapping):
         raise ValueError(

@@ -78,7 +78,7 @@ Each maps a variable's `long_name` and its stored `units` to the right units.
 
 
 class Unit(NamedTuple):
-    """A unit or an amount, as the user wrote it and as a number."""
+    """A physical unit or amount, such as `km` or `7.5 m`, as the user wrote it and as its SI value."""
 
     text: str
     size: float
@@ -99,7 +99,7 @@ class Scale(NamedTuple):
         return cls(*(data.attrs[name] for name in cls._fields)) if "site_length" in data.attrs else None
 
     def size(self, powers: Powers) -> float:
-        """Return the value in metres and seconds of the model's unit with these powers of length and time."""
+        """Return the SI value of the model's unit site^a × time^b, where `powers` is (a, b)."""
         return float(self.site_length ** powers[0] * self.time_unit ** powers[1])
 
 
@@ -126,7 +126,10 @@ def parsed(text: Any, kind: str) -> Unit:
 
 
 def usual(kind: str, size: float) -> Unit:
-    """Return the common unit of this `kind` that has this `size`, or the most common one if none has."""
+    """Return the common unit of a `kind` of quantity, such as "speed", whose SI value is `size`.
+
+    If there is none, return the most common unit of that kind.
+    """
     units = [parsed(text, kind) for text in USUAL[kind]]
     return next((each for each in units if math.isclose(each.size, size)), units[0])
 
@@ -207,10 +210,10 @@ def _scale(data: xr.Dataset | xr.DataArray, site_length: Any, time_unit: Any) ->
 
 
 def _needs_a_scale(data: xr.Dataset | xr.DataArray) -> bool:
-    """Return whether `data` is in the model's units, and so cannot be converted without a scale.
+    """Whether `data` is in sites and model time, so that converting it needs the real sizes of those units.
 
-    A fit to measured traffic needs none: its values are in real units, and only some coordinates are in the
-    model's.
+    A fit to measured traffic does not need them: its values are in real units, and only some coordinates are
+    in the model's.
     """
     values = [_units_of(each) for each in (data.values() if isinstance(data, Mapping) else [data])]
     labels = [_units_of(each) for each in data.coords.values()]
@@ -278,7 +281,7 @@ def _format_unit(powers: Powers) -> str:
 
 
 def _size_and_powers(text: str, expected: Collection[Powers]) -> tuple[float, Powers] | None:
-    """Return the value of a unit or amount in metres and seconds, and its powers of those two.
+    """Parse a unit or an amount, and return its SI value with its exponents of metres and of seconds.
 
     Returns None if the text is no allowed unit. A text such as `1/4 s` is ambiguous: it is a quarter of a
     second, or one vehicle in four seconds. The second reading is taken if its powers are among the `expected`
@@ -305,9 +308,10 @@ def _for_pint(text: str) -> str:
 
 
 def _evaluate_with_pint(plain: str) -> tuple[float, Powers] | None:
-    """Have Pint evaluate a screened text, and return its value in metres and seconds with their powers.
+    """Evaluate a unit's text with Pint, and return its SI value with its exponents of metres and seconds.
 
-    Returns None if Pint fails, or if the text has a unit that is not allowed or a fractional power.
+    The text must already have been checked as safe for Pint. Returns None if Pint fails, or if the text has a
+    unit that is not allowed or a fractional power.
     """
     try:
         amount = _registry().Quantity("1" * plain.startswith("/") + plain)

@@ -27,7 +27,10 @@ def simulate(
     seed: int = 0,
     bin: float | None = None,
 ) -> xr.Dataset:
-    """Simulate a step in density on an endless road, beside both hydrodynamic predictions.
+    """Simulate how a step in density evolves on an endless road, and add two hydrodynamic predictions.
+
+    The `_scalar` variables come from the conservation law for the density alone. The `_two_field` ones also
+    conserve the mix of the headways' remainders modulo the jump length.
 
     Parameters
     ----------
