@@ -24,9 +24,9 @@ It is set by judgement: a float has 16 digits, and the other 11 allow for the nu
 
 
 class Window(NamedTuple):
-    """The probabilities of the values start, start + 1, … of a variable.
+    """A stretch of a distribution on the integers: the probabilities of the values start, start + 1, ….
 
-    All other values are negligibly rare, or larger than the total that is asked for.
+    All other values are negligibly rare, or too large to matter to the caller.
     """
 
     start: int
@@ -48,13 +48,17 @@ class _TooCostlyError(Exception):
 def ratios(
     terms: Terms, tilt: float, total: int, lag: int, depth: int, *, split_tails: bool
 ) -> tuple[float, Floats] | None:
-    """Return P(S = total − lag) / P(S = total), and the array of P(S′ = total − k) / P(S = total).
+    """Compute ratios of probabilities of a sum S of independent variables, by direct convolution.
 
-    S is the sum of the variables in `terms` under `tilt`. S′ leaves out one variable of the first series, and
-    k runs from 0 to depth − 1. Returns None if this method would be slow or would underflow.
+    Returns P(S = total − lag) / P(S = total), and the array of P(S′ = total − k) / P(S = total) for k from 0
+    to depth − 1. Returns None if this method would be slow or would underflow.
 
-    With `split_tails`, the variables that lie in a flat tail are only counted, and their lengths are added at
-    the end as one negative binomial variable. That suits a huge total that a few variables carry.
+    `terms` lists pairs (weights, number of variables that have them), and a variable has the distribution
+    P(k) ∝ weight(k) exp(−tilt·k). S′ is S without one variable of the first pair.
+
+    With `split_tails`, the variables that lie in the flat tail of their weights are only counted, and their
+    lengths are added at the end as one negative binomial variable. That suits a huge total that a few
+    variables carry.
     """
     step = tilt * terms[0][0].period
     for cutoff in (1e-48, 1e-150):
@@ -75,13 +79,19 @@ def ratios(
 
 
 class _Convolver:
-    """Convolves distributions up to the sum `total`, drops what is below `cutoff`, and counts the cost."""
+    """Computes distributions of sums of independent variables by convolution, within a limit on the cost.
+
+    It drops sums above `total`, and probabilities below `cutoff`.
+    """
 
     def __init__(self, total: int, cutoff: float) -> None:
         self.total, self.cutoff, self.products = total, cutoff, 0.0
 
     def single(self, series: Series, tilt: float, split_tails: bool) -> Distribution:
-        """Return the distribution of one variable of the tilted series."""
+        """Return the distribution P(k) ∝ weight(k) exp(−tilt·k) of one variable with the weights `series`.
+
+        With `split_tails`, each infinite tail of the weights is lumped at its first value, under the key 1.
+        """
         if split_tails:
             parts = np.zeros((2, series.last_first + 1))
             parts[series.in_tail.astype(int), series.first] = series.runs(tilt).share
@@ -113,7 +123,7 @@ class _Convolver:
         return self._trimmed(distribution)
 
     def _trimmed(self, distribution: Distribution) -> Distribution:
-        """Cut from each window the sums above the total, and the ends that are below the cut-off."""
+        """Trim a distribution: drop the sums above `total`, and the ends that are below `cutoff`."""
         trimmed = {}
         for tails, (start, values) in distribution.items():
             kept = (values[: max(self.total - start + 1, 0)] > self.cutoff).nonzero()[0]
@@ -123,14 +133,14 @@ class _Convolver:
         return trimmed
 
     def _spend(self, products: float) -> None:
-        """Count these multiplications, and raise _TooCostlyError once there have been too many."""
+        """Add `products` multiplications to the cost so far. Raise _TooCostlyError above _MAX_PRODUCTS."""
         self.products += products
         if self.products > _MAX_PRODUCTS:
             raise _TooCostlyError
 
 
 def _add_windows(a: Window, b: Window) -> Window:
-    """Add two windows entry by entry, in a window that covers both."""
+    """Add two arrays of probabilities that may start at different values, in one array that covers both."""
     start = min(a.start, b.start)
     values = np.zeros(max(a.start + len(a.values), b.start + len(b.values)) - start)
     for part in (a, b):
@@ -139,9 +149,10 @@ def _add_windows(a: Window, b: Window) -> Window:
 
 
 def _probability_at(distribution: Distribution, total: int, step: float, period: int) -> float:
-    """Return the probability that the sum is `total`, including the tails that were left out.
+    """Return the probability that a sum of variables with this distribution equals `total`.
 
-    Each such tail adds `period` times a geometric variable whose probabilities fall by exp(−`step`).
+    Entry m of `distribution` leaves out the lengths of m variables in the tail, which are added here. Each is
+    `period` times a geometric variable with P(n) ∝ exp(−step·n).
     """
     probability = 0.0
     for tails, (start, values) in distribution.items():
@@ -159,5 +170,8 @@ def _probability_at(distribution: Distribution, total: int, step: float, period:
 def _probabilities_down_from(
     distribution: Distribution, total: int, depth: int, step: float, period: int
 ) -> Floats:
-    """Return the probabilities that the sum is total, total − 1, …, total − depth + 1."""
+    """Return the probabilities that a sum of variables equals total, total − 1, …, total − depth + 1.
+
+    The other arguments are those of `_probability_at`.
+    """
     return np.array([_probability_at(distribution, total - k, step, period) for k in range(depth)])

@@ -26,7 +26,7 @@ It is a few times the rounding error of a float.
 
 
 def cumulants(chain: Jumps, stationary: Longs, orders: int) -> Floats:
-    """Return the cumulants of the orders 1 … `orders` of the counter, per unit time.
+    """Return the first `orders` cumulants, per unit time, of the summed steps of a Markov chain's jumps.
 
     The chain must be irreducible, with the given stationary distribution, and `orders` at least 2. A cumulant
     that is within rounding of 0 is returned as 0. Raises SolverError unless each is right to TOLERANCE,
@@ -51,11 +51,12 @@ def cumulants(chain: Jumps, stationary: Longs, orders: int) -> Floats:
 def _eigenvalue_derivatives(
     weighted: list[Callable[[Longs], Longs]], solve: Callable[[Longs], Longs], vector: Longs, dual: Longs
 ) -> Longs:
-    """Return the derivatives of the eigenvalue μ(s) at s = 0, from the first on.
+    """Return the derivatives at s = 0 of the largest eigenvalue of a tilted generator, from the first on.
 
-    They follow from differentiating the eigenvalue equation repeatedly. `weighted[k]` applies derivative
-    k + 1 of the tilted generator, and `solve` solves a linear system in the untilted one. `vector` is the
-    eigenvector at s = 0 on the side that is expanded, and `dual` the one on the other side.
+    In that generator each jump's rate is multiplied by exp(s × its step). The derivatives follow from
+    differentiating the eigenvalue equation repeatedly. `weighted[k]` applies derivative k + 1 of the tilted
+    generator, and `solve` solves a linear system in the untilted one. `vector` is the eigenvector at s = 0 on
+    the side that is expanded, and `dual` the one on the other side.
     """
     derivatives, vectors = list[np.longdouble](), [vector]
     for order in range(1, len(weighted) + 1):
@@ -71,7 +72,7 @@ def _eigenvalue_derivatives(
 
 
 class _GeneratorSolver:
-    """A solver of linear systems in the generator Q of a chain.
+    """A solver of the linear systems Q x = b and x Q = b, where Q is the generator of a Markov chain.
 
     Q is singular, so the entry of x for the most often visited state is fixed at 0.
     """
@@ -82,14 +83,14 @@ class _GeneratorSolver:
         self.factors = factorised(chain.generator()[self.others][:, self.others])
 
     def solve_right(self, goal: Longs) -> Longs:
-        """Return a column vector x with Q x = `goal`."""
+        """Return a column vector x with Q x = `goal`, where Q is the chain's generator."""
         chain = self.chain
         return self._solve_and_refine(
             goal, "N", lambda x: chain.totals(self.rate * (x[chain.target] - x[chain.source]))
         )
 
     def solve_left(self, goal: Longs) -> Longs:
-        """Return a row vector x with x Q = `goal`."""
+        """Return a row vector x with x Q = `goal`, where Q is the chain's generator."""
         chain, backward = self.chain, self.chain._replace(source=self.chain.target)
 
         def net_inflow(x: Longs) -> Longs:

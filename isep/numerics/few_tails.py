@@ -47,14 +47,15 @@ _EMPTY_SUM = Window(0, np.ones(1))
 
 
 class _TooCostlyError(Exception):
-    """The ring has too many gaps in the tail, or needs too long a convolution, for this method."""
+    """The sum over a ring's long headways would be too slow: there are too many, or an array is too long."""
 
 
 def beats_fourier(weights: Series, N: int, tilt: float) -> bool:
-    """Return whether this method should be faster than the Fourier sum, for N gaps at this tilt.
+    """Return whether `few_tails.ratios` should be faster than `fourier.ratios`, for a ring of N headways.
 
-    If the ring may well have no gap in the tail, the Fourier sum has about 50/λ nodes, and only the spread of
-    the gaps in the head makes some of them negligible.
+    A headway has k empty sites with a probability ∝ weight(k) exp(−tilt·k). If all N may well lie within the
+    range of the potential, the Fourier sum has about 50/tilt nodes, and only the spread of those short
+    headways makes some of them negligible.
     """
     if (
         tilt > _SMALL_TILT
@@ -70,9 +71,10 @@ def beats_fourier(weights: Series, N: int, tilt: float) -> bool:
 
 
 def _has_few_tails(head_share: float, N: int) -> bool:
-    """Return whether few enough of N gaps lie in the tail, if each is in the head with `head_share`.
+    """Return whether few enough of N headways lie beyond the potential's range to sum over their number.
 
-    The test is that a ring with no gap in the tail has a probability above exp(−_MOST_TAILS).
+    Each lies within that range with the probability `head_share`. The test is that all N do so with a
+    probability above exp(−_MOST_TAILS).
     """
     return head_share > math.exp(-_MOST_TAILS / N)
 
@@ -86,9 +88,11 @@ def _variance(weights: Floats) -> float:
 def ratios(
     weights: Series, N: int, tilt: float, holes: int, lag: int, depth: int
 ) -> tuple[float, Floats] | None:
-    """Return the pair that `convolution.ratios` describes, for N gaps that hold `holes` empty sites.
+    """Compute ratios of probabilities of the number S of empty sites in N headways, few of which are long.
 
-    Returns None if this method would be slow or would underflow.
+    Returns P(S = holes − lag) / P(S = holes), and the array of P(S′ = holes − k) / P(S = holes) for
+    k < depth, where S′ leaves out one headway. A headway has k empty sites with a probability ∝ weight(k)
+    exp(−tilt·k). Returns None if this method would be slow or would underflow.
     """
     weights, cutoff = weights.with_least_period(), _FIRST_CUTOFF
     try:
@@ -107,9 +111,10 @@ def ratios(
 
 
 class _GapSums:
-    """The convolution powers for the N tilted gaps of one ring, without the probabilities below `cutoff`.
+    """The distribution of the number of empty sites in N or N − 1 independent headways, up to `holes`.
 
-    Raises _TooCostlyError if the ring does not suit this method.
+    A headway has k empty sites with a probability ∝ weight(k) exp(−tilt·k). Probabilities below `cutoff` are
+    dropped. Raises _TooCostlyError if too many headways are long, or a convolution would be.
     """
 
     def __init__(self, weights: Series, N: int, tilt: float, holes: int, cutoff: float) -> None:
@@ -140,7 +145,7 @@ class _GapSums:
                 self.starts.append(self._add(self.starts[-1], one))
 
     def probabilities(self, gaps: int, size: int) -> Floats:
-        """Return the probability that `gaps` gaps hold holes − k empty sites, for each k < size.
+        """Return the probability that `gaps` headways hold holes − k empty sites in all, for each k < size.
 
         `gaps` must be N or N − 1.
         """
@@ -168,9 +173,10 @@ class _GapSums:
         return total * self.head_share**self.N / self.head_share ** (self.N - gaps)
 
     def _tail_lengths(self, left: Ints) -> Iterator[Floats]:
-        """Yield, for m = 0, 1, …, the probability that m geometric lengths add up to each entry of `left`.
+        """Yield, for m = 0, 1, …, the probability that m geometric variables add up to each entry of `left`.
 
-        This is NB_m(left) = C(s + m − 1, s) (1 − q)^m q^s, with s = left/period and q = exp(−λ × period).
+        Each variable counts in multiples of `period`. The result is the negative binomial C(s + m − 1, s)
+        (1 − q)^m q^s, with s = left/period and q = exp(−tilt × period).
         """
         yield (left == 0).astype(float)
         steps, stop = np.maximum(left, 0) // self.period, -math.expm1(-self.step)
@@ -190,7 +196,10 @@ class _GapSums:
         return self._trimmed(one.start + other.start, np.convolve(one.values, other.values))
 
     def _trimmed(self, start: int, values: Floats) -> Window:
-        """Return `values` as a window from `start`, less negligible ends and sums above `holes`."""
+        """Trim the probabilities `values` of the sums start, start + 1, … to the stretch that matters.
+
+        Sums above `holes` are dropped, and so are the ends that are below `cutoff`.
+        """
         (kept,) = (values[: max(self.holes - start + 1, 0)] > self.cutoff).nonzero()
         return (
             Window(start + int(kept[0]), values[kept[0] : kept[-1] + 1])
@@ -200,10 +209,10 @@ class _GapSums:
 
 
 def count_bound(mean: float, log_chance: float) -> int:
-    """Return a count that is exceeded with a probability of at most exp(`log_chance`).
+    """Return an upper bound on how many independent events occur, if their expected number is `mean`.
 
-    The count is that of independent events whose expected number is `mean`. The probability of n or more of
-    them is at most mean^n / n!.
+    The bound is exceeded with a probability of at most exp(`log_chance`), since the probability of n or more
+    events is at most mean^n / n!.
     """
     count, log_bound = 0, math.log(mean) if mean else -math.inf
     while log_bound > log_chance:

@@ -34,9 +34,14 @@ _BRANCHES = 8
 
 
 def ratios(terms: Terms, tilt: float, total: int, lag: int, depth: int) -> tuple[float, Floats] | None:
-    """Return the pair that `convolution.ratios` describes, by the Fourier sum.
+    """Compute ratios of probabilities of a sum S of independent variables, by Fourier inversion.
 
-    Every series must have a flat tail. Returns None if this method would be slow or would lose digits.
+    Returns P(S = total − lag) / P(S = total), and the array of P(S′ = total − k) / P(S = total) for
+    k < depth. Returns None if this method would be slow or would lose digits.
+
+    `terms` lists pairs (weights, number of variables that have them), and a variable has the distribution
+    P(k) ∝ weight(k) exp(−tilt·k). S′ is S without one variable of the first pair. All weights must be
+    constant or periodic at large k.
     """
     nodes = node_count(terms, tilt, total) + max(lag, depth)
     if nodes > MAX_NODES:
@@ -63,9 +68,9 @@ def ratios(terms: Terms, tilt: float, total: int, lag: int, depth: int) -> tuple
 
 
 def phase(node: Ints, multiple: Ints | int, nodes: int) -> Floats:
-    """Return the angle multiple·θ, reduced to (−π, π], at θ = 2π node / nodes.
+    """Return the angle 2π × multiple × node / nodes, reduced to (−π, π].
 
-    The reduction is done in whole numbers, which keeps full precision at the side peaks.
+    The reduction is done in whole numbers, which keeps full precision near every multiple of 2π.
     """
     turns = node * (multiple % nodes) % nodes
     return 2 * np.pi / nodes * np.where(2 * turns > nodes, turns - nodes, turns)
@@ -77,10 +82,11 @@ def expm1_i(angle: Floats) -> Complexes:
 
 
 class Transform:
-    """The characteristic function φ of a tilted series with a flat tail, on a circle of `nodes` nodes.
+    """The characteristic function φ(θ) of one variable, at the angles θ = 2π node / nodes.
 
-    The variable is measured from `mode`, the start of its likeliest run. `count` is the number of variables
-    that follow this series.
+    The variable has P(k) ∝ weight(k) exp(−tilt·k), where the weights `series` are constant or periodic at
+    large k. It is measured from `mode`, the start of the likeliest geometric sequence in `series`. `count` is
+    the number of such variables in the sum that is to be inverted.
     """
 
     def __init__(self, series: Series, count: int, tilt: float, nodes: int) -> None:
@@ -90,7 +96,10 @@ class Transform:
         self.distance = series.first - self.mode
 
     def log_transform(self, node: Ints) -> Complexes:
-        """Return log φ at the given nodes. It is computed from φ − 1, to stay accurate near a peak."""
+        """Return the logarithm of the characteristic function φ at the angles 2π node / nodes.
+
+        It is computed from φ − 1, to stay accurate near a peak.
+        """
         step = expm1_i(phase(node[:, None], self.distance, self.nodes))
         turn = self.go_on * expm1_i(phase(node[:, None], self.period, self.nodes))
         less_one = (self.share * (self.stop * step + turn) / (self.stop - turn)).sum(axis=1)
@@ -98,7 +107,10 @@ class Transform:
         return 0.5 * np.log1p(np.maximum(x * (2 + x) + y * y, -1 + 1e-16)) + 1j * np.arctan2(y, 1 + x)
 
     def log_bound(self, centre: Ints, radius: int) -> Floats:
-        """Return an upper bound of log|φ| within `radius` nodes of each `centre`, from a bound of |φ′|."""
+        """Bound the characteristic function φ: return a ceiling on log|φ| near each node in `centre`.
+
+        It holds within `radius` nodes on either side, and follows from a bound on |φ′|.
+        """
         width = 2 * np.pi / self.nodes * radius
         from_pole = np.abs(phase(centre[:, None], self.period, self.nodes)) - self.period * width
         gap = np.sqrt(self.stop**2 + 4 * self.go_on * np.sin(np.maximum(from_pole, 0) / 2) ** 2)
@@ -108,10 +120,10 @@ class Transform:
 
 
 def node_count(terms: Terms, tilt: float, total: int) -> int:
-    """Return how many nodes make the aliases negligible.
+    """Return how many points on the unit circle the Fourier inversion of P(sum = `total`) needs.
 
-    This is a distance from `total` beyond which Chernoff's bound puts the probability of the sum below
-    exp(−LOG_ALIAS).
+    With K points the result also includes the aliases P(total ± K), and so on. So K is a distance from
+    `total` beyond which Chernoff's bound puts the probability of the sum below exp(−LOG_ALIAS).
     """
     shrink = 0.5 ** np.arange(48)
     nudge = np.concatenate([[0.0], 0.9 * tilt * shrink, -8.0 * shrink])
@@ -122,11 +134,11 @@ def node_count(terms: Terms, tilt: float, total: int) -> int:
 
 
 def significant_nodes(transforms: list[Transform], nodes: int, depth: int) -> Ints | None:
-    """Return the nodes of the half circle at which the characteristic function of the sum can matter.
+    """Return the indices j ≤ nodes/2 at which a sum's characteristic function, at 2πj/nodes, can matter.
 
-    One variable of the first series is left out of the sum, so the nodes serve both S and S′ of
-    `convolution.ratios`. Ranges of nodes are split repeatedly, and dropped once their upper bound is
-    negligible. Returns None if too many nodes remain.
+    `transforms` describes the variables of the sum. One variable of the first is left out, so the result
+    serves the sum both with and without it. Ranges of indices are split repeatedly, and dropped once their
+    upper bound is negligible. Returns None if too many remain for an array with `depth` entries for each.
     """
     floor = -40.0 - math.log(nodes)
     cells = max(depth, sum(len(transform.share) for transform in transforms))

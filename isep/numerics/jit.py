@@ -103,7 +103,7 @@ def cache_root() -> Path:
 
 
 def _cache_folder(function: Callable[..., Any], signature: tuple[Any, ...]) -> Path:
-    """Make the folder for this kernel, with these types, from the present sources, on this CPU.
+    """Create and return a cache folder that is specific to a function, its types, the sources and the CPU.
 
     numba sees no change in a file that a kernel imports, and numbers the entries of a shared folder without a
     lock. With a folder for each case, processes that race all write the same code.
@@ -119,7 +119,7 @@ def _cache_folder(function: Callable[..., Any], signature: tuple[Any, ...]) -> P
 
 
 def _source_digest() -> str:
-    """Hash the source files that a kernel can use.
+    """Return a SHA-256 hash of all source files from which a numba-compiled function can take code.
 
     Raises RuntimeError if one has changed since the import, as after an upgrade under a running notebook. The
     code in memory may then be the old one, which must not be cached for the new files.

@@ -38,9 +38,14 @@ _LOG_NEGLIGIBLE = -62.0
 def ratios(
     weights: Series, N: int, tilt: float, holes: int, lag: int, depth: int
 ) -> tuple[float, Floats] | None:
-    """Return the pair that `convolution.ratios` describes, for N gaps that hold `holes` empty sites.
+    """Compute ratios of probabilities of the number S of empty sites in N headways that favour a lattice.
 
-    Returns None if the gaps lie on no lattice, or if this method would be slow or would lose digits.
+    Nearly all headways must be equal modulo some stride above 1. A headway has k empty sites with a
+    probability ∝ weight(k) exp(−tilt·k).
+
+    Returns P(S = holes − lag) / P(S = holes), and the array of P(S′ = holes − k) / P(S = holes) for
+    k < depth, where S′ leaves out one headway. Returns None if there is no such stride, or if this Fourier
+    method would be slow or would lose digits.
     """
     weights = weights.with_least_period()
     site, stride = _find_lattice(weights, N, tilt)
@@ -78,7 +83,11 @@ def ratios(
     beyond = holes - (N - 1) * gaps.centre
 
     def probabilities(off_lattice: Complexes, log_factor: Complexes, totals: Ints) -> Floats:
-        """Invert the transform at each total, up to a common factor, from that total's residue alone."""
+        """Return the probability of each sum in `totals`, up to a common factor, by Fourier inversion.
+
+        The characteristic function is exp(`log_factor`) × `off_lattice`, which has a column for each
+        remainder modulo the stride. A total uses only the column of its own remainder.
+        """
         phases = np.exp(log_factor[:, None] - 1j * phase(node[:, None], totals, circle))
         return mirrored @ (off_lattice[:, totals % stride] * phases).real
 
@@ -91,10 +100,10 @@ def ratios(
 
 
 def _find_lattice(weights: Series, N: int, tilt: float) -> tuple[int, int]:
-    """Return the likeliest value of a gap, and the stride of a lattice through that value.
+    """Return (the likeliest number of empty sites in a headway, a stride modulo which most others equal it).
 
-    The stride is chosen so that the lattice holds the next likeliest value, and leaves out at most
-    _MOST_OFF_LATTICE of the N gaps on average.
+    The values that equal it modulo the stride form a lattice. The stride is chosen so that the lattice holds
+    the next likeliest value, and leaves out at most _MOST_OFF_LATTICE of the N headways on average.
     """
     share, go_on, stop, _ = weights.runs(tilt)
     # Each run counts as its first term and as the rest.
@@ -109,9 +118,10 @@ def _find_lattice(weights: Series, N: int, tilt: float) -> tuple[int, int]:
 
 
 class _Gaps:
-    """The tilted distribution of a gap, split into the bulk on the lattice and the runs off it.
+    """The distribution of the empty sites k in a headway, split into the parts on and off a lattice.
 
-    The lattice passes through the value `site`.
+    P(k) ∝ weight(k) exp(−tilt·k). The lattice is the values k = site + n·stride, and `bulk` holds the weights
+    on it.
     """
 
     def __init__(self, weights: Series, tilt: float, site: int, stride: int) -> None:
@@ -131,10 +141,10 @@ class _Gaps:
         self.distance = series.first[~on] - self.centre
 
     def off_lattice(self, node: Ints, circle: int) -> Complexes:
-        """Return φ_r(θ) / φ_0(0) at θ = 2π node / circle, with the residue r along the last axis.
+        """Return the parts of a headway's characteristic function that come from values off the lattice.
 
-        φ_r is the part of the characteristic function that comes from gaps with the residue r. The entry for
-        r = 0, which is the bulk, is set to 0.
+        Entry [node, r] is φ_r(θ) / φ_0(0) at θ = 2π node / circle, where φ_r comes from the values that lie r
+        above a point of the lattice. The entries for r = 0 are set to 0.
         """
         turn = self.go_on * expm1_i(phase(node[:, None], self.period, circle))
         runs = (
@@ -149,16 +159,17 @@ class _Gaps:
 
 
 def _times(x: Complexes, y: Complexes) -> Complexes:
-    """Return (1 + x)(1 + y) − 1, as a cyclic convolution over the residues along the last axis.
+    """Return (1 + x)(1 + y) − 1, where the product is the cyclic convolution along the last axis.
 
-    The 1 is left out of the arrays so that rounding errors do not grow with the power.
+    1 is that product's unit, (1, 0, 0, …). It is left out of the arrays so that rounding errors do not grow
+    in high powers.
     """
     residue = np.arange(x.shape[1])
     return x + y + np.einsum("nrs,ns->nr", x[:, residue[:, None] - residue], y)
 
 
 def _power(x: Complexes, count: int) -> Complexes:
-    """Return (1 + x)^count − 1 for count ≥ 1, by repeated squaring with `_times`."""
+    """Return (1 + x)^count − 1 for count ≥ 1, where products are cyclic convolutions along the last axis."""
     result = x
     for bit in f"{count:b}"[1:]:
         result = _times(result, result)
@@ -168,5 +179,5 @@ def _power(x: Complexes, count: int) -> Complexes:
 
 
 def _plus_one(x: Complexes) -> Complexes:
-    """Return 1 + x, which adds 1 to the entry of the residue 0."""
+    """Return x with 1 added to the first entry of each row, that is, plus the unit of cyclic convolution."""
     return x + np.eye(1, x.shape[1])

@@ -40,7 +40,7 @@ _SMALLEST_ENTRY = 1e-10
 
 
 def largest_eigenvalue(chain: Jumps, bias: float) -> float:
-    """Return the largest eigenvalue of the generator whose jumps are weighted by exp(`bias` × step).
+    """Return the largest eigenvalue of a Markov generator with each jump weighted by exp(`bias` × its step).
 
     Raises SolverError unless the error is at most TOLERANCE × (|eigenvalue| + the total rate of the slowest
     state).
@@ -71,7 +71,10 @@ def largest_eigenvalue(chain: Jumps, bias: float) -> float:
 
 
 def _by_arnoldi(tilted: sparse.csr_array) -> Floats | None:
-    """Approximate the positive eigenvector by Arnoldi's method. Return None if that does not converge."""
+    """Approximate the positive (Perron) eigenvector of a tilted generator by Arnoldi's method.
+
+    Returns None if that does not converge.
+    """
     from scipy.sparse.linalg import ArpackError, eigs  # slow to import
 
     try:
@@ -90,10 +93,10 @@ def _by_arnoldi(tilted: sparse.csr_array) -> Floats | None:
 
 
 def _by_inverse_iteration(tilted: sparse.csr_array, upper_bound: float) -> Floats:
-    """Return a better positive eigenvector, by one step of inverse iteration from a vector of ones.
+    """Approximate the positive (Perron) eigenvector of a tilted generator by one step of inverse iteration.
 
-    The shift `upper_bound` lies above the eigenvalue, which keeps the vector positive (Noda's iteration). The
-    result is NaN if the shifted matrix is singular.
+    The step starts from a vector of ones. The shift `upper_bound` lies above the eigenvalue, which keeps the
+    vector positive (Noda's iteration). The result is NaN if the shifted matrix is singular.
     """
     from scipy import sparse  # slow to import
 

@@ -29,10 +29,10 @@ _LARGEST_ODDS = Decimal("1e900")
 def solve(
     series: Series, mean: Fraction, shift: int, guess: float, floor: float
 ) -> tuple[float, Moments, float]:
-    """Find the tilt ≥ `floor` at which the series has this mean, starting from the tilt `guess`.
+    """Find, in 400 digits, the tilt λ ≥ `floor` at which P(k) ∝ weight(k) exp(−λk) has the given mean.
 
-    Returns the tilt, the `Moments` there for the given `shift`, and the third central moment. The search is
-    Newton's method on the odds exp(tilt) − 1, with bisection of a bracket as a safeguard.
+    Returns λ, the `Moments` there for the given `shift`, and the third central moment. The search starts from
+    λ = `guess`. It is Newton's method on exp(λ) − 1, with bisection of a bracket as a safeguard.
     """
     with decimal.localcontext(_CONTEXT):
         goal = Decimal(mean.numerator) / mean.denominator
@@ -59,7 +59,7 @@ def _log(number: Decimal) -> Decimal:
 
 @lru_cache(maxsize=16)
 def _runs(series: Series) -> list[tuple[int, Decimal, Decimal]]:
-    """Return, for each run, its first k, its weight there, and the ratio of one term to the one before."""
+    """List the geometric sequences that make up a series, as (first k, weight there, ratio of terms)."""
     short = decimal.Context(prec=40)
     stops = -np.expm1(-series.decay * series.period)
     return [
@@ -69,9 +69,9 @@ def _runs(series: Series) -> list[tuple[int, Decimal, Decimal]]:
 
 
 def _moments(series: Series, odds: Decimal) -> tuple[Decimal, Decimal, Decimal, Decimal]:
-    """Return the sum of the tilted weights, the mean, the variance and the third central moment.
+    """Return the normalisation, mean, variance and third central moment of P(k) ∝ weight(k) exp(−λk).
 
-    The tilt is given as `odds` = exp(tilt) − 1.
+    λ is given as `odds` = exp(λ) − 1.
     """
     z, period = 1 / (1 + odds), series.period
     per_period, power, place = z**period, Decimal(1), 0

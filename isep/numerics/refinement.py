@@ -100,9 +100,10 @@ class _Balance:
         return self.long_inflow @ distribution - self.long_outflow * distribution
 
     def gauss_seidel(self, distribution: Floats, sweeps: int) -> Floats:
-        """Return the weights after this many symmetric Gauss–Seidel sweeps, scaled to a maximum of 1.
+        """Improve a guess of the stationary distribution by this many symmetric Gauss–Seidel sweeps.
 
-        Sweeps never subtract, so they find the order of magnitude of even the smallest probabilities.
+        The result is scaled to a maximum of 1. Sweeps never subtract, so they find the order of magnitude of
+        even the smallest probabilities.
         """
         flow = distribution * self.outflow
         for _ in range(sweeps):
@@ -112,14 +113,15 @@ class _Balance:
         return distribution / distribution.max()
 
     def anchor(self, distribution: Longs) -> int:
-        """Return the state whose weight is held fixed, which is the one that is visited most often."""
+        """Return the most often visited state, whose weight is held fixed to make the solution unique."""
         return int((distribution * self.outflow).argmax())
 
     def solve(self, source: Longs, distribution: Longs, tolerance: float) -> Floats:
-        """Return an approximation of A⁻¹ `source`, by GMRES with a Gauss–Seidel preconditioner.
+        """Approximate the change of the weights that raises each state's net outflow by its `source`.
 
-        The residual of each state is measured relative to its flow under `distribution`, so that unlikely
-        states count as much as likely ones.
+        The most often visited state is exempt, and keeps its weight. The method is GMRES with a Gauss–Seidel
+        preconditioner. The residual of each state is measured relative to its flow under `distribution`, so
+        that unlikely states count as much as likely ones.
         """
         from scipy.sparse.linalg import LinearOperator, gmres
 

@@ -39,7 +39,7 @@ Up to here, all of them cost about twice as much as a single one.
 
 
 class Moments(NamedTuple):
-    """The normalisation and the first moments of a tilted series, with one entry for each tilt."""
+    """The normalisation and the first moments of P(k) ∝ weight(k) exp(−λk), with one entry for each λ."""
 
     log_sum: Floats
     """The logarithm of Σ weight(k) exp(−λk)."""
@@ -50,9 +50,10 @@ class Moments(NamedTuple):
 
 
 class Runs(NamedTuple):
-    """A tilted series as a mixture of geometric distributions, with the runs along the last axis.
+    """The distribution P(k) ∝ weight(k) exp(−λk), as a mixture of geometric distributions, called runs.
 
-    To draw a value, pick a run by `share`, and take a geometric number of steps from its first value.
+    The runs lie along the last axis. To draw a value, pick a run by `share`, and take a geometric number of
+    steps from its first value.
     """
 
     share: Floats
@@ -102,21 +103,21 @@ class Series:
 
     @cached_property
     def in_tail(self) -> NDArray[np.bool_]:
-        """Whether each run is infinite, and not a single term."""
+        """For each geometric sequence in the series, whether it is infinite and not a single term."""
         return np.isfinite(self.decay)
 
     @cached_property
     def last_first(self) -> int:
-        """The largest k at which a run begins."""
+        """The largest k at which one of the series' geometric sequences or single terms begins."""
         return int(self.first.max())
 
     @cached_property
     def has_flat_tail(self) -> bool:
-        """Whether no run of the tail decays, so that the weights are constant or periodic at large k."""
+        """Whether the weights are constant or periodic at large k, with no part that decays."""
         return not self.decay[self.in_tail].any()
 
     def with_least_period(self) -> "Series":
-        """Return the same weights with the period 1 if the tail is constant, or else this series.
+        """Return the same weights with the period 1 if they are constant at large k, or else this series.
 
         The series must have been made by `repeating`.
         """
@@ -132,7 +133,7 @@ class Series:
         return _residue_class(self, residue, modulus)
 
     def runs(self, tilt: ArrayLike) -> Runs:
-        """Return the tilted distribution as a mixture of geometric runs, for one tilt or an array of them."""
+        """Return P(k) ∝ weight(k) exp(−tilt·k) as a mixture of geometric distributions, for each tilt."""
         tilt = np.asarray(tilt)[..., None]
         fall = (tilt + self.decay) * -self.period
         stop = -np.expm1(fall)
@@ -143,19 +144,20 @@ class Series:
         return Runs(mass / total, np.exp(fall), stop, (top + np.log(total))[..., 0])
 
     def moments(self, tilt: ArrayLike, shift: int = 0, *, centred: bool = False) -> Moments:
-        """Return the moments of the tilted distribution. `shift` enters only `Moments.third`.
+        """Return the normalisation and the first three moments of P(k) ∝ weight(k) exp(−tilt·k).
 
-        With `centred`, the sums are taken about the start of the likeliest run. That avoids cancellation if
-        nearly all probability lies on one value.
+        `shift` times the variance is subtracted from the third central moment. With `centred`, the sums are
+        taken about the start of the likeliest geometric sequence. That avoids cancellation if nearly all
+        probability lies on one value.
         """
         return Moments(*self._moments_in_chunks(np.asarray(tilt, dtype=float), shift, centred))
 
     def mean_and_variance(self, tilt: Floats) -> Sequence[Floats]:
-        """Return the mean and the variance at each tilt, without the cost of the other `moments`."""
+        """Return only the mean and the variance of P(k) ∝ weight(k) exp(−tilt·k), for each tilt."""
         return self._moments_in_chunks(tilt, shift=None, centred=False)
 
     def _moments_in_chunks(self, tilt: Floats, shift: int | None, centred: bool) -> Sequence[Floats]:
-        """Return the result of `_moments`, computed for a few tilts at a time to keep its arrays small."""
+        """Compute the moments of k as `_moments` does, but a few tilts at a time to keep the arrays small."""
         pieces = min(tilt.size, tilt.size * len(self.first) // _CELLS_AT_ONCE)
         if pieces <= 1:
             return self._moments(tilt, shift, centred)
@@ -163,7 +165,10 @@ class Series:
         return [np.concatenate(part).reshape(tilt.shape) for part in zip(*parts, strict=True)]
 
     def _moments(self, tilt: Floats, shift: int | None, centred: bool) -> Sequence[Floats]:
-        """Return the fields of `Moments`, or only the mean and the variance if `shift` is None."""
+        """Compute the `Moments` of P(k) ∝ weight(k) exp(−tilt·k), for each tilt.
+
+        If `shift` is None, returns only the mean and the variance.
+        """
         share, go_on, stop, log_sum = self.runs(tilt)
         # The mean and the variance of the distance that is covered along each run.
         reach = self.period * go_on / stop
@@ -182,7 +187,7 @@ class Series:
         return Moments(log_sum, centre + mean, variance, (share * third).sum(axis=-1))
 
     def pmf(self, tilt: float, size: int) -> Floats:
-        """Return the tilted probabilities of k = 0 … size − 1."""
+        """Return the probabilities P(k) ∝ weight(k) exp(−tilt·k) of k = 0 … size − 1."""
         share, _, stop, _ = self.runs(tilt)
         probabilities, is_reached = np.zeros(size), self.first < size
         single = ~self.in_tail & is_reached
@@ -194,7 +199,7 @@ class Series:
         return probabilities
 
     def log_terms(self, size: int) -> Floats:
-        """Return the logarithms of the untilted weights at k = 0 … size − 1."""
+        """Return the logarithms of the weights at k = 0 … size − 1."""
         logs = np.full(size, -np.inf)
         for first, log_weight, decay in zip(self.first, self.log_weight, self.decay, strict=True):
             terms = logs[first :: self.period] if decay < np.inf else logs[first : first + 1]
@@ -203,17 +208,20 @@ class Series:
         return logs
 
     def mass_from(self, tilt: ArrayLike, start: int) -> Floats:
-        """Return the tilted probability of k ≥ start, without the cancellation of 1 − Σ pmf."""
+        """Return the probability of k ≥ start under P(k) ∝ weight(k) exp(−tilt·k), without cancellation."""
         return (self.runs(tilt).share * self.reaching(tilt, start)[1]).sum(axis=-1)
 
     def reaching(self, tilt: ArrayLike, start: int) -> tuple[Ints, Floats]:
-        """Return the steps that each run needs to reach k ≥ start, and the probability that it takes them."""
+        """For each geometric sequence in the series, return its steps to k ≥ start, and their probability.
+
+        That is the probability of k ≥ start within the sequence, with its weights multiplied by exp(−tilt·k).
+        """
         steps = np.maximum(-((self.first - start) // self.period), 0)
         per_step = (np.asarray(tilt)[..., None] + self.decay) * self.period
         return steps, np.exp(-np.where(steps > 0, per_step, 0.0) * steps)
 
     def draw(self, tilt: float, count: int, rng: np.random.Generator) -> Ints:
-        """Draw `count` independent values from the tilted distribution."""
+        """Draw `count` independent values of k from P(k) ∝ weight(k) exp(−tilt·k)."""
         runs = self.runs(tilt)
         run = rng.choice(len(self.first), size=count, p=runs.share)
         return self.first[run] + self.period * (rng.geometric(runs.stop[run]) - 1)
@@ -221,7 +229,7 @@ class Series:
 
 @lru_cache(maxsize=4096)
 def _residue_class(series: Series, residue: int, modulus: int) -> Series:
-    """Compute `Series.residue_class`, with a cache so that equal calls return the same object."""
+    """Return the weights at k = residue + modulus·n as a series in n. Equal calls share one cached object."""
     skip = (residue - series.first) % modulus
     keep = (skip == 0) | (series.in_tail & (series.period == 1))
     lost = np.where(series.in_tail, series.decay, 0.0) * skip
@@ -236,7 +244,9 @@ Terms = Sequence[tuple[Series, int]]
 def solve_tilt(
     terms: Sequence[tuple[Series, ArrayLike]], total: ArrayLike, floor: float = MIN_TILT
 ) -> Floats:
-    """Return the tilt at which the means of the variables in `terms` add up to `total` > 0.
+    """Return the tilt λ at which independent variables with P(k) ∝ weight(k) exp(−λk) have a given mean sum.
+
+    That sum is `total` > 0, and `terms` lists pairs (weights, number of variables that have them).
 
     Returns `floor` if the sum of the means is still too small at that tilt. The counts in `terms` may be
     arrays in the shape of `total`, which solves many problems in one pass.
@@ -276,9 +286,10 @@ def solve_tilt(
 
 @lru_cache(maxsize=256)
 def ring_tilt(series: Series, N: int, holes: int) -> float:
-    """Return the tilt at which N variables of one series have the mean sum `holes` > 0.
+    """Return the λ at which N variables with P(k) ∝ weight(k) exp(−λk) have the mean sum `holes` > 0.
 
-    A sweep asks for most N of a small ring. So for such a ring all N are solved at once, and cached.
+    These are the empty sites in the N headways of a ring. A sweep asks for most N of a small ring, so for
+    such a ring all N are solved at once, and cached.
     """
     if (N + holes) * len(series.first) <= _MOST_TABULATED_CELLS:
         return float(_ring_tilts(series, N + holes)[N - 1])
@@ -287,6 +298,9 @@ def ring_tilt(series: Series, N: int, holes: int) -> float:
 
 @lru_cache(maxsize=4096)
 def _ring_tilts(series: Series, L: int) -> Floats:
-    """Return the tilts for N = 1 … L − 1 particles on a ring of L sites."""
+    """Return, for N = 1 … L − 1, the λ at which N variables have the mean sum L − N.
+
+    Each variable is the number k of empty sites in a headway of a ring, with P(k) ∝ weight(k) exp(−λk).
+    """
     N = np.arange(1, L)
     return solve_tilt([(series, N)], L - N)

@@ -56,9 +56,10 @@ class Modes(NamedTuple):
 
 
 class Block(NamedTuple):
-    """A block of a generator, rescaled by the square root of the stationary distribution.
+    """One diagonal block A of a Markov generator, in which the slowest decaying mode is sought.
 
-    After this similarity transformation, exp(tA) makes no vector longer.
+    It is rescaled by the square root of the stationary distribution. After this similarity transformation,
+    exp(tA) makes no vector longer.
     """
 
     matrix: sparse.csr_array
@@ -72,7 +73,9 @@ class Block(NamedTuple):
         return self.matrix @ x - 3 * self.fastest * np.multiply.outer(self.steady, self.steady @ x)
 
     def slowest(self, count: int = 1, seed: int = 0) -> Modes:
-        """Return at least `count` of the slowest modes. `seed` fixes the starting vector of the search.
+        """Return at least `count` of the slowest modes: the nonzero eigenvalues with the largest real parts.
+
+        Their eigenvectors come with them. `seed` fixes the starting vector of the search.
 
         Raises SolverError if Arnoldi's method does not converge and the block is too large for the dense
         solver.
@@ -104,9 +107,9 @@ class Block(NamedTuple):
         return float(-value.real)
 
     def _by_arnoldi(self, count: int, seed: int) -> Modes | None:
-        """Find `count` slowest modes by Arnoldi's method on exp(tA). Return None if it does not converge.
+        """Find the `count` slowest decaying modes by Arnoldi's method on the exponential of the matrix.
 
-        The modes are not yet sorted.
+        The modes are not yet sorted. Returns None if the method does not converge.
         """
         from scipy import sparse  # slow to import
         from scipy.sparse.linalg import ArpackError, LinearOperator, eigs

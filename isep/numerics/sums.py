@@ -36,13 +36,15 @@ _LOG_UNDERFLOW = -700.0
 
 
 def ratios(terms: Terms, tilt: float, total: int, lag: int, depth: int = 0) -> tuple[float, Floats]:
-    """Return Z(total − lag) / Z(total), and the distribution of one variable given that the sum is `total`.
+    """Return a ratio of partition functions, and the distribution of one variable given the sum of all.
 
-    Z(m) is the weight of all ways in which the variables of `terms` add up to m. The distribution is that of
-    a variable of the first series, for the values 0 … depth − 1. The tilt should put the mean of the sum at
-    `total`, and `lag` must not exceed `total`.
+    `terms` lists independent variables, as pairs (weights, number of variables that have them). Z(m) is the
+    weight of all ways in which they add up to m. The ratio is Z(total − lag) / Z(total), with
+    `lag` ≤ `total`. The distribution is that of a variable of the first pair, for the values 0 … depth − 1,
+    given the sum `total`.
 
-    Raises SolverError if no method reaches full accuracy.
+    Each weight is multiplied by exp(−tilt·k) for the computation, and `tilt` should put the mean of the sum
+    at `total`. Raises SolverError if no method reaches full accuracy.
     """
     task = (terms, tilt, total, lag, depth)
     result = None
@@ -68,10 +70,11 @@ def ratios(terms: Terms, tilt: float, total: int, lag: int, depth: int = 0) -> t
 def _ratios_of_many_variables(
     terms: Terms, tilt: float, total: int, lag: int, depth: int
 ) -> tuple[float, Floats] | None:
-    """Try the Fourier sum and the two methods for deep wells, in the order that should be fastest.
+    """Compute ratios of probabilities of a sum of many variables, by the first method that succeeds.
 
-    Returns the tilted ratios that `convolution.ratios` describes, or None if every method declines. The
-    methods for deep wells apply only if all variables have the same series.
+    It tries `fourier`, `lattice` and `few_tails` in the order that should be fastest. The last two apply only
+    if all variables have the same weights. Returns the pair that `convolution.ratios` describes, or None if
+    every method declines.
     """
     task = (tilt, total, lag, depth)
     if len(terms) > 1:
@@ -87,9 +90,11 @@ def _ratios_of_many_variables(
 
 
 def _ratios_without_tilt(terms: Terms, total: int, lag: int, depth: int) -> tuple[float, Floats]:
-    """Return the same pair as `ratios`, by convolving the untilted weights as `Wide` numbers.
+    """Return Z(total − lag) / Z(total) and one variable's distribution, in numbers that cannot underflow.
 
-    This is slow. It serves wells so deep that `total` is unlikely under every tilt.
+    Z and the distribution are as in `ratios`. This convolves the weights themselves as `Wide` numbers, which
+    is slow. It serves potential wells so deep that no factor exp(−λk) on the weights makes `total` a likely
+    sum.
     """
     singles = [Wide.exp(series.log_terms(total + 1)) for series, _ in terms]
     counts = [terms[0][1] - 1] + [count for _, count in terms[1:]]

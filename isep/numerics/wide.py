@@ -26,13 +26,13 @@ class Wide:
 
     @staticmethod
     def of(values: ArrayLike, exponent: Ints | int = 0) -> "Wide":
-        """Return `values` × 2^exponent as wide numbers."""
+        """Return `values` × 2^exponent as an array of numbers with a separate 64-bit exponent."""
         mantissa, more = np.frexp(values)
         return Wide(mantissa, np.where(mantissa == 0, _EXPONENT_OF_ZERO, more.astype(np.int64) + exponent))
 
     @staticmethod
     def exp(logs: Floats) -> "Wide":
-        """Return exp(`logs`) as wide numbers, even where a float would overflow or underflow."""
+        """Return exp(`logs`) with a separate 64-bit exponent, even where a float would over- or underflow."""
         exponent = np.round(logs / np.log(2)).astype(np.int64)
         return Wide.of(np.exp(logs - exponent * np.log(2)), exponent)
 
