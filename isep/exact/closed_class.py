@@ -109,7 +109,7 @@ class ClosedClass:
 
     @cached_property
     def _stationary(self) -> Longs:
-        """The stationary distribution of the shapes."""
+        """The stationary distribution in the class, with the rotations of a configuration as one state."""
         if self._chain.size == 1:
             return np.ones(1, np.longdouble)
         rates = self._chain.between_states.matrix()
@@ -121,8 +121,9 @@ class ClosedClass:
         return stationary.stationary_distribution(rates).floats().astype(np.longdouble)
 
     def _blocks(self) -> Iterator[Block]:
-        """Yield the generator's block for each wave number, scaled by the root of the probabilities.
+        """Yield the diagonal blocks of the generator after a Fourier transform over the ring's rotations.
 
+        There is a block for each wave number, rescaled by the square root of the stationary distribution.
         Opposite wave numbers have complex conjugate blocks, with the same decay rates, so only one of each
         pair is yielded.
         """
@@ -141,7 +142,10 @@ class ClosedClass:
 
 
 def check_biases(model: AnyModel, biases: Sequence[float] | Floats) -> None:
-    """Raise ValueError if any bias, multiplied by the model's longest hop, exceeds MAX_TILT in size."""
+    """Raise ValueError if any bias, multiplied by the model's longest hop, exceeds MAX_TILT in size.
+
+    A bias s gives a hop of k sites the weight exp(sk), which must stay well within the range of floats.
+    """
     longest = model.jump if isinstance(model, Model) else model.table.longest
     if not (largest := np.abs(biases).max(initial=0.0)) * longest <= MAX_TILT:
         raise ValueError(

@@ -70,12 +70,12 @@ class Configurations:
 
     @cached_property
     def shapes(self) -> Shapes:
-        """The configurations grouped into shapes, under all L rotations of the ring."""
+        """The configurations grouped so that those which are rotations of each other share one "shape"."""
         return shapes(self.rotated(1), self.L)
 
     @cached_property
     def _keys(self) -> np.ndarray:
-        """The sorted search keys of all configurations."""
+        """Each configuration packed into a byte string, sorted, for finding its index by bisection."""
         return _keys(self.occupation)
 
 
@@ -106,7 +106,7 @@ def shapes(rotation: Ints, order: int) -> Shapes:
 
 
 def lumped(rates: sparse.csr_array, by_shape: Shapes) -> sparse.csr_array:
-    """Return the transition rates between shapes, given the rates between configurations.
+    """Lump the rates between configurations into rates between shapes, the sets of all their rotations.
 
     This lumped chain is again a Markov chain, because the rates do not change under rotation.
     """

@@ -41,9 +41,10 @@ class _Hop(NamedTuple):
 
 
 def check(model: AnyModel, N: int, L: int, *, rate_factor: RateFactor | None = None) -> xr.Dataset:
-    """Test the paper's Theorem 2.1 on a small ring, from the generator of its Eq. (5).
+    """Check on a small ring that the Gibbs measure is stationary, which is the paper's Theorem 2.1.
 
-    A hop rule is solved instead, for its closed classes and its long-time current from a uniform start.
+    The test uses the generator of the paper's Eq. (5). A hop rule is solved instead, for its closed classes
+    and its long-time current from a uniform start.
 
     Parameters
     ----------
@@ -82,14 +83,15 @@ def check(model: AnyModel, N: int, L: int, *, rate_factor: RateFactor | None = N
 
 
 def meanings(model: AnyModel) -> dict[str, glossary.Variable]:
-    """Return the glossary entries of the variables that `examine` returns for this model."""
+    """Return the descriptions, by name, of the results that solving a small ring gives for this model."""
     return glossary.RULE_GENERATOR if isinstance(model, HopRule) else glossary.GENERATOR
 
 
 def examine(model: AnyModel, N: int, L: int, rate_factor: RateFactor | None = None) -> dict[str, Any]:
-    """Solve a small ring, and return the variables of one point of the `generator` store, by name.
+    """Solve a small ring from its generator, and return its closed classes and currents as {name: value}.
 
-    This does the work of `check`, which describes the arguments and the results.
+    For a `Model`, the result also says how far the Gibbs measure is from stationary. This does the work of
+    `check`, which describes the arguments and the results.
     """
     from scipy import sparse  # slow to import, and most processes never need it
 
@@ -118,7 +120,7 @@ def examine(model: AnyModel, N: int, L: int, rate_factor: RateFactor | None = No
 
 
 class _Ring:
-    """The I-SEP on a small ring, with each configuration held as the set of its particles' positions.
+    """A `Model` on a small ring, with each configuration held as the set of its particles' positions.
 
     `states` maps each such set to its index, and `log_weight` holds the logarithm of its Gibbs weight.
     """
@@ -229,7 +231,7 @@ def _class_currents(ring: _Ring, rates: sparse.csr_array, classes: list[np.ndarr
 
     @cache
     def current(shapes: tuple[int, ...]) -> float:
-        """Return the stationary current of the class that consists of these shapes."""
+        """Return the stationary current of a closed class, given its configurations up to rotation."""
         kept = list(shapes)
         stationary = stationary_distribution(lumped[kept][:, kept])
         return float((stationary * Wide.of(drift[kept])).sum().floats())

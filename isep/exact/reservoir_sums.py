@@ -40,7 +40,10 @@ class LogRates(NamedTuple):
 
 
 def log_hop_rates(model: Model, widest: int) -> Floats:
-    """Return log u for two particles at each distance from 0 to `widest`. It is −∞ where a hop is blocked."""
+    """Return the log of the rate factor u for two particles at each distance from 0 to `widest`.
+
+    It is −∞ where a hop is blocked.
+    """
     jump, energy = model.jump, model.potential.energy(np.arange(1, widest + 1), model.jump)
     return np.concatenate([np.full(jump + model.footprint, -np.inf), energy[:-jump] - energy[jump:]])[
         : widest + 1
@@ -48,7 +51,10 @@ def log_hop_rates(model: Model, widest: int) -> Floats:
 
 
 def of_plain_ends(model: Model, alpha: float, beta: float, widest: int) -> LogRates:
-    """Return the log rates of plain ends, for distances up to `widest`. One result serves both ends."""
+    """Return the log rates at the ends of a road with the fixed entry rate `alpha` and exit rate `beta`.
+
+    They are listed for particle distances up to `widest`. One result serves both ends.
+    """
     with np.errstate(divide="ignore"):
         entry, leave = np.log([alpha, beta]) - math.log(model.right)
     enter, enter_empty, approach = np.full((3, widest + 1), [[entry], [entry], [0.0]])
@@ -57,7 +63,10 @@ def of_plain_ends(model: Model, alpha: float, beta: float, widest: int) -> LogRa
 
 
 def log_rates(model: Model, rho: float, widest: int) -> LogRates:
-    """Return the log rates at an end with a reservoir of the density `rho`, for distances up to `widest`."""
+    """Return the log rates of entry from, and of hops toward, a reservoir of the density `rho`.
+
+    They are listed for particle distances up to `widest`.
+    """
     jump, b, g = model.jump, model.potential.tail_exponent, np.arange(1, widest + 1)
     never, first = np.full(widest + 1, -np.inf), np.where((g[:jump] - model.footprint) % jump, -np.inf, 0.0)
     if rho == model.jam_density:
@@ -83,9 +92,10 @@ def log_rates(model: Model, rho: float, widest: int) -> LogRates:
 
 
 def _repeating_sums(model: Model, g: Ints, tilt: float) -> tuple[Floats, Floats]:
-    """Return (log S, log T) at the headways g and λ = `tilt`, for rates that have a finite range.
+    """Return (log S, log T), the sums of weights behind a reservoir's rates, for rates of finite range.
 
-    Beyond that range the terms form a geometric series, which is added in closed form as the last term.
+    S(g) = Σ w(g + kI) z^k and T(g) = Σ (k + 1) w(g + kI) z^k over k ≥ 0, with z = exp(−tilt·I). Beyond the
+    range the terms form a geometric series, which is added in closed form as the last term.
     """
     jump = model.jump
     k = np.arange(int(model.potential.reach(jump)) // jump + 2)
@@ -97,9 +107,10 @@ def _repeating_sums(model: Model, g: Ints, tilt: float) -> tuple[Floats, Floats]
 
 
 def _power_law_sums(model: Model, g: Ints, tilt: float, rho: float) -> tuple[Floats, Floats]:
-    """Return (log S, log T) at the headways g, for a power-law potential.
+    """Return (log S, log T), the sums of weights behind a reservoir's rates, for a power-law potential.
 
-    `tilt` is the reservoir's λ, and `rho` is its reduced density.
+    S(g) = Σ w(g + kI) z^k and T(g) = Σ (k + 1) w(g + kI) z^k over k ≥ 0, with z = exp(−tilt·I). `tilt` is the
+    reservoir's chemical potential, and `rho` its density with every particle shrunk to one site.
     """
     jump, b = model.jump, model.potential.tail_exponent
     if rho == 0:

@@ -72,12 +72,16 @@ class Hops(NamedTuple):
 
 
 def states(road: Road) -> int:
-    """Return the number of states of a road, or MAX_STATES + 1 if its pattern does not fit in an integer."""
+    """Count the states of an open road's Markov chain. Return MAX_STATES + 1 if L is above _MOST_BITS."""
     return _states(road.model, road.L)
 
 
 def _states(model: Model, L: int) -> int:
-    """Return what `states` does, for a road of L sites with this model."""
+    """Count the states of the Markov chain of an open road of L sites with this model.
+
+    A state is the particles' positions, and the position mod I of each reservoir's nearest particle. Returns
+    MAX_STATES + 1 if L is above _MOST_BITS.
+    """
     if L > _MOST_BITS:
         return MAX_STATES + 1
     gaps = model.footprint - 1
@@ -161,13 +165,19 @@ def rate_matrix(road: Road, moves: list[Hops]) -> sparse.csr_array:
 
 
 def _decode_state(road: Road, state: Ints) -> tuple[Ints, Ints, Ints]:
-    """Split state indices into their three parts: (the bit pattern, −y0, y1 − L − 1)."""
+    """Split an open road's state indices into (occupied sites as bits, behind, ahead).
+
+    The nearest particles of the two reservoirs are on the sites −behind and L + 1 + ahead, modulo I.
+    """
     jump = road.model.jump
     return _patterns(road.model.footprint, road.L)[state // jump**2], state // jump % jump, state % jump
 
 
 def _state_index(road: Road, bits: Ints | int, behind: Ints | int, ahead: Ints | int) -> Ints:
-    """Return the index of the state with this bit pattern, `behind` = −y0 and `ahead` = y1 − L − 1."""
+    """Return the index of the state of an open road whose occupied sites are the set bits of `bits`.
+
+    The nearest particles of the two reservoirs are on the sites −`behind` and L + 1 + `ahead`, modulo I.
+    """
     jump, pattern = road.model.jump, np.searchsorted(_patterns(road.model.footprint, road.L), bits)
     return np.asarray((pattern * jump + behind) * jump + ahead)
 

@@ -28,7 +28,10 @@ _ROUNDING = 1e-11
 
 
 class Terms(NamedTuple):
-    """The terms c x^s / Z^p of the mean velocity, with an entry for each term in every array."""
+    """A particle's mean velocity under a solvable hop rule, as the terms c x^s / Z^p of a finite sum.
+
+    x = exp(−λ) for the chemical potential λ, and Z = Σ w(g) x^(g−1). Each array has an entry for each term.
+    """
 
     coefficient: Floats
     holes: Ints
@@ -43,9 +46,10 @@ def on_road(rule: HopRule, rho: Floats) -> Floats:
 
 
 def c1(rule: HopRule, rho: Floats) -> Floats:
-    """Return the coefficient c1 of the finite-size correction J_L = J + c1/L, at each density.
+    """Return the coefficient c1 in the current J_L = J + c1/L of a ring of L sites, at each density.
 
-    It is −σ²/2 times the second derivative of the mean velocity with respect to the mean headway.
+    It is −σ²/2 times the second derivative of the mean velocity with respect to the mean headway, where σ² is
+    the variance of a headway.
     """
     distribution, terms = headway_distribution.at_density(rule.gibbs_model, rho), _terms(rule)
     reduced = reduced_density(rule.footprint, rho)[..., None]
@@ -82,10 +86,11 @@ def speed_on_ring(rule: HopRule, N: int, holes: int) -> float:
 
 
 def mean_field(table: RateTable, values: Floats, reduced: Floats) -> Floats:
-    """Return the mean-field average of `values`, a table over [g − 1, b − 1, n], at each density.
+    """Average a quantity over a particle's surroundings, with every site occupied independently.
 
-    In mean field each site is occupied independently, with the probability `reduced`, the reduced density.
-    `table` supplies the number of sites on which n is counted.
+    `values` is indexed by [headway in front − 1, headway behind − 1, number n of particles ahead]. `reduced`
+    holds the probabilities of occupation: the densities with every particle shrunk to one site. `table`
+    supplies the number of sites on which n is counted.
     """
     fronts, backs, counts = values.shape
     rho, g, n = reduced[..., None], np.arange(1, fronts + 1), np.arange(counts)
@@ -101,7 +106,10 @@ def mean_field(table: RateTable, values: Floats, reduced: Floats) -> Floats:
 
 
 def _geometric(rho: Floats, count: int) -> Floats:
-    """Return the geometric probabilities of the headways 1 … `count`. The last includes all larger ones."""
+    """Return the probabilities of the headways 1 … `count` if sites are occupied independently at `rho`.
+
+    The last includes all larger headways.
+    """
     holes = np.arange(count)
     return headway_distribution.vacancy(rho) ** holes * np.where(holes < count - 1, rho, 1.0)  # type: ignore[no-any-return]
 
@@ -115,7 +123,10 @@ def _ratios(weights: Series, N: int, holes: int, lag: int, depth: int) -> tuple[
 
 
 def _term_values(rule: HopRule, distribution: headway_distribution.HeadwayDistribution) -> Floats:
-    """Evaluate each term of the mean velocity for an infinite road. The terms lie along a new last axis."""
+    """Return the terms that add up to a particle's mean velocity on an infinite road.
+
+    They lie along a new last axis.
+    """
     terms, tilt = _terms(rule), headway_distribution.summable(rule.gibbs_model, distribution.tilt)
     log_sum = rule.gibbs_model.weights.runs(tilt).log_sum
     return terms.coefficient * np.exp(-tilt[..., None] * terms.holes - log_sum[..., None] * terms.headways)
@@ -123,9 +134,10 @@ def _term_values(rule: HopRule, distribution: headway_distribution.HeadwayDistri
 
 @lru_cache(maxsize=256)
 def _terms(rule: HopRule) -> Terms:
-    """Expand the mean velocity of a solvable rule into terms c x^s / Z^p.
+    """Expand a particle's mean velocity under a solvable rule into a finite sum of terms c x^s / Z^p.
 
-    Each rate is split into its value at large b, and the difference from that value at each smaller b.
+    x = exp(−λ) for the chemical potential λ, and Z = Σ w(g) x^(g−1). Each rate is split into its value at a
+    large headway b behind the particle, and the difference from that value at each smaller b.
     """
     table, model = rule.table, rule.gibbs_model
     fronts, backs, _ = table.rates.shape[1:]

@@ -14,7 +14,10 @@ from isep.numerics.stationary import absorption, closed_classes, stationary_dist
 
 
 def examine(rule: HopRule, N: int, L: int) -> dict[str, Any]:
-    """Solve a ring from a uniform start, and return the variables of one point of the `generator` store."""
+    """Solve a small ring with a hop rule, and return its closed classes and currents as {name: value}.
+
+    The ring starts in a configuration that is drawn uniformly.
+    """
     ring = _Ring(rule, N, L)
     class_probabilities, classes = ring.class_probabilities(ring.uniform), closed_classes(ring.rates)
     # Classes that are rotations of each other have the same shapes, and share one probability equally.
@@ -32,7 +35,7 @@ def examine(rule: HopRule, N: int, L: int) -> dict[str, Any]:
 
 
 class Outcome(NamedTuple):
-    """The long-time behaviour of a ring from one start."""
+    """The long-time current of a ring from one start, and its spread over the possible closed classes."""
 
     current: float
     """The long-time current, averaged over the closed classes in which the ring can end."""
@@ -47,7 +50,7 @@ class Outcome(NamedTuple):
 
 
 def outcome(rule: HopRule, N: int, L: int, headways: Ints | None = None) -> Outcome:
-    """Return the long-time behaviour of a ring that starts from `headways`.
+    """Return the long-time current of a ring that starts from `headways`, and its spread over closed classes.
 
     With None, the ring starts in a configuration that is drawn uniformly.
     """
@@ -78,12 +81,15 @@ class _Ring:
         self.uniform = np.bincount(self.shape) / self.states.size
 
     def class_probabilities(self, start: Floats) -> Floats:
-        """Return the probability of ending in each closed class, from a distribution over the shapes."""
+        """Return the probability of ending in each closed class, from the initial distribution `start`.
+
+        `start` runs over the configurations up to rotation.
+        """
         return absorption(self.lumped, self.classes, start)
 
     @cached_property
     def class_means(self) -> Floats:
-        """The stationary averages, with a row for each closed class.
+        """The stationary current and frequencies of hops, with a row for each closed class.
 
         A row holds the current, and then the number of hops of each length per site and unit time.
         """
@@ -95,7 +101,7 @@ class _Ring:
         return np.array([self._stationary(shapes) @ by_shape[shapes] for shapes in self.classes])
 
     def _stationary(self, shapes: np.ndarray) -> Floats:
-        """Return the stationary distribution of the closed class that consists of these shapes."""
+        """Return the stationary distribution of a closed class, given its configurations up to rotation."""
         return (
             stationary_distribution(self.lumped[shapes][:, shapes]).floats()
             if len(shapes) > 1

@@ -85,7 +85,11 @@ def sample(model: AnyModel, N: int, L: int, *, seed: int | np.random.Generator |
 
 
 class Halving(NamedTuple):
-    """The tables for sampling a ring by halving, which splits blocks of gaps in two down to single gaps."""
+    """The probability tables for drawing a ring's headways by halving.
+
+    Halving shares the empty sites (holes) at random between two halves of the headways, then within each
+    half, and so on. A block is one such group of headways, and a gap is the holes of one headway.
+    """
 
     holes: int
     """The number of empty sites on the ring."""
@@ -129,16 +133,19 @@ def draw(model: Model, N: int, L: int, rng: np.random.Generator) -> Ints:
 
 
 def halving_tables(model: Model, N: int, L: int) -> Halving | None:
-    """Return the tables for halving if `draw` would use nothing else for this ring, and otherwise None.
+    """Return the probability tables from which `draw` samples this ring, or None if it may use another way.
 
-    `draw` then only passes its next N random numbers to these tables. So a caller can use them directly, and
-    draw the same samples for many rings at once.
+    With such tables, `draw` only passes its next N random numbers to `Halving.headways`. So a caller can use
+    them directly, and draw the same samples for many rings at once.
     """
     return _halving(model.weights, N, L - N) if 1 < N < L and not _tries_rejection(model, L - N) else None
 
 
 def _tries_rejection(model: Model, holes: int) -> bool:
-    """Return whether `draw` tries rejection sampling first, which needs many holes and no power-law tail."""
+    """Return whether a ring with `holes` empty sites is first tried by rejection sampling.
+
+    That needs many empty sites, and weights without a power-law tail.
+    """
     return holes > _FEW_HOLES and model.weights.has_flat_tail
 
 
@@ -151,13 +158,15 @@ def compose(total: int, parts: int, rng: np.random.Generator) -> Ints:
 
 
 def _by_rejection(weights: Series, N: int, holes: int, rng: np.random.Generator) -> Ints | None:
-    """Draw the N gaps of a ring by rejection sampling. Return None if no proposal is accepted in time.
+    """Draw the number of empty sites in each of a ring's N headways, `holes` in all, by rejection sampling.
 
-    `weights` is a sum of geometric runs: single terms for the short gaps, and infinite tails for the long
-    ones. A proposal is a multinomial draw of how many gaps fall in each run. It is accepted in proportion to
-    the probability that the gaps in the tails take up exactly the remaining holes. Given their sum, those
-    gaps are a uniform composition. The cost of a proposal does not depend on N, and at least about one in √N
-    is accepted.
+    Returns None if no proposal is accepted in time.
+
+    `weights` is a sum of geometric sequences: single terms for the short headways, and infinite tails for the
+    long ones. A proposal is a multinomial draw of how many headways fall in each sequence. It is accepted in
+    proportion to the probability that the headways in the tails take up exactly the remaining empty sites.
+    Given their sum, those are a uniform composition. The cost of a proposal does not depend on N, and at
+    least about one in √N is accepted.
     """
     tilt = ring_tilt(weights, N, holes)
     share, step = weights.runs(tilt).share, tilt * weights.period
@@ -193,10 +202,11 @@ def _log_negative_binomial(steps: np.ndarray, tails: np.ndarray, step: float) ->
 
 
 def _log_acceptance_bound(weights: Series, N: int, holes: int, step: float) -> float:
-    """Return an upper bound on `_log_negative_binomial` over all proposals for this ring.
+    """Return the log of the constant that keeps the acceptance probabilities of `_by_rejection` at most 1.
 
-    The peak of the negative binomial distribution falls as more variables are added. So the bound is the peak
-    for the fewest gaps in the tails that an accepted proposal can have.
+    It bounds the negative binomial probability that the long headways fill the ring exactly. The peak of that
+    distribution falls as more variables are added. So the bound is the peak for the fewest long headways that
+    an accepted proposal can have.
     """
     if weights.in_tail.all():
         fewest = N
@@ -210,13 +220,16 @@ def _log_acceptance_bound(weights: Series, N: int, holes: int, step: float) -> f
 
 @lru_cache(maxsize=8)
 def _halving(weights: Series, N: int, holes: int) -> Halving | None:
-    """Build the tables for halving a ring. Return None if they would be too large or would underflow."""
+    """Build the tables for sharing `holes` empty sites among N headways by repeated random splits in two.
+
+    Returns None if they would be too large or would underflow.
+    """
     if holes > _MAX_TABLE_HOLES:
         return None
     pmfs = {1: weights.pmf(ring_tilt(weights, N, holes), holes + 1)}
 
     def block_pmf(size: int) -> Floats:
-        """Return the tilted distribution of the holes in `size` gaps, and record it in `pmfs`."""
+        """Return the distribution of the empty sites in `size` independent headways. Keep it in `pmfs`."""
         if size not in pmfs:
             # Drop the smallest terms: their products would be subnormal floats, which are very slow.
             halves = [
@@ -236,7 +249,11 @@ def _halving(weights: Series, N: int, holes: int) -> Halving | None:
 
 @Kernel
 def _running_sums(pmfs: Floats, halves: Ints) -> Floats:
-    """Compute `Halving.running_sums` from the fields `pmfs` and `halves`."""
+    """Tabulate the probability that a group of headways holds m empty sites, at most k in its front half.
+
+    The result is indexed by [group size's row, m, k], for m and k below _BISECTED. Each row of `pmfs` is the
+    distribution of the empty sites for one size of group, and `halves` gives the rows of its two halves.
+    """
     sums = np.empty((len(pmfs), _BISECTED, _BISECTED))
     for block in range(len(pmfs)):
         front, back = pmfs[halves[block, 0]], pmfs[halves[block, 1]]
@@ -251,7 +268,7 @@ def _running_sums(pmfs: Floats, halves: Ints) -> Floats:
 
 @lru_cache(maxsize=256)
 def _block_weights(weights: Series, size: int, holes: int) -> Wide:
-    """Return the partition function of a block of `size` gaps, for each number of holes from 0 to `holes`."""
+    """Return the partition function of `size` headways, for each total of empty sites from 0 to `holes`."""
     if size == 1:
         return Wide.exp(weights.log_terms(holes + 1))
     return _block_weights(weights, size // 2, holes).convolve(
@@ -260,9 +277,11 @@ def _block_weights(weights: Series, size: int, holes: int) -> Wide:
 
 
 def _by_wide_halving(weights: Series, N: int, holes: int, rng: np.random.Generator) -> Ints:
-    """Draw the N gaps of a ring by halving, in numbers with a 64-bit exponent that cannot underflow.
+    """Draw the number of empty sites in each of a ring's N headways, in arithmetic that cannot underflow.
 
-    This slow variant is for wells so deep that the ring's length is unlikely under every tilt.
+    The `holes` empty sites are shared at random between two halves of the headways, then within each half,
+    and so on. This slow variant, with 64-bit exponents, is for potential wells so deep that the ring's length
+    is unlikely at every chemical potential.
     """
     gaps, blocks = np.zeros(N, np.int64), [(0, N, holes)]
     while blocks:
@@ -282,8 +301,9 @@ def _by_wide_halving(weights: Series, N: int, holes: int, rng: np.random.Generat
 def _by_halving(
     holes: int, sizes: Ints, pmfs: Floats, halves: Ints, running_sums: Floats, words: np.ndarray, gaps: Ints
 ) -> None:
-    """Sample many rings by halving, and write the result to `gaps`, indexed by [particle, ring].
+    """Draw the number of empty sites in each headway of many rings, into `gaps`, indexed by [particle, ring].
 
+    The empty sites are shared at random between two halves of the headways, then within each half, and so on.
     The first five arguments are the fields of `Halving`. `words` has a row of N random 64-bit words for each
     ring. Indices are cast to unsigned integers so that numba leaves out its test for negative ones.
     """

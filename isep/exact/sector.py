@@ -72,13 +72,13 @@ def current(model: Model, headways: ArrayLike) -> float:
 
 
 def currents(model: Model, headways: np.ndarray, L: int) -> Floats:
-    """Return the sector current of each row of `headways`, a configuration of a ring of L sites."""
+    """Return the stationary current that a ring of L sites reaches from each row of `headways`."""
     counts = list(map(tuple, _residue_counts(headways, model.jump).tolist()))
     return np.array(currents_of_counts(model, counts, L))
 
 
 def _residue_counts(headways: np.ndarray, jump: int) -> Ints:
-    """Count how many headways of each row have each residue 1 … I, with a column for each residue."""
+    """Count, in each row, the headways that equal 1, 2, … `jump` modulo `jump`, with a column for each."""
     # numpy divides by a constant much faster than it takes a remainder.
     residues, rings = headways - (headways - 1) // jump * jump, len(headways)
     if jump <= _FEW_RESIDUES:
@@ -88,7 +88,10 @@ def _residue_counts(headways: np.ndarray, jump: int) -> Ints:
 
 
 def currents_of_counts(model: Model, counts: Sequence[Counts], L: int) -> list[float]:
-    """Return the current of each sector of a ring of L sites, given how many headways have each residue."""
+    """Return the stationary current of each of several sectors (ergodic components) of a ring of L sites.
+
+    Each entry of `counts` gives a sector by how many headways equal 1, 2, … I modulo the jump length I.
+    """
     if model.jump == 1:  # the whole ring is one sector
         return [canonical.cached_current(model, N, L) for (N,) in counts]
     known = _known_currents(model, L)
@@ -105,18 +108,20 @@ def currents_of_counts(model: Model, counts: Sequence[Counts], L: int) -> list[f
 
 @lru_cache(maxsize=16)
 def _known_currents(model: Model, L: int) -> dict[Counts, float]:
-    """Return the cache {residue counts: current} of the sectors solved so far for this model and L.
+    """Return the cache of the currents found so far in the ergodic components of a ring of L sites.
 
-    The caller fills it. It pays because later replicas mostly fall into sectors that have been seen.
+    A key says how many headways have each remainder modulo I. The caller fills the cache. It pays because
+    later replicas mostly fall into components that have been seen.
     """
     return {}
 
 
 def _solve(model: Model, residues: Sequence[int], sectors: Sequence[Counts], L: int) -> list[float]:
-    """Return the currents of several sectors in which the same residues occur.
+    """Return the currents of several ergodic components whose headways have the same remainders modulo I.
 
-    `residues` lists those residues as indices into `Counts`, that is, as a − 1. The tilts λ of all the
-    sectors are solved for in one call, which is faster than one by one.
+    `residues` lists those remainders, which run from 1 to I, less 1. Each of the `sectors` says how many
+    headways have each remainder. The chemical potentials of all are solved for in one call, which is faster
+    than one by one.
     """
     jump, counts = model.jump, np.array(sectors)[:, residues]
     N = counts.sum(axis=1)

@@ -66,7 +66,7 @@ class Peaks(NamedTuple):
 
 
 def chemical_potential(model: AnyModel, rho: ArrayLike) -> Floats:
-    """The λ that gives the headways the mean 1/ρ.
+    """The chemical potential λ, which gives the headways of an infinite road the mean 1/ρ.
 
     A headway has the distribution ν_λ(g) ∝ exp(J_g − λg). These are the paper's Eqs. (11) and (12).
 
@@ -237,7 +237,7 @@ def current_mean_field(model: AnyModel, rho: ArrayLike) -> Floats:
 
 @refuses_rules
 def current_sun_tan(model: Model, rho: ArrayLike) -> Floats:
-    """The mean-field flux of Sun and Tan.
+    """The current in the mean-field formula of Sun and Tan's look-ahead traffic model.
 
     ω0 ρ (1 − ρ)^I exp(−E0), the paper's Eq. (3), with ω0 = I (r* − l*). E0 is that of a LinearBarrier, and
     else 0.
@@ -269,7 +269,7 @@ def current_sun_tan(model: Model, rho: ArrayLike) -> Floats:
 
 @refuses_rules
 def current_lwr(model: Model, rho: ArrayLike) -> Floats:
-    """The parabola of Lighthill, Whitham and Richards, with the model's free speed.
+    """The parabolic current of the Lighthill–Whitham–Richards traffic model, with this model's free speed.
 
     I (r* − l*) ρ (1 − ρ), the classical flux of the paper's Section 3.2.
 
@@ -530,7 +530,7 @@ def c1(model: AnyModel, rho: ArrayLike) -> Floats:
 
 @refuses_rules
 def optimal_jump(model: Model, rho: ArrayLike) -> Floats:
-    """The jump length I* = 1/λ, which maximises the current at a fixed λ.
+    """The jump length I* = 1/λ, which maximises the current at a fixed chemical potential λ.
 
     This is the paper's Proposition 3.2. It is the best I only if the potential does not move with I.
 
@@ -562,7 +562,9 @@ def optimal_jump(model: Model, rho: ArrayLike) -> Floats:
 
 @refuses_rules
 def peaks(model: Model) -> Peaks:
-    """Every local maximum of `|J|` over the density. One may be a kink at the critical density.
+    """Every local maximum of the current's size `|J|` over the density.
+
+    One may be a kink at the critical density.
 
     Parameters
     ----------
@@ -584,7 +586,10 @@ def peaks(model: Model) -> Peaks:
     """
 
     def rise(tilt: Floats) -> Floats:
-        """Return σ² − I/ρ at each λ, which is positive where |J| rises with the density."""
+        """Return a number that is positive where the current's size rises with the density.
+
+        It is σ² − I/ρ at each chemical potential `tilt`, where σ² is the variance of a headway.
+        """
         moments = model.weights.moments(tilt)
         return moments.variance - model.jump * (model.footprint + moments.mean)
 
@@ -622,7 +627,11 @@ def inflections(model: Model) -> Floats:
     """
 
     def skew(tilt: Floats) -> Floats:
-        """Return γ − Iσ² at each λ, which changes sign where the curvature of the current does."""
+        """Return a number that changes sign where the curvature of the current does.
+
+        It is γ − Iσ² at each chemical potential `tilt`, where σ² and γ are the variance and the third central
+        moment of a headway.
+        """
         return model.weights.moments(tilt, shift=model.jump, centred=True).third
 
     grid = _tilt_grid(model)
@@ -636,7 +645,7 @@ def inflections(model: Model) -> Floats:
 
 @refuses_rules
 def mean_field_peaks(model: Model) -> Peaks:
-    """Every local maximum of the mean field's `|J_MF|` over the density.
+    """Every local maximum of the mean-field current's size `|J_MF|` over the density.
 
     Parameters
     ----------
@@ -656,7 +665,10 @@ def mean_field_peaks(model: Model) -> Peaks:
     rates = model.potential.rate_factors(model.jump)
 
     def rise(tilt: Floats) -> Floats:
-        """Return d log|J_MF|/dλ at each λ = −log(1 − reduced density). It is positive where |J_MF| rises."""
+        """Return d log|J_MF|/dλ, which is positive where the mean-field current's size rises with ρ.
+
+        `tilt` is λ = −log(1 − ρ), for the density ρ with every particle shrunk to one site.
+        """
         shrinkage = 1 / (1 - (model.footprint - 1) * np.expm1(-tilt))
         return (1 + shrinkage) / np.expm1(tilt) - model.jump - rates.moments(tilt).mean
 
@@ -686,18 +698,18 @@ def _shrinkage(model: Model, rho: Floats) -> Floats:
 
 
 def _headway_distribution(model: Model, rho: ArrayLike) -> HeadwayDistribution:
-    """Validate the densities, and return λ and the moments of the headway distribution at each."""
+    """Validate the densities, and return the chemical potential and the moments of a headway at each."""
     return headway_distribution.at_density(model, _density(model, rho))
 
 
 def _free_tilt(rho: Floats) -> Floats:
-    """Return λ = −log(1 − ρ), the chemical potential without a potential, at each reduced density."""
+    """Return the chemical potential λ = −log(1 − ρ) of free particles that cover one site."""
     with np.errstate(divide="ignore"):
         return np.log1p(rho / vacancy(rho))
 
 
 def _speed(model: Model, tilt: Floats) -> Floats:
-    """Return the mean velocity of a particle, I (r* − l*) exp(−λI), at λ = `tilt`."""
+    """Return the mean velocity of a particle, I (r* − l*) exp(−λI), at the chemical potential λ = `tilt`."""
     return model.jump * model.drive * np.exp(-model.jump * tilt)
 
 
@@ -707,16 +719,17 @@ def _density_at(model: Model, tilt: Floats) -> Floats:
 
 
 def _tilt_grid(model: Model, at_least: float = 0.0) -> Floats:
-    """Return a grid of λ for finding roots, which covers the reduced densities from _EDGE to 1 − _EDGE.
+    """Return a grid of the chemical potential λ on which to search for the current's peaks and inflections.
 
-    The grid extends to λ = `at_least` if that is further.
+    It covers the densities from _EDGE to 1 − _EDGE, with every particle shrunk to one site, and extends to
+    λ = `at_least` if that is further.
     """
     low, high = summable(model, chemical_potential(model.reduced, [_EDGE, 1 - _EDGE]))
     return geometric_grid(model, low, max(low, high, at_least))
 
 
 def geometric_grid(model: Model, low: float, high: float) -> Floats:
-    """Return a geometric grid of λ from `low` to `high`, fine enough that no step holds two roots.
+    """Return a geometric grid of chemical potentials λ from `low` to `high`, with at most one root a step.
 
     The roots in question are peaks and inflection points of the current. The sharpest features arise where
     the headways move from one well of the potential to another. That happens within a relative change of λ of
