@@ -28,7 +28,7 @@ from isep.numerics.series import MIN_TILT, Floats
 
 
 class RateTables(NamedTuple):
-    """All rates of one open road, in the form that the kernels read."""
+    """All hop rates of one open road, including its ends, as arrays for the compiled simulation code."""
 
     right: Floats
     """The rate at which the left of two successive particles hops to the right.
@@ -50,7 +50,10 @@ class RateTables(NamedTuple):
 
 
 class EndRates(NamedTuple):
-    """The rates at one end of a road, in units of the bare rate, indexed by the distance of two particles."""
+    """The rates of entry at one end of a road, and of hops toward that end, in units of the bare rate.
+
+    They are indexed by the distance between two successive particles.
+    """
 
     enter: Floats
     """The rate of entry to a road that holds particles."""
@@ -89,14 +92,17 @@ def _padded_rates(model: Model, widest: int) -> Floats:
 def _by_distance(model: Model, by_headway: Floats) -> Floats:
     """Convert a table indexed by the headway g to one indexed by the distance g + footprint − 1.
 
-    Shorter distances get the entry for g = 0. They occur because a reservoir's particle is represented by the
-    nearest site of its sublattice, where it may seem to overlap the next particle.
+    Shorter distances get the entry for g = 0. They occur because a reservoir's particle is placed on the
+    nearest site with the same position modulo I, where it may seem to overlap the next particle.
     """
     return np.pad(by_headway, (model.footprint - 1, 0), "edge")[: len(by_headway)]
 
 
 def _of_plain_ends(road: Road, widest: int) -> EndRates:
-    """Return the rates for plain ends, for distances up to `widest`. One result serves both ends."""
+    """Return the rates at the ends of a road that has fixed rates of entry and exit, and no reservoirs.
+
+    They are listed for particle distances up to `widest`. One result serves both ends.
+    """
     distance = np.arange(widest + 1)
     alpha, beta = road.ends.left / road.model.right, road.ends.right / road.model.right
     enter = np.where(distance > road.model.footprint, alpha, 0.0)
@@ -105,7 +111,10 @@ def _of_plain_ends(road: Road, widest: int) -> EndRates:
 
 @lru_cache(maxsize=64)
 def of_reservoir(model: Model, rho: float, widest: int) -> EndRates:
-    """Return the rates at an end with a reservoir of the density `rho`, for distances up to `widest`."""
+    """Return the rates of entry from, and of hops toward, a reservoir of the density `rho`.
+
+    They are in units of the bare rate, and listed for particle distances up to `widest`.
+    """
     by_headway = _of_reduced_reservoir(model.reduced, float(reduced_density(model.footprint, rho)), widest)
     extra = model.footprint - 1
     if not extra:
@@ -122,7 +131,10 @@ def of_reservoir(model: Model, rho: float, widest: int) -> EndRates:
 
 
 def _of_reduced_reservoir(model: Model, rho: float, widest: int) -> EndRates:
-    """Return the rates at a reservoir of the density `rho`, for particles that cover one site."""
+    """Return the rates of entry from, and of hops toward, a reservoir whose particles cover one site.
+
+    `rho` is its density. The rates are listed for particle distances up to `widest`.
+    """
     jump, first_residue = model.jump, np.ones(model.jump)
     u = _padded_rates(model, widest)
     if rho == 1:
@@ -143,10 +155,10 @@ def _of_reduced_reservoir(model: Model, rho: float, widest: int) -> EndRates:
 
 
 def _corrected_for_long_headways(model: Model, rho: float, s: Floats, t: Floats) -> tuple[Floats, Floats]:
-    """Correct the sums s = S/w and t = T/w of a power-law potential whose λ is 0 or below MIN_TILT.
+    """Add the longest headways to the sums (s, t) from which the rates at a reservoir are computed.
 
-    The given sums were computed at MIN_TILT, and so miss the longest headways, which still count at such a λ.
-    Returns the corrected pair (s, t).
+    This is for a power-law potential whose chemical potential λ is 0 or below MIN_TILT. The given sums come
+    from `_sums` at MIN_TILT, and so miss those headways, which still count at such a λ.
     """
     jump, b, g = model.jump, model.potential.tail_exponent, np.arange(len(s))
     w = np.exp(model.potential.energy(np.maximum(g, 1), jump))
@@ -158,7 +170,10 @@ def _corrected_for_long_headways(model: Model, rho: float, s: Floats, t: Floats)
 
 
 def _sums(model: Model, tilt: float, widest: int) -> tuple[Floats, Floats]:
-    """Return the arrays S(g)/w(g) and T(g)/w(g) at λ = `tilt`, indexed by g up to at least `widest`.
+    """Return the sums of weights S(g)/w(g) and T(g)/w(g), from which the rates at a reservoir are computed.
+
+    S(g) = Σ w(g + kI) z^k and T(g) = Σ (k + 1) w(g + kI) z^k over k ≥ 0, with z = exp(−tilt·I). The arrays
+    are indexed by the headway g, up to at least `widest`.
 
     Beyond the range of the potential both sums have a closed form. From there a recurrence runs down to
     g = 1. It adds only positive terms, so no digits cancel.

@@ -48,7 +48,7 @@ def _numeric_operands(bool_op: ast.BoolOp) -> Iterator[tuple[int, ast.AST]]:
 
 
 def _may_be_a_switch(bool_op: ast.BoolOp, place: int, number: ast.AST) -> bool:
-    """Return whether the operand `number`, at the position `place`, may be a parameter used as a switch.
+    """Return whether `number`, operand `place` of an `and` or `or`, may be a parameter that is 0 or 1.
 
     It may not if it follows a comparison and `or`. In `g % 3 == a or b`, the user means b as a second value
     to compare with, even if b is 1.

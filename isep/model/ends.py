@@ -25,7 +25,7 @@ class Ends:
 
     @property
     def by_name(self) -> dict[str, float]:
-        """The left and the right number, keyed by their `names`."""
+        """The densities or rates of the two ends, keyed by name, such as "rho_left" and "rho_right"."""
         return dict(zip(self.names, (self.left, self.right), strict=True))
 
     @classmethod
@@ -123,7 +123,7 @@ class PlainEnds(Ends):
 def ends_from_arguments(
     rho_left: Any, rho_right: Any, alpha: Any, beta: Any, usual_beta: Any = 1.0
 ) -> tuple[type[Ends], Any, Any]:
-    """Decide from a user's arguments whether a road has reservoirs or plain ends.
+    """Decide from a user's arguments whether a road's ends are reservoirs or fixed entry and exit rates.
 
     An argument that the user did not give must be None. `usual_beta` is the default of beta. Returns (the
     class of the ends, the left value, the right value), with the values not yet validated. Raises ValueError

@@ -132,7 +132,7 @@ class Expression:
 
 
 def describe_point(point: Mapping[str, int]) -> str:
-    """Describe a point for a message, as in " at g = 2, b = 1". A point without names gives no text."""
+    """Describe the values of a formula's variables for a message, as in " at g = 2, b = 1", or "" if none."""
     return " at " * bool(point) + ", ".join(f"{name} = {value}" for name, value in point.items())
 
 
@@ -160,7 +160,7 @@ def _syntax_tree(text: str) -> ast.expr:
 def _check(node: ast.AST, known: tuple[str, ...]) -> None:
     """Raise ValueError unless this node of the syntax tree is allowed in a formula.
 
-    `known` is the argument of `Expression`.
+    `known` lists the names that will have a value. It is used only to word the error for `name(...)`.
     """
     if isinstance(node, ast.Tuple):
         raise ValueError("has a comma outside a function: write decimals with a point")

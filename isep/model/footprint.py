@@ -14,7 +14,7 @@ MAX_FOOTPRINT = 1000
 
 
 def shrinkage(footprint: int, rho: ArrayLike) -> Floats:
-    """Return the ratio of a road's reduced length to its true length, at the true density `rho`."""
+    """Return the fraction of a road's length that is left if every particle is shrunk to one site."""
     rho = np.asarray(rho, dtype=float)
     return np.where(rho == 1 / footprint, 1 / footprint, 1 - (footprint - 1) * rho)
 
@@ -25,7 +25,7 @@ def reduced_density(footprint: int, rho: ArrayLike) -> Floats:
 
 
 def true_density(footprint: int, reduced: Floats) -> Floats:
-    """Return the particles per true site at a reduced density. This is the inverse of `reduced_density`."""
+    """Return the density of full-size particles, from the density `reduced` with each shrunk to one site."""
     return reduced / (1 + (footprint - 1) * reduced)
 
 
@@ -35,7 +35,7 @@ def reduced_length(footprint: int, N: int, L: int) -> int:
 
 
 def true_length(footprint: int, N: int, reduced: int) -> int:
-    """Return the true length of a ring of N particles, from its reduced length."""
+    """Return the length of a ring of N particles, from its length `reduced` with each shrunk to one site."""
     return reduced + N * (footprint - 1)
 
 

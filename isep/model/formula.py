@@ -116,7 +116,7 @@ class Formula(Potential):
 
     @property
     def _key(self) -> str:
-        """The argument that holds the formula: "J" or "u"."""
+        """The name of the constructor's argument that holds the formula: "J" or "u"."""
         return "J" if self.u is None else "u"
 
     def _tabulate(self, jump: int) -> Potential:

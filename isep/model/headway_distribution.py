@@ -50,7 +50,7 @@ _MOST_CACHED_DENSITIES = 10_000
 
 
 class HeadwayDistribution(NamedTuple):
-    """The parameter λ and the moments of the headway distribution, each with one value per density."""
+    """The chemical potential λ and the moments of a headway on an infinite road, at each density."""
 
     tilt: Floats
     """The chemical potential λ. It can underflow to 0 in a fluid, so 0 does not prove condensation."""
@@ -66,7 +66,7 @@ class HeadwayDistribution(NamedTuple):
 
 
 def at_density(model: Model, rho: Floats) -> HeadwayDistribution:
-    """Return λ and the moments of the headway distribution at each density.
+    """Return the chemical potential λ and the moments of a headway on an infinite road, at each density.
 
     Recent results are cached, since most formulas of `isep.theory` start from them.
     """
@@ -79,12 +79,18 @@ def at_density(model: Model, rho: Floats) -> HeadwayDistribution:
 
 @lru_cache(maxsize=8)
 def _solve_cached(model: Model, densities: bytes) -> Floats:
-    """Return `_solve` for densities given as the bytes of an array, which can serve as a cache key."""
+    """Return the chemical potential and the moments of a headway at each density, as cached rows of an array.
+
+    The densities are given as the bytes of an array, which can serve as a cache key.
+    """
     return _solve(model, np.frombuffer(densities))
 
 
 def _solve(model: Model, rho: Floats) -> Floats:
-    """Solve for each density, and return the fields of `HeadwayDistribution` along a new first axis."""
+    """Compute the chemical potential and the moments of a headway at each density.
+
+    The fields of `HeadwayDistribution` lie along a new first axis.
+    """
     jammed = reduced_density(model.footprint, rho) == 1
     fluid = (rho > critical_density(model)) & ~jammed
     columns = np.empty((len(HeadwayDistribution._fields), *rho.shape))
@@ -105,12 +111,12 @@ def vacancy(rho: Floats) -> Floats:
 
 
 def critical_density(model: Model) -> float:
-    """Return the density below which the road condenses, or 0 if it never does."""
+    """Return the density below which one headway takes a finite share of the road, or 0 if none ever does."""
     return 1 / (critical_moments(model)[0] + (model.footprint - 1))
 
 
 def critical_moments(model: Model) -> tuple[float, float, float]:
-    """Return the mean, variance and third central moment of a headway at λ = 0.
+    """Return the mean, variance and third central moment of a headway at the chemical potential λ = 0.
 
     A moment that diverges is infinite, as all three do unless w(g) falls as g^−b with b > 2. The sums are
     taken about (I + 1)/2, the middle of the headways up to I, so that fewer digits cancel.
@@ -141,12 +147,15 @@ def untilted_weight(model: Model, beyond: int = 0) -> float:
 
 
 def summable(model: Model, tilt: Floats) -> Floats:
-    """Clip λ to a range in which the tilted weights can be summed, so that λ = 0 and λ = ∞ can be used."""
+    """Clip the chemical potential λ so that Σ w(g) exp(−λg) can be computed, even for λ = 0 or λ = ∞."""
     return np.clip(tilt, MIN_TILT if model.potential.tail_exponent else _LOWEST_TILT, 1e4)
 
 
 def _solve_fluid(model: Model, true_rho: Floats) -> Floats:
-    """Solve for densities of the fluid, and return a row for each field of `HeadwayDistribution`."""
+    """Compute the chemical potential and the moments of a headway, between the critical density and a jam.
+
+    `true_rho` holds the densities. The result has a row for each field of `HeadwayDistribution`.
+    """
     weights, jump, b = model.weights, model.jump, model.potential.tail_exponent
     rho = reduced_density(model.footprint, true_rho)
     goal, floor = vacancy(rho) / rho, MIN_TILT if b else _LOWEST_FLOAT_TILT
@@ -171,11 +180,14 @@ def _solve_fluid(model: Model, true_rho: Floats) -> Floats:
 
 
 def _below_min_tilt(model: Model, rho: Floats, shortfall: Floats) -> Floats:
-    """Solve for reduced densities whose λ is below MIN_TILT. Return a row per field of `HeadwayDistribution`.
+    """Compute the chemical potential λ and the moments of a headway at densities whose λ is below MIN_TILT.
 
-    This happens for power laws with b near 2. `shortfall` is the amount by which the mean headway at MIN_TILT
-    is still too small. For such small λ, σ² = Γ(3 − b) λ^(b−3) / Σ w holds to all digits. The mean has the
-    derivative −σ², so λ follows from setting the integral of σ² from λ to MIN_TILT equal to `shortfall`.
+    This happens for weights g^−b with b near 2. `rho` is the density with every particle shrunk to one site,
+    and the result has a row for each field of `HeadwayDistribution`. `shortfall` is the amount by which the
+    mean headway at MIN_TILT is still too small.
+
+    For such small λ, the variance is σ² = Γ(3 − b) λ^(b−3) / Σ w to all digits. The mean has the derivative
+    −σ², so λ follows from setting the integral of σ² from λ to MIN_TILT equal to `shortfall`.
     """
     power = 2 - model.potential.tail_exponent
     scale = math.gamma(1 + power) / untilted_weight(model)

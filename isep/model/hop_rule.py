@@ -106,7 +106,7 @@ class HopRule:
 
     @cached_property
     def potential(self) -> Potential | None:
-        """The `Table` or `Rates` of the stationary measure, or None if the rule is not solvable."""
+        """The potential (a `Table` or `Rates`) of the stationary measure, or None if not `solvable`."""
         try:
             found = solvability.potential(self.table)
             if found is not None:
@@ -124,7 +124,7 @@ class HopRule:
 
     @cached_property
     def gibbs_model(self) -> Model:
-        """The I-SEP that has this rule's stationary measure. Raises NotSolvable if there is none."""
+        """The `Model` that has this rule's stationary measure. Raises NotSolvable if there is none."""
         if self.potential is None:
             raise NotSolvable(
                 f"{self} is not solvable: its stationary headways are not independent. Simulate it from a "
@@ -151,9 +151,10 @@ class HopRule:
         return json.dumps(["rule", self.table.digest, self.footprint])
 
     def in_study(self, footprint: int, lengths: Iterable[int]) -> Self:
-        """Return a copy of the rule with a study's footprint, and with `lengths` as its listed hop lengths.
+        """Return a copy of the rule with this footprint, and with `lengths` as its listed hop lengths.
 
-        A study passes the lengths of all its rules together, so that their results share one axis.
+        The rates stay the same. A study, one grid of parameters in a config, passes the lengths of all its
+        rules together, so that their results share one axis.
         """
         changed = copy.copy(self)
         vars(changed).pop("gibbs_model", None)

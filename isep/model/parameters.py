@@ -16,7 +16,7 @@ _RESERVED = {"kind", *expression.CONSTANTS, *expression.FUNCTIONS}
 
 @contextmanager
 def errors_under(*path: object) -> Iterator[None]:
-    """Turn any ValueError raised in the block into a KeyedError for the argument or config key at `path`."""
+    """Turn any ValueError in the `with` block into a KeyedError that names the argument or key at `path`."""
     try:
         yield
     except ValueError as error:
@@ -66,7 +66,7 @@ def check_known(used: Iterable[str], known: Collection[str]) -> None:
 
 
 def values(parameters: Mapping[str, Any], used: Collection[str], key: str) -> tuple[tuple[str, float], ...]:
-    """Validate the values of the parameters, and return them as (name, float) pairs sorted by name.
+    """Validate the values of a formula's parameters, and return (name, float) pairs sorted by name.
 
     `used` holds the names that occur in the formulas, and `key` is the argument that holds those formulas. A
     parameter that no formula uses raises a KeyedError for `key`.

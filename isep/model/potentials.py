@@ -93,12 +93,12 @@ class Potential(ABC):
 
     @abstractmethod
     def reach(self, jump: int) -> float:
-        """Return the headway beyond which u(g) = 1, or infinity if there is none."""
+        """Return the headway beyond which the rate factor u(g) is 1, or infinity if there is none."""
 
     def resolved(self, jump: int) -> "Potential":
-        """Return the potential that identifies this one in random streams and checkpoint keys at this I.
+        """Return the form of this potential from which random streams and checkpoint keys are derived.
 
-        A `Formula` returns the table of its values. Every other potential returns itself.
+        A `Formula` returns the table of its values at this jump length. Every other potential returns itself.
         """
         return self
 
@@ -109,7 +109,7 @@ class Potential(ABC):
 
     @property
     def barrier(self) -> float:
-        """The barrier height E0 that enters the flux of Sun and Tan. It is 0 except for `LinearBarrier`."""
+        """The barrier height E0 in Sun and Tan's mean-field current. It is 0 except for `LinearBarrier`."""
         return 0.0
 
     @property
@@ -543,7 +543,7 @@ class Logarithmic(Potential):
         return self.b
 
     def _decays(self) -> Floats:
-        """Return the decay rates t at which the Laplace integrals are sampled, in falling order.
+        """Return the decay rates t, in falling order, of the exponentials that add up to the power law.
 
         They are evenly spaced in log t, from about 90 down to 16 decades below the smallest λ in use.
         """

@@ -95,12 +95,12 @@ class Model:
 
     @property
     def solvable(self) -> bool:
-        """Whether the stationary state is a product measure over the headways. It is for every I-SEP."""
+        """Whether the stationary state is a product measure over the headways. Always True for a `Model`."""
         return True
 
     @property
     def gibbs_model(self) -> "Model":
-        """The I-SEP that has this model's stationary measure, which is the model itself."""
+        """The model itself. A `HopRule` has this property too: the `Model` with its stationary measure."""
         return self
 
     @property
@@ -110,7 +110,7 @@ class Model:
 
     @property
     def is_free(self) -> bool:
-        """Whether every J_g is 0."""
+        """Whether the particles interact only by exclusion, so that every energy J_g is 0."""
         return not (self.potential.tail_exponent or self.weights.log_weight.any())
 
     @property

@@ -18,7 +18,10 @@ from isep.numerics.series import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class RateTable:
-    """The rates of one hop rule, by hop length and by the g, b and n of the hopping particle."""
+    """The rates of one hop rule, by hop length and by what the hopping particle sees.
+
+    It sees the headway g in front, the headway b behind, and the number n of particles on the next d sites.
+    """
 
     lengths: tuple[int, ...]
     """The signed hop lengths that have a positive rate somewhere, in rising order."""
@@ -31,10 +34,11 @@ class RateTable:
 
     @classmethod
     def smallest(cls, by_length: dict[int, Floats]) -> Self:
-        """Build the smallest table that holds the rates {length: array over [g − 1, b − 1, n]}.
+        """Build the smallest table that holds the rates `by_length`, an array for each signed hop length.
 
-        Lengths that never hop and entries that only repeat are dropped, so all ways to write one rule give
-        the same table.
+        An array is indexed by [headway in front − 1, headway behind − 1, number of particles ahead]. Lengths
+        that never hop and entries that only repeat are dropped, so all ways to write one rule give the same
+        table.
         """
         lengths = tuple(sorted(length for length, rates in by_length.items() if rates.any()))
         if not lengths:
@@ -47,7 +51,7 @@ class RateTable:
 
     @property
     def window(self) -> int:
-        """The number d of sites on which particles are counted, or 0 if no rate depends on n."""
+        """The number d of sites ahead on which a particle counts others, or 0 if no rate needs that count."""
         return self.rates.shape[3] - 1
 
     @property
@@ -77,9 +81,10 @@ class RateTable:
 
     @cached_property
     def velocity(self) -> Floats:
-        """The sum of signed length × rate over all hops, indexed by [g − 1, b − 1, n].
+        """The sum of signed length × rate over all hops, for each neighbourhood of a particle.
 
-        This is the mean velocity of a particle that has the same g, b and n in both directions.
+        It is indexed by [headway in front − 1, headway behind − 1, number of particles ahead]. This is the
+        mean velocity of a particle that sees the same in both directions.
         """
         return sum((k * self.net(k) for k in self.distances), np.zeros(self.rates.shape[1:]))
 
@@ -106,7 +111,10 @@ class RateTable:
         return self.rates[[length * way > 0 for length in self.lengths]] if self.lengths else self.rates
 
     def of_length(self, length: int) -> Floats:
-        """Return the rates of one signed hop length over [g − 1, b − 1, n], or zeros if it never occurs."""
+        """Return the rates of one signed hop length, or zeros if it never occurs.
+
+        They are indexed by [headway in front − 1, headway behind − 1, number of particles ahead].
+        """
         is_there = length in self.lengths
         return self.rates[self.lengths.index(length)] if is_there else np.zeros(self.rates.shape[1:])
 
@@ -116,9 +124,10 @@ class RateTable:
 
 
 def look_up(rates: Floats, g: ArrayLike, b: ArrayLike, n: Ints | int = 0) -> Floats:
-    """Return the rate at the headways g and b and the count n, from the table `rates` of one hop length.
+    """Return a hop's rate for the headway g in front, the headway b behind, and n particles ahead.
 
-    A headway beyond the table reads its last entry, and one below 1 is read as 1.
+    `rates` is the table of one hop length. A headway beyond the table reads its last entry, and one below 1
+    is read as 1.
     """
     fronts, backs, _ = rates.shape
     return rates[np.clip(g, 1, fronts) - 1, np.clip(b, 1, backs) - 1, n]  # type: ignore[no-any-return]
@@ -134,10 +143,10 @@ def possible_counts(fronts: int, window: int) -> np.ndarray:
 
 
 def _without_redundant_counts(rates: Floats) -> Floats:
-    """Shrink the axis n of `rates` to length 1 if the rates depend on n only through whether it is 0.
+    """Shrink the last axis of `rates`, the number n of particles ahead, to length 1 if only n = 0 matters.
 
-    The headway already tells that, as the window is empty exactly when g > d. Other rates are returned
-    unchanged.
+    That is, if all n > 0 have the same rates. The headway g already tells whether n is 0: the d sites ahead
+    are empty exactly when g > d. Other rates are returned unchanged.
     """
     fronts, window = rates.shape[1], rates.shape[3] - 1
     if not window:

@@ -25,7 +25,10 @@ _MODEL_DIMS = ("potential", "rule")
 
 
 def is_repeat(store: xr.Dataset) -> xr.DataArray:
-    """Return a mask over the points of a whole store that is True where a point repeats an earlier one."""
+    """Return a mask over a whole result dataset: True where a point is the same simulation as an earlier one.
+
+    That happens, for example, if two densities round to the same number of particles.
+    """
     grid = store.status
     names = (
         name for dim in grid.dims if dim not in _MODEL_DIMS for name in _DECIDED_BY.get(str(dim), (dim,))

@@ -91,7 +91,7 @@ class Road:
 
     @property
     def factors(self) -> Floats:
-        """The speed factors of the sites 1 to L as an array, which is all ones if the road has none."""
+        """The speed factors that multiply the hop rates on the sites 1 to L. All 1 if none are set."""
         return self.speed.array if self.speed else np.ones(self.L)
 
     @property

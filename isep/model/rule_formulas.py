@@ -61,23 +61,23 @@ class Formulas(NamedTuple):
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        """The number of values of g, of b and of n that the table of rates must distinguish."""
+        """The shape of one hop's table of rates: (headways in front, headways behind, counts ahead)."""
         d, longest = self.d or 0, max(abs(self.length(hop)) for hop in self.hops)
         return max(d * self.uses("g"), longest) + 1, d * self.uses("b") + 1, d * self.uses("n") + 1
 
     @property
     def entries(self) -> int:
-        """The size of the table of rates, over all hops."""
+        """The number of entries in the rule's table of rates, over all hops, before it is compressed."""
         return len(self.hops) * math.prod(self.shape)
 
     @property
     def by_name(self) -> dict[str, float]:
-        """The values of d and of the parameters, keyed by the names that the formulas use."""
+        """The values of the look-ahead range d and of the parameters, keyed by their names."""
         return {"d": self.d or 0, **{as_parsed(name): value for name, value in self.values}}
 
 
 def read(hops: Any, d: Any, given: Mapping[str, Any]) -> Formulas:
-    """Parse the formulas in `hops`, and validate them against the range d and the `given` parameters."""
+    """Parse and validate a hop rule: its {length: rate} `hops`, look-ahead range d and `given` parameters."""
     known = parameters.known_names(given, _GIVEN)
     if not isinstance(hops, Mapping) or not 1 <= len(hops) <= MAX_HOPS:
         raise KeyedError(
@@ -103,7 +103,7 @@ def read(hops: Any, d: Any, given: Mapping[str, Any]) -> Formulas:
 
 
 def tabulate(formulas: Formulas) -> RateTable:
-    """Build the table of rates by evaluating each formula wherever its hop is possible.
+    """Build a hop rule's table of rates by evaluating each formula wherever its hop is possible.
 
     If two hops have the same length, their rates are added.
     """
@@ -125,10 +125,11 @@ def tabulate(formulas: Formulas) -> RateTable:
 
 
 def _rates(formula: expression.Expression, is_possible: np.ndarray, formulas: Formulas) -> Floats:
-    """Return a formula's rates over [g − 1, b − 1, n], with 0 wherever the mask `is_possible` is False.
+    """Evaluate one hop's formula into its table of rates, with 0 wherever the mask `is_possible` is False.
 
-    The formula is evaluated once for each combination of the variables that it uses. Raises ValueError if a
-    rate is negative or out of range.
+    The table is indexed by [headway in front − 1, headway behind − 1, number of particles ahead]. The formula
+    is evaluated once for each combination of those that it uses. Raises ValueError if a rate is negative or
+    out of range.
     """
     used = [axis for axis, name in enumerate(RATE_VARIABLES) if name in formula.names]
     is_needed = is_possible.any(axis=tuple({0, 1, 2} - {*used}), keepdims=True)
@@ -177,7 +178,7 @@ def _length(value: Any) -> int:
 
 
 def _checked_range(d: Any, is_needed: bool) -> int | None:
-    """Validate the range d, and return it as an integer. Return None if it is neither given nor needed."""
+    """Validate d, the number of sites that a particle sees. Return None if it is neither given nor needed."""
     if d is None and is_needed:
         raise ValueError("is missing: it is how far a particle sees, and a rate in g, b or n needs it")
     try:

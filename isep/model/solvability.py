@@ -48,10 +48,11 @@ _LN2 = math.log(2)
 
 
 def potential(table: RateTable) -> Potential | None:
-    """Return the potential of a rule's stationary state, or None if the rule is not solvable.
+    """Return the potential of a hop rule whose stationary state is a product measure, and otherwise None.
 
     The potential is normalised so that J_g = 0 up to the greatest common divisor of the hop lengths, and J_g
-    stays bounded. A rule whose rates depend on n, or differ too much for the test, counts as not solvable.
+    stays bounded. The result is also None if a configuration is transient, if the rates depend on the number
+    of particles ahead, or if they differ too much for the test.
     """
     if table.window or _is_too_stiff(table):
         return None
@@ -62,10 +63,10 @@ def potential(table: RateTable) -> Potential | None:
 
 
 def _is_too_stiff(table: RateTable) -> bool:
-    """Return whether the rates differ so much that rounding error could decide the test.
+    """Return whether a rule's rates differ so much that rounding error could decide whether it is solvable.
 
-    This concerns only rules that depend on b. Rates that depend on g alone are never weighed against another
-    rate of the same hop length, so their ratios do not matter.
+    This concerns only rules that depend on the headway behind a particle. Rates that depend on the headway in
+    front alone are never weighed against another rate of the same hop length, so their ratios do not matter.
     """
     contrasts = (each.max() / each[each > 0].min() for each in table.rates)
     return table.rates.shape[2] > 1 and max(contrasts) > _MOST_CONTRAST
@@ -171,10 +172,12 @@ def _least_squares(matrix: sparse.csr_array, values: Floats) -> Floats:
 def _is_stationary(table: RateTable, energy: _Energies) -> bool:
     """Return whether the product measure with these energies is stationary on every ring.
 
-    The test is F(a, c) + F(c, 1) + F(1, a) = 0 for all headways a and c, which holds if and only if the F of
-    the module's docstring telescopes. The hop lengths are added from the fastest to the slowest, and a
-    partial sum that is 0 up to rounding is reset to 0. So the rounding error of a frequent hop cannot hide
-    the imbalance of a rare one.
+    Let F(a, c) be the net probability inflow, relative to the weight, due to a particle between the headways
+    a and c. Its sum over the particles vanishes on every ring if and only if F(a, c) + F(c, 1) + F(1, a) = 0
+    for all a and c, which is the test.
+
+    The hop lengths are added from the fastest to the slowest, and a partial sum that is 0 up to rounding is
+    reset to 0. So the rounding error of a frequent hop cannot hide the imbalance of a rare one.
     """
     g = np.arange(1, len(energy.energies) + table.longest + table.divisor + 1)
     imbalance, size = np.zeros((2, len(g), len(g)))
@@ -203,9 +206,9 @@ def _flows(table: RateTable, length: int, energy: _Energies, g: Ints) -> tuple[F
 
 
 def _sum_over_three_particles(terms: Floats) -> Floats:
-    """Return F(a, c) + F(c, 1) + F(1, a) for a table `terms` of F, indexed by [a − 1, c − 1].
+    """Sum a quantity F(left headway, right headway) over the particles of a ring with the headways a, c, 1.
 
-    This is the sum over the three particles of a ring with the headways a, c and 1.
+    The sum is F(a, c) + F(c, 1) + F(1, a). Both it and the table `terms` of F are indexed by [a − 1, c − 1].
     """
     return terms + terms[:, 0] + terms[0][:, None]  # type: ignore[no-any-return]
 

@@ -24,24 +24,27 @@ def as_config(potential: Potential) -> dict[str, Any]:
 
 
 def potential_of(text: str) -> Potential:
-    """Build a potential from its entry in a store's coordinate `parameters`."""
+    """Build a potential from the JSON text of its kind and parameters, as saved with the results."""
     parameters = json.loads(text)
     return KINDS[parameters.pop("kind")](**parameters)
 
 
 @lru_cache(maxsize=2048)
 def rule_of(text: str) -> HopRule:
-    """Build a rule, without its footprint, from its entry in a store's coordinate `parameters`."""
+    """Build a hop rule, with the footprint 1, from the JSON text of its arguments, as saved with results."""
     return HopRule(**json.loads(text))
 
 
 def footprint_of(data: xr.Dataset) -> int:
-    """Read the footprint from a store's attributes. Return 1 if the store records none."""
+    """Read the number of sites that a particle covers from a result dataset's attributes.
+
+    Returns 1 if the dataset records none.
+    """
     return int(data.attrs.get("footprint", 1))
 
 
 def model_of(point: xr.Dataset) -> Model:
-    """Rebuild the Model from a store in which one potential, jump length and pair of rates is selected."""
+    """Rebuild the Model from a result dataset, selected down to one potential, I and pair of bare rates."""
     right, left = (
         point[name].item() if name in point.coords else point.attrs[name] for name in ("right", "left")
     )
