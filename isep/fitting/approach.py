@@ -55,7 +55,7 @@ class Estimate(NamedTuple):
 
 
 class Fit(NamedTuple):
-    """The result of fitting the approach to the limit, with its status in the `convergence` store."""
+    """The result of fitting how a ring's current J_L tends to its limit J as the size L grows."""
 
     status: str
     exponent: Estimate = Estimate()
@@ -69,10 +69,11 @@ class Fit(NamedTuple):
 
 
 def fit_exact(L: Floats, deviation: Floats, noise: Floats, c1_theory: float, rounding_of_N: Floats) -> Fit:
-    """Fit exact deviations J_L − J at the increasing sizes `L`, by Richardson extrapolation.
+    """Fit how exact ring currents tend to their limit, by Richardson extrapolation in 1/L.
 
-    `noise` is the floating-point error of each deviation, and `rounding_of_N` what rounding ρL to a whole N
-    may have left in it. An error is the effect of the last order of the extrapolation, plus the effect of
+    `deviation` is J_L − J, the current minus its limit, at the increasing sizes `L`. `noise` is the
+    floating-point error of each deviation, and `rounding_of_N` what rounding ρL to a whole N may have left in
+    it. The error of an estimate is the effect of the last order of the extrapolation, plus the effect of
     these two.
 
     Such an error is only an estimate, and can come out small by chance. So the status does not ask whether
@@ -127,10 +128,11 @@ def _extrapolate(L: Floats, y: Floats, noise: Floats) -> Estimate:
 
 
 def _exponent(L: Floats, deviation: Floats, noise: Floats) -> Estimate:
-    """Estimate the exponent p of exact deviations, from a power law with a correction in 1/L.
+    """Estimate the exponent p with which exact currents approach their limit, J_L − J ∝ L^−p.
 
-    Its error is the distance from two simpler estimates, plus the effect of `noise`. These are the same fit
-    to only the three largest sizes, and the slope between the two largest.
+    The fitted power law has a correction in 1/L. The error of p is its distance from two simpler estimates,
+    plus the effect of `noise`. These are the same fit to only the three largest sizes, and the slope between
+    the two largest.
     """
     logs, sigma = np.log(np.abs(deviation)), np.abs(noise / deviation)
     with_correction = [
@@ -143,7 +145,7 @@ def _exponent(L: Floats, deviation: Floats, noise: Floats) -> Estimate:
 
 
 def _last_slope(L: Floats, deviation: Floats) -> float:
-    """Return the exponent of the plain power law through the two largest rings."""
+    """Return the p of the power law |deviation| ∝ L^−p through the two largest ring sizes."""
     return math.log(abs(deviation[-2] / deviation[-1])) / math.log(L[-1] / L[-2])
 
 
@@ -156,9 +158,10 @@ def _most_precise(estimates: Iterable[Estimate]) -> Estimate:
 
 
 def fit_noisy(L: Floats, deviation: Floats, error: Floats, c1_theory: float) -> Fit:
-    """Fit simulated deviations J_L − J at the increasing sizes `L`, by least squares weighted with `error`.
+    """Fit c1/L + c2/L² to simulated ring currents minus their limit, by weighted least squares.
 
-    The term c2/L² is always fitted, since leaving it out would bias c1.
+    `deviation` holds these differences at the increasing sizes `L`, and `error` their standard errors. The
+    term c2/L² is always fitted, since leaving it out would bias c1.
     """
     c1, misfit = regress(powers(L, 2), L * deviation, L * error)
     fit = _with_exponent(L, deviation, error, c1, c1_theory, is_plausible(misfit, len(L) - 2))
@@ -168,8 +171,9 @@ def fit_noisy(L: Floats, deviation: Floats, error: Floats, c1_theory: float) -> 
 def _with_exponent(
     L: Floats, deviation: Floats, error: Floats, c1: Estimate, c1_theory: float, fits: bool
 ) -> Fit:
-    """Complete a fit to simulated deviations: add the offset, the exponent and the status to its `c1`.
+    """Complete a finite-size fit of simulated currents, given its coefficient `c1` of 1/L.
 
+    This adds the `deviation` J_L − J extrapolated to infinite L, the exponent of its decay, and the status.
     `fits` says whether the χ² of the fit that gave c1 is plausible.
     """
     offset, _ = regress(powers(L, 3), deviation, error)
@@ -241,7 +245,7 @@ def widen_to_cover(estimate: Estimate, miss: float) -> Estimate:
 
 
 def _agrees(fit: Fit, c1_theory: float) -> bool:
-    """Return whether c1 and the limit lie within four standard errors of their closed forms.
+    """Return whether a fit's c1 and infinite-ring current are within four standard errors of theory.
 
     If they do not, orders that were not fitted outweigh the standard errors.
     """
@@ -275,7 +279,7 @@ def _power_law_columns(L: Floats) -> Floats:
 
 
 def _well_spaced_sizes(L: Floats) -> list[int]:
-    """Return the indices of up to five of the largest sizes, each at least `_SIZE_RATIO` times the last.
+    """Return the indices of up to five of the largest ring sizes, spaced by at least `_SIZE_RATIO`.
 
     If there are no three such sizes, the smallest, the middle and the largest are taken.
     """

@@ -41,7 +41,7 @@ def deviation(rings: xr.Dataset, theory: xr.Dataset) -> xr.DataArray:
 
 
 def fitted_start(kmc: xr.Dataset) -> str:
-    """Return the name of the start whose simulations represent a study in fits and figures.
+    """Return the name of the initial configuration whose simulations are used in fits and figures.
 
     It is the store's first start. A study of hop rules uses `uniform` if it has that start, since every rule
     allows it.
@@ -59,9 +59,10 @@ def is_fitted_without_theory(method: str, rings: xr.Dataset) -> bool:
 
 
 def dataset(stores: Mapping[str, xr.Dataset]) -> xr.Dataset:
-    """Fit the approach to the limit at every point, and return the dataset of the `convergence` store.
+    """Fit how the rings' currents tend to their limit as L grows, and return the `convergence` store.
 
-    `stores` holds the datasets by method: `theory`, and `canonical` or `kmc` or both.
+    There is a fit for each model and density. `stores` holds the datasets by method: `theory`, and
+    `canonical` or `kmc` or both.
     """
     theory = stores["theory"]
     methods = [name for name in RINGS if name in stores]
@@ -131,7 +132,7 @@ def _fits_without_theory(kmc: xr.Dataset, theory: xr.Dataset) -> list[Fit]:
 
 
 def _fits_with_theory(method: str, rings: xr.Dataset, theory: xr.Dataset) -> list[Fit]:
-    """Fit the rings' deviations from the closed form, and return a fit for each point of `theory`'s grid.
+    """Fit how the rings' currents tend to the exact limit, for each model and density of `theory`.
 
     A point that cannot be fitted gets a status that says why.
     """
@@ -168,9 +169,9 @@ def _fits_with_theory(method: str, rings: xr.Dataset, theory: xr.Dataset) -> lis
 
 
 def _rounding_of_N(rings: xr.Dataset, theory: xr.Dataset) -> xr.DataArray:
-    """Return a rough bound on the effect of rounding N that is left in `deviation`.
+    """Return a rough bound on the error that rounding ρL to a whole N leaves in `deviation`'s J_L − J.
 
-    That effect is the change of the term c2/L² between the densities ρ and N/L.
+    That error is the change of the term c2/L² between the densities ρ and N/L.
     """
     second_order = abs(deviation(rings, theory) - theory.c1 / rings.L) * abs(rings.density - rings.rho)
     c1_shift = abs(rings.c1_limit - theory.c1) / rings.L**2
@@ -179,7 +180,10 @@ def _rounding_of_N(rings: xr.Dataset, theory: xr.Dataset) -> xr.DataArray:
 
 
 def _row(fit: Fit, limit: float, c1_theory: float) -> dict[str, Any]:
-    """Return one fit as variables of the store, beside the closed forms `limit` and `c1_theory`."""
+    """Return one finite-size fit as variables of the `convergence` store, by name.
+
+    `limit` and `c1_theory` are the exact values of the infinite ring's current and of the coefficient of 1/L.
+    """
     return {
         "exponent": fit.exponent.value,
         "exponent_error": fit.exponent.error,

@@ -45,7 +45,7 @@ It is a choice by judgement. Without it, a c1 that is small by chance would make
 
 
 class _PowerLaw(NamedTuple):
-    """The best fit of J + A L^−p."""
+    """The best fit of J + A L^−p to the currents of rings of the sizes L, with J, A and p all free."""
 
     exponent: Estimate
     """The exponent p. Its error is infinite if the data allow a p at an end of the range that is tried."""
@@ -55,9 +55,10 @@ class _PowerLaw(NamedTuple):
 
 
 def fit(L: Floats, current: Floats, error: Floats) -> Fit:
-    """Extrapolate the currents at the increasing sizes `L`, by least squares weighted with their `error`.
+    """Extrapolate ring currents at the increasing sizes `L` to an infinite ring, by weighted least squares.
 
-    The `offset` of the result is the limit itself, as there is no closed form to subtract.
+    `error` holds their standard errors. The `offset` of the result is the limit itself, as there is no closed
+    form to subtract.
     """
     # Drop the smallest ring for as long as χ² shows terms beyond those that are fitted.
     while len(L) > FEWEST_SIZES and not is_plausible(regress(powers(L, 3), current, error)[1], len(L) - 3):
@@ -69,7 +70,10 @@ def fit(L: Floats, current: Floats, error: Floats) -> Fit:
 
 
 def _fit_with_status(L: Floats, current: Floats, error: Floats) -> Fit:
-    """Fit the limit and c1, and set the status by whether a free power law has an exponent near 1 or 2."""
+    """Fit J + c1/L + c2/L² to ring currents, and give the fit a status.
+
+    The status depends on whether a second fit, of J + A L^−p, finds p near 1 or 2.
+    """
     power_fit = _power_law(L, current, error)
     limit, c1 = (_coefficient(order, L, current, error) for order in (0, 1))
     # c2 can vanish by chance, and then says nothing of the term c3/L³. So guess that term's size from c1.
@@ -87,7 +91,7 @@ def _fit_with_status(L: Floats, current: Floats, error: Floats) -> Fit:
 
 
 def _coefficient(order: int, L: Floats, current: Floats, error: Floats) -> Estimate:
-    """Estimate the coefficient of L^−order in J + c1/L + c2/L².
+    """Fit J + c1/L + c2/L² to ring currents, and return the coefficient of L^−order.
 
     Its error includes half of the change that leaving out c2/L² makes.
     """
@@ -109,7 +113,7 @@ def _widened(estimate: Estimate, more: float) -> Estimate:
 
 
 def _power_law(L: Floats, current: Floats, error: Floats) -> _PowerLaw:
-    """Fit J + A L^−p, by trying every p in `_EXPONENTS`.
+    """Fit J + A L^−p to the currents of rings of the sizes `L`, by trying every p in `_EXPONENTS`.
 
     The error of p is a quarter of the distance to the farthest p whose χ² is within 4² of the best. Four
     errors thus cover that range even if it is lopsided.

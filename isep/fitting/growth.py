@@ -50,9 +50,11 @@ _BANDS = (0.2, 0.4, 0.8)
 
 
 def summarise(history: History, tally: Tally, measured: dict[str, Any]) -> dict[str, Any]:
-    """Return the stored variables of both peaks by name: weights, speeds, widths, exponents and statuses.
+    """Fit the two peaks of a ring's density correlation S(x, t), and return the variables to store.
 
-    `measured` has the point's other variables, from `estimates.summarise`.
+    The peaks are "wave", the density wave, and "carried", which moves with the particles. Each gets its
+    weight, speed, width and status at every time, and the exponent with which its width grows. `tally` holds
+    the replicas' raw results, and `measured` the point's other variables, from `estimates.summarise`.
     """
     ensemble, t = history.ensemble, np.array(history.times)
     with np.errstate(all="ignore"):
@@ -79,9 +81,10 @@ def summarise(history: History, tally: Tally, measured: dict[str, Any]) -> dict[
 
 
 def _at_each_time(history: History, tally: Tally, measured: dict[str, Any]) -> list[dict[str, FittedPeak]]:
-    """Return both fitted peaks by name for each time, before any sum rule is applied.
+    """Fit the two peaks of the density correlation at each sampled time, and return them by name.
 
-    Where no fit is possible, as at t = 0 or after a start other than `gibbs`, a peak has only a status.
+    Their error bars are not yet widened by `_SumRules`. Where no fit is possible, as at t = 0 or after a
+    start other than `gibbs`, a peak has only a status.
     """
     ensemble = history.ensemble
     absent = {"carried": FittedPeak("absent")} if ensemble.model.jump == 1 else {}
@@ -99,7 +102,7 @@ def _at_each_time(history: History, tally: Tally, measured: dict[str, Any]) -> l
 
 @dataclass
 class _SumRules:
-    """The checks of one point's fitted peaks against what is known of their moments without a fit."""
+    """The checks of fitted correlation peaks against sum rules, which give their moments without a fit."""
 
     history: History
     tally: Tally
@@ -107,10 +110,11 @@ class _SumRules:
     predicted: dict[str, fluctuations.PredictedPeak]
 
     def apply(self, name: str, frame: int, peak: FittedPeak) -> FittedPeak:
-        """Return the peak `name` at the time of index `frame`, with error bars widened by what it misses.
+        """Return a fitted correlation peak with its error bars widened by how far it misses the sum rules.
 
-        Its weight and position are compared with the predicted ones, and its variance with
-        `_variance_misses`. A peak that is not `ok` is returned as it is.
+        `name` is "wave" or "carried", and `frame` is the index of the time. The weight and position are
+        compared with the predicted ones, and the variance with `_variance_misses`. A peak that is not `ok` is
+        returned as it is.
         """
         if peak.status != "ok":
             return peak
@@ -167,11 +171,12 @@ class _SumRules:
         return fluctuations.initial_variance(ensemble.model, ensemble.N / ensemble.L)
 
     def _spread_by_hops(self, frame: int) -> tuple[float, float, float]:
-        """Return by how much the wave's variance should have grown since t = 0, judging by the hops.
+        """Return the growth of the wave peak's variance since t = 0 that follows from the counts of hops.
 
         The sum rule is I² Var(Y)/(L × weight), where Y is the net number of hops within a sector, and Var(Y)
-        = ⟨hops⟩ + (r* − l*)² Var(∫ Σu dt). The members are the growth from the first term alone, which is a
-        lower bound with almost no noise; the growth from both terms; and the standard error of the latter.
+        = ⟨hops⟩ + (r* − l*)² Var(∫ Σu dt). The result has three numbers: the growth from the first term
+        alone, which is a lower bound with almost no noise; the growth from both terms; and the standard error
+        of the latter.
         """
         ring, each = self.history.ensemble, self.tally.each
         model, L = ring.model, ring.L
@@ -183,11 +188,12 @@ class _SumRules:
         return unit * hops.mean(), unit * variance, unit * errorbars.standard_error(squares)
 
     def _spreads_by_modes(self, frame: int, width: float) -> Iterator[tuple[float, float]]:
-        """Yield lower bounds on the growth of the wave's variance, each with its standard error, for I = 1.
+        """Yield lower bounds on the growth of the wave peak's variance, from the decay of Fourier modes.
 
-        With a single peak, a Fourier mode of small wave number k keeps the fraction exp(−k² growth/2) of its
-        correlation with the start, or more if the peak has tails. Each of the `_BANDS` that holds a mode
-        gives one bound. The random amplitude of a mode cancels in that fraction, so it has little noise.
+        Each comes with its standard error. They hold for I = 1, where the density correlation has a single
+        peak. A mode of small wave number k then keeps the fraction exp(−k² growth/2) of its correlation with
+        the start, or more if the peak has tails. Each of the `_BANDS` that holds a mode gives one bound. The
+        random amplitude of a mode cancels in that fraction, so it has little noise.
         """
         k, summed = self.history.k, self.tally.summed
         power = (summed["power"][0] + summed["power"][frame]) * self.history.power_unit / 2
@@ -203,9 +209,10 @@ class _SumRules:
 
 
 def _beyond_chance(pairs: list[tuple[float, float]]) -> Floats:
-    """Return the part of each miss that chance does not explain, given pairs of a miss and its error.
+    """Return the part of each discrepancy that chance does not explain.
 
-    Each miss is reduced by `_MISS_BY_CHANCE` standard errors. One clear miss discredits the whole fit, so
+    `pairs` holds the discrepancies between a fitted peak and its sum rules, each with its standard error.
+    Each is reduced by `_MISS_BY_CHANCE` standard errors. One clear discrepancy discredits the whole fit, so
     this allowance shrinks to 0 for all of them as the worst one grows.
     """
     misses, errors = np.transpose(pairs)
@@ -239,7 +246,7 @@ def _fit_exponent(
 
 
 def _exponent_status(exponent: float, error: float, predicted: fluctuations.PredictedPeak) -> str:
-    """Return the status of a fitted exponent: `ok`, `pre_asymptotic` or `inconclusive`.
+    """Judge the fitted exponent of a peak's width against time: `ok`, `pre_asymptotic` or `inconclusive`.
 
     It is `pre_asymptotic` if the predicted exponent is more than four errors away. It is `ok` if four errors
     exclude the other one of 1/2 and 2/3 and are less than the distance between the two, and the theory

@@ -55,7 +55,10 @@ class Guess(NamedTuple):
 
 
 class FittedPeak(NamedTuple):
-    """One peak at one time: its status, and its moments with their errors, which are NaN unless `ok`."""
+    """A fitted peak of the density correlation at one time: its status, weight, centre and width.
+
+    The numbers and their errors are NaN unless the status is `ok`.
+    """
 
     status: str
     moments: Floats = np.full((3, 1), math.nan)
@@ -73,9 +76,10 @@ class FittedPeak(NamedTuple):
     """
 
     def with_misses(self, misses: Floats) -> "FittedPeak":
-        """Return this peak with its error bars widened for the known `misses` of its three moments.
+        """Return this peak with its error bars widened for known biases of its weight, centre and width.
 
-        If the peak then no longer stands out from its errors, return one with the status `incomplete`.
+        `misses` holds the sizes of the three biases. If the peak then no longer stands out from its errors,
+        return one with the status `incomplete`.
         """
         errors = np.array([*map(errorbars.with_known_miss, self.errors, misses)])
         peak = self._replace(errors=errors, misses=misses)
@@ -83,7 +87,9 @@ class FittedPeak(NamedTuple):
 
 
 def measure(by_group: Floats, sizes: Ints, jump: int, tagged: Guess) -> dict[str, FittedPeak]:
-    """Fit the peaks of the correlation function at one time. Return them as "wave" and, for I ≥ 2, "carried".
+    """Fit the peaks of the density correlation S(x) at one time, and return them by name.
+
+    They are "wave", the density wave, and for I ≥ 2 "carried", which moves with the particles.
 
     `by_group` is the correlation function of each group of replicas, with the axes (group, x) and x from 0 to
     L − 1. `sizes` has the number of replicas in each group, and `jump` is I. `tagged` is the mean and the
@@ -124,7 +130,7 @@ def measure(by_group: Floats, sizes: Ints, jump: int, tagged: Guess) -> dict[str
 
 
 def _converged_moments(fits: Floats) -> Floats | None:
-    """Return a peak's raw moments at the degree where they have converged, or None if they do not converge.
+    """Choose among a peak's raw moments from Hermite fits of rising degree. None if they do not converge.
 
     `fits` has the axes (degree, moment, jackknife sample), and the result has the last two. The moments have
     converged at the lowest degree from which no higher one differs by more than noise. That degree may still
@@ -242,9 +248,10 @@ def _strongest_gaussian(x: Floats, data: Floats, known: list[Guess], finest: flo
 
 
 def _refine_guess(x: Floats, data: Floats, wave: Guess, known: list[Guess], finest: float) -> Guess:
-    """Improve the guess `wave` by a least-squares fit of its centre and width, beside the `known` peaks.
+    """Improve the Gaussian guess of the peak `wave` by a least-squares fit of its centre and width.
 
-    The centre moves by at most two widths. The width changes by at most a factor e, and is at least `finest`.
+    The `known` peaks are fitted to `data` beside it, with only their heights free. The centre moves by at
+    most two widths. The width changes by at most a factor e, and is at least `finest`.
     """
     others, scale = [_gaussian(x, each) for each in known], np.abs(data).max() or 1.0
 

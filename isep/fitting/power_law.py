@@ -14,7 +14,10 @@ from isep.numerics.series import Floats
 
 
 class Profile(NamedTuple):
-    """The best fit at each given exponent, with the standard errors that hold if that exponent is known."""
+    """The best fits of limit + amplitude × L^−p, one for each given exponent p.
+
+    The standard errors are those that hold if p is known.
+    """
 
     misfit: Floats
     """The χ² of the fit."""
@@ -25,10 +28,10 @@ class Profile(NamedTuple):
 
 
 def profile(L: Floats, values: Floats, errors: Floats, exponent: Floats, has_limit: bool = True) -> Profile:
-    """Fit the limit and the amplitude at each exponent. If `has_limit` is false, the limit is held at 0.
+    """Fit limit + amplitude × L^−p to `values` by weighted least squares, for each p in `exponent`.
 
-    `values` and `errors` have the sizes along their last axis, and their other axes broadcast with
-    `exponent`. A value with an infinite error does not count.
+    If `has_limit` is false, the limit is held at 0. `values` and `errors` have the sizes along their last
+    axis, and their other axes broadcast with `exponent`. A value with an infinite error does not count.
     """
     middle = np.log(L).mean()
     logs, p, weight = np.log(L) - middle, exponent[..., None], errors**-2.0

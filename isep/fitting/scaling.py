@@ -46,7 +46,10 @@ _CELLS_AT_ONCE = 2_000_000
 
 
 class _Series(NamedTuple):
-    """Several series over the same sizes, one in each row. A value that is left out has an infinite error."""
+    """The data for several power-law fits: in each row, a series of values over the same sizes L.
+
+    A value that is left out has an infinite error.
+    """
 
     L: Floats
     values: Floats
@@ -54,13 +57,13 @@ class _Series(NamedTuple):
     has_limit: bool
 
     def at(self, exponents: Floats) -> power_law.Profile:
-        """Fit the limit and amplitude of each series, at each exponent in that series' row of `exponents`."""
+        """Fit limit + amplitude × L^−p to each series, for each p in that series' row of `exponents`."""
         return power_law.profile(
             self.L, self.values[:, None], self.errors[:, None], exponents, self.has_limit
         )
 
     def misfit(self, exponent: Floats, rows: Ints) -> Floats:
-        """Return the χ² of the series with the indices `rows`, each at its own exponent."""
+        """Return the χ² of the power-law fits to the series in `rows`, each at its own `exponent`."""
         return power_law.profile(
             self.L, self.values[rows], self.errors[rows], exponent, self.has_limit
         ).misfit
@@ -151,10 +154,10 @@ def _fit_chunk(L: Floats, values: Floats, given: Floats | None, has_limit: bool)
 
 
 def _shift_by_next_term(series: _Series, estimates: Floats, freedom: Floats) -> Floats:
-    """Estimate how far each parameter would move if the power term had a further factor 1 + b/L.
+    """Estimate how far the parameters of limit + amplitude × L^−p would move with a further term.
 
-    The result has the shape (parameter, series), and comes from one Gauss–Newton step. It is 0 for a series
-    in which an F-test finds no need for b.
+    That term multiplies the power by 1 + b/L. The result has the shape (parameter, series), and comes from
+    one Gauss–Newton step. It is 0 for a series in which an F-test finds no need for b.
     """
     limit, amplitude, exponent = estimates[..., None]
     power, is_used = series.L**-exponent, np.isfinite(series.errors)
@@ -175,9 +178,9 @@ def _shift_by_next_term(series: _Series, estimates: Floats, freedom: Floats) -> 
 
 
 def _best_exponent(series: _Series, on_grid: Floats) -> Floats:
-    """Return each series' exponent of least χ², refined from the χ² values `on_grid`.
+    """Return, for each series, the exponent of the power law that fits it with the least χ².
 
-    A minimum at an end of the grid is not refined.
+    `on_grid` is χ² on the grid `_EXPONENTS`, whose minimum is refined unless it lies at an end.
     """
     from scipy.optimize.elementwise import find_minimum  # slow to import
 

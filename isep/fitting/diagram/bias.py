@@ -43,15 +43,19 @@ _WIDENING_PER_SPREAD = 10.0
 def errors(
     problem: Problem, theta: Floats, is_free: np.ndarray, data: Binned, limits: Floats
 ) -> tuple[Floats, Floats]:
-    """Return the errors that the noise left in the densities may cause in the best fit `theta`.
+    """Estimate the systematic errors of a speed–density fit from the noise left in the measured densities.
 
-    The first array is for the values of `problem.fitted_numbers`, and the second for the highest flow under
-    each speed limit in `limits`. `is_free` marks the entries of `theta` that were fitted.
+    `theta` is the best fit's parameter vector, and `is_free` marks its entries that were fitted. The first
+    array returned is for the values of `problem.fitted_numbers`, and the second for the highest flow under
+    each speed limit in `limits`.
     """
     grid = data.sums.grid()
 
     def refitted(change: Floats) -> Floats:
-        """Refit with `change` added to the bins' speeds, and return the fitted numbers and then the flows."""
+        """Refit with `change` added to the density bins' mean speeds.
+
+        Return the values of `fitted_numbers`, followed by the highest flow under each speed limit.
+        """
         changed = Problem(problem.family, problem.data._replace(speed=problem.data.speed + change))
         best = changed.refine(theta, is_free, 1e-9).theta
         flows = readings.read_off(grid, changed.curve(best)(grid), limits)[readings.FIRST_LIMIT :]
@@ -79,18 +83,19 @@ def errors(
 
 
 def widening(data: Binned) -> float:
-    """Return the factor on the errors of the length and the parameters that allows for the noise correction.
+    """Return the factor by which errors grow because the measured densities were corrected for noise.
 
-    The correction is least certain in the highest bins, on which these numbers depend most. It also
-    correlates neighbouring rows.
+    It applies to the fitted vehicle length and the potential's parameters. The correction is least certain in
+    the densest bins, on which these numbers depend most. It also correlates successive measurements.
     """
     return float(1 + _WIDENING_PER_SPREAD * data.sums.cells().spread.max() / data.sums.grid()[-1])
 
 
 def _least_density_error(data: Binned, density: Floats) -> Floats:
-    """Return the smallest error that a `density` read off the fitted curve can have.
+    """Return the smallest error that a `density` read off a fitted speed–density curve can have.
 
-    It allows both for the noise that is left and for the uncertainty of the correction.
+    It allows both for the noise that is left in the measured densities, and for the uncertainty of their
+    correction.
     """
     cells = data.sums.cells()
     spread = np.interp(density, cells.density, cells.spread)

@@ -54,7 +54,10 @@ Curve = Callable[[Floats], Floats]
 
 
 class Means(NamedTuple):
-    """The mean density and mean speed of each bin, or each cell, that has rows."""
+    """The mean density and mean speed of the traffic measurements in each non-empty density bin.
+
+    It may also hold the means of cells, the finer intervals into which each bin is divided.
+    """
 
     density: Floats
     spread: Floats
@@ -66,11 +69,11 @@ class Means(NamedTuple):
 
     @classmethod
     def of(cls, sums: Floats, all_rows: Floats | None = None) -> Self:
-        """Compute the means from sums over rows.
+        """Compute the mean density and speed of each density bin from sums over its measurements.
 
-        The first axis of `sums` holds the row count, Σ density, Σ density² and Σ speed. The other axes are
-        flattened, and entries without rows are dropped. If the sums cover only some blocks, `all_rows` gives
-        the row counts over all blocks, which set the weights.
+        The first axis of `sums` holds the count, Σ density, Σ density² and Σ speed. The other axes are
+        flattened, and empty entries are dropped. If the sums cover only some blocks of time, `all_rows` gives
+        the counts over all of the time, which set the weights.
         """
         has_rows = sums[0] > 0
         rows = sums[0][has_rows]
@@ -79,7 +82,7 @@ class Means(NamedTuple):
         return cls(density, np.sqrt(np.maximum(square - density**2, 0)), speed, rows, weight)
 
     def average(self, curve: Curve) -> Floats:
-        """Return the mean of `curve` over the densities in each bin.
+        """Return the mean of the speed–density `curve` over the densities in each bin.
 
         The curve is evaluated one standard deviation below and above the mean density. That is exact for a
         parabola.
@@ -88,32 +91,32 @@ class Means(NamedTuple):
 
 
 class Sums(NamedTuple):
-    """Sums over the rows, for each block of time, bin of density, and cell within the bin."""
+    """Sums over traffic measurements, for each block of time, density bin, and cell (part of a bin)."""
 
     values: Floats
     """An array of the shape (4, block, bin, cell): the row count, Σ density, Σ density² and Σ speed."""
 
     @property
     def blocks(self) -> int:
-        """The number of blocks."""
+        """The number of blocks of time into which the measurements are cut."""
         return int(self.values.shape[1])
 
     def bins(self, is_chosen: np.ndarray | slice = slice(None)) -> Means:
-        """Return the means of the bins over the chosen blocks, or by default over all blocks."""
+        """Return the mean density and speed in each density bin, over the chosen blocks of time or all."""
         by_bin = self.values.sum(axis=-1)
         return Means.of(by_bin[:, is_chosen].sum(axis=1), by_bin[0].sum(axis=0))
 
     def cells(self) -> Means:
-        """Return the means of the cells over all blocks."""
+        """Return the mean density and speed in each cell (part of a density bin), over all of the time."""
         return Means.of(self.values.sum(axis=1))
 
     def grid(self) -> Floats:
-        """Return the evenly spaced densities, from 0 to the last cell, at which curves are tabulated."""
+        """Return evenly spaced densities for tabulating curves, from 0 to the top of the binned data."""
         cells = self.cells()
         return np.linspace(0, cells.density[-1] + cells.spread[-1], _GRID_POINTS)
 
     def residuals(self, speed: Floats) -> Floats:
-        """Return the sum of the rows' speeds minus a curve's, for each (block, bin, cell).
+        """Sum the measured speeds minus a curve's, for each block of time, density bin and part of a bin.
 
         `speed` holds the curve's values at the densities of `grid`.
         """
@@ -125,7 +128,10 @@ class Sums(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Binned:
-    """The rows of one file as binned sums, with the densities corrected for noise as far as possible."""
+    """Measured traffic, summed by density bin and block of time, which is all that a fit needs.
+
+    The densities are corrected for measurement noise as far as possible.
+    """
 
     sums: Sums
     blurred: Sums
@@ -147,9 +153,10 @@ class Binned:
 
     @classmethod
     def of(cls, density: Floats, speed: Floats) -> Self:
-        """Correct the densities of usable rows for noise, and sum the rows by block and bin.
+        """Correct measured densities for noise, and sum the measurements by block of time and density bin.
 
-        The rows must be in the order of time. Raises ValueError if they are too few, or fill too few bins.
+        The measurements must be usable, and in the order of time. Raises ValueError if they are too few, or
+        fill too few bins.
         """
         if len(density) < FEWEST_ROWS:
             raise ValueError(f"has {len(density):,} usable rows, and a fit needs at least {FEWEST_ROWS}")
@@ -173,31 +180,34 @@ class Binned:
         return cls(sums, blurred, in_density, scatter, cut.widening, digest)
 
     def means(self) -> Means:
-        """Return the means of the bins over all rows."""
+        """Return the mean density and speed of all measurements in each density bin."""
         return self.sums.bins()
 
     @property
     def noise_level(self) -> float:
-        """The largest bound on the noise that is left in any bin, as a share of the highest density."""
+        """A bound on the noise left in the densities of the worst bin, as a share of the highest density."""
         return float(self.leftover.max() / self.sums.grid()[-1])
 
     def change_by_noise(self, curve: Curve) -> Floats:
-        """Return how much the added noise of `blurred` changes each bin's mean speed, relative to `curve`.
+        """Return how much each bin's mean speed changes when more noise is added to the densities.
 
-        The curve should fit the data. It takes out the change that comes merely from the bins lying at other
-        densities.
+        The noisier sums are `blurred`. Speeds are taken relative to `curve`, which should fit the data. That
+        takes out the change that comes merely from the bins lying at other densities.
         """
         own, blurred = self.sums.bins(), self.blurred.bins()
         before, after = (each.speed - each.average(curve) for each in (own, blurred))
         return np.asarray(np.interp(own.density, blurred.density, after) - before)
 
     def halves(self, seed: int) -> np.ndarray:
-        """Return boolean masks, of the shape (half, block), for both halves of each balanced split."""
+        """Return boolean masks that each select half of the blocks of time, for refitting to half the data.
+
+        The shape is (mask, block). The complement of each mask is among them too.
+        """
         return blocks.halves(self.sums.blocks, seed)
 
 
 def _corrected_densities(density: Floats, speed: Floats) -> noise.CorrectedDensities:
-    """Correct the densities for noise, with each row weighted about as it will be in the fit."""
+    """Correct measured densities for noise, with each measurement weighted about as it is in the fit."""
     # An outlier lies in no bin, but the smoothed curves of the correction would still follow it.
     density = np.minimum(density, _OUTLIER_FACTOR * np.quantile(density, _TOP_QUANTILE))
     cell = _checked_cell_numbers(density)
@@ -206,10 +216,10 @@ def _corrected_densities(density: Floats, speed: Floats) -> noise.CorrectedDensi
 
 
 def _sums_with_added_noise(density: Floats, variance: Floats, speed: Floats, leftover: Floats) -> Sums:
-    """Sum the rows as one block, after adding noise of twice the variance `leftover` to their densities.
+    """Sum the measurements by density bin, after adding noise of the variance 2 × `leftover` to `density`.
 
-    Nothing is random: each row is replaced by four shifted copies, each of which counts as a quarter of a
-    row.
+    All go into one block of time. Nothing is random: each measurement is replaced by four shifted copies,
+    each of which counts as a quarter.
     """
     copies = (density + np.outer(_ADDED_NOISE, np.sqrt(leftover))).ravel()
     cell = _cell_numbers(copies, len(_ADDED_NOISE) * _FEWEST_IN_A_BIN)
@@ -219,9 +229,9 @@ def _sums_with_added_noise(density: Floats, variance: Floats, speed: Floats, lef
 
 
 def _checked_cell_numbers(density: Floats) -> Ints:
-    """Return each row's cell number, or −1 if it is in no bin.
+    """Return the index of each density's cell (part of a density bin), or −1 if it is in no bin.
 
-    Raises ValueError if too few bins have rows.
+    Raises ValueError if the densities fill too few bins for a fit.
     """
     cell = _cell_numbers(density, _FEWEST_IN_A_BIN)
     if (filled := cell.max() // _CELLS_IN_A_BIN + 1) < FEWEST_BINS:
@@ -230,9 +240,10 @@ def _checked_cell_numbers(density: Floats) -> Ints:
 
 
 def _cell_numbers(density: Floats, fewest: int) -> Ints:
-    """Return each row's cell number, counting only the cells of bins with at least `fewest` rows.
+    """Sort densities into bins of equal width, and return the index of each one's cell (part of a bin).
 
-    A row in a sparser bin, or above the top quantile of the densities, gets −1.
+    Only the cells of bins with at least `fewest` densities are numbered. A density in a sparser bin, or above
+    the quantile `_TOP_QUANTILE`, gets −1.
     """
     low, high = density.min(), np.quantile(density, _TOP_QUANTILE)
     count = BINS * _CELLS_IN_A_BIN
@@ -244,15 +255,19 @@ def _cell_numbers(density: Floats, fewest: int) -> Ints:
 
 
 def _rows_in_the_bin(cell: Ints) -> Ints:
-    """Return, for each row, how many rows share its bin, given the rows' cell numbers."""
+    """Return, for each measurement, how many measurements lie in its density bin.
+
+    `cell` holds the index of each one's cell, a part of a bin.
+    """
     number = cell // _CELLS_IN_A_BIN + 1
     return np.bincount(number)[number]
 
 
 def _sum_rows(cell: Ints, block: Ints | int, density: Floats, variance: Floats, speed: Floats) -> Sums:
-    """Sum the rows by block and cell, leaving out those with the cell number −1.
+    """Sum the measurements' count, density, density² and speed, by block of time and part of a density bin.
 
-    `variance` is the uncertainty of each row's true density, which is added to its density².
+    `block` and `cell` give these two indices for each measurement. One whose `cell` is −1 is left out.
+    `variance` is the uncertainty of each true density, which is added to its density².
     """
     shape = (int(np.max(block)) + 1, cell.max() // _CELLS_IN_A_BIN + 1, _CELLS_IN_A_BIN)
     is_used = cell >= 0

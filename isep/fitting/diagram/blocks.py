@@ -40,7 +40,10 @@ small.
 
 
 class Blocks(NamedTuple):
-    """The assignment of the rows to blocks, with the factor that errors from these blocks need."""
+    """A division of a series of measurements into nearly independent blocks of time.
+
+    It comes with the factor by which standard errors from these blocks must be widened.
+    """
 
     of_row: Ints
     """The number of each row's block."""
@@ -52,11 +55,11 @@ class Blocks(NamedTuple):
 
 
 def cut(residuals: Floats, weights: Floats) -> Blocks:
-    """Cut the rows into blocks of consecutive rows that matter about equally to the fit.
+    """Cut a time series of measurements into consecutive blocks that matter about equally to the fit.
 
     `residuals` are the speeds' distances from their trend, whose correlation time sets the number of blocks.
-    `weights` are the rows' weights in the fit. The rows of a jam are few and weigh much, so a jam is cut into
-    several blocks.
+    `weights` are the measurements' weights in the fit. Those of a jam are few and weigh much, so a jam is cut
+    into several blocks.
     """
     rows, weights = len(weights), weights / weights.sum()
     importance = (weights + 1 / rows) / 2
@@ -81,7 +84,7 @@ def cut(residuals: Floats, weights: Floats) -> Blocks:
 
 
 def correlation_time(residuals: Floats, weights: Floats | float = 1.0) -> float:
-    """Estimate the integrated autocorrelation time: how many rows are worth one independent row.
+    """Estimate the integrated autocorrelation time: how many residuals are worth one independent one.
 
     The result is at least 1. The residuals are replaced by their ranks, so that a few outliers do not hide
     the correlation of the rest, and are then multiplied by `weights`. The autocorrelations are summed in
@@ -97,10 +100,11 @@ def correlation_time(residuals: Floats, weights: Floats | float = 1.0) -> float:
 
 
 def halves(count: int, seed: int) -> np.ndarray:
-    """Return boolean masks, of the shape (half, block), that split `count` blocks in two in `count` − 1 ways.
+    """Return boolean masks that split `count` blocks of data into two halves, in `count` − 1 ways.
 
-    The first halves of all splits come first, and then their complements. The splits are rows of a Hadamard
-    matrix, so any two blocks share a half equally often. `seed` shuffles the blocks.
+    The shape is (mask, block). The first halves of all splits come first, and then their complements. The
+    splits are rows of a Hadamard matrix, so any two blocks share a half equally often. `seed` shuffles the
+    blocks.
     """
     first = scipy.linalg.hadamard(count)[1:, np.random.default_rng(seed).permutation(count)] > 0
     return np.concatenate([first, ~first])

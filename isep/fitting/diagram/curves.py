@@ -27,7 +27,7 @@ _EPSILON = 1e-12
 
 
 class Family(NamedTuple):
-    """A family of curves: how parameters give a shape, and where the search for them starts."""
+    """A parametrised family of speed–density curves, with the first guesses from which a fit starts."""
 
     shape: Callable[..., Shape]
     """A function from the parameters to their `Shape`. It raises ValueError if they are not allowed."""
@@ -42,22 +42,23 @@ class Family(NamedTuple):
     """
 
     def from_search_scale(self, scaled: Floats) -> Floats:
-        """Convert parameters from the search scale to their ordinary values."""
+        """Convert parameters from the optimiser's scale (log if positive, else asinh) to ordinary values."""
         return np.where(self.is_positive, np.exp(scaled), np.sinh(scaled))
 
     def scaled_guesses(self) -> Floats:
-        """Return the first guesses of the parameters on the search scale."""
+        """Return the parameters' first guesses on the optimiser's scale: log if positive, else asinh."""
         pairs = zip(self.guesses, self.is_positive, strict=True)
         return np.array(
             [math.log(guess) if is_positive else math.asinh(guess) for guess, is_positive in pairs]
         )
 
     def latin_hypercube(self, count: int, rng: np.random.Generator) -> Floats:
-        """Draw `count` starting points on the search scale that cover each parameter's range evenly.
+        """Draw `count` starting points for the optimiser that cover each parameter's range evenly.
 
-        The result has the shape (count, parameter), and does not depend on the values of the guesses. A range
-        starts at about 1/20, or at −10 if the parameter may be negative. It ends at 10, or at `reach` if that
-        is larger. The ranges are a choice by judgement: wider ones would spread the starts more thinly.
+        The result is on the optimiser's scale (log or asinh), has the shape (count, parameter), and does not
+        depend on the values of the guesses. A range starts at about 1/20, or at −10 if the parameter may be
+        negative. It ends at 10, or at `reach` if that is larger. The ranges are a choice by judgement: wider
+        ones would spread the starts more thinly.
         """
         evenly = rng.permuted(np.tile((np.arange(count)[:, None] + 0.5) / count, len(self.guesses)), axis=0)
         largest = max(10, self.reach)
@@ -66,12 +67,18 @@ class Family(NamedTuple):
 
 
 def _triangular(wave: float) -> Shape:
-    """Return the shape of the triangular diagram, whose jams move back at `wave` times the free speed."""
+    """Return the triangular fundamental diagram, as speed/free speed against density/jam density.
+
+    Its jams move back at `wave` times the free speed.
+    """
     return lambda share: np.clip(wave * (1 / np.maximum(share, _EPSILON) - 1), 0, 1)
 
 
 def _s3(power: float) -> Shape:
-    """Return the shape (1 + share^power)^(−2/power) of the S3 curve of Cheng and others."""
+    """Return the S3 speed–density curve of Cheng and others: speed/free speed = (1 + x^power)^(−2/power).
+
+    Its argument x is the density over the density of the highest flow.
+    """
     return lambda share: np.exp(-2 / power * np.logaddexp(0, power * np.log(np.maximum(share, _EPSILON))))
 
 
@@ -121,7 +128,7 @@ def with_values(model: Model, values: Mapping[str, float]) -> Model:
 
 
 def of_model(model: Model, names: tuple[str, ...]) -> Family:
-    """Return the family of the model's curves in which the potential's parameters `names` vary."""
+    """Return the model's family of speed–density curves in which the potential's parameters `names` vary."""
 
     @lru_cache(maxsize=8)
     def shape(*values: float) -> Shape:

@@ -57,7 +57,10 @@ They select the model's numbers, the road's numbers, the capacity with its densi
 
 
 class Fitted(NamedTuple):
-    """A fitted curve, and how far it lies from the bins. The field names are keys in checkpoints."""
+    """A fitted speed–density curve, and how far it lies from the mean speeds of the density bins.
+
+    The field names are keys in checkpoints.
+    """
 
     speed: Floats
     """The speed at the mean density of each bin."""
@@ -70,7 +73,10 @@ class Fitted(NamedTuple):
 
 
 class Numbers(NamedTuple):
-    """The numbers that a fit finds, with their standard errors. The field names are keys in checkpoints."""
+    """What a fit to traffic finds, such as the vehicle length and the capacity, with standard errors.
+
+    The field names are keys in checkpoints.
+    """
 
     values: Floats
     """The length, the parameters, the free speed, the capacity and the density at capacity."""
@@ -99,7 +105,10 @@ def curve_densities(data: Binned) -> Floats:
 
 @dataclass(frozen=True)
 class Fit:
-    """The fit of one family of curves to all of the data, and to halves of them for the errors."""
+    """The fit of one family of speed–density curves to measured traffic.
+
+    Its error bars come from repeating the fit on halves of the data.
+    """
 
     family: Family
     data: Binned
@@ -109,7 +118,7 @@ class Fit:
     """The seed of the search's starting points, and of the splits into halves."""
 
     def curve(self) -> Fitted:
-        """Return the best curve, with its error on all the data and on each held-out half."""
+        """Return the best speed–density curve, with its rms error on all the data and in cross-validation."""
         means, speed_at = self._full_problem.data, self._full_problem.curve(self._best.theta)
         held_out = [
             _rms_error(half.curve(theta), self.data.sums.bins(~is_seen))
@@ -119,7 +128,10 @@ class Fit:
         return Fitted(speed_at(means.density), curve, _rms_error(speed_at, means), np.array(held_out))
 
     def numbers(self, limits: Floats) -> Numbers:
-        """Return the fitted numbers and the highest flow under each speed limit, with their errors."""
+        """Return the fitted vehicle length, parameters, free speed, capacity and its density, with errors.
+
+        The result also has the highest flow under each speed limit in `limits`, and the test of lack of fit.
+        """
         problem, theta, grid = self._full_problem, self._best.theta, self.data.sums.grid()
         values, curve = problem.fitted_numbers(theta), problem.curve(theta)
         flows = readings.read_off(grid, curve(grid), limits)[readings.FIRST_LIMIT :]
@@ -156,11 +168,11 @@ class Fit:
         )
 
     def _statistical_errors(self, values: Floats) -> tuple[Floats, np.ndarray]:
-        """Return the errors of the best fit's `values`, and a mask of the values that are unidentified.
+        """Return the errors of the best fit's `values`, and a mask of those that the data fix too loosely.
 
-        The errors assume that the family contains the true curve. Each is the larger of two: the scatter of
-        the fits to halves about the full fit, and a third of the distance to the farthest fit that is nearly
-        as good.
+        The errors assume that the family contains the true curve. Each is the larger of two: the scatter
+        about the full fit of the fits to halves of the data, and a third of the distance to the farthest fit
+        that is nearly as good.
         """
         problem, best = self._full_problem, self._best.theta
         scatter = _rms(np.array([half.fitted_numbers(theta) for half, theta in self._half_fits]) - values)
@@ -183,7 +195,7 @@ class Fit:
         return np.maximum(scatter * self.data.widening, elsewhere / math.sqrt(_ALLOWED_CHI2_RISE)), is_open
 
     def _nearly_as_good_fits(self) -> list[Floats]:
-        """Return the `theta` of the other fits that match the bins nearly as well as the best one.
+        """Return the parameter vectors of other fits that match the data nearly as well as the best one.
 
         The candidates are the other local minima, and the fits in which one number is doubled or halved and
         the rest are refitted, as in a profile likelihood.
@@ -206,12 +218,12 @@ class Fit:
 
     @cached_property
     def _full_problem(self) -> Problem:
-        """The least-squares problem for the bins of all blocks."""
+        """The least-squares problem of fitting the curve to all of the data, and not just to a half."""
         return Problem(self.family, self.data.means())
 
     @cached_property
     def _local_minima(self) -> list[Minimum]:
-        """The local minima of the fit to all blocks, the best first."""
+        """The local minima of the sum of squares in the fit to all of the data, the best first."""
         return self._full_problem.find_minima(self.length, self.seed)
 
     @property
@@ -220,14 +232,14 @@ class Fit:
 
     @property
     def _is_free(self) -> np.ndarray:
-        """A mask of the entries of `theta` that are fitted: all, except for a length that is held."""
+        """A mask of the fitted entries of the parameter vector: all but a vehicle length that is given."""
         return np.append(self.length is None, np.ones(len(self.family.guesses), bool))
 
     @cached_property
     def _half_fits(self) -> list[tuple[Problem, Floats]]:
-        """For each half of the blocks, its least-squares problem and the `theta` that solves it.
+        """The refits to halves of the data, each as its least-squares problem and best parameter vector.
 
-        Each descent starts from the best fit to all blocks.
+        Each descent starts from the best fit to all of the data.
         """
         halves = (Problem(self.family, self.data.sums.bins(each)) for each in self.data.halves(self.seed))
         return [(half, half.refine(self._best.theta, self._is_free, 1e-4).theta) for half in halves]

@@ -34,7 +34,7 @@ _DIFFERENCE_STEP = 1e-4
 
 
 class LackOfFit(NamedTuple):
-    """The result of the test of whether a family of curves fits the bins."""
+    """The result of the χ² test of whether a family of speed–density curves can fit the measured speeds."""
 
     ratio: float
     """The root mean square distance of the bins from the curve, over the one expected from their errors."""
@@ -43,10 +43,10 @@ class LackOfFit(NamedTuple):
 
 
 def chi_square_test(problem: Problem, theta: Floats, is_free: np.ndarray, data: Binned) -> LackOfFit:
-    """Test whether a curve near the best fit `theta` agrees with the bins within their errors.
+    """Test whether a curve near the best fit matches the density bins' mean speeds within their errors.
 
-    `is_free` marks the entries of `theta` that were fitted. Both results are NaN if the file is too short for
-    error bars.
+    `theta` is the best fit's parameter vector, and `is_free` marks its entries that were fitted. Both results
+    are NaN if the measured series is too short for error bars.
     """
     if np.isnan(data.widening):
         return LackOfFit(np.nan, np.nan)
@@ -71,10 +71,10 @@ def chi_square_test(problem: Problem, theta: Floats, is_free: np.ndarray, data: 
 
 
 def _covariance(problem: Problem, theta: Floats, data: Binned) -> Floats:
-    """Estimate the covariance matrix of the bins' residuals from the curve at `theta`.
+    """Estimate the covariance matrix of the density bins' mean speeds about a fitted curve.
 
-    It comes from the scatter between the blocks. The diagonal also allows for the bias by noise in the
-    densities, and for the error of averaging over bins.
+    `theta` is the curve's parameter vector. The estimate comes from the scatter between blocks of time. The
+    diagonal also allows for the bias by noise in the densities, and for the error of averaging over bins.
     """
     from scipy import ndimage  # slow to import
 
@@ -94,9 +94,10 @@ def _covariance(problem: Problem, theta: Floats, data: Binned) -> Floats:
 
 
 def _derivative(problem: Problem, theta: Floats, number: int) -> Floats:
-    """Return the derivative of the curve's bin means by the entry `number` of `theta`.
+    """Differentiate the curve's mean speed in each density bin by the parameter `theta[number]`.
 
-    It is a forward difference, or a backward one if the step forward gives no valid potential.
+    The free speed is held at 1. It is a forward difference, or a backward one if the step forward gives no
+    valid potential.
     """
     step = _DIFFERENCE_STEP * (np.arange(len(theta)) == number)
     try:

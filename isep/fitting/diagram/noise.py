@@ -68,7 +68,7 @@ It applies where the curve is so flat that the speeds give no useful bound.
 
 
 class CorrectedDensities(NamedTuple):
-    """The estimate of each row's true density, with its uncertainty."""
+    """The estimate of the true density behind each noisy measurement, with its uncertainty."""
 
     density: Floats
     """The expected true density, given the row and its neighbours."""
@@ -77,12 +77,12 @@ class CorrectedDensities(NamedTuple):
 
 
 def correct_densities(density: Floats, speed: Floats, weights: Floats) -> CorrectedDensities:
-    """Estimate each row's true density, by moving the measured one toward what its neighbours predict.
+    """Correct each measured density for noise, by moving it toward what its neighbours in time predict.
 
-    The rows must be in the order of time, and `weights` are their weights in the fit. A row deviates from its
-    neighbours partly by a real change of the density, and partly by noise, which the neighbours do not share.
-    Only the real change moves the speed. So the share that is noise is the one whose removal leaves the
-    speeds closest to a smooth curve. In statistics this is regression calibration.
+    The measurements must be in the order of time, and `weights` are their weights in the fit. A density
+    deviates from its neighbours partly by a real change, and partly by noise, which the neighbours do not
+    share. Only the real change moves the speed. So the share that is noise is the one whose removal leaves
+    the speeds closest to a smooth curve. In statistics this is regression calibration.
 
     If the speeds show no sign of noise, the densities are returned unchanged, with the variance 0.
     """
@@ -104,11 +104,18 @@ def correct_densities(density: Floats, speed: Floats, weights: Floats) -> Correc
     unit = np.sqrt(weights @ residuals(density, speed) ** 2 / effective_count(weights))
 
     def share(at_knots: Floats) -> Floats:
-        """Return the share of each row's deviation that is noise, from its relative size at the knots."""
+        """Return the share that is noise in each density's deviation from its neighbours' prediction.
+
+        It is interpolated from `at_knots`, the fraction of the largest allowed share at a few densities.
+        """
         return np.asarray(np.interp(predicted, knots, at_knots) * largest)
 
     def penalised_residuals(at_knots: Floats) -> Floats:
-        """Return the speeds' residuals after the correction, then the penalties on an uneven share."""
+        """Return the residuals to minimise, for the trial shares of noise `at_knots`.
+
+        They are the speeds' distances from a smooth curve once the densities are corrected, followed by
+        penalties on the differences between neighbouring shares.
+        """
         weighted = np.sqrt(weights) * residuals(density - share(at_knots) * deviation, speed)
         return np.append(weighted / unit, np.diff(at_knots) / _KNOT_TO_KNOT_CHANGE)
 
@@ -119,10 +126,10 @@ def correct_densities(density: Floats, speed: Floats, weights: Floats) -> Correc
 
 
 def _shows_noise(density: Floats, speed: Floats, weights: Floats, predicted: Floats) -> bool:
-    """Test whether the densities are noisy, given the densities `predicted` from each row's neighbours.
+    """Test whether measured densities are noisy, given those `predicted` from their neighbours in time.
 
-    Among rows with the same measured density, those with denser neighbours are then truly denser, and so
-    slower. Without noise the neighbours would say nothing more about the speed.
+    Among measurements of the same density, those with denser neighbours are then truly denser, and so slower.
+    Without noise the neighbours would say nothing more about the speed.
     """
     neighbour_excess = predicted - trend(density, predicted, _FINE).value
     terms = weights * residuals(density, speed) * neighbour_excess * trend(density, speed, _MIDDLING).slope
@@ -132,7 +139,7 @@ def _shows_noise(density: Floats, speed: Floats, weights: Floats, predicted: Flo
 
 
 def _predict_from_neighbours(density: Floats) -> Floats:
-    """Predict each row's density from the rows before and after it, by linear regression."""
+    """Predict each density in a time series from those just before and after it, by linear regression."""
     padded, rows = np.pad(density, _NEIGHBOURS, mode="mean"), len(density)
     pairs = [
         padded[_NEIGHBOURS - lag :][:rows] + padded[_NEIGHBOURS + lag :][:rows]
@@ -146,14 +153,14 @@ def _predict_from_neighbours(density: Floats) -> Floats:
 
 
 def upper_bound(density: Floats, speed: Floats, is_used: np.ndarray) -> Floats:
-    """Return an upper bound on the standard deviation of the noise in each row's density.
+    """Return an upper bound on the standard deviation of the noise in each measured density.
 
-    Noise of the size σ in the density scatters the speeds by σ times the slope of the curve. So the noise is
-    at most what would explain all the scatter, in the range of densities where that gives the least. Only the
-    rows marked `is_used` enter this estimate.
+    Noise of the size σ in the density scatters the speeds by σ times the slope of the speed–density curve. So
+    the noise is at most what would explain all the scatter, in the range of densities where that gives the
+    least. Only the measurements marked `is_used` enter this estimate.
 
-    Two models carry the bound over to all rows, and each row takes the larger result. In one the noise is a
-    fixed share of the density. In the other it is the Poisson noise of a count of vehicles, with a variance
+    Two models carry the bound over to all measurements, and each takes the larger result. In one the noise is
+    a fixed share of the density. In the other it is the Poisson noise of a count of vehicles, with a variance
     proportional to density / speed.
     """
     mean, slope = trend(density, speed, _FINE).value, trend(density, speed, _MIDDLING).slope
@@ -170,7 +177,7 @@ def upper_bound(density: Floats, speed: Floats, is_used: np.ndarray) -> Floats:
 
 
 def residuals(density: Floats, speed: Floats) -> Floats:
-    """Return each row's speed minus the smoothed mean speed at its density."""
+    """Return each measured speed minus the smoothed mean speed at its density."""
     return speed - trend(density, speed, _FINE).value
 
 

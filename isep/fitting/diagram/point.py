@@ -19,9 +19,10 @@ _ROAD_NUMBERS = ("free_speed", "capacity", "density_at_capacity")
 
 @dataclass(frozen=True)
 class Calibration:
-    """The task of fitting one model to binned traffic. It follows the protocol `tally.Point`.
+    """The task of fitting one model to measured traffic, as a point that a sweep can compute.
 
-    Any units will do in which a length is 1 over a density, and a flow is density × speed.
+    It follows the protocol `isep.simulation.tally.Point`. Any units will do in which a length is 1 over a
+    density, and a flow is density × speed.
     """
 
     model: Model
@@ -63,7 +64,7 @@ class Calibration:
         return 1 + len(self.names) * (10 if self.model.potential.tail_exponent else 1.5)
 
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally:
-        """Fit the model and the baselines, and return the results as named arrays.
+        """Fit the model and the standard curves of traffic engineering, and return the results by name.
 
         A fit has no replicas and never pauses, so the arguments are ignored.
         """
@@ -96,7 +97,7 @@ class Calibration:
         }
 
     def shared(self, tally: Tally) -> dict[str, Any]:
-        """Return the stored variables that depend only on the data, such as the baselines' fits."""
+        """Return the stored variables that are the same for all models, such as the measured capacity."""
         capacity, error = tally.summed["capacity_measured"]
         return _curve_variables(tally, "baseline_") | {
             "speed_measured": self.data.means().speed,
@@ -108,9 +109,9 @@ class Calibration:
 
 @lru_cache(maxsize=4)
 def _model_free_results(data: Binned, seed: int) -> Arrays:
-    """Return the arrays that need no model: the baselines' fits, and the measured capacity with its error.
+    """Return the results that need no model: the fits of the standard curves, and the measured capacity.
 
-    The result is cached, since all models of a study share it.
+    The standard curves are `curves.BASELINES`. The result is cached, since all models of a study share it.
     """
     fits = [Fit(family, data, None, seed).curve() for family in curves.BASELINES.values()]
     found = {f"baseline_{name}": np.array([getattr(each, name) for each in fits]) for name in Fitted._fields}
@@ -118,9 +119,9 @@ def _model_free_results(data: Binned, seed: int) -> Arrays:
 
 
 def _curve_variables(tally: Tally, prefix: str) -> dict[str, np.ndarray]:
-    """Return the stored speeds and errors of fitted curves, by the names of their variables.
+    """Extract the speeds and rms errors of fitted curves from a fit's raw results, as variables to store.
 
-    An empty `prefix` selects the model's curve, and `baseline_` those of the baselines.
+    An empty `prefix` selects the model's curve, and `baseline_` the standard curves that it is compared with.
     """
     speed, curve, error, held_out = (tally.summed[prefix + name] for name in Fitted._fields)
     found = {

@@ -26,7 +26,10 @@ _MOST_LISTED = 12
 
 
 class Curve(NamedTuple):
-    """One entry of the ranking: a fitted model or a baseline."""
+    """A fitted speed–density curve with its cross-validation error, as an entry of a ranking.
+
+    It is either a model's curve or a baseline, one of the standard curves of traffic engineering.
+    """
 
     name: str
     is_baseline: bool
@@ -41,7 +44,10 @@ class Curve(NamedTuple):
 
 
 def ranked(store: xr.Dataset) -> list[Curve]:
-    """List the store's models and baselines, lowest held-out error first. Failed points are left out."""
+    """List the fitted curves of a `calibration` store, the lowest cross-validation error first.
+
+    They are those of the models and the standard curves (baselines). Failed points are left out.
+    """
     if "error_held_out" not in store:
         return []
     dims, curves = list(map(str, store.status.dims)), []
@@ -64,7 +70,7 @@ def ranked(store: xr.Dataset) -> list[Curve]:
 
 
 def ranked_models(store: xr.Dataset) -> list[Curve]:
-    """List the models without the baselines, the best first."""
+    """List the fitted models of a `calibration` store, the lowest cross-validation error first."""
     return [curve for curve in ranked(store) if not curve.is_baseline]
 
 
@@ -78,7 +84,10 @@ def ties_with(curve: Curve, best: Curve) -> bool:
 
 
 def describe(store: xr.Dataset) -> Iterator[str]:
-    """Yield the ranking as lines for the summary of a run, and say which curves tie for the first rank."""
+    """Yield lines for a run's summary that rank the fitted curves of a `calibration` store.
+
+    They also say which curves tie for the first rank.
+    """
     curves = ranked(store)
     if not curves:
         return

@@ -40,14 +40,14 @@ _MOST_LIMITS = 40
 
 
 class Estimate(NamedTuple):
-    """An array of readings, and an array of their standard errors."""
+    """The numbers that `read_off` takes from a curve, such as the capacity, with their standard errors."""
 
     values: Floats
     errors: Floats
 
 
 def speed_limits(data: Binned, unit: float = 1.0) -> Floats:
-    """Return round speed limits below the highest mean speed of a bin, such as 5, 10, 15, … km/h.
+    """Return round speed limits, such as 5, 10, 15, … km/h, below the highest mean speed of a density bin.
 
     They are round in, and given in, a unit whose size is `unit` times that of the data's speeds.
     """
@@ -80,11 +80,12 @@ def read_off(density: Floats, speed: Floats, limits: Floats) -> Floats:
 
 
 def misfit(curve: Curve, data: Binned, limits: Floats, seed: int, is_poor: bool) -> Floats:
-    """Estimate how far each reading of a fitted `curve` may lie from the road's true value.
+    """Estimate the errors in the free speed, capacity and so on that come from a wrong shape of `curve`.
 
-    The curve is corrected by adding its smoothed residuals. The result is the change of each reading, but at
-    least the error of the corrected reading, since a smaller change could hide in the noise. A curve that
-    `is_poor` overall may also be wrong in its details, so it is checked with a narrower window as well.
+    The result has an entry for each number of `read_off`. The curve is corrected by adding its smoothed
+    residuals. An entry is the change of that number, but at least the error of the corrected number, since a
+    smaller change could hide in the noise. A curve that `is_poor` overall may also be wrong in its details,
+    so it is checked with a narrower smoothing window as well.
 
     All results are NaN if the file is too short for error bars. All but the free speed's are NaN if the
     corrected flow has no peak within the data.
@@ -147,11 +148,12 @@ def measured_capacity(data: Binned, seed: int) -> tuple[float, float]:
 def _corrected_readings(
     curve: Curve, sums: Sums, stretch: float, lowest: float, limits: Floats, halves: np.ndarray
 ) -> Estimate:
-    """Add a curve's smoothed residuals to it, and return the readings of the result with their errors.
+    """Add a curve's smoothed residuals to it, and return the free speed, capacity and so on of the result.
 
-    The smoothing window's standard deviation is `stretch` × `_WIDTH` times the density, or times `lowest` at
-    densities below that. The errors come from the `halves` of the blocks, and are not yet widened. With no
-    halves they are NaN.
+    The numbers are those of `read_off`. The smoothing window's standard deviation is `stretch` × `_WIDTH`
+    times the density, or times `lowest` at densities below that. The errors come from `halves`, masks that
+    each select half of the blocks of time, and still lack the factor `Binned.widening`. With no masks they
+    are NaN.
     """
     from scipy.interpolate import CubicSpline  # slow to import
 

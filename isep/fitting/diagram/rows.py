@@ -36,7 +36,7 @@ def density_and_speed(
 
 
 def unusable(**given: Floats) -> dict[str, np.ndarray]:
-    """Return, for each reason why a row can be unusable, a boolean mask of the rows to which it applies.
+    """Find the rows of a table of traffic data that a fit cannot use, as a boolean mask for each reason.
 
     `given` holds two of the columns `density`, `speed` and `flow`, with NaN for a cell without a number. A
     row can be marked under several reasons.
@@ -51,7 +51,7 @@ def unusable(**given: Floats) -> dict[str, np.ndarray]:
 
 
 def usable(density: Floats, speed: Floats) -> Rows:
-    """Keep the rows that a fit can use, and count each dropped row under the first reason that applies."""
+    """Keep the traffic measurements that a fit can use, and count the others by their first defect."""
     is_kept, left_out = np.ones(len(speed), bool), {}
     for reason, is_bad in unusable(density=density, speed=speed).items():
         if count := int((is_bad & is_kept).sum()):
@@ -61,7 +61,7 @@ def usable(density: Floats, speed: Floats) -> Rows:
 
 
 def describe(used: int, left_out: Mapping[str, int]) -> str:
-    """Return a phrase that says how many rows were used, and how many were left out and why."""
+    """Return a phrase on how many rows of a data file were used, and how many were left out and why."""
     return f"{used:,} rows used" + (f", {describe_left_out(left_out)}" if left_out else "")
 
 

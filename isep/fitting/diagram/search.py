@@ -58,7 +58,7 @@ Each grid is 32 times finer than the last, so the peak is located to 3e-5 of the
 
 
 class Minimum(NamedTuple):
-    """A point that the search has reached, with the quality of its fit."""
+    """A parameter vector that the least-squares search has reached, with its sum of squared residuals."""
 
     theta: Floats
     """The logarithm of the length, and then the family's parameters on the search scale."""
@@ -70,32 +70,33 @@ class Minimum(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
-    """The least-squares problem of fitting one family of curves to the mean speeds of the bins.
+    """The least-squares problem of fitting a family of curves to the mean speeds in the density bins.
 
-    Its methods take the vector `theta`: the logarithm of the length, and then the parameters on the search
-    scale.
+    Its methods take the parameter vector `theta`: the logarithm of the vehicle length, and then the family's
+    parameters on the search scale (log if positive, else asinh).
     """
 
     family: Family
     data: Means
 
     def shape(self, theta: Floats, density: Floats) -> Floats:
-        """Return the speed over the free speed at each density, for the length and parameters in `theta`."""
+        """Return speed/free speed at each density, for the curve with the parameter vector `theta`."""
         return self.family.shape(*self.family.from_search_scale(theta[1:]))(math.exp(theta[0]) * density)
 
     def free_speed(self, theta: Floats) -> float:
-        """Return the free speed that fits the bins best, for the length and parameters in `theta`."""
+        """Return the speed on an empty road that fits the data best, for the parameter vector `theta`."""
         return float(self._best_free_speed(self.bin_means(theta))[0])
 
     def curve(self, theta: Floats) -> Curve:
-        """Return the speed as a function of the density, for `theta` and its best free speed."""
+        """Return the speed–density curve for the parameter vector `theta`, with its best free speed."""
         free_speed = self.free_speed(theta)
         return lambda density: free_speed * self.shape(theta, density)
 
     def residuals(self, theta: Floats) -> Floats:
-        """Return the curve's mean speed minus the measured one in each bin, times the root of its weight.
+        """Return the curve's mean speed minus the measured one in each density bin, times √weight.
 
-        If `theta` gives no valid potential, the residuals are made larger than those of any valid one.
+        `theta` is the curve's parameter vector. If it gives no valid potential, the residuals are made larger
+        than those of any valid one.
         """
         try:
             curve = self.bin_means(theta)
@@ -104,10 +105,10 @@ class Problem:
         return (self._best_free_speed(curve) * curve - self.data.speed) * np.sqrt(self.data.weight)
 
     def fitted_numbers(self, theta: Floats) -> Floats:
-        """Return the length, the parameters, the free speed, the capacity and its density, as one array.
+        """Return a curve's vehicle length, parameters, free speed, capacity and density at capacity.
 
-        They are those of the curve with the search vector `theta`. Its peak is sought up to twice the highest
-        bin's density.
+        `theta` is the curve's parameter vector, and the result is one array. The highest flow is sought up to
+        twice the highest bin's density.
         """
         low, high = 0.0, 2 * self.data.density[-1]
         for _ in range(_PEAK_ZOOMS):
@@ -133,10 +134,10 @@ class Problem:
         tolerance: float = 1e-6,
         evaluations: int = _MOST_EVALUATIONS,
     ) -> Minimum:
-        """Descend from `start` to a local minimum, varying only the entries of `theta` marked `is_free`.
+        """Descend from the parameter vector `start` to a local minimum of the sum of squares.
 
-        The descent ends when a step lowers the sum of squares by less than the share `tolerance`, or after so
-        many `evaluations` of the residuals.
+        Only the entries marked `is_free` vary. The descent ends when a step lowers the sum of squares by less
+        than the share `tolerance`, or after so many `evaluations` of the residuals.
         """
         from scipy.optimize import least_squares  # slow to import
 
@@ -164,10 +165,10 @@ class Problem:
         return Minimum(shifted_theta(found.x), 2 * found.cost * unit**2, found.status > 0)
 
     def find_minima(self, length: float | None, seed: int) -> list[Minimum]:
-        """Search the whole range of the parameters, and return up to five local minima, the best first.
+        """Minimise the sum of squares from many starts, and return up to five local minima, the best first.
 
-        The length is held at `length`, or fitted if that is None. `seed` fixes the random starts. Two of the
-        results can be the same minimum, reached from different starts.
+        The vehicle length is held at `length`, or fitted if that is None. `seed` fixes the random starts. Two
+        of the results can be the same minimum, reached from different starts.
         """
         rng, guess = np.random.default_rng(seed), self.family.scaled_guesses()
         lengths = np.log([length]) if length else _TRIAL_LENGTHS - math.log(self.data.density[-1])
@@ -188,9 +189,10 @@ class Problem:
         return [self.refine(found[0].theta, is_free, 1e-8), *found[1:]]
 
     def _scan_lengths(self, scaled: Floats, lengths: Floats) -> list[Minimum]:
-        """Return the local minima of the sum of squares along the log `lengths`, at fixed parameters.
+        """Try each log vehicle length in `lengths`, and return the local minima of the sum of squares.
 
-        `scaled` holds the parameters on the search scale. The list is empty if they give no valid potential.
+        `scaled` holds the other parameters, which stay fixed, on the optimiser's scale. The list is empty if
+        they give no valid potential.
         """
         shares = np.outer(np.exp(lengths), self.data.density)
         try:
@@ -208,14 +210,14 @@ class Problem:
         return [Minimum(np.append(lengths[k], scaled), float(squares[k]), False) for k in best]
 
     def bin_means(self, theta: Floats) -> Floats:
-        """Return the mean speed in each bin of the curve with this `theta` and the free speed 1."""
+        """Return the mean of speed/free speed in each density bin, for the parameter vector `theta`."""
         return self.data.average(partial(self.shape, theta))
 
     def _best_free_speed(self, curves: Floats) -> Floats:
-        """Return the free speed that brings each curve closest to the bins, by linear least squares.
+        """Return the free speed that fits each curve best to the measured speeds, by linear least squares.
 
-        `curves` holds speeds for the free speed 1, with the bins along its last axis. The result has the
-        length 1 there.
+        `curves` holds speeds for the free speed 1, with the density bins along its last axis. The result has
+        the length 1 there.
         """
         weighted = curves * self.data.weight
         return (weighted @ self.data.speed / np.maximum((weighted * curves).sum(axis=-1), 1e-200))[..., None]
@@ -226,7 +228,7 @@ def _squares(minimum: Minimum) -> float:
 
 
 def _best_distinct(found: list[Minimum], most: int) -> list[Floats]:
-    """Return the `theta` of up to `most` of the best points, skipping any that is close to a better one."""
+    """Return the parameter vectors of up to `most` of the best minima, skipping any near a better one."""
     thetas: list[Floats] = []
     for each in sorted(found, key=_squares):
         if len(thetas) < most and all(abs(each.theta - theta).max() > _LEAST_SEPARATION for theta in thetas):

@@ -31,7 +31,7 @@ The weight (1 − u²)² on −1 < u < 1 has the variance 1/7.
 
 
 class Trend(NamedTuple):
-    """The value of a smoothed curve, and its derivative by the density, at each row's density."""
+    """The value of a smoothed curve, and its derivative by the density, at each measured density."""
 
     value: Floats
     slope: Floats
@@ -56,8 +56,9 @@ def smoother(x: Floats, rows: Floats, at: Floats, width: Floats, stretch: float 
 def radius_with_enough_rows(x: Floats, rows: Floats, at: Floats, points: int = 1) -> Floats:
     """Return the distance from each point of `at` within which there are enough data to smooth.
 
-    Enough means `_FEWEST_ROWS` rows and `points` of the positions `x`, where `rows` counts the rows at each
-    position. If all the data are not enough, it is the distance to the farthest. The result is never 0.
+    Enough means `_FEWEST_ROWS` measurements and `points` of the positions `x`, where `rows` counts the
+    measurements at each position. If all the data are not enough, it is the distance to the farthest. The
+    result is never 0.
     """
     distances = np.abs(x - at[:, None])
     order = distances.argsort(axis=1)
@@ -66,7 +67,7 @@ def radius_with_enough_rows(x: Floats, rows: Floats, at: Floats, points: int = 1
 
 
 def trend(density: Floats, values: Floats, share: float) -> Trend:
-    """Smooth the rows' `values` as a function of their `density`, and evaluate the curve at each row.
+    """Smooth measured `values` as a function of `density`, and evaluate the curve at each of the densities.
 
     The standard deviation of the smoothing window is `share` times the density at its centre.
     """

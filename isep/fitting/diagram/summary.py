@@ -23,7 +23,11 @@ _PLAIN_DIGITS = 4
 
 
 def describe(store: xr.Dataset) -> Iterator[str]:
-    """Yield the lines that give the best model's numbers, and warn of a rejected curve or noisy densities."""
+    """Yield lines for a run's summary with the capacity, free speed and so on of the best-fitting model.
+
+    `store` is a `calibration` store. The lines also warn if the data reject the curve, or have noisy
+    densities.
+    """
     models = ranking.ranked_models(store)
     if not models:
         return

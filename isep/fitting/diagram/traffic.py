@@ -16,7 +16,7 @@ _KM_PER_HOUR, _PER_HOUR, _PER_KM = 1 / 3.6, 1 / 3600, 1 / 1000
 
 
 class Limits(NamedTuple):
-    """The plausible values for one kind of traffic."""
+    """The plausible speeds, flows, densities and lengths for one kind of traffic, such as cyclists."""
 
     of_a_fit: dict[str, Range]
     """The ranges of a fit's free speed, capacity and length. They are wide, as a curve may fit poorly."""
@@ -25,7 +25,7 @@ class Limits(NamedTuple):
 
 
 def _limits(free_speed: Range, capacity: Range, length: Range, row: tuple[float, float, float]) -> Limits:
-    """Build the limits of one kind of traffic from speeds in km/h, flows in 1/h and lengths in m.
+    """Build the plausible ranges for one kind of traffic from speeds in km/h, flows in 1/h and lengths in m.
 
     `row` holds the speed, the flow and the density (in 1/km) that no single measurement reaches.
     """
@@ -47,10 +47,11 @@ LIMITS = {
 
 
 def row_limit(quantity: str, kind: str, usual_speed: float) -> float:
-    """Return the upper limit on a single row's `quantity` (speed, flow or density) for a `kind` of traffic.
+    """Return the highest plausible speed, flow or density (`quantity`) of a single measurement.
 
-    For the kind `auto`, the data's `usual_speed` decides which kinds are possible, and the highest of their
-    limits is taken. The result is infinite for `other`, and for `auto` if the data are too slow for any kind.
+    `kind` is the kind of traffic, such as `cyclists`. For `auto`, the data's `usual_speed` decides which
+    kinds are possible, and the highest of their limits is taken. The result is infinite for `other`, and for
+    `auto` if the data are too slow for any kind.
     """
     possible = [name for name, limits in LIMITS.items() if limits.of_a_fit["free_speed"][0] <= usual_speed]
     if kind == "auto":
@@ -62,11 +63,11 @@ def row_limit(quantity: str, kind: str, usual_speed: float) -> float:
 
 
 def best_kind(found: Mapping[str, Range], kind: str) -> tuple[str, list[str]]:
-    """Return the kind of traffic that a fit suits best, and the names of the numbers that do not suit it.
+    """Return the kind of traffic, such as `cyclists`, that a fit suits best, and what is implausible for it.
 
-    `found` gives the range in which the fit's free speed, capacity and length each lie. A number that the
-    data fix has a range of no width. Only the given `kind` is tried, unless it is `auto`. For `other` nothing
-    is implausible.
+    The second result lists the names of the implausible numbers. `found` gives the range in which the fit's
+    free speed, capacity and vehicle length each lie. A number that the data fix has a range of no width. Only
+    the given `kind` is tried, unless it is `auto`. For `other` nothing is implausible.
     """
     if kind == "other":
         return kind, []
