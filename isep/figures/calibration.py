@@ -17,7 +17,7 @@ _BASELINE_LINES = {"greenshields": ":", "triangular": "-.", "s3": "--"}
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
-    """Draw speed and flow against density: the measurements, the best few models and the baselines.
+    """Draw speed and flow against density: the measurements, the best few models and the standard curves.
 
     The lower panels show each curve's residuals from the mean of the measurements in each density bin.
     """

@@ -69,7 +69,7 @@ def approach(
 def _draw_exact(
     axes: Axes, rings: xr.Dataset, theory: xr.Dataset, colour: str, shown: Selection
 ) -> list[int]:
-    """Draw the distance of exact rings from the limit, and return the sizes that are drawn."""
+    """Draw |J_L − J|, the exact ring currents' distance from their limit, and return the sizes L drawn."""
     distance = abs(deviation(rings, theory).values)
     is_drawn = distance > _ROUNDING * abs(rings.current.values)
     axes.plot(rings.L.values[is_drawn], distance[is_drawn], color=colour, marker="s", **HOLLOW)
@@ -81,7 +81,7 @@ def _draw_exact(
 def _draw_simulated(
     axes: Axes, rings: xr.Dataset, theory: xr.Dataset, fits: xr.Dataset, colour: str, shown: Selection
 ) -> list[int]:
-    """Draw the distance of simulated rings from the limit, and return the sizes that are drawn.
+    """Draw |J_L − J|, the simulated ring currents' distance from their limit, and return the sizes L drawn.
 
     A log axis cannot show a distance that may be 0. To drop such points would keep only those that came out
     high, so they are drawn as upper limits.
@@ -108,7 +108,7 @@ def _draw_simulated(
 
 
 def method_keys(stores: Mapping[str, xr.Dataset], panels: Sequence[Axes]) -> list[tuple[Any, str]]:
-    """List the entries of the legend for what `approach` has drawn in these panels."""
+    """List the legend's entries for panels of |J_L − J| against L: exact, KMC, upper limits and |c1|/L."""
     keys = {
         "canonical": panel.key("exact", marker="s", **HOLLOW),
         "kmc": panel.key("KMC", marker="o", **DOTS),
@@ -122,7 +122,10 @@ def method_keys(stores: Mapping[str, xr.Dataset], panels: Sequence[Axes]) -> lis
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
-    """Draw a panel for each of up to four models, with the approach to the limit at up to four densities."""
+    """Draw how a ring's current tends to its limit as L grows, for up to four models and four densities.
+
+    Each model has a panel of its own.
+    """
     shown = Selection()
     models, densities = shown.models(stores["theory"], 4), shown.densities(stores["theory"], 4)
     figure, panels = panel.grid(len(models), columns=3 if len(models) == 3 else 2, height=3.3)

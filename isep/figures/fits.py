@@ -29,7 +29,7 @@ _LARGEST_EXPONENT = 3
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
-    """Draw maps of the fitted exponent and of the fit's status, over the densities and all models.
+    """Draw colour maps of the exponent p in J_L − J ∝ L^−p and of its fit's status, by density and model.
 
     Exact and simulated rings each get such a pair of maps. A method for which no fit was tried is left out,
     unless that holds for all.
@@ -92,8 +92,8 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
 
 
 def _was_fitted(status: xr.DataArray) -> bool:
-    """Tell from the statuses of a method's fits whether any fit was tried.
+    """Tell from the statuses of a method's finite-size fits whether any fit was tried.
 
-    For example, none is tried for a method with a single size.
+    For example, none is tried for a method with a single ring size.
     """
     return not set(status.values.ravel()) <= _NEVER_TRIED

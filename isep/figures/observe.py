@@ -24,10 +24,10 @@ _AXES = {"rho": panel.DENSITY, "L": "ring size $L$", "I": "jump length $I$", "t"
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
-    """Draw up to six entries of the store `observe`, each in a panel of its own.
+    """Draw up to six of the named results of a user's function, from the store `observe`, one to a panel.
 
-    A number is drawn against the longest axis of the grid, a vector against its own dimension, and an entry
-    with more dimensions as a colour map.
+    A number is drawn against the swept parameter with the most values, a vector against its own dimension,
+    and a result with more dimensions as a colour map.
     """
     data, shown = stores["observe"], Selection()
     entries = sorted(str(name) for name in data.data_vars if f"{name}_stderr" in data)
@@ -50,12 +50,12 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
 
 
 def _longest_axis(data: xr.Dataset) -> str:
-    """Choose the dimension of the grid with the most values. L wins a tie, and then the density."""
+    """Name the swept parameter that has the most values. L wins a tie, and then the density."""
     return max(("L", "rho", *map(str, data.status.dims)), key=lambda dim: data.sizes[dim])
 
 
 def _curves(axes: Axes, data: xr.Dataset, name: str, along: str, shown: Selection) -> str:
-    """Draw the entry `name` against the dimension `along`, with a curve for a few points of the grid.
+    """Draw the user's observable `name` against the dimension `along`, for a few values of the others.
 
     Return the panel's title, which gives the coordinates that all the curves share.
     """
@@ -106,10 +106,10 @@ def _curves(axes: Axes, data: xr.Dataset, name: str, along: str, shown: Selectio
 
 
 def _map(axes: Axes, data: xr.Dataset, name: str, own: list[str], shown: Selection) -> str:
-    """Draw the entry `name` as a colour map over the last two of its `own` dimensions.
+    """Draw the user's observable `name` as a colour map over the last two of its `own` dimensions.
 
-    The map shows the last point of the other dimensions at which the entry has a value. Return that point's
-    name, as the panel's title.
+    The map shows the last point of the other dimensions at which the observable has a value. Return that
+    point's name, as the panel's title.
     """
     *more, up, across = own
     dims, has_value = [*map(str, data.status.dims), *more], data[name].notnull().any([up, across])
@@ -154,7 +154,7 @@ def _places(axes: Axes, data: xr.Dataset | xr.DataArray, dim: str, is_vertical: 
 
 
 def _label(entry: xr.DataArray) -> str:
-    """Return the axis label of an entry: its long name, with its units if it has any that are known."""
+    """Return the axis label of a variable: its long name, with its units if it has any that are known."""
     units = entry.attrs["units"]
     return panel.plain_text(
         entry.attrs["long_name"] + f" ({units})" * (units not in ("1", glossary.UNKNOWN_UNITS))

@@ -79,19 +79,19 @@ class Units(NamedTuple):
 
     @classmethod
     def of(cls, data: xr.Dataset) -> Self:
-        """Return a store's units: kilometres and hours if its study has a scale, and else the model's."""
+        """Return the units for a store's figures: km and hours, or sites and model time without a `scale`."""
         if (scale := Scale.of(data)) is None:
             return cls()
         return cls(1000 / scale.site_length, 3600 / scale.time_unit, scale.site_length / 1000)
 
     @property
     def of_density(self) -> str:
-        """The unit to append to the label of a density: " (veh/km)", or "" without a scale."""
+        """The unit to append to the label of a density: " (veh/km)", or "" in the model's own units."""
         return " (veh/km)" if self.length else ""
 
     @property
     def of_current(self) -> str:
-        """The unit to append to the label of a current: " (veh/h)", or "" without a scale."""
+        """The unit to append to the label of a current: " (veh/h)", or "" in the model's own units."""
         return " (veh/h)" if self.length else ""
 
 

@@ -19,7 +19,10 @@ _MOST_PANELS = 12
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
-    """Draw the fundamental diagrams of a study's hop rules, with the rules of one family in one panel."""
+    """Draw the fundamental diagrams of a study's hop rules.
+
+    Rules that differ only in their swept parameters share a panel.
+    """
     theory, shown = stores["theory"], Selection()
     panel.require("rule" in theory.dims, "hop rules. For potentials there is the figure fundamental")
     every = _groups(theory.rule.values)
@@ -57,7 +60,7 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
 
 
 def _groups(names: Sequence[str]) -> list[tuple[str, list[tuple[str, str]]]]:
-    """Group the names of rules into panels, by family and with at most MOST_CURVES rules in each.
+    """Group the names of hop rules into panels, each with at most MOST_CURVES variants of one rule.
 
     Return each panel's title and its rules, as pairs of a name and a label for the legend. The label is empty
     for a rule without swept parameters.
@@ -75,13 +78,13 @@ def _groups(names: Sequence[str]) -> list[tuple[str, list[tuple[str, str]]]]:
 
 
 def _largest_rings(kmc: xr.Dataset, shown: Selection) -> xr.Dataset:
-    """Select the simulations to draw: those of the last size L, from the start that stands for the study."""
+    """Select the simulations to draw: those of the last size L, from the start that `fitted_start` names."""
     (L,) = shown.of(kmc.L.values, 1, "sizes")
     return shown.start(kmc[["current", "current_stderr", "density", "status"]].sel(L=L), fitted_start(kmc))
 
 
 def _frozen_look() -> dict[str, Any]:
-    """Return the options of `plot` for the open marker of a frozen ring."""
+    """Return the options of `plot` for the open marker of a ring on which no particle can move."""
     return {"linestyle": "none", "markersize": 4.5, "markerfacecolor": style.background(), "zorder": 4}
 
 

@@ -53,7 +53,10 @@ class Selection:
         self._remarks: list[str] = []
 
     def of(self, values: Sequence[T] | np.ndarray, most: int, what: str) -> list[T]:
-        """Pick up to `most` evenly spaced values. `what` is their name in the note, in the plural."""
+        """Pick up to `most` evenly spaced values to draw, and record how many for the figure's footnote.
+
+        `what` is their name there, in the plural.
+        """
         places = spread(len(values), most)
         self.count(len(places), len(values), what)
         return [values[k] for k in places]
@@ -61,7 +64,7 @@ class Selection:
     def points(self, data: xr.Dataset, dims: Sequence[str], most: int, what: str) -> list[dict[str, Any]]:
         """Pick up to `most` points of the grid of these dimensions, as selectors for `.sel`.
 
-        `what` is their name in the note, in the plural.
+        `what` is their name in the figure's footnote, in the plural.
         """
         picked = spread_points(data, dims, most)
         self.count(len(picked), math.prod(data.sizes[name] for name in dims), what)
@@ -82,27 +85,27 @@ class Selection:
         return picked
 
     def start(self, data: xr.Dataset, name: str) -> xr.Dataset:
-        """Select the start with this name from a store, and note that any other starts are not shown."""
+        """Select one initial configuration of a store, and record the omission for the footnote."""
         self.count(1, data.sizes["start"], "starts")
         return data.sel(start=name)
 
     def count(self, shown: int, total: int, what: str) -> None:
-        """Note that a panel shows so many of a total, such as 4 of 19 densities."""
+        """Record for the figure's footnote that a panel shows part of a total, such as 4 of 19 densities."""
         self._shown[what, total].add(shown)
 
     def leave_out(self, is_left_out: ArrayLike, what: str) -> None:
-        """Note that the points at which `is_left_out` is true are not drawn.
+        """Record for the figure's footnote that the points at which `is_left_out` is true are not drawn.
 
-        `what` follows their number in the note, as in "3 points without an error bar".
+        `what` follows their number there, as in "3 points without an error bar".
         """
         self._left_out[what] += int(np.count_nonzero(is_left_out))
 
     def remark(self, sentence: str) -> None:
-        """Add a line to the note."""
+        """Add a line to the footnote under the figure."""
         self._remarks.append(sentence)
 
     def note(self, figure: Figure) -> Figure:
-        """Write the note under the figure, if there is anything to say, and return the figure."""
+        """Write a footnote on what is shown and left out, if one is needed, and return the figure."""
         shown = [
             f"{' to '.join(f'{each:,}' for each in sorted({min(counts), max(counts)}))} of {total:,} {what}"
             for (what, total), counts in self._shown.items()

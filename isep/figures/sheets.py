@@ -29,7 +29,7 @@ _MEMBER = re.compile(rf"(.+)\(({_SETTING}(?:, {_SETTING})*)\)")
 
 
 class Band(NamedTuple):
-    """A group of models that differ in one parameter only, and are drawn as adjacent rows of a map."""
+    """A group of models that differ in one parameter only, and are adjacent rows of a colour map."""
 
     heading: str
     """The family and the settings that the band's models share, as text."""
@@ -41,7 +41,7 @@ class Band(NamedTuple):
     """The index of each model among the rows of `by_model`."""
 
     def label(self, place: int) -> str:
-        """Format the band's value at this index as a tick label."""
+        """Format the varying parameter's value at the index `place` as a tick label."""
         value = self.values[place]
         return panel.plain_text(value, 22) if isinstance(value, str) else f"{value:.6g}".replace("-", "−")
 
@@ -53,7 +53,10 @@ class Band(NamedTuple):
 
 
 class Sheet:
-    """The bands that are stacked in one panel of a map."""
+    """The layout of one panel of a colour map that has a row for each model.
+
+    It is a stack of bands, which are groups of models that differ in one parameter only.
+    """
 
     def __init__(self, bands: Sequence[Band]) -> None:
         self.bands = bands
@@ -69,7 +72,7 @@ class Sheet:
         self.continues[self.edges[:-1]] = False
 
     def show(self, axes: Axes, values: np.ndarray, span: tuple[float, float], **look: Any) -> AxesImage:
-        """Draw this sheet's rows of `values` as a labelled colour map, and return the image.
+        """Draw the rows of `values` that belong to this panel as a labelled colour map, and return the image.
 
         `values` has a row for each model of the study, `span` is the horizontal extent, and `look` goes to
         `imshow`. The image is not interpolated, so that a PDF keeps every cell.
@@ -94,7 +97,7 @@ class Sheet:
 
     @property
     def heading(self) -> str:
-        """The title of the panel: those parts of the bands' headings that all of them share."""
+        """The title of the panel: the name and the settings that all of its models share."""
         if len(self.bands) == 1:
             return panel.plain_text(self.bands[0].heading, 28)
         parts = [band.heading.split(", ") for band in self.bands]
@@ -103,7 +106,10 @@ class Sheet:
         )
 
     def _label_rows(self, axes: Axes) -> None:
-        """Label the vertical axis with the values of the rows. Stacked bands also get their headings."""
+        """Label the vertical axis with the parameter value of each row's model, as far as there is room.
+
+        If the panel has several groups of models, each also gets its heading.
+        """
         is_stacked, names = len(self.bands) > 1, {band.axis for band in self.bands}
         is_small = is_stacked or isinstance(self.bands[0].values[0], str)
         labels = {}
@@ -130,7 +136,7 @@ class Sheet:
         axes.set_ylabel(panel.plain_text(names.pop()) if len(names) == 1 else "")
 
     def _label_bands(self, axes: Axes) -> None:
-        """Label the vertical axis with the headings of some bands, when there are too many to label rows."""
+        """Label the vertical axis by groups of models, when the groups are too many to label single rows."""
         spans = {band.span for band in self.bands}
         places = ticks(len(self.bands), _MOST_TICKS)
         labels = [
@@ -161,9 +167,9 @@ def by_model(values: xr.DataArray) -> np.ndarray:
 
 
 def of(data: xr.Dataset) -> list[Sheet]:
-    """Arrange all models of a store into at most four sheets.
+    """Lay out all models of a store as the rows of at most four colour-map panels.
 
-    Each family gets sheets of its own, unless there are more families than sheets.
+    The models that come from one potential or rule get panels of their own, if there are enough.
     """
     families = list(_families(data))
     if len(families) > _MOST_SHEETS:
@@ -179,7 +185,10 @@ def of(data: xr.Dataset) -> list[Sheet]:
 
 
 def panels(sheets: Sequence[Sheet], maps: int) -> tuple[Figure, np.ndarray]:
-    """Make a figure with a column for each sheet and `maps` rows, and return it with its array of panels."""
+    """Make a figure with a column for each layout in `sheets`, and `maps` rows of colour-map panels.
+
+    Return the figure and its array of panels.
+    """
     rows = max(len(sheet.models) for sheet in sheets)
     has_words = any(len(each.bands) > 1 or isinstance(each.bands[0].values[0], str) for each in sheets)
     height = min(max(_LOWEST + 0.9 * has_words, rows / _ROWS_PER_INCH), _HIGHEST)
@@ -194,7 +203,7 @@ def panels(sheets: Sequence[Sheet], maps: int) -> tuple[Figure, np.ndarray]:
 
 
 def split_name(name: str) -> tuple[str, dict[str, float]]:
-    """Split a name such as "well(A=2)" into its family and its swept parameters: ("well", {"A": 2.0}).
+    """Split a name such as "well(A=2)" into its stem and its swept parameters: ("well", {"A": 2.0}).
 
     A name of any other form gives ("", {}).
     """
@@ -205,9 +214,9 @@ def split_name(name: str) -> tuple[str, dict[str, float]]:
 
 
 def _families(data: xr.Dataset) -> Iterator[list[Band]]:
-    """Yield the bands of each family of models in a store.
+    """Yield the models of each potential or rule of the config, in groups that vary in one parameter.
 
-    The potentials or rules that have no swept parameter form one family together, in which the name acts as a
+    The potentials or rules that have no swept parameter are yielded together, and their name acts as a
     parameter.
     """
     named, *shared = panel.model_dimensions(data)
@@ -226,10 +235,10 @@ def _families(data: xr.Dataset) -> Iterator[list[Band]]:
 def _bands(
     family: str, keys: Sequence[str], models: list[tuple[int, tuple[Any, ...]]], dims: Sequence[str]
 ) -> list[Band]:
-    """Split a family's models into bands, each of which runs along the key with the most values.
+    """Split the models of one potential or rule into groups that each vary in only one of the `keys`.
 
-    `models` has each model's index and its values for `keys`. A key that is not among the store's dimensions
-    `dims` is labelled as a parameter.
+    That is the key with the most values. `models` has each model's index and its values for `keys`. A key
+    that is not among the store's dimensions `dims` is labelled as a parameter.
     """
     along = int(np.argmax([len({values[k] for _, values in models}) for k in range(len(keys))]))
     lines = defaultdict(list)

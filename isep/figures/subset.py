@@ -51,7 +51,7 @@ def _grid(data: xr.Dataset) -> tuple[Any, ...]:
 
 
 def _keys(data: xr.Dataset) -> list[str]:
-    """Name the coordinates by which a store can be selected: those along its grid, and the time `t`."""
+    """Name the coordinates by which a store can be selected: those along its swept dimensions or the time."""
     dims = [*_grid(data), "t"]
     return [str(key) for key, coord in data.coords.items() if coord.ndim == 1 and coord.dims[0] in dims]
 

@@ -87,7 +87,7 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
 
 
 def links(peaks: np.ndarray, continues: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Find the pairs of peaks in adjacent rows of a map that a line should join.
+    """Find which maxima of the current in adjacent rows of a colour map should be joined by a line.
 
     `peaks` has the densities of each row's peaks, padded with NaN. `continues` tells for each row whether it
     may be joined to the row below. Two peaks are joined if they are close and each is the other's nearest.
@@ -100,7 +100,7 @@ def links(peaks: np.ndarray, continues: np.ndarray) -> tuple[np.ndarray, ...]:
 
 
 def _trace(axes: Axes, sheet: sheets.Sheet, peaks: np.ndarray, look: dict[str, Any]) -> None:
-    """Draw the densities of the models' peaks over a map, joined by lines from row to row.
+    """Mark on a colour map the densities at which each model's current peaks, joined from row to row.
 
     A map with many rows has markers only on the peaks that no line reaches.
     """

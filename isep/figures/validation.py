@@ -18,7 +18,7 @@ _OWN_EXACT: dict[str, Any] = {"linestyle": "none", "marker": "_", "markersize": 
 
 
 def z_frame(axes: Axes, limits: tuple[float, float] = (0, 1)) -> None:
-    """Frame a panel of z-scores against the density, with a band from −2 to 2."""
+    """Set the limits and labels of a panel of z-scores against the density, and shade from −2 to 2."""
     axes.axhspan(-2, 2, color=GREY, alpha=0.16, linewidth=0, zorder=0)
     axes.axhline(0, color=GREY, linewidth=0.6)
     reach = max(3.5, *map(abs, axes.get_ylim()))
@@ -26,7 +26,7 @@ def z_frame(axes: Axes, limits: tuple[float, float] = (0, 1)) -> None:
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
-    """Draw a column of panels for each of up to four models, against the density.
+    """Draw the currents of finite rings against the density, in a column for each of up to four models.
 
     The rows show the current, its difference from the infinite road, and the z-scores of any simulations.
     """
@@ -109,7 +109,7 @@ def _draw_simulated(
 
 
 def _exact_sizes(canonical: xr.Dataset, simulated: Sequence[int], shown: Selection) -> list[int]:
-    """Pick sizes of exact rings. Those that were also simulated come first, as they can be compared."""
+    """Pick the sizes L of exactly solved rings to draw, preferring those that were also simulated."""
     sizes = canonical.L.values
     shared = sizes[np.isin(sizes, simulated)]
     ranked = [each[k] for each in (shared, sizes) if each.size for k in spread(len(each), _MOST_EXACT_SIZES)]

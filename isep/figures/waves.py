@@ -12,9 +12,10 @@ from isep.figures.style import GREY
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
-    """Draw the density against x/t, with a panel for each of up to four models and four initial steps.
+    """Draw the density profile that evolves from a step in density, against x/t.
 
-    Each panel has the simulation, the two-field theory and the scalar conservation law.
+    There is a panel for each of up to four models and four initial steps. Each has the simulation, the
+    two-field theory and the scalar conservation law.
     """
     data, shown = stores["waves"], Selection()
     steps, models = shown.of(data.step.values, 4, "steps"), shown.models(data, 4)

@@ -21,9 +21,9 @@ _LARGEST_Z, _MOST_LISTED = 5, 6
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
-    """Draw a histogram of the z-scores, beside a list of the worst points.
+    """Draw a histogram of the simulated currents' z-scores, beside a list of the worst points.
 
-    A point that shares its run with an earlier point is left out, so that no run counts twice.
+    A point that shares its simulation with an earlier point is left out, so that none counts twice.
     """
     kmc = stores["kmc"]
     repeats = is_repeat(kmc).values

@@ -17,7 +17,7 @@ TIME = "time $t$"
 
 
 class Look(NamedTuple):
-    """The colour and the marker of a series of points, and for a peak its predicted exponent."""
+    """The colour and marker of a plotted series, and for a correlation peak its width's growth exponent."""
 
     number: int
     """The index of the series' colour in `style.colours()`."""
@@ -35,7 +35,7 @@ PEAKS = {"wave": Look(0, "o", "2/3"), "carried": Look(1, "s", "1/2")}
 
 
 def rings(data: xr.Dataset, shown: Selection) -> list[tuple[xr.Dataset, str]]:
-    """Pick a few rings of a store, and return each ring's data with its title.
+    """Pick a few rings (model, density and size) of a `dynamics` store, and return each one's data and title.
 
     Each ring keeps only the distances x and wave numbers k at which it has values. If not all rings fit,
     densities at which every ring is frozen are passed over.
@@ -58,9 +58,9 @@ def rings(data: xr.Dataset, shown: Selection) -> list[tuple[xr.Dataset, str]]:
 
 
 def gibbs_rings(data: xr.Dataset, shown: Selection) -> list[tuple[xr.Dataset, str]]:
-    """Pick a few rings as `rings` does, from the start `gibbs`. Raise ValueError if the store lacks it.
+    """Pick a few rings of a `dynamics` store that start from `gibbs`, and return each one's data and title.
 
-    The formulas hold only for this stationary start.
+    The predictions hold only for this stationary start. Raise ValueError if the store lacks it.
     """
     panel.require("gibbs" in data.start.values, "the start gibbs")
     return rings(shown.start(data, "gibbs"), shown)

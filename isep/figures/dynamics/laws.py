@@ -20,7 +20,7 @@ _ON_RING: dict[str, Any] = {"linewidth": 0.9, "linestyle": "--"}
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
-    """Draw a row for each of a few rings: the tagged particle's variance, and the last structure factor."""
+    """Draw a tagged particle's variance against time, and the final structure factor, for a few rings."""
     shown = Selection()
     rings = common.gibbs_rings(stores["dynamics"], shown)
     figure, panels = panel.grid(2 * len(rings), height=2.6)
@@ -42,7 +42,10 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
 
 
 def _tagged_variance(axes: Axes, ring: xr.Dataset) -> None:
-    """Draw a tagged particle's variance over t, with the predictions for an infinite and a finite ring."""
+    """Draw the variance of a tagged particle's displacement, divided by t, against the time t.
+
+    Lines give the predictions for an infinite and for a finite ring.
+    """
     t = ring.t
     axes.errorbar(
         t, ring.tagged_variance / t, ring.tagged_variance_stderr / t, color=style.colours()[0], **_MEASURED

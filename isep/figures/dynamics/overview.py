@@ -19,9 +19,9 @@ _RING_LOOK = Look(2, "D", "")
 
 
 class Dots(NamedTuple):
-    """One series of a panel: predicted values, simulated values and their standard errors.
+    """One series of a scatter plot: predicted values, simulated values and their standard errors.
 
-    Each array has the dimensions of the grid.
+    Each array has the dimensions of the study's grid of parameters.
     """
 
     look: Look
@@ -31,9 +31,10 @@ class Dots(NamedTuple):
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
-    """Draw six panels that compare simulation with prediction at every point of the sweep.
+    """Draw six panels that compare simulation with prediction at every point of a `dynamics` store.
 
-    They show the current, the tagged variance, and the speed, weight, width and exponent of the two peaks.
+    They show the current, a tagged particle's variance, and the speed, weight, width and growth exponent of
+    the two peaks of the density correlation.
     """
     data = stores["dynamics"].drop_dims(["x", "k"]).load()
     last = data.isel(t=-1)
@@ -75,19 +76,22 @@ def _count_drawn(dots: Dots) -> int:
 
 
 def _dots(data: xr.Dataset, name: str, look: Look) -> Dots:
-    """Make the series of the variable `name`, with its prediction and its standard error."""
+    """Collect the variable `name`, its prediction and its standard error as a series for a scatter plot."""
     return Dots(look, data[f"{name}_theory"], data[name], data[f"{name}_stderr"])
 
 
 def _exponents(data: xr.Dataset, name: str) -> Dots:
-    """Make the series of the fitted exponents of the peak `name`, with the exponent that is predicted."""
+    """Collect the fitted and the predicted growth exponents of a correlation peak's width, for plotting.
+
+    `name` is the peak: "wave" or "carried".
+    """
     look, value = PEAKS[name], data[f"{name}_exponent"]
     predicted = xr.full_like(value, float(Fraction(look.exponent)))
     return Dots(look, predicted, value, data[f"{name}_exponent_stderr"])
 
 
 def _when_last_measured(data: xr.Dataset, name: str) -> xr.Dataset:
-    """Select, for each point, the last time at which the peak `name` could be measured.
+    """Select, for each point, the last time at which the correlation peak `name` could be measured.
 
     A point at which it never could be gets the last time of all.
     """
@@ -96,7 +100,7 @@ def _when_last_measured(data: xr.Dataset, name: str) -> xr.Dataset:
 
 
 def _panel(axes: Axes, sets: list[Dots], by_density: bool) -> None:
-    """Draw the simulated values of some series against their predictions, or else against the density."""
+    """Draw simulated values against their predictions, or against the density if `by_density` is true."""
     if all(dots.value.isnull().all() for dots in sets):
         common.show_message(axes, "none measured")
         return

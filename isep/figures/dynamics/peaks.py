@@ -28,7 +28,7 @@ _HEIGHT = 5.4  # of one ring's panels, in inches
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
-    """Draw four panels for each of a few rings: S(x, t), each peak's scaling collapse, and the widths."""
+    """Draw the density correlation S(x, t) of a few rings, with its peaks' scaling collapses and widths."""
     shown = Selection()
     rings = common.gibbs_rings(stores["dynamics"], shown)
     columns, rows = min(len(rings), 2), math.ceil(len(rings) / 2)
@@ -75,16 +75,19 @@ def _colours(ring: xr.Dataset, shown: Selection) -> dict[float, Any]:
 
 
 def _predicted_peaks(ring: xr.Dataset) -> list[str]:
-    """Name the peaks of a ring that have a positive predicted width. For I = 1 there is no carried peak."""
+    """Name the peaks of a ring's density correlation that have a positive predicted width.
+
+    They are "wave", and for I ≥ 2 "carried", which moves with the particles.
+    """
     names = list(PEAKS)[: int(ring.I)]
     return [name for name in names if ring[f"{name}_width_theory"][-1] > 0]
 
 
 def _smoothed(frame: xr.Dataset, width: float) -> tuple[Floats, Floats]:
-    """Return x and S(x) at one time, averaged over bins that suit a peak of the given width.
+    """Return x and the density correlation S(x) at one time, in bins that suit a peak of the given width.
 
-    The carried peak has a ripple of period I. Each bin holds whole periods of it, unless the ring is too
-    short for such bins.
+    The peak that moves with the particles has a ripple of period I. Each bin holds whole periods of it,
+    unless the ring is too short for such bins.
     """
     x, values = frame.x.values, frame.correlation.values
     step = int(frame.L) // len(x)
@@ -98,7 +101,7 @@ def _smoothed(frame: xr.Dataset, width: float) -> tuple[Floats, Floats]:
 
 
 def _correlation(axes: Axes, ring: xr.Dataset, colours: dict[float, Any]) -> None:
-    """Draw S(x, t) at each time in `colours`, with triangles at the predicted positions of the peaks."""
+    """Draw the density correlation S(x, t) at each time in `colours`, and mark the predicted peaks."""
     half, names, ends = int(ring.L) / 2, _predicted_peaks(ring), []
     axes.axhline(0, color=GREY, linewidth=0.5)
     for t, colour in colours.items():
@@ -120,7 +123,7 @@ def _correlation(axes: Axes, ring: xr.Dataset, colours: dict[float, Any]) -> Non
 
 
 def _collapse(axes: Axes, ring: xr.Dataset, name: str, colours: dict[float, Any]) -> None:
-    """Draw the scaling collapse of the peak `name`, with a Gaussian of the predicted weight and width.
+    """Draw the scaling collapse of the correlation peak `name`, with a Gaussian of the predicted size.
 
     At each time the peak is shifted by its predicted speed and rescaled by its predicted power of t, so that
     all times should fall on one curve. Points that are fewer widths away from the other peak are left out.
@@ -156,7 +159,7 @@ def _widths_away(frame: xr.Dataset, name: str, x: Floats) -> Floats:
 
 
 def _widths(axes: Axes, ring: xr.Dataset) -> None:
-    """Draw the measured and the predicted width of each peak against time, on log-log axes."""
+    """Draw the measured and predicted widths of the density correlation's peaks against time, log-log."""
     later, entries = ring.isel(t=slice(1, None)), []
     for name, look in PEAKS.items():
         seen = later.isel(t=(later[f"{name}_status"] == "ok").values)

@@ -20,7 +20,8 @@ _MOST_PANELS = 4
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
     """Draw the current against the bottleneck's speed factor, with a panel for each model and bottleneck.
 
-    Each pair of ends and length is a curve. Dotted lines give the predictions for a long plain road.
+    There is a curve for each length and setting of the entry and exit. Dotted lines give the predictions for
+    a long road without a bottleneck.
     """
     data, shown = stores["open_road"], Selection()
     units = panel.Units.of(data)

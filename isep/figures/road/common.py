@@ -29,7 +29,7 @@ def ends(data: xr.Dataset) -> tuple[str, str]:
 
 
 def end_axis(data: xr.Dataset, name: str) -> tuple[float, str]:
-    """Return the factor to the figure's units, and the axis label, for a dimension such as `alpha`."""
+    """Return the unit conversion factor and axis label for a parameter of a road's end, such as `alpha`."""
     units = panel.Units.of(data)
     if name in PlainEnds.names:
         return units.current, AXES[name] + units.of_current
@@ -52,7 +52,7 @@ def is_diffusive(point: xr.Dataset) -> bool:
 
 
 def predictions(point: xr.Dataset) -> dict[str, str]:
-    """List the distinct predictions for one model, as a map from their variables' suffix to their label.
+    """List the theories that predict one model's open road, as {suffix of their variables: legend label}.
 
     For I = 1 the two-field theory and the scalar conservation law agree, so only one is listed.
     """
@@ -78,7 +78,7 @@ def in_units(data: xr.Dataset, name: str) -> xr.DataArray:
 
 
 def mark(status: str) -> str:
-    """Return the matplotlib marker for a status other than `ok`."""
+    """Return the matplotlib marker for a simulated point whose status is not `ok`."""
     return {"not_stationary": "x", "frozen": "+", "unresolved": "1"}.get(status, "*")
 
 
@@ -102,7 +102,10 @@ def currents(
 
 
 def label(selector: Mapping[str, Any], units: panel.Units) -> str:
-    """Describe a road, its length and its two ends as text, as far as the selector gives them."""
+    """Format the road's name, length and entry and exit parameters in `selector` as a label.
+
+    Those that `selector` lacks are left out.
+    """
     words = [str(selector["road"])] if "road" in selector else []
     if "L" in selector:
         length = float(f"{selector['L'] * units.length:.3g}") if units.length else selector["L"]
@@ -116,5 +119,5 @@ def label(selector: Mapping[str, Any], units: panel.Units) -> str:
 
 
 def longest(data: xr.Dataset, shown: Selection) -> dict[str, int]:
-    """Return the selector of a store's largest length L. It is empty if each road has its own length."""
+    """Return {"L": the largest road length}, for `.sel`. It is empty if each road has its own length."""
     return {"L": int(shown.of(sorted(data.L.values), 1, "lengths")[0])} if "L" in data.dims else {}

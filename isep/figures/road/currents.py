@@ -27,7 +27,11 @@ _NOT_DRAWN = {"frozen": "frozen at J = 0", "failed": "failed"}
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
-    """Draw a row of panels for each of a few models and pairs of ends, with one point for each table."""
+    """Draw the currents of roads given as tables of speeds, against their length and their slowest speed.
+
+    Each road is one point. There is a row of panels for each of a few models and settings of the entry and
+    exit.
+    """
     data, shown = stores["open_road"], Selection()
     is_table, units = data.road_kind.values == "table", panel.Units.of(data)
     panel.require(is_table.any(), "roads of the kind table or sequence")
@@ -50,7 +54,7 @@ def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
 
 
 def _horizontal_axes(tables: xr.Dataset) -> list[tuple[str, Floats]]:
-    """List the label and the values of each horizontal axis: the length, and the slowest speed.
+    """List what the roads' currents are drawn against, as (label, values): length and slowest speed factor.
 
     The length is left out if all roads have the same.
     """
@@ -81,7 +85,7 @@ def _panel(axes: Axes, x: Floats, roads: xr.Dataset, shown: Selection) -> common
 def _draw_named(
     axes: Axes, x: Floats, roads: xr.Dataset, is_drawn: np.ndarray, shown: Selection
 ) -> common.Keys:
-    """Draw a few roads, each in its own colour and marker, and return the legend's entries that name them."""
+    """Draw a few roads' currents against x, each in its own colour, and return legend entries naming them."""
     names: common.Keys = {}
     marks: common.Keys = {}
     for k in np.flatnonzero(is_drawn):
@@ -92,7 +96,7 @@ def _draw_named(
 
 
 def _draw_unnamed(axes: Axes, x: Floats, roads: xr.Dataset, is_drawn: np.ndarray) -> common.Keys:
-    """Draw many roads without their names, and return the entries for the legend.
+    """Draw the currents of many roads against x, without names, and return the entries for the legend.
 
     All roads that are ok look alike. The others are drawn over them, with the marker of their status.
     """

@@ -25,9 +25,10 @@ _MAPS = (("bulk_density", "simulated bulk density", "Blues"), ("current", "simul
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
-    """Draw a row for each of a few models and roads, with maps of the bulk density and of the current.
+    """Draw an open road's phase diagram: bulk density and current over the parameters of its two ends.
 
-    Where there is a prediction, a third panel compares the simulated current with it.
+    Each of a few models and roads gets a row of colour maps. Where there is a prediction, a third panel
+    compares the simulated current with it.
     """
     data, shown = stores["open_road"], Selection()
     length = common.longest(data, shown)
@@ -63,7 +64,7 @@ def _halo() -> list[Any]:
 
 
 def _edges(values: Floats, highest: float, is_log: bool) -> Floats:
-    """Return the edges of the cells of a map whose centres are `values`.
+    """Return the edges of the cells along one axis of a colour map, given their centres `values`.
 
     The edges lie halfway between the values, and as far beyond the outermost. On a linear axis they are kept
     between 0 and `highest`.
@@ -75,7 +76,7 @@ def _edges(values: Floats, highest: float, is_log: bool) -> Floats:
 
 
 def _map(axes: Axes, row: xr.Dataset, name: str, label: str, colours: str) -> None:
-    """Draw the variable `name` as a colour map over the two ends' parameters, with its colour bar.
+    """Draw the variable `name` as a colour map over the parameters of a road's two ends, with a colour bar.
 
     `colours` names the colour map, which is replaced by a diverging one if any value is negative.
     """
@@ -102,7 +103,7 @@ def _map(axes: Axes, row: xr.Dataset, name: str, label: str, colours: str) -> No
 
 
 def _mark(axes: Axes, row: xr.Dataset, marks: Mapping[str, str]) -> Keys:
-    """Mark the points of a map that are not `ok`, and return the entries for the legend.
+    """Mark the points of a phase diagram whose status is not `ok`, and return the entries for the legend.
 
     `marks` gives the marker for each such status.
     """

@@ -30,10 +30,10 @@ _COINCIDING = 0.01  # two profiles coincide if they differ by less than this fra
 
 
 def draw(stores: Mapping[str, xr.Dataset]) -> Figure:
-    """Draw the density profiles of a few roads and pairs of ends, in up to four panels.
+    """Draw the density along open roads, for a few roads and settings of their ends, in up to four panels.
 
-    The curves of a panel are different roads if the study has more roads than pairs of ends, and else
-    different pairs of ends. Jagged profiles, such as those of genes, each get a strip of their own.
+    The curves of a panel are different roads if the study has more roads than settings of the ends, and else
+    different settings. Jagged profiles, such as those of genes, each get a low panel of their own.
     """
     data, shown = stores["open_road"], Selection()
     ends, units = common.ends(data), panel.Units.of(data)
@@ -98,7 +98,7 @@ def _strips(axes: Axes, count: int) -> list[Axes]:
 
 
 def _label_strips(strips: Sequence[Axes], entries: Sequence[tuple[Any, str]]) -> None:
-    """Scale each strip to its own profile, and write the profile's name in the room above it."""
+    """Scale each of the stacked low panels to its density profile, and write the profile's name above it."""
     for strip, (_, words) in zip(strips, entries, strict=True):
         strip.set_ylim(0, 1.45 * max(strip.dataLim.intervaly[1], 0) or 1)
         strip.locator_params(axis="y", nbins=3)
@@ -109,7 +109,7 @@ def _label_strips(strips: Sequence[Axes], entries: Sequence[tuple[Any, str]]) ->
 
 
 def _frame(strips: Sequence[Axes], roads: xr.Dataset) -> None:
-    """Label the axes of a panel, or of a stack of strips, and make the horizontal axis span the road."""
+    """Label the axes of a panel of density profiles, or a stack of them, and make them span the road."""
     units, last = panel.Units.of(roads), strips[-1]
     last.set_xlabel("position (km)" if units.length else "site / $L$")
     last.set_xlim(0, units.length * int(roads.L.max()) if units.length else 1)
@@ -117,7 +117,7 @@ def _frame(strips: Sequence[Axes], roads: xr.Dataset) -> None:
 
 
 def _pick_pairs(data: xr.Dataset, shown: Selection) -> list[dict[str, Any]]:
-    """Pick the pairs of ends whose profiles are drawn, as selectors for `.sel`.
+    """Pick the settings of a road's entry and exit whose density profiles are drawn, as dicts for `.sel`.
 
     They are taken from each predicted phase in turn, so that as many phases as possible are shown. Points
     that are `ok` are preferred.
@@ -177,7 +177,7 @@ def _coincide(earlier: Line2D, x: Floats, density: Floats, tolerance: float) -> 
 
 
 def _extent(point: xr.Dataset) -> float:
-    """Return where the road ends on the horizontal axis: at its length in km, or at 1 without a scale."""
+    """Return where the road ends on the horizontal axis: at its length in km, or at 1 without real units."""
     length = panel.Units.of(point).length
     return length * int(point.L) if length else 1.0
 

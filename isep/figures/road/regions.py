@@ -20,7 +20,7 @@ _LOW_DENSITY, _HIGH_DENSITY, _MAXIMAL_CURRENT, _MINIMAL_CURRENT, _NONE = range(5
 
 
 class Regions:
-    """The phases that theory predicts for a model, on a fine grid over the parameters of the two ends.
+    """The predicted phase diagram of an open road, on a fine grid over the parameters of its two ends.
 
     `across` and `up` are the limits for the left and for the right end, `ends` names their parameters, and
     `is_log` tells which axes are logarithmic. `x` and `y` are the centres of the cells. `phase` has the name
@@ -73,7 +73,7 @@ class Regions:
         return [line for line in lines if len(line)]
 
     def names(self) -> Iterator[tuple[float, float, str]]:
-        """Yield (x, y, name of the phase) for the label of each region that is large enough for one.
+        """Yield (x, y, name of the phase) for each region of the phase diagram that has room for a label.
 
         The label lies as far as possible from the region's edge.
         """
