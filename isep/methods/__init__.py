@@ -49,7 +49,10 @@ _DEFAULT_DENSITY_COUNT = 21
 
 
 class _Config(Protocol):
-    """The part of a config that this module needs. The real class lives in a higher layer."""
+    """The part of a config that is needed to build its methods: the seed and the studies.
+
+    The real class lives in a higher layer.
+    """
 
     @property
     def seed(self) -> int: ...

@@ -61,7 +61,7 @@ class Picture(NamedTuple):
     """Tells whether a study gets this picture when `figures.only` names it. If None, `is_wanted` decides."""
 
     def is_chosen(self, study: Study, only: Collection[str] | None) -> bool:
-        """Return whether a study that has the method gets this picture.
+        """Return whether this figure or document is made for a study that uses its method.
 
         `only` holds the names in the config's `figures.only`, or is None if the config gives no such list.
         """
@@ -103,12 +103,12 @@ class Method(ABC):
 
     @classmethod
     def is_part_of(cls, study: Study) -> bool:
-        """Return whether a study uses this method. A method without a section belongs to every study."""
+        """Return whether a study uses this method. One with no section in the config is always used."""
         return cls.Settings is None or getattr(study, cls.name) is not None
 
     @classmethod
     def defaults(cls, kind: type) -> dict[str, Any]:
-        """Return the defaults of those keys of the method's section that depend on the kind of model."""
+        """Return the defaults of the method's config keys that depend on `kind`, Model or HopRule."""
         return {}
 
     def __init__(self, study_name: str, study: Study, seed: int) -> None:
@@ -130,7 +130,7 @@ class Method(ABC):
         """
 
     def check(self) -> None:  # noqa: B027
-        """Raise ValueError if the method's section does not suit the study's models."""
+        """Raise ValueError if the method's settings in the config do not suit the study's models."""
 
     def notes(self, store: Callable[[], xr.Dataset]) -> Iterator[str]:
         """Yield the phrases that the summary of a run prints about the store. Calling `store` opens it."""
@@ -141,7 +141,7 @@ class Method(ABC):
         return {}
 
     def meanings(self) -> Mapping[str, Variable]:
-        """Return the meanings of the method's own variables, with the units that they have in this study."""
+        """Return the descriptions of the method's own stored variables, with their units in this study."""
         return self.variables
 
     @cached_property
@@ -182,9 +182,10 @@ class Method(ABC):
         more_coords: Mapping[str, Any] | None = None,
         more_meanings: Mapping[str, Variable] | None = None,
     ) -> xr.Dataset:
-        """Turn arrays over the grid into the store's dataset, with coordinates, meanings and attributes.
+        """Turn arrays over the grid of parameters into the method's xarray dataset, with all its metadata.
 
-        `more_coords` and `more_meanings` add those that are known only once the results are there.
+        `more_coords` and `more_meanings` add the coordinates and the descriptions of variables that are known
+        only once the results are there.
         """
         coords = {name: _axis_labels(axis) for name, axis in self.grid.items()}
         attrs = {"config": json.dumps(self.config), "seed": self.seed, **self.study.grid.attributes}
@@ -210,7 +211,7 @@ class Immediate(Method):
 
 
 class Swept(Method):
-    """A method whose points are computed on the cluster, and kept in checkpoints."""
+    """A method that is computed point by point on the cluster, with its results kept in checkpoints."""
 
     point: Callable[..., Point]
     """A method that takes a model and one value of each of `axes`, and returns the point to compute."""
@@ -235,7 +236,7 @@ class Swept(Method):
 
     @abstractmethod
     def row(self, point: Any, tally: Tally) -> Row:
-        """Return the store's variables at one point, given the results of the point's replicas."""
+        """Return the values to store for one point, by name, from the raw results of its replicas."""
 
     @property
     def goal(self) -> Goal:
@@ -243,15 +244,19 @@ class Swept(Method):
         return Goal(replicas=1)
 
     def estimate(self, point: Any, tally: Tally) -> Estimate:
-        """Return the value and the standard error of the quantity that the goal's `rel_error` refers to.
+        """Return the value and the standard error of the quantity whose precision `rel_error` sets.
 
-        The tally may be cut to its first replicas while its sums remain those of all. So this may use only
-        `tally.each`, and those sums that do not depend on the number of replicas.
+        `tally` holds the replicas' raw results. It may be cut to its first replicas while its sums remain
+        those of all. So this may use only `tally.each`, and those sums that do not depend on the number of
+        replicas.
         """
         raise NotImplementedError
 
     def estimator(self, point: Any, tally: Tally) -> Estimator:
-        """Return a cached function that takes a count, and gives `estimate` for that many first replicas."""
+        """Return a cached function from n to the value and standard error given by the first n replicas.
+
+        The quantity is that of `estimate`.
+        """
         return cache(lambda count: self.estimate(point, tally.first(count)))
 
     def at_once(self, point: Any) -> int:
@@ -259,11 +264,11 @@ class Swept(Method):
         return BATCH
 
     def upgraded(self, batch: Tally) -> Tally:
-        """Convert a batch from a checkpoint, perhaps of an earlier release, to the current form."""
+        """Convert replicas' raw results from a checkpoint, perhaps of an older release, to today's form."""
         return batch
 
     def context(self) -> dict[str, np.ndarray]:
-        """Return the variables that follow from the config alone, such as N or a predicted current."""
+        """Return the stored variables that follow from the config alone, such as N or a predicted current."""
         return {}
 
     @cached_property
@@ -285,15 +290,15 @@ class Swept(Method):
         return ", ".join(f"{name}={_axis_labels([axis[int(k)]])[0]}" for (name, axis), k in places)
 
     def dataset(self, rows: Sequence[Row | None]) -> xr.Dataset:
-        """Assemble the store from the rows of all points.
+        """Assemble the method's xarray dataset from the values of all points.
 
-        `rows` is in the order of `points`, with None for a point that failed.
+        `rows` has a dict of values for each of `points`, in order, with None for a point that failed.
         """
         filled = [{"status": "ok", **row} if row else {"status": "failed"} for row in rows]
         return self.labelled({**self.stacked(filled), **self.context()})
 
     def stacked(self, rows: Sequence[Row]) -> dict[str, Any]:
-        """Stack the rows of all points into one array over the grid for each variable."""
+        """Turn a dict of values for each point into one array over the parameter grid for each variable."""
         return variables.stack(rows, self.shape)
 
 

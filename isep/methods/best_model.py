@@ -89,7 +89,10 @@ def config_text(study: str, stores: Mapping[str, xr.Dataset]) -> str:
 
 
 def _flows_under_limits(fit: xr.Dataset) -> Iterator[str]:
-    """Yield comment lines with the fitted flow under the speed limits nearest to the work zone's speeds."""
+    """Yield comment lines for the work-zone config, which give the fitted flow under some speed limits.
+
+    These are the stored limits nearest to the speeds in the work zone.
+    """
     speeds = [factor * fit["free_speed"].item() for factor in _WORK_ZONE_FACTORS]
     near = fit.sel(speed_limit=speeds, method="nearest").dropna("speed_limit", subset=["limited_flow"])
     if near["speed_limit"].size:

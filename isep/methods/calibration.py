@@ -159,9 +159,10 @@ class Calibration(Swept):
 
     @property
     def revision(self) -> list[Any]:
-        """The inherited revision, with a digest of the data and the counts of the rows that were left out.
+        """What the store depends on besides the config: code versions, and the content of the data file.
 
-        The config holds only the file's name, so an edit of the file would otherwise go unnoticed.
+        The content enters as a digest, with the counts of the rows that were left out. The config holds only
+        the file's name, so an edit of the file would otherwise go unnoticed.
         """
         measured = self.section.measured
         return [*super().revision, {"data": measured.binned.digest, "left_out": measured.rows.left_out}]
@@ -179,9 +180,10 @@ class Calibration(Swept):
         return Point(model, names, length, data, tuple(unit * readings.speed_limits(data, unit)), self.seed)
 
     def row(self, point: Point, tally: Tally) -> Row:
-        """Return the variables of one model's fit, in metres and seconds.
+        """Return the values to store for one model's fit, by name, in metres and seconds.
 
-        The entry `shared` holds the variables that are the same for every model, such as the baselines.
+        The entry `shared` holds those that are the same for every model, such as the fits of the standard
+        curves.
         """
         row = point.summarise(tally)
         if not plausibility.is_plausible(row, self.section.measured, self._traffic):
@@ -189,7 +191,10 @@ class Calibration(Swept):
         return row | {"shared": point.shared(tally)}
 
     def stacked(self, rows: Sequence[Row]) -> dict[str, Any]:
-        """Stack the rows over the grid, add the shared variables, and convert to the data's units."""
+        """Gather the fits of all models into one array for each variable, in the units of the data file.
+
+        The variables that are the same for every model are included once.
+        """
         shared: Row = next((row["shared"] for row in rows if "shared" in row), {})
         values = (
             super().stacked([{name: row[name] for name in row if name != "shared"} for row in rows]) | shared

@@ -49,7 +49,7 @@ def _has_gibbs_start(study: Study) -> bool:
 
 
 def _needs_an_overview(study: Study) -> bool:
-    """Return whether a study has more rings or starts than the figures of curves can show."""
+    """Return whether a study has too many rings or starts to draw each, and so needs the overview figure."""
     rings = math.prod(study.model_shape) * len(study.rho) * len(_section(study).L)
     return rings > MOST_IN_CURVES or len(_section(study).start) > MOST_STARTS
 
@@ -157,7 +157,7 @@ class Dynamics(Swept):
         return point
 
     def row(self, point: History, tally: Tally) -> Row:
-        """Return the variables of one point, with its functions of x and k placed on the store's common axes.
+        """Return the values to store for one point, on the distances x and wave numbers k of the whole store.
 
         Each ring size has its own x and k. A point has NaN at the values that belong only to other sizes.
         """
@@ -187,6 +187,6 @@ class Dynamics(Swept):
 
     @cached_property
     def _x_and_k(self) -> dict[str, np.ndarray]:
-        """The store's coordinates `x` and `k`: the sorted union of the values of all ring sizes."""
+        """The store's distances `x` and wave numbers `k`: the sorted union of those of all ring sizes."""
         by_size = {point.ensemble.L: point for point in self.points}.values()
         return {dim: np.unique(np.concatenate([getattr(each, dim) for each in by_size])) for dim in "xk"}

@@ -57,9 +57,10 @@ def _is_ill_conditioned(ring: SmallRing) -> bool:
 
 @dataclass(frozen=True)
 class SmallRing:
-    """One part of the work on a small ring, as a point of the sweep.
+    """One exact computation on a small ring's generator, as a point of the sweep.
 
-    Each part has its own checkpoint, so adding a bias to the config computes only that bias.
+    Its `part` is the closed classes, the spectrum, or the cumulant generating function at one bias. Each part
+    has its own checkpoint, so adding a bias to the config computes only that bias.
     """
 
     model: AnyModel
@@ -97,7 +98,7 @@ class SmallRing:
 
     @property
     def seconds(self) -> float:
-        """The rough CPU time of this part, in seconds on a slow core.
+        """The rough CPU time of this computation, in seconds on a slow core.
 
         It is a constant plus a term for each configuration, and for `classes` a quadratic term too. The
         coefficients need only be rough, as they serve to plan a run and to estimate its cost.
@@ -108,7 +109,10 @@ class SmallRing:
         return 2e-2 + (2e-4 if self.part == "spectrum" else 2e-5) * states
 
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally:
-        """Compute this part. On a ring too large to solve every class, `classes` only counts the states."""
+        """Compute what `part` names: the ring's closed classes, its spectrum, or its `scgf` at one bias.
+
+        On a ring too large to solve every class, `classes` only counts the configurations.
+        """
         if self.part != "classes":
             return single(**self._solve_start_class())
         if self.states > MAX_STATES:
@@ -116,9 +120,10 @@ class SmallRing:
         return single(**generator.examine(self.model, self.N, self.L))
 
     def _solve_start_class(self) -> Row:
-        """Return the gap and the cumulants, or the `scgf`, of the closed class that the start leads to.
+        """Solve the closed class that the start leads to, for its spectral gap and the current's cumulants.
 
-        A value that cannot be computed is left out, and the row's `status` says why.
+        If `part` is `scgf`, return the scaled cumulant generating function at `bias` instead. A value that
+        cannot be computed is left out, and the entry `status` says why.
         """
         headways = starts.headways(self.start, self.N, self.L, self.model.footprint)
         try:
@@ -164,7 +169,10 @@ class Generator(Swept):
 
         @property
         def has_spectrum(self) -> bool:
-            """Whether the section asks for the gap and the cumulants, directly or by `bias` or `start`."""
+            """Whether the config asks for the spectral gap and the cumulants of the current.
+
+            It does so by `spectrum`, `bias` or `start`.
+            """
             return bool(self.spectrum or self.bias or self.start)
 
         @model_validator(mode="after")
@@ -181,7 +189,7 @@ class Generator(Swept):
 
     @cached_property
     def _parts(self) -> list[dict[str, Any]]:
-        """The fields of SmallRing that differ between the parts of one ring, as a dict for each part.
+        """The separate computations that each ring needs, each as a dict of fields of SmallRing.
 
         The closed classes come first. If the spectrum is asked for it follows, and then each bias.
         """
@@ -194,7 +202,7 @@ class Generator(Swept):
 
     @property
     def size(self) -> int:
-        """The number of points to compute, which counts every part of every ring."""
+        """The number of points to compute. A ring's classes, spectrum and each bias count separately."""
         return super().size * len(self._parts)
 
     def check(self) -> None:
@@ -224,7 +232,7 @@ class Generator(Swept):
 
     @cached_property
     def points(self) -> list[SmallRing]:
-        """Every part of every ring, with the parts of one ring next to each other."""
+        """Every computation (classes, spectrum, each bias) of every ring, ordered ring by ring."""
         rings = starmap(self.point, product(self.study.models, *self.axes.values()))
         return [replace(ring, **part) for ring in rings for part in self._parts]
 
@@ -250,7 +258,7 @@ class Generator(Swept):
 
 
 def _merged_row(parts: Sequence[Row | None], L: int) -> Row:
-    """Merge the rows of a ring's parts into the ring's row of the store.
+    """Merge the results of one ring's separate computations into one dict of the values to store.
 
     `parts` is in the order classes, spectrum, biases, with None for a part that failed. The status is the
     first one that is not `ok`.

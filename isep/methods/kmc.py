@@ -30,7 +30,10 @@ _Kernel = Literal[plan.KernelName, pacing.KernelName]
 
 
 def _has_many_points(study: Any) -> bool:
-    """Return whether a study has enough points for a histogram of z-scores, or too many for `validation`."""
+    """Return whether a study gets the histogram of z-scores by default.
+
+    It does if it has enough simulated points for one, or more than the figure `validation` can show.
+    """
     models, series = len(study.models), len(study.kmc.L) * len(study.kmc.start)
     return models > MOST_IN_CURVES or series >= MOST_IN_CURVES or models * series * len(study.rho) >= 30
 

@@ -42,7 +42,7 @@ def run_notes(data: xr.Dataset) -> Iterator[str]:
 
 
 def file_notes(by_name: Mapping[str, roads.Plain]) -> Iterator[str]:
-    """Yield remarks on the roads that are given as tables, about things that the user may not expect.
+    """Yield remarks for a run's summary on what may surprise the user in roads given as tables of speeds.
 
     These are a rate of 0 that closes a road, rows that were left out of a file, and a file's unit of time.
     """

@@ -80,7 +80,7 @@ class Observe(RingRuns):
 
     @property
     def revision(self) -> list[Any]:
-        """The inherited revision, with the version of the trajectories and a digest of the function's text.
+        """What the store depends on besides the config: code versions, and a digest of the user's function.
 
         The config holds only the function's name, so an edit of the function would otherwise go unnoticed.
         """
@@ -97,9 +97,10 @@ class Observe(RingRuns):
         )
 
     def row(self, point: Observed, tally: Tally) -> Row:
-        """Return the `means` of the function's entries at one point, and `others` such as the status.
+        """Return one point's `means` of the user's function over the replicas, and `others` like the status.
 
-        They stay apart because the entries' labels may differ between points, and `dataset` must align them.
+        They stay apart because the labels of the function's results may differ between points, and `dataset`
+        must align them.
         """
         means, others = estimates.summarise(point, tally)
         return {"means": means, "others": others}

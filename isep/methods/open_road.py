@@ -183,7 +183,10 @@ class OpenRoad(Swept):
 
         @property
         def ends(self) -> dict[str, Sequence[Any]]:
-            """The axes of the two ends, by name: `rho_left` and `rho_right`, or `alpha` and `beta`."""
+            """The values to sweep at the road's two ends, by the name of the parameter.
+
+            The names are `rho_left` and `rho_right`, or `alpha` and `beta`.
+            """
             kind, *values = ends_from_arguments(
                 self.rho_left, self.rho_right, self.alpha, self.beta, usual_beta=(1.0,)
             )
@@ -251,7 +254,7 @@ class OpenRoad(Swept):
     def point(
         self, model: Model, left: Fraction | float, right: Fraction | float, *where: Any
     ) -> RoadEnsemble:
-        """Return the simulation of one road with one pair of ends.
+        """Return the description of the simulation of one road, with one setting of its entry and exit.
 
         `left` and `right` are the reservoirs' densities, or the rates of entry and exit. `where` is L and the
         road's name, or only the name if the section has no `L`.
@@ -271,7 +274,10 @@ class OpenRoad(Swept):
         return estimates.current(point, tally)
 
     def stacked(self, rows: Sequence[Row]) -> dict[str, Any]:
-        """Stack the rows over the grid. Profiles become Dask arrays, padded with NaN to the longest road."""
+        """Gather the values of all points into one array over the parameter grid for each variable.
+
+        The density profiles become Dask arrays, padded with NaN to the longest road.
+        """
         short = [{name: value for name, value in row.items() if name not in _PROFILES} for row in rows]
         return super().stacked(short) | {
             name: chunks.padded([row.get(name) for row in rows], self.shape, self._longest_L)
@@ -280,7 +286,7 @@ class OpenRoad(Swept):
         }
 
     def context(self) -> dict[str, np.ndarray]:
-        """Return what the theories predict for a plain road, such as its current, bulk density and phase."""
+        """Return the predictions for a road of uniform speed, such as its current, bulk density and phase."""
         left, right = (np.array(axis, float) for axis in self.section.ends.values())
         found = [PREDICTIONS[self.section.kind](model, left[:, None], right) for model in self.study.models]
         shape = (*self.study.model_shape, len(left), len(right))
@@ -316,9 +322,10 @@ class OpenRoad(Swept):
 
     @property
     def revision(self) -> list[Any]:
-        """The inherited revision, with the counts of the rows that were left out of the roads' files.
+        """What the store depends on besides the config: code versions, and the roads' counts of unused rows.
 
-        The store reports those counts, but the config holds only the numbers that were read.
+        These are the rows that were left out of the roads' files. The store reports those counts, but the
+        config holds only the numbers that were read.
         """
         return [*super().revision, *([self._rows_left_out] if self._rows_left_out else [])]
 
@@ -327,6 +334,9 @@ class OpenRoad(Swept):
 
     @cached_property
     def _rows_left_out(self) -> dict[str, str]:
-        """The store's attribute `rows_left_out`, as a dict to assign. It is empty if no row was left out."""
+        """The counts of the rows left out of the roads' files, as {"rows_left_out": JSON} for the store.
+
+        The dict is empty if no row was left out.
+        """
         counts = rows_left_out(self.section.roads.values())
         return {"rows_left_out": json.dumps(counts)} if counts else {}

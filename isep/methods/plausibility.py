@@ -24,15 +24,16 @@ _DISPLAY_UNITS = {"speed": Unit("km/h", 1 / 3.6), "flow": Unit("an hour", 1 / 36
 
 
 def is_plausible(row: Mapping[str, Any], measured: Measured, kind: str) -> bool:
-    """Return whether a fit's numbers are plausible for this kind of traffic, or with `auto` for any kind.
+    """Return whether a real lane could have a fit's free speed, capacity and vehicle length.
 
-    `row` holds the fit in metres and seconds.
+    `row` holds the fit in metres and seconds. `kind` is the kind of traffic, such as `cyclists`, or `auto`
+    for any kind.
     """
     return not traffic.best_kind(_ranges(row, measured), kind)[1]
 
 
 def describe(store: xr.Dataset, measured: Measured, kind: str) -> Iterator[str]:
-    """Yield the sentences about plausibility for the summary of a calibration.
+    """Yield sentences for a run's summary on whether real traffic could have the fitted numbers.
 
     They say if the best fit suits cyclists or walkers rather than vehicles. If any fits are implausible, they
     say what is wrong with the best of those, and what to check.
@@ -54,17 +55,17 @@ def describe(store: xr.Dataset, measured: Measured, kind: str) -> Iterator[str]:
 
 
 def _stored_ranges(fit: xr.Dataset, measured: Measured) -> dict[str, traffic.Range]:
-    """Return the `_ranges` of one point of a store, after converting it from the units of the data."""
+    """Return the possible range of a stored fit's free speed, capacity and length, in metres and seconds."""
     numbers = {name: fit[name].item() * measured.units[kind].size for name, kind in _CHECKED.items()}
     return _ranges(numbers | {"unidentified": str(fit.unidentified.item())}, measured)
 
 
 def _ranges(row: Mapping[str, Any], measured: Measured) -> dict[str, traffic.Range]:
-    """Return the lowest and highest possible value of each checked number, in metres and seconds.
+    """Return the possible range of a fit's free speed, capacity and vehicle length, in metres and seconds.
 
-    For a number that the data fix, both are the fitted value. Any other number is bounded by the bins of the
-    data: the free speed lies between their highest speed and twice that, the capacity is at least their
-    highest flow, and a vehicle is no longer than the spacing in the densest bin.
+    For a number that the data fix, both ends are the fitted value. Any other number is bounded by the density
+    bins of the data: the free speed lies between their highest speed and twice that, the capacity is at least
+    their highest flow, and a vehicle is no longer than the spacing in the densest bin.
     """
     means = measured.binned.means()
     bounds = {

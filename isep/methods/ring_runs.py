@@ -62,9 +62,9 @@ class RingRuns(Swept):
         return ensemble
 
     def _compute_extra_arguments(self, model: AnyModel) -> dict[tuple[int, int], dict[str, Any]]:
-        """Return the further arguments of a model's ensembles, by each (N, L) of the study.
+        """Return the keyword arguments that the simulator precomputes for a model's rings, by (N, L).
 
-        The simulator works them out for all rings of a model in one go.
+        It works them out for all rings of the study in one go.
         """
         rings = list({(self.study.particles(rho, L), L) for rho in self.study.rho for L in self.section.L})
         return dict(zip(rings, self.simulator.prepared(model, rings), strict=True))

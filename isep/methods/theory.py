@@ -122,9 +122,10 @@ class Theory(Immediate):
 
 @singledispatch
 def _closed_forms(model: Any, rho: Floats, curve: Floats, depth: int) -> Row:
-    """Return the variables of one model at the densities `rho`, and its currents on the fine grid `curve`.
+    """Evaluate one model's formulas for the infinite ring at the densities `rho`, as variables to store.
 
-    `depth` is the largest headway for which the distribution is listed.
+    The currents are also evaluated on the fine grid of densities `curve`. `depth` is the largest headway for
+    which the distribution is listed.
     """
     peaks, mean_field = theory.peaks(model), theory.mean_field_peaks(model)
     unknown = np.full(rho.shape, np.nan)
@@ -144,7 +145,10 @@ def _closed_forms(model: Any, rho: Floats, curve: Floats, depth: int) -> Row:
 
 @_closed_forms.register(HopRule)
 def _closed_forms_of_a_rule(rule: HopRule, rho: Floats, curve: Floats, depth: int) -> Row:
-    """Return the `_closed_forms` of a hop rule. If it is not solvable, all but the mean field are NaN."""
+    """Evaluate a hop rule's formulas for the infinite ring at the densities `rho`, as variables to store.
+
+    If the rule is not solvable, all but the mean field are NaN.
+    """
     # An unsolvable rule has the same variables. It takes their shapes from a model that has no potential.
     solved = rule if rule.solvable else Model(1, footprint=rule.footprint)
     exact = {

@@ -100,9 +100,9 @@ class Waves(Swept):
         return point
 
     def row(self, point: Step, tally: Tally) -> Row:
-        """Return the variables of one point, with its profiles padded with NaN to the store's range of x/t.
+        """Return the values to store for one point, with its profiles padded with NaN to the store's x/t.
 
-        Each point has a window of its own, so that its result does not depend on the other points.
+        Each point has its own range of x/t, so that its result does not depend on the other points.
         """
         margin = (len(self._xi) - len(point.xi)) // 2
         return {
