@@ -81,7 +81,7 @@ def _as_text(values: Any, digits: int = 3) -> str:
 
 
 def _free(read: Reader) -> Iterator[Entry]:
-    """Check the claims about the model without a potential: its peaks, inflection points and mean field."""
+    """Check the paper's claims on the current without a potential: its peaks, inflections and mean field."""
     free = read("model1", "theory").sel(potential=contact(0), I=list(JUMPS))
     yield _vanishes("Exact less mean-field current", free.current - free.current_mean_field)
     for jump in JUMPS:

@@ -16,7 +16,7 @@ A number agrees if it rounds to the stated digits.
 
 
 def write(read: Reader, csv_file: Path, markdown_file: Path) -> None:
-    """Check every claim against the stores that `read` opens, and write the table to both files."""
+    """Check the paper's claims against the stores that `read` opens. Write a CSV and a Markdown table."""
     rows = [Claim._fields, *((*claim[:-1], _VERDICTS[claim.agrees]) for claim in every_claim(read))]
     with csv_file.open("w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows(rows)
