@@ -36,7 +36,8 @@ _CELLS_AT_ONCE = 50_000
 class Ensemble:
     """The parameters of an I-SEP simulation on one ring, with the methods that run its replicas.
 
-    It is a `tally.Point`. The fields are the arguments of `isep.kmc.simulate`.
+    It implements `tally.Point`, the interface of one unit of a sweep. The fields are the arguments of
+    `isep.kmc.simulate`.
     """
 
     model: Model
@@ -115,7 +116,7 @@ class Ensemble:
 
     @property
     def shrinkage(self) -> float:
-        """The factor that converts a current of the reduced ring to the current of this ring."""
+        """The factor that converts a current of the equivalent ring of footprint 1 to this ring's."""
         return self.reduced.L / self.L
 
     @cached_property
@@ -131,7 +132,7 @@ class Ensemble:
 
     @cached_property
     def plan(self) -> plan.Plan:
-        """The kernel that runs this ring, with the length of its time windows and its estimated cost."""
+        """The kernel chosen for this ring, with its longest step of model time and its estimated CPU cost."""
         ring = self.reduced
         stats = self.stats or headway_stats.at(ring.model, ring.N / ring.L)
         return plan.for_ring(ring.model, self._rates, ring.N, stats, self.warmup + self.time, self.kernel)
@@ -156,7 +157,7 @@ class Ensemble:
         return plan.start_seconds(self.N) + self.plan.seconds(self.model, self.warmup + self.time)
 
     def runner(self) -> RingRunner:
-        """Load the planned kernel for this model, and return its runner."""
+        """Load the kernel chosen for this ring, and return the object that advances replicas with it."""
         return RingRunner(self.model, self._rates, self.plan)
 
     def new_rings(self, first: int, count: int, stream_identity: str | None = None) -> Rings:
@@ -169,7 +170,11 @@ class Ensemble:
         return Rings.new(*starts.draw(ring.model, ring.N, ring.L, self.start, streams), self.max_headway)
 
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally | Paused:
-        """Warm up and observe `count` replicas from `first` on, or pause at the deadline."""
+        """Warm up and measure `count` replicas, numbered from `first` on, and return their raw results.
+
+        If the monotonic clock passes `deadline` first, return a `Paused`, whose state a later call takes as
+        `state`.
+        """
         runner = self.runner()
         rings = runner.resume_rings(state) if state else self.new_rings(first, count)
         # Release 1.0 kept one histogram for a whole batch. A run that was paused then stays marked as pooled.
@@ -188,12 +193,12 @@ class Ensemble:
         return self.reduced._tally(rings, snapshots, first == 0, bool(pooled), runner.cpu_seconds)
 
     def _stages(self, rings: Rings) -> tuple[int, list[tuple[int, float | Floats, bool]]]:
-        """Divide the observed time into stages. Return the number of snapshots, and the list of stages.
+        """Schedule the snapshots of the headways. Return their number, and the stages of the measurement.
 
-        A stage is its number of windows, the length of one window, and whether each window ends with a
-        snapshot of the headways. After a start other than `gibbs` the ring may not be stationary. Each
-        replica's snapshots are then shifted by a random part of a step, so that their mean is an unbiased
-        average over all of the observed time.
+        A stage is a series of equal time steps, given as their number, their length, and whether each ends
+        with a snapshot. After a start other than `gibbs` the ring may not be stationary. Each replica's
+        snapshots are then shifted by a random part of a step, so that their mean is an unbiased average over
+        all of the observed time.
         """
         if self.start == "gibbs":
             snapshots = self.plan.windows(self.time)
@@ -209,8 +214,8 @@ class Ensemble:
     def _tally(self, rings: Rings, snapshots: int, is_first: bool, pooled: bool, cpu_seconds: float) -> Tally:
         """Collect the results of finished replicas, and add the exact current of each replica's sector.
 
-        `is_first` marks the batch that holds replica 0. `pooled` marks one whose replicas shared a single
-        histogram, as in a checkpoint of release 1.0.
+        `snapshots` is the number that each replica took. `is_first` marks the batch that holds replica 0.
+        `pooled` marks one whose replicas shared a single histogram, as in a checkpoint of release 1.0.
         """
         each = {
             "net_hops": rings.net_hops,
@@ -230,17 +235,17 @@ class Ensemble:
 
 
 def prepared(model: Model, rings: Sequence[tuple[int, int]]) -> list[dict[str, Any]]:
-    """Return extra keyword arguments of `Ensemble` for each (N, L) in `rings`.
+    """Precompute the `stats` argument of `Ensemble` for each (N, L) in `rings`, as one dict for each.
 
-    They hold the headway statistics, which are much cheaper to compute for all rings together than one by
-    one.
+    These statistics of the headways guide the choice of a kernel. They are much cheaper to compute for all
+    rings together than one by one.
     """
     densities = [N / reduced_length(model.footprint, N, L) for N, L in rings]
     return [{"stats": stats} for stats in headway_stats.at_each(model.reduced, densities)]
 
 
 def _check_warmup(warmup: object, max_warmup: object) -> None:
-    """Raise ValueError for the settings of an automatic warm-up, which only hop rules have."""
+    """Raise ValueError if `warmup` is "auto" or `max_warmup` is set: only hop rules allow those."""
     if max_warmup is not None or (isinstance(warmup, str) and warmup == "auto"):
         raise ValueError(
             "warmup must be a number, and max_warmup must not be set: auto is for hop rules only. The I-SEP "
@@ -249,10 +254,11 @@ def _check_warmup(warmup: object, max_warmup: object) -> None:
 
 
 def upgraded(batch: Tally) -> Tally:
-    """Add the sums of squares of the histogram to a batch that lacks them. Return any other batch unchanged.
+    """Convert the raw results of a batch of replicas from release 1.0 to the present format.
 
-    A batch of release 1.0 kept only its total histogram. That total is shared out evenly among its replicas,
-    and the batch counts as a single sample for the error bars.
+    That release kept only the total histogram of the headways, without the sums of squares. The total is
+    shared out evenly among the replicas, and the batch counts as a single sample for the error bars. A batch
+    that has the sums of squares is returned unchanged.
     """
     if "histogram_squares" in batch.summed:
         return batch

@@ -26,12 +26,12 @@ _CURRENTS = ("current", "current_stderr", "current_exact", "replica_current", "r
 
 
 def summarise(ensemble: Ensemble, tally: Tally) -> dict[str, Any]:
-    """Return the variables of one point of the `kmc` store, by name."""
+    """Turn the raw results of a ring's replicas into the named estimates that the `kmc` store holds."""
     return with_true_currents(ensemble, _summarise(ensemble.reduced, tally))
 
 
 def with_true_currents(ensemble: Ensemble, of_reduced: dict[str, Any]) -> dict[str, Any]:
-    """Convert the variables of the reduced ring (footprint 1) to those of the ensemble's own ring.
+    """Convert named results from the equivalent ring of footprint 1 to the ensemble's own ring.
 
     Only the currents depend on the length of the ring. They are rescaled, and all else is passed on.
     """
@@ -45,7 +45,7 @@ def current(ensemble: Ensemble, tally: Tally) -> Estimate:
 
 
 def _summarise(ensemble: Ensemble, tally: Tally) -> dict[str, Any]:
-    """Return the variables of one `kmc` point, for an ensemble with the footprint 1."""
+    """Turn the replicas' raw results into named estimates and a status, for a ring with the footprint 1."""
     each, estimate = tally.each, _current(ensemble, tally)
     status = "ok" if estimate.error > 0 else "frozen" if estimate.error == 0 else "unresolved"
     exact = float(
@@ -104,7 +104,7 @@ def _z_score(ensemble: Ensemble, tally: Tally, estimate: Estimate, is_widened: b
 
     For the start `gibbs` the exact value is the canonical current. For any other start, each replica is
     compared with the exact current of its own sector. A widened error bar could hide a bias of the kernel. So
-    if `is_widened`, the comparison within sectors replaces the first one whenever it is larger and exceeds
+    if `is_widened`, the score by sector is used for `gibbs` too, whenever it is the larger one and exceeds
     four error bars.
     """
     deviations = _currents(ensemble, tally) - tally.each["sector_current"]
@@ -117,7 +117,7 @@ def _z_score(ensemble: Ensemble, tally: Tally, estimate: Estimate, is_widened: b
 
 
 def _largest_headway(ensemble: Ensemble, tally: Tally) -> dict[str, float]:
-    """Return the variables `largest_headway` and `largest_headway_stderr`: a mean over time and replicas.
+    """Return the ring's largest headway, averaged over time and replicas, and its error bar, by name.
 
     The error bar allows for two things that the replicas may have missed. One is a rare state in which the
     largest gap has split in two. The other is a neighbouring sector, in which the largest headway may differ
@@ -155,6 +155,6 @@ def rare_states(ensemble: Ensemble) -> RareStates:
 
 
 def _headway_distribution(ensemble: Ensemble, tally: Tally) -> dict[str, Any]:
-    """Return the variables of the distribution of the headways, with their error bars."""
+    """Return the measured probability of each headway and of the tail beyond, with error bars, by name."""
     is_certain = _is_certain(ensemble, tally)
     return headway_errors.summarise(tally, ensemble.N, ensemble.L, rare_states(ensemble), is_certain)

@@ -17,7 +17,7 @@ from isep.simulation.tally import Tally
 
 
 class RareStates(NamedTuple):
-    """What a model's rates imply about the states of a ring that few replicas visit, or none."""
+    """The traits of a ring that set how far its error bars are widened for seldom visited states."""
 
     stiffness: float
     """How unequal the rates are, from 0 to 1. Near 1, a rare state can differ greatly from the usual ones."""
@@ -36,11 +36,12 @@ class RareStates(NamedTuple):
 
 
 def summarise(tally: Tally, N: int, L: int, rare_states: RareStates, is_certain: bool) -> dict[str, Any]:
-    """Return `headway_pmf`, `headway_tail` and their error bars, from the summed histogram in `tally`.
+    """Estimate the distribution of the headways from the replicas' summed histogram in `tally`.
 
-    L is the sum of the N headways. `is_certain` says that all replicas must always show the same headways, so
-    that every error bar is 0. Otherwise the error bar is 0 for a headway too large for the ring, and NaN for
-    a bin that was seen too rarely or was the same in all replicas.
+    The result has `headway_pmf`, `headway_tail` (the probability of all larger headways) and their error
+    bars. L is the sum of the N headways. `is_certain` says that all replicas must always show the same
+    headways, so that every error bar is 0. Otherwise the error bar is 0 for a headway too large for the ring,
+    and NaN for a bin that was seen too rarely or was the same in all replicas.
     """
     counts, replicas = tally.summed["histogram"], tally.replicas
     freedom = int(tally.summed["histogram_samples"]) - 1

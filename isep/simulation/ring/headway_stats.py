@@ -21,7 +21,7 @@ _LEAST_RESOLVED = 1e-6
 
 
 class HeadwayStats(NamedTuple):
-    """Rounded stationary averages over the headways at one density."""
+    """Coarsely rounded stationary averages over the headways, from which a kernel's cost is estimated."""
 
     activity: float
     """The mean of the rate factor u(g), which is exp(−λI)."""
@@ -33,12 +33,15 @@ class HeadwayStats(NamedTuple):
 
 @lru_cache(maxsize=16384)
 def at(model: Model, density: float) -> HeadwayStats:
-    """Return the headway statistics of a model at one density."""
+    """Return the rounded averages over the headways that guide the choice of a kernel, at one density."""
     return at_each(model, [density])[0]
 
 
 def at_each(model: Model, densities: Sequence[float]) -> list[HeadwayStats]:
-    """Return the headway statistics at each of many densities, which costs little more than at one."""
+    """Return the rounded averages over the headways that guide the choice of a kernel, at each density.
+
+    Many densities cost little more than one.
+    """
     steps = {rho: round(_STEPS_PER_OCTAVE * math.log2(rho / (1 - rho))) for rho in densities if 0 < rho < 1}
     holes = {step: 2 ** (-step / _STEPS_PER_OCTAVE) for step in steps.values()}
     tilts = theory.chemical_potential(model, [1 / (1 + each) for each in holes.values()]).tolist()
@@ -47,7 +50,10 @@ def at_each(model: Model, densities: Sequence[float]) -> list[HeadwayStats]:
 
 
 def _at_tilt(model: Model, tilt: float, holes: float) -> HeadwayStats:
-    """Compute the statistics from the chemical potential λ (`tilt`) and the mean `holes` per gap."""
+    """Compute the rounded averages over the headways at the chemical potential λ = `tilt`.
+
+    `holes` is the mean number of empty sites ahead of a particle.
+    """
     jammed = model.weights.pmf(tilt, model.jump)
     mobile, tokens = 1 - jammed.sum(), (holes - jammed @ np.arange(model.jump)) / model.jump
     return HeadwayStats(
@@ -57,5 +63,5 @@ def _at_tilt(model: Model, tilt: float, holes: float) -> HeadwayStats:
 
 
 def _round_to_grid(value: float) -> float:
-    """Round a positive value to the nearest point of the logarithmic grid."""
+    """Round a positive value, on a log scale, to the nearest power of 2^(1/`_STEPS_PER_OCTAVE`)."""
     return float(2 ** (round(_STEPS_PER_OCTAVE * math.log2(value)) / _STEPS_PER_OCTAVE))

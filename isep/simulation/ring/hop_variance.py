@@ -29,9 +29,10 @@ A choice by judgement: a larger share resolves more points, from a sample that i
 
 
 def summarise(ensemble: Ensemble, each: Arrays, status: str) -> dict[str, Any]:
-    """Return the variables `hop_variance`, `hop_variance_stderr` and `hop_variance_status`.
+    """Estimate the variance of a ring's net hops within a sector, per unit of time.
 
-    `each` has the results of each replica. `status` is the status of the point's current.
+    The result has `hop_variance`, `hop_variance_stderr` and `hop_variance_status`. `each` has the raw
+    results, with a row for each replica. `status` is the status of the point's current.
     """
     variance, error = (0.0, 0.0) if status == "frozen" else _estimate(ensemble, each)
     if status == "unresolved" or math.isnan(error):

@@ -111,7 +111,7 @@ _LIMITS = {
 
 @dataclass(frozen=True)
 class Plan:
-    """The kernel that runs a ring, with the length of its time windows and its estimated cost."""
+    """The kernel chosen for a ring, with its longest step of model time and its estimated CPU cost."""
 
     kernel: str
     """The kernel's name. It is "none" for a ring on which no hop is possible."""
@@ -139,7 +139,7 @@ class Plan:
         )
 
     def windows(self, duration: float, fewest: int = _FEWEST_WINDOWS) -> int:
-        """Return the number of equal windows into which the model time `duration` is divided.
+        """Return the number of equal time steps, or windows, in which the kernel covers the time `duration`.
 
         It is at least `fewest`, but 0 for a duration of 0. Raises ValueError if the run could never end.
         """
@@ -150,16 +150,16 @@ class Plan:
 
 
 def start_seconds(N: int) -> float:
-    """Estimate the CPU seconds to draw a start with N particles, and to evaluate its sector."""
+    """Estimate the CPU seconds to draw a start of N particles, and to compute its sector's exact current."""
     return _PER_START + _PER_PARTICLE * N
 
 
 def general(model: Model, rates: Floats, N: int, activity: float, kernel: KernelName = "auto") -> Plan:
-    """Return the plan for one of the general kernels, which suit any headways.
+    """Choose among the general-purpose kernels for a ring, and return it with its time step and cost.
 
-    `auto` takes the cheaper of `lanes` and `rejection_free`. Those two and `direct` can also be asked for by
-    name, and any other name gives `rejection_free`. `rates` is the table of u(g), and `activity` is the mean
-    of u.
+    `auto` takes the cheaper of `lanes` and `rejection_free`. Those two kernels and `direct` can also be asked
+    for by name, and any other name gives `rejection_free`. `rates` is the table of u(g), and `activity` is
+    the mean of u.
     """
     bare, fastest = model.right + model.left, float(rates.max())
     if N == 0 or bare * fastest == 0:
@@ -175,10 +175,11 @@ def general(model: Model, rates: Floats, N: int, activity: float, kernel: Kernel
 def for_ring(
     model: Model, rates: Floats, N: int, stats: HeadwayStats, duration: float, kernel: KernelName
 ) -> Plan:
-    """Return the plan for a ring of N particles that runs for the model time `duration`.
+    """Choose the kernel and its time step for a ring of N particles that runs for the time `duration`.
 
-    With `auto`, a specialised kernel replaces the general one if it should halve the cost of a replica,
-    including its start. Raises ValueError if `kernel` is unknown, or cannot run this ring.
+    `rates` is the table of the rate factors u(g). With `auto`, a specialised kernel replaces the
+    general-purpose one if it should halve the cost of a replica, including its start. Raises ValueError if
+    `kernel` is unknown, or cannot run this ring.
     """
     if kernel not in get_args(KernelName):
         raise ValueError(f"kernel must be one of {', '.join(get_args(KernelName))}, not {kernel!r}")
@@ -191,7 +192,7 @@ def for_ring(
         return _specialised_plans(model, rates, N, stats).get(kernel, usual)
 
     def seconds(plan: Plan) -> float:
-        """Estimate the CPU seconds of one replica with this plan, including its start."""
+        """Estimate the CPU seconds of one replica with the kernel of `plan`, including drawing its start."""
         misses_cache = N > _HUGE_RING and plan.kernel != "stretches"
         return start_seconds(N) + duration * plan.seconds_per_time * (
             _CACHE_MISS_SLOWDOWN if misses_cache else 1
@@ -213,14 +214,20 @@ def for_ring(
 
 
 def _thinning_plan(kernel: str, model: Model, rates: Floats, N: int) -> Plan:
-    """Return the plan for `lanes` or `stretches`, which pay for every tick at the largest rate."""
+    """Return the time step and the CPU cost of a kernel that uses thinning: `lanes` or `stretches`.
+
+    Such a kernel attempts hops at the largest rate, and pays for the rejected attempts too.
+    """
     bare, fastest = model.right + model.left, float(rates.max())
     per_tick = _PER_TICK if len(rates) <= REGISTER_TABLE else _PER_TICK_LARGE_TABLE
     return Plan(kernel, TICKS_PER_WINDOW / (bare * fastest), N * bare * (fastest * per_tick))
 
 
 def _specialised_plans(model: Model, rates: Floats, N: int, stats: HeadwayStats) -> dict[str, Plan]:
-    """Return the plan of each specialised kernel by name, whether or not the ring is within its limits."""
+    """Return the time step and the CPU cost of the kernels `tokens`, `relay` and `stretches`, by name.
+
+    Whether they can run this ring is not checked.
+    """
     bare, fastest, activity = model.right + model.left, float(rates.max()), max(stats.activity, 1e-100)
     by_tokens = stats.tokens * fastest_token(model, rates) * _PER_TOKEN
     by_relay = activity * (_PER_RELAY + _PER_IDLE_RELAY / math.sqrt(stats.mobile)) + fastest * _PER_RELAY_WAIT
@@ -233,7 +240,7 @@ def _specialised_plans(model: Model, rates: Floats, N: int, stats: HeadwayStats)
 
 
 def _check_limits(kernel: str, model: Model, rates: Floats, N: int) -> None:
-    """Raise ValueError if the ring is outside the limits of `kernel`."""
+    """Raise ValueError if `kernel` cannot handle N particles, these rates, or the directions of the hops."""
     fits = _LIMITS[kernel]
     if not fits.allow(model, rates, N):
         raise ValueError(

@@ -16,24 +16,24 @@ _STEPS_BETWEEN_CLOCK_CHECKS = 2_000_000
 
 
 class RingRunner(Runner):
-    """A runner for the kernels of the I-SEP on a ring. `rates` is the table of u(g)."""
+    """A loaded kernel that advances I-SEP rings in time. `rates` is the table of the rate factors u(g)."""
 
     def __init__(self, model: Model, rates: Floats, plan: Plan) -> None:
         super().__init__(f"ring.{plan.kernel}", model, rates)
 
     def run(self, rings: Rings, last_window: int, span: float | Floats, deadline: float = math.inf) -> bool:
-        """Advance `rings` in place until they have completed `last_window` windows, and return True.
+        """Advance `rings` in place until they have done `last_window` time steps in all, and return True.
 
-        If `deadline` passes first, return False soon after it. `span` is the model time of one window: one
+        If `deadline` passes first, return False soon after it. `span` is the model time of one step: one
         number for all replicas, or one for each.
         """
         spans = np.full(len(rings.window), span)
         return repeat(lambda: self.advance(rings, last_window, spans, _STEPS_BETWEEN_CLOCK_CHECKS), deadline)
 
     def pause_rings(self, rings: Rings, windows: int, **more: np.ndarray) -> Paused:
-        """Return a `Paused` that holds the state of `rings` and the further arrays `more`.
+        """Return a checkpoint that holds the state of `rings` and the further arrays `more`.
 
-        `windows` is the number of windows in the whole run, from which the progress is computed.
+        `windows` is the number of time steps in the whole run, from which the progress is computed.
         """
         return self.pause(rings._asdict() | more, float(rings.window.mean() / windows))
 

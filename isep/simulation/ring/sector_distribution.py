@@ -30,7 +30,7 @@ _RAREST = 1e-15
 
 
 class SectorDistribution(NamedTuple):
-    """The probability and the activity of each sector of a ring."""
+    """For each sector of a ring, the probability of starting in it, and its mean sum of rate factors."""
 
     chance: Floats
     """The probability that the start falls in each sector."""
@@ -39,7 +39,7 @@ class SectorDistribution(NamedTuple):
 
 
 class _Sector(NamedTuple):
-    """All sectors that have the same number of headways with each remainder."""
+    """A group of sectors that agree in how many headways have each remainder modulo I."""
 
     counts: tuple[int, ...]
     """Element a is the number of headways whose empty sites leave the remainder a modulo I."""
@@ -68,7 +68,7 @@ def uniform_current(model: Model, N: int, L: int) -> float:
 def distribution(
     model: Model, N: int, L: int, start: str, most_particles: int = _MOST_PARTICLES
 ) -> SectorDistribution | None:
-    """Return the probability and the activity of each sector, for the start `gibbs` or `uniform`.
+    """Return each sector's probability under the start `gibbs` or `uniform`, and its mean of Σ u(g).
 
     Return None if they cannot be worked out. That is so if the ring has more than `most_particles` particles,
     more than 128 whole blocks of I empty sites, or more than about 500 sectors. It is also so if the ring has
@@ -81,7 +81,7 @@ def distribution(
     classes = model.weights.pmf(tilt, (most + 1) * jump).reshape(-1, jump).T
 
     def multiply(left: Floats, right: Floats) -> Floats:
-        """Multiply two power series in the number of blocks, and drop the terms beyond the ring's blocks."""
+        """Multiply two power series, up to the order (L − N) // I: the most blocks of I empty sites."""
         return np.convolve(left, right)[: most + 1]
 
     one = np.eye(1, most + 1)[0]
@@ -104,7 +104,10 @@ def distribution(
 
 
 def _sectors(jump: int, N: int, L: int) -> list[_Sector]:
-    """List the sectors of N particles on L sites for I = `jump`. Return [] if they are too many."""
+    """List the sectors of N particles on L sites for I = `jump`, or return [] if they are too many.
+
+    Sectors that agree in how many headways have each remainder modulo I share one entry.
+    """
     ways = list(islice(_remainders(N, L - N, jump - 1), _MOST_SECTORS * jump + 1))
     sectors = []
     for remainders in ways if len(ways) <= _MOST_SECTORS * jump else ():

@@ -51,9 +51,10 @@ def given_headways(start: Any) -> tuple[int, ...]:
 
 
 def draw(model: Model | None, N: int, L: int, start: Start, streams: Streams) -> tuple[ArrayLike, np.ndarray]:
-    """Return the starting headways of each replica in `streams`, and the key for each one's random numbers.
+    """Return each replica's starting headways, and the key that seeds the random numbers of its run.
 
-    Both have a row for each replica. L is the sum of the headways. Only the start `gibbs` needs `model`.
+    Both have a row for each replica in `streams`. L is the sum of the headways. Only the start `gibbs` needs
+    `model`.
     """
     if N == 0 or start not in RANDOM_STARTS:
         return np.tile(fixed_headways(N, L, start), (len(streams.replicas), 1)), streams.first_words(

@@ -53,9 +53,10 @@ def attributes(ensemble: Any) -> dict[str, object]:
 
 @dataclass(frozen=True)
 class Recording(Generic[_Ring]):
-    """The base class for recording single runs of an ensemble, in `frames` equal steps after time 0.
+    """The base class for recording all particles' positions in one run, at equally spaced times.
 
-    It is a `tally.Point`. The I-SEP and hop rules each have a subclass that implements `compute`.
+    Each such snapshot is a *frame*: there is one at time 0, and `frames` more. The class implements
+    `tally.Point`. The I-SEP and hop rules each have a subclass that implements `compute`.
     """
 
     ensemble: _Ring
@@ -87,11 +88,11 @@ class Recording(Generic[_Ring]):
 
     @property
     def times(self) -> Floats:
-        """The model time of each frame, from 0 to the observed time."""
+        """The model time of each recorded snapshot, from 0 to the observed time."""
         return self.ensemble.time * np.arange(self.frames + 1) / self.frames
 
     def occupation(self, position: Ints) -> np.ndarray:
-        """Convert positions along (frame, particle) to occupations along (frame, site), each 0 or 1."""
+        """Convert positions with the axes (time, particle) to occupations, 0 or 1, with (time, site)."""
         sites = np.zeros((len(position), self.ensemble.L), np.int8)
         np.put_along_axis(sites, position % self.ensemble.L, 1, axis=1)
         return sites
@@ -103,7 +104,7 @@ class Recording(Generic[_Ring]):
 
     @property
     def has_start(self) -> bool:
-        """Whether the start can be drawn. Only the start `gibbs` of a rule that is not solvable cannot."""
+        """Whether the initial configuration can be drawn: always, but for `gibbs` with an unsolvable rule."""
         return True
 
     def warm_up(self, first: int, state: Arrays | None, deadline: float) -> Arrays | Paused:
@@ -122,14 +123,15 @@ class Recording(Generic[_Ring]):
         return None
 
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally | Paused:
-        """Record the replica `first`, or pause at the deadline. `count` is not used.
+        """Run the replica numbered `first` and record its particles' positions, or pause at the deadline.
 
-        The tally holds `position` along (frame, particle). Positions are not wrapped around the ring.
+        The result holds `position` with the axes (time, particle), not wrapped around the ring. `count` is
+        not used.
         """
         raise NotImplementedError
 
     def _first_frame(self, replica: int, headways: np.ndarray, moved: int) -> Ints:
-        """Return the site of each particle in the first frame, from the headways after the warm-up.
+        """Return the site of each particle when the recording starts, from the headways after the warm-up.
 
         The kernels track only headways, which fix the sites up to a rotation of the ring. Without
         `keeps_sites`, particle 0 is put on site 0. With it, the rotation is random after a random start or an
@@ -161,7 +163,7 @@ class Recording(Generic[_Ring]):
 
 @dataclass(frozen=True)
 class SingleRun(Recording[Ensemble]):
-    """The recording of single runs of the I-SEP."""
+    """A recorder of all particles' positions, at equally spaced times, in one run of the I-SEP."""
 
     VERSION: ClassVar[int] = Ensemble.VERSION
 

@@ -68,12 +68,12 @@ def stiffness(ring: Ensemble) -> float:
 
 
 def stiffness_at(factor: float) -> float:
-    """Return the stiffness, from 0 to 1, of rates whose largest is `factor` times their smallest."""
+    """Map `factor`, the largest rate over the smallest, to a score from 0 (mild) to 1 (extreme)."""
     return 1 / (1 + (_HALF_STIFF_CONTRAST / factor) ** 2)
 
 
 def capped_change(moves: Floats, change: float) -> float:
-    """Return `change`, the effect of one stall or burst on a replica's net hops, capped at a plausible size.
+    """Cap `change`, the assumed effect of one rare event on a replica's net hops, at a plausible size.
 
     `moves` has the net hops of every replica. The cap is the size of their mean plus three standard
     deviations.
@@ -111,7 +111,7 @@ def in_variance(
     within: float,
     between: float | None,
 ) -> float:
-    """Widen the error bar of the variance of `moves`, to allow for stalls and for rare, much faster sectors.
+    """Widen the error bar of the variance of `moves`, for rare long waits and rare, much faster sectors.
 
     `moves` has the net hops of each replica in the model time `time`, and `hops` has its hops in both
     directions together. The estimated variance is the sum of its part `within` the sectors and its part
@@ -140,9 +140,9 @@ def in_variance(
 
 
 def _hops_lost_in_a_stall(ring: Ensemble, moves: Floats, time: float) -> float:
-    """Estimate the net hops that a replica loses in one stall.
+    """Estimate the net hops that a replica loses while its traffic waits once for the slowest hop.
 
-    They are the net hops that the fastest headway would make during one wait for the slowest hop, or during
-    the observed `time` if that is shorter. `capped_change` limits the result.
+    They are the net hops that the fastest headway would make during that wait, or during the observed `time`
+    if that is shorter. The result is capped by `capped_change`, from `moves`, the net hops of each replica.
     """
     return capped_change(moves, abs(ring.model.drive) * rate_range(ring)[1] * min(time, longest_wait(ring)))
