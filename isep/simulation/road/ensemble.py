@@ -80,7 +80,10 @@ time at the road's pace in `rejection_free` and `direct`, and of one hop in `con
 
 @dataclass(frozen=True)
 class RoadEnsemble:
-    """The replicas of one open road with the settings of their run. It is a `tally.Point` of a sweep."""
+    """The parameters of a simulation of one open road, with the methods that run its replicas.
+
+    It implements `tally.Point`, the interface of one unit of a sweep.
+    """
 
     road: Road
     time: float
@@ -132,10 +135,10 @@ class RoadEnsemble:
 
     @cached_property
     def cap(self) -> float:
-        """The longest warm-up that a batch may have, in model time.
+        """The longest warm-up that a batch of replicas may have, in model time.
 
-        This is `_usual_cap`, unless the user set no limit and the road has slow states. The limit is then
-        raised to outlast those states, as far as that is cheap.
+        This is `_usual_cap`, unless the user set no limit and the road has long-lived states, such as a wait
+        on a slow site. The limit is then raised to outlast those states, as far as that is cheap.
         """
         if self.warmup != "auto" or self.max_warmup or self.road.is_closed or not self.has_slow_states:
             return self._usual_cap
@@ -153,10 +156,11 @@ class RoadEnsemble:
 
     @cached_property
     def _usual_cap(self) -> float:
-        """The limit on the warm-up before slow states are allowed for: `warmup`, `max_warmup` or a default.
+        """The warm-up's limit, not yet raised for long-lived states: `warmup`, `max_warmup` or a default.
 
         The default is a budget chosen by judgement: the time in which all sites together try about 1e9 hops,
-        or in which a lone particle makes 200 L hops if that is longer. A closed road gets a hundredth of it.
+        or in which a lone particle makes 200 L hops if that is longer. A road that no traffic can pass gets a
+        hundredth of it.
         """
         if self.warmup != "auto":
             return self.warmup
@@ -165,7 +169,7 @@ class RoadEnsemble:
 
     @cached_property
     def memory(self) -> Memory:
-        """The time scales of the road's slow states."""
+        """Estimates of how long the road's long-lived states last, such as a wait on its slowest site."""
         return memory.of(self.road)
 
     @cached_property
@@ -175,10 +179,11 @@ class RoadEnsemble:
 
     @cached_property
     def has_slow_states(self) -> bool:
-        """Whether a slow state may outlast the time that a full start's particles need to leave the road.
+        """Whether a long-lived state, such as a wait on a slow site, may outlast the emptying of a full road.
 
-        That time is taken as L over the pace, and is compared with `LIFETIMES` mean lifetimes. A closed road
-        that never forgets its start does not count, as no warm-up would help it.
+        The time to empty is taken as L over the typical hop rate, and is compared with `LIFETIMES` mean
+        lifetimes of the state. A road that no traffic can pass and that never forgets its start does not
+        count, as no warm-up would help it.
         """
         # Rounded, because the answer enters the key of checkpoints, and round inputs can give exactly 1.
         crossings = round(LIFETIMES * self.memory.longest_lifetime * self._pace / self.road.L, 6)
@@ -215,14 +220,14 @@ class RoadEnsemble:
     def is_mirrored(self) -> bool:
         """Whether the kernel runs the mirror image of the road, as it must if l* > r*.
 
-        A tally has the profile and the flow of the real road. Its stretches are in the order of the mirror
-        image.
+        The raw results have the profile and the flow of the real road. Only their occupations by part of the
+        road, "held", are in the order of the mirror image.
         """
         return self.road.model.left > self.road.model.right
 
     @property
     def windows_per_half(self) -> int:
-        """The number of windows in each half of the observation, and so of samples of the profile."""
+        """The number of equal time steps in each half of the measurement. Each samples the profile once."""
         return max(
             math.ceil(self.time / 2 / self._longest_window), 1 if self.plan == "convoy" else _FEWEST_SAMPLES
         )
@@ -236,11 +241,11 @@ class RoadEnsemble:
         return 2 * self.windows_per_half * (PARTS_OF_A_WINDOW if self.plan == "convoy" else 1)
 
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally | Paused:
-        """Simulate `count` replicas from the number `first` on, and return their counts.
+        """Simulate `count` replicas from the number `first` on, and return their raw results.
 
         If the monotonic clock passes `deadline` first, return a `Paused`, whose state a later call takes as
-        `state`. The replicas must lie in one batch. The whole batch always runs, since its replicas decide
-        together when their warm-up ends.
+        `state`. The replicas must lie in one batch of `BATCH`. The whole batch always runs, since its
+        replicas decide together when their warm-up ends.
         """
         batch = _Batch(self, first - first % BATCH, state)
         if not repeat(batch.step, deadline):
@@ -257,9 +262,9 @@ class RoadEnsemble:
 
     @property
     def _wastes_ticks(self) -> bool:
-        """Whether a clock that ticks at the fastest site's rate would waste most of its ticks on this road.
+        """Whether attempting hops everywhere at the fastest site's rate would mostly give rejections.
 
-        That is assumed for fast sites, plain ends and footprints above 1.
+        That is assumed for very large speed factors, plain ends and footprints above 1.
         """
         return self.has_fast_sites or self.road.has_plain_ends or self.road.model.footprint > 1
 
@@ -269,9 +274,10 @@ class RoadEnsemble:
 
     @property
     def _tick_rate(self) -> float:
-        """The total bare rate r* + l*, times the largest speed factor if that is above 1.
+        """The rate at which hops are attempted on a site, before the potential is allowed for.
 
-        If both bare rates are 0, it is 1.
+        It is the total bare rate r* + l*, times the largest speed factor if that is above 1. If both bare
+        rates are 0, it is 1.
         """
         return self._bare_rate * max(1.0, float(self.road.factors.max())) or 1.0
 
@@ -279,8 +285,8 @@ class RoadEnsemble:
     def _pace(self) -> float:
         """The typical rate of hops, which sets the unit of time for warm-ups.
 
-        If `_wastes_ticks`, this is the mean rate of a lone particle along the road, so that one fast site
-        does not count. Otherwise it is `_tick_rate`.
+        With very large speed factors, plain ends or a footprint above 1, this is the mean rate of a lone
+        particle along the road, so that one fast site does not count. Otherwise it is `_tick_rate`.
         """
         if not self._wastes_ticks:
             return self._tick_rate
@@ -292,8 +298,8 @@ class RoadEnsemble:
     def _back_and_forth_rate(self) -> float:
         """A rough rate, per site, of hops back and forth between sites one jump apart.
 
-        Two fast sites can pass a particle to and fro many times, which costs CPU time that the pace does not
-        show.
+        Two fast sites can pass a particle to and fro many times, which costs CPU time that the typical hop
+        rate does not show.
         """
         model, factors = self.road.model, self.road.factors
         pairs = np.minimum(factors[model.jump :], factors[: -model.jump])
@@ -303,7 +309,8 @@ class RoadEnsemble:
     def _throughput(self) -> float:
         """A rough upper bound on the current.
 
-        It is the least of the road's capacity, the inflow, and the flow that a stall lets through.
+        It is the least of the road's capacity, the inflow, and the flow that the slowest site or the exit
+        lets through.
         """
         model, slow = self.road.model, self.memory
         capacity = self._pace * model.jump / (math.sqrt(model.jump) + math.sqrt(model.footprint)) ** 2
@@ -313,7 +320,7 @@ class RoadEnsemble:
 
     @cached_property
     def _longest_window(self) -> float:
-        """The most model time that the kernel may cover in one window."""
+        """The longest step of model time that the kernel may take between two samples of the profile."""
         if self.plan == "convoy":
             return max(_HOPS_PER_CONVOY / self.road.L, _FEWEST_PER_CONVOY) / self._throughput
         if self.plan == "lanes":
@@ -331,11 +338,11 @@ class RoadEnsemble:
 
 
 class _Batch:
-    """One batch of replicas on its way through the warm-up and the observation.
+    """The running simulation of `BATCH` replicas of a road, through the warm-up and the measurement.
 
-    The run is cut into *stages*, each of equal windows. The warm-up has stages of growing length, with a test
-    for settling after each, and one last stage once the batch has settled. The observation has one stage for
-    each half.
+    The run is cut into *stages*, each of equal time steps. The warm-up has stages of growing length, each
+    followed by a test of whether the replicas have forgotten their starts, and one last stage once they have.
+    The measurement has two stages, one for each half of its time.
 
     `traffic` is the state of the roads, `settling` the evidence that they have forgotten their starts, and
     `notes` the progress of the run. Together they are the checkpoint of a paused batch.
@@ -379,9 +386,10 @@ class _Batch:
         return False
 
     def _next_stage(self) -> bool:
-        """Set up the next stage of the warm-up or the observation. Return False if none is left.
+        """Set up the next series of equal time steps of the run. Return False if the run is complete.
 
-        The counts are reset when the observation starts, and recorded before and after each of its halves.
+        The counts of hops and of occupation are reset when the measurement starts. The flow and the
+        occupation so far are recorded at its start, its middle and its end.
         """
         run, notes, traffic = self.run, self.notes, self.traffic
         half, warmed = int(notes["halves_begun"]), float(notes["warmed"])
@@ -402,7 +410,7 @@ class _Batch:
     def _warmup_end(self, warmed: float) -> float:
         """Return the model time at which the warm-up should end, as far as is known after the time `warmed`.
 
-        This also tests whether the batch has settled, and records when it first has.
+        This also tests whether the replicas have forgotten their starts, and records when they first have.
         """
         run, settled_at = self.run, self.notes["settled_at"]
         if math.isinf(settled_at) and self._has_settled(warmed):
@@ -410,7 +418,10 @@ class _Batch:
         return automatic_warmup(float(settled_at), run.cap) if run.warmup == "auto" else run.cap
 
     def _has_settled(self, warmed: float) -> bool:
-        """Return whether, at the time `warmed`, the batch has forgotten its starts and any slow states."""
+        """Return whether the replicas have forgotten their starts, after a warm-up of the time `warmed`.
+
+        The warm-up must also have outlasted the road's long-lived states, such as a wait on a slow site.
+        """
         slow, lifetimes = self.run.memory, LIFETIMES * self.run.has_slow_states
         has_residues = self.road.model.jump > 1 and not self.road.is_closed
         has_met = self.settling.update(
@@ -419,7 +430,7 @@ class _Batch:
         return has_met and warmed >= lifetimes * slow.longest_wait
 
     def _begin_stage(self, duration: float, windows: int) -> None:
-        """Start a stage that covers the model time `duration` in so many equal windows."""
+        """Schedule the next `duration` of model time as `windows` equal time steps."""
         self.notes["span"][...], self.notes["windows_left"][...] = duration / windows, windows
 
     def pause(self) -> Paused:
@@ -433,12 +444,12 @@ class _Batch:
         )
 
     def tally(self, wanted: slice) -> Tally:
-        """Return the counts of the `wanted` replicas of a finished batch.
+        """Return the raw results of the `wanted` replicas of a finished batch.
 
-        "flow" is the net number of particles that went through, with the axes (replica, half). "held" is the
-        summed occupation, with the axes (replica, half, stretch), and "bulk" is that of the middle third.
-        "passages" counts the particles that left by either end. Occupations are in the unit of
-        `RoadEnsemble.full_count`.
+        "flow" is the net number of particles that went through, with the axes (replica, half of the
+        measurement). "held" is the summed occupation, with the axes (replica, half, part of the road), and
+        "bulk" is that of the road's middle third. "passages" counts the particles that left by either end.
+        Occupations are in the unit of `RoadEnsemble.full_count`.
         """
         notes, traffic, way = self.notes, self.traffic, -1 if self.is_mirrored else 1
         occupied = traffic.occupied[:, ::way]

@@ -19,7 +19,7 @@ from isep.simulation.tally import Tally
 
 
 def summarise(run: RoadEnsemble, tally: Tally) -> dict[str, Any]:
-    """Return the measured variables of one point of an `open_road` store, by name."""
+    """Turn the raw results of a road's replicas into the named estimates of the `open_road` store."""
     exact = float(tally.summed["exact_current"])
     each, estimate, is_stationary = tally.each, current(run, tally), _is_stationary(tally)
     status = "frozen" if run.road.is_closed else "ok" if estimate.error > 0 else "unresolved"
@@ -45,9 +45,10 @@ def summarise(run: RoadEnsemble, tally: Tally) -> dict[str, Any]:
 
 
 def current(run: RoadEnsemble, tally: Tally) -> Estimate:
-    """Return the mean current and its error bar, which allows for slow states that no replica has met.
+    """Return the mean current and its error bar, widened for long-lived states that no replica has met.
 
-    The error is NaN if too few particles have passed for the spread to be trusted. A closed road gives 0 ± 0.
+    The error bar is NaN if too few particles have passed for the spread to be trusted. A road that no traffic
+    can pass gives 0 ± 0.
     """
     if run.road.is_closed:
         return Estimate(0.0, 0.0)
@@ -87,9 +88,9 @@ def _profile(run: RoadEnsemble, tally: Tally, current: Estimate) -> dict[str, An
 def _is_stationary(tally: Tally) -> bool:
     """Return whether the replicas pass the tests of stationarity.
 
-    Most batches must have settled in the first half of their warm-up. And neither the flow nor the occupation
-    of any stretch may differ between the empty and the full starts, or between the two halves of the
-    observation.
+    Most replicas must have forgotten their starts in the first half of their warm-up. And neither the flow
+    nor the occupation of any part of the road may differ between those that started empty and full, or
+    between the two halves of the measurement.
     """
     each = tally.each
     full, measures = each["started_full"], (each["flow"], *np.moveaxis(each["held"], 2, 0))

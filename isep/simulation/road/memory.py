@@ -38,7 +38,11 @@ The table of residues holds cumulative probabilities, so a smaller probability i
 
 
 class Memory(NamedTuple):
-    """The time scales of a road's slow states, and the rate at which particles are offered to it."""
+    """How long a road's long-lived states last, and the rate at which particles are offered to it.
+
+    Those states are a pause in the arrivals, a long wait of the foremost particle (a *stall*), and a series
+    of particles that all use the same sites modulo I (a *train*).
+    """
 
     arrival_pause: float
     """The longest mean time for which an empty road waits for a particle.
@@ -59,27 +63,27 @@ class Memory(NamedTuple):
 
     @property
     def longest_wait(self) -> float:
-        """The longest mean time for which the traffic halts, in a pause of the arrivals or in a stall."""
+        """The longest mean time for which the traffic halts, for lack of arrivals or behind a slow hop."""
         return max(self.arrival_pause, self.stall)
 
     @property
     def train_time(self) -> float:
-        """A rough estimate of the time that one train takes to pass.
+        """A rough time for one train to pass: a series of particles that all use the same sites modulo I.
 
-        Its particles are spaced in time by their arrivals, or by a stall if that is slower.
+        Its particles are spaced in time by their arrivals, or by the slowest hop if that is slower.
         """
         return self.train_length * max(min(_mean_wait(self.inflow), self.arrival_pause), self.stall)
 
     @property
     def longest_lifetime(self) -> float:
-        """The mean lifetime of the slowest of the three slow states."""
+        """The mean lifetime of the longest-lived state: the greater of `longest_wait` and `train_time`."""
         return max(self.longest_wait, self.train_time)
 
 
 def of(road: Road) -> Memory:
-    """Estimate the time scales of a road's slow states from its rates.
+    """Estimate from a road's rates how long its long-lived states last, such as a wait on a slow site.
 
-    A wait that never ends counts as 0, because it makes the road closed and not slow.
+    A wait that never ends counts as 0, because it shuts the road instead of slowing it.
     """
     if road.has_plain_ends:
         return _of_plain_ends(road)
@@ -108,7 +112,7 @@ def of(road: Road) -> Memory:
 
 
 def _of_plain_ends(road: Road) -> Memory:
-    """Estimate the time scales of a road with an entry rate α and an exit rate β. It has no trains."""
+    """Estimate the longest waits for an arrival and for a hop, on a road with fixed entry and exit rates."""
     alpha, beta, right = road.ends.left, road.ends.right, road.model.right
     rates = right * road.factors
     rates[-1] = beta * road.factors[-1]
@@ -128,22 +132,22 @@ def _crossing_rates(road: Road, is_open: np.ndarray) -> Floats:
 
 @lru_cache(maxsize=4096)
 def _of_reservoir(model: Model, L: int, rho: float) -> tuple[float, Floats, float]:
-    """Return what a reservoir of the density `rho` contributes to the memory of a road of L sites.
+    """Return three properties of a reservoir of the density `rho` that set the time scales of a road.
 
-    The members are its z = exp(−λI); its rates of entry to an empty road, over the bare rate, for each
-    distance between the nearest particles of the two reservoirs; and the length of its trains.
+    They are its mean rate factor z = exp(−λI); its rates of entry to an empty road of L sites, over the bare
+    rate, for each distance between the nearest particles of the two reservoirs; and about how many particles
+    in a row it sends onto the same sites modulo I.
     """
     found = boundary_rates.of_reservoir(model, rho, L + 2 * model.jump)
     return found.approach[1], found.enter_empty[L + 1 : -1], _train_length(found.residues)
 
 
 def _train_length(cumulative: Floats) -> float:
-    """Return about how many particles leave a reservoir before their sublattice is forgotten, or 0 for I = 1.
+    """Return about how many particles in a row leave a reservoir on the same sites modulo I, or 0 for I = 1.
 
     `cumulative` is the cumulative distribution of the residues 1, …, I of the distance between two particles.
-    Each residue shifts the sublattice from one particle to the next, so the sublattice does a random walk on
-    a circle of I points. The result is the relaxation time of that walk's slowest Fourier mode, counted in
-    particles.
+    Each residue shifts the site modulo I from one particle to the next, which makes a random walk on a circle
+    of I points. The result is the relaxation time of that walk's slowest Fourier mode, counted in particles.
     """
     jump, chances = len(cumulative), np.diff(cumulative, prepend=0)
     turns = np.outer(np.arange(1, jump), np.arange(1, jump + 1)) % jump / jump

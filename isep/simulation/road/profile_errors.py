@@ -82,19 +82,20 @@ def of(run: RoadEnsemble, tally: Tally, density: Floats, bulk: Floats, current: 
 
 
 def _occupation_residuals(held: np.ndarray, tally: Tally) -> Floats:
-    """Return the occupation of each stretch in each replica, less the part proportional to its flow.
+    """Return each replica's occupation of each part of the road, less what its flow would predict.
 
-    `held` and the result have the axes (replica, stretch). These are the residuals of the ratio of occupation
-    to flow.
+    `held` has the summed occupations. It and the result have the axes (replica, part). The prediction is the
+    mean occupation, scaled by the replica's flow over the mean flow, so these are the residuals of the ratio
+    of occupation to flow.
     """
     flows = abs(tally.each["flow"].sum(axis=1))
     return held - np.outer(flows / (flows.mean() or 1.0), held.mean(axis=0))
 
 
 def _widest_spread(run: RoadEnsemble, held: np.ndarray) -> float:
-    """Return the largest standard deviation, between the replicas, of the density of any stretch.
+    """Return the largest standard deviation, between the replicas, of the density of any part of the road.
 
-    `held` has the counts of occupation, with the axes (replica, stretch).
+    `held` has the counts of occupation, with the axes (replica, part), for parts of about equal length.
     """
     return float(held.std(axis=0, ddof=1).max() * held.shape[1] / (run.full_count * run.road.L))
 

@@ -40,7 +40,7 @@ _SLOWER_DECAY = 0.7
 
 
 class Shifts(NamedTuple):
-    """How far one unseen visit of a queue, in one replica, would move each mean over the replicas."""
+    """How far the mean densities would move if one replica had one unusual queue behind a slow site."""
 
     on_site: Floats
     """The shift of each site's density."""
@@ -65,7 +65,7 @@ def is_single_file(road: Road) -> bool:
 def wait_levels(run: RoadEnsemble) -> Floats:
     """Return for each site log2 of the longest mean wait that a particle can have there, rounded down.
 
-    A particle in a queue waits as long as the queue's head. So a site takes the highest level among itself
+    A particle in a queue waits as long as the one at its head. So a site takes the highest value among itself
     and the sites that lie whole footprints ahead of it.
     """
     levels = _greatest_ahead(_unblocked_waits(run)[1], run.road.model.footprint)
@@ -73,12 +73,12 @@ def wait_levels(run: RoadEnsemble) -> Floats:
 
 
 def shifts(run: RoadEnsemble, replicas: int, density: Floats, spread: Floats, passages: float) -> Shifts:
-    """Return how far the means would move if a queue once reached sites that it seldom does, or left them.
+    """Return how far the mean densities would move if one replica had one unusually long or short queue.
 
     `density` is the measured profile, and `spread` is the standard deviation of each site's density between
     the replicas. `passages` is the mean number of particles that left a replica's road while it was observed.
-    The heads of one level, whose waits lie within a factor of two, are treated together, and the level with
-    the largest shift counts.
+    Queues form behind slow sites. Sites whose waits lie within a factor of two are treated as one group, and
+    the group with the largest shift counts.
     """
     way, footprint = -1 if run.is_mirrored else 1, run.road.model.footprint
     density, spread, sites = density[::way], spread[::way], np.arange(run.road.L)
@@ -120,9 +120,9 @@ def shifts(run: RoadEnsemble, replicas: int, density: Floats, spread: Floats, pa
 def _expected_visit(run: RoadEnsemble, wait: float, arrivals: float, places: int) -> float:
     """Return how long an unusually long queue lasts, in model time, by the theory of the M/M/1 queue.
 
-    `wait` is the mean wait at the head, `arrivals` the rate at which particles join the queue, and `places`
-    the most particles that fit into it. The duration is wait × (1 + load)/(1 − load)², with the load arrivals
-    × wait.
+    `wait` is the mean wait on the slow site at the queue's head, `arrivals` the rate at which particles join
+    the queue, and `places` the most particles that fit into it. The duration is
+    wait × (1 + load)/(1 − load)², with the load arrivals × wait.
 
     If the entry offers more than the head can pass, the rare event is a short queue, and the two rates swap
     roles. Where they balance, the formula would diverge. The queue's end then diffuses over all its places,
@@ -143,10 +143,9 @@ def _busy_share(density: Floats, error: Floats, footprint: int) -> Floats:
 
 
 def _unblocked_waits(run: RoadEnsemble) -> tuple[Floats, Floats]:
-    """Return the longest mean wait on each site for a particle that is not blocked, and that wait's level.
+    """Return the longest mean wait on each site for a particle that is not blocked, and its log2.
 
-    The level is log2 of the wait, rounded down. Both arrays are in the order in which a particle passes the
-    sites.
+    The logarithm is rounded down. Both arrays are in the order in which a particle passes the sites.
     """
     road = run.road.mirrored if run.is_mirrored else run.road
     waits, last = 1 / (road.model.right * road.factors), slice(-road.model.footprint, None)

@@ -23,22 +23,25 @@ and more tests would give more false alarms.
 
 
 def by_stretch(by_site: np.ndarray) -> np.ndarray:
-    """Sum the last axis, which runs over the sites, within each stretch of the road."""
+    """Sum the last axis, which runs over the sites, within each of the road's `STRETCHES` equal parts."""
     return np.add.reduceat(by_site.astype(np.int64), _first_sites(by_site.shape[-1]), axis=-1)
 
 
 def on_sites(of_stretches: np.ndarray, L: int) -> np.ndarray:
-    """Expand one value for each stretch into one for each of the L sites."""
+    """Expand one value for each of the road's `STRETCHES` equal parts into one for each of its L sites."""
     return np.repeat(of_stretches, np.diff([*_first_sites(L), L]))
 
 
 def _first_sites(L: int) -> list[int]:
-    """Return the index of each stretch's first site. A road of very few sites has fewer stretches."""
+    """Return the first site of each of `STRETCHES` equal parts of a road. A very short road has fewer."""
     return sorted({stretch * L // STRETCHES for stretch in range(STRETCHES)})
 
 
 class Settling(NamedTuple):
-    """The evidence so far that a batch has forgotten its starts. It is saved in checkpoints."""
+    """The evidence so far that a batch of a road's replicas has forgotten whether each began empty or full.
+
+    It is saved in checkpoints.
+    """
 
     has_crossed: np.ndarray
     """For each stretch, whether the full starts have ever held no more particles than the empty ones."""
@@ -50,14 +53,15 @@ class Settling(NamedTuple):
 
     @classmethod
     def new(cls, traffic: Traffic) -> Self:
-        """Return the record of a batch that has not run yet."""
+        """Return a blank record, for replicas that have not run yet and so still remember their starts."""
         return cls(np.zeros(len(by_stretch(traffic.occupied[0])), bool), np.zeros((BATCH, 2), np.int64))
 
     def update(self, traffic: Traffic, full: int, has_residues: bool, passages: float) -> bool:
-        """Update the record from the batch's present state, and return whether the batch has settled.
+        """Take in the replicas' present state, and return whether they have forgotten their starts.
 
-        `full` is the number of particles in a full start. If `has_residues`, every replica must also have
-        lost the particles that it started with, and then `passages` more.
+        In every part of the road, those that started full must once have held no more particles than those
+        that started empty. If `has_residues`, as for I ≥ 2, every replica must also have lost the particles
+        that it started with, and then `passages` more. `full` is the number of particles in a full start.
         """
         if not self.has_crossed.all():
             held = by_stretch(traffic.snapshot())

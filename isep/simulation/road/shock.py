@@ -42,7 +42,7 @@ Twice that is allowed, as a margin chosen by judgement.
 
 
 class Floor(NamedTuple):
-    """The lower limits that unseen excursions of a shock put on the error bars of a profile."""
+    """Lower limits on the error bars of a density profile, since a shock may stray further than was seen."""
 
     on_site: Floats
     """The smallest error bar that each site's density may have."""
@@ -80,8 +80,9 @@ def floor(run: RoadEnsemble, replicas: int, density: Floats, spread: Floats, pas
 def _extend_spread(spread: Floats, replicas: int) -> Floats:
     """Give each site the largest spread of any site, damped by a Gaussian in the distance between the two.
 
-    The Gaussian's range is how far a shock could stray from where it was seen: log(replicas) times the width
-    of the stretch in which the spread is large.
+    `spread` is the standard deviation of each site's density between the replicas. The Gaussian's range is
+    how far a shock could stray from where it was seen: log(replicas) times the width of the region in which
+    the spread is large.
     """
     if not spread.max() > 0:
         return spread

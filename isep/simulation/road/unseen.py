@@ -21,10 +21,10 @@ from isep.simulation.road.ensemble import RoadEnsemble
 
 
 def in_current(run: RoadEnsemble, replicas: int, current: float) -> float:
-    """Return how far the mean current would move if one replica met one more slow state.
+    """Return how far the mean current would move if one replica met one more rare, long-lived state.
 
     This is the largest of three effects: the traffic halts, a burst follows a pause in the arrivals, or a
-    train passes on a fast sublattice. `current` is the measured mean.
+    series of particles passes that all use the same, fast sites modulo I. `current` is the measured mean.
     """
     slow = run.memory
     halt = abs(current) * share_of_time(run, slow.longest_wait)
@@ -35,10 +35,11 @@ def in_current(run: RoadEnsemble, replicas: int, current: float) -> float:
 
 
 def in_density(run: RoadEnsemble, replicas: int, density: Floats, passages: float) -> tuple[Floats, float]:
-    """Return how far the mean densities would move if one replica met one more slow state.
+    """Return how far the mean densities would move if one replica met one more rare, long-lived state.
 
-    The members are the shift on each site, and the shift of the bulk density. `density` is the measured
-    profile, and `passages` is the mean number of particles that left a replica's road while it was observed.
+    An example is a long wait on a slow site. The results are the shift on each site, and the shift of the
+    bulk density. `density` is the measured profile, and `passages` is the mean number of particles that left
+    a replica's road while it was observed.
     """
     road, slow, rate = run.road, run.memory, max(passages, 1.0) / run.time
     # A stall fills the road behind the leader. On a slow site it also empties the road ahead.
@@ -60,10 +61,10 @@ def in_density(run: RoadEnsemble, replicas: int, density: Floats, passages: floa
 
 
 def in_number(run: RoadEnsemble, replicas: int, density: Floats, passages: float) -> float:
-    """Return how far the mean number of particles on the road would move with one more slow state.
+    """Return how far one more rare, long-lived state would move the mean number of particles on the road.
 
     This is the sum of the sites' shifts from `in_density`, which takes the same arguments. It is capped,
-    because a stall can gather only the particles that are on the road or arrive while it lasts.
+    because a halt of the traffic can gather only the particles that are on the road or arrive while it lasts.
     """
     slow = run.memory
     gathered = (
@@ -84,7 +85,7 @@ def _burst_current(run: RoadEnsemble) -> float:
     """Return the extra current, in one replica, from the burst that follows a long pause in the arrivals.
 
     The burst holds the particles that would have come during the pause, and at least one. They can pass no
-    faster than one per stall.
+    faster than one per mean wait on the slowest site or at the exit.
     """
     slow = run.memory
     particles = max(slow.inflow * slow.arrival_pause, 1.0)
