@@ -26,7 +26,11 @@ _Estimates = dict[str, tuple[float, float]]
 
 
 def summarise(history: History, tally: Tally) -> dict[str, Any]:
-    """Return the measured variables of one point of a `dynamics` store, by name, without the fitted peaks."""
+    """Turn the replicas' raw results into time series, a correlation function and a structure factor.
+
+    They are returned with their error bars and a status, under their names in the `dynamics` store. The fits
+    to the peaks of the correlation function are not included.
+    """
     ring, each = history.ensemble.reduced, tally.each
     model, N, L = ring.model, ring.N, ring.L
     is_random = ring.start in RANDOM_STARTS and 1 < N < L - 1
@@ -64,7 +68,8 @@ def summarise(history: History, tally: Tally) -> dict[str, Any]:
 def correlation_by_group(history: History, tally: Tally) -> tuple[Floats, Ints]:
     """Return the unbinned correlation function of each group of replicas, and the size of each group.
 
-    The first has the axes (time, group, x), with x from 0 to L − 1. Groups without a replica are left out.
+    The groups serve the jackknife: replica r is in the group r mod `GROUPS`. The correlation has the axes
+    (time, group, x), with x from 0 to L − 1. Groups without a replica are left out.
     """
     ensemble = history.ensemble
     sizes = np.bincount(np.arange(tally.replicas) % GROUPS)
@@ -73,11 +78,11 @@ def correlation_by_group(history: History, tally: Tally) -> tuple[Floats, Ints]:
 
 
 def _at_one_time(ring: Ensemble, each: Arrays, frame: int, t: float, overall: float) -> _Estimates:
-    """Return the value and the error bar of each time series at the time t.
+    """Return the current and the statistics of the motion up to the time t, each with its error bar, by name.
 
-    Those are the current, and the mean and the variance of the net hops and of a particle's displacement.
-    `each` has the replicas' numbers, and `frame` is the index of t. `overall` is the exact stationary
-    current, as a mean over all sectors that the start can give.
+    Those statistics are the mean and the variance of the net hops and of a particle's displacement. `each`
+    has the raw results of each replica, and `frame` is the index of t among the sampled times. `overall` is
+    the exact stationary current, as a mean over all sectors that the start can give.
     """
     model, moves, by_sector = ring.model, each["net_hops"][:, frame], each["sector_current"]
     count, per_current = len(moves), t * ring.L / model.jump
@@ -139,9 +144,10 @@ def _spatial_variables(
 def _clump_size(ring: Ensemble, power: Floats) -> Floats:
     """Estimate how many particles one rare event may move at once, as a column over the times.
 
-    An example is a defect that runs through a crystal of evenly spaced particles. The highest `power`, the
-    mean of |n_k|², shows how many particles keep in step. They follow a slow hop at once only as far as they
-    are faster, so the result is at most the ratio of the fastest rate to the slowest. It is at least 1.
+    An example is a defect that runs through a crystal of evenly spaced particles. `power` is the mean power
+    spectrum |n_k|² of the occupation, and its highest value shows how many particles keep in step. They
+    follow a slow hop at once only as far as they are faster, so the result is at most the ratio of the
+    fastest rate to the slowest. It is at least 1.
     """
     in_step = power.max(axis=1, keepdims=True, initial=0) / max(_minority_count(ring), 1)
     return np.clip(in_step, 1, unseen.contrast(ring.reduced))
@@ -150,16 +156,17 @@ def _clump_size(ring: Ensemble, power: Floats) -> Floats:
 def _minority_count(ring: Ensemble) -> int:
     """Return the number of particles, or of holes if those are fewer and the footprint is 1.
 
-    Particles and holes then have the same |n_k|, so the smaller number bounds it.
+    Particles and holes then have Fourier amplitudes |n_k| of the same size, so the smaller number bounds
+    them.
     """
     return min(ring.N, ring.L - ring.N) if ring.model.footprint == 1 else ring.N
 
 
 def _pair_error(history: History, pairs: Ints, squares: Ints, count: int, clump: Floats) -> Floats:
-    """Return the error bar of the mean count of pairs, with the axes (time, bin).
+    """Return the error bar of the mean pair count Σ_y n(y + x, t) n(y, 0), with the axes (time, bin of x).
 
-    `pairs` and `squares` are the sums over `count` replicas of the counts and of their squares. The error bar
-    allows for a rare replica in which `clump` particles have moved.
+    n is the occupation. `pairs` and `squares` are the sums over `count` replicas of the counts and of their
+    squares. The error bar allows for a rare replica in which `clump` particles have moved.
     """
     jump = clump * min(history.bin, history.ensemble.model.jump)
     spread = errorbars.spread_of_sums(pairs, squares, count)
@@ -172,10 +179,10 @@ def _pair_error(history: History, pairs: Ints, squares: Ints, count: int, clump:
 
 
 def _power_error(ring: Ensemble, power: Floats, spread: Floats, count: int, clump: Floats) -> Floats:
-    """Return the error bar of `power`, the mean of |n_k|² over `count` replicas, or NaN if they are too few.
+    """Return the error bar of `power`, the occupation's power spectrum |n_k|² averaged over `count` replicas.
 
-    `spread` is the standard deviation between the replicas. The error bar allows for a rare replica in which
-    `clump` particles have moved, each of which changes n_k by at most 2.
+    It is NaN if they are too few. `spread` is the standard deviation between the replicas. The error bar
+    allows for a rare replica in which `clump` particles have moved, each of which changes n_k by at most 2.
     """
     if count < errorbars.FEWEST_FOR_SQUARES:
         return np.full_like(power, math.nan)

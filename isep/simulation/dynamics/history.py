@@ -58,7 +58,10 @@ Both are choices by judgement: larger pieces send and save their sums less often
 
 @dataclass(frozen=True)
 class History:
-    """The replicas of one ring with the times at which they are sampled. It is a `tally.Point` of a sweep."""
+    """A simulation of one ring that takes a snapshot of every replica at each of the given times.
+
+    It implements `tally.Point`, the interface of one unit of a sweep.
+    """
 
     ensemble: Ensemble
     times: tuple[float, ...]
@@ -70,7 +73,7 @@ class History:
     CORRECTIONS: ClassVar[tuple[Correction, ...]] = ()
 
     def check(self) -> None:
-        """Raise ValueError if the arrays or the times are too large, or if `bin` does not divide L."""
+        """Raise ValueError if the times are too many or too late, or if `bin` does not divide L."""
         L = self.ensemble.L
         check_size(len(self.times), L, self.bin)
         self.ensemble.plan.windows(self.times[-1])  # refuses a run that could never end
@@ -89,7 +92,8 @@ class History:
     def group(self) -> int:
         """The number of replicas that are best computed together.
 
-        Short replicas go in large pieces, so that their sums are sent and saved less often.
+        Replicas that are quick to run are grouped in large numbers, so that their summed arrays are sent and
+        saved less often.
         """
         affordable = min(_LARGEST_PIECE, int(_SECONDS_PER_PIECE / self.seconds))
         return max(self.ensemble.group, 2 ** affordable.bit_length() // 2)
@@ -108,17 +112,17 @@ class History:
 
     @property
     def power_unit(self) -> float:
-        """The unit to which |n_k|² is rounded, so that its sums are exact in any order."""
+        """The unit to which the occupation's power spectrum |n_k|² is rounded, so that its sums are exact."""
         return 2.0 ** max(2 * self.ensemble.N.bit_length() - 40, -24)
 
     def binned(self, pairs: Ints) -> Ints:
-        """Sum the last axis, which runs over the distances 0, 1, …, L − 1, within each bin of `x`."""
+        """Sum the last axis, which runs over the distances 0, 1, …, L − 1, into the bins centred on `x`."""
         lowest = math.floor(self.x[0]) - (self.bin - 1) // 2
         rolled = np.roll(pairs, -lowest, axis=-1)
         return rolled if self.bin == 1 else rolled.reshape(*pairs.shape[:-1], -1, self.bin).sum(axis=-1)
 
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally | Paused:
-        """Simulate `count` replicas from the number `first` on, a batch at a time, and return their tally.
+        """Simulate `count` replicas from the number `first` on, and return their raw results.
 
         If the monotonic clock passes `deadline` first, return a `Paused`, whose state a later call takes as
         `state`.
@@ -149,7 +153,7 @@ class History:
 
     @cached_property
     def _windows(self) -> list[int]:
-        """The number of windows, the kernel's steps of time, from the start to each snapshot."""
+        """For each snapshot, the number of time steps that the kernel takes from the start to reach it."""
         counts = (self.ensemble.plan.windows(later - earlier, 1) for earlier, later in pairwise(self.times))
         return np.cumsum([0, *counts]).tolist()  # type: ignore[no-any-return]
 
@@ -168,10 +172,10 @@ class History:
     def _run_batch(
         self, runner: RingRunner, rings: Rings, notes: Arrays, first: int, deadline: float
     ) -> bool:
-        """Run one batch through the times that it has not reached yet, and record each snapshot in `notes`.
+        """Advance `rings` through the remaining sampled times, and record each snapshot in `notes`.
 
-        `first` is the number of the batch's first replica. Return True when the batch is done, and False if
-        it has to pause.
+        `first` is the number of their first replica. Return True when they are done, and False if `deadline`
+        passes first.
         """
         ensemble, windows, origin = self.ensemble, self._windows, notes["origin"]
         rows = slice(int(notes["done"]), int(notes["done"]) + len(origin))
@@ -211,10 +215,10 @@ class History:
         return scipy.fft.rfft(occupation)  # type: ignore[no-any-return]
 
     def _pairs(self, now: np.ndarray, initial: np.ndarray) -> Ints:
-        """Return Σ_y n(y + x, t) n(y, 0) for each replica and each x from 0 to L − 1.
+        """Return the pair count Σ_y n(y + x, t) n(y, 0) of the occupation n, for each replica and distance x.
 
-        `now` and `initial` are the Fourier transforms of the two occupations. The sums are whole numbers, so
-        rounding removes the error of the FFT.
+        x runs from 0 to L − 1. `now` and `initial` are the Fourier transforms of n at the times t and 0. The
+        sums are whole numbers, so rounding removes the error of the FFT.
         """
         return np.rint(scipy.fft.irfft(now * initial.conj(), self.ensemble.L)).astype(np.int64)  # type: ignore[no-any-return]
 
@@ -234,9 +238,10 @@ def later_times(times: Iterable[Any]) -> tuple[float, ...]:
 
 
 def check_size(times: int, L: int, bin: int) -> None:
-    """Raise ValueError if there are too many times for a ring of L sites, or if `bin` does not divide L.
+    """Raise ValueError if a ring of L sites is sampled at too many times, or if `bin` does not divide L.
 
-    `times` is their number, with t = 0 counted.
+    `times` is the number of sampled times, with t = 0 counted. `bin` is the number of sites in a bin of the
+    correlation function.
     """
     if times > MAX_TIMES + 1:
         raise ValueError(f"times may have at most {MAX_TIMES:,} values, not {times - 1:,}")
