@@ -172,7 +172,7 @@ def of_squares(terms: Floats, freedom: int, variance: float) -> float:
     `variance` is the part of that mean that comes from squared deviations between replicas, and is often all
     of it. The squares of normal deviations have the standard deviation √2 × variance. At least that spread is
     assumed, even if the terms happen to be more alike. `freedom` is the degrees of freedom. The result is NaN
-    for fewer than `FEWEST_FOR_SQUARES` replicas, and where `of_positive` gives NaN.
+    if `freedom` + 1 is below `FEWEST_FOR_SQUARES`, and where `of_positive` gives NaN.
     """
     if freedom + 1 < FEWEST_FOR_SQUARES:
         return math.nan
@@ -237,8 +237,8 @@ def with_known_miss(error: float, miss: float, rest: float = math.inf) -> float:
 def worst_miss(values: Floats, chances: Floats, count: int) -> float:
     """Return by how much the mean of `count` draws falls short if they miss the rare largest values.
 
-    The draws take the `values` with the probabilities `chances`. `without_the_largest` says what they may
-    miss.
+    The draws take the `values` with the probabilities `chances`. They are taken to miss the largest values,
+    up to a total probability of `UNSEEN_EVENTS`/count, but at most 1/2.
     """
     return float((chances - without_the_largest(values, chances, count)) @ values)
 
@@ -291,7 +291,10 @@ def squared_deviations(total: Ints, parts: Ints, count: int) -> Floats:
 
 
 def spread_of_sums(total: Ints, parts: Ints, count: int) -> Floats:
-    """Return the standard deviation of `count` integers, from their sum and their `squares`."""
+    """Return the standard deviation of `count` integers, from their sum and their sum of squares.
+
+    `total` is the sum, and `parts` is the sum of squares in the split form that `squares` returns.
+    """
     return np.sqrt(squared_deviations(total, parts, count) / max(count - 1, 1))
 
 

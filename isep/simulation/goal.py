@@ -51,11 +51,12 @@ class Goal:
         yield self.replicas
 
     def verdict(self, estimate: Estimator, count: int) -> str | None:
-        """Return the setting that lets a point stop at `count` replicas, or None if it needs more.
+        """Return the name of the setting that stops a point at `count` replicas, or None if it needs more.
 
-        The setting is "replicas", "rel_error" or "max_replicas". `count` must be the end of a round. The
-        target error must be met twice: as measured, and as extrapolated from the previous round. A single
-        test would stop whenever the spread happened to come out small. A value that is certain stops at once.
+        The setting is "replicas", "rel_error" or "max_replicas". `estimate(n)` gives the result of the first
+        n replicas, and `count` must be one of the numbers that `rounds` yields. The target error must be met
+        twice: as measured, and as extrapolated from the previous such number. A single test would stop
+        whenever the spread happened to come out small. A value that is certain stops at once.
         """
         if self.rel_error is None:
             return "replicas"
@@ -72,7 +73,7 @@ class Goal:
         """Predict the fewest and the most replicas that a point is likely to end with, for estimates of cost.
 
         `estimate` is the result of the first `count` replicas. Without one, the range runs from the second
-        round to the upper limit.
+        number at which a point may stop to the upper limit.
         """
         if self.rel_error is None:
             return self.replicas, self.replicas

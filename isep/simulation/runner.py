@@ -35,11 +35,11 @@ class Runner:
         return answer
 
     def pause(self, state: Mapping[str, np.ndarray], progress: float) -> Paused:
-        """Return a `Paused` with the arrays `state` and the CPU time so far, from which to resume."""
+        """Return a checkpoint of the arrays `state`, the CPU time so far, and the share that is done."""
         return Paused({**state, "cpu_seconds": np.array(self.cpu_seconds)}, progress)
 
     def resume(self, state: Arrays) -> Arrays:
-        """Take over the CPU time from the `state` of a paused runner, and return a copy of that state."""
+        """Restore the count of CPU time from a checkpoint's `state`, and return a copy of its arrays."""
         self.cpu_seconds = float(state["cpu_seconds"])
         return {name: array.copy() for name, array in state.items()}
 

@@ -45,17 +45,19 @@ With this threshold, 14 such tests together reject a stationary run about once i
 
 
 def have_crossed(high: np.ndarray, low: np.ndarray) -> np.ndarray:
-    """Return for each measure whether the group that started `high` has fallen to the `low` group, or below.
+    """Return for each quantity whether the replicas that started `high` have fallen to the `low` ones.
 
-    Rows are replicas and columns are measures. The groups are compared by their sums.
+    Rows are replicas, and columns are measured quantities, such as numbers of particles. The two groups are
+    compared by their sums, and a tie counts.
     """
     return high.sum(axis=0) <= low.sum(axis=0)  # type: ignore[no-any-return]
 
 
 def next_check(warmed: float, pace: float) -> float:
-    """Return the model time of the next check of a warm-up that has run for the time `warmed`.
+    """Return the model time at which to test again whether the replicas have forgotten their starts.
 
-    `pace` is the rate of the fastest changes. It sets the time of the first checks.
+    `warmed` is the warm-up time so far. `pace` is the rate of the fastest changes, which sets the time of the
+    first tests.
     """
     return warmed * (1 + _CHECK_SPACING) + 1 / pace
 
@@ -63,8 +65,9 @@ def next_check(warmed: float, pace: float) -> float:
 def automatic_warmup(settled_at: float, cap: float) -> float:
     """Return the total length of an automatic warm-up, which is at most `cap`.
 
-    `settled_at` is the time at which the batch settled, and is infinite if it has not yet. The result is then
-    the time at which to give up, which is half of `cap`.
+    `settled_at` is the time at which the replicas had forgotten their starts, and the warm-up is
+    `AUTO_MARGIN` times as long. If they have not yet, `settled_at` is infinite, and the result is the time at
+    which to give up: half of `cap`.
     """
     # A batch that settled later than half of the cap could not complete a sufficient warm-up.
     return cap / LEAST_MARGIN if math.isinf(settled_at) else min(cap, AUTO_MARGIN * settled_at)
@@ -73,16 +76,16 @@ def automatic_warmup(settled_at: float, cap: float) -> float:
 def has_settled_early(each: Arrays) -> bool:
     """Return whether more than half of the replicas had a warm-up of sufficient length.
 
-    `each` holds the `warmup` of each replica, and the time `settled_at` at which its batch settled. The
-    warm-up must be at least `LEAST_MARGIN` times that time.
+    `each` holds the `warmup` of each replica, and the time `settled_at` at which its batch had forgotten its
+    starts. The warm-up must be at least `LEAST_MARGIN` times that time.
     """
     return bool(np.mean(LEAST_MARGIN * each["settled_at"] <= each["warmup"]) > 0.5)
 
 
 def drifts(halves: Floats) -> bool:
-    """Return whether a measure differs significantly between the two halves of the observation.
+    """Return whether a measured quantity differs significantly between the first and second half of a run.
 
-    `halves` has the shape (replica, half).
+    `halves` has its values, with a row for each replica and a column for each half of the observed time.
     """
     change = halves[:, 1] - halves[:, 0]
     return bool(abs(change.mean()) > _SIGNIFICANT_ERROR_BARS * errorbars.of_mean(change))

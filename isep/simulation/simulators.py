@@ -78,5 +78,5 @@ _BY_MODEL = {
 
 
 def of(kind: type) -> Simulator:
-    """Return the simulator for a class of models: `HopRule`, or else the I-SEP's `Model`."""
+    """Return the classes and functions that simulate rings of one `kind` of model: `HopRule` or `Model`."""
     return _BY_MODEL[HopRule if issubclass(kind, HopRule) else Model]

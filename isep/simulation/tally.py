@@ -32,12 +32,12 @@ class Tally(NamedTuple):
         return len(next(iter(self.each.values())))
 
     def first(self, count: int) -> "Tally":
-        """Return a tally with only the first `count` replicas in `each`. `summed` still covers all."""
+        """Keep only the first `count` replicas in the per-replica arrays. The sums still cover all."""
         return Tally({name: values[:count] for name, values in self.each.items()}, self.summed)
 
 
 class Paused(NamedTuple):
-    """An unfinished batch that reached its deadline.
+    """The checkpoint of a computation of replicas that reached its deadline before it was finished.
 
     Passing `state` back to `compute` gives the same result as a run that was never interrupted.
     """
@@ -99,7 +99,10 @@ class Point(Protocol):
 
 
 def join(tallies: Sequence[Tally]) -> Tally:
-    """Combine the tallies of one point, given in the order of their replicas, into one tally."""
+    """Combine the raw results of several batches of one point, given in the order of their replicas.
+
+    The per-replica arrays are concatenated, and the summed arrays are added.
+    """
     if len(tallies) == 1:
         return tallies[0]
     return Tally(
@@ -109,11 +112,11 @@ def join(tallies: Sequence[Tally]) -> Tally:
 
 
 def single(**values: object) -> Tally:
-    """Wrap the named results of a computation that has no replicas in a tally."""
+    """Wrap the named results of a computation that has no replicas as the `summed` arrays of a `Tally`."""
     return Tally({}, {name: np.asarray(value) for name, value in values.items()})
 
 
 def compute_all(point: Point, replicas: int, at_once: int = BATCH) -> Tally:
-    """Run all `replicas` of a point in this process, `at_once` at a time, and return their joined tally."""
+    """Run all `replicas` of a point in this process, `at_once` at a time, and return their raw results."""
     ranges = [(first, min(at_once, replicas - first)) for first in range(0, replicas, at_once)]
     return join([cast(Tally, point.compute(first, count, None, math.inf)) for first, count in ranges])
