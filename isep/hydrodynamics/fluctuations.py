@@ -26,7 +26,7 @@ KPZ_VARIANCE = 0.510523
 
 
 class PredictedPeak(NamedTuple):
-    """A predicted peak of S(x, t). It lies at speed × t, and has the width growth × t^exponent."""
+    """A predicted peak of the density correlation S(x, t), at x = speed × t, of width growth × t^exponent."""
 
     speed: float
     weight: float
@@ -39,8 +39,9 @@ class PredictedPeak(NamedTuple):
 def peaks(model: Model, rho: float) -> dict[str, PredictedPeak]:
     """Return the two predicted peaks of the correlation function, under the keys "wave" and "carried".
 
-    The wave moves at V (1 − I/(ρ σ_w²)) and has the weight ρ³ σ_w². The carried peak moves at V and has the
-    rest of the weight, ρ³ (σ² − σ_w²). The module's docstring defines the symbols.
+    The carried peak travels with the particles, at their mean velocity V, and has the area ρ³ (σ² − σ_w²).
+    The density wave moves at V (1 − I/(ρ σ_w²)) and has the area ρ³ σ_w². Here σ² is the variance of a
+    headway, and σ_w² its mean variance at a fixed residue modulo I.
     """
     jump, tilt = model.jump, _tilt(model, rho)
     classes = residues.classes(model, np.array(tilt))
@@ -76,7 +77,7 @@ def structure_factor(model: Model, rho: float, k: Floats) -> Floats:
 
 
 def initial_variance(model: Model, rho: float) -> float:
-    """Return the variance of the correlation function at t = 0, which is Σ x² S(x, 0) over Σ S(x, 0).
+    """Return the squared width of the density correlation S(x, t) at t = 0: Σ x² S(x, 0) over Σ S(x, 0).
 
     It follows from the curvature of the structure factor at k = 0. It may be negative, since S(x, 0) may.
     """
@@ -97,9 +98,11 @@ def initial_variance(model: Model, rho: float) -> float:
 
 
 def variables(model: Model, N: int, L: int, t: Floats, k: Floats) -> dict[str, Floats]:
-    """Return the predicted variables of a `dynamics` store by name, at the times `t` and wave numbers `k`.
+    """Return the theory's predictions for a `dynamics` store by name, at the times `t` and wave numbers `k`.
 
-    They are NaN for a ring that is empty, jammed or condensed.
+    They are the structure factor, the speed, area and width of each peak of the correlation function, and the
+    mean and variance of a particle's displacement. They are NaN for a ring that is empty, jammed or
+    condensed.
     """
     rho, same = N / L or math.nan, np.ones_like(t)
     with np.errstate(all="ignore"):
@@ -119,9 +122,9 @@ def _finite_ring_correction(
 ) -> Floats:
     """Return by how much a ring's fixed length lowers the variance of a particle's displacement.
 
-    That is (I V t)²/(N σ²). Here I V t is the covariance of the displacement with the sum of the headways,
-    and N σ² is the variance that this sum would have if it were free. The result is NaN once the wave is half
-    a ring away from the particle.
+    That is (I V t)²/(N σ²), with V the particles' mean velocity and σ² the variance of a headway. Here I V t
+    is the covariance of the displacement with the sum of the headways, and N σ² is the variance that this sum
+    would have if it were free. The result is NaN once the density wave is half a ring away from the particle.
     """
     pinned = (model.jump * carried.speed * t * rho) ** 2 / (L * (wave.weight + carried.weight))
     return np.where(abs(carried.speed - wave.speed) * t <= L / 2, pinned, math.nan)

@@ -53,10 +53,11 @@ class _Bulk(NamedTuple):
 
 
 class _TurningPoints(NamedTuple):
-    """The local extrema of the flux as a function of λ: where they lie, and which are maxima.
+    """The local extrema of the flux over the chemical potential λ: where they lie, and which are maxima.
 
-    `is_peak` is 1 for a maximum, and 0 for a minimum. Each field has the axes (mix, extremum). A mix with
-    fewer extrema than another is padded with NaN.
+    `is_peak` is 1 for a maximum, and 0 for a minimum. Each field has the axes (mix, extremum), where a mix
+    gives the share of the headways with each residue modulo I. A mix with fewer extrema than another is
+    padded with NaN.
     """
 
     tilt: Floats
@@ -65,9 +66,11 @@ class _TurningPoints(NamedTuple):
 
 
 def long_road(model: Model, rho_left: Floats, rho_right: Floats) -> dict[str, np.ndarray]:
-    """Return the predictions of both theories, under the `NAMES`, for each pair of reservoir densities.
+    """Predict the current, bulk density and phase of a long open road, for each pair of reservoir densities.
 
-    The arrays have the shape to which the densities broadcast.
+    The keys are `NAMES`. They cover the conservation law for the density alone (scalar), the theory that also
+    conserves the headways' residues modulo I (two-field), and Fick's law if there is no drive. The arrays
+    have the shape to which the densities broadcast.
     """
     left, right = np.broadcast_arrays(rho_left, rho_right)
     upstream, downstream = (each.ravel() for each in ((left, right) if model.drive > 0 else (right, left)))
@@ -87,16 +90,21 @@ def long_road(model: Model, rho_left: Floats, rho_right: Floats) -> dict[str, np
 
 
 def _one_class(model: Model, tilt: Floats) -> Classes:
-    """Return the moments of the whole headway distribution as a single class, which gives the scalar law."""
+    """Return the moments of the headways at the chemical potential `tilt`, not split by residue modulo I.
+
+    They have the form of a single residue class. With it, the theory conserves the density alone.
+    """
     moments = model.weights.moments(tilt)
     spacing = model.footprint + moments.mean
     return Classes(moments.log_sum[None], spacing[None], moments.variance[None], moments.third[None])
 
 
 def _bulk(model: Model, family: Family, upstream: Floats, downstream: Floats) -> _Bulk:
-    """Apply the extremal principle to each pair of an upstream and a downstream density.
+    """Return a long road's flux, bulk density and phase, for each upstream and downstream density.
 
-    `family` decides whether that is the two-field theory or the scalar law.
+    By the extremal principle, the road carries the least flux among the states between its ends if the
+    density rises downstream, and otherwise the greatest. `family` maps the chemical potential to the moments
+    of the headways: for each residue modulo I in the two-field theory, or for all together in the scalar law.
     """
     (ups, up), (downs, down) = (np.unique(rho, return_inverse=True) for rho in (upstream, downstream))
     first, last = (summable(model, theory.chemical_potential(model, rho)) for rho in (ups, downs))
@@ -142,12 +150,18 @@ def _bulk(model: Model, family: Family, upstream: Floats, downstream: Floats) ->
 
 
 def _flux_slope(model: Model, mix: Floats, classes: Classes) -> Floats:
-    """Return a number with the sign of dJ/dλ, and so of dJ/dρ, at a fixed mix of residues."""
+    """Return a number with the sign of dJ/dρ, the slope of the flux, at a fixed `mix` of residues.
+
+    `mix` has the share of the headways with each residue modulo I. The slope dJ/dλ has the same sign.
+    """
     return (mix * (classes.variance - model.jump * classes.mean)).sum(axis=0)
 
 
 def _turning_points(model: Model, family: Family, mix: Floats) -> _TurningPoints:
-    """Find all local extrema of the flux as a function of λ, for each mix of residues (a column of `mix`)."""
+    """Find all local extrema of the flux over the chemical potential λ, for each column of `mix`.
+
+    A column has the share of the headways with each residue modulo I. `family` maps λ to their moments.
+    """
     from scipy.optimize.elementwise import find_root  # slow to import
 
     owner, low, high, is_peak = _brackets(model, family, mix)
@@ -162,10 +176,11 @@ def _turning_points(model: Model, family: Family, mix: Floats) -> _TurningPoints
 
 
 def _brackets(model: Model, family: Family, mix: Floats) -> tuple[Ints, Floats, Floats, NDArray[np.bool_]]:
-    """Bracket the local extrema of the flux, by looking for changes of sign of its slope on a grid of λ.
+    """Bracket the local extrema of the flux, by the signs of its slope on a grid of chemical potentials λ.
 
-    The four arrays have one entry for each extremum: the column of `mix` that it belongs to, a λ below it, a
-    λ above it, and whether it is a maximum.
+    Each column of `mix` has the share of the headways with each residue modulo I. The four arrays have one
+    entry for each extremum: the column of `mix` that it belongs to, a λ below it, a λ above it, and whether
+    it is a maximum.
     """
     # Beyond this λ nearly all headways of a class have its shortest length, so the flux only falls.
     highest = 10 + np.ptp(model.potential.energy(np.arange(1, 2001), model.jump))

@@ -14,10 +14,10 @@ from isep.numerics.series import Floats
 
 
 def long_road(model: Model, alpha: Floats, beta: Floats) -> dict[str, np.ndarray]:
-    """Return the predicted current, bulk density and phase, under the `NAMES`, for each α and β.
+    """Predict a long road's current, bulk density and phase, for each entry rate α and exit rate β.
 
-    The arrays have the shape to which the rates broadcast. With a potential, the numbers are NaN and the
-    phase is `no_prediction`.
+    The keys are `NAMES`, and the arrays have the shape to which the rates broadcast. With a potential, the
+    numbers are NaN and the phase is `no_prediction`.
     """
     entry, leave = np.broadcast_arrays(alpha / model.right, beta / model.right)
     size, root = model.footprint, math.sqrt(model.footprint)

@@ -14,9 +14,10 @@ from isep.numerics.series import Floats
 
 
 class Classes(NamedTuple):
-    """The weight and the moments of the headway distribution ν_λ within each residue class.
+    """The weight and the moments of the headway distribution within each class of equal residue modulo I.
 
-    The first axis of every field runs over the classes g ≡ 1, 2, …, I (mod I). Any others are those of λ.
+    The first axis of every field runs over the classes g ≡ 1, 2, …, I (mod I). Any further axes are those of
+    the chemical potential λ.
     """
 
     log_weight: Floats
@@ -29,14 +30,15 @@ class Classes(NamedTuple):
 
     @property
     def mix(self) -> Floats:
-        """The mix q of residues in the Gibbs state, scaled so that its largest entry is 1 and not its sum."""
+        """The frequency of each residue modulo I among the headways, scaled so that the largest is 1."""
         return np.exp(self.log_weight - self.log_weight.max(axis=0))
 
 
 def classes(model: Model, tilt: Floats) -> Classes:
-    """Return the weight and the moments of each residue class at the chemical potential `tilt`.
+    """Return the weight and the moments of the headways with each residue modulo I, at λ = `tilt`.
 
-    `tilt` must be finite and above 0. A state with the mix q has the mean spacing 1/ρ = Σ q_a mean_a.
+    The chemical potential `tilt` must be finite and above 0. If the share q_a of the headways has the residue
+    a, the mean spacing is 1/ρ = Σ q_a mean_a.
     """
     jump = model.jump
     moments = [model.weights.residue_class(a, jump).moments(tilt * jump) for a in range(jump)]
@@ -49,5 +51,8 @@ def classes(model: Model, tilt: Floats) -> Classes:
 
 
 def speed(model: Model, tilt: Floats) -> Floats:
-    """Return the particles' mean speed I |r* − l*| exp(−λI) at λ = `tilt`. It is the same for every mix."""
+    """Return the particles' mean speed I |r* − l*| exp(−λI) at the chemical potential λ = `tilt`.
+
+    It does not depend on the headways' residues modulo I.
+    """
     return model.jump * abs(model.drive) * np.exp(-model.jump * tilt)

@@ -34,7 +34,7 @@ class Profile(NamedTuple):
 
 
 def check_model(model: Model) -> None:
-    """Raise ValueError if the model has no drive or condenses, as the theory does not cover it then."""
+    """Raise ValueError if the model has no drive or condenses, as the theory of waves then does not apply."""
     if model.drive == 0:
         raise ValueError("waves need a drive: with equal rates to the right and left a step only diffuses")
     if theory.critical_density(model) > 0:
@@ -42,7 +42,11 @@ def check_model(model: Model) -> None:
 
 
 def check_step(model: Model, left: float, right: float) -> None:
-    """Raise ValueError if the theory does not cover the model, or a density is out of range or too low."""
+    """Raise ValueError unless waves can be predicted for a step from the density `left` to `right`.
+
+    The model must have a drive and must not condense. Each density must be in range, and either 0 or high
+    enough for headways below about a million sites.
+    """
     check_model(model)
     for rho in (left, right):
         check_density(model.footprint, rho, "each density of a step")
@@ -60,11 +64,11 @@ def scalar_law(model: Model, left: float, right: float, edges: Floats) -> Profil
 
 
 def two_field(model: Model, left: float, right: float, edges: Floats) -> Profile:
-    """Return the solution for a step if each particle also carries its headway's residue modulo I.
+    """Predict the profile that a step in density develops, if each headway keeps its residue modulo I.
 
-    It has two parts. Upstream is a wave of the scalar law for the upstream mix of residues, which ends at the
-    downstream λ. Then comes a contact discontinuity, where the mix changes, and which moves at the speed of
-    the downstream particles. `edges` are the edges of the bins, as values of x/t.
+    The solution has two parts. Upstream is a density wave at the upstream shares of the residues, which ends
+    at the downstream chemical potential. Then comes a contact discontinuity, where those shares change, and
+    which moves at the speed of the downstream particles. `edges` are the edges of the bins, as values of x/t.
     """
     sign = np.sign(model.drive)
     upstream, downstream = (left, right) if sign > 0 else (right, left)
@@ -76,7 +80,10 @@ def two_field(model: Model, left: float, right: float, edges: Floats) -> Profile
 
 
 def fastest_wave(model: Model, left: float, right: float) -> float:
-    """Return the largest |x/t| at which either prediction has a wave."""
+    """Return the largest speed |x/t| of any wave from a step between the densities `left` and `right`.
+
+    Both predictions count: that of `scalar_law` and that of `two_field`.
+    """
     upstream, downstream = (left, right) if model.drive > 0 else (right, left)
     rho, speed = _upstream_family(model, upstream, downstream, states=201)
     gibbs = np.linspace(upstream, downstream, 201)
@@ -113,10 +120,11 @@ def diffusivity(model: Model, left: float, right: float) -> float:
 def _upstream_family(
     model: Model, upstream: float, downstream: float, states: int = _STATES
 ) -> tuple[Floats, Floats]:
-    """Return the densities and the speeds of the states that have the upstream mix q of residues.
+    """Tabulate the density and the particles' speed across the wave from `upstream` to `downstream`.
 
-    Their λ runs from that of the upstream density to that of the downstream one. The mean spacing is 1/ρ =
-    Σ_a q_a E_λ[g | g ≡ a], and the speed is I |r* − l*| exp(−λI).
+    All `states` entries keep the upstream share q_a of the headways with each residue a modulo I. Their
+    chemical potential λ runs from that of the upstream density to that of the downstream one. The mean
+    spacing is 1/ρ = Σ_a q_a E_λ[g | g ≡ a] + footprint − 1, and the speed is I |r* − l*| exp(−λI).
     """
     tilt = theory.chemical_potential(model, np.linspace(upstream, downstream, states))
     classes = residues.classes(model, np.clip(tilt, MIN_TILT, 1e4))
@@ -138,5 +146,8 @@ def _moving_frame_flux(rho: Floats, flux: Floats, xi: Floats) -> Floats:
 
 
 def _profile(seen: Floats, edges: Floats) -> Profile:
-    """Return the profile that follows from G(ξ). `seen` has G at the `edges`, and then at ξ = 0."""
+    """Return the binned densities and the flux at the origin, from the flux G(ξ) past moving observers.
+
+    `seen` has G for the observer's speeds ξ = x/t at the `edges` of the bins, and then for ξ = 0.
+    """
     return Profile(-np.diff(seen[:-1]) / np.diff(edges), float(seen[-1]))

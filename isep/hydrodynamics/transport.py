@@ -107,9 +107,10 @@ def mobility(model: Model, rho: ArrayLike) -> Floats:
 
 
 def fick_coefficient(model: Model, rho_left: Floats, rho_right: Floats) -> Floats:
-    """Return r I (z_right − z_left), which is L + I times the current between two reservoirs by Fick's law.
+    """Return L + I times the current that Fick's law gives for a road of L sites between two reservoirs.
 
-    It ignores speed factors, and is NaN for a model with a drive.
+    That is r I (z_right − z_left), with r the bare rate of both directions and z = exp(−λI) in each
+    reservoir. It ignores speed factors, and is NaN for a model with a drive.
     """
     if model.has_drive:
         return np.full(np.broadcast(rho_left, rho_right).shape, np.nan)
@@ -121,9 +122,10 @@ def fick_coefficient(model: Model, rho_left: Floats, rho_right: Floats) -> Float
 
 
 def fick_current(coefficient: Floats, jump: ArrayLike, L: ArrayLike) -> Floats:
-    """Return the current of a road of L sites, given its `fick_coefficient`.
+    """Return the current by Fick's law on a road of L sites without a drive: `coefficient`/(L + I).
 
-    The divisor is L + I, the distance that a particle goes from one reservoir to the other.
+    `coefficient` comes from `fick_coefficient`, and I is `jump`. L + I is the distance that a particle goes
+    from one reservoir to the other.
     """
     return coefficient / np.add(L, jump)
 
