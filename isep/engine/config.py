@@ -23,7 +23,7 @@ PAPER_FOLDER = "paper"
 
 
 def _studies(entries: Any) -> dict[str, Study]:
-    """Check the studies one at a time, so that the first error ends the work."""
+    """Validate the config's `studies`, and return them by name. The first invalid one raises its error."""
     entries = names.named(entries, "{example: {I: 2, rho: 0.3}}")
     if len(entries) > MAX_STUDIES:
         raise ValueError(f"may have at most {MAX_STUDIES} entries, not {len(entries):,}")
@@ -90,7 +90,8 @@ def load(
 ) -> Config:
     """Read and check a config. Later files, then `overrides`, then `results` are merged over earlier ones.
 
-    No file means the paper. An error names the file that has the wrong key, or `origin` for an override.
+    With no file, the config that reproduces the paper is read. An error names the file that has the wrong
+    key, or `origin` for an override.
     """
     sources: list[tuple[str, Mapping[str, Any]]] = []
     for path in files or [shipped.PAPER_CONFIG]:
@@ -123,9 +124,10 @@ def _checked(data: Mapping[str, Any]) -> Config:
 
 
 def _sources_of(path: tuple[object, ...], sources: Sequence[tuple[str, Mapping[str, Any]]]) -> list[str]:
-    """Name the sources that give this key: the last one for a value, and all of them for a section.
+    """Name the config files or overrides that set the key at `path`, for an error message.
 
-    A key that none gives is missing from its section, so the sources of that section are named.
+    That is the last of the `sources` for a value, and all of them for a section. A key that none gives is
+    missing from its section, so the sources of that section are named.
     """
     found: list[str] = []
     for name, data in sources:
@@ -156,14 +158,18 @@ def _merged(base: Mapping[str, Any], over: Mapping[str, Any], path: tuple[str, .
 
 
 def _kind(section: Mapping[str, Any], usual: str | None) -> str | None:
-    """Return a section's `kind`, or else `usual`. A study or a potential named `kind` does not count."""
+    """Return a config section's `kind`, or else `usual`. A study or potential named `kind` does not count."""
     kind = section.get("kind")
     is_given = isinstance(kind, str) and kind not in reader.NULLS
     return as_word(kind) if is_given else usual
 
 
 def _lacking(needed: Any, given: Any, path: tuple[str, ...]) -> tuple[str, ...] | None:
-    """Return the keys of the first setting in `needed` that `given` does not cover, or else None."""
+    """Return the path of the first setting in the config `needed` that `given` lacks, or else None.
+
+    `given` may have more values in a list, a larger `max_headway`, and another kernel, run length or number
+    of replicas.
+    """
     free = ("time", "warmup", "replicas", "rel_error", "max_replicas", "kernel")
     if needed is None or path[-1] in free:
         return None

@@ -33,7 +33,7 @@ _POLL_SECONDS = 0.1
 
 
 class _Default(str):
-    """An argument's default, which its identity tells apart from the same text given by a caller."""
+    """A string that is an argument's default, so that `is` tells it from equal text passed by a caller."""
 
 
 _RESULTS = _Default("results")
@@ -109,7 +109,10 @@ def _layout(config: Any, results: Any) -> Layout:
 
 
 def _make_stale(builder: Builder) -> None:
-    """Do all stale jobs in threads. An error stops only the jobs that depend on it, and is raised last."""
+    """Run, in threads, every job whose outputs are missing or outdated.
+
+    An error stops only the jobs that depend on the failed one, and is raised at the end.
+    """
     stale = [job for job in builder.jobs if job.reason]
     futures: dict[Job, Future[None]] = {}
 

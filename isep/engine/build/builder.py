@@ -40,7 +40,10 @@ _MOST_LOGGED_POINTS = 1000
 
 
 def plan(jobs: Iterable[Job]) -> dict[StoreJob, Sweep]:
-    """Return each job's sweep, which knows what the checkpoints lack. Jobs with no points are left out."""
+    """Find the points that each job still has to compute, given the checkpoints, as a `Sweep` by job.
+
+    Jobs that compute no points on the cluster, such as those of figures, are left out.
+    """
     checkpoints: dict[str, Checkpoints] = {}
     sweeps = {}
     for job in jobs:
@@ -70,7 +73,7 @@ class Builder:
         self._warned: dict[str, str] = {}
 
     def prepare(self) -> None:
-        """Remove a killed run's drafts, and mend the links and file times on which Snakemake fails."""
+        """Remove a killed run's half-written files, and mend links and file times that break Snakemake."""
         layout = self.layout
         drafts.remove(layout.hidden / "scratch")  # where release 1.0.0 kept its drafts
         drafts.clear(layout.hidden / "saved", below="**/")
@@ -81,14 +84,17 @@ class Builder:
         clock.reset_future_times(self.jobs)
 
     def open_cluster(self, jobs: Iterable[Job], spared_cores: int = 0) -> None:
-        """Say what these jobs will cost, and start the config's cluster for them if a point is missing.
+        """Print the estimated CPU time of these jobs, and start the config's cluster if they need it.
 
         A local cluster leaves `spared_cores` free for other jobs.
         """
         self._open(jobs, self.layout.config.cluster, max(1, self._cores - spared_cores))
 
     def make(self, job: Job, own_workers: int = 0) -> None:
-        """Write a job's outputs, receipt and log. With `own_workers`, a sweep has its own local cluster."""
+        """Do one job: write its outputs, its log, and the receipt that says what they were made from.
+
+        If `own_workers` is not 0, the job's points run on a separate local cluster of so many workers.
+        """
         started, lines = time.monotonic(), [f"{job}: {job.reason or 'was asked for again'}"]
         try:
             self._set_aside_for(job)
@@ -106,7 +112,7 @@ class Builder:
             write_log(job, lines)
 
     def interrupt(self) -> None:
-        """Tell every driver to stop. It does not wait, so a signal handler may call it."""
+        """Tell the threads that hand out points to stop. It never waits, so a signal handler may call it."""
         self._is_interrupted = True
         for _, driver in list(self._sweeps.values()):
             driver.interrupt()
@@ -120,7 +126,10 @@ class Builder:
                 driver.close()
 
     def _open(self, jobs: Iterable[Job], cluster: Cluster, cores: int) -> None:
-        """Plan those of these sweeps that are not yet planned, and give them one driver on this cluster."""
+        """Find the missing points of these jobs, and start one `Driver` to compute them on this cluster.
+
+        Jobs that already have a driver are skipped.
+        """
         with self._planning:
             sweeps = plan(job for job in jobs if job not in self._sweeps)
             if sweeps and self._is_interrupted:
@@ -137,7 +146,10 @@ class Builder:
             self._sweeps |= {job: (sweep, driver) for job, sweep in sweeps.items()}
 
     def _set_aside_for(self, job: Job) -> None:
-        """Set aside the leftovers that this job would overwrite, or all of them for the job `tidy`."""
+        """Move to the folder `set_aside` the results of an earlier config that this job would overwrite.
+
+        The job `tidy` moves all such results, whether or not a job would overwrite them.
+        """
         tidy = self.jobs.tidy
         with self._tidying:
             for each in list(tidy.leftovers):
@@ -146,7 +158,7 @@ class Builder:
                     tidy.leftovers.remove(each)
 
     def _write_store(self, job: StoreJob, own_workers: int, log: list[str]) -> None:
-        """Compute a store, write it with its receipt, and remove the files of an earlier failure."""
+        """Compute and write a store and the record of its settings, and remove an earlier failure's files."""
         from isep.engine.storage import stores  # slow to import, and the cluster should start first
 
         if isinstance(job.method, Immediate):
@@ -199,7 +211,7 @@ class Builder:
         )
 
     def _draw(self, job: PictureJob) -> list[str]:
-        """Make the job's files that are stale, or all if it was forced. Returns any warnings."""
+        """Write a job's stale figures, tables or documents, or all if none is stale. Returns any warnings."""
         expected, files, warnings = job.expected_receipt(), job.stale_outputs() or job.outputs, []
         for place in (files[0], job.receipt(files[0])):
             place.parent.mkdir(parents=True, exist_ok=True)
@@ -217,7 +229,7 @@ class Builder:
         return warnings
 
     def _write_text(self, job: PictureJob) -> None:
-        """Write the table of the paper's claims, or a document of a study."""
+        """Write a job's text files: the table that checks the paper's numbers, or a study's YAML file."""
         from isep.engine.storage import stores
 
         write = resolve_name(job.picture.draw)

@@ -9,7 +9,7 @@ _TIME_OF_A_FOLDER = ".snakemake_timestamp"
 
 
 def reset_future_times(jobs: Jobs) -> None:
-    """Set the file times of stores that lie in the future to now. All get the same, so none seems newer."""
+    """Set every store's file time that lies in the future to now. All get one time, so none seems newer."""
     probe = jobs.layout.hidden / "clock"  # a file server stamps files by its own clock
     probe.parent.mkdir(parents=True, exist_ok=True)
     probe.touch()

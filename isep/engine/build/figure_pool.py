@@ -44,9 +44,10 @@ class FigurePool:
     def draw(
         self, name: str, stores: Mapping[str, Path], style: Mapping[str, str], files: Sequence[Path]
     ) -> list[str]:
-        """Save a figure of these stores, with the settings of a user's `style`. Returns any warnings.
+        """Draw the figure `name` from these stores, and save it to `files`. Returns any warnings.
 
-        A process that has died is replaced, once.
+        `style` holds the user's matplotlib settings. If the child process that draws dies, a new one tries
+        once more.
         """
         stores = {key: path.absolute() for key, path in stores.items()}
         with self._places, drafts.replacing_all([file.absolute() for file in files]) as hidden:
@@ -65,13 +66,13 @@ class FigurePool:
             raise IsepError(f"the process that drew {files[0]} died, perhaps for lack of memory")
 
     def close(self) -> None:
-        """Kill the processes. A file gets its name only when it is complete, so none stays half-written."""
+        """Kill the processes that draw. No figure stays half-written: each gets its name when complete."""
         with self._lock:
             self._is_closed = True
             self._started.close()
 
     def _take(self, must_be_new: bool) -> children.Child:
-        """Return an idle process, or start one."""
+        """Return an idle process for drawing, or start one if none is idle or it `must_be_new`."""
         with self._lock:
             if self._is_closed:
                 raise IsepError("the run ended before all figures were drawn")
@@ -83,7 +84,7 @@ class FigurePool:
 
 
 def _serve() -> None:
-    """In a child, draw each figure that the input asks for, and answer with its warnings or its error."""
+    """In a child process, draw each figure requested on standard input, and send back warnings or errors."""
     memory.collect_seldom()
     requests, answers = sys.stdin.buffer, children.channel_to_parent()
     while True:
@@ -122,7 +123,7 @@ def _draw(
 
 
 def _opened(path: Path) -> xr.Dataset:
-    """Open a store, or take it from an earlier figure if it has not been replaced since."""
+    """Open a store, or reuse the dataset opened for an earlier figure if the store is still the same."""
     status = path.stat() if path.exists() else None
     return _read(path, status and (status.st_ino, status.st_ctime_ns))
 

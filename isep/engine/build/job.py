@@ -39,7 +39,7 @@ class Job(ABC):
 
     @property
     def settings(self) -> dict[str, Any]:
-        """What decides the job's outputs besides its inputs. Snakemake gets this as the rule's `params`."""
+        """The settings on which the job's outputs depend. Snakemake gets them as the rule's `params`."""
         return {}
 
     @abstractmethod
@@ -48,19 +48,23 @@ class Job(ABC):
 
     @cached_property
     def own_reason(self) -> str | None:
-        """The result of `check` when it was first asked for, so that a run does just what it has planned."""
+        """Why the job's outputs are missing or stale, or None. Stale inputs do not count.
+
+        The disk is checked only once, so that a run does just what it has planned.
+        """
         return self.check()
 
     @cached_property
     def reason(self) -> str | None:
-        """Why the job has to run, which may be that an input does. None if its outputs are up to date."""
+        """Why the job has to run: its outputs are missing or stale, or an input is. None if it need not."""
         return self.own_reason or next((f"waits for {each}" for each in self.inputs if each.reason), None)
 
 
 class StoreJob(Job):
-    """Makes the store of one method of one study.
+    """The job that makes the store of one method of one study.
 
-    Its receipt is named after a digest of all that decides the store, and holds the store's fingerprint.
+    It leaves a receipt, a small file that shows later runs whether the store is up to date. The receipt is
+    named after a hash of the code's versions, the config and the inputs, and holds a hash of the store.
     """
 
     def __init__(self, layout: Layout, method: Method, inputs: Sequence["StoreJob"]) -> None:
@@ -75,7 +79,7 @@ class StoreJob(Job):
 
     @cached_property
     def settings(self) -> dict[str, Any]:
-        """The keys of the config that the store depends on, with a digest in place of a long value."""
+        """The config's settings that the store depends on, by key, with a hash in place of a long value."""
         config = self.method.config
         given = {"seed": config["seed"], **config["studies"][self.folder], "code": self._code}
         texts = {key: json.dumps(value).encode() for key, value in given.items()}
@@ -95,7 +99,7 @@ class StoreJob(Job):
         return self.layout.hidden / "receipts" / label(self.folder) / f"{self.name}.{self.digest}"
 
     def receipts(self) -> list[Path]:
-        """List the receipts of this store that exist, outdated or not."""
+        """List this store's receipts, outdated or not: the files that record what it was made from."""
         return list(self.receipt.parent.glob(f"{self.name}.*"))
 
     def check(self) -> str | None:
@@ -107,8 +111,7 @@ class StoreJob(Job):
     def damage(self) -> str | None:
         """Say how the store differs from the one that a run wrote here, as when it is damaged or replaced.
 
-        Returns None if it does not differ, or if there is no fingerprint to compare, as in the receipts of
-        release 1.0.0.
+        Returns None if it does not differ, or if that run recorded no hash of the store, as in release 1.0.0.
         """
         written = set(filter(None, map(receipt_text, self.receipts())))
         if not (written and self.store.exists()):
@@ -124,7 +127,7 @@ class StoreJob(Job):
 
 
 def receipt_text(receipt: Path) -> str:
-    """Read a receipt, or return "" if it does not exist."""
+    """Read the file that records what an output was made from, or return "" if it does not exist."""
     try:
         return receipt.read_text(encoding="ascii", errors="replace")
     except FileNotFoundError:

@@ -28,8 +28,8 @@ class Layout:
     ) -> Self:
         """Read and check a config, given as a dict or as files of which later ones win.
 
-        No file means the paper. `overrides` are merged over the files, and `origin` names their source in an
-        error. `results` replaces the config's results folder.
+        With no file, the config that reproduces the paper is read. `overrides` are merged over the files, and
+        `origin` names their source in an error. `results` replaces the config's results folder.
         """
         if isinstance(sources, Mapping):
             return cls(config.from_data({**sources, **({} if results is None else {"results": results})}))

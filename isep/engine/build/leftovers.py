@@ -11,7 +11,7 @@ from isep.engine.sweep.progress import say
 
 
 class Leftover(NamedTuple):
-    """Files of one study that are to be set aside, with the reason to give the user."""
+    """Outdated or damaged files of a study, to be moved to `set_aside`, with the reason to give the user."""
 
     study: str
     reason: str
@@ -19,7 +19,10 @@ class Leftover(NamedTuple):
 
 
 def set_aside(layout: Layout, leftover: Leftover) -> None:
-    """Move a leftover's files into a new dated folder, and say so. The caller must hold the lock."""
+    """Move outdated or damaged results into a new dated folder under `set_aside`, and tell the user.
+
+    The caller must hold the lock on the results folder.
+    """
     home = layout.root / leftover.study
     if names := [path.relative_to(home) for path in leftover.paths if path.exists()]:
         folder = _new_folder(layout.aside(leftover.study))

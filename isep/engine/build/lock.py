@@ -37,7 +37,7 @@ _LOCAL_LOCKS = {"localflock", "nolock", "local_lock=all", "local_lock=flock"}
 
 
 class _Claim(NamedTuple):
-    """What a claim's file says about the run that wrote it."""
+    """The content of a claim, a file by which a run says that it wants or holds a results folder."""
 
     host: str
     process: Process
@@ -67,7 +67,7 @@ def held(folder: Path) -> Iterator[None]:
 
 
 def clear(folder: Path) -> str:
-    """Remove the lock, whoever has it. Returns what to tell the user."""
+    """Remove the lock on a results folder, whichever run holds it. Returns what to tell the user."""
     hidden = folder / ".isep"
     claims = _claims(hidden)
     for file in (*claims, hidden / "lock"):
@@ -78,7 +78,10 @@ def clear(folder: Path) -> str:
 
 
 def _claim_or_refuse(folder: Path, file: Path, own: _Claim) -> None:
-    """Write our claim to `file`, and remove those of dead runs. Raises IsepError if another claim stays."""
+    """Claim a results folder for this run by writing `own` to `file`, and delete the claims of dead runs.
+
+    Raises IsepError if another run still claims the folder after several tries.
+    """
     for _ in range(_ATTEMPTS):
         with drafts.replacing(file) as draft:
             draft.write_text(json.dumps(own), encoding="ascii")
@@ -99,7 +102,7 @@ def _claim_or_refuse(folder: Path, file: Path, own: _Claim) -> None:
 
 
 def _claims(hidden: Path) -> dict[Path, _Claim | None]:
-    """Read all claims in a results folder's `.isep`, by their files. A claim that cannot be read is None."""
+    """Read the files in `hidden` by which runs claim a results folder, by path. An unreadable one is None."""
     claims: dict[Path, _Claim | None] = {}
     for file in hidden.glob("claim.*"):
         try:
@@ -124,7 +127,11 @@ def _refusal(folder: Path, claim: _Claim | None, is_alive: bool) -> IsepError:
 
 @contextmanager
 def _flock(file: Path) -> Iterator[str | None]:
-    """Try to `flock` a file. Yields None if another process has it, and else the result of `_scope`."""
+    """Try to hold a `flock` on a file during a `with` block. Yields None if another process holds it.
+
+    Otherwise it yields a name for the group of processes that can see the lock, or "" if that group is not
+    known or the file system has no locks.
+    """
     descriptor = os.open(file, os.O_RDWR | os.O_CREAT, 0o666)
     try:
         outcome: str | None

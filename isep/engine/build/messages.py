@@ -4,7 +4,7 @@ import errno
 
 
 def explain(error: Exception) -> str:
-    """Return an error's message. For an error of the system, say what it means for the results folder."""
+    """Return an error's message for the user. For an OSError, say what it means for the results folder."""
     if not isinstance(error, OSError):
         return str(error)
     place = f" at {error.filename}" if error.filename else ""

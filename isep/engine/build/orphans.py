@@ -22,7 +22,10 @@ _SECONDS_BETWEEN_QUERIES = 2.0
 
 
 def register(folder: Path, name: str, clusters: Iterable[str | None]) -> JobRecord:
-    """Record that the jobs of this name, on these clusters, write to this results folder."""
+    """Write a file that notes which Slurm jobs write to a results folder, so a later run can cancel them.
+
+    The jobs are those called `name` on any of the `clusters`.
+    """
     file = folder / _RECORDS.format(name)
     record = JobRecord(file, name, clusters=list(set(clusters)), folder=str(folder.resolve()))
     record.write()
@@ -30,14 +33,14 @@ def register(folder: Path, name: str, clusters: Iterable[str | None]) -> JobReco
 
 
 def forget(record: JobRecord, all_have_finished: bool) -> None:
-    """Delete a record at the end of its run, unless the queue may still have one of its jobs."""
+    """Delete the file that names a run's Slurm jobs, unless one of them may still be in the queue."""
     with suppress(OSError, commands.CommandFailed):
         if all_have_finished or not job_records.queued_jobs(record):
             record.file.unlink()
 
 
 def stop(folder: Path) -> None:
-    """Cancel the jobs of earlier runs on this results folder, and wait until they have ended.
+    """Cancel the Slurm jobs that earlier runs on this results folder left, and wait until they have ended.
 
     It takes the folder's lock for that, so the caller must not hold it.
     """

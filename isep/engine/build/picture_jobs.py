@@ -16,9 +16,10 @@ from isep.paper import pictures
 
 
 class PictureJob(Job):
-    """Makes files from stores, such as a figure or a table.
+    """A job that makes figures, tables or documents from stores.
 
-    Each file has a receipt of its own, which holds the fingerprints of the stores and the picture's revision.
+    Each output has a receipt, a small file that shows later runs whether it is up to date. The receipt holds
+    hashes of the stores, and the revision number of the code that draws or writes the output.
     """
 
     def __init__(self, layout: Layout, folder: str, picture: Picture, inputs: Sequence[StoreJob]) -> None:
@@ -33,12 +34,12 @@ class PictureJob(Job):
         return self.layout.hidden / "drawn" / label(self.folder) / f"{file.name}.receipt"
 
     def sources(self) -> str:
-        """Return one line with the fingerprints of the stores that the job reads, and its revision."""
+        """Return one line with the hashes of the job's input stores, and the revision number of its code."""
         fingerprints = (str(integrity.fingerprint(job.store)) for job in self.inputs)
         return " ".join([*fingerprints, f"revision {self.picture.revision}"])
 
     def expected_receipt(self) -> str:
-        """Return the text that the receipt of an output must have for that file to be up to date."""
+        """Return the text that says what an up-to-date output is made from. It is saved for each output."""
         return self.sources()
 
     def stale_outputs(self) -> list[Path]:

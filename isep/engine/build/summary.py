@@ -37,7 +37,7 @@ def describe(layout: Layout, seconds: float) -> str:
 
 
 def _figures_not_drawn(layout: Layout, jobs: Sequence[Job]) -> Iterator[str]:
-    """Name the figures in a `figures.only` that suit none of the studies which it applies to."""
+    """Yield a message for each `figures.only` in the config that lists figures which no study can draw."""
     config = layout.config
     sections = {"figures": (config.figures, {job.folder for job in jobs})}
     sections |= {f"studies.{name}.figures": (each.figures, {name}) for name, each in config.studies.items()}

@@ -13,7 +13,7 @@ from isep.engine.build.picture_jobs import FigureJob
 
 
 class TidyJob(Job):
-    """Sets aside the results of methods that were taken out of the config's studies, and outdated figures.
+    """The job that moves outdated figures, and results of methods no longer in a study, to `set_aside`.
 
     The folders of other studies stay, as configs may share a results folder. A figure that is no longer asked
     for stays for as long as it shows the present stores.
@@ -36,7 +36,11 @@ class TidyJob(Job):
         return "; ".join(each.reason for each in self.leftovers) or None
 
     def _leftover(self, folder: str) -> Leftover | None:
-        """Collect the stores of removed methods, what was made from them, and outdated figures."""
+        """Collect the files to move out of a study's folder, or return None if there are none.
+
+        They are the stores of methods that the study no longer has, what was made from those stores, and
+        outdated figures.
+        """
         layout = self.layout
 
         def files(name: str) -> list[Path]:

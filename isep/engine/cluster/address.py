@@ -36,9 +36,10 @@ def to_listen_on(settings: Local | Queue) -> dict[str, Any]:
 
 
 def loopback_warning(settings: Cluster) -> str | None:
-    """Return a warning if a queue's scheduler would listen on loopback by default, and else None.
+    """Return a warning if jobs on other nodes could not reach the Dask scheduler, and else None.
 
-    It is no error, because a queue with a single node works that way.
+    That is so if the config names no host or interface, and this host's name resolves to loopback. It is no
+    error, because a batch queue with a single node works that way.
     """
     if isinstance(settings, Queue) and not (settings.interface or settings.host):
         with suppress(OSError):  # `to_listen_on` reports a name that cannot be resolved

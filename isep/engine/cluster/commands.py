@@ -28,7 +28,7 @@ _SECONDS_FOR_A_COMMAND = 120.0
 
 
 class CommandFailed(Exception):
-    """A command of the queue has failed. The message is what it printed, or why it did not run."""
+    """A batch queue's command, such as sbatch, failed. The message is its output, or why it did not run."""
 
 
 @dataclass(frozen=True)
@@ -68,10 +68,10 @@ def submit(
     on_stdin: bool = False,
     unset: Collection[str] = (),
 ) -> Job | None:
-    """Submit a script from its own folder. Returns the job, or None if the answer does not identify it.
+    """Submit a job script to a batch queue. Returns the job, or None if the answer does not identify it.
 
-    `unset` names environment variables to leave out. The job may exist even after CommandFailed, and
-    `list_jobs` then finds it by `name`.
+    The command runs in the script's folder, without the environment variables in `unset`. The job may exist
+    even after CommandFailed, and `list_jobs` then finds it by `name`.
     """
     environment = {key: value for key, value in os.environ.items() if key not in unset}
     command = [SUBMIT[kind], _NAME_FLAG[kind], name]
@@ -113,7 +113,7 @@ def why_waiting(kind: str, job: Job) -> str:
 
 
 def cancel(kind: str, jobs: Collection[Job]) -> bool:
-    """Cancel jobs, and return whether the queue agreed. Some object to a job that has already ended."""
+    """Cancel batch jobs, and return whether the queue agreed. Some queues refuse if a job has ended."""
     agreed = True
     for cluster in {job.cluster for job in jobs}:
         ids = sorted({job.id for job in jobs if job.cluster == cluster})
@@ -203,7 +203,7 @@ def _user() -> str:
 
 
 def _ask(*command: str) -> str:
-    """Run a command of the queue, and return its output. Raises CommandFailed if it fails."""
+    """Run a batch queue's command, such as squeue, and return its output. Raises CommandFailed on failure."""
     return _checked(_run(list(command), clean_environment()))
 
 

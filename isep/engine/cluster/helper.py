@@ -35,7 +35,10 @@ _SECONDS_TO_FOLLOW = 5
 
 
 class Helper:
-    """A running helper process. It reports the scheduler's address, notices and errors as lines of JSON."""
+    """A handle on the helper, the child process that runs the Dask scheduler and starts its workers.
+
+    The helper reports the scheduler's address, notices and errors as lines of JSON.
+    """
 
     def __init__(self, settings: Cluster, cores: int, log: Path) -> None:
         log.parent.mkdir(parents=True, exist_ok=True)
@@ -53,7 +56,10 @@ class Helper:
     @classmethod
     @asynccontextmanager
     async def start(cls, settings: Cluster, cores: int, log: Path) -> AsyncIterator[Helper]:
-        """Run a helper during an `async with` block. `cores` is the default number of local workers."""
+        """Run the child process that hosts the Dask cluster, for the length of an `async with` block.
+
+        `cores` is the default number of local workers, and `log` is the file for the process's output.
+        """
         helper = cls(settings, cores, log)
         try:
             helper._listening = asyncio.create_task(helper._listen())
@@ -71,7 +77,7 @@ class Helper:
         return self._reports.get("advice", f"See {self._log}")
 
     async def ready(self) -> tuple[str, dict[str, str]]:
-        """Wait until the scheduler runs. Returns its address, and the client's TLS keys by Dask's names."""
+        """Wait until the scheduler runs. Returns its address, and TLS arguments for Dask's `Security`."""
         for _ in range(50 * _SECONDS_TO_START):
             self.check()
             if "address" in self._reports:
@@ -80,7 +86,7 @@ class Helper:
         raise IsepError(f"the scheduler did not start within {_SECONDS_TO_START} s. See {self._log}")
 
     def check(self) -> None:
-        """Raise IsepError if the helper has reported an error, or has ended."""
+        """Raise IsepError if the process that hosts the cluster has reported an error, or has ended."""
         if "error" in self._reports:
             raise IsepError(self._reports["error"])
         if self._listening and self._listening.done():
@@ -104,7 +110,7 @@ class Helper:
                     self._notices.append(self._reports.pop("notice"))
 
     async def _stop(self) -> None:
-        """Close the helper's input, and wait a limited time for it and its children to end."""
+        """Stop the cluster's process by closing its input, and wait a while for it and its children."""
         assert self._process.stdin
         descendants = _descendants(self._process.pid)
         self._process.stdin.close()
@@ -117,7 +123,7 @@ class Helper:
 
 
 def _request(settings: Cluster, cores: int, log: Path) -> str:
-    """Write the line of JSON that tells the helper which cluster to start."""
+    """Return the line of JSON that tells the child process which Dask cluster to start."""
     plain = with_shared_directory(settings, log.parent).model_dump(mode="json")
     return json.dumps({"settings": plain, "cores": cores, "owner": str(log.resolve())})
 
@@ -138,7 +144,7 @@ async def _wait_for_end(processes: list[psutil.Process]) -> None:
 
 
 def with_shared_directory(settings: Cluster, spare: Path) -> Cluster:
-    """Return the settings with a queue's shared folder moved into `spare`, if the default is unusable.
+    """Return the settings with `shared_directory` inside `spare`, if a queue's default one is unusable.
 
     The default is in the home folder, which a container may lack. A folder that the user chose is never
     replaced.

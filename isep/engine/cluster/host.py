@@ -24,7 +24,7 @@ from isep.errors import IsepError
 
 
 def main() -> None:
-    """Read the request on standard input, run that cluster until the input closes, and exit."""
+    """Read a cluster's settings from standard input, run that cluster until the input closes, and exit."""
     memory.collect_seldom()
     request = json.loads(sys.stdin.readline())
     channel = children.channel_to_parent()
@@ -49,7 +49,10 @@ def main() -> None:
 
 
 async def _serve(settings: Local | Queue, request: dict[str, Any], tell: Callable[..., None]) -> None:
-    """Run the scheduler with its workers or jobs until told to stop. `tell` reports to the run."""
+    """Run a Dask scheduler with local workers or batch jobs, until standard input closes or a signal comes.
+
+    `tell` sends news, such as the scheduler's address, to the parent process.
+    """
     stop = _stop_event()
     tls.patch_if_needed()
     dask.config.set(dask_config.for_own_scheduler())

@@ -10,7 +10,7 @@ _LINK = r"(?:The above exception was the direct cause|During handling of the abo
 
 
 def last_cause(folder: Path) -> str:
-    """Return the root cause in the newest log of this folder that has any text, or "" if there is none."""
+    """Return the likely error in the newest batch job's log in this folder that has any text, or else ""."""
     with suppress(OSError):
         logs = [log for pattern in _ERROR_LOGS for log in folder.glob(pattern)]
         for log in sorted(logs, key=lambda log: log.stat().st_mtime, reverse=True):

@@ -21,7 +21,7 @@ from isep.engine.cluster.commands import CommandFailed, Job
 
 @dataclass(eq=False)
 class JobRecord:
-    """The name of some batch jobs, the queues that they may be in, and the file that says so."""
+    """A note on disk of the name and the queues of some batch jobs, by which any run can cancel them."""
 
     file: Path
     name: str
@@ -55,7 +55,7 @@ class JobRecord:
 
 
 def left_in(folder: Path, kind: str) -> list[JobRecord]:
-    """Read the records of workers' jobs in a folder.
+    """Read the files in a folder that name the batch jobs which a run submitted for its Dask workers.
 
     A file that is damaged, or is from release 1.0, is taken for a job in the default queue of this `kind`.
     """
@@ -69,13 +69,13 @@ def left_in(folder: Path, kind: str) -> list[JobRecord]:
 
 
 def queued_jobs(record: JobRecord) -> list[Job]:
-    """List a record's jobs that wait or run. Raises CommandFailed if a queue does not answer."""
+    """List the waiting or running batch jobs that a record names. Raises CommandFailed if a query fails."""
     listings = (commands.list_jobs(record.kind, cluster) for cluster in record.clusters)
     return [job for listing in listings for job in record.jobs_in(listing)]
 
 
 def cancel(records: Collection[JobRecord]) -> set[JobRecord]:
-    """Cancel the jobs of these records, and return the records that may still have a job."""
+    """Cancel the batch jobs that these records name, and return the records that may still have a job."""
     by_queue: dict[tuple[str, str | None], list[JobRecord]] = {}
     for record in records:
         for cluster in record.clusters:
@@ -84,7 +84,7 @@ def cancel(records: Collection[JobRecord]) -> set[JobRecord]:
 
 
 def withdraw(records: Collection[JobRecord]) -> None:
-    """Cancel the jobs of these records, and delete the file of each record whose jobs are gone."""
+    """Cancel the batch jobs that these records name, and delete the file of each whose jobs are gone."""
     for record in set(records) - cancel(records):
         record.file.unlink(missing_ok=True)
 

@@ -105,7 +105,10 @@ def overriding_variables(settings: Queue) -> list[str]:
 
 
 def _site_settings(kind: str) -> dict[str, Any]:
-    """Return dask-jobqueue's defaults for this queue, with the site's keys from the user's Dask config."""
+    """Return dask-jobqueue's defaults for this kind of queue, with some keys from the user's Dask config.
+
+    Only keys that describe the computing site are taken, such as `queue` and `account`.
+    """
     defaults = yaml.safe_load((resources.files("dask_jobqueue") / "jobqueue.yaml").read_bytes())
     found = {key: dask.config.get(f"jobqueue.{kind}.{key}", None) for key in _SITE_KEYS}
     return defaults["jobqueue"][kind] | {key: value for key, value in found.items() if value is not None}

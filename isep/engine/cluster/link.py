@@ -117,7 +117,7 @@ class Link:
         return self._client.submit(function, *arguments, pure=False)
 
     async def _refresh(self) -> None:
-        """Check the helper and any new workers, and update `threads`."""
+        """Check that the cluster still runs and that new workers are usable, and recount their `threads`."""
         if self._helper:
             self._helper.check()
         threads = await self._ask(self._client.nthreads)
@@ -126,7 +126,7 @@ class Link:
         self.threads = sum(count for worker, count in threads.items() if worker in self._checked_workers)
 
     async def _while_present(self, workers: set[str], question: Coroutine[Any, Any, None]) -> None:
-        """Await a question to these workers, but give up if one of them leaves.
+        """Await `question`, a remote call to these workers, but give up if one of them leaves the cluster.
 
         Dask would go on calling that worker for half a minute.
         """
@@ -222,7 +222,7 @@ def wrong_version(who: str, version: str | None) -> IsepError:
 
 
 def run_in_new_loop(work: Coroutine[Any, Any, None]) -> None:
-    """Run a coroutine that opens a link, in an event loop of its own."""
+    """Run a coroutine that connects to a Dask cluster, in a new event loop, with Dask's late errors muted."""
     # For as long as the loop lives, a closed client may try to send its last messages, and log a traceback.
     with quiet.muting("distributed.batched"):
         asyncio.run(work)
@@ -230,7 +230,7 @@ def run_in_new_loop(work: Coroutine[Any, Any, None]) -> None:
 
 @asynccontextmanager
 async def connect(settings: Cluster, cores: int, log: Path) -> AsyncIterator[Link]:
-    """Yield a link to the config's cluster, which is started and stopped here unless it already exists.
+    """Yield a connection to the config's Dask cluster. Unless it exists already, start and stop it too.
 
     `cores` is the default number of local workers, and `log` is the file for the cluster's output.
     """
@@ -270,7 +270,7 @@ def check_client(client: Any) -> None:
 
 @asynccontextmanager
 async def borrow(settings: Cluster, lent: Any) -> AsyncIterator[Link]:
-    """Yield a link to the cluster of a user's client.
+    """Yield a connection to the cluster of `lent`, a Dask client that the user has passed in.
 
     It is a second connection, so closing it drops our tasks and no others.
     """
@@ -312,7 +312,7 @@ async def _close(client: Any) -> None:
 
 
 async def _existing(settings: Address) -> tuple[str, dict[str, str]]:
-    """Return the address of the user's running scheduler, and the client's TLS files by Dask's names."""
+    """Return the address of the user's running scheduler, and TLS arguments for Dask's `Security`."""
     keys = {}
     if settings.tls:
         for name, path in settings.tls.model_dump(exclude_none=True).items():

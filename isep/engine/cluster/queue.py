@@ -38,7 +38,7 @@ _SECONDS_FOR_A_HOLD, _MINUTES_FOR_A_FINAL_REASON = 60.0, 3
 
 @dataclass(eq=False)
 class _Slot:
-    """One of the jobs that the supervisor keeps in the queue, with what has been seen of it."""
+    """One batch job of Dask workers, with what the queue and the scheduler have shown of it so far."""
 
     record: JobRecord
     due: float
@@ -53,14 +53,14 @@ class _Slot:
     """Since when every listing has given a reason for waiting that looks final."""
 
     def observe(self, job: Job, now: float) -> None:
-        """Note the job's number, and whether a listing shows it as held or blocked."""
+        """Note from the queue's listing the job's number, and since when it is held or unlikely to start."""
         self.record.job, self.due = job, now
         self.held_since = (self.held_since or now) if job.is_held else None
         self.blocked_since = (self.blocked_since or now) if _looks_blocked(job) else None
 
 
 def _looks_blocked(job: Job) -> bool:
-    """Return whether the queue's reason suggests that this job will never start."""
+    """Return whether the queue's reason for keeping this job waiting suggests that it will never start."""
     return refusals.looks_final(job.reason) and not job.has_several_partitions
 
 
@@ -69,12 +69,12 @@ def _has_lasted(since: float | None, seconds: float, now: float) -> bool:
 
 
 class Supervisor:
-    """Submits jobs of workers for a scheduler, replaces those that end, and cancels all when it stops."""
+    """Submits batch jobs that run Dask workers, replaces those that end, and cancels all when it stops."""
 
     def __init__(
         self, settings: Queue, scheduler: Any, security: Any, owner: str, tell: Callable[..., None]
     ) -> None:
-        """Prepare to supervise. `tell` sends notices and advice to the run.
+        """Prepare to submit batch jobs for the Dask `scheduler`. `tell` sends messages to the main process.
 
         `owner` is a path in the results folder. Only one run can have that folder at a time, so any files
         under the same owner were left by a run that has ended.
@@ -96,7 +96,10 @@ class Supervisor:
         self.told: set[str] = set()
 
     async def run(self, stop: asyncio.Event) -> None:
-        """Keep the jobs in the queue until `stop` is set. Raises IsepError if they cannot start."""
+        """Keep the config's number of worker jobs in the batch queue until `stop` is set, then cancel them.
+
+        Raises IsepError if they cannot start.
+        """
         shared = expanded(self.settings.shared_directory).resolve()
         try:
             shared.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -137,7 +140,7 @@ class Supervisor:
             file.write_text(getattr(self.security, name))
 
     async def _top_up(self, stop: asyncio.Event) -> None:
-        """Submit jobs until there are enough, unless a failed submission is still unresolved."""
+        """Submit jobs until there are `cluster.jobs`. Hold off while a failed try may have got through."""
         while (
             len(self.slots) < self.settings.jobs
             and time.monotonic() > self.next_submission
@@ -194,9 +197,9 @@ class Supervisor:
         self.pause = min(2 * self.pause, _LONGEST_PAUSE)
 
     async def _drop_ended_jobs(self) -> None:
-        """Find the jobs that have ended or stay held, cancel them, and free their slots.
+        """Find the batch jobs that have ended or stay held, cancel them, and make room for replacements.
 
-        Raises IsepError if too many in a row have failed to start, or if all are blocked.
+        Raises IsepError if too many in a row have failed to start, or if none is likely ever to start.
         """
         now = time.monotonic()
         connected = {"-".join(str(worker.name).split("-")[:2]) for worker in self.scheduler.workers.values()}
@@ -281,7 +284,7 @@ class Supervisor:
         self._advise()
 
     def _stop_if_blocked(self, now: float) -> None:
-        """Raise IsepError if there is no worker, and every job has long had a reason that looks final."""
+        """Raise IsepError if there is no worker, and the queue has long shown no job as likely to start."""
         minutes = _MINUTES_FOR_A_FINAL_REASON
         if not self.scheduler.workers and all(
             _has_lasted(slot.blocked_since, 60 * minutes, now) for slot in self.slots
@@ -292,7 +295,10 @@ class Supervisor:
             )
 
     def _has_ended(self, slot: _Slot, listing: list[Job] | None, now: float) -> bool:
-        """Return whether a job with no connected worker is to be replaced. `listing` may be unknown."""
+        """Return whether a job with no connected worker has ended or stays held, and so must be replaced.
+
+        `listing` holds the jobs in the queue, or is None if the queue was not asked or did not answer.
+        """
         if slot.last_seen and now - slot.last_seen > _SECONDS_FOR_RESTART:
             return True
         if listing is None:
@@ -317,13 +323,16 @@ class Supervisor:
             self.back_off = min(2 * self.back_off, _MOST_BACK_OFF)
 
     def _log_excerpt(self) -> str:
-        """Quote the cause in the newest log, as a clause to append to a message. Empty if there is none."""
+        """Quote the error in the newest job log, as a clause to end a message. Empty if there is none."""
         cause = job_logs.last_cause(self.folder)
         return f"; the last one says: {cause}" if cause else ""
 
 
 async def _clear(folder: Path, ours: list[JobRecord], keep_logs: bool) -> None:
-    """Cancel these jobs and delete their keys, and their folder unless a job or a wanted log is left."""
+    """Cancel the batch jobs of the records `ours`, and delete the TLS keys in their `folder`.
+
+    The folder is deleted too, unless a job may be left, or `keep_logs` is true and it holds any file.
+    """
     for key in folder.glob("*.pem"):
         key.unlink(missing_ok=True)
     await asyncio.to_thread(job_records.withdraw, ours)

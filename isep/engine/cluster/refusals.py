@@ -42,27 +42,33 @@ _NEVER = (
 
 
 def key_to_change(words: str) -> str | None:
-    """Return the key of `cluster` that a queue's message complains of, or None if it is not recognised."""
+    """Return the key of the config's `cluster` that a batch queue's message complains of, or else None."""
     return next((key for key, pattern in _KEYS.items() if _has(pattern, words)), None)
 
 
 def is_permanent(words: str) -> bool:
-    """Return whether a refusal names an error in the job, or a limit that waiting does not lift."""
+    """Return whether a queue's message on rejecting a job names an error in it, or a limit that will stay."""
     return not _has(_SUBMIT_LIMIT, words) and bool(key_to_change(words) or _has(_BY_POLICY, words))
 
 
 def is_temporary(words: str) -> bool:
-    """Return whether a refusal is known to go away by itself. An unknown one is not permanent either."""
+    """Return whether a queue's message on rejecting a job names a cause that is known to pass by itself.
+
+    A message that is not recognised counts as neither temporary nor permanent.
+    """
     return not is_permanent(words) and _has(_TEMPORARY, words)
 
 
 def looks_final(reason: str) -> bool:
-    """Return whether a reason for waiting names an error in the job. It may still go away."""
+    """Return whether a queue's reason for keeping a job waiting suggests that it will never start.
+
+    This is not certain, as such a reason may still go away.
+    """
     return _has(_NEVER, reason)
 
 
 def advice(words: str) -> str:
-    """Return a sentence that names the keys to check after this message of a queue."""
+    """Return a sentence that tells the user which config keys to check, given a batch queue's message."""
     key = key_to_change(words)
     return f"Check cluster.{key or 'queue, account, cores, memory, walltime and directives'}"
 

@@ -18,14 +18,17 @@ from typing import Any
 
 @cache
 def patch_if_needed() -> None:
-    """If this Python has the bug, mend every TLS socket of this process, also those that are open already."""
+    """Patch `ssl` if, in this Python, one broken TLS connection makes others in its thread fail.
+
+    The patch covers every TLS socket of this process, also those that are open already.
+    """
     if _errors_leak():
         for name in ("read", "send", "do_handshake"):
             setattr(ssl.SSLSocket, name, _clearing_after_errors(getattr(ssl.SSLSocket, name)))
 
 
 def _errors_leak() -> bool:
-    """Break one connection within this process, and return whether that makes a second one fail.
+    """Break one TLS connection within this process, and return whether that makes a second one fail.
 
     The bug depends on both Python and OpenSSL, so their version numbers would be a poor guide. If the trial
     cannot be made, the answer is True, as the patch does no harm.
@@ -64,7 +67,7 @@ def _connected_pair(stack: ExitStack) -> list[ssl.SSLSocket]:
 
 
 def _clearing_after_errors(method: Callable[..., Any]) -> Callable[..., Any]:
-    """Wrap a method of a TLS socket so that it empties OpenSSL's queue after an error of the system."""
+    """Wrap a TLS socket's method so that it empties OpenSSL's error queue after a failed system call."""
 
     @wraps(method)
     def wrapped(*arguments: Any, **options: Any) -> Any:

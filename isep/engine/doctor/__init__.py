@@ -8,7 +8,10 @@ from isep.engine.doctor.findings import Finding
 
 
 def examine(layout: Layout, say: Callable[[str], None]) -> bool:
-    """Run all checks, pass each finding to `say` as it comes, and return whether a run would work."""
+    """Check the results folder and the cluster, and return whether a run of this config would work.
+
+    The result of each check is passed to `say` as it comes.
+    """
     findings = []
 
     def report(finding: Finding) -> None:

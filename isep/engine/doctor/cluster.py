@@ -91,7 +91,10 @@ async def _ask_a_worker(link: Link, report: Report) -> None:
 
 
 def _versions(theirs: dict[str, str], key: str) -> Iterator[Finding]:
-    """Compare a worker's versions with ours. A failure advises changing `key`."""
+    """Yield a report on a worker's Python, and a failure for each of its versions that differs from ours.
+
+    A failure advises changing the setting `key`.
+    """
     ours = worker.describe()
     has = f"Python {theirs['Python']} and isep {theirs['isep']}"
     yield Finding("ok", "worker", f"{theirs['executable']} on {theirs['host']}, with {has}")
@@ -102,7 +105,10 @@ def _versions(theirs: dict[str, str], key: str) -> Iterator[Finding]:
 
 
 def _point(answer: dict[str, Any], settings: Cluster) -> Iterator[Finding]:
-    """Judge a worker's answer from `worker.try_a_point`: its kernel cache, and its current."""
+    """Yield whether a worker's test simulation gave the right current, and could cache its compiled code.
+
+    `answer` is the result of `worker.try_a_point`.
+    """
     key = _environment_key(settings)
     if "failure" in answer:
         yield Finding("FAILED", "point", f"{answer['failure']}. Change {key}")

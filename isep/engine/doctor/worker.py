@@ -31,9 +31,10 @@ def describe() -> dict[str, str]:
 
 
 def try_a_point() -> dict[str, Any]:
-    """Simulate a tiny ring. Returns its current with the state of the kernel cache, or the `failure`.
+    """Test this worker by simulating a tiny ring, and return the current and whether numba's cache works.
 
-    It runs in a process of its own, so that the kernel is compiled into a cache that can be removed.
+    If the simulation fails, the dict has only the key `failure`. It runs in a process of its own, so that the
+    kernel is compiled into a cache that can be removed.
     """
     with ExitStack() as stack:
         try:

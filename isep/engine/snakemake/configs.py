@@ -31,9 +31,9 @@ def of_command(workflow: Workflow) -> Layout:
 
 
 def of_module(workflow: Workflow, given: Any) -> Layout:
-    """Load the config that a user's Snakefile has `given` to ours as a module.
+    """Load the config that a user's Snakefile has `given` to isep's, which it uses as a module.
 
-    A missing config is an error here, and does not stand for the paper.
+    A missing config is an error here, and is not replaced by the config that reproduces the paper.
     """
     if str(workflow["modifier.modify_path"]("results/x", "output")) != "results/x":
         raise ConfigError("the module takes no `prefix`: name the folder with `results` in its config")
@@ -53,7 +53,10 @@ def of_module(workflow: Workflow, given: Any) -> Layout:
     source = ": ".join(filter(None, [", ".join(origins), ".".join(keys)]))
 
     def retyped(value: Any) -> Any:
-        """Restore the typed text of each section that came from a file. A Snakefile may mix sections."""
+        """Replace the values that Snakemake parsed from config files with the text written in those files.
+
+        Each section is looked up by itself, as a Snakefile may put a config together from several.
+        """
         if not isinstance(value, Mapping):
             return value
         if id(value) not in places:
@@ -122,9 +125,10 @@ def _section_of_file(file: Path, keys: Keys) -> Any:
 
 
 def _as_typed(value: Any, typed: Any) -> Any:
-    """Replace each part of `value` that came from a file with its text there, which is in `typed`.
+    """Replace each part of a parsed config `value` with the text that its file has there, such as "010".
 
-    A part that a flag or the Snakefile has changed stays as it is.
+    `typed` is the same part of the file, with its scalars as text. A part that a flag or the Snakefile has
+    changed stays as it is.
     """
     if isinstance(value, Mapping) and isinstance(typed, dict):
         names = {key: next((text for text in typed if _reads_as(text, key)), key) for key in value}

@@ -91,7 +91,10 @@ _CHECKED_AT_ONCE = [name for name in NEEDS if not name.startswith(("snakemake.cl
 
 
 def _private(name: str, owner: Any = None) -> Any:
-    """Look up an entry of NEEDS on its `owner`, or end the process with a message if it is missing."""
+    """Look up a name of Snakemake's private API on `owner`, or exit with a message if it is missing.
+
+    The name must be listed in NEEDS.
+    """
     assert name in NEEDS
     kind, _, rest = name.partition(".")
     try:
@@ -192,7 +195,7 @@ def rename_study(job: Any, name: str) -> None:
 class Workflow:
     """A wrapper of the object that a Snakefile knows as `workflow`.
 
-    Indexing gives an entry of NEEDS, as in `workflow["dryrun"]`.
+    Indexing gives one of its private attributes that NEEDS lists, as in `workflow["dryrun"]`.
     """
 
     def __init__(self, workflow: Any) -> None:
@@ -226,7 +229,7 @@ class Workflow:
         return bool(_private("reason.forced", self["dag.reason"](job)))
 
     def wrap(self, name: str, wrapper: Callable[..., Any]) -> None:
-        """Replace the method `name` of NEEDS with one that calls `wrapper(original, *arguments)`."""
+        """Replace Snakemake's private method `name` with one that calls `wrapper(original, *arguments)`."""
         path, _, method = name.rpartition(".")
         setattr(attrgetter(path)(self._raw) if path else self._raw, method, partial(wrapper, self[name]))
 
@@ -256,7 +259,10 @@ class Workflow:
         self.wrap("dag.update_needrun", update)
 
     def leave_in_place(self, ours: set[Path]) -> None:
-        """Keep Snakemake from copying these `update` outputs before their jobs, and back after a failure."""
+        """Keep Snakemake from backing up these outputs before their jobs, and restoring them on failure.
+
+        It would do so because they are marked with `update()`.
+        """
         self.wrap("persistence.backup_output", lambda backup, path: None if path in ours else backup(path))
         self.wrap(
             "persistence.restore_output", lambda undo, path: path.exists() if path in ours else undo(path)
@@ -267,7 +273,7 @@ class Workflow:
         return list(self["dag.needrun_jobs"](exclude_finished=False))
 
     def slurm(self) -> tuple[str, Path] | None:
-        """Return the Slurm executor's name for its jobs and its temporary folder, or None without it."""
+        """Return the Slurm executor's job name and temporary folder, or None if another executor is used."""
         executor = self["scheduler._executor"]
         if type(executor).__module__.partition(".")[0] != "snakemake_executor_plugin_slurm":
             return None

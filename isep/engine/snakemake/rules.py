@@ -36,7 +36,10 @@ OfJob = Callable[..., Any]
 
 
 class Rules:
-    """All that the rules of one config declare and do. The Snakefile knows it as `RULES`."""
+    """Supplies the inputs, outputs, resources and actions of one config's Snakemake rules.
+
+    The Snakefile knows it as `RULES`.
+    """
 
     def __init__(self, layout: Layout, workflow: internals.Workflow, report: Callable[[str], None]) -> None:
         """List the config's jobs. `report` shows the message of an error to the user."""
@@ -56,7 +59,7 @@ class Rules:
 
     @cached_property
     def _jobs_at_report(self) -> Jobs:
-        """A fresh list of the jobs, as with --report-after-run they have run since the first was made."""
+        """The config's jobs, checked anew for Snakemake's report, as --report-after-run first runs them."""
         return Jobs(self.layout)
 
     # What the rules declare
@@ -89,7 +92,10 @@ class Rules:
         return self._pattern(self.layout.log(folder, rule))
 
     def studies(self, rule: str, formats: tuple[str, ...] | None = None) -> str:
-        """Return a regular expression for the studies that have this rule, and for a figure these formats."""
+        """Return a regular expression that matches the names of the studies which use this rule.
+
+        For a figure's rule, only the studies that ask for exactly these `formats` match.
+        """
         jobs = (job for job in self.jobs if job.rule == rule and getattr(job, "formats", None) == formats)
         return _one_of(job.folder + self._suffix for job in jobs)
 
@@ -100,7 +106,10 @@ class Rules:
         return lambda wildcards: self._job(rule, wildcards).settings
 
     def threads(self, wildcards: Any) -> int:
-        """Return the threads of a sweep's job: 0 if it only waits for the run's cluster, more if remote."""
+        """Return the `threads` of a rule that computes points: a few if its job runs remotely, and else 0.
+
+        A local job needs none, as it only waits for the run's Dask cluster.
+        """
         is_remote = self._workflow["non_local_exec"] or not self._workflow["is_main_process"]
         return _CORES_OF_A_REMOTE_JOB if is_remote else 0
 
@@ -114,9 +123,10 @@ class Rules:
         return megabytes
 
     def runtime(self, rule: str) -> dict[str, OfJob]:
-        """Return the resource `runtime` as a function of the cost of the missing points, in a dict.
+        """Return `{"runtime": function}`, where the function estimates the minutes for a job of this rule.
 
-        The dict is empty if the user has given a default runtime.
+        The estimate comes from the job's missing points. The dict is empty if the user has given a default
+        runtime.
         """
 
         def minutes(wildcards: Any, threads: int, attempt: int) -> int | None:
@@ -150,14 +160,14 @@ class Rules:
         return list(map(str, self.jobs.stores))
 
     def everything(self, wildcards: Any) -> list[str]:
-        """List the outputs of all jobs. That of `tidy` is among them only if it has something to do."""
+        """List the outputs of all jobs. The clean-up job `tidy` counts only if it has something to do."""
         jobs = [*self.jobs.results, *([self.jobs.tidy] if self.jobs.tidy.reason else [])]
         return [str(path) for job in jobs for path in job.outputs]
 
     # What the rules do
 
     def make(self, output: Any, threads: int = 0) -> None:
-        """Do the job with this output."""
+        """Run the job that makes this Snakemake `output`. On an error, show it and raise JobFailed."""
         job = self._by_output[str(output[0])]
         try:
             if job in self._kept:
@@ -187,14 +197,14 @@ class Rules:
         self.builder.open_cluster([job for job in own if not own[job]], spared_cores=sum(own.values()))
 
     def alias(self, job: StoreJob) -> str:
-        """Return the shell-safe text that stands for a sweep's study in the command of a remote job.
+        """Return the shell-safe text that replaces the study's name in the command of a remote job.
 
-        It holds a digest of the settings, so that the job notices a config that has changed meanwhile.
+        It holds a hash of the settings, so that the job notices a config that has changed meanwhile.
         """
         return f"{label(job.folder)}@{job.digest}"
 
     def study_behind(self, alias: str) -> str | None:
-        """Return the value of the wildcard `study` that an alias stands for, or None if it is not ours."""
+        """Turn the shell-safe `alias` of a study back into its wildcard `study`, or None if it is unknown."""
         return self._by_alias[alias].folder + self._suffix if alias in self._by_alias else None
 
     def _pattern(self, path: Path) -> str:
@@ -205,10 +215,10 @@ class Rules:
         return self.jobs[(self.study_behind(study) or study).removesuffix("/"), rule]
 
     def _own_workers(self, threads: int) -> int:
-        """Return how many workers a job with these threads starts for itself, or 0 for the run's cluster.
+        """Return how many Dask workers a job with these threads starts, or 0 if it uses the run's cluster.
 
-        A remote job always has its own. A local one has if it was given threads, unless `cluster:` names
-        another kind.
+        A remote job always starts its own. A local job does so only if it was given threads, and the config's
+        cluster is local.
         """
         is_local = self._workflow["is_main_process"] and not self._workflow["non_local_exec"]
         if is_local:

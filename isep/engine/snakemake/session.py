@@ -31,7 +31,10 @@ from isep.errors import IsepError
 
 
 class Session:
-    """The state of isep within one Snakemake workflow, which may give our module several configs."""
+    """The state of isep within one Snakemake workflow: its locks, and the rules of each config.
+
+    A user's workflow may load isep as a module several times, with different configs.
+    """
 
     _by_workflow: ClassVar[dict[int, Session]] = {}
 
@@ -87,7 +90,7 @@ class Session:
             self.workflow.set_default_target(self._earlier_target)
 
     def summarise(self) -> None:
-        """Say what the results folder holds now."""
+        """Print a summary of each results folder that this run has worked on."""
         from isep.engine.build import summary  # slow to import
 
         for rules in self._active:
@@ -132,7 +135,10 @@ class Session:
             workflow.after_planning(self._complete_plan)
 
     def _complete_plan(self) -> list[Path]:
-        """Take the lock if results are to change. Returns the stale outputs that Snakemake has left out."""
+        """List the stale outputs that Snakemake does not plan to remake, so that their jobs can be forced.
+
+        It also locks each results folder that is about to change.
+        """
         missed: list[Job] = []
         with _exiting_on_error():
             for rules in self._rules.values() if self.workflow["is_main_process"] else ():
@@ -150,7 +156,10 @@ class Session:
         return [job.outputs[0] for job in missed]
 
     def _run_jobs(self, run: Callable[[], bool]) -> bool:
-        """Call `run`, which does all jobs, with the clusters open and with signals passed on to them."""
+        """Call `run`, which does all of Snakemake's jobs, and return whether they succeeded.
+
+        Meanwhile the Dask clusters are open, and SIGINT or SIGTERM stops the work on them.
+        """
         workflow, has_succeeded, records = self.workflow, False, []
         is_detached = workflow["remote_execution_settings.immediate_submit"]
         with ExitStack() as stack:
@@ -194,7 +203,10 @@ class Session:
             self._locked.add(folder)
 
     def _lock_for_deleting(self, root: Path) -> None:
-        """Hold the folder until the process ends, as Snakemake calls nothing of ours after it has deleted."""
+        """Lock a results folder until the process ends, for a command such as --delete-all-output.
+
+        The lock cannot be released sooner, as Snakemake calls nothing of ours after it has deleted.
+        """
         if root.exists() and root.resolve() not in self._locked:
             orphans.stop(root)
             self._lock(root)
@@ -208,7 +220,7 @@ class Session:
         self._active.append(rules)
 
     def _explain_forced(self, rules: Rules) -> None:
-        """Say why we have added each stale job to a dry run. Snakemake says only that it was forced."""
+        """In a dry run, say why each job that isep forced is stale, which Snakemake does not tell."""
         for job in rules.ours(self.workflow.jobs_to_run()):
             if job in self._forced:
                 say(
@@ -218,7 +230,11 @@ class Session:
                 )
 
     def _ready_for_executor(self, rules: Rules) -> list[JobRecord]:
-        """Give the sweeps names that are safe in a shell. Returns the record of their Slurm jobs, if any."""
+        """Prepare the jobs that compute points for a remote executor, by giving them shell-safe study names.
+
+        With Slurm, also write and return the record by which a later run can cancel them. Otherwise the list
+        is empty.
+        """
         clusters = []
         for job, theirs in rules.ours(self.workflow.jobs_to_run()).items():
             if isinstance(job, StoreJob) and job.is_sweep:
@@ -232,7 +248,7 @@ class Session:
         return [orphans.register(rules.layout.root, slurm[0], clusters)]
 
     def _restore_study_names(self) -> None:
-        """In the process of a remote job, replace the alias in its wildcards with the study's name."""
+        """In a remote job's process, replace the shell-safe alias in its wildcards with the study's name."""
         for wildcards in self.workflow.wildcards_of_targets():
             alias = wildcards.get("study", "")
             if re.fullmatch(r"[\w-]+@[0-9a-f]{16}", alias):

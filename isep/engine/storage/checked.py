@@ -36,9 +36,9 @@ class CheckedStore(Store):
         return str(self._path)
 
     async def get(self, key: str, prototype: BufferPrototype, byte_range: _Part = None) -> Buffer | None:
-        """Return the file `key`, or a range of its bytes. A chunk that the manifest lists is verified first.
+        """Return the file `key`, or a range of its bytes. A chunk is first verified against its checksum.
 
-        Any other file is returned unchecked, or None if it does not exist.
+        A file with no checksum in the store's manifest is returned unchecked, or None if it does not exist.
         """
         if key not in self._checksums:
             return await self._files.get(key, prototype, byte_range)

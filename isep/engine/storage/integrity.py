@@ -30,7 +30,7 @@ def write_manifest(store: Path) -> None:
 
 
 def fingerprint(store: Path) -> str | None:
-    """Return a hash of a store's metadata and manifest, or None if either is missing.
+    """Return a hash of a store's metadata and its list of checksums, or None if either is missing.
 
     It identifies the store's content, and stays the same wherever the store is copied to.
     """
@@ -47,7 +47,7 @@ def checksums(store: Path) -> dict[str, int]:
 
 
 def damage(store: Path, *, reading: bool = True) -> str | None:
-    """Describe what is wrong with a store that should have a manifest, or return None if it is intact.
+    """Check a store against its list of checksums, and describe what is wrong, or return None if nothing.
 
     With `reading=False` the chunks are not read, and only missing or extra chunks and broken metadata are
     found. Variables that a user has added are not checked.

@@ -55,7 +55,7 @@ class _Pin:
 
 
 class _PinnedArray(BackendArray):
-    """A lazy array for xarray that reads one variable of a store, and checks the pin after each read."""
+    """A lazy array for xarray that reads one variable of a store, and fails if the store was replaced."""
 
     def __init__(self, name: str, variable: xr.Variable, pin: _Pin) -> None:
         self.name, self.variable, self.pin, self.shape = name, variable, pin, variable.shape
@@ -77,7 +77,7 @@ class _PinnedArray(BackendArray):
 
 
 class _Backend(BackendEntrypoint):
-    """The xarray backend that opens a store with verified chunks, and pins each of its variables."""
+    """The xarray backend that opens a store so that a read fails if the store is damaged or was replaced."""
 
     def open_dataset(self, filename_or_obj: Any, *, drop_variables: Any = None) -> xr.Dataset:
         pin = _Pin(Path(filename_or_obj))
@@ -90,7 +90,7 @@ class _Backend(BackendEntrypoint):
 
 
 def _pinned(name: str, variable: xr.Variable, pin: _Pin) -> xr.Variable:
-    """Return a lazy copy of a variable that checks the pin on each read.
+    """Return a lazy copy of a variable whose reads fail if its store has been replaced since it was opened.
 
     Text that labels a dimension is loaded at once, as NumPy strings.
     """

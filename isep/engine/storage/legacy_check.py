@@ -65,14 +65,14 @@ def damage(store: Path, data: xr.Dataset) -> str | None:
 
 
 def _may_be_blank(data: xr.Dataset) -> set[str]:
-    """Return the names that are usually checked, but that may rightly be blank in this store."""
+    """Return the variables and coordinates that may rightly be NaN, 0 or empty in this kind of store."""
     if "function_text" in data.attrs and "status" in data:  # `observe`, whose names are the user's
         return _CHECKED_IN_ANY_FORMAT - {"status", *data.status.dims}
     return {"current"} if "gap" in data else set()  # a large ring of several classes has none
 
 
 def _has_lost_values(data: xr.Dataset, name: str) -> bool:
-    """Return whether a variable is blank at a place where the rest of the store shows that it had a value."""
+    """Return whether a variable is NaN, 0 or empty where the rest of the store shows that it had a value."""
     values = data[name]
     if name in _NUMBERED:
         return name in data.indexes and not data.indexes[name].is_unique
@@ -92,7 +92,7 @@ def _has_lost_values(data: xr.Dataset, name: str) -> bool:
 
 
 def _must_have_a_value(data: xr.Dataset, name: str) -> _Mask:
-    """Return a mask of the places where a finished point cannot have this variable blank."""
+    """Return a mask of where this variable cannot be NaN, 0 or empty at a point that has finished."""
 
     def where(other: str, holds: Callable[[xr.DataArray], xr.DataArray]) -> _Mask:
         return holds(data[other]) if other in data.variables else False

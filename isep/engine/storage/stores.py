@@ -29,7 +29,7 @@ _PACKAGES = ("isep", "numpy", "scipy", "numba", "xarray", "zarr", "distributed",
 
 
 def write(data: xr.Dataset, path: Path) -> None:
-    """Write a dataset as a store, with its manifest. An old store stays until the new one is complete."""
+    """Write a dataset as a Zarr store with checksums. An old store stays until the new one is complete."""
     path.parent.mkdir(parents=True, exist_ok=True)
     labelled = with_text_encoding(data).assign_attrs(format_version=FORMAT_VERSION, versions=_versions())
     # Consolidated metadata makes a store quick to open, and xarray warns when it is missing.

@@ -47,9 +47,10 @@ def selected(data: xr.Dataset, along: str | None) -> xr.Dataset:
 
 
 def write_csv(data: xr.Dataset, file: Path, convert: Callable[[xr.Dataset], xr.Dataset]) -> None:
-    """Write a dataset that `selected` has returned to a CSV file.
+    """Write a dataset as a CSV table, with a column for each coordinate and variable.
 
-    `convert` is applied to each block, as to change its units, so that only one block is in memory at a time.
+    `data` must come from `selected`. It is loaded a slice at a time, to save memory, and `convert` is applied
+    to each slice, for example to change its units.
     """
     order = max((each.dims for each in data.data_vars.values()), key=len)
     data = data.drop_vars(_AS_JSON, errors="ignore")
@@ -68,7 +69,7 @@ def write_csv(data: xr.Dataset, file: Path, convert: Callable[[xr.Dataset], xr.D
 
 
 def _blocks(sizes: Sizes) -> Iterator[dict[Hashable, slice]]:
-    """Yield the indexers that cut an array of these sizes into blocks, in the order of the table's rows.
+    """Yield the indexers that cut an array of these sizes into slices small enough to load, in row order.
 
     The last dimension is never cut.
     """
@@ -87,13 +88,19 @@ def _blocks(sizes: Sizes) -> Iterator[dict[Hashable, slice]]:
 
 
 def _rows(block: xr.Dataset, sizes: Sizes) -> dict[Hashable, np.ndarray]:
-    """Return the rows that a block gives, as an array of indices for each dimension. Padding gives no row."""
+    """Return the indices, by dimension, of the entries in a slice of a dataset that become table rows.
+
+    Entries that only pad a shorter point with NaN are left out.
+    """
     is_kept = _is_not_padding(block, next(reversed(sizes), None)).set_dims(sizes).values
     return dict(zip(sizes, np.argwhere(is_kept).T, strict=True))
 
 
 def _is_not_padding(block: xr.Dataset, last: Hashable) -> xr.Variable:
-    """Return a mask of the cells of a block that get a row. Only the dimension `last` can hold padding."""
+    """Return a mask of the entries in a slice of a dataset that are not just NaN padding a shorter point.
+
+    Only the dimension `last` can hold padding.
+    """
     if last not in _PADDED:
         return xr.Variable((), True)
     is_kept = xr.Variable((), False)
@@ -108,7 +115,10 @@ def _is_not_padding(block: xr.Dataset, last: Hashable) -> xr.Variable:
 
 
 def _column(variable: xr.Variable, rows: dict[Hashable, np.ndarray]) -> np.ndarray:
-    """Return the value of a variable in each of the `rows`, repeated along the dimensions that it lacks."""
+    """Return a variable as a table's column. `rows` gives each row's index along every dimension.
+
+    Values are repeated along the dimensions that the variable lacks.
+    """
     values = variable.values
     if values.dtype.kind in "OU":
         values = np.vectorize(_plain_text, otypes=[object])(values)
@@ -117,5 +127,5 @@ def _column(variable: xr.Variable, rows: dict[Hashable, np.ndarray]) -> np.ndarr
 
 
 def _plain_text(cell: Any) -> Any:
-    """Return a cell, with an apostrophe put before text such as =1+1, which a spreadsheet would run."""
+    """Return a table's value, with an apostrophe before text such as =1+1, which a spreadsheet would run."""
     return f"'{cell}" if isinstance(cell, str) and cell.startswith(_STARTS_A_FORMULA) else cell

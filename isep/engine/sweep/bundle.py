@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 
 class Bundle:
-    """A task that holds all replicas of the cheap points with the given numbers in a sweep.
+    """One task for a worker that holds all replicas of many cheap points: those with `numbers` in a sweep.
 
     It can be iterated like a list of `Order`, and it is unpickled on the worker as such a list.
     """
@@ -38,7 +38,7 @@ class Bundle:
         return _orders(self.points, self.keys, self.batches)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Pickle the bundle as a table of its points' fields, which is several times faster."""
+        """Pickle the points as one list for each field, which is several times faster than one by one."""
         kind: Any = self.sweep.method.point_class
         columns = [list(map(column, self.points)) for column in _columns(kind)]
         return _unpacked, (kind, columns, self.keys, self.batches)
@@ -51,12 +51,16 @@ def _columns(kind: Any) -> list[Callable[[Any], Any]]:
 
 
 def _unpacked(kind: Any, columns: list[Any], keys: list[bytes], cuts: list[tuple[int, int]]) -> list[Order]:
-    """Rebuild a pickled bundle as a list of orders. `columns` has the values of each field of `kind`."""
+    """Unpickle a `Bundle` of points as a list of requests to a worker, one for each range of replicas.
+
+    `columns` has the values of each field of the points' class `kind`, and `cuts` each range's first replica
+    and size.
+    """
     return list(_orders(map(kind, *columns), keys, cuts))
 
 
 def _orders(points: Iterable[Any], keys: list[bytes], cuts: list[tuple[int, int]]) -> Iterator[Order]:
-    """Yield an order for each piece of each point. `cuts` gives each piece's first replica and size."""
+    """Yield a request to a worker for each point and each range of replicas in `cuts`, as (first, size)."""
     for point, key in zip(points, keys, strict=True):
         for cut in cuts:
             yield Order(point, Piece(key, *cut), None)

@@ -67,10 +67,10 @@ def _memory_map(file: Path) -> Iterator[mmap.mmap]:
 
 
 class Checkpoints:
-    """The checkpoints of one method in one folder: an index of their records, and the means to add more.
+    """The checkpoints of one method in one folder: an index of what is saved, and the means to add more.
 
-    Creating it scans every file in the folder. Points are identified by `records.key_of`, and
-    `key in checkpoints` tells whether a point has any finished piece.
+    Creating it scans every file in the folder. Points are identified by `records.key_of`, and `key in
+    checkpoints` tells whether a point has any finished replica.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -99,11 +99,11 @@ class Checkpoints:
 
     @property
     def is_empty(self) -> bool:
-        """Whether no finished piece of any point is checkpointed."""
+        """Whether no finished replica of any point is checkpointed."""
         return not (self._first_records or self._places)
 
     def are_whole(self, keys: Sequence[bytes], replicas: int) -> np.ndarray:
-        """Tell for each point whether a single place holds exactly its first `replicas` replicas.
+        """Tell for each point whether exactly its first `replicas` replicas are indexed as one byte range.
 
         This is a fast test for large sweeps. A point that fails it may still be complete, which `gaps` tells.
         """
@@ -112,7 +112,7 @@ class Checkpoints:
         )
 
     def are_begun(self, keys: Sequence[bytes]) -> np.ndarray:
-        """Tell for each point whether any piece of it, finished or paused, is checkpointed."""
+        """Tell for each point whether any of its replicas, finished or paused, is checkpointed."""
         return np.array(
             [key in self._first_records or key in self._places or key in self._paused for key in keys]
         )
@@ -124,19 +124,23 @@ class Checkpoints:
         return [range(start, stop) for start, stop in zip(starts, stops, strict=True) if start < stop]
 
     def expect(self, key: bytes, replicas: int) -> None:
-        """Declare that a point's first `replicas` replicas will be loaded. Only pooling needs this."""
+        """Declare that a point's first `replicas` replicas will be loaded, so they must stay separable.
+
+        This does nothing here. It keeps `PooledCheckpoints` from merging them with later replicas.
+        """
 
     def load(self, key: bytes, replicas: int, upgraded: Callable[[tally.Tally], tally.Tally]) -> tally.Tally:
-        """Read a point's first `replicas` replicas, which must have no gaps, and join them into one tally.
+        """Read and join the results of a point's first `replicas` replicas, which must all be checkpointed.
 
-        `upgraded` converts what is read from each place to the layout that this release uses.
+        `upgraded` converts each part that is read to the layout that this release uses.
         """
         return tally.join([upgraded(place.read()) for place in self._disjoint_places(key, replicas)])
 
     def stacked(self, keys: Sequence[bytes]) -> tally.Arrays:
-        """Read the summed arrays of many points, and stack them with one row per point.
+        """Read the sums over replicas of many points, and stack each array with one row per point.
 
-        Each point must be a single record, and the arrays must have the same shapes in all of them.
+        Each point must have been saved as a single record, and the arrays must have the same shapes in all of
+        them.
         """
         firsts = [self._first_records[key] for key in keys]
         try:
@@ -149,7 +153,7 @@ class Checkpoints:
             raise _damage_error(self._own_file.parent) from None
 
     def add(self, finished: Sequence[tuple[Piece, bytes]]) -> None:
-        """Checkpoint finished pieces, each given with its record, and delete their paused states."""
+        """Checkpoint finished ranges of replicas with their encoded results, and delete any paused state."""
         offset = self._append(b"".join(record for _, record in finished))
         for piece, record in finished:
             self._note(piece, -1, offset, len(record))
@@ -166,11 +170,11 @@ class Checkpoints:
         self._first_records.update(zip(keys, places, strict=True))
 
     def paused(self, key: bytes) -> dict[Piece, float]:
-        """Map each paused piece of a point to the fraction of that piece that is done."""
+        """Map each range of a point's replicas that was paused midway to the fraction of it that is done."""
         return self._paused.get(key, {})
 
     def state(self, piece: Piece) -> bytes | None:
-        """Return the record from which a paused piece resumes, or None if it is absent or damaged."""
+        """Return the encoded state from which paused replicas resume, or None if it is absent or damaged."""
         if piece in self.paused(piece.key):
             with suppress(OSError):
                 record = self._state_file(piece).read_bytes()
@@ -178,12 +182,15 @@ class Checkpoints:
         return None
 
     def pause(self, piece: Piece, record: bytes) -> None:
-        """Checkpoint the state of a paused piece, in place of any earlier state of that piece."""
+        """Checkpoint the encoded state of a paused range of replicas, in place of any earlier state."""
         self._write_atomically(self._state_file(piece), record)
         self._note_paused(record)
 
     def _note(self, piece: Piece, file_number: int, offset: int, length: int) -> None:
-        """Add a finished piece to the index. `file_number` indexes `_files`, so -1 is this run's file."""
+        """Add to the index where the results of a finished range of replicas lie on disk.
+
+        `file_number` indexes `_files`, so -1 is this run's file.
+        """
         key, first, size = piece
         if first == 0 and key not in self._first_records:
             self._first_records[key] = size, file_number, offset, length
@@ -191,7 +198,7 @@ class Checkpoints:
             self._places[key].append(Place(first, size, self._files[file_number], offset, length))
 
     def _all_places(self, key: bytes) -> list[Place]:
-        """List every place that holds replicas of a point. The places may overlap."""
+        """List every location in the checkpoint files that holds replicas of a point. Replicas may repeat."""
         places = list(self._places.get(key, ()))
         if key in self._first_records:
             size, file_number, offset, length = self._first_records[key]
@@ -215,7 +222,7 @@ class Checkpoints:
         return offset
 
     def _write_atomically(self, file: Path, record: bytes) -> None:
-        """Write a record as a file of its own, which appears complete or not at all."""
+        """Write the bytes of a checkpoint as a file of their own, which appears complete or not at all."""
         file.parent.mkdir(parents=True, exist_ok=True)
         with drafts.replacing(file) as draft, draft.open("wb") as stream:
             stream.write(record)
@@ -223,13 +230,13 @@ class Checkpoints:
             os.fsync(stream.fileno())
 
     def _forget_pause(self, piece: Piece) -> None:
-        """Delete the paused state of a piece, if it has one, from the index and from the disk."""
+        """Delete the paused state of a range of replicas, if any, from the index and from the disk."""
         if piece in self.paused(piece.key):
             del self._paused[piece.key][piece]
             self._state_file(piece).unlink(missing_ok=True)
 
     def _note_paused(self, record: bytes) -> None:
-        """Add the record of a paused piece to the index, with its progress. Ignore a damaged record."""
+        """Index the encoded state of a paused range of replicas, with its progress. Ignore it if damaged."""
         for piece, _, _ in records.scan(record):
             self._paused[piece.key][piece] = float(records.decode(record)[1]["progress"])
 
@@ -237,10 +244,10 @@ class Checkpoints:
         return self._paused_folder / f"{piece.key.hex()}-{piece.first}-{piece.size}.state"
 
     def _disjoint_places(self, key: bytes, replicas: int) -> list[Place]:
-        """Choose places of a point that do not overlap and lie within its first `replicas` replicas.
+        """Choose the locations on disk from which to read a point's first `replicas` replicas, none twice.
 
-        They are returned in the order of their replicas. Of two places that start alike, the longer is
-        chosen.
+        They are returned in the order of their replicas, and may leave gaps. Of two that start at the same
+        replica, the longer is chosen.
         """
         chain, covered = [], 0
         for place in sorted(self._all_places(key), key=lambda place: (place.first, -place.size)):

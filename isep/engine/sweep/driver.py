@@ -107,7 +107,7 @@ class Driver:
             self._ended.set()
 
     async def _until_stopped(self) -> None:
-        """Run `_feed` until it ends. After `interrupt`, cancel it if any point is still unfinished."""
+        """Keep sending tasks to the workers until no point is unfinished, or `interrupt` is called."""
         feeding = asyncio.create_task(self._feed())
         while not (feeding.done() or self._stopping.is_set()):
             await asyncio.wait([feeding], timeout=_POLL_SECONDS)
@@ -150,14 +150,14 @@ class Driver:
     def _time_slice(self, link: Link) -> float:
         """Return the seconds after which a worker must return from a task, finished or not.
 
-        The slice starts short, so that long replicas show progress early. It then grows with the time since
+        This limit starts short, so that long replicas show progress early. It then grows with the time since
         the first result, up to `link.longest_task`.
         """
         age = time.monotonic() - self._first_answer if self._first_answer else 0.0
         return min(link.longest_task, max(_usual_task_seconds(link), age))
 
     async def _hand_out(self, link: Link, orders: Task) -> None:
-        """Run one task on a worker, and report its outcomes, or the death of the worker, to the ledger."""
+        """Run one task on a worker, and record its results, or the death of the worker."""
         from distributed import KilledWorker
 
         arguments = (isep.__version__, pickle.dumps(orders), self._time_slice(link))
@@ -173,12 +173,12 @@ class Driver:
 
 
 def _usual_task_seconds(link: Link) -> float:
-    """Return the usual length of a task. It grows with the cluster, so that the scheduler can keep up."""
+    """Return the usual seconds of work in a task. They grow with the cluster, to spare the scheduler."""
     return min(link.longest_task, max(_TASK_ON_A_SMALL_CLUSTER, link.places / _TASKS_PER_SECOND))
 
 
 def _correction_notice(sweep: Sweep, reason: str, numbers: Sequence[int]) -> str:
-    """Word the notice that this release changes the points with these numbers, and name the first few."""
+    """Word the notice that this release changes the results of these points, and name the first few."""
     names = [sweep.method.label(number) for number in numbers[:_MOST_NAMED_CORRECTIONS]]
     if len(numbers) > len(names):
         names.append(f"and {len(numbers) - len(names):,} more")
@@ -205,7 +205,7 @@ class _Progress:
         self._bar.close()
 
     def show(self) -> None:
-        """Update the progress bar. While the announced cost is a range, also revise it from time to time."""
+        """Update the progress bar, and now and then the estimate of CPU time left, while that is a range."""
         ledger = self.ledger
         total = ledger.seconds_done + max(ledger.seconds_left, 0.0) + 1e-9
         done = self.points - ledger.unfinished

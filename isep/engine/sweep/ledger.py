@@ -20,10 +20,11 @@ Task = list[Order] | Bundle
 
 
 class Ledger:
-    """The bookkeeping of a run: which pieces are waiting or running, and how much work is done and left.
+    """The bookkeeping of a run: which replicas are waiting or running, and how much work is done and left.
 
-    Cheap points are sent whole, many in one `Bundle`. All other points are tracked piece by piece, each by a
-    `Work`. So is a cheap point that was begun but did not come back finished.
+    Cheap points, which take little time, are sent whole, many in one `Bundle`. Every other point has a
+    `Work`, and is sent in pieces, which are ranges of its replicas. So is a cheap point that was begun but
+    did not come back finished.
     """
 
     def __init__(self, sweeps: Sequence[Sweep]) -> None:
@@ -54,15 +55,15 @@ class Ledger:
         return sum(sweep.unfinished for sweep in self.sweeps)
 
     def next_task(self, seconds: float) -> Task:
-        """Take the pieces for a task of about `seconds`. The task is empty if no piece can be sent."""
+        """Take about `seconds` of waiting replicas as a task for a worker. Empty if none can be sent."""
         task = self._next_orders(seconds) or self._next_bundle(seconds) or self._next_retry()
         self._tasks_out += bool(task)
         return task
 
     def settle(self, task: Task, outcomes: Outcomes) -> None:
-        """Checkpoint the outcomes of a task, and update the points that waited for its pieces.
+        """Checkpoint what a worker returned for a task, and update the progress of the points concerned.
 
-        Pieces that were paused, or never begun, are the first to be sent again.
+        Replicas that were paused, or never begun, are the first to be sent again.
         """
         self._tasks_out, self._retrying = self._tasks_out - 1, None
         if isinstance(task, Bundle):
@@ -71,11 +72,11 @@ class Ledger:
             self._settle_orders(task, list(outcomes))
 
     def crashed(self, task: Task, cause: str) -> None:
-        """Record that a task's worker died, and arrange for the task's pieces to be tried again.
+        """Record that a task's worker died, and arrange for the task's replicas to be tried again.
 
-        Dask blames every task that the worker held, so this task may not be the cause. Its pieces are
-        therefore tried one by one. A piece fails, with the message `cause`, only if it crashes with nothing
-        else running.
+        Dask blames every task that the worker held, so this task may not be the cause. Its ranges of replicas
+        are therefore tried one by one. A range fails, with the message `cause`, only if it crashes with
+        nothing else running.
         """
         self._tasks_out -= 1
         orders = self._unbundle(task) if isinstance(task, Bundle) else task
@@ -88,9 +89,9 @@ class Ledger:
             self._ready.extend(order.piece for order in orders)
 
     def _next_orders(self, seconds: float) -> list[Order]:
-        """Take about `seconds` of work from the points that are tracked piece by piece.
+        """Take about `seconds` of work from the points that are sent a range of replicas at a time.
 
-        A piece is dropped if all the points that wait for it have failed.
+        A range is dropped if all the points that wait for it have failed.
         """
         orders: list[Order] = []
         while (
@@ -112,7 +113,7 @@ class Ledger:
         return orders
 
     def _next_bundle(self, seconds: float) -> Bundle | None:
-        """Take about `seconds` of cheap points from the next sweep. Return None if it has no such points."""
+        """Take about `seconds` of cheap points from the next sweep, to send whole. None if it has none."""
         if not ((sweep := self._next_sweep()) and (cheap := sweep.cheap)):
             return None
         affordable = seconds / (sweep.costs[cheap[-1]] * self._pace[sweep.checkpoints] + 1e-9)
@@ -122,7 +123,7 @@ class Ledger:
         return Bundle(sweep, numbers)
 
     def _next_retry(self) -> list[Order]:
-        """Take one piece from `_to_retry`, but only if no other task is running or ready to be sent."""
+        """Take one range of replicas whose worker died, but only if nothing else runs or can be sent."""
         if self._to_retry and not (self._tasks_out or self._next_sweep()):
             self._retrying = self._to_retry.popleft()
             self._ready.append(self._retrying)
@@ -130,10 +131,10 @@ class Ledger:
         return []
 
     def _settle_bundle(self, bundle: Bundle, outcomes: Outcomes) -> None:
-        """Checkpoint the points of a bundle that finished before any piece paused or failed.
+        """Record the results of a task of whole points, and checkpoint those before any pause or failure.
 
-        Points that were never begun return to the sweep's cheap points. The rest are tracked piece by piece
-        from here on.
+        Points that were never begun wait to be sent whole again. The rest are from here on sent a range of
+        replicas at a time.
         """
         sweep, pieces = bundle.sweep, len(bundle.batches)
         whole, begun = outcomes.finished // pieces, math.ceil(len(outcomes) / pieces)
@@ -151,13 +152,16 @@ class Ledger:
             self._settle_orders(self._unbundle(rest), list(outcomes.after(whole * pieces)))
 
     def _unbundle(self, bundle: Bundle) -> list[Order]:
-        """Start to track the points of a bundle piece by piece, and return the bundle's orders."""
+        """Give each point of a task of whole points its own `Work`, and return the task as a list.
+
+        From then on their ranges of replicas can be paused or retried one by one.
+        """
         for number in bundle.numbers:
             self._claim(bundle.sweep.follow(number))
         return list(bundle)
 
     def _settle_orders(self, orders: Sequence[Order], outcomes: Sequence[Outcome]) -> None:
-        """Record each outcome as finished, paused or failed, and queue again the orders that have none."""
+        """Record each range of replicas in a task as finished, paused or failed. Requeue those not begun."""
         self._ready.extendleft(order.piece for order in reversed(orders[len(outcomes) :]))
         finished: dict[Checkpoints, list[tuple[Piece, Outcome]]] = defaultdict(list)
         for (_, piece, _), outcome in zip(orders, outcomes, strict=False):
@@ -176,18 +180,22 @@ class Ledger:
             self._note_pace(checkpoints, sum(outcome.seconds for _, outcome in results), expected)
 
     def _note_pace(self, checkpoints: Checkpoints, measured: float, expected: float) -> None:
-        """Move a method's pace halfway to the ratio of a task's measured seconds to its nominal cost."""
+        """Update a method's moving average of `measured` over `expected` seconds, by which tasks are sized.
+
+        The method is identified by its `checkpoints`. The new ratio gets half of the weight.
+        """
         self._pace[checkpoints] = (self._pace[checkpoints] + measured / max(expected, 1e-6)) / 2
 
     def _next_sweep(self) -> Sweep | None:
-        """Return the first sweep that has points to send and is not held back, or None."""
+        """Return the first sweep whose job has started and that has points to send, or None."""
         waiting = (sweep for sweep in self.sweeps if sweep.queue or sweep.cheap)
         return next((sweep for sweep in waiting if sweep not in self.held_back), None)
 
     def _queue_next_point(self) -> bool:
-        """Fill the empty `_ready` with the pieces of the next queued point, and tell whether that worked.
+        """Queue the next point's missing ranges of replicas in the empty `_ready`. Tell whether that worked.
 
-        It does not work if no point is left to send, or if the next sweep has only cheap points left.
+        It does not work if no point is left to send, or if the next sweep has only cheap points left, which
+        are sent whole.
         """
         while not self._ready:
             if not ((sweep := self._next_sweep()) and sweep.queue):
@@ -198,9 +206,9 @@ class Ledger:
         return True
 
     def _claim(self, work: Work) -> list[Piece]:
-        """Register a point as waiting for each missing piece of its current round.
+        """Register a point as waiting for each range of replicas that it lacks at present.
 
-        Return the pieces that no other point waits for already, which are those that have to be sent.
+        Return the ranges that no other point waits for already, which are those that have to be sent.
         """
         new = []
         for piece in work.pieces():
@@ -211,7 +219,7 @@ class Ledger:
         return new
 
     def _advance(self, work: Work) -> bool:
-        """Move a point on to its next incomplete round, and tell whether it needs more replicas.
+        """Update from the checkpoints which replicas a point needs next, and tell whether it needs any.
 
         If it needs none, it is marked as finished in its sweep.
         """
@@ -223,10 +231,10 @@ class Ledger:
         return bool(work.gaps)
 
     def _finish(self, piece: Piece, share: float) -> float:
-        """Record that a piece is finished, and move on each point whose round is then complete.
+        """Count a range of replicas as done, and finish or requeue each point that waited only for it.
 
-        `share` is the fraction of the piece that was not yet counted as done. Return the nominal cost of that
-        fraction.
+        `share` is the fraction of the range that was not yet counted as done. Return the estimated CPU
+        seconds of that fraction.
         """
         cost = self._record_progress(piece, share)
         for work in self._claims.pop(piece):
@@ -236,7 +244,7 @@ class Ledger:
         return cost
 
     def _pause(self, piece: Piece, record: bytes) -> None:
-        """Checkpoint the state of a paused piece, count its progress, and put it first in the queue."""
+        """Checkpoint the state of a paused range of replicas, count its progress, and queue it first."""
         checkpoints = self._claims[piece][0].sweep.checkpoints
         before = checkpoints.paused(piece.key).get(piece, 0.0)
         checkpoints.pause(piece, record)
@@ -244,7 +252,7 @@ class Ledger:
         self._ready.appendleft(piece)
 
     def _record_progress(self, piece: Piece, share: float) -> float:
-        """Count the fraction `share` of a piece as done, and return the nominal cost of that fraction."""
+        """Count the fraction `share` of a range of replicas as done. Return its estimated CPU seconds."""
         cost = self._claims[piece][0].piece_cost(piece) * share
         self.seconds_done += cost
         for work in self._claims[piece]:
@@ -254,7 +262,7 @@ class Ledger:
         return cost
 
     def _fail(self, piece: Piece, cause: str) -> None:
-        """Mark every point that waits for a piece as failed, with the message `cause`."""
+        """Mark every point that waits for this range of replicas as failed, with the message `cause`."""
         for work in self._claims.pop(piece):
             if not work.failure:
                 work.failure = cause
@@ -264,9 +272,10 @@ class Ledger:
 
 
 def _follow_shared(sweeps: Sequence[Sweep]) -> None:
-    """Track piece by piece each cheap point that is wanted more than once, so that it runs only once.
+    """Make sure that a cheap point which these sweeps want more than once is computed only once.
 
-    Bundles do not check whether another sweep is computing the same point.
+    Such a point gets a `Work` of its own instead of going into a `Bundle`, since bundles do not check whether
+    another sweep is computing the same point.
     """
     keys = [sweep.keys[number] for sweep in sweeps for number in sweep.missing()]
     wanted = Counter(keys)

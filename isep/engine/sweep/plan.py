@@ -31,8 +31,8 @@ class Sweep:
     """The points of one method of one study, with the state of each: missing, finished or failed.
 
     A point is identified by its number, which is its index in `method.points`. There may be millions of
-    points. So a point has no `Work` of its own if it is checkpointed in one place, or if it is cheap and not
-    begun.
+    points. So a point gets no `Work` to track its progress if it is checkpointed whole, or if it takes little
+    time and is not begun.
     """
 
     def __init__(self, method: Swept, checkpoints: Checkpoints) -> None:
@@ -74,7 +74,7 @@ class Sweep:
 
     @property
     def seconds(self) -> float:
-        """The nominal cost, in CPU seconds, of the work that is left."""
+        """The estimated CPU seconds, on a slow core, of the work that is left."""
         return float(self.costs.sum()) + sum(work.seconds for work in self.works.values())
 
     def missing(self) -> list[int]:
@@ -82,7 +82,7 @@ class Sweep:
         return np.flatnonzero(self._is_missing).tolist()  # type: ignore[no-any-return]
 
     def follow(self, number: int) -> Work:
-        """Start to track a point piece by piece, and return its new `Work`."""
+        """Start to track the progress of one point's replicas, and return the new `Work` that does so."""
         work = Work(self, number)
         self.works[number], self.costs[number] = work, 0.0
         return work
@@ -94,7 +94,7 @@ class Sweep:
         self.unfinished -= len(numbers)
 
     def corrections(self) -> dict[str, list[int]]:
-        """Find the missing points that have only outdated checkpoints, from before a correction.
+        """Find the missing points whose only checkpoints are from before a release corrected their results.
 
         Return their numbers, grouped by the reason for the correction.
         """
@@ -107,14 +107,14 @@ class Sweep:
         return outdated
 
     def failures(self) -> list[Failure]:
-        """List the points that have failed. Some failures show only once `dataset` has made the rows."""
+        """List the points that have failed. Some fail only when `dataset` evaluates their results."""
         causes = {
             number: work.failure for number, work in self.works.items() if work.failure
         } | self._rejected
         return [Failure(k, self.keys[k], f"{self.method.label(k)}: {causes[k]}") for k in sorted(causes)]
 
     def summarise_next(self) -> bool:
-        """Make the row of the store for one finished point. Return False if no point is waiting for that.
+        """Compute the store's values for one finished point. Return False if no point is waiting for that.
 
         Calling this while other points still run leaves less for `dataset` to do at the end.
         """
@@ -135,7 +135,7 @@ class Sweep:
         return method.dataset(rows)
 
     def _note_rows(self, numbers: Sequence[int]) -> None:
-        """Queue finished points for `summarise_next`, unless the method makes all its rows at once."""
+        """Queue finished points to have their values for the store computed, unless that is done in bulk."""
         if not isinstance(self.method, Columnar):
             self._to_summarise.extend(numbers)
 

@@ -24,10 +24,10 @@ often.
 
 
 class PooledCheckpoints(Checkpoints):
-    """Checkpoints that keep each record in a file of its own, and add up consecutive records of a point.
+    """Checkpoints that save disk space by merging the results of a point's consecutive replicas.
 
-    A pooled record is completely on disk before its parts are deleted. If a crash leaves some parts behind,
-    the pooled record is read and they are ignored.
+    Each range of replicas has a file of its own. A merged file is completely on disk before its parts are
+    deleted. If a crash leaves some parts behind, the merged file is read and they are ignored.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -47,7 +47,10 @@ class PooledCheckpoints(Checkpoints):
             return super().load(key, replicas, upgraded)
 
     def add(self, finished: Sequence[tuple[Piece, bytes]]) -> None:
-        """Checkpoint finished pieces, each given with its record, and pool the records of their points."""
+        """Checkpoint finished ranges of replicas with their encoded results, and merge adjacent ranges.
+
+        Ranges are merged once several have collected, or the point is complete.
+        """
         for piece, record in finished:
             self._write_record(piece, record)
             self._forget_pause(piece)
@@ -59,13 +62,13 @@ class PooledCheckpoints(Checkpoints):
                         self._pool(key, group)
 
     def _write_record(self, piece: Piece, record: bytes) -> None:
-        """Write a piece's record to a file of its own, and add it to the index."""
+        """Write the encoded results of a range of replicas to a file of their own, and index that file."""
         file = self._own_file.with_stem(f"{piece.key.hex()}-{piece.first}-{piece.size}")
         self._write_atomically(file, record)
         self._places[piece.key].append(Place(piece.first, piece.size, file, 0, len(record)))
 
     def _contiguous_groups(self, key: bytes) -> Iterator[list[Place]]:
-        """Yield the groups of a point's records that may be pooled.
+        """Yield the groups of a point's checkpoint files that hold consecutive replicas and may be merged.
 
         A group ends at a gap, and at each number of replicas that a study will load.
         """
@@ -80,7 +83,7 @@ class PooledCheckpoints(Checkpoints):
         yield group
 
     def _pool(self, key: bytes, group: list[Place]) -> None:
-        """Replace a group of consecutive records of a point by one record that joins them."""
+        """Replace the checkpoint files of a point's consecutive replicas by one with their joined results."""
         total = reduce(lambda so_far, place: tally.join([so_far, place.read()]), group[1:], group[0].read())
         piece = Piece(key, group[0].first, sum(place.size for place in group))
         self._write_record(piece, records.encode(piece, total))

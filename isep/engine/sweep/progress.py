@@ -52,7 +52,7 @@ class Bar:
         """
 
     def update(self, share: float, counts: str) -> None:
-        """Set the fraction of the work that is done and the text of the counts, and redraw if that is due."""
+        """Set the fraction of the work that is done and the text `counts` beside it, and redraw if due."""
         if share > self._state[0] and not self._first:
             self._first = self._elapsed, share
         self._state = share, counts
@@ -60,7 +60,7 @@ class Bar:
             self._refresh()
 
     def forget_pace(self) -> None:
-        """Measure the pace afresh from the next result. Call this after a one-off wait, such as compiling."""
+        """Estimate the time left only from the next result on. Call this after a wait such as compiling."""
         self._first = None
 
     def close(self) -> None:
@@ -87,7 +87,7 @@ class Bar:
         self._draw(share, f"{tqdm.format_interval(elapsed)}, {self._time_left(elapsed, share)}{counts}")
 
     def _time_left(self, elapsed: float, share: float) -> str:
-        """Return text such as "01:30 left, ", or "" until the pace has been measured for long enough."""
+        """Return text such as "01:30 left, ", or "" until the rate of progress is known well enough."""
         seconds, done = (elapsed - self._first[0], share - self._first[1]) if self._first else (0.0, 0.0)
         is_known = done > 0 and seconds >= (_SECONDS_TO_KNOW if done >= _SHARE_TO_KNOW else _LONG_ENOUGH)
         return f"{tqdm.format_interval(seconds * (1 - share) / done)} left, " if is_known else ""

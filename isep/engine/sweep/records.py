@@ -37,8 +37,8 @@ class Piece(NamedTuple):
 def key_of(point: Point) -> bytes:
     """Return the 16-byte key under which this release checkpoints a point.
 
-    The key is a hash of the point's parameters, of the version of its algorithm, and of the corrections that
-    apply to the point.
+    The key is a hash of the point's parameters, of the version of its algorithm, and of the names of the
+    corrections (bug fixes) that have changed the results of this point.
     """
     return _key(
         point, point.VERSION, point.CORRECTIONS and [c for c in point.CORRECTIONS if c.applies(point)]
@@ -58,13 +58,13 @@ def former_keys(point: Point) -> Iterator[tuple[bytes, str]]:
 
 
 def _key(point: Point, version: int, corrections: Sequence[Correction]) -> bytes:
-    """Hash a point's parameters, a version of its algorithm and the names of some corrections to 16 bytes."""
+    """Hash a point's parameters, a version of its algorithm and the names of some bug fixes to 16 bytes."""
     names = "".join(f"+{each.name}" for each in corrections) if corrections else ""
     return hashlib.sha256(f"{point.identity}@{version}{names}".encode()).digest()[:16]
 
 
 def encode(piece: Piece, groups: Sequence[Arrays]) -> bytes:
-    """Return the record, with header and checksum, that holds these groups of arrays for a piece."""
+    """Encode groups of named arrays for a range of replicas as a checkpoint record, with its checksum."""
     plain = [{name: (a.dtype.str, a.shape, a.tobytes()) for name, a in group.items()} for group in groups]
     body = zlib.compress(msgpack.packb(plain), level=1)
     checked = _HEADER.pack(*piece, len(body)) + body
@@ -72,7 +72,7 @@ def encode(piece: Piece, groups: Sequence[Arrays]) -> bytes:
 
 
 def decode(record: bytes) -> list[Arrays]:
-    """Return the groups of named arrays that a record holds. The checksum is not checked."""
+    """Return the groups of named arrays that a checkpoint record holds. The checksum is not checked."""
     return [
         {name: np.frombuffer(data, dtype).reshape(shape) for name, (dtype, shape, data) in group.items()}
         for group in msgpack.unpackb(zlib.decompress(record[_BODY_AT:]))
@@ -80,7 +80,7 @@ def decode(record: bytes) -> list[Arrays]:
 
 
 def stacked_sums(records: Sequence[bytes]) -> Arrays:
-    """Decode the summed arrays (`Tally.summed`) of many records, and stack them with one row per record.
+    """Decode the sums over replicas in many checkpoint records, and stack them with one row per record.
 
     The arrays must have the same shapes in all records. A damaged record raises zlib.error.
     """
@@ -96,9 +96,9 @@ def stacked_sums(records: Sequence[bytes]) -> Arrays:
 
 
 def scan(data: bytes | mmap.mmap) -> Iterator[tuple[Piece, int, int]]:
-    """Yield the piece, the offset and the length in bytes of each intact record in `data`.
+    """Yield the range of replicas, the offset and the length of each intact checkpoint record in `data`.
 
-    A record that is cut short or fails its checksum is skipped, and the search goes on at the next marker.
+    A record that is cut short or fails its checksum is skipped, and the search goes on with the next one.
     """
     start = data.find(_MARKER, 0)
     while 0 <= start <= len(data) - _BODY_AT:

@@ -21,7 +21,7 @@ from isep.simulation.tally import Paused, Point
 
 
 class Order(NamedTuple):
-    """A request to a worker to compute one piece of a point."""
+    """A request to a worker to compute a range of consecutive replicas of one point."""
 
     point: Point
     piece: Piece
@@ -30,7 +30,7 @@ class Order(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """The result of one order: how it ended, what it produced, and the wall time that it took."""
+    """A worker's result for one range of replicas: how it ended, what it produced, and its wall time."""
 
     kind: Literal["finished", "paused", "failed"]
     record: bytes
@@ -39,10 +39,10 @@ class Outcome(NamedTuple):
 
 
 class Outcomes:
-    """The outcomes of one task, which can be iterated like a list of `Outcome`.
+    """A worker's results for all ranges of replicas in one task. It iterates like a list of `Outcome`.
 
-    The records are joined into one byte string, as they will be in a checkpoint file. Record k lies between
-    `offsets[k]` and `offsets[k + 1]`.
+    The encoded results are joined into one byte string, as they will be in a checkpoint file. Result k lies
+    between `offsets[k]` and `offsets[k + 1]`.
     """
 
     def __init__(self, outcomes: Sequence[Outcome]) -> None:
@@ -66,10 +66,11 @@ class Outcomes:
 
 
 def run(version: str, orders: bytes, seconds: float) -> bytes | str:
-    """Compute a pickled list of orders in turn for about `seconds`, and return their pickled `Outcomes`.
+    """On a worker, compute ranges of replicas for about `seconds`, and return their pickled `Outcomes`.
 
-    Orders that were not begun in time have no outcome. `version` is the driver's version of isep. A worker
-    with another version returns its own version string instead, before it unpickles anything.
+    `orders` is a pickled list of `Order`. Those not begun in time have no outcome. `version` is the driver's
+    version of isep. A worker with another version returns its own version string instead, before it unpickles
+    anything.
     """
     if isep.__version__ != version:
         return isep.__version__
@@ -93,10 +94,10 @@ def _tell_the_driver() -> None:
 
 
 def _attempt(order: Order, deadline: float) -> tuple[Literal["finished", "paused", "failed"], bytes]:
-    """Compute one order until it is done or `time.monotonic()` passes the deadline.
+    """Compute a range of a point's replicas until it is done or `time.monotonic()` passes the deadline.
 
-    Return the kind and the record of its `Outcome`. An exception is not raised, but returned as "failed" with
-    its message.
+    Return how it ended, with the encoded results or paused state. An exception is not raised, but returned as
+    "failed" with its message.
     """
     point, piece, state = order
     try:

@@ -40,10 +40,11 @@ def cost_of(point: Point, replicas: int) -> float:
 
 
 def largest_piece(method: Swept, point: Point, replicas: int) -> int:
-    """Return the most replicas that one piece of a point may have. It is a power of 2, and at least BATCH.
+    """Return the most replicas of a point that a worker may compute as one piece, or unit of work.
 
-    Each piece costs about a millisecond besides its replicas, so a point with many short replicas gets larger
-    pieces. There must still be enough pieces to fill a cluster, unless each is very brief.
+    It is a power of 2, and at least BATCH. Each piece costs about a millisecond besides its replicas, so a
+    point with many short replicas gets larger pieces. There must still be enough pieces to fill a cluster,
+    unless each is very brief.
     """
     if replicas < 2 * BATCH * _FEWEST_BRIEF_PIECES:
         return BATCH
@@ -81,9 +82,10 @@ class Work:
         self.advance()
 
     def advance(self) -> None:
-        """Move on through the checkpointed rounds, to the first that is incomplete or that meets the goal.
+        """Work out from the checkpoints how many replicas the point needs by now, and which are missing.
 
-        This updates `replicas`, `gaps` and the estimates of what is left.
+        With a `rel_error`, that number grows in rounds. This moves on to the first round that is incomplete
+        or that meets the goal, and updates `replicas`, `gaps` and the estimates of what is left.
         """
         goal, checkpoints, whole = self.sweep.goal, self.sweep.checkpoints, []
         for replicas in [size for size in goal.rounds() if size >= self.replicas]:
@@ -96,10 +98,10 @@ class Work:
         self.seconds = self._seconds_to_goal() if self.gaps else 0.0
 
     def _check_goal(self, rounds: Sequence[int]) -> None:
-        """Mark the point as finished at the first of these complete rounds that meets the goal.
+        """Mark the point as finished at the first number of replicas in `rounds` that meets its goal.
 
-        Each round is given by its number of replicas. If none meets the goal, update `expected` and `pace`
-        from the last.
+        The goal is a small enough error bar, or the limit on replicas. All these replicas must be
+        checkpointed. If no number meets it, the last is used to update the estimates `expected` and `pace`.
         """
         method, goal, last = self.sweep.method, self.sweep.goal, rounds[-1]
         tally = self.sweep.checkpoints.load(self.key, last, method.upgraded)  # with the earlier rounds
@@ -111,7 +113,10 @@ class Work:
             self.pace = float(tally.summed["cpu_seconds"]) / self.cost(last)
 
     def _seconds_to_goal(self) -> float:
-        """Estimate the cost of the gaps and of the fewest likely further rounds, less any paused work."""
+        """Estimate the CPU seconds that the point still needs, if it takes the fewest replicas likely.
+
+        The progress of paused replicas is subtracted.
+        """
         missing = [*map(len, self.gaps), max(self.expected[0] - self.replicas, 0)]
         paused = self.sweep.checkpoints.paused(self.key)
         begun = sum(self.piece_cost(piece) * done for piece, done in paused.items())
@@ -122,27 +127,31 @@ class Work:
         return cost_of(self.point, replicas)
 
     def piece_cost(self, piece: Piece) -> float:
-        """Estimate the CPU seconds of a piece. The last piece of a round includes the point's overhead."""
+        """Estimate the CPU seconds of a range of replicas. The last range needed bears the fixed overhead."""
         return self.cost(piece.size) + self._overhead(piece.first + piece.size)
 
     def _overhead(self, stop: int) -> float:
-        """Return the point's fixed overhead if replicas that end at `stop` complete the round, and else 0.
+        """Return the point's fixed cost in seconds if `stop` is its present target of replicas, and else 0.
 
-        In this way the overhead counts once in each round.
+        In this way that cost counts once each time that the target is reached.
         """
         return self.sweep.method.overhead if stop == self.replicas else 0.0
 
     def _piece_size(self) -> int:
-        """Return the number of replicas per piece: what fits in SECONDS_PER_PIECE, but at least one group."""
+        """Return how many replicas to send as one unit of work: as many as fit in SECONDS_PER_PIECE.
+
+        The number is rounded down to a power of 2 and capped by `largest_piece`, but is at least
+        `point.group`, the number of replicas that run together.
+        """
         affordable = _power_of_two(int(SECONDS_PER_PIECE / self.point.seconds))
         largest = largest_piece(self.sweep.method, self.point, self.replicas)
         return max(self.point.group, min(affordable, largest))  # type: ignore[no-any-return]
 
     def pieces(self) -> Iterator[Piece]:
-        """Yield the pieces that fill the gaps of the current round.
+        """Yield the replicas that the point lacks at present, cut into ranges to send to the workers.
 
-        The gaps are cut at multiples of the piece size, which spreads long replicas over the workers. A
-        paused piece keeps its bounds, so that it can resume.
+        The cuts are at multiples of one size, which spreads long replicas over the workers. A paused range
+        keeps its bounds, so that it can resume.
         """
         size = self._piece_size()
         paused = {piece.first: piece for piece in self.sweep.checkpoints.paused(self.key)}

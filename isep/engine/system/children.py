@@ -24,7 +24,7 @@ def start(
     variables: Mapping[str, str] | None = None,
     errors: IO[bytes] | int = subprocess.DEVNULL,
 ) -> Child:
-    """Start a child with unbuffered pipes for its input and output, and these further environment variables.
+    """Start a child process with unbuffered pipes for input and output, and extra environment `variables`.
 
     It has a session of its own, so that a signal to the parent's group, such as Ctrl-C, does not reach it.
     """
@@ -40,7 +40,7 @@ def start(
 
 
 def channel_to_parent() -> IO[bytes]:
-    """In a child, reserve the output pipe for answers. What is printed from now on goes to standard error."""
+    """In a child process, return a stream to the parent's pipe, and send later prints to standard error."""
     channel = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     return channel

@@ -23,7 +23,7 @@ def restart_in_utf8() -> None:
 
 
 def redirect_caches() -> None:
-    """Give Snakemake, matplotlib and the kernels another folder if they cannot write to their own.
+    """Give Snakemake, matplotlib and numba another cache folder if they cannot write to their usual one.
 
     Call it before they are imported.
     """
@@ -50,7 +50,7 @@ def _name_the_user() -> None:
 
 
 def _is_usable(*folders: Path) -> bool:
-    """Return whether all these folders can be written to. A path keeps its `~` if the user has no home."""
+    """Return whether all these folders can be written to. One with an unexpanded `~` (no home) cannot."""
     return all(folder.parts[:1] != ("~",) and is_writable(folder) for folder in folders)
 
 

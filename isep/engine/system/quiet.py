@@ -41,7 +41,10 @@ def muting(name: str) -> AbstractContextManager[None]:
 
 @contextmanager
 def _shared(key: str, change: Callable[[], Callable[[], None]]) -> Iterator[None]:
-    """Call `change` as the first block with this key begins, and the undo it returns as the last ends."""
+    """Keep a global change in force while any `with` block with this key is open, in any thread.
+
+    The first block calls `change`, which returns a function to undo it. The last block to end calls that.
+    """
     with _LOCK:
         if not _users[key]:
             _undo[key] = change()

@@ -43,7 +43,7 @@ def folder() -> Path:
 
 
 def adopt(other: str | Path) -> None:
-    """Have a temporary folder that a library has made removed together with this process's own."""
+    """Arrange for the folder `other`, which a library has made, to be deleted when this process ends."""
     with suppress(OSError):
         (folder() / f"adopted-{uuid.uuid4().hex}").symlink_to(Path(other).absolute())
 
@@ -58,7 +58,7 @@ def _is_abandoned(other: Path) -> bool:
 
 
 def _remove(own: Path) -> None:
-    """Delete a temporary folder, and the folders that it has adopted."""
+    """Delete a temporary folder, and the other folders that `adopt` has linked from it."""
     for link in own.glob("adopted-*"):
         with suppress(OSError):
             shutil.rmtree(link.readlink())
