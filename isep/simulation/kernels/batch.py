@@ -24,7 +24,7 @@ def in_transfer_order(rings: Rings, leftwards: bool) -> np.ndarray:
 
 @inlined
 def into_lanes(headways: np.ndarray, lanes: np.ndarray) -> None:
-    """Copy headways from (ring, particle) into `lanes`, which is (particle, lane).
+    """Copy `headways`, which is (ring, particle), into `lanes`, which has one SIMD lane (column) per ring.
 
     Lanes without a ring get headways of 1, so that nothing hops in them.
     """
@@ -35,7 +35,7 @@ def into_lanes(headways: np.ndarray, lanes: np.ndarray) -> None:
 
 @inlined
 def out_of_lanes(lanes: np.ndarray, headways: np.ndarray) -> None:
-    """Copy headways from `lanes`, which is (particle, lane), back into (ring, particle)."""
+    """Copy headways from `lanes`, with one SIMD lane (column) per ring, back into (ring, particle)."""
     for i in range(len(lanes)):
         for lane in range(len(headways)):
             headways[lane, i] = lanes[i, lane]
@@ -43,9 +43,10 @@ def out_of_lanes(lanes: np.ndarray, headways: np.ndarray) -> None:
 
 @inlined
 def seeded_lanes(keys: np.ndarray, window: int, scratch: np.ndarray) -> Any:
-    """Return a vector generator in which each lane is seeded from its replica's key, for this window.
+    """Return the state of a SIMD random generator, with each lane seeded from one replica's random key.
 
-    The first four rows of `scratch` are overwritten.
+    `window` is the number of the time interval to be simulated, and enters the seed too. The first four rows
+    of `scratch` are overwritten.
     """
     for lane in range(len(keys)):
         for word in range(4):
@@ -55,13 +56,13 @@ def seeded_lanes(keys: np.ndarray, window: int, scratch: np.ndarray) -> Any:
 
 @inlined
 def load_generator(rows: np.ndarray) -> Any:
-    """Read the state of a vector generator from the first four of these rows."""
+    """Read the state of a SIMD random generator from the first four rows of an array."""
     return load(rows, 0), load(rows, 1), load(rows, 2), load(rows, 3)
 
 
 @inlined
 def store_generator(rows: np.ndarray, generator: Any) -> None:
-    """Write the state of a vector generator to the first four of these rows."""
+    """Write the state of a SIMD random generator to the first four rows of an array."""
     for row, words in enumerate(generator):
         store(rows, row, words)
 
@@ -70,9 +71,10 @@ def store_generator(rows: np.ndarray, generator: Any) -> None:
 def end_window(
     rings: Rings, first: int, lanes: np.ndarray, hops: Any, left_hops: Any, scratch: np.ndarray
 ) -> None:
-    """Finish a window for the replicas from `first` on: add each lane's hops, and sample its headways.
+    """Record the hop counts and sample the headways in `rings`, after one interval of simulated time.
 
-    `lanes` holds the headways as (particle, lane), and `hops` and `left_hops` are vectors.
+    The replicas from `first` on have one SIMD lane each. `lanes` holds their headways as (particle, lane),
+    and `hops` and `left_hops` are vectors.
     """
     store(scratch, 0, hops)
     store(scratch, 1, left_hops)

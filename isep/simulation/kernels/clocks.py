@@ -39,10 +39,10 @@ _LAST_OCTAVE = int(np.float32(2**31.5).view(np.int32))
 
 
 class Tables(NamedTuple):
-    """The thresholds that decide whether a tick becomes a hop, by headway.
+    """The thresholds that decide whether an attempted hop is accepted, by headway.
 
-    A tick at the headway g hops if its roll, a random int32, is below `hop[g]`. If hops go both ways, it goes
-    to the left if the roll is also below `left[g]`.
+    An attempt at the headway g succeeds if a random int32 is below `hop[g]`. If hops go both ways, it goes to
+    the left if that number is also below `left[g]`.
     """
 
     hop: np.ndarray
@@ -60,9 +60,9 @@ class Tables(NamedTuple):
 
     @property
     def size(self) -> int:
-        """The size of the smallest look-up in registers that holds the tables: 8, 16 or REGISTER_TABLE.
+        """The number of entries, 8, 16 or REGISTER_TABLE, that a look-up of a threshold in registers needs.
 
-        It is REGISTER_TABLE + 1 if they must be read from memory, and 0 if `always_hops` makes them
+        It is REGISTER_TABLE + 1 if the thresholds must be read from memory, and 0 if `always_hops` makes them
         unnecessary.
         """
         return (
@@ -82,7 +82,7 @@ def thresholds(chance: Floats) -> np.ndarray:
 
 
 def prepare(model: Model, rates: Floats) -> Tables:
-    """Build the thresholds of a model, given the table `rates` of u(g)."""
+    """Build the thresholds for accepting a model's attempted hops, from its rate factors u(g) in `rates`."""
     chance, bare = rates / rates.max(), model.right + model.left
     two_way = model.right > 0 and model.left > 0
     return Tables(
@@ -99,7 +99,7 @@ def prepare(model: Model, rates: Floats) -> Tables:
 
 @inlined
 def look_up_headway(table: np.ndarray, headway: Any, top: int, size: int) -> Any:
-    """Return table[min(headway, top)] in each lane, by the fastest look-up for a table of this `size`."""
+    """Return table[min(headway, top)] in each SIMD lane, by the fastest look-up for this table `size`."""
     index = minimum(headway, top)
     if size <= 8:
         return look_up(table, index, 8)
@@ -112,7 +112,11 @@ def look_up_headway(table: np.ndarray, headway: Any, top: int, size: int) -> Any
 
 @inlined
 def draw_next_tick(generator: Any, tick: Any) -> Any:
-    """Return the next generator state, and the clock value of the tick that follows `tick` in each lane."""
+    """Draw the time of the next attempted hop after the one at `tick`, in each SIMD lane.
+
+    Returns the next state of the random generator, and that time. A time t is encoded as the bits of the
+    float32 2^126 exp(−t), with t in mean waits between attempts.
+    """
     generator, bits = draw_roll(generator)
     uniform = to_float(bits & 0x7FFFFFFF | 1) * 2.0**-31
     return generator, float_as_bits(bits_as_float(tick) * uniform)
@@ -120,7 +124,7 @@ def draw_next_tick(generator: Any, tick: Any) -> Any:
 
 @inlined
 def exponential_wait(generator: Any) -> Any:
-    """Return the next generator state, and an exponential number with the mean 1 in each lane.
+    """Return the next generator state, and an exponential random number of mean 1 in each SIMD lane.
 
     The number is −log of a uniform one. That is written as m·2^e with m near 1, and log m comes from its
     series in (m − 1)/(m + 1).
@@ -137,7 +141,7 @@ def exponential_wait(generator: Any) -> Any:
 
 @inlined
 def draw_roll(generator: Any) -> Any:
-    """Return the next generator state, and a random int32 in each lane.
+    """Return the next state of the random generator, and a random int32 in each SIMD lane.
 
     This is Blackman and Vigna's xoshiro128+, with a separate state in each lane. Its lowest bits are
     statistically weak, but they hardly affect a threshold test or a waiting time.
@@ -162,5 +166,8 @@ def aligned_rows(count: int) -> np.ndarray:
 
 @inlined
 def horizon_after(ticks: float) -> np.int32:
-    """Return the value of a clock, as int32 bits, at the time in which `ticks` ticks are expected."""
+    """Encode the end of a time interval in which a Poisson clock is expected to fire `ticks` times.
+
+    The result is the bits of the float32 2^126 exp(−ticks), which is how the clocks store their times.
+    """
     return np.float32(_TIME_ZERO * math.exp(-ticks)).view(np.int32)

@@ -23,16 +23,17 @@ GOLDEN_STEP = np.uint64(0x9E3779B97F4A7C15)
 
 @inlined
 def seed_word(key: np.ndarray, leg: int, word: int) -> np.uint64:
-    """Return word 0, 1, 2 or 3 of the generator state with which a replica starts a leg of its run.
+    """Return word 0, 1, 2 or 3 of a random generator's state, seeded from a replica's `key` and `leg`.
 
-    Seeding each leg afresh makes a replica independent of its neighbours in a vector, and of pauses.
+    `leg` numbers the parts of a run. Seeding each part afresh makes a replica independent of its neighbours
+    in a SIMD vector, and of pauses.
     """
     return scramble(scramble(key[0] + np.uint64(4 * leg + word) * GOLDEN_STEP) ^ key[1])
 
 
 @inlined
 def seeded_generator(key: np.ndarray, leg: int) -> Any:
-    """Return the four words of the generator state with which a replica starts this leg."""
+    """Return a random generator's state, seeded from a replica's `key` for part `leg` of its run."""
     return seed_word(key, leg, 0), seed_word(key, leg, 1), seed_word(key, leg, 2), seed_word(key, leg, 3)
 
 
@@ -46,7 +47,7 @@ def scramble(z: np.uint64) -> np.uint64:
 
 @inlined
 def observe(rings: Rings, replica: int, headways: Any) -> None:
-    """Finish a window of one replica: sample its headways, and count the window as done.
+    """Sample one replica's headways at the end of a time interval, and count that interval as done.
 
     The headways go into the histogram, and the largest is added to `rings.largest`.
     """

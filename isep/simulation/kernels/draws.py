@@ -23,9 +23,10 @@ _TAIL = 7.69711747013104972
 
 
 def _ziggurat() -> np.ndarray:
-    """Return the width of each layer of the ziggurat under exp(−x), from the base up, and a final 0.
+    """Return the widths of the layers that the ziggurat method uses to draw exponential random numbers.
 
-    The base is widened so that it includes the area of the tail.
+    The layers have equal areas and cover exp(−x). They are listed from the base up, with a final 0. The base
+    is widened so that it includes the area of the tail.
     """
     area, widths = (_TAIL + 1) * math.exp(-_TAIL), [_TAIL + 1, _TAIL]
     while len(widths) < _LAYERS:

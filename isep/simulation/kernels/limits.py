@@ -27,17 +27,19 @@ A threshold is rounded by at most 2^−33, so no rate is off by more than 5e-7 o
 
 
 def smallest_chance(model: Model, rates: Floats) -> float:
-    """Return the smallest positive probability that a tick at the largest rate becomes a given hop.
+    """Return the smallest positive probability of accepting a hop, if hops are tried at the largest rate.
 
-    `rates` is the table of u(g). The minimum is over the headways and over the allowed directions.
+    `rates` is the table of the rate factors u(g). The minimum is over the headways and the allowed
+    directions.
     """
     slower_way = min(rate for rate in (model.right, model.left) if rate > 0)
     return float(rates[rates > 0].min() / rates.max() * slower_way / (model.right + model.left))
 
 
 def fastest_token(model: Model, rates: Floats) -> float:
-    """Return the largest rate of one token in the kernel `tokens`, which is the maximum of u(g)/n.
+    """Return the maximum of u(g)/n, the largest rate factor per movable block of I empty sites.
 
-    `rates` is the table of u(g), and a headway g holds n = (g − 1) // I tokens.
+    `rates` is the table of u(g). A headway g holds n = (g − 1) // I such blocks, which the kernel `tokens`
+    calls tokens.
     """
     return float((rates / np.maximum((np.arange(len(rates)) - 1) // model.jump, 1)).max())

@@ -20,10 +20,10 @@ It is set by judgement: every step loops over all lists, while shared lists reje
 
 
 def by_rate(rates: Floats) -> tuple[np.ndarray, Floats]:
-    """Return the number of the list for each rate, and the largest rate in each list.
+    """Group rates into numbered lists. Return each rate's list number, and the largest rate in each list.
 
     One of the rates must be 0. Each distinct rate gets its own list, in rising order. If there are too many,
-    rates between the same two powers of 2 share a list, and the kernel must thin its draws from it.
+    rates between the same two powers of 2 share a list, and the kernel must reject some draws from it.
     """
     label = np.where(rates > 0, np.frexp(rates)[1], -np.inf) if shares_lists(rates) else rates
     list_of = np.unique(label, return_inverse=True)[1]
@@ -33,16 +33,17 @@ def by_rate(rates: Floats) -> tuple[np.ndarray, Floats]:
 
 
 def shares_lists(rates: Floats) -> bool:
-    """Return whether there are so many distinct rates that `by_rate` puts unequal ones in one list."""
+    """Return whether there are too many distinct rates for `by_rate` to give each a group of its own."""
     return len(np.unique(rates)) > _MOST_EXACT_LISTS
 
 
 @inlined
 def total_rate(lists: int, size: Any, rate: Any, below: Any) -> float:
-    """Return the total rate of all items, and write to `below[k]` the total of the lists before list k.
+    """Return the total rate of items that are grouped into lists by rate, and fill in the partial sums.
 
-    `lists` is the number of lists, and `rate[k]` the rate of one item of list k. The sum is formed anew from
-    the sizes each time, so it cannot drift. It starts at the slowest list, so small rates are not lost.
+    There are `lists` lists, and list k has `size[k]` items of the rate `rate[k]`. `below[k]` receives the
+    total of the lists before list k. The sum is formed anew from the sizes each time, so it cannot drift. It
+    starts at the slowest list, so small rates are not lost.
     """
     total = 0.0
     for k in range(1, lists):
@@ -53,7 +54,7 @@ def total_rate(lists: int, size: Any, rate: Any, below: Any) -> float:
 
 @inlined
 def list_at(mark: float, lists: int, below: Any) -> int:
-    """Return the list whose interval of the cumulative rates `below` contains `mark`."""
+    """Pick one of `lists` groups by rate: the last k ≥ 1 with a cumulative rate `below[k]` ≤ `mark`."""
     chosen = 1
     for k in range(2, lists):
         chosen += mark >= below[k]
@@ -62,7 +63,10 @@ def list_at(mark: float, lists: int, below: Any) -> int:
 
 @inlined
 def enlist(i: int, new: int, members: Any, place: Any, size: Any, capacity: int) -> None:
-    """Append item i to the list `new`."""
+    """Append item i to list number `new`, one of the lists of `capacity` slots each that make up `members`.
+
+    `place` holds each item's position in its list, and `size` each list's length. Both are updated.
+    """
     members[new * capacity + size[new]] = i
     place[i] = size[new]
     size[new] += 1

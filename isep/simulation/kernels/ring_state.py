@@ -52,9 +52,10 @@ class Rings(NamedTuple):
             tally[:] = 0
 
     def without_sampling(self) -> Self:
-        """Return rings that share this state, but whose samples of the headways are thrown away.
+        """Return a view of these rings that can be simulated without adding to the statistics of headways.
 
-        Advancing them moves these rings and counts their hops, but leaves `largest` and `histogram` alone.
+        Advancing the view moves these rings and counts their hops, but leaves `largest` and `histogram`
+        alone.
         """
         return self._replace(largest=self.largest.copy(), histogram=self.histogram.copy())
 
@@ -68,7 +69,7 @@ class Rings(NamedTuple):
 
 
 def positions_of(headways: np.ndarray, total: np.ndarray, footprint: int) -> np.ndarray:
-    """Find the sites of each ring's particles from their headways and the sum of those sites."""
+    """Find the sites of each ring's particles from their headways and `total`, the sum of those sites."""
     offsets = offsets_of(headways, footprint)
     first = (total - offsets.sum(axis=1)) // headways.shape[1]
     return offsets + first[:, None]

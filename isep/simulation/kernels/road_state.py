@@ -47,8 +47,8 @@ class Traffic(NamedTuple):
     def new(cls, road: Road, identity: str, first: int, sublattices: int = 1) -> Self:
         """Start the BATCH replicas from number `first` on, the even ones empty and the odd ones full.
 
-        From one pair of replicas to the next, the reservoirs' particles cycle through `sublattices`
-        sublattices. `identity` names the point, and decides the random keys.
+        From one pair of replicas to the next, the reservoirs' particles cycle through `sublattices` different
+        sites modulo the jump length. `identity` is the text from which the random numbers are seeded.
         """
         sites = np.tile(np.arange(road.L + 2, dtype=np.int32), (BATCH, 1))
         pair, particles = np.arange(first, first + BATCH) // 2, np.arange(BATCH) % 2 * road.most_particles

@@ -26,7 +26,7 @@ _I32 = ir.IntType(32)
 
 
 class Lanes(types.Type):
-    """The numba type of a vector of LANES values of the type `dtype`."""
+    """The numba type of a SIMD vector of LANES values of the type `dtype`."""
 
     def __init__(self, dtype: types.Type) -> None:
         self.dtype = dtype
@@ -47,7 +47,7 @@ INTS, FLOATS, MASK = Lanes(types.int32), Lanes(types.float32), Lanes(types.boole
 def _broadcast(
     context: Any, builder: ir.IRBuilder, value: ir.Value, given: types.Type, lanes: Lanes
 ) -> ir.Value:
-    """Emit code that copies a scalar into every lane. A vector is returned unchanged."""
+    """Emit LLVM code that copies a scalar into every lane of a SIMD vector. A vector is left unchanged."""
     if isinstance(given, Lanes):
         return value
     empty = ir.Constant(context.get_value_type(lanes), ir.Undefined)
@@ -75,7 +75,7 @@ def _define(function: Callable[..., Any], emit: Callable[..., ir.Value], result:
 
 
 def _by_kind(on_ints: Callable[..., ir.Value], on_floats: Callable[..., ir.Value]) -> Callable[..., ir.Value]:
-    """Return an emitter that calls `on_floats` for vectors of floats, and `on_ints` for all others."""
+    """Combine two LLVM code generators into one that uses `on_floats` for float vectors, else `on_ints`."""
     return lambda builder, a, b: (on_floats if _is_float(a) else on_ints)(builder, a, b)
 
 
@@ -84,21 +84,24 @@ def _is_float(lanes: ir.Value) -> bool:
 
 
 def _compare(symbol: str, builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
-    """Emit the comparison `symbol` in each lane. Integers are signed, and a NaN compares as false."""
+    """Emit LLVM code that compares two vectors element by element, with an operator `symbol` such as "<".
+
+    Integers are signed, and a NaN compares as false.
+    """
     return (builder.fcmp_ordered if _is_float(a) else builder.icmp_signed)(symbol, a, b)
 
 
 def _pick(symbol: str, builder: ir.IRBuilder, a: ir.Value, b: ir.Value) -> ir.Value:
-    """Emit code that takes `a` in the lanes where `a symbol b` holds, and `b` in the others."""
+    """Emit LLVM code that takes `a` in the SIMD lanes where `a symbol b` holds, and `b` in the others."""
     return builder.select(_compare(symbol, builder, a, b), a, b)
 
 
 def minimum(a: Any, b: Any) -> Any:
-    """Return the smaller number in each lane, and `b` where `a` is NaN."""
+    """Return the elementwise minimum of two SIMD vectors, with `b` where `a` is NaN."""
 
 
 def maximum(a: Any, b: Any) -> Any:
-    """Return the larger number in each lane, and `b` where `a` is NaN."""
+    """Return the elementwise maximum of two SIMD vectors, with `b` where `a` is NaN."""
 
 
 _define(operator.add, _by_kind(ir.IRBuilder.add, ir.IRBuilder.fadd))
@@ -131,19 +134,19 @@ def _not(_: Any, builder: ir.IRBuilder, __: Any, args: Any) -> ir.Value:
 
 @intrinsic
 def fill(_: Any, value: Any) -> Any:
-    """Return an int32 vector with `value` in every lane."""
+    """Return a SIMD vector of int32 with `value` in every element."""
     return INTS(value), lambda context, builder, _, args: _broadcast(context, builder, args[0], value, INTS)
 
 
 @intrinsic
 def where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
-    """Return `chosen` in the lanes where `mask` is true, and `other` in the rest."""
+    """Return a SIMD vector with the elements of `chosen` where `mask` is true, and of `other` elsewhere."""
     return chosen(mask, chosen, other), lambda _, builder, __, args: builder.select(*args)
 
 
 @intrinsic
 def any_lane(_: Any, mask: Any) -> Any:
-    """Return whether `mask` is true in at least one lane."""
+    """Return whether any element of the SIMD vector `mask` is true."""
 
     def emit(_: Any, builder: ir.IRBuilder, __: Any, args: Any) -> ir.Value:
         packed = builder.bitcast(args[0], ir.IntType(LANES))
@@ -205,7 +208,7 @@ def store(_: Any, array: Any, row: Any, value: Any) -> Any:
 
 @intrinsic(prefer_literal=True)
 def look_up(_: Any, table: Any, index: Any, size: Any) -> Any:
-    """Return table[index] in each lane, for an int32 table. `size` must be a compile-time constant.
+    """Return table[index] in each SIMD lane, for an int32 table. `size` must be a compile-time constant.
 
     A `size` of 8, 16 or 32 promises that every index is below it and that the table is padded to at least 32
     entries. With AVX2 or AVX-512 the look-up is then a permutation of registers. With the `size` 0, or on

@@ -16,7 +16,7 @@ KEY_WORDS = 2
 
 @dataclass(frozen=True)
 class Streams:
-    """The random streams of a range of replicas of one point."""
+    """Reproducible streams of random numbers, one for each of `replicas`, seeded from the text `identity`."""
 
     identity: str
     """The text that identifies the point: its parameters and its seed."""
@@ -46,5 +46,5 @@ class Streams:
 
 
 def next_keys(generators: list[np.random.Generator]) -> np.ndarray:
-    """Draw a key from each generator, and return the keys as (replica, KEY_WORDS)."""
+    """Draw from each replica's generator the words that seed its simulation, as (replica, KEY_WORDS)."""
     return np.array([each.bit_generator.random_raw(KEY_WORDS) for each in generators])

@@ -18,7 +18,10 @@ from isep.simulation.kernels.ring_state import Rings
 
 
 class Tables(NamedTuple):
-    """The rates r* u(g) and l* u(g) by headway, and the hop length. The last rate stands for all larger g."""
+    """The rates of hops to the right and left by headway, and the hop length.
+
+    The last rate of each table stands for all larger headways.
+    """
 
     right: Floats
     left: Floats
@@ -30,7 +33,11 @@ def prepare(model: Model, rates: Floats) -> Tables:
 
 
 def advance(rings: Rings, tables: Tables, last_window: int, span: Floats, budget: int) -> bool:
-    """Run the rings to `last_window` and return True, or return False once about `budget` steps are used."""
+    """Simulate each ring until it has done `last_window` time intervals, each of length `span[replica]`.
+
+    The headways are sampled after each interval. Returns True when done, or False after about `budget` steps,
+    in which case another call goes on.
+    """
     for replica, headways in enumerate(rings.headways):
         for window in range(rings.window[replica], last_window):
             if budget <= 0:
@@ -48,7 +55,7 @@ def advance(rings: Rings, tables: Tables, last_window: int, span: Floats, budget
 
 @Kernel
 def _simulate(g: np.ndarray, tables: Tables, duration: float, rng: np.random.Generator) -> tuple[int, int]:
-    """Simulate one ring for `duration`, changing `g` in place. Return (all hops, hops to the left).
+    """Simulate a ring for `duration`, changing its headways `g` in place. Return (all hops, leftward hops).
 
     Particle i has the headway g[i] to its right, and g[i − 1] to its left.
     """

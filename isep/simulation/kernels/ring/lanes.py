@@ -46,13 +46,17 @@ __all__ = ["advance", "prepare", "start_clocks", "sweep", "sweep_order"]
 
 
 def advance(rings: Rings, tables: Tables, last_window: int, span: Floats, budget: int) -> bool:
-    """Run the rings to `last_window` and return True, or return False once about `budget` steps are used."""
+    """Simulate each ring until it has done `last_window` time intervals, each of length `span[replica]`.
+
+    The headways are sampled after each interval. Returns True when done, or False after about `budget` steps,
+    in which case another call goes on.
+    """
     return bool(_kernel(tables.two_way, tables.size)(rings, tables, last_window, span, budget))
 
 
 @cache
 def _kernel(two_way: bool, table_size: int) -> Kernel:
-    """Return the kernel that is compiled for these constants, so that its loop has no branches on them."""
+    """Return the simulation loop of `advance`, compiled for these constants so as not to branch on them."""
 
     @Kernel
     def run(rings: Rings, tables: Tables, last_window: int, span: Floats, budget: int) -> bool:
@@ -86,10 +90,10 @@ def _kernel(two_way: bool, table_size: int) -> Kernel:
 
 @inlined
 def start_clocks(work: Any, generator: Any) -> Any:
-    """Draw the first tick and the first roll of every clock, and return the next generator state.
+    """Draw the time of each row's first attempted hop, and the random integer that will decide it.
 
-    `work` holds the arrays of the headways, the clocks and the rolls. Poisson clocks have no memory, so each
-    window can start them afresh.
+    `work` holds the arrays of the headways, the times and those integers. Returns the next generator state.
+    Poisson clocks have no memory, so each time interval can start them afresh.
     """
     _, clock, rolls = work
     for i in range(len(clock)):
@@ -104,13 +108,15 @@ def start_clocks(work: Any, generator: Any) -> Any:
 def sweep(
     work: Any, order: np.ndarray, tables: Tables, horizon: Any, state: Any, two_way: bool, table_size: int
 ) -> Any:
-    """Visit the headways in `order` once, and apply each tick that is safe and within the horizon.
+    """Visit the headways in `order` once, and carry out each one's next attempted hop if it is ready.
 
-    `work` holds the arrays of the headways, the clocks and the rolls. `state` is (generator, hops, left
-    hops). Returns these three updated, and then the earliest tick that remains among the visited headways.
+    An attempt is ready if it is no later than the end time `horizon`, and need not wait for an earlier
+    attempt of a neighbour. `work` holds the arrays of the headways, the times of their attempts, and the
+    random integers that decide them. `state` is (generator, hops, left hops). Returns these three updated,
+    and then the time of the earliest attempt that remains among the visited headways.
 
     Headway i gives its sites to i + 1, or on a hop to the left in a two-way model to i − 1. `table_size` is
-    `Tables.size`, where 0 means that every tick with room for a hop is accepted.
+    `Tables.size`, where 0 means that every attempt with room for a hop is accepted.
     """
     (headway, clock, rolls), (generator, hops, left_hops) = work, state
     jump, earliest = tables.jump, fill(0)
@@ -145,7 +151,7 @@ def sweep(
 
 @inlined
 def sweep_order(first: int, stop: int, N: int) -> np.ndarray:
-    """Return the order in which a sweep visits the rows first … stop − 1 of a ring of N rows.
+    """Return the order in which to update the rows first … stop − 1 of a cyclic array of N headways.
 
     Each entry is (previous row, row, next row). Several runs of consecutive rows take turns, so that the CPU
     need not wait for the result of one step before it starts the next.
@@ -162,6 +168,6 @@ def sweep_order(first: int, stop: int, N: int) -> np.ndarray:
 
 @inlined
 def _add(headway: np.ndarray, i: int, mask: Any, sites: int) -> None:
-    """Add `sites` to headway i in the lanes where `mask` is true."""
+    """Add `sites` to headway i in the SIMD lanes where `mask` is true."""
     g = load(headway, i)
     store(headway, i, where(mask, g + sites, g))

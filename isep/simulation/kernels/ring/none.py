@@ -15,7 +15,10 @@ def prepare(model: Model, rates: Floats) -> None:
 
 
 def advance(rings: Rings, tables: None, last_window: int, span: Floats, budget: int) -> bool:
-    """Record the present headways once for each window up to `last_window`, and return True."""
+    """Sample the headways of rings that cannot move, once per time interval up to `last_window`.
+
+    Always returns True, which means finished.
+    """
     windows = max(last_window - rings.window[0], 0)
     for headways, histogram in zip(rings.headways, rings.histogram, strict=True):
         np.add.at(histogram, np.minimum(headways, len(histogram)) - 1, windows)

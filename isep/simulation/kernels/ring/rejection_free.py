@@ -29,7 +29,10 @@ It is set by judgement: shorter legs allow an earlier pause, but each leg rebuil
 
 
 class Tables(NamedTuple):
-    """The list and the rate of each headway. List 0 holds the headways that cannot hop."""
+    """The grouping of the headways into lists by hop rate, from which the next hop is drawn.
+
+    List 0 holds the headways that allow no hop.
+    """
 
     list_of: np.ndarray
     """By headway: the number of its list. The last entry stands for all larger headways."""
@@ -55,9 +58,12 @@ def prepare(model: Model, rates: Floats) -> Tables:
 
 @Kernel
 def advance(rings: Rings, tables: Tables, last_window: int, span: Floats, budget: int) -> bool:
-    """Run the rings to `last_window` and return True, or return False once about `budget` steps are used.
+    """Simulate each ring until it has done `last_window` time intervals, each of length `span[replica]`.
 
-    A leg ends with its window or after a fixed number of steps, so pauses never change a run.
+    The headways are sampled after each interval. Returns True when done, or False after about `budget` steps,
+    in which case another call goes on.
+
+    It pauses only at the end of an interval or after a fixed number of steps, so pauses never change a run.
     """
     replicas, N = rings.headways.shape
     lists = len(tables.rate)
@@ -72,9 +78,10 @@ def advance(rings: Rings, tables: Tables, last_window: int, span: Floats, budget
 
 @inlined
 def _run_leg(rings: Rings, replica: int, tables: Tables, span: float, work: Any) -> int:
-    """Run one replica to the end of its window or of its leg, and return the number of steps taken.
+    """Simulate one replica to the end of its time interval of length `span`, or to a fixed limit on steps.
 
-    `work` is scratch space for the arrays `members`, `place`, `size` and `below` of `rate_lists`.
+    Returns the number of steps taken. `work` is scratch space for the arrays `members`, `place`, `size` and
+    `below` of `rate_lists`.
     """
     N, lists, top, jump = rings.headways.shape[1], len(tables.rate), len(tables.list_of) - 1, tables.jump
     members, place, size, below = raw(work[0]), raw(work[1]), raw(work[2]), raw(work[3])

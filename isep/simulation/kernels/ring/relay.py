@@ -61,7 +61,7 @@ some work is left.
 
 
 class Tables(NamedTuple):
-    """The paces of a one-way model by headway."""
+    """The hop rates of a one-way model by headway, as fractions of the largest rate."""
 
     pace: np.ndarray
     """By headway: u(g)/max u as a float32, viewed as int32 bits."""
@@ -84,7 +84,11 @@ def prepare(model: Model, rates: Floats) -> Tables:
 
 @Kernel
 def advance(rings: Rings, tables: Tables, last_window: int, span: Floats, budget: int) -> bool:
-    """Run the rings to `last_window` and return True, or return False once about `budget` steps are used."""
+    """Simulate each ring until it has done `last_window` time intervals, each of length `span[replica]`.
+
+    The headways are sampled after each interval. Returns True when done, or False after about `budget` steps,
+    in which case another call goes on.
+    """
     replicas, N = rings.headways.shape
     records, new_work, scratch = aligned_rows(_ROWS * N), aligned_rows(N), aligned_rows(4)
     headway, ordered = records[::_ROWS], in_transfer_order(rings, tables.leftwards)
@@ -107,10 +111,10 @@ def advance(rings: Rings, tables: Tables, last_window: int, span: Floats, budget
 
 @inlined
 def _run_window(records: Any, new_work: Any, tables: Tables, generator: Any, mean_work: Any) -> Any:
-    """Run every lane through one window, and return the vector of their numbers of hops.
+    """Simulate the ring in each SIMD lane for one time interval, and return the vector of their hop counts.
 
-    `mean_work` is the mean wait at the full pace, in the window's units of time. The work that is left from
-    the window before is exponential again, so each window draws it afresh.
+    `mean_work` is the mean wait for a hop at the largest rate, in units in which the interval lasts `_END`.
+    Exponential waits have no memory, so each interval draws them afresh.
     """
     generator = _draw_work(new_work, generator, mean_work)
     for i in range(len(new_work)):
@@ -135,9 +139,10 @@ def _run_window(records: Any, new_work: Any, tables: Tables, generator: Any, mea
 
 @inlined
 def _draw_work(new_work: Any, generator: Any, mean_work: Any) -> Any:
-    """Fill `new_work` with an exponential amount of work for each headway. Return the next generator state.
+    """Fill `new_work` with exponential random numbers of mean `mean_work`. Return the next generator state.
 
-    This is a loop of its own because the CPU has too few registers for the generator and a sweep together.
+    Each is the time that one headway would wait for its next hop at the largest rate. This is a loop of its
+    own because the CPU has too few registers for the generator and `_sweep` together.
     """
     for i in range(len(new_work)):
         generator, work = exponential_wait(generator)
@@ -147,11 +152,12 @@ def _draw_work(new_work: Any, generator: Any, mean_work: Any) -> Any:
 
 @inlined
 def _sweep(records: Any, new_work: Any, tables: Tables, promise: Any, hops: Any, table_size: int) -> Any:
-    """Visit each headway once, and let it give I sites to the next if that hop is due and safe.
+    """Visit each headway once, and carry out its next hop unless a neighbour's hop could come first.
 
-    `promise` is that of the last headway, from the sweep before. Returns its new promise, the earliest
-    promise of any headway, and the updated count of hops. The window is over once the earliest promise is
-    `_END`.
+    A hop passes I empty sites to the next headway. A promise is a time before which a headway will not hop
+    again, and `promise` is that of the last headway, from the previous call. Returns its new promise, the
+    earliest promise of any headway, and the updated count of hops. The time interval is over once the
+    earliest promise is `_END`.
     """
     N, lowest = len(new_work), fill(_END)
     g, pace, due, rest = _load_headway(records, 0)
@@ -181,9 +187,10 @@ def _sweep(records: Any, new_work: Any, tables: Tables, promise: Any, hops: Any,
 
 @inlined
 def _schedule(now: Any, work: Any, pace: Any) -> Any:
-    """Return the due time at which `work` is done at this pace, and the work that is left at that time.
+    """Return the time of a headway's next hop, `now` + `work` / `pace`, and the work that is left by then.
 
-    The wait is capped at the length of a window. Only then is any work left, apart from rounding.
+    `work` is the wait at the largest rate, and `pace` the headway's rate as a fraction of the largest. The
+    wait is capped at `_END`, one whole time interval. Only then is any work left, apart from rounding.
     """
     wait = minimum(work / pace, _END)
     return now + to_int(wait), work - wait * pace
@@ -191,19 +198,26 @@ def _schedule(now: Any, work: Any, pace: Any) -> Any:
 
 @inlined
 def _work_left(now: Any, due: Any, rest: Any, pace: Any) -> Any:
-    """Return the work that a headway still has at the time `now`, if `rest` is left at its time `due`."""
+    """Return how long a headway would still wait for its hop at the time `now`, if it had the largest rate.
+
+    That wait shrinks by `pace` per unit time, and is `rest` at the time `due`.
+    """
     return rest + to_float(due - now) * pace
 
 
 @inlined
 def _pace(tables: Tables, g: Any, table_size: int) -> Any:
-    """Return u(g)/max u in each lane, as floats."""
+    """Return the hop rate at the headway g as a fraction of the largest, u(g)/max u, in each SIMD lane."""
     return bits_as_float(look_up_headway(tables.pace, g, tables.top, table_size))
 
 
 @inlined
 def _load_headway(records: Any, i: int) -> Any:
-    """Read the record of headway i, as the vectors (g, pace, due time, work left at that time)."""
+    """Read the state of headway i from `records`, as four SIMD vectors.
+
+    They are its length g, its rate as a fraction of the largest, the time at which its hop is due, and the
+    wait at the largest rate that is still left at that time.
+    """
     row = i * _ROWS
     g, pace, due, rest = (
         load(records, row),
@@ -216,6 +230,6 @@ def _load_headway(records: Any, i: int) -> Any:
 
 @inlined
 def _store_headway(records: Any, i: int, g: Any, pace: Any, due: Any, rest: Any) -> None:
-    """Write the record of headway i, in the layout that `_load_headway` reads."""
+    """Write the state of headway i to `records`, as the four SIMD vectors that `_load_headway` reads."""
     for row, lanes in enumerate((g, float_as_bits(pace), due, float_as_bits(rest)), i * _ROWS):
         store(records, row, lanes)

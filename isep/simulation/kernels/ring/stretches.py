@@ -39,13 +39,17 @@ is NEVER in the lanes of the short stretches.
 
 
 def advance(rings: Rings, tables: Tables, last_window: int, span: Floats, budget: int) -> bool:
-    """Run the rings to `last_window` and return True, or return False once about `budget` steps are used."""
+    """Simulate each ring until it has done `last_window` time intervals, each of length `span[replica]`.
+
+    The headways are sampled after each interval. Returns True when done, or False after about `budget` steps,
+    in which case another call goes on.
+    """
     return bool(_kernel(tables.two_way, tables.size)(rings, tables, last_window, span, budget))
 
 
 @cache
 def _kernel(two_way: bool, table_size: int) -> Kernel:
-    """Return the kernel that is compiled for these constants, so that its loop has no branches on them."""
+    """Return the simulation loop of `advance`, compiled for these constants so as not to branch on them."""
 
     @Kernel
     def run(rings: Rings, tables: Tables, last_window: int, span: Floats, budget: int) -> bool:
@@ -94,10 +98,10 @@ def _run_window(
     two_way: bool,
     table_size: int,
 ) -> None:
-    """Run all stretches of one ring through a window, and count their hops in `lane_state`.
+    """Simulate one time interval of a ring that is cut into `stretches`, one in each SIMD lane.
 
-    Each pass sweeps three parts: the inner rows of all stretches, the one more inner row of the long
-    stretches, and the headways at the cuts.
+    The hops are counted in `lane_state`. Each pass updates three parts: the inner headways of all stretches,
+    the one more inner headway of the long stretches, and the headways at the cuts.
     """
     height, short = stretches.shape[2], lengths[-1]
     inner = sweep_order(1, short - 1, height)
@@ -130,15 +134,19 @@ def _run_window(
 
 @inlined
 def _arrays_of(stretches: Any, vector: int) -> Any:
-    """Return the arrays of the headways, the clocks and the rolls of one vector, as `sweep` takes them."""
+    """Return the working arrays for the segments of a ring that share SIMD vector number `vector`.
+
+    They hold the headways, the times of their next attempted hops, and the random integers that decide those.
+    """
     return stretches[vector, 0], stretches[vector, 1], stretches[vector, 2]
 
 
 @inlined
 def _copy_cuts(stretches: Any, lengths: Any, to_spare_rows: bool) -> None:
-    """Copy the headways, clocks and rolls around each cut to the spare rows, or back from them.
+    """Copy the state of the four headways around each cut of a divided ring to spare rows, or back.
 
-    A lane's spare rows take its own last two rows and the first two rows of the next lane.
+    Each segment of the ring has a SIMD lane. Its spare rows take its own last two rows and the first two rows
+    of the next segment, so that hops across the cut can be made within one lane.
     """
     for lane in range(BATCH):
         for k in range(_AROUND_A_CUT):
@@ -152,7 +160,7 @@ def _copy_cuts(stretches: Any, lengths: Any, to_spare_rows: bool) -> None:
 
 @inlined
 def _copy_headways(ring: Any, stretches: Any, lengths: Any, into_stretches: bool) -> None:
-    """Copy the headways from the ring to the stretches, or back."""
+    """Split a ring's headways into `stretches` of these `lengths`, one per SIMD lane, or join them again."""
     start = 0
     for lane, length in enumerate(lengths):
         stretch, own = ring[start : start + length], stretches[lane // LANES, 0, :, lane % LANES]

@@ -31,7 +31,7 @@ It is set by judgement: shorter legs allow an earlier pause, but each leg lists 
 
 
 class Tables(NamedTuple):
-    """The rates of a model, in the form in which the tokens use them."""
+    """A model's rates, arranged for attempting hops by picking a random block of I empty sites (a token)."""
 
     share: Floats
     """By headway: u(g) divided by the largest u(g)/n. A tick is accepted with the probability share/n."""
@@ -49,10 +49,13 @@ def prepare(model: Model, rates: Floats) -> Tables:
 
 @Kernel
 def advance(rings: Rings, tables: Tables, last_window: int, span: Floats, budget: int) -> bool:
-    """Run the rings to `last_window` and return True, or return False once about `budget` steps are used.
+    """Simulate each ring until it has done `last_window` time intervals, each of length `span[replica]`.
 
-    A long window is cut into equal legs, so pauses never change a run. `rings.elapsed` counts the legs of the
-    current window.
+    The headways are sampled after each interval. Returns True when done, or False after about `budget` steps,
+    in which case another call goes on.
+
+    A long interval is cut into equal parts, so pauses never change a run. `rings.elapsed` counts the finished
+    parts of the current interval.
     """
     N = rings.headways.shape[1]
     if rings.window.min() >= last_window:
@@ -85,7 +88,7 @@ def advance(rings: Rings, tables: Tables, last_window: int, span: Floats, budget
 
 @inlined
 def _thresholds(tables: Tables, widest: int) -> np.ndarray:
-    """Return a threshold for each headway g ≤ `widest`. A tick at g hops if 63 random bits are below it."""
+    """Return a threshold for each headway g ≤ `widest`: a hop is accepted if 63 random bits are below it."""
     below = np.zeros(widest + 1, np.uint64)
     for g in range(tables.jump + 1, widest + 1):
         below[g] = tables.share[min(g, len(tables.share) - 1)] / ((g - 1) // tables.jump) * 2.0**63
@@ -94,7 +97,7 @@ def _thresholds(tables: Tables, widest: int) -> np.ndarray:
 
 @inlined
 def _list_tokens(headways: np.ndarray, jump: int, holder: np.ndarray) -> int:
-    """Write to `holder` the index of the headway that holds each token, and return the number of tokens."""
+    """Write to `holder` which headway holds each block of `jump` empty sites. Return the number of blocks."""
     tokens = 0
     for i, g in enumerate(headways):
         for _ in range(jump, g, jump):
@@ -107,9 +110,9 @@ def _list_tokens(headways: np.ndarray, jump: int, holder: np.ndarray) -> int:
 def _run_ticks(
     rings: Rings, replica: int, tables: Tables, work: Any, generator: Any, ticks: int, may_go_left: bool
 ) -> None:
-    """Apply `ticks` ticks to one replica, and add its hops to the counters.
+    """Attempt `ticks` hops in one replica, each by a random block of I empty sites, and count the hops made.
 
-    `work` is the pair of the tokens' holders and the thresholds by headway.
+    `work` is a pair of arrays: the headway that holds each block, and the acceptance thresholds by headway.
     """
     N, tokens = rings.headways.shape[1], np.uint64(len(work[0]))
     headway, holder, below = raw(rings.headways[replica]), raw(work[0]), raw(work[1])

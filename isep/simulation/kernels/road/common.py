@@ -25,8 +25,8 @@ def gap_rates(rates: RateTables, behind: int, ahead: int) -> Any:
 def next_outside(rates: RateTables, side: int, site: int, uniform: float) -> int:
     """Return the site of a reservoir's next particle, after the one at `site` has entered the road.
 
-    `side` is LEFT or RIGHT, and `uniform` draws the distance of the two particles modulo I. The result is the
-    site of that sublattice which lies outside the road and nearest to it.
+    `side` is LEFT or RIGHT, and the random number `uniform` decides the distance of the two particles modulo
+    the jump length I. Of the sites at such a distance, the result is the nearest one outside the road.
     """
     headway = 1
     while headway < rates.jump and uniform >= rates.residues[side, headway - 1]:

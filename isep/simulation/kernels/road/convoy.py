@@ -42,7 +42,7 @@ _DITHER_STEP = 0.6180339887498949
 
 
 class Tables(NamedTuple):
-    """The rates of a one-way road, and the range of distances over which they vary."""
+    """The hop rates of a one-way road, and the distances to the particle ahead over which they vary."""
 
     rates: RateTables
     slowness: Floats
@@ -69,7 +69,7 @@ def prepare(road: Road) -> Tables:
 
 
 class _Work(NamedTuple):
-    """The arrays and constants that the inner loops need.
+    """The arrays and constants for moving the particles of a one-way road, one particle at a time.
 
     The arrays are raw pointers, because numba's reference counting would cost more than a hop.
     """
@@ -99,7 +99,10 @@ class _Work(NamedTuple):
 
 @Kernel
 def advance(traffic: Traffic, tables: Tables, windows: int, span: float) -> None:
-    """Run all replicas through `windows` more windows, and add up how long each site is occupied."""
+    """Simulate all replicas for `windows` time intervals of length `span`, adding up each site's occupation.
+
+    The occupation is integrated over time instead of sampled.
+    """
     rates, L = tables.rates, tables.rates.L
     times, ends = np.zeros((2, L + 1)), np.empty(L + 1, np.int64)
     size = _STREAMS
@@ -137,10 +140,11 @@ def advance(traffic: Traffic, tables: Tables, windows: int, span: float) -> None
 def _run_window(
     traffic: Traffic, replica: int, random: Any, rates: RateTables, work: _Work, ends: Any
 ) -> None:
-    """Move every particle of one replica through a window, from the front, and then those that enter.
+    """Simulate one replica of a one-way road for one time interval, a particle at a time from the front.
 
-    `random` holds the scalar generator, the states of the streams, and the buffer of amounts. `ends` is
-    scratch space for the final sites of the particles that stay on the road.
+    The particles that enter come last. `random` holds the scalar random generator, the states of the SIMD
+    generators, and the buffer of exponential numbers that they fill. `ends` is scratch space for the final
+    sites of the particles that stay on the road.
     """
     sites, jump, L = traffic.sites[replica], work.jump, work.L
     (generator, streams, amounts), used, drawn = random, 0, 0
@@ -183,9 +187,9 @@ def _run_window(
 
 @inner_loop
 def _draw_ahead(streams: np.ndarray, amounts: np.ndarray, drawn: int, needed: int) -> int:
-    """Top up the circular buffer `amounts` until at least `needed` have been drawn in this window.
+    """Add exponential random numbers to the circular buffer `amounts`, until `needed` or more are drawn.
 
-    `drawn` is the number drawn so far. Returns the new number.
+    `drawn` is the number drawn so far in this time interval. Returns the new number.
     """
     steps = max(needed - drawn + _STREAMS - 1, 0) // _STREAMS
     for vector in range(_VECTORS):
@@ -200,10 +204,11 @@ def _draw_ahead(streams: np.ndarray, amounts: np.ndarray, drawn: int, needed: in
 
 @inner_loop
 def _move_particle(used: int, work: _Work, leader: Any, site: int, time: float) -> Any:
-    """Move one particle from this site and time until the window ends or it leaves the road.
+    """Move one particle from this site and time until the time interval ends or it leaves the road.
 
-    `leader` holds the leader's first and last site in this window, and `used` counts the amounts used so far.
-    Returns the new count, and the particle's last site, which is beyond L if it has left.
+    `leader` holds the first and last site of the particle ahead in this interval, and `used` counts the
+    random numbers used so far. Returns the new count, and the particle's last site, which is beyond L if it
+    has left.
     """
     jump = work.jump
     # The distance to the leader changes in steps of I. `near` is its least value that allows a hop.
@@ -226,11 +231,11 @@ def _move_particle(used: int, work: _Work, leader: Any, site: int, time: float) 
 def _move_in_bulk(used: int, work: _Work, near: int, site: int, time: float, has_three_rates: bool) -> Any:
     """Move one particle along the bulk of the road, by a fast loop for rates with few values.
 
-    From the distance `near` to the leader on, the rate must be constant or, with `has_three_rates`, be
-    constant from `near` + 2I on. The time of a hop then has a closed form without branches.
+    The rate must be constant once the particle ahead is `near` sites away or, with `has_three_rates`, once it
+    is `near` + 2I away. The time of a hop then has a closed form without branches.
 
-    Returns the count of amounts used, and the site and time from which to go on. If the window has ended, the
-    time is `span` and the site is one hop beyond the particle's.
+    Returns the updated count `used` of random numbers, and the site and time from which to go on. If the time
+    interval has ended, the time is `work.span` and the site is one hop beyond the particle's.
     """
     jump, left_at, further = work.jump, work.left_at, work.jump * has_three_rates
     first, second, third = work.right[near], work.right[near + further], work.right[near + 2 * further]
@@ -257,11 +262,11 @@ def _move_in_bulk(used: int, work: _Work, near: int, site: int, time: float, has
 
 @inner_loop
 def _hop_time(work: _Work, leader: Any, site: int, ahead: int, time: float, amount: float) -> Any:
-    """Return when a particle that waits at `site` from `time` on will hop, and where its leader is.
+    """Return when a particle that waits at `site` from `time` on will hop, and where the particle ahead is.
 
-    It hops when the integral of its rate reaches `amount`. The time is `span` if that is not within the
-    window. `ahead` is a site that the leader has reached by `time`. The second result is a site that it has
-    reached by the hop, to be passed as `ahead` next time.
+    It hops when the integral of its rate reaches `amount`. The time is `work.span` if that is not within the
+    simulated interval. `ahead` is a site that the particle ahead has reached by `time`. The second result is
+    a site that it has reached by the hop, to be passed as `ahead` next time.
     """
     reached, last_on_road = ahead, leader[1] - work.jump * (leader[1] > work.L)
     while time < work.span:

@@ -16,7 +16,7 @@ prepare = boundary_rates.of
 
 
 def advance(traffic: Traffic, tables: RateTables, windows: int, span: float) -> None:
-    """Run all replicas through `windows` more windows, and sample the occupation at the end of each."""
+    """Simulate all replicas for `windows` time intervals of length `span`, sampling the sites after each."""
     for window in range(traffic.window[0], traffic.window[0] + windows):
         for replica, key in enumerate(traffic.keys):
             _simulate(traffic, replica, tables, span, np.random.default_rng([*key.tolist(), window]))

@@ -64,7 +64,7 @@ space.
 
 
 class Tables(NamedTuple):
-    """The thresholds for the gaps on the road, and the rates for the two gaps at its ends."""
+    """The thresholds for accepting attempted hops inside an open road, and the rates of hops at its ends."""
 
     bulk: clocks.Tables
     speed: np.ndarray
@@ -85,13 +85,13 @@ def prepare(road: Road) -> Tables:
 
 
 def advance(traffic: Traffic, tables: Tables, windows: int, span: float) -> None:
-    """Run all replicas through `windows` more windows, and sample the occupation at the end of each."""
+    """Simulate all replicas for `windows` time intervals of length `span`, sampling the sites after each."""
     _kernel(tables.bulk.two_way, tables.has_speeds, tables.bulk.size)(traffic, tables, windows, span)
 
 
 @cache
 def _kernel(two_way: bool, has_speeds: bool, table_size: int) -> Kernel:
-    """Return the kernel that is compiled for these constants, so that its loop has no branches on them."""
+    """Return the simulation loop of `advance`, compiled for these constants so as not to branch on them."""
 
     @Kernel
     def run(traffic: Traffic, tables: Tables, windows: int, span: float) -> None:
@@ -130,9 +130,10 @@ def _kernel(two_way: bool, has_speeds: bool, table_size: int) -> Kernel:
 
 @inlined
 def _load_replicas(traffic: Traffic, window: int, work: Any, height: int) -> Any:
-    """Copy each replica into the middle of the rows, and seed its generators for this window.
+    """Copy each replica's sites into the middle rows of its SIMD lane in `work`, and seed its generators.
 
-    Returns the first and the last row that holds a gap in any replica.
+    `window` is the number of the time interval to be simulated. Returns the first and the last row that holds
+    a gap between particles in any replica.
     """
     site, _, _, lane_state, counters, _ = work
     first, last = height, 0
@@ -154,9 +155,10 @@ def _load_replicas(traffic: Traffic, window: int, work: Any, height: int) -> Any
 
 @inlined
 def _start_clocks(work: Any, height: int, first: int, last: int) -> None:
-    """Draw the first tick and the first roll of each gap in the rows `first` … `last`.
+    """Draw the time of each gap's first attempted hop, and the random integer that will decide it.
 
-    A row without a gap gets the clock value 0, which is later than any tick.
+    The gaps between particles are in the rows `first` … `last`. A row without a gap gets the clock value 0,
+    which is later than any attempt.
     """
     _, clock, rolls, lane_state, _, _ = work
     for vector in range(_VECTORS):
@@ -172,7 +174,10 @@ def _start_clocks(work: Any, height: int, first: int, last: int) -> None:
 
 @inlined
 def _store_replicas(traffic: Traffic, work: Any, height: int) -> None:
-    """Finish a window: copy sites and hops back to `traffic`, clear the clocks, and sample the sites."""
+    """Copy the sites and hop counts from `work` back to `traffic` at the end of a time interval.
+
+    This also clears the times of the attempted hops, and samples the occupation.
+    """
     site, clock, _, lane_state, _, _ = work
     for replica in range(BATCH):
         vector, lane = replica // LANES, replica % LANES
@@ -187,7 +192,7 @@ def _store_replicas(traffic: Traffic, work: Any, height: int) -> None:
 
 @inlined
 def _has_ticks(clock: np.ndarray, first: int, last: int, horizon: int) -> bool:
-    """Return whether any clock in the rows `first` … `last` still ticks within the horizon, in any lane."""
+    """Return whether the rows `first` … `last` of `clock` have an attempted hop due by the time `horizon`."""
     while first <= last and not any_lane(load(clock, first) >= horizon):
         first += 1
     return first <= last
@@ -195,7 +200,10 @@ def _has_ticks(clock: np.ndarray, first: int, last: int, horizon: int) -> bool:
 
 @inlined
 def _set_end_horizons(work: Any, vector: int, height: int, horizon: int) -> None:
-    """Set the horizon of the two end gaps in each lane of a vector. NEVER makes the sweep skip them."""
+    """Set the time up to which `_sweep` attempts hops in the first and the last gap of each road.
+
+    It applies to the replicas in SIMD vector number `vector`. NEVER makes `_sweep` skip those gaps.
+    """
     _, _, _, lane_state, _, until = work
     for end in (_FRONT, _BACK):
         for lane in range(LANES):
@@ -204,10 +212,11 @@ def _set_end_horizons(work: Any, vector: int, height: int, horizon: int) -> None
 
 @inlined
 def _sweep(work: Any, tables: Tables, place: Any, two_way: bool, has_speeds: bool, table_size: int) -> None:
-    """Visit each gap between particles on the road once, and apply its tick if that is safe.
+    """Visit each gap between particles on the road once, and carry out its next attempted hop if ready.
 
-    `place` is (vector, first row, last row). `table_size` is `clocks.Tables.size`, where 0 means that no roll
-    is needed for the headway.
+    An attempt is ready if it lies within the time interval, and need not wait for an earlier one in a
+    neighbouring gap. `place` is (SIMD vector, first row, last row). `table_size` is `clocks.Tables.size`,
+    where 0 means that every headway with room for a hop has the same rate.
     """
     site, clock, rolls, lane_state, _, until = work
     vector, first, last = place
@@ -253,9 +262,10 @@ def _sweep(work: Any, tables: Tables, place: Any, two_way: bool, has_speeds: boo
 
 @inlined
 def _update_ends(traffic: Traffic, work: Any, tables: Tables, vector: int, height: int, horizon: int) -> None:
-    """Apply the ticks of the two end gaps that are safe and within the horizon, in each lane of one vector.
+    """Carry out the next attempted hop in the first and the last gap of each road in one SIMD vector.
 
-    These ticks include every entry and exit, which move the front or the back by one row.
+    An attempt is left waiting if it is later than the end time `horizon`, or than one in a neighbouring gap.
+    These hops include every entry and exit, which shift that end of the rows in use by one.
     """
     site, clock, rolls, lane_state, counters, _ = work
     due = lane_state[8 * vector + _SCRATCH]
@@ -295,7 +305,7 @@ def _update_ends(traffic: Traffic, work: Any, tables: Tables, vector: int, heigh
 
 @inlined
 def _next_tick(counters: np.ndarray, replica: int, tick: int) -> Any:
-    """Return the clock value of the tick that follows `tick`, and an independent uniform number."""
+    """Draw the encoded time of the attempted hop that follows `tick`, and an independent uniform number."""
     bits = _draw(counters, replica)
     factor = np.float32(np.int32(bits & np.uint64(0x7FFFFFFF)) | 1) * np.float32(2.0**-31)
     later = np.float32(np.int32(tick).view(np.float32) * factor).view(np.int32)

@@ -24,7 +24,7 @@ prepare = boundary_rates.of
 
 @Kernel
 def advance(traffic: Traffic, tables: RateTables, windows: int, span: float) -> None:
-    """Run all replicas through `windows` more windows, and sample the occupation at the end of each."""
+    """Simulate all replicas for `windows` time intervals of length `span`, sampling the sites after each."""
     slots = 2
     while slots < tables.L + 3:
         slots *= 2
@@ -40,10 +40,10 @@ def advance(traffic: Traffic, tables: RateTables, windows: int, span: float) -> 
 def _run_window(
     traffic: Traffic, replica: int, window: int, rates: RateTables, span: float, x: Any, sums: Any
 ) -> None:
-    """Run one replica through one window.
+    """Simulate one replica of an open road for its time interval number `window`, of the length `span`.
 
-    `x` is scratch space for the circular buffer of sites, whose length is a power of 2, and `sums` for the
-    tree.
+    `x` is scratch space for a circular buffer of the particles' sites, whose length is a power of 2, and
+    `sums` for a binary tree of the sums of their rates.
     """
     wrap, key = len(x) - 1, traffic.keys[replica]
     generator = (
@@ -94,7 +94,7 @@ def _run_window(
 
 @inlined
 def _update_gap(gap: int, first: int, last: int, rates: RateTables, x: Any, sums: Any) -> None:
-    """Recompute the rate of one gap and the sums above it in the tree.
+    """Recompute the rate of hops into one gap between particles, and its ancestors in the sum tree `sums`.
 
     A gap outside first … last − 1 gets the rate 0. Each sum is formed anew from its children. So it never
     drifts, and a small rate is not lost when a large one disappears.
@@ -112,7 +112,7 @@ def _update_gap(gap: int, first: int, last: int, rates: RateTables, x: Any, sums
 
 @inlined
 def _find_leaf(sums: Any, mark: float) -> int:
-    """Return the index of the leaf whose interval of the cumulative rates contains `mark`.
+    """Return the leaf of the binary sum tree `sums` whose interval of the cumulative rates contains `mark`.
 
     Rounding never leads to a leaf with the rate 0.
     """

@@ -30,7 +30,7 @@ def prepare(table: RateTable) -> Tables:
 
 
 def advance(rings: RuleRings, tables: Tables, windows: int, span: float) -> bool:
-    """Run each ring for the time `windows` × `span`, and return True."""
+    """Simulate each ring in place for the time `windows` × `span`, and return True to say it is done."""
     for k, headways in enumerate(rings.headways):
         rng = np.random.default_rng([*rings.keys[k].tolist(), int(rings.leg[k])])
         _simulate(headways, tables, windows * span, rng, rings.hops[k])
@@ -40,7 +40,7 @@ def advance(rings: RuleRings, tables: Tables, windows: int, span: float) -> bool
 
 @Kernel
 def _simulate(g: np.ndarray, tables: Tables, duration: float, rng: np.random.Generator, hops: Ints) -> None:
-    """Simulate one ring for `duration`, changing `g` in place and counting the hops of each length in `hops`.
+    """Simulate one ring for `duration`, changing its headways `g` in place and counting `hops` by length.
 
     Particle i has the headway g[i] to its right, and g[i − 1] to its left.
     """
@@ -63,7 +63,11 @@ def _simulate(g: np.ndarray, tables: Tables, duration: float, rng: np.random.Gen
 
 @inlined
 def _rate(g: np.ndarray, i: int, is_rightwards: bool, rates: Floats) -> float:
-    """Return the rate of one hop of particle i, from that hop length's `rates` by (g − 1, b − 1, n)."""
+    """Look up the rate of one hop of particle i, on a ring with the headways `g`.
+
+    `rates` is the table for that hop length. Its indices are the headway in the direction of the hop minus 1,
+    the other headway minus 1, and the number of particles within the look-ahead distance.
+    """
     fronts, backs, counts = rates.shape
     ahead, behind, way = (i, i - 1, 1) if is_rightwards else (i - 1, i, -1)
     n, distance = 0, g[ahead]

@@ -45,11 +45,11 @@ _SMALL_TABLE = 8
 
 
 class Tables(NamedTuple):
-    """The thresholds from which one roll decides whether a particle hops, and by which length.
+    """The thresholds from which one random int32 decides whether a particle hops, and by which length.
 
     The lengths are in rising order, so those to the left come first. Within each direction the thresholds are
-    cumulative, and the particle hops by the first length whose threshold is above the roll. For the left, the
-    roll is compared with its bits flipped, so no roll can pass in both directions.
+    cumulative, and the particle hops by the first length whose threshold is above the random number. For the
+    left, the number is compared with its bits flipped, so none can pass in both directions.
     """
 
     below: np.ndarray
@@ -81,7 +81,7 @@ def prepare(table: RateTable) -> Tables:
 
 @Kernel
 def advance(rings: RuleRings, tables: Tables, windows: int, span: float) -> bool:
-    """Run each ring for the time `windows` × `span`, and return True."""
+    """Simulate each ring in place for the time `windows` × `span`, and return True to say it is done."""
     (count, N), lengths = rings.headways.shape, len(tables.gains)
     headway, passed, scratch = aligned_rows(N), aligned_rows(lengths), aligned_rows(4)
     order = sweep_order(0, N, N)[::-1].copy()  # a leader before its follower, which waits for it
@@ -117,12 +117,12 @@ def _run_window(
     plain: int,
     looks_back: bool,
 ) -> None:
-    """Sweep the rings until all ticks within the horizon are applied.
+    """Carry out all attempted hops up to the end time `horizon`, on one ring in each SIMD lane.
 
-    `work` holds the arrays of the headways, the clocks and the rolls. `passed` counts, for each length, the
-    applied ticks whose roll was below its threshold. `plain` is the number of lengths if the table is small
-    and all hops go right, or 0 for the general loop. `looks_back` says whether a rate depends on the headway
-    to the left.
+    `work` holds the arrays of the headways, the times of the attempts, and the random integers that decide
+    them. `passed` counts, for each hop length, the attempts whose integer was below its threshold. `plain` is
+    the number of lengths if the table is small and all hops go right, or 0 for the general loop. `looks_back`
+    says whether a rate depends on the headway to the left.
     """
     (headway, clock, rolls), earliest = work, horizon
     lengths = plain or len(tables.gains)
@@ -159,14 +159,14 @@ def _run_window(
 
 @inlined
 def _place(tables: Tables, g: Any, b: Any) -> Any:
-    """Return the column of `Tables.below` for the headways g and b, in each lane."""
+    """Return the column of the thresholds `Tables.below` for the headways g in front and b behind."""
     first = (1 << tables.shift) + 1
     return (minimum(g, tables.fronts) << tables.shift) + minimum(b, tables.backs) - first
 
 
 @inlined
 def _look_up(table: np.ndarray, place: Any, size: int) -> Any:
-    """Return table[place] in each lane, by the fastest look-up for a table with `size` entries."""
+    """Return table[place] in each SIMD lane, by the fastest look-up for a table with `size` entries."""
     if size <= _SMALL_TABLE:
         return look_up(table, place, _SMALL_TABLE)
     if size <= REGISTER_TABLE:
@@ -176,9 +176,9 @@ def _look_up(table: np.ndarray, place: Any, size: int) -> Any:
 
 @inlined
 def _seed_next_leg(rings: RuleRings, first: int, scratch: np.ndarray) -> Any:
-    """Return a vector generator that is seeded for the next leg of the rings from `first` on.
+    """Return a freshly seeded SIMD random generator, with one lane for each of the rings from `first` on.
 
-    This also advances their counts of legs.
+    The seed comes from a ring's key and its counter `rings.leg`, which is then increased.
     """
     for lane in range(min(LANES, len(rings.leg) - first)):
         for word in range(4):

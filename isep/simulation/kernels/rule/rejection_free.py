@@ -41,12 +41,12 @@ It is set by judgement: shorter legs allow an earlier pause, but each leg rebuil
 
 
 class Tables(NamedTuple):
-    """The list of each cell of the rate table, and the thresholds that pick a hop length.
+    """A hop rule's rates grouped into lists for drawing the next hop, and thresholds that pick its length.
 
-    An item in a cell is drawn at the rate `rate[list_of[cell]]`. It then takes the first choice for which a
-    uniform number is below `below[cell, choice]`, and is rejected if there is none. `sight`, `steps` and
-    `columns` are those of `sight.Cells`. Only the directions from `first_direction` to `last_direction` have
-    items.
+    A cell is an index for a direction and what a particle sees in it. A particle in a cell is drawn at the
+    rate `rate[list_of[cell]]`. It then takes the first hop length k for which a uniform number is below
+    `below[cell, k]`, and is rejected if there is none. `sight`, `steps` and `columns` are those of
+    `sight.Cells`. Only the directions from `first_direction` to `last_direction` are listed.
     """
 
     sight: Sight
@@ -70,9 +70,10 @@ def prepare(table: RateTable) -> Tables:
 
 @Kernel
 def advance(rings: RuleRings, tables: Tables, windows: int, span: float) -> bool:
-    """Run each ring for one leg. Return whether all have now run for the time `windows` × `span`.
+    """Simulate each ring towards the time `windows` × `span`, and return whether all have reached it.
 
-    A leg ends at that time or after a fixed number of steps, so pauses never change a run.
+    A ring stops early after a fixed number of steps, and the same call must then be repeated. That number is
+    fixed so that pauses never change a run.
     """
     count, N = rings.headways.shape
     lists, duration = len(tables.rate), windows * span
@@ -104,10 +105,11 @@ def advance(rings: RuleRings, tables: Tables, windows: int, span: float) -> bool
 def _run_leg(
     tables: Tables, ring: Any, work: Any, below: Any, generator: Any, time_left: float, hops: Any
 ) -> float:
-    """Run one ring for one leg, count its hops in `hops`, and return the time that has passed.
+    """Simulate one ring for `time_left` or up to a fixed limit on steps, and return the time that passed.
 
-    That time is at least `time_left`, unless the leg ran out of steps. `ring` comes from `lay_out`. `work`
-    holds the arrays `members`, `place` and `size` of `rate_lists`, and the list that each item is in.
+    That time is at least `time_left`, unless the steps ran out. The hops are counted in `hops`. `ring` comes
+    from `lay_out`. `work` holds the arrays `members`, `place` and `size` of `rate_lists`, and the list that
+    each pair of a particle and a direction is in.
     """
     (members, place, size, listed), N = work, ring[3]
     lists, choices, rate = len(tables.rate), tables.below.shape[1], raw(tables.rate)
@@ -142,10 +144,10 @@ def _run_leg(
 
 @inlined
 def _hop_and_relist(tables: Tables, ring: Any, work: Any, i: int, step: int) -> None:
-    """Move particle i by `step` sites, and put each item whose rate may have changed in its new list.
+    """Move particle i by `step` sites, and regroup by rate every particle whose rate may have changed.
 
-    The hop changes the headways of the particle and its two neighbours. It also changes n for each particle
-    whose window has its far edge among the sites that were crossed.
+    The hop changes the headways of the particle and its two neighbours. It also changes the count n of
+    particles ahead, for each particle whose look-ahead range ends among the sites that were crossed.
     """
     (_, site, owner, N, L), window = ring, tables.sight.window
     hop(tables.sight, ring, i, step)
@@ -163,7 +165,7 @@ def _hop_and_relist(tables: Tables, ring: Any, work: Any, i: int, step: int) -> 
 
 @inlined
 def _relist(tables: Tables, ring: Any, work: Any, i: int, direction: int) -> None:
-    """Move the item of particle i and this direction to the list for its present rate."""
+    """Look up particle i's present rate of hops in `direction`, and file it in the list for that rate."""
     (members, place, size, listed), item = work, 2 * i + direction
     new = raw(tables.list_of)[cell_of(tables.sight, ring, i, direction)]
     move(item, listed[item], new, members, place, size, 2 * ring[3])

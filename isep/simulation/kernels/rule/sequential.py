@@ -26,11 +26,11 @@ _ROLL_BITS = 62
 
 
 class Tables(NamedTuple):
-    """The thresholds from which one roll decides the direction and the length of a hop.
+    """The thresholds from which one random integer decides the direction and the length of a hop.
 
-    A roll below `leftwards` tries to go right, and any other roll left. It takes the first choice for which
-    it is below `below[cell, choice]`, and is rejected if there is none. `sight`, `steps` and `columns` are
-    those of `sight.Cells`.
+    An integer below `leftwards` tries to go right, and any other left. It takes the first hop length k for
+    which it is below `below[cell, k]`, and is rejected if there is none. `cell` is the index for the
+    direction and what the particle sees in it. `sight`, `steps` and `columns` are those of `sight.Cells`.
     """
 
     sight: Sight
@@ -51,7 +51,7 @@ def prepare(table: RateTable) -> Tables:
 
 @Kernel
 def advance(rings: RuleRings, tables: Tables, windows: int, span: float) -> bool:
-    """Run each ring for the time `windows` × `span`, and return True."""
+    """Simulate each ring in place for the time `windows` × `span`, and return True to say it is done."""
     (count, N), seen = rings.headways.shape, tables.sight
     site_arrays, attempts = (
         allocate_sites(seen, rings.headways),
@@ -74,7 +74,10 @@ def advance(rings: RuleRings, tables: Tables, windows: int, span: float) -> bool
 
 @inlined
 def _attempt(tables: Tables, ring: Any, generator: Any, attempts: int, hops: Any) -> None:
-    """Make `attempts` attempts on a ring from `lay_out`, and count the hops of each length in `hops`."""
+    """Let a random particle try to hop, `attempts` times, and count the hops of each length in `hops`.
+
+    `ring` comes from `lay_out`.
+    """
     below, steps, columns = raw(tables.below), raw(tables.steps), raw(tables.columns)
     N, choices = ring[3], tables.below.shape[1]
     for _ in range(attempts):
@@ -91,11 +94,11 @@ def _attempt(tables: Tables, ring: Any, generator: Any, attempts: int, hops: Any
 
 @inner_loop
 def _attempt_ahead(tables: Tables, ring: Any, generator: Any, attempts: int, length: int) -> int:
-    """Make `attempts` attempts as `_attempt` does, but faster, and return the number of hops.
+    """Let a random particle try to hop `length` sites to the right, `attempts` times. Return the hops made.
 
-    This serves the most common rule in n: its only hop is by `length` sites to the right, and its rate does
-    not depend on b. The CPU cannot predict which attempts succeed, so a rejected one is carried out as a hop
-    by 0 sites, without a branch.
+    This is a faster `_attempt` for the most common rule that counts the particles ahead: it has only this
+    hop, and ignores the headway behind. The CPU cannot predict which attempts succeed, so a rejected one is
+    carried out as a hop by 0 sites, without a branch.
     """
     (headway, site, owner, N, L), (fronts, _, window) = ring, tables.sight
     below, hops = raw(tables.below), 0
@@ -123,10 +126,10 @@ def _wrap_negative(place: int, size: int) -> int:
 
 @inlined
 def _particle_and_roll(generator: Any, N: int) -> Any:
-    """Return the next generator state, a random particle, and a roll, all from one 64-bit draw.
+    """Return the next generator state, a random particle, and a random integer to accept or reject its hop.
 
-    The draw is multiplied by N. The upper 64 bits of the product are the particle, and the lower ones are
-    still uniform and give the roll.
+    One 64-bit draw is multiplied by N. The upper 64 bits of the product are the particle, and the lower ones
+    are still uniform and give the integer.
     """
     generator, bits = random_bits(generator)
     return generator, uniform_index(bits, N), np.int64(bits * np.uint64(N) >> np.uint64(64 - _ROLL_BITS))

@@ -19,7 +19,7 @@ RIGHT, LEFT = 0, 1
 
 
 class Sight(NamedTuple):
-    """The shape of a table of rates, which says how far a particle sees."""
+    """How far a hop rule's rates look: the largest headways that matter, and the sites that are counted."""
 
     fronts: int
     """The largest g of the table, which stands for all larger ones."""
@@ -30,7 +30,10 @@ class Sight(NamedTuple):
 
 
 class Cells(NamedTuple):
-    """A table of rates, rearranged by cell and choice."""
+    """A hop rule's rates, with a row (cell) for each situation and a column (choice) for each hop length.
+
+    A situation is a direction, a particle's two headways, and the number of particles that it sees ahead.
+    """
 
     sight: Sight
     rates: Floats
@@ -42,12 +45,15 @@ class Cells(NamedTuple):
 
     @property
     def directions(self) -> np.ndarray:
-        """The direction of each cell."""
+        """The direction of hopping, RIGHT or LEFT, for each row of `rates`."""
         return np.repeat([RIGHT, LEFT], len(self.rates) // 2)
 
 
 def cells(table: RateTable) -> Cells:
-    """Rearrange a table of rates by cell and choice."""
+    """Flatten a hop rule's rates to a matrix, with a row for each situation and a column per hop length.
+
+    A situation is a direction, a particle's two headways, and the number of particles that it sees ahead.
+    """
     by_way = [[k for k, length in enumerate(table.lengths) if length * way > 0] for way in (1, -1)]
     choices = max(1, *map(len, by_way))
     rates = np.zeros((2, *table.rates.shape[1:], choices))
@@ -62,10 +68,10 @@ def cells(table: RateTable) -> Cells:
 
 @inlined
 def allocate_sites(sight: Sight, headways: np.ndarray) -> Any:
-    """Allocate the arrays for the sites of the particles and for the owners of the sites.
+    """Allocate two arrays: the site of each particle, and the last particle at or before each site.
 
     `headways` is (ring, particle), and the arrays serve one ring at a time. The second is empty if the rule
-    does not depend on n.
+    does not count the particles ahead.
     """
     L = headways[0].sum() if sight.window else 0
     return np.empty(headways.shape[1], np.int32), np.empty(L, np.int32)
@@ -75,8 +81,9 @@ def allocate_sites(sight: Sight, headways: np.ndarray) -> Any:
 def lay_out(sight: Sight, headways: np.ndarray, site_arrays: Any) -> Any:
     """Return one ring as the tuple (headways, sites, owners, N, L), with raw pointers for the arrays.
 
-    `site_arrays` comes from `allocate_sites`. If the rule depends on n, they are filled with particle 0 on
-    site 0. Otherwise they are unused, and L is given as 0.
+    A site's owner is the last particle at or before it. `site_arrays` comes from `allocate_sites`. If the
+    rule counts the particles ahead, they are filled with particle 0 on site 0. Otherwise they are unused, and
+    L is given as 0.
     """
     sites, owners = site_arrays
     if sight.window:
@@ -96,7 +103,11 @@ def wrapped(place: int, size: int) -> int:
 
 @inlined
 def cell_of(sight: Sight, ring: Any, i: int, direction: int) -> int:
-    """Return the cell for what particle i sees in this direction, on a ring from `lay_out`."""
+    """Return the row of the flattened rate table that applies to hops of particle i in this direction.
+
+    The row depends on the particle's two headways and the number of particles ahead. `ring` comes from
+    `lay_out`.
+    """
     headway, site, owner, N, L = ring
     before = (i if i else N) - 1
     g, b = headway[before if direction else i], headway[i if direction else before]
@@ -110,7 +121,7 @@ def cell_of(sight: Sight, ring: Any, i: int, direction: int) -> int:
 
 @inlined
 def hop(sight: Sight, ring: Any, i: int, step: int) -> None:
-    """Move particle i by the signed length `step`, and update the headways and any sites and owners."""
+    """Move particle i by the signed length `step`, updating the arrays of a `ring` from `lay_out`."""
     headway, site, owner, N, L = ring
     before = (i if i else N) - 1
     headway[i] -= step

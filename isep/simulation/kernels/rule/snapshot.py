@@ -24,7 +24,7 @@ def take(
     largest value of each. They are whole numbers, so that every CPU agrees on them.
 
     The slowest rate is that of the slowest hop that is possible at present, and is infinite on a frozen ring.
-    `slowest_by_cell` holds that rate for each cell of the rate table.
+    `slowest_by_cell` holds that rate for each situation of a particle, as `cell_of` numbers them.
     """
     (count, N), site_arrays = headways.shape, allocate_sites(sight, headways)
     clustering, slowest = np.zeros((count, CLUSTERING), np.int64), np.full(count, math.inf)
