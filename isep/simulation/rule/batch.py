@@ -35,8 +35,9 @@ It is a safeguard against a run that never ends. The factor is a choice by judge
 class Batch:
     """The running simulation of `BATCH` replicas of `run`, numbered from `first` on.
 
-    Call `step` until it returns True, and then `tally`. `state` is that of an earlier `pause`, or None to
-    start afresh. The arrays in `record` hold the progress and the measurements, and `_start` lists them.
+    Call `step` until it returns True, and then `tally` for the results. `state` is that of an earlier
+    `pause`, or None to start afresh. The arrays in `record` hold the progress and the measurements, and
+    `_start` lists them.
     """
 
     def __init__(self, run: RuleEnsemble, first: int, state: Arrays | None) -> None:
@@ -52,8 +53,8 @@ class Batch:
     def _start(self, first: int) -> Arrays:
         """Return the initial state of the batch, as named arrays.
 
-        Unless the start is already stationary, two probes for each replica follow the replicas among the
-        rings.
+        Unless the start is already stationary, each replica gets two extra rings, one jammed and one evenly
+        spread, to test the warm-up. They follow the replicas in the arrays.
         """
         run, lengths, replicas = self.run, len(self.table.lengths), range(first, first + BATCH)
         headways, keys = run.draw(Streams(run.stream_identity, replicas))
@@ -81,9 +82,9 @@ class Batch:
         return bool(self.record["looks"] >= 0)
 
     def step(self) -> bool:
-        """Do the next short piece of work, and return whether the observation is complete.
+        """Advance the simulation a little, and return whether the measurement is complete.
 
-        A piece is a stretch of simulation, a check of the warm-up, or a snapshot.
+        One call simulates a short time, checks the warm-up, or takes a snapshot.
         """
         if not self.pacer.is_done:
             self.pacer.advance(self.rings)
@@ -97,9 +98,10 @@ class Batch:
         return bool(self.record["looks"] == 2 * self.run.snapshots)
 
     def _check_warmup(self) -> None:
-        """Examine the rings after a stage of the warm-up, and begin either the next stage or the observation.
+        """Examine the rings after a stage of the warm-up, and begin either the next stage or the measurement.
 
-        The probes are dropped once they have met, or when the warm-up ends.
+        The extra rings with jammed and evenly spread starts are dropped once they look alike, or when the
+        warm-up ends.
         """
         record, warmed = self.record, float(self.record["warmed"])
         clustering, slowest = self._snapshot()
@@ -129,10 +131,10 @@ class Batch:
             self.pacer.begin(self.run.time / (2 * self.run.snapshots))
 
     def _update_settled_at(self, warmed: float, is_frozen: np.ndarray) -> None:
-        """Update the time at which the batch settled, after a warm-up of the time `warmed`.
+        """Update the time at which the replicas count as stationary, after a warm-up of length `warmed`.
 
-        A batch has settled when its probes have met, and several mean waits for its slowest hop have passed.
-        `is_frozen` says which replicas can no longer hop.
+        They count as stationary once the extra rings with jammed and evenly spread starts look alike, and
+        several mean waits for the slowest hop have passed. `is_frozen` says which replicas can no longer hop.
         """
         settled_at, wait = self.record["settled_at"], settling.LIFETIMES * self.meeting.longest_wait
         if is_frozen.all():
@@ -154,8 +156,8 @@ class Batch:
     def _should_give_up(self, warmed: float) -> bool:
         """Return whether the warm-up has used up its budget of hops, or will before the slowest hop occurs.
 
-        The second case is extrapolated only well after the probes have met, when the batch is waiting for
-        nothing but the slowest hop.
+        The second case is extrapolated only well after the jammed and the evenly spread starts have come to
+        look alike, when the batch is waiting for nothing but the slowest hop.
         """
         hops = float(self.record["warmup_hops"]) / BATCH
         if warmed >= settling.AUTO_MARGIN * self.meeting.met_at and warmed:
@@ -175,7 +177,10 @@ class Batch:
         return False
 
     def _observe(self) -> None:
-        """Add a snapshot and the latest hops to this half of the observation, and begin the next step."""
+        """Record a snapshot and the latest hops, and schedule the simulation up to the next snapshot.
+
+        The first and the second half of the measurement time are summed separately, to reveal a drift.
+        """
         record, half = self.record, int(self.record["looks"]) // self.run.snapshots
         record["clustering"][:, half] += self._snapshot()[0]
         record["hops_by_half"][:, half] += self.rings.hops
@@ -205,9 +210,9 @@ class Batch:
         return Paused(state, progress)
 
     def tally(self, wanted: slice, is_first: bool) -> Tally:
-        """Return the results of the replicas `wanted` of this finished batch.
+        """Return the raw counts and measurements of the replicas `wanted` of this finished batch.
 
-        `is_first` marks the tally that holds replica 0, which alone carries the exact values of the ring.
+        `is_first` says that they include replica 0. Only that result carries the ring's exact values.
         """
         record = self.record
         each = {

@@ -128,12 +128,12 @@ class RuleEnsemble:
 
     @property
     def has_start(self) -> bool:
-        """Whether the start can be drawn. Only the start `gibbs` of a rule that is not solvable cannot."""
+        """Whether an initial configuration can be drawn: always, except `gibbs` for an unsolvable rule."""
         return self.start != "gibbs" or self.model.solvable
 
     @property
     def snapshots(self) -> int:
-        """The number of snapshots in each half of the observation."""
+        """How often the headways are sampled in each half of the measurement time."""
         wanted = self.time / 2 * self.model.table.fastest / (TICKS_PER_WINDOW * _WINDOWS_PER_SNAPSHOT)
         return int(min(max(wanted, _FEWEST_SNAPSHOTS), _MOST_SNAPSHOTS))
 
@@ -154,7 +154,7 @@ class RuleEnsemble:
 
     @cached_property
     def seconds(self) -> float:
-        """A rough CPU time for one replica, including its warm-up and its probes.
+        """A rough CPU time for one replica, including its warm-up and the extra rings that test the warm-up.
 
         The mean field gives the rate of hops. An automatic warm-up is estimated from the relaxation time,
         which is of the order L^(3/2) with a drive and L² without.
@@ -179,16 +179,17 @@ class RuleEnsemble:
         )
 
     def draw(self, streams: Streams) -> tuple[Ints, np.ndarray]:
-        """Return the starting headways of each replica in `streams`, and each one's random key."""
+        """Return the starting headways of each replica in `streams`, and the seed of its simulation."""
         measure = self.model.gibbs_model.reduced if self.start == "gibbs" else None
         headways, keys = starts.draw(measure, self.N, self.reduced_length, self.start, streams)
         return np.array(headways, np.int64), keys
 
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally | Paused:
-        """Run `count` replicas from `first` on, which must lie in one batch, or pause at the deadline.
+        """Simulate `count` replicas from `first` on and return their raw results, or pause at the deadline.
 
-        The whole batch always runs, because its replicas share their warm-up and their choice of kernel. If
-        the start cannot be drawn, the tally is a placeholder.
+        They must lie in one batch of `BATCH` replicas. The whole batch always runs, because its replicas
+        share their warm-up and their choice of kernel. If the start cannot be drawn, the result is a
+        placeholder.
         """
         from isep.simulation.rule.batch import Batch  # imports numba
 

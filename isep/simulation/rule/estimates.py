@@ -39,7 +39,10 @@ class _HopSum(NamedTuple):
 
 
 def summarise(run: RuleEnsemble, tally: Tally) -> dict[str, Any]:
-    """Return the variables of one point of the `kmc` store. `hop_rate` has a value for each length of hop."""
+    """Turn the replicas' raw results into the current, other estimates and a status, for the `kmc` store.
+
+    The keys are the store's variable names. `hop_rate` has a value for each length of hop.
+    """
     if not run.has_start:
         return _without_a_start(run)
     each, exact, by_kernel = tally.each, float(tally.summed["exact_current"]), tally.summed["hops_by_kernel"]
@@ -67,7 +70,7 @@ def summarise(run: RuleEnsemble, tally: Tally) -> dict[str, Any]:
 
 
 def current(run: RuleEnsemble, tally: Tally) -> Estimate:
-    """Return the current and its error bar, by which `rel_error` is tested.
+    """Return the mean current and its error bar, to test whether the target `rel_error` has been reached.
 
     The error bar is 0 if more replicas would be of no use: the start cannot be drawn, or all replicas froze
     before the observation.
@@ -78,7 +81,7 @@ def current(run: RuleEnsemble, tally: Tally) -> Estimate:
 
 
 def _without_a_start(run: RuleEnsemble) -> dict[str, Any]:
-    """Return the variables of a point whose start cannot be drawn: NaN, with the status `not_solvable`."""
+    """Return NaN results with the status `not_solvable`, for a rule with no Gibbs measure to start from."""
     single = ("current", "current_stderr", "current_widening", "current_exact", "z_score", "warmup")
     return {
         **dict.fromkeys((*single, "headway_tail", "headway_tail_stderr", "frozen_fraction"), math.nan),
@@ -129,10 +132,11 @@ def _hop_rate(run: RuleEnsemble, tally: Tally, length: int) -> Estimate:
 
 
 def _per_site_and_time(run: RuleEnsemble, tally: Tally, hop_sum: _HopSum) -> Estimate:
-    """Return the mean of a sum over hops, per site and unit time, with its error bar.
+    """Return the replicas' mean of a sum over hops, per site and unit time, with its error bar.
 
-    The error bar allows for an unseen stall or an unseen closed class, whichever would change the sum more.
-    It is 0 if no replica could ever hop, and NaN if the replicas are too few or hopped too little.
+    The error bar allows for what all replicas may have missed: a long wait for a slow hop, or another closed
+    class, whichever would change the sum more. It is 0 if no replica could ever hop, and NaN if the replicas
+    are too few or hopped too little.
     """
     if _is_stuck_for_certain(run, tally):
         return Estimate(0.0, 0.0)
@@ -146,9 +150,9 @@ def _per_site_and_time(run: RuleEnsemble, tally: Tally, hop_sum: _HopSum) -> Est
 
 
 def _change_in_another_class(run: RuleEnsemble, tally: Tally, hop_sum: _HopSum) -> float:
-    """Estimate by how much a replica's total could differ if it lay in another closed class.
+    """Estimate by how much a replica's sum over hops could differ if it lay in another closed class.
 
-    The bound is exact where the generator has listed the classes, and 0 if there is only one class.
+    The bound is exact where the generator matrix has given the classes, and 0 if there is only one class.
     """
     if tally.summed["closed_classes"] or not _has_sectors(run, tally):
         return hop_sum.class_distance * run.L * run.time
@@ -177,7 +181,7 @@ def rare_states(run: RuleEnsemble) -> headway_errors.RareStates:
 
 
 def _headway_distribution(run: RuleEnsemble, tally: Tally) -> dict[str, Any]:
-    """Return the variables of the distribution of the headways, with their error bars."""
+    """Return the measured distribution of the headways and its error bars, by their names in the store."""
     holes, rare = run.reduced_length - run.N, rare_states(run)._replace(has_sectors=_has_sectors(run, tally))
     is_fixed = _is_stuck_for_certain(run, tally) and run.start not in RANDOM_STARTS
     is_certain = run.N == 1 or holes <= 1 or is_fixed
@@ -204,7 +208,7 @@ def _has_sectors(run: RuleEnsemble, tally: Tally) -> bool:
 
 
 def _displacements(run: RuleEnsemble, tally: Tally) -> Floats:
-    """Return the summed displacement of all particles, along (replica, half of the observation)."""
+    """Return the net displacement of all particles together, by replica and half of the measurement time."""
     return tally.each["hops"] @ np.array(run.model.table.lengths, np.int64)  # type: ignore[no-any-return]
 
 

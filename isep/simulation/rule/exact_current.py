@@ -13,7 +13,7 @@ from isep.simulation.ring import starts
 
 
 def unknown(rule: HopRule, current: float = math.nan) -> Outcome:
-    """Return the outcome for a ring whose closed classes are not known, which is marked by 0 classes."""
+    """Return an exact result that has only `current`, with 0 closed classes to mark them as unknown."""
     return Outcome(current, 0, np.zeros(1 + len(rule.table.lengths)))
 
 

@@ -27,11 +27,11 @@ Each check comes 10% later than the one before, so eight of them reach back to a
 
 
 def probes(headways: Ints, block: int) -> Ints:
-    """Return the starting headways of the probes for the rings `headways`.
+    """Return a jammed and an evenly spread version of each ring in `headways`, to test the warm-up with.
 
-    All jammed probes come first, and then all spread ones. Empty sites are moved only in whole blocks of
-    `block` sites, so a probe stays in the sector of its ring. A jammed probe has all blocks in its last gap,
-    and a spread probe has them shared out evenly.
+    All jammed rings come first, and then all spread ones. Empty sites are moved only in whole blocks of
+    `block` sites, so both stay in the sector of the original. A jammed ring has all blocks in its last gap,
+    and a spread ring has them shared out evenly.
     """
     blocks, remainders = np.divmod(headways - 1, block)
     total, N = blocks.sum(axis=1, keepdims=True), headways.shape[1]
@@ -40,7 +40,10 @@ def probes(headways: Ints, block: int) -> Ints:
 
 
 class Meeting(NamedTuple):
-    """The progress of a batch's probes towards meeting. Its arrays are updated in place."""
+    """The state of a warm-up test: whether rings that started jammed and evenly spread look alike yet.
+
+    Those rings are called probes, and have met once they look alike. The arrays are updated in place.
+    """
 
     has_crossed: np.ndarray
     """For each measure of clustering, whether the jammed probes have ever fallen to the spread ones."""
@@ -56,24 +59,24 @@ class Meeting(NamedTuple):
 
     @classmethod
     def new(cls, measures: int, lengths: int) -> Self:
-        """Return the state before the first check, for so many measures of clustering and lengths of hop."""
+        """Return a warm-up test before its first check, for so many clustering measures and hop lengths."""
         lead, slowest = np.zeros(lengths, np.int64), np.full(_REMEMBERED_CHECKS, math.inf)
         return cls(np.zeros(measures, bool), lead, np.array(math.inf), slowest)
 
     @property
     def longest_wait(self) -> float:
-        """The mean waiting time of the slowest hop that was possible at any of the latest checks."""
+        """The mean waiting time of the slowest hop that was possible at any recent check of the warm-up."""
         return float(1 / self.slowest.min())
 
     def record_rates(self, slowest: Floats) -> None:
-        """Remember the smallest of the rings' `slowest` rates at this check, in place of the oldest."""
+        """Add the smallest of the rings' `slowest` rates to the list of recent ones, and drop the oldest."""
         self.slowest[:] = [*self.slowest[1:], slowest.min()]
 
     def check(self, now: float, clustering: Ints, hops: Ints, is_frozen: np.ndarray) -> None:
-        """Compare the two groups of probes at the model time `now`, and set `met_at` if they have met.
+        """Compare the rings that started jammed and evenly spread, and set `met_at` to `now` if they agree.
 
-        Each array has a row for every replica and probe. `hops` counts the hops since the previous check. The
-        probes of frozen replicas are left out.
+        Each array has rows for the replicas, then their jammed copies, and then their spread ones. `hops`
+        counts the hops since the previous check. The copies of frozen replicas are left out.
         """
         is_live = ~is_frozen[:BATCH]
         if (is_frozen.reshape(3, BATCH) == is_live).any():

@@ -43,7 +43,10 @@ A choice by judgement: shorter stretches react sooner, and call the kernel more 
 
 
 def thinning_kernel(table: RateTable, N: int) -> str | None:
-    """Return the name of the fastest thinning kernel that can run N particles with these rates, or None."""
+    """Name the fastest kernel that attempts and rejects hops, and can run N particles with these rates.
+
+    Returns None if there is no such kernel.
+    """
     return next((kernel for kernel in SECONDS_PER_ATTEMPT if _can_run(kernel, table, N)), None)
 
 
@@ -64,7 +67,7 @@ def check_kernel(kernel: str, table: RateTable, N: int) -> None:
 
 
 def _can_run(kernel: str, table: RateTable, N: int) -> bool:
-    """Return whether the thinning kernel `kernel` can run N particles with these rates."""
+    """Return whether `kernel`, which is `lanes` or `sequential`, can run N particles with these rates."""
     chance = table.slowest / table.fastest
     if kernel == "lanes":
         return not table.window and 3 <= N <= _MOST_FOR_LANES and chance >= SMALLEST_CHANCE
@@ -72,7 +75,7 @@ def _can_run(kernel: str, table: RateTable, N: int) -> bool:
 
 
 class Pacer:
-    """A driver that advances rings by a given model time, in short stretches that may use different kernels.
+    """A stepper that simulates rings for a given model time, choosing a kernel anew for each short interval.
 
     Call `begin` with the time, and then `advance` until `is_done`. `kernel` is "auto", or the one kernel to
     use. `state` is what the method `state` of an earlier pacer returned, or None to start afresh.
@@ -97,7 +100,7 @@ class Pacer:
         return float(self.counters["cpu_seconds"]) + sum(each.cpu_seconds for each in self._runners.values())
 
     def state(self) -> Arrays:
-        """Return the arrays from which a new pacer can resume."""
+        """Return the progress so far as named arrays, from which a new `Pacer` can resume."""
         return self.counters | {
             "hops_by_kernel": self.hops_by_kernel,
             "cpu_seconds": np.array(self.cpu_seconds),
@@ -108,7 +111,7 @@ class Pacer:
         self.counters["time_left"][...] = duration if self.N and self.table.lengths else 0.0
 
     def advance(self, rings: RuleRings) -> None:
-        """Advance `rings` in place by the next stretch, or continue a stretch that its kernel cut short."""
+        """Simulate `rings` in place for the next short time interval, or go on with an unfinished one."""
         counters, time_left = self.counters, float(self.counters["time_left"])
         kernel, before = self._next_kernel(), int(rings.hops.sum())
         windows, span, duration = self._stretch(kernel, time_left)
@@ -123,7 +126,7 @@ class Pacer:
             counters["time_left"][...], counters["stretch_hops"][...] = time_left - duration, 0
 
     def _next_kernel(self) -> str:
-        """Return the kernel that was asked for, or for `auto` the cheapest at the latest activity."""
+        """Return the kernel that was asked for, or for `auto` the cheapest at the latest rate of hops."""
         if self.kernel != "auto":
             return self.kernel
         if not self._thinning:
@@ -134,7 +137,7 @@ class Pacer:
         )
 
     def _stretch(self, kernel: str, time_left: float) -> tuple[int, float, float]:
-        """Return the next stretch's number of windows, the model time of one, and its total model time."""
+        """Plan the next call of `kernel`, as (number of time intervals, length of each, total model time)."""
         if kernel in SECONDS_PER_ATTEMPT:
             needed = max(1, math.ceil(time_left * self.table.fastest / TICKS_PER_WINDOW))
             windows, span = (

@@ -17,7 +17,10 @@ from isep.simulation.tally import BATCH, Arrays, Paused, Tally, single
 
 @dataclass(frozen=True)
 class RuleRun(Recording[RuleEnsemble]):
-    """The recording of single runs of a hop rule. `Recording` describes the methods."""
+    """A recorder of the particles' positions, frame by frame, in single runs of a hop rule on a ring.
+
+    `Recording` describes the methods.
+    """
 
     VERSION: ClassVar[int] = RuleEnsemble.VERSION
 
@@ -60,7 +63,7 @@ class RuleRun(Recording[RuleEnsemble]):
             pacer.begin(float(run.warmup))
 
         def step() -> bool:
-            """Simulate a stretch, or store the frame that is due. Return whether the last frame is stored."""
+            """Simulate a little, or store the frame that is due. Return whether the last frame is stored."""
             if not pacer.is_done:
                 pacer.advance(rings)
                 return False
