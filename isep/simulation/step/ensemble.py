@@ -55,7 +55,7 @@ chance hardly ever fails a sound point.
 
 
 def default_bin(model: Model) -> float:
-    """Return the default width of a bin in x/t, which is |r* − l*|/50."""
+    """Return the default bin width in x/t for a density profile: the drive |r* − l*| divided by 50."""
     return real(abs(model.drive) / 50)
 
 
@@ -69,10 +69,10 @@ def _is_uneven(model: Model, rho: float) -> bool:
 
 @dataclass(frozen=True)
 class Step:
-    """The replicas of one step in density with the settings of their run. It is a `tally.Point` of a sweep.
+    """The simulation of how a step in density evolves on an endless road: its parameters and methods.
 
     At the start the density is `left` on the sites x < 0, and `right` on the others. The profile is measured
-    at `time`, in bins of the width `bin` in x/t.
+    at `time`, in bins of the width `bin` in x/t. It is a `tally.Point` of a sweep.
     """
 
     model: Model
@@ -150,9 +150,9 @@ class Step:
         return np.array([float(f"{k * self.bin:.12g}") for k in range(-self._half_bins, self._half_bins + 1)])
 
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally | Paused:
-        """Simulate `count` replicas from the number `first` on, and return their counts.
+        """Simulate `count` replicas from the number `first` on, and return their counts of particles.
 
-        The tally has each replica's net crossings of the origin, and for each bin the sum and the sum of
+        The result has each replica's net crossings of the origin, and for each bin the sum and the sum of
         squares of the replicas' particle counts. If the monotonic clock passes `deadline` first, return a
         `Paused`, whose state a later call takes as `state`.
         """
@@ -179,7 +179,7 @@ class Step:
         return Tally({"crossings": crossings}, {**summed, "cpu_seconds": np.array(runner.cpu_seconds)})
 
     def summarise(self, tally: Tally) -> dict[str, Any]:
-        """Return the variables of one point of the `waves` store, measured and predicted, by name."""
+        """Return the measured and predicted density profiles and fluxes, named as in the `waves` store."""
         width = np.diff(self._edges) / self.time
         density, plain, error = self.profile(tally)
         flux, flux_error = self.flux(tally)
@@ -203,7 +203,7 @@ class Step:
         return point
 
     def profile(self, tally: Tally) -> tuple[Floats, Floats, Floats]:
-        """Return the mean density in each bin, its plain standard error, and its widened error bar."""
+        """Return each bin's mean density, its standard error, and an error bar widened for rare events."""
         counts, replicas, sites = tally.summed["counts"], tally.replicas, np.diff(self._edges)
         density = counts / replicas / sites
         # `errorbars` takes a sum of squares in three parts, to avoid overflow. A bin's count is small, so the
@@ -235,7 +235,7 @@ class Step:
 
     @cached_property
     def _clump_size(self) -> float:
-        """The larger of the two sides' `estimates.clump_size`."""
+        """The typical size of a cluster of particles or holes, on the side of the step where it is larger."""
         return max(estimates.clump_size(self.model, rho) for rho in (self.left, self.right))
 
     @cached_property
@@ -245,12 +245,12 @@ class Step:
 
     @cached_property
     def _fastest_wave(self) -> float:
-        """The largest |x/t| at which either prediction has a wave."""
+        """The speed |x/t| of the fastest wave that the scalar law or the two-field theory predicts."""
         return steps.fastest_wave(self.model, self.left, self.right)
 
     @property
     def _half_bins_without_diffusion(self) -> int:
-        """The bins on each side of the central one, for a window a quarter wider than the fastest wave.
+        """The number of bins on each side of the central one that cover 1.25 times the fastest wave speed.
 
         That wave is taken to have at least the speed |r* − l*|/2.
         """
@@ -276,7 +276,7 @@ class Step:
 
     @cached_property
     def _buffers(self) -> tuple[int, int]:
-        """The number of particles that the left end, and the right end, can influence by the final time.
+        """The number of particles that each end of the simulated road (left, right) can influence by `time`.
 
         A particle feels its neighbour only when it tries to hop towards it. So the influence of an end passes
         on by one particle with each such attempt, and the attempts are at most a Poisson process at the
@@ -289,7 +289,8 @@ class Step:
     def _particles(self) -> tuple[int, int]:
         """The number of particles to simulate to the left of the origin, and to the right.
 
-        Each side has all particles that could come into the window, and beyond them its buffer.
+        Each side has all particles that could reach the measured bins, and beyond them those that the end of
+        the road could influence.
         """
         travel = self.model.jump * (abs(self.model.drive) * self.time + 10 * math.sqrt(sum(self._buffers)))
         distance = (self._half_bins + 1) * self.bin * self.time + travel
@@ -313,7 +314,7 @@ class Step:
         return plan.general(self.model, self._rates, left + right, max(hopping / (left + right), 0.05))
 
     def _check_ends(self, sites: Ints) -> None:
-        """Raise IsepError if a particle that an end could have influenced has reached the window.
+        """Raise IsepError if a particle that an end of the road could have influenced has reached the bins.
 
         `sites` has the final positions, with the axes (replica, particle).
         """

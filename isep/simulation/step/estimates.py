@@ -26,11 +26,12 @@ would widen the error bars of few replicas, in every bin and beside fronts respe
 def density_errors(
     density: Floats, errors: Floats, replicas: int, clump_share: Floats, blurred_bins: int
 ) -> Floats:
-    """Return the error bar of each bin's density, widened for a clump or a front that no replica has met.
+    """Return the error bar of each bin's density, widened for rare events that no replica happened to see.
 
-    `errors` are the error bars from the spread alone. A typical clump would change a bin's density by
-    `clump_share`. A front may stray by `blurred_bins` bins, and would change a bin by the range of `density`
-    within that distance.
+    `errors` are the error bars from the replicas' spread alone. One such event is a large cluster of
+    particles or holes: a typical one would change a bin's density by `clump_share`. The other is a sharp
+    front that strays by `blurred_bins` bins, and would change a bin by the range of `density` within that
+    distance.
     """
     from scipy import ndimage  # slow to import
 

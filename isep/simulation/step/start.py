@@ -23,7 +23,7 @@ from isep.numerics.series import Ints, Runs
 def both_sides(
     model: Model, rho: tuple[float, float], counts: tuple[int, int], rng: np.random.Generator
 ) -> Ints:
-    """Draw the sites of all particles at the start of a step, in rising order.
+    """Draw the initial sites of all particles for a step in density at the origin, in rising order.
 
     `rho` and `counts` give the density and the number of particles, first for the sites x < 0 and then for x
     ≥ 0.
@@ -52,13 +52,16 @@ class _Side:
             self.runs: Runs = self.weights.runs(self.tilt)
 
     def sites(self, gap: int, count: int, rng: np.random.Generator) -> Ints:
-        """Draw the distances from the bond of the `count` nearest particles, given the first one's `gap`."""
+        """Draw the distances from the origin of the `count` nearest particles, starting with `gap`."""
         if count == 0 or self.is_jam:
             return gap + self.footprint * np.arange(count)
         return np.cumsum(np.append(gap, self.weights.draw(self.tilt, count - 1, rng) + self.footprint))
 
     def covering_spacing(self, rng: np.random.Generator) -> int:
-        """Draw the spacing that covers the bond. Each spacing's probability is weighted by its length."""
+        """Draw the distance between the two particles on either side of the origin, in this Gibbs state.
+
+        Each distance's probability is weighted by its length, since a long one covers more bonds.
+        """
         if self.is_jam:
             return self.footprint
         share, go_on, stop, _ = self.runs
@@ -72,9 +75,9 @@ class _Side:
         return int(shortest[run] + period * steps)
 
     def chance_of_gap_at_least(self, least: int) -> float:
-        """Return the probability that the gap is at least `least`.
+        """Return the probability that `least` or more sites lie between the origin and the nearest particle.
 
-        That is ρ times the mean of max(spacing − `least`, 0).
+        That is ρ times the mean of max(s − `least`, 0), over the distances s between neighbouring particles.
         """
         if self.is_jam:
             return max(1 - least / self.footprint, 0.0)
