@@ -55,10 +55,10 @@ class Entry(NamedTuple):
 
 
 def read(result: Any, default_name: str) -> tuple[list[Entry], Floats]:
-    """Split a function's `result` into its entries, sorted by name, and one flat array of all their values.
+    """Split what a user's function returned into descriptions of its named results, and their values.
 
-    A result that is not a mapping becomes a single entry called `default_name`. Raises PointError if the
-    result cannot be stored.
+    The descriptions are sorted by name, and the values form one flat array. A `result` that is not a mapping
+    gets the name `default_name`. Raises PointError if the result cannot be stored.
     """
     import xarray as xr  # slow to import
 
@@ -91,23 +91,26 @@ def read(result: Any, default_name: str) -> tuple[list[Entry], Floats]:
 
 
 def check_dimensions(entries: Sequence[Entry]) -> None:
-    """Raise PointError if one name is used both for an entry and for a dimension."""
+    """Raise PointError if a user's function gave one name both to a result and to a dimension."""
     if both := sorted({each.name for each in entries} & {dim for each in entries for dim in each.dims}):
         raise PointError(f"{both[0]} is the name of an entry and of a dimension: rename one")
 
 
 def as_text(entries: Sequence[Entry]) -> bytes:
-    """Encode a layout as JSON."""
+    """Encode the names, dimensions, labels and units of a user's results as JSON."""
     return json.dumps(entries).encode()
 
 
 def from_text(text: bytes) -> list[Entry]:
-    """Decode a layout that `as_text` encoded."""
+    """Decode the descriptions of a user's results from the JSON that `as_text` made."""
     return [Entry(*each) for each in json.loads(text)]
 
 
 def difference(first: Sequence[Entry], later: Sequence[Entry], replica: int) -> str:
-    """Describe in words how the layout `later` of `replica` differs from the layout `first` of replica 0."""
+    """Say in words how the results of `replica` differ from replica 0's in names, shapes, labels or units.
+
+    `first` describes the results of replica 0, and `later` those of `replica`.
+    """
     names = [", ".join(each.name for each in entries) for entries in (first, later)]
     if names[0] != names[1]:
         return f"replica 0 gave the entries {names[0]}, but replica {replica} gave {names[1]}"
@@ -122,7 +125,7 @@ def difference(first: Sequence[Entry], later: Sequence[Entry], replica: int) -> 
 
 
 def _checked_name(name: Any, what: str) -> str:
-    """Return `name` if an entry or a dimension may have it, and otherwise raise PointError.
+    """Return `name` if a user's result or its dimension may have it, and otherwise raise PointError.
 
     `what` says in the message which of the two is being named.
     """

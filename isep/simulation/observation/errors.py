@@ -56,10 +56,10 @@ def of_columns(samples: Floats, recording: Recording[Any]) -> Floats:
 
 
 def has_rare_sectors(recording: Recording[Any], replicas: int) -> bool:
-    """Return whether so many `replicas` could miss sectors that are faster than the error bars allow for.
+    """Return whether so many `replicas` could all miss rare, fast sectors that the error bars do not cover.
 
-    The test compares the exact mean activity Σ u(g) over all sectors with its mean without the fastest rare
-    ones.
+    The test compares the exact mean of Σ u(g), the sum of the particles' rate factors, over all sectors with
+    its mean without the fastest rare ones.
 
     The answer is False whenever the distribution over the sectors cannot be worked out, so False does not
     prove that there is no such sector. That applies to a hop rule that is not solvable, and to a ring with
@@ -85,9 +85,10 @@ def has_rare_sectors(recording: Recording[Any], replicas: int) -> bool:
 
 
 def _unseen_share(recording: Recording[Any]) -> float:
-    """Estimate by what share of its value an entry could differ in a neighbouring sector, or in a rare state.
+    """Estimate the relative change of a user's result in a sector or a rare state that no replica visited.
 
-    The entry is assumed to be a mean or a sum over the ring and the frames.
+    The result is assumed to be a mean or a sum over the ring and the frames, and the sector to be a
+    neighbouring one.
     """
     ring, rare_states = recording.ensemble, _rare_states(recording.ensemble)
     changed = rare_states.changed_share(min(ring.N, ring.L - ring.N * ring.model.footprint))
@@ -96,5 +97,5 @@ def _unseen_share(recording: Recording[Any]) -> float:
 
 
 def _rare_states(ensemble: Any) -> RareStates:
-    """Describe the rare states that the replicas may have missed, for an ensemble of either kind of model."""
+    """Describe the rare states that an ensemble's replicas may have missed, for the I-SEP or a hop rule."""
     return simulators.of(type(ensemble.model)).rare_states(ensemble)

@@ -23,7 +23,7 @@ _MOST_CELLS = 250_000_000
 
 
 class Mean(NamedTuple):
-    """The mean of one entry over the replicas of a point, and its error bar. Both are flat arrays."""
+    """The mean over the replicas of one result of a user's function, and its error bar, as flat arrays."""
 
     entry: Entry
     value: Floats
@@ -31,7 +31,7 @@ class Mean(NamedTuple):
 
 
 class Table(NamedTuple):
-    """The means of several points, as arrays that share their labels."""
+    """The mean results of a user's function at several points of a sweep, as arrays with common labels."""
 
     values: dict[str, Floats]
     """Each mean and each error bar by name, with a row for each point. Missing values are NaN."""
@@ -42,7 +42,7 @@ class Table(NamedTuple):
 
 
 def summarise(point: Observed, tally: Tally) -> tuple[list[Mean], dict[str, Any]]:
-    """Return the mean of each entry of one point, and the point's other variables, such as `status`.
+    """Average each result of a user's function over the replicas. Also return `status` and such, by name.
 
     Raises PointError if the replicas returned different names, shapes or labels.
     """
@@ -71,7 +71,7 @@ def summarise(point: Observed, tally: Tally) -> tuple[list[Mean], dict[str, Any]
 
 
 def join_means(points: Sequence[Sequence[Mean]]) -> Table:
-    """Join the means of several points into one table, whose dimensions have the labels of all points.
+    """Join the mean results at several points of a sweep into one table, with the labels of all points.
 
     Raises PointError if an entry has different dimensions at different points, or if the table would be too
     large.
@@ -115,7 +115,7 @@ def join_means(points: Sequence[Sequence[Mean]]) -> Table:
 
 
 def _common_layout(point: Observed, tally: Tally) -> list[Entry]:
-    """Return the entries that all replicas of a point returned. Raises PointError if they differ."""
+    """Return the names, shapes and labels of the replicas' results. Raises PointError if replicas differ."""
     digests, texts = (
         tally.each["digest"],
         {replicas.digest(text): text for text in tally.each["layouts"].tolist()},
@@ -141,7 +141,7 @@ def _union(dim: str, found: Sequence[tuple[Any, ...]]) -> list[Any]:
 
 
 def _descriptions(found: Sequence[Entry]) -> dict[str, Variable]:
-    """Return the descriptions of all variables of an `observe` store that has the entries `found`."""
+    """Return the long name, units and dimensions of each variable in a store of a user's results `found`."""
     meanings = dict(glossary.OBSERVE)
     for entry in found:
         dims = tuple(entry.dims)

@@ -23,11 +23,12 @@ _PER_CALL = 5e-4
 
 @dataclass(frozen=True)
 class Observed:
-    """A point of `observe`: each replica of one ring is recorded, and its trajectory is passed to `function`.
+    """The task of simulating replicas of one ring, and calling a user's `function` on each trajectory.
 
-    It is a `tally.Point`. Replicas may return results of different sizes. That is an error, but it shows only
-    when all batches are joined. So a tally holds the `numbers` of all replicas in one flat array, a `digest`
-    of each replica's layout, and the distinct `layouts` as text.
+    It is a `tally.Point` of the method `observe`. Replicas may return results of different sizes. That is an
+    error, but it shows only when all batches are joined. So the raw results hold the `numbers` of all
+    replicas in one flat array, the distinct `layouts` (names, shapes and labels) as text, and a `digest` of
+    each replica's layout.
     """
 
     recording: Recording[Any]
@@ -52,9 +53,10 @@ class Observed:
         return self.recording.seconds + _PER_CALL
 
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally | Paused:
-        """Record `count` replicas of one batch from `first` on, and call the function on each.
+        """Simulate `count` replicas from `first` on, and call the user's function on each one's trajectory.
 
-        If the deadline passes, the paused state holds the results so far, the warm-up and the unfinished run.
+        The replicas must lie in one batch. If the deadline passes, the paused state holds the results so far,
+        the warm-up and the unfinished run.
         """
         if not self.recording.has_start:
             return Tally({"digest": np.zeros(count, np.uint64)}, {})
@@ -86,10 +88,10 @@ class Observed:
         return join(done)
 
     def _apply_function(self, replica: int, position: np.ndarray, warm: Arrays, layouts: set[bytes]) -> Tally:
-        """Call the function on the trajectory `position` of one replica, and return the result as a tally.
+        """Call the user's function on the trajectory `position` of one replica, and pack up what it returns.
 
-        `warm` is the state after an automatic warm-up, or empty. `layouts` holds the layouts that this batch
-        has already stored, and a new one is added to it.
+        `warm` is the state after an automatic warm-up, or empty. `layouts` holds the encoded names, shapes
+        and labels of the results that this batch has already stored, and a new one is added to it.
         """
         warmup = {"warmup": float(warm["warmed"])} if warm else {}
         # With an occupation of int8, a user's dot product or correlation would silently overflow.
@@ -124,7 +126,7 @@ class Observed:
 
     @property
     def name(self) -> str:
-        """The name of the function in messages, with its file if it has one."""
+        """The name of the user's function in messages, with its file if it has one."""
         return str(self.function) if isinstance(self.function, Source) else self._default_name
 
     @property
@@ -135,7 +137,7 @@ class Observed:
 
 
 def digest(layout: bytes) -> int:
-    """Return a 64-bit hash of the text of a layout."""
+    """Return a 64-bit hash of `layout`, the JSON of the names, shapes and labels of a user's results."""
     return int.from_bytes(hashlib.sha256(layout).digest()[:8])
 
 

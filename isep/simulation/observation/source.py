@@ -35,7 +35,10 @@ class Source:
         return hashlib.sha256(f"{self.name}\n{self.text}".encode()).hexdigest()
 
     def __call__(self, run: Any) -> Any:
-        """Call the function on `run`. Any exception becomes a PointError that names the file and the line."""
+        """Call the user's function on the trajectory `run`.
+
+        Any exception becomes a PointError that names the file and the line.
+        """
         try:
             return getattr(_module(self), self.name)(run)
         except (Exception, SystemExit) as error:
