@@ -48,7 +48,7 @@ def pretend_to_run(jobs):
         for file in job.outputs:
             for each in (file, job.receipt(file)):
                 each.parent.mkdir(parents=True, exist_ok=True)
-                each.write_text(job.shows())
+                each.write_text(job.expected_receipt())
 
 
 @pytest.mark.parametrize(

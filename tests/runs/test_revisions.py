@@ -53,7 +53,7 @@ def test_a_result_of_the_paper_has_a_revision(tmp_path, monkeypatch, name):
     for job in Jobs(layout).figures:
         for file in (*job.outputs, *map(job.receipt, job.outputs)):
             file.parent.mkdir(parents=True, exist_ok=True)
-            file.write_text(job.shows())
+            file.write_text(job.expected_receipt())
 
     def raised(picture):
         return picture._replace(revision=99) if picture.name == name else picture

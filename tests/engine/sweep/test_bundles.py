@@ -45,7 +45,7 @@ def test_what_comes_back_of_a_bundle_is_saved_and_the_rest_goes_out_again(tmp_pa
     bundle = ledger.next_task(1.0)
     ledger.settle(bundle, answer(list(bundle)[:pieces]))
     (again,) = plan(tmp_path, FOUR)
-    missing = sum(len(gap) for key in again.keys for gap in again.saved.gaps(key, 20))
+    missing = sum(len(gap) for key in again.keys for gap in again.checkpoints.gaps(key, 20))
     assert missing == 80 - {1: 16, 2: 20, 5: 56, 8: 80}[pieces]
     finish(ledger)
     assert_equals_simulate(sweeps[0].dataset(), time=50, replicas=20)
