@@ -17,10 +17,22 @@ def write_module_example(folder):
         (folder / name).write_text(blocks(DOCS / "how-to/module.md", language)[0])
 
 
+def is_excerpt(shown, printed):
+    """Whether the lines of `shown` are whole, consecutive lines of `printed`, whatever their indent.
+
+    Within a line, … stands for any text. On a line of its own it stands for any number of lines.
+    """
+    patterns = [
+        r"(?:.*\n)*?" if line == "…" else " *" + re.escape(line).replace("…", ".*") + " *\n"
+        for line in map(str.strip, shown.splitlines())
+    ]
+    return bool(re.search("^" + "".join(patterns), printed + "\n", re.MULTILINE))
+
+
 def follow(project, page, replacements=None):
     """Do its blocks in order, in one shell. A block whose first line names a file is saved under that name.
 
-    A text block must have been printed by the block before it, with … for anything within a line.
+    A text block must be an unbroken part of what the block before it printed (see `is_excerpt`).
     """
     text = page.read_text(encoding="utf-8")
     for old, new in (replacements or {}).items():
@@ -36,5 +48,4 @@ def follow(project, page, replacements=None):
     outputs = project.call("bash", "-c", "\n".join(script)).split("<block>")
     assert shown
     for number, body in shown.items():
-        in_order = r"(?s:.*?)".join(re.escape(line).replace("…", ".*") for line in body.splitlines())
-        assert re.search(in_order, outputs[number]), f"{body}\nis not in\n{outputs[number]}"
+        assert is_excerpt(body, outputs[number]), f"{body}\nis not in\n{outputs[number]}"

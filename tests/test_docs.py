@@ -47,6 +47,21 @@ def test_the_examples_run_on_the_starter_config(project):
     assert all((project.folder / name).exists() for name in ("jam.png", "kmc.csv", "headways.csv", "kmc.nc"))
 
 
+@pytest.mark.parametrize(
+    ("shown", "fits"),
+    [
+        ("one 1\n  two 2", True),
+        ("one …\n…\nthree 3", True),
+        ("one 1\nthree 3", False),
+        ("two 2\none 1", False),
+        ("one", False),
+        ("wo 2", False),
+    ],
+)
+def test_shown_output_may_leave_out_only_what_it_marks(shown, fits):
+    assert manual.is_excerpt(shown, "one 1\n    two 2\nthree 3") == fits
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "made"),
