@@ -201,8 +201,9 @@ OPEN_ROAD = {
     "road": Variable("name of the road"),
     "road_kind": Variable("kind of the road"),
     "road_parameters": Variable("parameters of the road, as JSON"),
-    **{f"road_{key}": Variable(f"parameter {key} of the road") for key in ("at", "speed")},
-    "road_width": Variable("parameter width of the road", SITES),
+    "road_at": Variable("position of the bottleneck, as a fraction of the road"),
+    "road_speed": Variable("speed factor of the bottleneck"),
+    "road_width": Variable("width of the bottleneck", SITES),
     "slowest_speed": Variable(
         "smallest speed factor of the road, such as the rate of a gene's slowest codon"
     ),

@@ -100,7 +100,9 @@ class Halving(NamedTuple):
     halves: Ints
     """For each size, the rows of its front half and its back half."""
     running_sums: Floats
-    """The probability that a block holds m holes with at most k in its front half, indexed by [row, m, k]."""
+    """The probability that a block holds m holes with at most k in its front half, indexed by [row, m, k],
+    for m and k below _BISECTED.
+    """
 
     def headways(self, words: np.ndarray) -> Ints:
         """Turn each row of N random 64-bit words into the N headways of one sampled ring."""

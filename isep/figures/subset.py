@@ -46,7 +46,7 @@ def selected(stores: Mapping[str, xr.Dataset], labels: Mapping[str, Any]) -> dic
 
 
 def _grid(data: xr.Dataset) -> tuple[Any, ...]:
-    """Name the dimensions that a store was swept over."""
+    """Name the dimensions of a dataset of results that are swept parameters, such as I and rho."""
     return data["status" if "status" in data else "current"].dims
 
 

@@ -108,8 +108,9 @@ def _is_driven(theory: xr.Dataset) -> xr.DataArray:
 
 
 def _fits_without_theory(kmc: xr.Dataset, theory: xr.Dataset) -> list[Fit]:
-    """Fit the simulated currents against 1/L without a closed form, for each point of `theory`'s grid.
+    """Fit the simulated currents against 1/L, for models with no formula for the finite-size correction.
 
+    `theory` gives the grid of models and densities, and the infinite ring's current where it is known.
     Only rings with N = ρL exactly are used, since nothing tells how a rounded N would change their current.
     """
     rings = kmc[["current", "current_stderr", "status", "density"]].sel(start=fitted_start(kmc)).load()

@@ -211,7 +211,7 @@ class Immediate(Method):
 
 
 class Swept(Method):
-    """A method that is computed point by point on the cluster, with its results kept in checkpoints."""
+    """A kind of computation that runs on the cluster for each point of a parameter grid, with checkpoints."""
 
     point: Callable[..., Point]
     """A method that takes a model and one value of each of `axes`, and returns the point to compute."""

@@ -109,9 +109,11 @@ class SmallRing:
         return 2e-2 + (2e-4 if self.part == "spectrum" else 2e-5) * states
 
     def compute(self, first: int, count: int, state: Arrays | None, deadline: float) -> Tally:
-        """Compute what `part` names: the ring's closed classes, its spectrum, or its `scgf` at one bias.
+        """Solve the ring's Markov generator exactly, and return the results by name.
 
-        On a ring too large to solve every class, `classes` only counts the configurations.
+        The field `part` chooses among the closed classes, the spectrum, and the current's scaled cumulant
+        generating function. On a ring too large to solve every class, `classes` only counts the
+        configurations. The arguments, which concern a simulation's replicas, are not used.
         """
         if self.part != "classes":
             return single(**self._solve_start_class())

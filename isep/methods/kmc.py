@@ -70,8 +70,8 @@ class Kmc(RingRuns):
         """Model time for which each replica is measured. It may be a formula of L, such as `2 * L^1.5`."""
         warmup: AutoWarmup = 0.0
         """Model time that is simulated before the measurement starts. It may be a formula of L. The start
-        `gibbs` needs none. With `rules` the default is `auto`, which simulates until rings from opposite
-        starts agree.
+        `gibbs` needs none. With `rules` the default is `auto`, which simulates until a ring that
+        started as a jam agrees with one that started evenly spread.
         """
         start: Starts = ("gibbs",)
         """One or more initial configurations: `gibbs` (drawn from the stationary distribution), `uniform`
@@ -83,8 +83,8 @@ class Kmc(RingRuns):
         `direct`, to check one against the other.
         """
         max_warmup: Time | None = None
-        """The longest model time that `warmup: auto` may take. A point that has not settled within half of it
-        gets the status `not_stationary`.
+        """The longest model time that `warmup: auto` may take (with `rules` only). A point that has
+        not settled within half of it gets the status `not_stationary`.
         """
 
     def __init__(self, study_name: str, study: Study, seed: int) -> None:

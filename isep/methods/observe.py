@@ -70,8 +70,8 @@ class Observe(RingRuns):
         start: Starts = ("gibbs",)
         """One or more initial configurations, named as for `kmc`. With `rules` the default is `uniform`."""
         max_warmup: Time | None = None
-        """The longest model time that `warmup: auto` may take. A point that has not settled within half of it
-        gets the status `not_stationary`.
+        """The longest model time that `warmup: auto` may take (with `rules` only). A point that has
+        not settled within half of it gets the status `not_stationary`.
         """
 
     @property

@@ -42,8 +42,9 @@ def along(
         {key: value for key, value in each.items() if isinstance(value, int | float)} for each in configs
     ]
     for key in dict.fromkeys(key for each in numbers for key in each):
-        meaning = glossary.OPEN_ROAD.get(prefix + key) if prefix else None
-        attrs = {"long_name": f"parameter {key} of the {dim}", "units": meaning.units if meaning else "1"}
+        known = glossary.OPEN_ROAD.get(prefix + key) if prefix else None
+        meaning = known or glossary.Variable(f"parameter {key} of the {dim}")
+        attrs = {"long_name": meaning.long_name, "units": meaning.units}
         coords[name(key)] = (dim, [float(each.get(key, math.nan)) for each in numbers], attrs)
     return {prefix + key: coord for key, coord in coords.items()}
 

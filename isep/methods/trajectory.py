@@ -44,7 +44,7 @@ class Trajectory(Swept):
         """Record one run for each point, frame by frame."""
 
         L: Annotated[Whole, Field(ge=1, le=MAX_SITES)]
-        """The size of the ring, in sites. It is one number, and no axis."""
+        """The size of the ring, in sites. It is one number, not an axis."""
         time: Time
         """Model time from the first frame to the last. It may be a formula of L, such as `2 * L^1.5`."""
         warmup: Warmup = 0.0

@@ -65,8 +65,9 @@ def potential(table: RateTable) -> Potential | None:
 def _is_too_stiff(table: RateTable) -> bool:
     """Return whether a rule's rates differ so much that rounding error could decide whether it is solvable.
 
-    This concerns only rules that depend on the headway behind a particle. Rates that depend on the headway in
-    front alone are never weighed against another rate of the same hop length, so their ratios do not matter.
+    Solvable means that the stationary distribution is a product over the headways. The risk concerns only
+    rules that depend on the headway behind a particle. Rates that depend on the headway in front alone are
+    never weighed against another rate of the same hop length, so their ratios do not matter.
     """
     contrasts = (each.max() / each[each > 0].min() for each in table.rates)
     return table.rates.shape[2] > 1 and max(contrasts) > _MOST_CONTRAST

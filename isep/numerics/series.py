@@ -103,7 +103,7 @@ class Series:
 
     @cached_property
     def in_tail(self) -> NDArray[np.bool_]:
-        """For each geometric sequence in the series, whether it is infinite and not a single term."""
+        """Whether each geometric sequence in the series is infinite, and not a single term."""
         return np.isfinite(self.decay)
 
     @cached_property

@@ -70,11 +70,13 @@ def ratios(terms: Terms, tilt: float, total: int, lag: int, depth: int = 0) -> t
 def _ratios_of_many_variables(
     terms: Terms, tilt: float, total: int, lag: int, depth: int
 ) -> tuple[float, Floats] | None:
-    """Compute ratios of probabilities of a sum of many variables, by the first method that succeeds.
+    """Compute P(S = total − lag) / P(S = total), for a sum S of many independent variables.
 
-    It tries `fourier`, `lattice` and `few_tails` in the order that should be fastest. The last two apply only
-    if all variables have the same weights. Returns the pair that `convolution.ratios` describes, or None if
-    every method declines.
+    Also return P(S′ = total − k) / P(S = total) for each k below `depth`, where S′ is S without its first
+    variable. `terms` lists pairs (weights, number of variables), and P(k) ∝ weight(k) exp(−tilt·k).
+
+    It tries `fourier`, `lattice` and `few_tails` in the order that should be fastest, and returns None if all
+    decline. The last two apply only if all variables have the same weights.
     """
     task = (tilt, total, lag, depth)
     if len(terms) > 1:

@@ -82,7 +82,7 @@ class Sweep:
         return np.flatnonzero(self._is_missing).tolist()  # type: ignore[no-any-return]
 
     def follow(self, number: int) -> Work:
-        """Start to track the progress of one point's replicas, and return the new `Work` that does so."""
+        """Start to track which replicas of the grid point with this index are done. Return the tracker."""
         work = Work(self, number)
         self.works[number], self.costs[number] = work, 0.0
         return work

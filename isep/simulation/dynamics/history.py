@@ -153,7 +153,7 @@ class History:
 
     @cached_property
     def _windows(self) -> list[int]:
-        """For each snapshot, the number of time steps that the kernel takes from the start to reach it."""
+        """The number of time steps that the kernel takes from the start to reach each snapshot."""
         counts = (self.ensemble.plan.windows(later - earlier, 1) for earlier, later in pairwise(self.times))
         return np.cumsum([0, *counts]).tolist()  # type: ignore[no-any-return]
 

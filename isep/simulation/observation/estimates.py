@@ -42,8 +42,10 @@ class Table(NamedTuple):
 
 
 def summarise(point: Observed, tally: Tally) -> tuple[list[Mean], dict[str, Any]]:
-    """Average each result of a user's function over the replicas. Also return `status` and such, by name.
+    """Average each result of a user's function over the replicas.
 
+    Also return a dict with the status, the number of replicas, the results that were not finite, and the mean
+    warm-up if one was recorded.
     Raises PointError if the replicas returned different names, shapes or labels.
     """
     if not point.recording.has_start:

@@ -150,7 +150,10 @@ class Plan:
 
 
 def start_seconds(N: int) -> float:
-    """Estimate the CPU seconds to draw a start of N particles, and to compute its sector's exact current."""
+    """Estimate the CPU seconds to draw one initial configuration of N particles.
+
+    They include the exact current of its sector, which is the ergodic component that it lies in.
+    """
     return _PER_START + _PER_PARTICLE * N
 
 

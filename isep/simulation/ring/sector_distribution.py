@@ -30,7 +30,7 @@ _RAREST = 1e-15
 
 
 class SectorDistribution(NamedTuple):
-    """For each sector of a ring, the probability of starting in it, and its mean sum of rate factors."""
+    """The probability of starting in each sector of a ring, and each sector's mean sum of rate factors."""
 
     chance: Floats
     """The probability that the start falls in each sector."""

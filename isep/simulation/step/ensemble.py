@@ -316,7 +316,8 @@ class Step:
     def _check_ends(self, sites: Ints) -> None:
         """Raise IsepError if a particle that an end of the road could have influenced has reached the bins.
 
-        `sites` has the final positions, with the axes (replica, particle).
+        The bins are the stretch of road on which the density is measured. `sites` has the final positions,
+        with the axes (replica, particle).
         """
         left, right = self._particles
         if (left and sites[:, self._buffers[0]].max() >= self._edges[0]) or (
